@@ -1,0 +1,47 @@
+cmake_minimum_required(VERSION 3.20)
+project(subcell VERSION 0.1.0 LANGUAGES C CXX
+  DESCRIPTION "High-order, bound-preserving solver for scalar conservation laws")
+
+option(SUBCELL_PORTABLE "Build for any processor of this architecture, not for the host's vector width" OFF)
+option(SUBCELL_WERROR "Treat compiler warnings as errors" OFF)
+option(SUBCELL_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+include(cmake/Dependencies.cmake)
+
+add_library(subcell_options INTERFACE)
+target_compile_options(subcell_options INTERFACE -Wall -Wextra -Wno-psabi -fno-math-errno -ffp-contract=fast
+  -fno-semantic-interposition -fvisibility-inlines-hidden $<$<BOOL:${SUBCELL_WERROR}>:-Werror>)
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag(-march=native SUBCELL_HAS_NATIVE)
+if(SUBCELL_HAS_NATIVE AND NOT SUBCELL_PORTABLE)
+  target_compile_options(subcell_options INTERFACE -march=native)
+endif()
+target_include_directories(subcell_options INTERFACE ${PROJECT_SOURCE_DIR}/src)
+target_link_libraries(subcell_options INTERFACE Eigen3::Eigen fmt::fmt)
+
+file(GLOB_RECURSE subcell_sources CONFIGURE_DEPENDS src/*.cpp)
+list(FILTER subcell_sources EXCLUDE REGEX "src/app/main\\.cpp$")
+add_library(subcell SHARED ${subcell_sources})
+add_library(subcell::subcell ALIAS subcell)
+target_include_directories(subcell PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+target_compile_features(subcell PUBLIC cxx_std_20)
+target_link_libraries(subcell PUBLIC PkgConfig::PETSC MPI::MPI_CXX
+  PRIVATE subcell_options PkgConfig::SLEPC)
+
+add_executable(subcell_program src/app/main.cpp)
+set_target_properties(subcell_program PROPERTIES OUTPUT_NAME subcell)
+target_link_libraries(subcell_program PRIVATE subcell subcell_options PkgConfig::SLEPC)
+
+if(SUBCELL_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

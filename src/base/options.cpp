@@ -1,0 +1,126 @@
+#include "base/options.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cctype>
+#include <charconv>
+#include <cmath>
+#include <sstream>
+
+#include "base/petsc.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+std::string lower_case(std::string text) {
+  for (char& c : text) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
+  return text;
+}
+
+template <class T>
+std::optional<T> parse(const std::string& text) {
+  const std::size_t first = text.find_first_not_of(" +");
+  if (first == std::string::npos) return std::nullopt;
+  const char* end = text.data() + text.find_last_not_of(' ') + 1;
+  T value{};
+  const auto [stop, error] = std::from_chars(text.data() + first, end, value);
+  if (error != std::errc() || stop != end) return std::nullopt;
+  return value;
+}
+
+std::string describe_interval(double low, double high) {
+  if (std::isinf(low) && std::isinf(high)) return "a finite number";
+  if (std::isinf(high) && low == std::numeric_limits<double>::min()) return "a positive number";
+  if (std::isinf(high)) return fmt::format("a number of at least {:g}", low);
+  return fmt::format("a number from {:g} to {:g}", low, high);
+}
+
+}  // namespace
+
+OptionGroup::OptionGroup(MPI_Comm comm, const std::string& title) : comm_(comm) {
+  PetscBool help = PETSC_FALSE;
+  check(PetscOptionsHasHelp(nullptr, &help));
+  listing_ = help == PETSC_TRUE;
+  if (listing_) check(PetscPrintf(comm_, "----------------------------------------\n%s:\n", title.c_str()));
+}
+
+std::optional<std::string> OptionGroup::find(const std::string& name, const std::string& help,
+                                             const std::string& shown) const {
+  if (listing_) check(PetscPrintf(comm_, "  %s <%s>: %s\n", name.c_str(), shown.c_str(), help.c_str()));
+  const char* value = nullptr;
+  PetscBool set = PETSC_FALSE;
+  check(PetscOptionsFindPair(nullptr, nullptr, name.c_str(), &value, &set));
+  if (set == PETSC_FALSE) return std::nullopt;
+  return value != nullptr ? value : "";
+}
+
+std::optional<std::string> OptionGroup::text(const std::string& name, const std::string& help,
+                                             const std::string& shown) const {
+  std::optional<std::string> value = find(name, help, shown);
+  if (value && value->empty()) throw InputError(name + " needs a value");
+  return value;
+}
+
+bool OptionGroup::flag(const std::string& name, const std::string& help, bool fallback) const {
+  const std::optional<std::string> value = find(name, help, fallback ? "true" : "false");
+  if (!value) return fallback;
+  const std::string word = lower_case(*value);
+  if (word.empty() || word == "1" || word == "true" || word == "yes" || word == "on") return true;
+  if (word == "0" || word == "false" || word == "no" || word == "off") return false;
+  throw InputError(fmt::format("{} {}: expected true or false (1 or 0)", name, *value));
+}
+
+long OptionGroup::integer(const std::string& name, const std::string& help, long fallback, long low,
+                          long high) const {
+  const std::optional<std::string> value = text(name, help, std::to_string(fallback));
+  if (!value) return fallback;
+  const std::optional<long> number = parse<long>(*value);
+  if (!number || *number < low || *number > high)
+    throw InputError(fmt::format("{} {}: expected a whole number from {} to {}", name, *value, low, high));
+  return *number;
+}
+
+double OptionGroup::real(const std::string& name, const std::string& help, double fallback, double low,
+                         double high) const {
+  const std::optional<std::string> value = text(name, help, fmt::format("{:g}", fallback));
+  if (!value) return fallback;
+  const std::optional<double> number = parse<double>(*value);
+  if (!number || !std::isfinite(*number) || *number < low || *number > high)
+    throw InputError(fmt::format("{} {}: expected {}", name, *value, describe_interval(low, high)));
+  return *number;
+}
+
+std::vector<double> OptionGroup::reals(const std::string& name, const std::string& help) const {
+  std::vector<double> numbers;
+  const std::optional<std::string> value = text(name, help);
+  if (!value) return numbers;
+  std::istringstream list(*value + ",");
+  for (std::string item; std::getline(list, item, ',');) {
+    const std::optional<double> number = parse<double>(item);
+    if (!number || std::isnan(*number))
+      throw InputError(fmt::format("{} {}: expected numbers separated by commas", name, *value));
+    numbers.push_back(*number);
+  }
+  return numbers;
+}
+
+std::optional<std::size_t> OptionGroup::pick(const std::string& name, const std::string& help,
+                                             const std::string& shown,
+                                             const std::vector<std::string>& words) const {
+  const std::string all = fmt::format("{}", fmt::join(words, ", "));
+  const std::optional<std::string> value = text(name, fmt::format("{} ({})", help, all), shown);
+  if (!value) return std::nullopt;
+  const auto found = std::find(words.begin(), words.end(), lower_case(*value));
+  if (found == words.end()) throw InputError(fmt::format("{} {}: expected one of {}", name, *value, all));
+  return found - words.begin();
+}
+
+bool has_option(const std::string& name) {
+  PetscBool set = PETSC_FALSE;
+  check(PetscOptionsHasName(nullptr, nullptr, name.c_str(), &set));
+  return set == PETSC_TRUE;
+}
+
+}  // namespace subcell

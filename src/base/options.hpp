@@ -1,0 +1,58 @@
+#pragma once
+
+#include <petscsys.h>
+
+#include <limits>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+namespace subcell {
+
+/// A titled group of PETSc options. Reading an option also lists it in -help.
+/// Values are parsed strictly: a bad one throws an InputError that names the option.
+class OptionGroup {
+ public:
+  static constexpr double unbounded = std::numeric_limits<double>::infinity();
+
+  OptionGroup(MPI_Comm comm, const std::string& title);
+
+  /// The text after `name`, if the option is given. It may not be empty.
+  std::optional<std::string> text(const std::string& name, const std::string& help,
+                                  const std::string& shown = "") const;
+  bool flag(const std::string& name, const std::string& help, bool fallback) const;
+  long integer(const std::string& name, const std::string& help, long fallback, long low, long high) const;
+  /// A finite number from `low` to `high`.
+  double real(const std::string& name, const std::string& help, double fallback, double low = -unbounded,
+              double high = unbounded) const;
+  /// Comma-separated numbers, which may be infinite. Empty if the option is not given.
+  std::vector<double> reals(const std::string& name, const std::string& help) const;
+
+  template <class T>
+  T choice(const std::string& name, const std::string& help, T fallback,
+           const std::vector<std::pair<std::string, T>>& choices) const {
+    std::vector<std::string> words;
+    std::string shown;
+    for (const auto& [word, value] : choices) {
+      words.push_back(word);
+      if (value == fallback && shown.empty()) shown = word;
+    }
+    const std::optional<std::size_t> index = pick(name, help, shown, words);
+    return index ? choices[*index].second : fallback;
+  }
+
+ private:
+  std::optional<std::string> find(const std::string& name, const std::string& help,
+                                  const std::string& shown) const;
+  std::optional<std::size_t> pick(const std::string& name, const std::string& help, const std::string& shown,
+                                  const std::vector<std::string>& words) const;
+
+  MPI_Comm comm_;
+  bool listing_ = false;
+};
+
+/// Whether an option is given, with or without a value.
+bool has_option(const std::string& name);
+
+}  // namespace subcell

@@ -1,0 +1,94 @@
+#include "base/petsc.hpp"
+
+#include <cstdio>
+#include <unordered_map>
+
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+std::exception_ptr parked;
+
+using Events = std::unordered_map<const char*, PetscLogEvent>;
+
+Events& events() {
+  static Events known;
+  return known;
+}
+
+PetscLogEvent event_named(const char* name) {
+  static PetscClassId class_id = 0;
+  if (const auto found = events().find(name); found != events().end()) return found->second;
+  if (events().empty()) {
+    check(PetscClassIdRegister("Subcell", &class_id));
+    check(PetscRegisterFinalize([] { return callback([] { events().clear(); }); }));
+  }
+  PetscLogEvent event = 0;
+  check(PetscLogEventRegister(name, class_id, &event));
+  return events()[name] = event;
+}
+
+}  // namespace
+
+void throw_petsc_error(PetscErrorCode code) {
+  if (parked) std::rethrow_exception(std::exchange(parked, nullptr));
+  const char* kind = nullptr;
+  char* detail = nullptr;
+  PetscErrorMessage(code, &kind, &detail);
+  if (detail != nullptr && *detail != '\0') throw PetscFailure(code, detail);
+  throw PetscFailure(code, kind != nullptr ? kind : "a PETSc call failed");
+}
+
+PetscErrorCode park_exception() noexcept {
+  parked = std::current_exception();
+  return PETSC_ERR_USER;
+}
+
+LogScope::LogScope(const char* name) : event_(event_named(name)) {
+  static_cast<void>(PetscLogEventBegin(event_, nullptr, nullptr, nullptr, nullptr));
+}
+
+LogScope::~LogScope() { static_cast<void>(PetscLogEventEnd(event_, nullptr, nullptr, nullptr, nullptr)); }
+
+int rank_of(MPI_Comm comm) {
+  int rank = 0;
+  MPI_Comm_rank(comm, &rank);
+  return rank;
+}
+
+int size_of(MPI_Comm comm) {
+  int size = 0;
+  MPI_Comm_size(comm, &size);
+  return size;
+}
+
+double reduce(MPI_Comm comm, double value, MPI_Op op) {
+  MPI_Allreduce(MPI_IN_PLACE, &value, 1, MPI_DOUBLE, op, comm);
+  return value;
+}
+
+void collectively(MPI_Comm comm, const std::function<void()>& body) {
+  const int none = size_of(comm);
+  int first = none;
+  std::string message;
+  try {
+    body();
+  } catch (const InputError& error) {
+    first = rank_of(comm);
+    message = error.what();
+  }
+  MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm);
+  if (first == none) return;
+  int length = static_cast<int>(message.size());
+  MPI_Bcast(&length, 1, MPI_INT, first, comm);
+  message.resize(length);
+  MPI_Bcast(message.data(), length, MPI_CHAR, first, comm);
+  throw InputError(message);
+}
+
+void warn(MPI_Comm comm, const std::string& message) {
+  if (rank_of(comm) == 0) std::fprintf(stderr, "warning: %s\n", message.c_str());
+}
+
+}  // namespace subcell

@@ -1,0 +1,131 @@
+#include "element/bernstein.hpp"
+
+#include <algorithm>
+
+namespace subcell {
+namespace {
+
+long double factorial(int n) {
+  long double product = 1;
+  for (int k = 2; k <= n; ++k) product *= k;
+  return product;
+}
+
+/// x^n / n!, and zero for negative n: differentiating it lowers n by one.
+long double monomial(long double x, int n) {
+  long double product = n < 0 ? 0 : 1;
+  for (int k = 1; k <= n; ++k) product *= x / k;
+  return product;
+}
+
+/// The Bernstein polynomial of a simplex of `dim` dimensions, or its derivative if 0 <= direction < dim.
+long double simplex_function(int dim, int degree, const int* index, const double* xi, int direction) {
+  long double rest = 1;
+  int rest_index = degree;
+  long double plain = 1;
+  long double lowered = 1;
+  for (int k = 0; k < dim; ++k) {
+    rest -= xi[k];
+    rest_index -= index[k];
+    plain *= monomial(xi[k], index[k]);
+    lowered *= monomial(xi[k], index[k] - static_cast<int>(k == direction));
+  }
+  if (direction < 0 || direction >= dim) return factorial(degree) * plain * monomial(rest, rest_index);
+  return factorial(degree) * (lowered * monomial(rest, rest_index) - plain * monomial(rest, rest_index - 1));
+}
+
+Table tabulate(Shape shape, int degree, std::span<const Point> points, int direction) {
+  const int dim = dimension(shape);
+  const std::vector<Index> nodes = lattice(shape, degree);
+  Table table(static_cast<int>(points.size()), static_cast<int>(nodes.size()));
+  for (int q = 0; q < table.rows(); ++q) {
+    for (int j = 0; j < table.columns(); ++j) {
+      long double value = 1;
+      if (is_simplex(shape))
+        value = simplex_function(dim, degree, nodes[j].data(), points[q].data(), direction);
+      else
+        for (int k = 0; k < dim; ++k)
+          value *= simplex_function(1, degree, &nodes[j][k], &points[q][k], direction - k);
+      table(q, j) = static_cast<double>(value);
+    }
+  }
+  return table;
+}
+
+/// The integral of the product of two Bernstein polynomials over a simplex of `dim` dimensions.
+long double simplex_mass(int dim, int degree, const int* a, const int* b) {
+  const auto binomial = [](int m, int n) { return factorial(m + n) / (factorial(m) * factorial(n)); };
+  long double product = factorial(degree) * factorial(degree) / factorial(2 * degree + dim);
+  int rest_a = degree;
+  int rest_b = degree;
+  for (int k = 0; k < dim; ++k) {
+    product *= binomial(a[k], b[k]);
+    rest_a -= a[k];
+    rest_b -= b[k];
+  }
+  return product * binomial(rest_a, rest_b);
+}
+
+}  // namespace
+
+Table basis_values(Shape shape, int degree, std::span<const Point> points) {
+  return tabulate(shape, degree, points, -1);
+}
+
+Table basis_derivatives(Shape shape, int degree, std::span<const Point> points, int direction) {
+  return tabulate(shape, degree, points, direction);
+}
+
+Table interpolation(Shape shape, int degree, std::span<const Point> points) {
+  return inverse(basis_values(shape, degree, points));
+}
+
+// With barycentric indices a, and lambda_0 = 1 - (the sum of the xi), coefficient a of du/dxi_k is
+//   the sum over l of a_l (u[a - e_l + e_k] - u[a - e_l + e_0]).
+// On a box, the same holds along the grid line in direction k.
+Table differentiation(Shape shape, int degree, int direction) {
+  const std::vector<Index> nodes = lattice(shape, degree);
+  const int count = static_cast<int>(nodes.size());
+  const auto number = [&](const Index& at) {
+    return static_cast<int>(std::find(nodes.begin(), nodes.end(), at) - nodes.begin());
+  };
+  Table table(count, count);
+  for (int i = 0; i < count; ++i) {
+    const auto add = [&](Index lower, int weight) {
+      if (weight == 0) return;
+      table(i, number(lower)) -= weight;
+      ++lower[direction];
+      table(i, number(lower)) += weight;
+    };
+    int rest = degree;
+    for (int l = 0; l < dimension(shape); ++l) {
+      if (!is_simplex(shape) && l != direction) continue;
+      Index lower = nodes[i];
+      --lower[l];
+      add(lower, nodes[i][l]);
+      rest -= nodes[i][l];
+    }
+    add(nodes[i], rest);
+  }
+  return table;
+}
+
+Table mass_matrix(Shape shape, int degree) {
+  const int dim = dimension(shape);
+  const std::vector<Index> nodes = lattice(shape, degree);
+  const int count = static_cast<int>(nodes.size());
+  Table table(count, count);
+  for (int i = 0; i < count; ++i) {
+    for (int j = 0; j < count; ++j) {
+      long double value = 1;
+      if (is_simplex(shape))
+        value = simplex_mass(dim, degree, nodes[i].data(), nodes[j].data());
+      else
+        for (int k = 0; k < dim; ++k) value *= simplex_mass(1, degree, &nodes[i][k], &nodes[j][k]);
+      table(i, j) = static_cast<double>(value);
+    }
+  }
+  return table;
+}
+
+}  // namespace subcell

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <span>
+
+#include "element/shape.hpp"
+#include "element/table.hpp"
+
+namespace subcell {
+
+/// The Bernstein basis at reference points: entry (q, j) is basis function j at point q.
+Table basis_values(Shape shape, int degree, std::span<const Point> points);
+
+/// The same for the derivatives in one reference direction.
+Table basis_derivatives(Shape shape, int degree, std::span<const Point> points, int direction);
+
+/// The matrix that takes a polynomial's values at `node_count` unisolvent points to its coefficients.
+Table interpolation(Shape shape, int degree, std::span<const Point> points);
+
+/// The matrix that takes a polynomial's coefficients to those of its derivative, in the same basis.
+/// It is sparse: it couples only neighbours on a grid line of the control net.
+Table differentiation(Shape shape, int degree, int direction);
+
+/// The mass matrix of the reference cell.
+Table mass_matrix(Shape shape, int degree);
+
+}  // namespace subcell

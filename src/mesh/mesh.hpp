@@ -1,0 +1,93 @@
+#pragma once
+
+#include <petscdm.h>
+
+#include <array>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "base/petsc.hpp"
+#include "element/shape.hpp"
+
+namespace subcell {
+
+/// This rank's cells of one shape, as flat tables in the conventions of element/shape.hpp.
+/// Every cell has a positive Jacobian. Its id and its vertex order do not depend on the number of ranks.
+struct CellBlock {
+  Shape shape = Shape::segment;
+  int geometry_degree = 1;
+
+  std::vector<std::int64_t> ids;  ///< from 0 to Mesh::global_cells - 1
+  /// `points[k]` holds, cell by cell, the DMPlex points of `entities(shape, k)`, for k below the dimension.
+  std::array<std::vector<PetscInt>, 3> points;
+  /// Bernstein control points of each cell's map, as [cell][node][dimension]. They belong to the cell, so
+  /// they are not wrapped across a periodic seam.
+  std::vector<double> geometry;
+  /// The velocity read from the mesh file, laid out like `geometry`. Empty if none was asked for.
+  std::vector<double> velocity;
+
+  int size() const { return static_cast<int>(ids.size()); }
+  int geometry_stride() const { return node_count(shape, geometry_degree) * dimension(shape); }
+  const double* cell_geometry(int cell) const {
+    return geometry.data() + static_cast<std::size_t>(cell) * geometry_stride();
+  }
+};
+
+/// A face on the boundary of the domain: neither between ranks nor on a periodic seam.
+struct BoundaryFace {
+  int block = 0;
+  int cell = 0;
+  int face = 0;
+  int membership = 0;  ///< its entry of Mesh::memberships
+};
+
+/// A physical group of boundary faces.
+struct BoundaryGroup {
+  int tag = 0;
+  std::string name;  ///< may be empty
+};
+
+/// A conforming mesh, distributed without overlap.
+struct Mesh {
+  /// Interpolated. Its point SF says which rank owns each shared point.
+  Handle<DM> dm;
+  MPI_Comm comm = MPI_COMM_NULL;
+  int dimension = 0;
+  std::int64_t global_cells = 0;
+  std::string source;  ///< the file's name, or a description of the box, for messages
+
+  /// One block for each shape in the whole mesh, the same on every rank. A block may be empty.
+  std::vector<CellBlock> blocks;
+  /// A number for each vertex, on which all ranks agree, at the vertex's DMPlex point less `first_vertex`.
+  /// The vertices of one cell have distinct numbers.
+  std::vector<std::int64_t> vertex_ids;
+  PetscInt first_vertex = 0;
+
+  std::vector<BoundaryFace> boundary;
+  std::vector<BoundaryGroup> groups;  ///< the same on every rank
+  /// The sets of groups, as indices of `groups`, that faces belong to. The same on every rank. Entry 0 is
+  /// empty.
+  std::vector<std::vector<int>> memberships{{}};
+
+  Point lower{};  ///< the bounding box of the whole mesh
+  Point upper{};
+  bool periodic = false;
+};
+
+/// The box that is meshed when the options name no file, and what they override.
+struct BoxDefaults {
+  int dimension = 2;
+  Point lower{0, 0, 0};
+  Point upper{1, 1, 1};
+  std::array<int, 3> faces{32, 32, 32};
+};
+
+/// The mesh that -dm_plex_filename, -dm_plex_box_*, -dm_plex_simplex and -dm_refine describe.
+/// `velocity_field` names a vector $NodeData field to read with it. Collective.
+Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box = {}, const std::string& velocity_field = "");
+
+/// A mesh on a user's DMPlex, which is left as it is. Collective.
+Mesh mesh_from_dm(DM dm);
+
+}  // namespace subcell

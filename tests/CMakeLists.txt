@@ -1,0 +1,46 @@
+# Each folder of C++ tests is one program. Suites named Parallel* also run on two and three ranks.
+find_package(GTest REQUIRED)
+
+add_library(test_main OBJECT support/main.cpp)
+target_include_directories(test_main PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_compile_definitions(test_main PUBLIC SUBCELL_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+target_compile_options(test_main PUBLIC -O1)
+target_link_libraries(test_main PUBLIC subcell subcell_options PkgConfig::SLEPC GTest::gtest)
+
+set(mpi_environment OMPI_MCA_pml=ob1 OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+  OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_hwloc_base_binding_policy=none)
+
+file(GLOB areas CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *)
+foreach(area IN LISTS areas)
+  file(GLOB sources CONFIGURE_DEPENDS ${area}/*_test.cpp)
+  if(NOT sources)
+    continue()
+  endif()
+  add_executable(test_${area} ${sources})
+  target_link_libraries(test_${area} PRIVATE test_main)
+  add_test(NAME ${area} COMMAND test_${area})
+  set_tests_properties(${area} PROPERTIES ENVIRONMENT "OMPI_MCA_ess_singleton_isolated=1;${mpi_environment}")
+  set(parallel "")
+  foreach(source IN LISTS sources)
+    file(STRINGS ${source} found REGEX "^TEST(_F|_P)?\\(Parallel")
+    list(APPEND parallel ${found})
+  endforeach()
+  if(parallel)
+    foreach(ranks 2 3)
+      add_test(NAME ${area}_on_${ranks}_ranks COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks}
+        $<TARGET_FILE:test_${area}> --gtest_filter=Parallel*:*/Parallel*)
+      set_tests_properties(${area}_on_${ranks}_ranks PROPERTIES ENVIRONMENT "${mpi_environment}" PROCESSORS 2)
+    endforeach()
+  endif()
+endforeach()
+
+# The tests of the program need a Python that has pytest, VTK and meshio: the system's, by default.
+find_program(SUBCELL_PYTHON python3 HINTS /usr/bin REQUIRED)
+file(GLOB scripts CONFIGURE_DEPENDS cli/test_*.py)
+foreach(script IN LISTS scripts)
+  get_filename_component(name ${script} NAME_WE)
+  string(REPLACE test_ cli_ name ${name})
+  add_test(NAME ${name} COMMAND ${SUBCELL_PYTHON} -B -m pytest -q -p no:cacheprovider ${script})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT
+    "SUBCELL=$<TARGET_FILE:subcell_program>;MPIEXEC=${MPIEXEC_EXECUTABLE};${mpi_environment}")
+endforeach()

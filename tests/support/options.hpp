@@ -1,0 +1,30 @@
+#pragma once
+
+#include <petscsys.h>
+
+#include <string>
+
+#include "base/petsc.hpp"
+
+namespace subcell::testing {
+
+/// Makes a command line PETSc's options for as long as it lives.
+class ScopedOptions {
+ public:
+  explicit ScopedOptions(const std::string& line) {
+    check(PetscOptionsCreate(&options_));
+    check(PetscOptionsInsertString(options_, line.c_str()));
+    check(PetscOptionsPush(options_));
+  }
+  ScopedOptions(const ScopedOptions&) = delete;
+  ScopedOptions& operator=(const ScopedOptions&) = delete;
+  ~ScopedOptions() {
+    PetscOptionsPop();
+    PetscOptionsDestroy(&options_);
+  }
+
+ private:
+  PetscOptions options_ = nullptr;
+};
+
+}  // namespace subcell::testing
