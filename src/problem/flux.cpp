@@ -1,0 +1,100 @@
+#include "subcell/flux.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "element/quadrature.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+constexpr std::size_t chunk = 128;
+using States = std::array<double, chunk>;
+using Components = std::array<double, 3 * chunk>;
+
+/// The largest |difference| / h^order, of orders 0, 1 and 2, among equally spaced samples.
+std::array<double, 3> largest_differences(const double* g, std::size_t n, double h) {
+  std::array<double, 3> largest{};
+  for (std::size_t i = 0; i < n; ++i) {
+    largest[0] = std::max(largest[0], std::abs(g[i]));
+    if (i >= 1) largest[1] = std::max(largest[1], std::abs(g[i] - g[i - 1]) / h);
+    if (i >= 2) largest[2] = std::max(largest[2], std::abs(g[i] - 2 * g[i - 1] + g[i - 2]) / (h * h));
+  }
+  return largest;
+}
+
+}  // namespace
+
+void Flux::curvature(std::size_t n, const double* u, double* out) const {
+  const std::size_t count = components();
+  States below;
+  States above;
+  Components left;
+  Components right;
+  for (std::size_t start = 0; start < n; start += chunk) {
+    const std::size_t size = std::min(chunk, n - start);
+    for (std::size_t i = 0; i < size; ++i) {
+      const double h = 6e-6 * std::max(1.0, std::abs(u[start + i]));
+      below[i] = u[start + i] - h;
+      above[i] = u[start + i] + h;
+    }
+    derivative(size, below.data(), left.data());
+    derivative(size, above.data(), right.data());
+    for (std::size_t m = 0; m < count; ++m)
+      for (std::size_t i = 0; i < size; ++i) {
+        const double slope = (right[m * size + i] - left[m * size + i]) / (above[i] - below[i]);
+        out[m * n + start + i] = std::isfinite(slope) ? slope : 0;  // at the edge of the flux's domain
+      }
+  }
+}
+
+// By parts, q(u) = u f(u) - (integral of f from 0 to u), which has the smoother integrand.
+void Flux::entropy_flux(std::size_t n, const double* u, double* out) const {
+  static const Quadrature rule = quadrature(Shape::segment, 23);
+  const std::size_t count = components();
+  States s;
+  Components f;
+  value(n, u, out);
+  for (std::size_t start = 0; start < n; start += chunk) {
+    const std::size_t size = std::min(chunk, n - start);
+    for (int q = 0; q < rule.size(); ++q) {
+      for (std::size_t i = 0; i < size; ++i) s[i] = rule.points[q][0] * u[start + i];
+      value(size, s.data(), f.data());
+      for (std::size_t m = 0; m < count; ++m)
+        for (std::size_t i = 0; i < size; ++i) out[m * n + start + i] -= rule.weights[q] * f[m * size + i];
+    }
+  }
+  for (std::size_t m = 0; m < count; ++m)
+    for (std::size_t i = 0; i < n; ++i) out[m * n + i] *= u[i];
+}
+
+// A kink of f shows as huge differences of f', which leave `first` as the bound that counts.
+SpeedBounds Flux::speed_bounds(Range range) const {
+  constexpr std::size_t n = 8193;
+  constexpr double margin = 1.05;
+  const double scale = std::max({std::abs(range.low), std::abs(range.high), 1e-30});
+  const double h = std::max(range.high - range.low, 1e-3 * scale) / (n - 1);
+  std::vector<double> u(n);
+  for (std::size_t i = 0; i < n; ++i) u[i] = range.low + static_cast<double>(i) * h;
+  if (range.high - range.low >= 1e-3 * scale) u.back() = range.high;
+  std::vector<double> speed(components() * n);
+  derivative(n, u.data(), speed.data());
+  for (std::size_t k = 0; k < speed.size(); ++k)
+    if (!std::isfinite(speed[k]))
+      throw InputError(fmt::format("the flux has no finite wave speed f'(u) at u = {:g}", u[k % n]));
+
+  SpeedBounds bounds;
+  for (int m = 0; m < components(); ++m) {
+    const auto [first, second, third] = largest_differences(speed.data() + m * n, n, h);
+    bounds.second[m] = margin * second + std::min(third * h, second);
+    bounds.third[m] = margin * third;
+    bounds.first[m] = first + std::min(bounds.third[m] * h * h / 8, bounds.second[m] * h / 2);
+  }
+  return bounds;
+}
+
+}  // namespace subcell

@@ -1,0 +1,63 @@
+// Burgers' equation with f = (u^2/2, u^2/2), from four constant states. The exact solution is that of
+// Guermond and Nazarov, "A maximum-principle preserving C0 finite element method for scalar conservation
+// equations" (2014).
+
+#include <algorithm>
+#include <cmath>
+
+#include "problem/catalogue.hpp"
+#include "problem/simd.hpp"
+
+namespace subcell {
+namespace {
+
+using arrays::Pack;
+
+class Burgers final : public Flux {
+ public:
+  int components() const override { return 2; }
+  void value(std::size_t n, const double* u, double* out) const override {
+    arrays::map(n, u, out, [](Pack s) { return twice(0.5 * s * s); });
+  }
+  void derivative(std::size_t n, const double* u, double* out) const override {
+    arrays::map(n, u, out, twice);
+  }
+  void curvature(std::size_t n, const double* /*u*/, double* out) const override {
+    std::fill_n(out, 2 * n, 1.0);
+  }
+  void entropy_flux(std::size_t n, const double* u, double* out) const override {
+    arrays::map(n, u, out, [](Pack s) { return twice(1.0 / 3 * s * s * s); });
+  }
+  SpeedBounds speed_bounds(Range range) const override {
+    const double speed = std::max(std::abs(range.low), std::abs(range.high));
+    return {{speed, speed, 0}, {1, 1, 0}, {0, 0, 0}};
+  }
+
+ private:
+  static std::array<Pack, 2> twice(Pack s) { return {s, s}; }
+};
+
+double exact(const Point& point, double t) {
+  const double x = point[0];
+  const double y = point[1];
+  if (x < 0.5 - 0.6 * t) return y > 0.5 + 0.15 * t ? -0.2 : 0.5;
+  if (x < 0.5 - 0.25 * t) return y > -8 * x / 7 + 15.0 / 14 - 15 * t / 28 ? -1 : 0.5;
+  if (x < 0.5 + 0.5 * t) return y > x / 6 + 5.0 / 12 - 5 * t / 24 ? -1 : 0.5;
+  if (x < 0.5 + 0.8 * t) return y > x - 5 / (18 * t) * std::pow(x + t - 0.5, 2) ? -1 : (x - 0.5) / t;
+  return y > 0.5 - 0.1 * t ? -1 : 0.8;
+}
+
+NamedProblem make() {
+  NamedProblem named;
+  Problem& problem = named.problem;
+  problem.flux = std::make_shared<Burgers>();
+  problem.initial = [](const Point& x) { return exact(x, 0); };
+  problem.inflow = problem.exact = exact;
+  problem.end_time = 0.5;
+  return named;
+}
+
+const CatalogueEntry entry("burgers", make);
+
+}  // namespace
+}  // namespace subcell
