@@ -35,7 +35,7 @@ add_library(subcell::subcell ALIAS subcell)
 target_include_directories(subcell PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_compile_features(subcell PUBLIC cxx_std_20)
 target_link_libraries(subcell PUBLIC PkgConfig::PETSC MPI::MPI_CXX
-  PRIVATE subcell_options PkgConfig::SLEPC)
+  PRIVATE subcell_options subcell_io_dependencies PkgConfig::SLEPC)
 
 add_executable(subcell_program src/app/main.cpp)
 set_target_properties(subcell_program PROPERTIES OUTPUT_NAME subcell)
