@@ -1,0 +1,73 @@
+#pragma once
+
+#include <mpi.h>
+
+#include <numeric>
+#include <type_traits>
+#include <vector>
+
+#include "base/petsc.hpp"
+
+namespace subcell {
+
+/// An all-to-all exchange of records, which may be answered.
+class Exchange {
+ public:
+  /// Record i is to go to rank `destinations[i]`. Collective.
+  Exchange(MPI_Comm comm, const std::vector<int>& destinations)
+      : comm_(comm), sent_(size_of(comm)), received_(size_of(comm)), slots_(destinations.size()) {
+    for (const int rank : destinations) ++sent_[rank];
+    MPI_Alltoall(sent_.data(), 1, MPI_INT, received_.data(), 1, MPI_INT, comm_);
+    std::vector<int> next = starts(sent_);
+    for (std::size_t i = 0; i < destinations.size(); ++i) slots_[i] = next[destinations[i]]++;
+  }
+
+  /// The records sent to this rank, by source and then in their order there. Each is `width` values.
+  template <class T>
+  std::vector<T> send(const std::vector<T>& records, std::size_t width = 1) const {
+    std::vector<T> sorted(records.size());
+    for (std::size_t i = 0; i < slots_.size(); ++i)
+      std::copy_n(records.data() + i * width, width, sorted.data() + slots_[i] * width);
+    return transfer(sorted, width, sent_, received_);
+  }
+
+  /// Takes an answer to each record that arrived, and gives the answer to each that was sent.
+  template <class T>
+  std::vector<T> reply(const std::vector<T>& answers) const {
+    const std::vector<T> sorted = transfer(answers, 1, received_, sent_);
+    std::vector<T> result(slots_.size());
+    for (std::size_t i = 0; i < slots_.size(); ++i) result[i] = sorted[slots_[i]];
+    return result;
+  }
+
+ private:
+  /// Where each rank's records begin, and then their total.
+  static std::vector<int> starts(const std::vector<int>& counts) {
+    std::vector<int> result(counts.size() + 1);
+    std::partial_sum(counts.begin(), counts.end(), result.begin() + 1);
+    return result;
+  }
+
+  template <class T>
+  std::vector<T> transfer(const std::vector<T>& records, std::size_t width, const std::vector<int>& out,
+                          const std::vector<int>& in) const {
+    static_assert(std::is_trivially_copyable_v<T>);
+    const std::vector<int> out_starts = starts(out);
+    const std::vector<int> in_starts = starts(in);
+    std::vector<T> result(in_starts.back() * width);
+    MPI_Datatype record = MPI_DATATYPE_NULL;
+    MPI_Type_contiguous(static_cast<int>(width * sizeof(T)), MPI_BYTE, &record);
+    MPI_Type_commit(&record);
+    MPI_Alltoallv(records.data(), out.data(), out_starts.data(), record, result.data(), in.data(),
+                  in_starts.data(), record, comm_);
+    MPI_Type_free(&record);
+    return result;
+  }
+
+  MPI_Comm comm_;
+  std::vector<int> sent_;
+  std::vector<int> received_;
+  std::vector<int> slots_;
+};
+
+}  // namespace subcell

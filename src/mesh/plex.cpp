@@ -1,0 +1,244 @@
+#include "mesh/plex.hpp"
+
+#include <petscdmplex.h>
+
+#include <algorithm>
+
+#include "base/vec.hpp"
+#include "mesh/topology.hpp"
+
+namespace subcell {
+namespace {
+
+using Loop = std::vector<int>;
+
+/// The faces of a cell in the order of its DMPlex cone, each as a loop of the cell's vertices.
+std::vector<Loop> cone_loops(Shape shape) {
+  std::vector<Loop> loops{{0}, {1}};
+  if (shape == Shape::triangle) loops = {{0, 1}, {1, 2}, {2, 0}};
+  if (shape == Shape::quadrilateral) loops = {{0, 1}, {1, 2}, {2, 3}, {3, 0}};
+  if (shape == Shape::tetrahedron) loops = {{0, 1, 2}, {0, 3, 1}, {0, 2, 3}, {2, 1, 3}};
+  if (shape == Shape::hexahedron)
+    loops = {{0, 1, 2, 3}, {4, 5, 6, 7}, {0, 3, 5, 4}, {2, 1, 7, 6}, {3, 2, 6, 5}, {0, 4, 7, 1}};
+  for (Loop& loop : loops)
+    for (int& vertex : loop) vertex = plex_vertices(shape)[vertex];
+  return loops;
+}
+
+DMPolytopeType polytope(Shape shape) {
+  constexpr std::array types{DM_POLYTOPE_POINT,         DM_POLYTOPE_SEGMENT,     DM_POLYTOPE_TRIANGLE,
+                             DM_POLYTOPE_QUADRILATERAL, DM_POLYTOPE_TETRAHEDRON, DM_POLYTOPE_HEXAHEDRON};
+  return types[static_cast<int>(shape)];
+}
+
+int entity_with(Shape shape, int k, Loop vertices) {
+  std::sort(vertices.begin(), vertices.end());
+  const auto& all = entities(shape, k);
+  return static_cast<int>(std::find(all.begin(), all.end(), vertices) - all.begin());
+}
+
+/// Sets the cones of one block's cells, faces and edges. A loop starts at its vertex with the lowest id and
+/// goes on to the lower neighbour, so all ranks give a shared point the same cone.
+class ConeWriter {
+ public:
+  ConeWriter(const Mesh& mesh, const CellBlock& block, DM dm, std::vector<bool>& written)
+      : mesh_(mesh), block_(block), dm_(dm), written_(written), loops_(cone_loops(block.shape)) {
+    for (const Loop& loop : loops_) faces_.push_back(entity_with(block.shape, mesh.dimension - 1, loop));
+    const auto& edges = entities(block.shape, 1);
+    for (std::size_t e = 0; e < edges.size(); ++e)
+      edges_[edges[e][0]][edges[e][1]] = edges_[edges[e][1]][edges[e][0]] = static_cast<int>(e);
+  }
+
+  void write(int cell, PetscInt point) {
+    cell_ = cell;
+    vertices_ = cell_points(block_, 0, cell);
+    Cone cone;
+    for (std::size_t f = 0; f < loops_.size(); ++f) {
+      const Loop& loop = loops_[f];
+      cone.points[f] = cell_points(block_, mesh_.dimension - 1, cell)[faces_[f]];
+      if (mesh_.dimension == 2) cone.orientations[f] = write_edge(cone.points[f], loop[0], loop[1]);
+      if (mesh_.dimension == 3) cone.orientations[f] = write_polygon(cone.points[f], loop);
+    }
+    set(point, cone);
+  }
+
+ private:
+  struct Cone {
+    std::array<PetscInt, 6> points{};
+    std::array<PetscInt, 6> orientations{};
+  };
+
+  std::int64_t id(int vertex) const { return mesh_.vertex_ids[vertices_[vertex] - mesh_.first_vertex]; }
+
+  void set(PetscInt point, const Cone& cone) {
+    check(DMPlexSetCone(dm_, point, cone.points.data()));
+    check(DMPlexSetConeOrientation(dm_, point, cone.orientations.data()));
+    written_[point] = true;
+  }
+
+  /// Returns the orientation of the edge when it is walked from a to b.
+  PetscInt write_edge(PetscInt point, int a, int b) {
+    const bool forward = id(a) < id(b);
+    if (!written_[point]) set(point, {{vertices_[forward ? a : b], vertices_[forward ? b : a]}, {}});
+    return forward ? 0 : -1;
+  }
+
+  /// Returns the orientation of the face when it is walked along `loop`.
+  PetscInt write_polygon(PetscInt point, const Loop& loop) {
+    const int n = static_cast<int>(loop.size());
+    int start = 0;
+    for (int i = 1; i < n; ++i)
+      if (id(loop[i]) < id(loop[start])) start = i;
+    const int step = id(loop[(start + 1) % n]) < id(loop[(start + n - 1) % n]) ? 1 : n - 1;
+    Corners own{};
+    Corners walked{};
+    for (int i = 0; i < n; ++i) {
+      own[i] = loop[(start + i * step) % n];
+      walked[i] = loop[i];
+    }
+    if (!written_[point]) {
+      Cone cone;
+      for (int i = 0; i < n; ++i) {
+        const int a = static_cast<int>(own[i]);
+        const int b = static_cast<int>(own[(i + 1) % n]);
+        cone.points[i] = cell_points(block_, 1, cell_)[edges_[a][b]];
+        cone.orientations[i] = write_edge(cone.points[i], a, b);
+      }
+      set(point, cone);
+    }
+    PetscInt orientation = 0;
+    check(DMPolytopeGetVertexOrientation(polytope(face_shape(block_.shape)), own.data(), walked.data(),
+                                         &orientation));
+    return orientation;
+  }
+
+  const Mesh& mesh_;
+  const CellBlock& block_;
+  DM dm_;
+  std::vector<bool>& written_;
+  std::vector<Loop> loops_;
+  std::vector<int> faces_;                     ///< the face of `entities` that each loop is
+  std::array<std::array<int, 8>, 8> edges_{};  ///< the edge between two vertices
+  int cell_ = 0;
+  const PetscInt* vertices_ = nullptr;
+};
+
+/// The shape and the number of each run of points.
+std::vector<std::pair<Shape, PetscInt>> strata(const Mesh& mesh) {
+  std::vector<std::pair<Shape, PetscInt>> runs;
+  for (const CellBlock& block : mesh.blocks) runs.emplace_back(block.shape, block.size());
+  runs.emplace_back(Shape::vertex, mesh.vertex_ids.size());
+  PetscInt end = mesh.first_vertex + runs.back().second;
+  for (int k = mesh.dimension - 1; k > 0; --k) {
+    const PetscInt begin = end;
+    for (const CellBlock& block : mesh.blocks)
+      for (const PetscInt point : block.points[k]) end = std::max(end, point + 1);
+    runs.emplace_back(k == 1 ? Shape::segment : face_shape(mesh.blocks[0].shape), end - begin);
+  }
+  return runs;
+}
+
+void set_topology(const Mesh& mesh, PetscInt point_count, DM dm) {
+  check(DMPlexSetChart(dm, 0, point_count));
+  DMLabel types = nullptr;
+  check(DMCreateLabel(dm, "celltype"));
+  check(DMPlexGetCellTypeLabel(dm, &types));
+  PetscInt point = 0;
+  for (const auto& [shape, count] : strata(mesh)) {
+    if (count > 0) check(DMLabelSetStratumBounds(types, polytope(shape), point, point + count));
+    for (PetscInt i = 0; i < count; ++i) check(DMPlexSetConeSize(dm, point++, face_count(shape)));
+  }
+  check(DMSetUp(dm));
+  std::vector<bool> written(point_count);
+  point = 0;
+  for (const CellBlock& block : mesh.blocks) {
+    ConeWriter writer(mesh, block, dm, written);
+    for (int cell = 0; cell < block.size(); ++cell) writer.write(cell, point++);
+  }
+  check(DMPlexSymmetrize(dm));
+  check(DMPlexStratify(dm));
+}
+
+/// Of the places that a vertex on a periodic seam has, all ranks take its owner's.
+void take_from_owners(const Mesh& mesh, DM dm, const WriteView& x) {
+  PetscSF sf = nullptr;
+  check(DMGetPointSF(dm, &sf));
+  PetscInt point_count = 0;
+  check(DMPlexGetChart(dm, nullptr, &point_count));
+  const auto count = static_cast<PetscInt>(mesh.vertex_ids.size());
+  std::vector<double> values(point_count);
+  for (int k = 0; k < mesh.dimension; ++k) {
+    for (PetscInt v = 0; v < count; ++v) values[mesh.first_vertex + v] = x[v * mesh.dimension + k];
+    check(PetscSFBcastBegin(sf, MPI_DOUBLE, values.data(), values.data(), MPI_REPLACE));
+    check(PetscSFBcastEnd(sf, MPI_DOUBLE, values.data(), values.data(), MPI_REPLACE));
+    for (PetscInt v = 0; v < count; ++v) x[v * mesh.dimension + k] = values[mesh.first_vertex + v];
+  }
+}
+
+void set_coordinates(const Mesh& mesh, DM dm) {
+  const int dim = mesh.dimension;
+  const auto count = static_cast<PetscInt>(mesh.vertex_ids.size());
+  PetscSection section = nullptr;
+  check(DMGetCoordinateSection(dm, &section));
+  check(PetscSectionSetNumFields(section, 1));
+  check(PetscSectionSetFieldComponents(section, 0, dim));
+  check(PetscSectionSetChart(section, mesh.first_vertex, mesh.first_vertex + count));
+  for (PetscInt v = mesh.first_vertex; v < mesh.first_vertex + count; ++v) {
+    check(PetscSectionSetDof(section, v, dim));
+    check(PetscSectionSetFieldDof(section, v, 0, dim));
+  }
+  check(PetscSectionSetUp(section));
+  Handle<Vec> coordinates;
+  check(VecCreate(PETSC_COMM_SELF, coordinates.out()));
+  check(PetscObjectSetName(coordinates.object(), "coordinates"));
+  check(VecSetSizes(coordinates, count * dim, count * dim));
+  check(VecSetBlockSize(coordinates, dim));
+  check(VecSetType(coordinates, VECSTANDARD));
+  for (const CellBlock& block : mesh.blocks) {
+    const WriteView x(coordinates);
+    for (int cell = block.size() - 1; cell >= 0; --cell)
+      for (int v = 0; v < vertex_count(block.shape); ++v)
+        std::copy_n(vertex_position(block, cell, v).begin(), dim,
+                    &x[(cell_points(block, 0, cell)[v] - mesh.first_vertex) * dim]);
+  }
+  if (mesh.periodic) take_from_owners(mesh, dm, WriteView(coordinates));
+  check(DMSetCoordinatesLocal(dm, coordinates));
+}
+
+void set_face_sets(const Mesh& mesh, DM dm) {
+  DMLabel label = nullptr;
+  check(DMCreateLabel(dm, "Face Sets"));
+  check(DMGetLabel(dm, "Face Sets", &label));
+  for (const BoundaryFace& face : mesh.boundary) {
+    const PetscInt point = cell_points(mesh.blocks[face.block], mesh.dimension - 1, face.cell)[face.face];
+    for (const int group : mesh.memberships[face.membership])
+      check(DMLabelSetValue(label, point, mesh.groups[group].tag));
+  }
+}
+
+}  // namespace
+
+const std::vector<int>& plex_vertices(Shape shape) {
+  static const std::array<std::vector<int>, 6> orders{
+      {{0}, {0, 1}, {0, 1, 2}, {0, 1, 3, 2}, {0, 2, 1, 3}, {0, 2, 3, 1, 4, 5, 7, 6}}};
+  return orders[static_cast<int>(shape)];
+}
+
+Handle<DM> build_plex(const Mesh& mesh, PetscInt point_count, const Sharing& sharing) {
+  Handle<DM> dm;
+  check(DMPlexCreate(mesh.comm, dm.out()));
+  check(PetscObjectSetName(dm.object(), "mesh"));
+  check(DMSetDimension(dm, mesh.dimension));
+  check(DMSetCoordinateDim(dm, mesh.dimension));
+  set_topology(mesh, point_count, dm);
+  PetscSF sf = nullptr;
+  check(DMGetPointSF(dm, &sf));
+  Sharing copy = sharing;  // PETSc takes these arrays as mutable
+  check(PetscSFSetGraph(sf, point_count, static_cast<PetscInt>(copy.leaves.size()), copy.leaves.data(),
+                        PETSC_COPY_VALUES, copy.owners.data(), PETSC_COPY_VALUES));
+  set_coordinates(mesh, dm);
+  set_face_sets(mesh, dm);
+  return dm;
+}
+
+}  // namespace subcell
