@@ -27,6 +27,15 @@ std::array<double, 3> largest_differences(const double* g, std::size_t n, double
   return largest;
 }
 
+/// A secant steeper than `speed` means a jump, or a feature finer than the sampling: no bound would be safe.
+void check_secants(const std::vector<double>& u, const double* f, double speed) {
+  for (std::size_t i = 1; i < u.size(); ++i)
+    if (std::abs(f[i] - f[i - 1]) > 1.01 * speed * (u[i] - u[i - 1]) + 1e-13 * std::abs(f[i]))
+      throw InputError(fmt::format(
+          "the flux jumps near u = {:.4g}, or changes faster than its derivative says; it must be continuous",
+          u[i]));
+}
+
 }  // namespace
 
 void Flux::curvature(std::size_t n, const double* u, double* out) const {
@@ -76,16 +85,20 @@ void Flux::entropy_flux(std::size_t n, const double* u, double* out) const {
 SpeedBounds Flux::speed_bounds(Range range) const {
   constexpr std::size_t n = 8193;
   constexpr double margin = 1.05;
-  const double scale = std::max({std::abs(range.low), std::abs(range.high), 1e-30});
+  const double size = std::max(std::abs(range.low), std::abs(range.high));
+  const double scale = size > 0 ? size : 1;
   const double h = std::max(range.high - range.low, 1e-3 * scale) / (n - 1);
   std::vector<double> u(n);
   for (std::size_t i = 0; i < n; ++i) u[i] = range.low + static_cast<double>(i) * h;
   if (range.high - range.low >= 1e-3 * scale) u.back() = range.high;
-  std::vector<double> speed(components() * n);
+  std::vector<double> f(components() * n);
+  std::vector<double> speed(f.size());
+  value(n, u.data(), f.data());
   derivative(n, u.data(), speed.data());
-  for (std::size_t k = 0; k < speed.size(); ++k)
-    if (!std::isfinite(speed[k]))
-      throw InputError(fmt::format("the flux has no finite wave speed f'(u) at u = {:g}", u[k % n]));
+  for (std::size_t k = 0; k < f.size(); ++k)
+    if (!std::isfinite(f[k]) || !std::isfinite(speed[k]))
+      throw InputError(fmt::format("{} is not finite at u = {:g}, which the solution may take",
+                                   std::isfinite(f[k]) ? "the wave speed f'(u)" : "the flux", u[k % n]));
 
   SpeedBounds bounds;
   for (int m = 0; m < components(); ++m) {
@@ -93,6 +106,7 @@ SpeedBounds Flux::speed_bounds(Range range) const {
     bounds.second[m] = margin * second + std::min(third * h, second);
     bounds.third[m] = margin * third;
     bounds.first[m] = first + std::min(bounds.third[m] * h * h / 8, bounds.second[m] * h / 2);
+    check_secants(u, f.data() + m * n, bounds.first[m]);
   }
   return bounds;
 }

@@ -1,0 +1,142 @@
+#include "problem/array_program.hpp"
+
+#include <cmath>
+
+#include "problem/simd.hpp"
+
+namespace subcell {
+namespace {
+
+using arrays::Pack;
+
+/// A base that round-off has made negative counts as zero, so that u^1.5 is defined at u = -1e-17.
+Pack forgiven(Pack base) { return xsimd::select(base < Pack(0.0) && base > Pack(-1e-12), Pack(0.0), base); }
+
+Pack truth(Pack::batch_bool_type condition) { return xsimd::select(condition, Pack(1.0), Pack(0.0)); }
+
+Pack power(Pack base, Pack exponent) {
+  return xsimd::select(exponent == Pack(0.0), Pack(1.0), xsimd::pow(forgiven(base), exponent));
+}
+
+/// out = op(a, b, c) on n numbers. The arrays are padded to whole packs.
+void execute(Op op, std::size_t n, const double* a, const double* b, const double* c, double* out) {
+  const auto ternary = [=](auto f) {
+    for (std::size_t i = 0; i < n; i += Pack::size)
+      f(Pack::load_aligned(a + i), Pack::load_aligned(b + i), Pack::load_aligned(c + i))
+          .store_aligned(out + i);
+  };
+  const auto binary = [=](auto f) { ternary([f](Pack p, Pack q, Pack) { return f(p, q); }); };
+  const auto unary = [=](auto f) { ternary([f](Pack p, Pack, Pack) { return f(p); }); };
+  const auto scalar = [=](double (*f)(double)) { std::transform(a, a + n, out, f); };
+  const Pack zero(0.0);
+  // clang-format off
+  switch (op) {
+    case Op::constant: case Op::variable: return;
+    case Op::negate: return unary([=](Pack p) { return zero - p; });
+    case Op::abs: return unary([](Pack p) { return xsimd::abs(p); });
+    case Op::sign: return unary([=](Pack p) { return truth(p > zero) - truth(p < zero); });
+    case Op::floor: return scalar(std::floor);
+    case Op::ceil: return scalar(std::ceil);
+    case Op::rint: return scalar([](double p) { return std::floor(p + 0.5); });
+    case Op::sqrt: return unary([](Pack p) { return xsimd::sqrt(forgiven(p)); });
+    case Op::exp: return unary([](Pack p) { return xsimd::exp(p); });
+    case Op::log: return unary([](Pack p) { return xsimd::log(p); });
+    case Op::sin: return unary([](Pack p) { return arrays::sincos(p)[0]; });
+    case Op::cos: return unary([](Pack p) { return arrays::sincos(p)[1]; });
+    case Op::tan: return scalar(std::tan);
+    case Op::asin: return scalar(std::asin);
+    case Op::acos: return scalar(std::acos);
+    case Op::atan: return unary([](Pack p) { return xsimd::atan(p); });
+    case Op::sinh: return scalar(std::sinh);
+    case Op::cosh: return scalar(std::cosh);
+    case Op::tanh: return unary([](Pack p) { return xsimd::tanh(p); });
+    case Op::asinh: return scalar(std::asinh);
+    case Op::acosh: return scalar(std::acosh);
+    case Op::atanh: return scalar(std::atanh);
+    case Op::erf: return scalar(std::erf);
+    case Op::add: return binary([](Pack p, Pack q) { return p + q; });
+    case Op::subtract: return binary([](Pack p, Pack q) { return p - q; });
+    case Op::multiply: return binary([](Pack p, Pack q) { return p * q; });
+    case Op::chain: return binary([=](Pack p, Pack q) { return xsimd::select(p == zero || q == zero, zero, p * q); });
+    case Op::divide: return binary([](Pack p, Pack q) { return p / q; });
+    case Op::power: return binary(power);
+    case Op::atan2: std::transform(a, a + n, b, out, [](double p, double q) { return std::atan2(p, q); }); return;
+    case Op::min: return binary([](Pack p, Pack q) { return xsimd::select(q < p || xsimd::isnan(q), q, p); });
+    case Op::max: return binary([](Pack p, Pack q) { return xsimd::select(p < q || xsimd::isnan(q), q, p); });
+    case Op::less: return binary([](Pack p, Pack q) { return truth(p < q); });
+    case Op::less_equal: return binary([](Pack p, Pack q) { return truth(p <= q); });
+    case Op::equal: return binary([](Pack p, Pack q) { return truth(p == q); });
+    case Op::not_equal: return binary([](Pack p, Pack q) { return 1.0 - truth(p == q); });
+    case Op::select: return ternary([=](Pack p, Pack q, Pack r) { return xsimd::select(p == zero, r, q); });
+  }
+  // clang-format on
+}
+
+/// For each node, the last node that reads it: `graph.size()` for a result, and `none` if it is not needed.
+std::vector<int> last_uses(const Expressions& graph, std::span<const Expressions::Id> results) {
+  std::vector<int> last(graph.size(), Expressions::none);
+  for (const int id : results) last[id] = graph.size();
+  for (int id = graph.size() - 1; id >= 0; --id) {
+    if (last[id] == Expressions::none) continue;
+    for (const int operand : graph[id].operands)
+      if (operand != Expressions::none) last[operand] = std::max(last[operand], id);
+  }
+  return last;
+}
+
+}  // namespace
+
+double operate(Op op, const std::array<double, 3>& operands) {
+  if (op == Op::power) return std::pow(operands[0], operands[1]);  // 2^9 should be exact
+  alignas(64) std::array<std::array<double, Pack::size>, 4> lanes{};
+  for (int k = 0; k < 3; ++k) lanes[k].fill(operands[k]);
+  execute(op, 1, lanes[0].data(), lanes[1].data(), lanes[2].data(), lanes[3].data());
+  return lanes[3][0];
+}
+
+ArrayProgram::ArrayProgram(const Expressions& graph, std::span<const Expressions::Id> results) {
+  std::vector<int> last = last_uses(graph, results);
+  std::vector<int> home(graph.size());
+  std::vector<int> spare;
+  for (int id = 0; id < graph.size(); ++id) {
+    if (last[id] == Expressions::none) continue;
+    const Expressions::Node& node = graph[id];
+    const bool leaf = node.op == Op::constant || node.op == Op::variable;
+    Instruction instruction{node.op, 0, {0, 0, 0}};
+    for (int k = 0; k < 3 && node.operands[k] != Expressions::none; ++k) {
+      const int operand = node.operands[k];
+      instruction.operands[k] = home[operand];
+      if (last[operand] != id || graph[operand].op == Op::constant) continue;
+      spare.push_back(home[operand]);
+      last[operand] = Expressions::none;
+    }
+    if (leaf || spare.empty()) {
+      spare.push_back(static_cast<int>(registers_.size()));
+      registers_.emplace_back();
+    }
+    instruction.result = home[id] = spare.back();
+    spare.pop_back();
+    if (node.op == Op::constant) registers_.back().values.fill(node.value);
+    if (node.op == Op::variable) loads_.emplace_back(static_cast<int>(node.value), home[id]);
+    if (!leaf) instructions_.push_back(instruction);
+  }
+  for (const int id : results) results_.push_back(home[id]);
+}
+
+void ArrayProgram::run(std::size_t n, const Inputs& inputs, double* out) const {
+  for (std::size_t start = 0; start < n; start += chunk) {
+    const std::size_t size = std::min(chunk, n - start);
+    for (const auto& [variable, index] : loads_) {
+      const auto [data, stride] = inputs[variable];
+      double* values = at(index);
+      if (stride == 1) std::copy_n(data + start, size, values);
+      for (std::size_t i = 0; stride != 1 && i < size; ++i) values[i] = data[(start + i) * stride];
+      for (std::size_t i = size; i % Pack::size != 0; ++i) values[i] = values[0];
+    }
+    for (const auto& [op, result, operands] : instructions_)
+      execute(op, size, at(operands[0]), at(operands[1]), at(operands[2]), at(result));
+    for (std::size_t m = 0; m < results_.size(); ++m) std::copy_n(at(results_[m]), size, out + m * n + start);
+  }
+}
+
+}  // namespace subcell

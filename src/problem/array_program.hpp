@@ -1,0 +1,48 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "problem/expression.hpp"
+
+namespace subcell {
+
+/// Expressions compiled to instructions that each act on a whole array with SIMD operations, so that the
+/// cost of interpreting one is shared by many values. One object serves one thread.
+class ArrayProgram {
+ public:
+  /// The values of a variable: `data[i * stride]`. A stride of zero repeats one value.
+  struct Input {
+    const double* data = nullptr;
+    std::size_t stride = 1;
+  };
+  using Inputs = std::array<Input, variable_count>;
+
+  ArrayProgram(const Expressions& graph, std::span<const Expressions::Id> results);
+
+  /// Result m for the inputs i < n goes to `out[m * n + i]`.
+  void run(std::size_t n, const Inputs& inputs, double* out) const;
+
+ private:
+  static constexpr std::size_t chunk = 128;
+  struct alignas(64) Register {
+    std::array<double, chunk> values{};
+  };
+  struct Instruction {
+    Op op;
+    int result;
+    std::array<int, 3> operands;
+  };
+
+  double* at(int index) const { return registers_[index].values.data(); }
+
+  std::vector<std::pair<int, int>> loads_;  ///< (variable, register)
+  std::vector<Instruction> instructions_;
+  std::vector<int> results_;
+  mutable std::vector<Register> registers_;
+};
+
+/// One operation on single numbers.
+double operate(Op op, const std::array<double, 3>& operands);
+
+}  // namespace subcell

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <map>
+#include <tuple>
+#include <vector>
+
+namespace subcell {
+
+enum class Variable : std::uint8_t { x, y, z, t, u };
+constexpr int variable_count = 5;
+
+// clang-format off
+enum class Op : std::uint8_t {
+  constant, variable,
+  // One operand.
+  negate, abs, sign, floor, ceil, rint, sqrt, exp, log, sin, cos, tan, asin, acos, atan,
+  sinh, cosh, tanh, asinh, acosh, atanh, erf,
+  // Two. `chain` is the product of the chain rule, in which zero times anything is zero.
+  add, subtract, multiply, chain, divide, power, atan2, min, max, less, less_equal, equal, not_equal,
+  // Three.
+  select
+};
+// clang-format on
+
+/// Expressions as a graph in which equal subexpressions are one node, and operands precede their results.
+class Expressions {
+ public:
+  using Id = int;
+  static constexpr Id none = -1;
+
+  struct Node {
+    Op op = Op::constant;
+    std::array<Id, 3> operands{none, none, none};
+    double value = 0;        ///< of a constant, or the number of a variable
+    unsigned variables = 0;  ///< a bit for each variable on which the node depends
+  };
+
+  Id constant(double value);
+  Id variable(Variable which);
+  /// Folds constants, drops sums with zero and products with one, and expands small whole powers.
+  Id apply(Op op, Id a, Id b = none, Id c = none);
+  /// The exact derivative. At a kink it is that of the branch which the value takes.
+  Id derivative(Id id, Variable by);
+
+  const Node& operator[](Id id) const { return nodes_[id]; }
+  int size() const { return static_cast<int>(nodes_.size()); }
+  bool is(Id id, double value) const { return nodes_[id].op == Op::constant && nodes_[id].value == value; }
+  bool depends(Id id, Variable on) const { return (nodes_[id].variables & bit(on)) != 0; }
+  bool depends_only(Id id, Variable on) const { return nodes_[id].variables == bit(on); }
+
+ private:
+  static unsigned bit(Variable which) { return 1U << static_cast<unsigned>(which); }
+  Id insert(const Node& node);
+  Id simplified(Op op, Id a, Id b, Id c);
+  Id whole_power(Id base, int exponent);
+  Id outer_derivative(Id id);
+  Id chain_rule(Id id, const std::vector<Id>& slopes);
+
+  std::vector<Node> nodes_;
+  std::map<std::tuple<Op, std::array<Id, 3>, std::uint64_t>, Id> known_;
+};
+
+}  // namespace subcell

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "subcell/field.hpp"
+#include "subcell/flux.hpp"
+
+namespace subcell {
+
+// In each of these, `label` names the formula in the message of an InputError.
+
+/// A field from one formula in x, y, z and t.
+Field formula_field(const std::string& label, const std::string& text);
+
+/// Fields v(x, t) = factor(t) fields(x), or just fields(x, t) if there is no `factor`.
+struct FactoredFields {
+  std::vector<Field> fields;
+  std::function<double(double)> factor;
+};
+
+/// `count` comma-separated formulas. A function of time that multiplies them all is split off.
+FactoredFields formula_fields(const std::string& label, const std::string& text, int count);
+
+/// A flux from `count` comma-separated formulas in u. Its derivatives are exact.
+std::shared_ptr<const Flux> formula_flux(const std::string& label, const std::string& text, int count);
+
+}  // namespace subcell

@@ -1,0 +1,106 @@
+#include <map>
+#include <optional>
+
+#include "problem/array_program.hpp"
+#include "problem/formula.hpp"
+#include "problem/parser.hpp"
+
+namespace subcell {
+namespace {
+
+using Id = Expressions::Id;
+
+Formula parse_fields(const std::string& label, const std::string& text, int count) {
+  Formula formula = parse_formula(label, text, {Variable::x, Variable::y, Variable::z, Variable::t});
+  formula.expect_components(count);
+  return formula;
+}
+
+Field compile(const Expressions& graph, Id id) {
+  const auto bulk = [program = ArrayProgram(graph, {&id, 1})](std::span<const Point> x, double t,
+                                                              std::span<double> values) {
+    if (x.empty()) return;
+    const double* first = x.front().data();
+    program.run(x.size(), {{{first, 3}, {first + 1, 3}, {first + 2, 3}, {&t, 0}}}, values.data());
+  };
+  return {bulk, graph.depends(id, Variable::t)};
+}
+
+/// A function of place, times powers of functions of time.
+struct Product {
+  Id place;
+  std::map<Id, int> powers;
+};
+using Split = std::optional<Product>;
+
+Split multiplied(Expressions& g, Op op, const Product& a, const Product& b) {
+  Product product{g.apply(op, a.place, b.place), a.powers};
+  for (const auto& [id, power] : b.powers) {
+    product.powers[id] += op == Op::divide ? -power : power;
+    if (std::abs(product.powers[id]) > 64) return std::nullopt;
+  }
+  return product;
+}
+
+/// The powers that a and b have in common, if they do. Zero is a multiple of anything.
+std::optional<std::map<Id, int>> shared_powers(const Expressions& g, const Split& a, const Split& b) {
+  if (!a || !b) return std::nullopt;
+  if (g.is(a->place, 0)) return b->powers;
+  if (g.is(b->place, 0) || a->powers == b->powers) return a->powers;
+  return std::nullopt;
+}
+
+/// Splits a node whose operands are done, by rules that hold for all values.
+Split split_node(Expressions& g, Id id, const std::vector<Split>& done) {
+  if (!g.depends(id, Variable::t)) return Product{id, {}};
+  const Op op = g[id].op;
+  const auto [a, b, c] = std::array(g[id].operands);
+  if (op == Op::negate && done[a]) return Product{g.apply(op, done[a]->place), done[a]->powers};
+  if ((op == Op::multiply || op == Op::divide) && done[a] && done[b])
+    return multiplied(g, op, *done[a], *done[b]);
+  if (g.depends_only(id, Variable::t)) return Product{g.constant(1), {{id, 1}}};
+  if (op == Op::add || op == Op::subtract) {
+    if (const auto powers = shared_powers(g, done[a], done[b]))
+      return Product{g.apply(op, done[a]->place, done[b]->place), *powers};
+  } else if (op == Op::select && !g.depends(a, Variable::t)) {
+    if (const auto powers = shared_powers(g, done[b], done[c]))
+      return Product{g.apply(op, a, done[b]->place, done[c]->place), *powers};
+  }
+  return std::nullopt;
+}
+
+/// Replaces the components by their functions of place, and returns their common function of time.
+std::optional<Id> split_off_time(Formula& formula) {
+  Expressions& g = formula.graph;
+  std::vector<Split> splits;
+  for (Id id = 0, size = g.size(); id < size; ++id) splits.push_back(split_node(g, id, splits));
+  Split common = Product{g.constant(0), {}};
+  for (const Id id : formula.components) {
+    if (!shared_powers(g, common, splits[id])) return std::nullopt;
+    if (!g.is(id, 0)) common = splits[id];
+  }
+  if (common->powers.empty()) return std::nullopt;
+  Id factor = g.constant(1);
+  for (const auto& [id, power] : common->powers)
+    factor = g.apply(Op::multiply, factor, g.apply(Op::power, id, g.constant(power)));
+  for (Id& id : formula.components) id = splits[id]->place;
+  return factor;
+}
+
+}  // namespace
+
+Field formula_field(const std::string& label, const std::string& text) {
+  const Formula formula = parse_fields(label, text, 1);
+  return compile(formula.graph, formula.components[0]);
+}
+
+FactoredFields formula_fields(const std::string& label, const std::string& text, int count) {
+  Formula formula = parse_fields(label, text, count);
+  FactoredFields result;
+  if (const std::optional<Id> factor = split_off_time(formula))
+    result.factor = [field = compile(formula.graph, *factor)](double t) { return field.at({}, t); };
+  for (const Id id : formula.components) result.fields.push_back(compile(formula.graph, id));
+  return result;
+}
+
+}  // namespace subcell
