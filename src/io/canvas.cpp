@@ -1,0 +1,150 @@
+#include "io/canvas.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+#include "io/escape.hpp"
+
+namespace subcell {
+namespace {
+
+struct Tick {
+  double fraction;  ///< of the range
+  std::string label;
+};
+
+/// At most about `count` multiples of 1, 2 or 5 times a power of ten, with the digits that tell them apart.
+std::vector<Tick> ticks(Range range, double count) {
+  const double span = range.high - range.low;
+  const double largest = std::max(std::abs(range.low), std::abs(range.high));
+  if (!std::isfinite(span) || !(span > 1e-14 * largest)) return {};
+  const double decade = std::pow(10, std::floor(std::log10(span / count)));
+  double step = 10 * decade;
+  for (const double factor : {5, 2, 1})
+    if (factor * decade * count >= span) step = factor * decade;
+  const int place = static_cast<int>(std::floor(std::log10(step) + 1e-9));
+  const int digits = static_cast<int>(std::floor(std::log10(largest * 1.002))) - place;
+  const bool plain = largest >= 1e-2 && largest < 1e7;
+  std::vector<Tick> marks;
+  const auto last = static_cast<long long>(std::floor((range.high + 1e-3 * span) / step));
+  for (auto k = static_cast<long long>(std::ceil((range.low - 1e-3 * span) / step)); k <= last; ++k) {
+    const double value = static_cast<double>(k) * step;
+    std::string label = plain ? fmt::format("{:.{}f}", value, std::max(0, -place))
+                              : fmt::format("{:.{}g}", value, std::max(1, digits + 1));
+    if (label[0] == '-') label.replace(0, 1, "\u2212");
+    marks.push_back({std::clamp((value - range.low) / span, 0.0, 1.0), label});
+  }
+  return marks;
+}
+
+}  // namespace
+
+Canvas::Canvas(int width, int height)
+    : surface_(cairo_image_surface_create(CAIRO_FORMAT_RGB24, width, height), cairo_surface_destroy),
+      cairo_(cairo_create(surface_.get()), cairo_destroy) {
+  cairo_t* c = cairo_.get();
+  cairo_set_source_rgb(c, 1, 1, 1);
+  cairo_paint(c);
+  cairo_select_font_face(c, "DejaVu Sans", CAIRO_FONT_SLANT_NORMAL, CAIRO_FONT_WEIGHT_NORMAL);
+  cairo_font_options_t* options = cairo_font_options_create();
+  cairo_font_options_set_antialias(options, CAIRO_ANTIALIAS_GRAY);
+  cairo_font_options_set_hint_style(options, CAIRO_HINT_STYLE_SLIGHT);
+  cairo_set_font_options(c, options);
+  cairo_font_options_destroy(options);
+  cairo_set_line_join(c, CAIRO_LINE_JOIN_ROUND);
+}
+
+void Canvas::text(const std::string& words, double x, double y, double size, double align, Colour colour,
+                  double room) {
+  cairo_t* c = cairo_.get();
+  const std::string valid = printable(words);
+  cairo_text_extents_t extents;
+  cairo_set_font_size(c, size);
+  cairo_text_extents(c, valid.c_str(), &extents);
+  const double shrink = extents.x_advance > room ? room / extents.x_advance : 1;
+  cairo_set_font_size(c, size * shrink);
+  cairo_set_source_rgb(c, colour[0], colour[1], colour[2]);
+  cairo_move_to(c, x - align * extents.x_advance * shrink, y + 0.36 * size);
+  cairo_show_text(c, valid.c_str());
+  cairo_new_path(c);
+}
+
+void Canvas::line(const std::vector<std::array<double, 2>>& points, Colour colour, double width,
+                  bool dashed) {
+  cairo_t* c = cairo_.get();
+  for (const auto& [x, y] : points) {
+    if (std::isfinite(x + y)) {
+      cairo_line_to(c, x, y);
+    } else {
+      cairo_new_sub_path(c);
+    }
+  }
+  const double dash = 6;
+  cairo_set_dash(c, &dash, dashed ? 1 : 0, 0);
+  cairo_set_source_rgb(c, colour[0], colour[1], colour[2]);
+  cairo_set_line_width(c, width);
+  cairo_stroke(c);
+}
+
+void Canvas::image(std::vector<std::uint32_t> pixels, int width, const Frame& frame) {
+  cairo_t* c = cairo_.get();
+  const int height = static_cast<int>(pixels.size()) / width;
+  cairo_surface_t* source = cairo_image_surface_create_for_data(
+      reinterpret_cast<unsigned char*>(pixels.data()), CAIRO_FORMAT_ARGB32, width, height, 4 * width);
+  cairo_save(c);
+  cairo_translate(c, frame.left, frame.top);
+  cairo_scale(c, frame.width / width, frame.height / height);
+  cairo_set_source_surface(c, source, 0, 0);
+  cairo_pattern_set_extend(cairo_get_source(c), CAIRO_EXTEND_PAD);
+  cairo_rectangle(c, 0, 0, width, height);
+  cairo_fill(c);
+  cairo_restore(c);
+  cairo_surface_destroy(source);
+}
+
+void Canvas::outline(const Frame& frame) {
+  const double left = frame.left - 0.5;
+  const double right = frame.right() + 0.5;
+  const double top = frame.top - 0.5;
+  const double bottom = frame.bottom() + 0.5;
+  line({{left, top}, {right, top}, {right, bottom}, {left, bottom}, {left, top}}, ink, 1);
+}
+
+void Canvas::axis(const Frame& frame, Side side, Range range, bool grid) {
+  constexpr Colour faint{0.9, 0.91, 0.93};
+  constexpr double size = 16;
+  const double count = side == Side::bottom ? frame.width / 95 : frame.height / 65;
+  for (const Tick& tick : ticks(range, std::clamp(count, 2.0, 9.0))) {
+    if (side == Side::bottom) {
+      const double x = std::round(frame.left - 1 + tick.fraction * (frame.width + 1)) + 0.5;
+      if (grid) line({{x, frame.top}, {x, frame.bottom()}}, faint, 1);
+      line({{x, frame.bottom()}, {x, frame.bottom() + 7}}, ink, 1);
+      text(tick.label, x, frame.bottom() + 22, size, 0.5, ink, 90);
+    } else {
+      const double y = std::round(frame.bottom() - tick.fraction * (frame.height + 1)) + 0.5;
+      const double x = side == Side::left ? frame.left : frame.right();
+      const double outwards = side == Side::left ? -1 : 1;
+      if (grid) line({{frame.left, y}, {frame.right(), y}}, faint, 1);
+      line({{x, y}, {x + 7 * outwards, y}}, ink, 1);
+      text(tick.label, x + 12 * outwards, y, size, side == Side::left ? 1 : 0, ink, 74);
+    }
+  }
+}
+
+std::string Canvas::png() const {
+  std::string bytes;
+  const auto append = [](void* target, const unsigned char* data, unsigned length) noexcept {
+    static_cast<std::string*>(target)->append(data, data + length);
+    return CAIRO_STATUS_SUCCESS;
+  };
+  cairo_status_t status = cairo_status(cairo_.get());
+  if (status == CAIRO_STATUS_SUCCESS)
+    status = cairo_surface_write_to_png_stream(surface_.get(), append, &bytes);
+  if (status != CAIRO_STATUS_SUCCESS) throw std::runtime_error(cairo_status_to_string(status));
+  return bytes;
+}
+
+}  // namespace subcell

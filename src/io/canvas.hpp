@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cairo.h>
+
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "subcell/flux.hpp"
+
+namespace subcell {
+
+using Colour = std::array<double, 3>;
+
+/// A rectangle of the picture, in pixels from its top left corner.
+struct Frame {
+  double left = 0;
+  double top = 0;
+  double width = 0;
+  double height = 0;
+
+  double right() const { return left + width; }
+  double bottom() const { return top + height; }
+};
+
+/// The few drawing operations of a plot, on a white picture.
+class Canvas {
+ public:
+  static constexpr Colour ink{0.15, 0.16, 0.19};
+  static constexpr Colour grey{0.42, 0.44, 0.48};
+  enum class Side : std::uint8_t { bottom, left, right };
+
+  Canvas(int width, int height);
+
+  /// `align` is 0 for text that starts at x, 0.5 for centred text and 1 for text that ends there.
+  /// Text wider than `room` is set smaller.
+  void text(const std::string& words, double x, double y, double size, double align, Colour colour = ink,
+            double room = 1e9);
+  /// A line through points. One that is not finite leaves a gap.
+  void line(const std::vector<std::array<double, 2>>& points, Colour colour, double width,
+            bool dashed = false);
+  /// Stretches 0xAARRGGBB pixels, given row by row from above, over a frame.
+  void image(std::vector<std::uint32_t> pixels, int width, const Frame& frame);
+  void outline(const Frame& frame);
+  /// Ticks and their numbers along one side of a frame, with lines across it if `grid` is set.
+  void axis(const Frame& frame, Side side, Range range, bool grid = false);
+
+  /// The bytes of a PNG file.
+  std::string png() const;
+
+ private:
+  std::unique_ptr<cairo_surface_t, void (*)(cairo_surface_t*)> surface_;
+  std::unique_ptr<cairo_t, void (*)(cairo_t*)> cairo_;
+};
+
+}  // namespace subcell

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <vector>
+
+#include "space/cell_values.hpp"
+
+namespace subcell {
+
+/// Points that are found in the mesh once, and then give a function's values. Every rank passes the same
+/// points and gets all the values. Collective.
+class Probes {
+ public:
+  Probes(const Mesh& mesh, std::vector<Point> points);
+
+  const std::vector<Point>& points() const { return points_; }
+  bool inside(std::size_t i) const { return owners_[i] >= 0; }
+  /// NaN for a point outside the mesh.
+  std::vector<double> values(const CellValues& u) const;
+
+ private:
+  struct Place {
+    int block = 0;
+    int cell = 0;
+    Point xi{};
+  };
+
+  std::vector<Point> points_;
+  std::vector<Place> places_;
+  std::vector<int> owners_;  ///< the rank whose cell has the point, or -1
+};
+
+/// `count` equally spaced points from `a` to `b`, both included.
+std::vector<Point> line_points(const Point& a, const Point& b, int count);
+
+}  // namespace subcell

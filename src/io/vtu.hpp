@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "space/cell_values.hpp"
+
+namespace subcell {
+
+enum class VtuCells : std::uint8_t {
+  bezier,  ///< the exact polynomials: point values are Bernstein coefficients
+  linear   ///< subcells, with the solution's values at their vertices
+};
+
+struct VtuStyle {
+  VtuCells cells = VtuCells::bezier;
+  std::string name = "u";
+};
+
+/// Writes one file with the cells of all ranks. Collective.
+void write_vtu(const std::string& path, const CellValues& u, double time, const VtuStyle& style = {});
+
+/// A .pvd file and its frames, which lie beside it as name_0000.vtu and so on. It is whole after each frame.
+class VtuSeries {
+ public:
+  VtuSeries(std::string path, VtuStyle style) : path_(std::move(path)), style_(std::move(style)) {}
+
+  /// Keeps the frames of an existing series that come before `time`, or at it. Collective.
+  void resume(MPI_Comm comm, double time);
+  /// Adds a frame, or replaces the last one if it has the same time. Collective.
+  void add(const CellValues& u, double time);
+
+ private:
+  std::string frame_name(std::size_t index) const;
+
+  std::string path_;
+  VtuStyle style_;
+  std::vector<double> times_;
+};
+
+}  // namespace subcell

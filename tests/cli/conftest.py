@@ -1,0 +1,91 @@
+"""Runs the program, which $SUBCELL names, as a user does.
+
+    def test_something(subcell):
+        run = subcell("-problem circular -dm_plex_box_faces 8,8", ranks=2)
+        assert run.summary["converged"]
+        assert "-degree" in subcell.refuses("-problem circular -degree 0")
+
+Each test works in a folder of its own, which is also pytest's `tmp_path`.
+"""
+
+import json
+import os
+import shlex
+import signal
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+PROGRAM = os.path.abspath(os.environ.get("SUBCELL", ROOT / "build" / "subcell"))
+OPEN_MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_odls_base_sigkill_timeout": "0",
+    "OMPI_MCA_orte_execute_quiet": "1",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+}
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+    summary: dict  # empty if none was written
+
+
+class Program:
+    """Options are command lines, which are split as a shell would, or paths and lists, which are not."""
+
+    root = ROOT
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def start(self, *options, ranks=1, **popen):
+        """Starts a run without waiting for it."""
+        words = [PROGRAM]
+        for option in options:
+            if isinstance(option, str):
+                words += shlex.split(option)
+            else:
+                words += map(str, option if isinstance(option, (list, tuple)) else [option])
+        environment = {**os.environ, **OPEN_MPI}
+        environment.pop("OMPI_MCA_ess_singleton_isolated", None)
+        if ranks > 1:
+            words = [os.environ.get("MPIEXEC", "mpiexec"), "-n", str(ranks), *words]
+        else:
+            environment["OMPI_MCA_ess_singleton_isolated"] = "1"
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **popen}
+        return subprocess.Popen(words, cwd=self.folder, env=environment, text=True, errors="replace", **pipes)
+
+    def __call__(self, *options, ranks=1, status=0, timeout=300):
+        """Runs to the end with -summary, and asserts the exit status unless `status` is None."""
+        summary = self.folder / "summary.json"
+        summary.unlink(missing_ok=True)
+        process = self.start("-summary summary.json", *options, ranks=ranks)
+        try:
+            out, err = process.communicate(timeout=timeout)
+        except subprocess.TimeoutExpired:
+            process.send_signal(signal.SIGKILL if ranks == 1 else signal.SIGTERM)
+            raise
+        assert status is None or process.returncode == status, f"status {process.returncode}\n{out}\n{err}"
+        return Run(process.returncode, out, err, json.loads(summary.read_text()) if summary.exists() else {})
+
+    def refuses(self, *options, ranks=1):
+        """Asserts status 2 with one message and no traceback, and returns standard error."""
+        run = self(*options, ranks=ranks, status=2)
+        assert run.err.count("error: ") == 1 and "PETSC ERROR" not in run.err + run.out, run.err
+        assert not run.summary
+        return run.err
+
+
+@pytest.fixture
+def subcell(tmp_path):
+    return Program(tmp_path)
