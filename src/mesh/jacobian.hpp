@@ -1,0 +1,59 @@
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <vector>
+
+#include "element/bernstein.hpp"
+#include "mesh/mesh.hpp"
+
+namespace subcell {
+
+inline double dot(const Point& a, const Point& b) { return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]; }
+inline double norm(const Point& a) { return std::sqrt(dot(a, a)); }
+inline Point difference(const Point& a, const Point& b) { return {a[0] - b[0], a[1] - b[1], a[2] - b[2]}; }
+inline Point cross(const Point& a, const Point& b) {
+  return {a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]};
+}
+
+/// Entry k is dx / dxi_k, or a unit vector beyond the mesh's dimension.
+using Jacobian = std::array<Point, 3>;
+
+inline double determinant(const Jacobian& j) { return dot(j[0], cross(j[1], j[2])); }
+
+/// The maps of a block's cells at fixed reference points.
+class MapSampler {
+ public:
+  MapSampler(const CellBlock& block, const std::vector<Point>& points)
+      : dimension_(dimension(block.shape)),
+        values_(basis_values(block.shape, block.geometry_degree, points)) {
+    for (int k = 0; k < dimension_; ++k)
+      slopes_[k] = basis_derivatives(block.shape, block.geometry_degree, points, k);
+  }
+
+  int size() const { return values_.rows(); }
+  /// From one cell's entries of CellBlock::geometry or CellBlock::velocity.
+  Point value(const double* cell, int q) const { return combine(values_, cell, q); }
+  Jacobian jacobian(const double* cell, int q) const {
+    Jacobian j{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+    for (int k = 0; k < dimension_; ++k) j[k] = combine(slopes_[k], cell, q);
+    return j;
+  }
+
+ private:
+  Point combine(const Table& table, const double* cell, int q) const {
+    Point sum{};
+    for (int k = 0; k < dimension_; ++k) {
+      double component = 0;
+      for (int i = 0; i < table.columns(); ++i) component += table(q, i) * cell[i * dimension_ + k];
+      sum[k] = component;
+    }
+    return sum;
+  }
+
+  int dimension_;
+  Table values_;
+  std::array<Table, 3> slopes_;
+};
+
+}  // namespace subcell
