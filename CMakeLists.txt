@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.20)
+cmake_minimum_required(VERSION 3.21)
 project(subcell VERSION 0.1.0 LANGUAGES C CXX
   DESCRIPTION "High-order, bound-preserving solver for scalar conservation laws")
 
@@ -6,7 +6,7 @@ option(SUBCELL_PORTABLE "Build for any processor of this architecture, not for t
 option(SUBCELL_WERROR "Treat compiler warnings as errors" OFF)
 option(SUBCELL_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 
-if(NOT CMAKE_BUILD_TYPE)
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
@@ -20,6 +20,8 @@ include(cmake/Dependencies.cmake)
 add_library(subcell_options INTERFACE)
 target_compile_options(subcell_options INTERFACE -Wall -Wextra -Wno-psabi -fno-math-errno -ffp-contract=fast
   -fno-semantic-interposition -fvisibility-inlines-hidden $<$<BOOL:${SUBCELL_WERROR}>:-Werror>)
+# A parent project that names no build type should still get a fast kernel.
+target_compile_options(subcell_options INTERFACE $<$<CONFIG:>:-O2>)
 include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-march=native SUBCELL_HAS_NATIVE)
 if(SUBCELL_HAS_NATIVE AND NOT SUBCELL_PORTABLE)
@@ -29,7 +31,7 @@ target_include_directories(subcell_options INTERFACE ${PROJECT_SOURCE_DIR}/src)
 target_link_libraries(subcell_options INTERFACE Eigen3::Eigen fmt::fmt)
 
 file(GLOB_RECURSE subcell_sources CONFIGURE_DEPENDS src/*.cpp)
-list(FILTER subcell_sources EXCLUDE REGEX "src/app/main\\.cpp$")
+list(FILTER subcell_sources EXCLUDE REGEX "src/(app/main|mesh/gmsh/module)\\.cpp$")
 add_library(subcell SHARED ${subcell_sources})
 add_library(subcell::subcell ALIAS subcell)
 target_include_directories(subcell PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
@@ -37,9 +39,21 @@ target_compile_features(subcell PUBLIC cxx_std_20)
 target_link_libraries(subcell PUBLIC PkgConfig::PETSC MPI::MPI_CXX
   PRIVATE subcell_options subcell_io_dependencies PkgConfig::SLEPC)
 
+# Loaded by the library, from its own folder, only when a file is read.
+add_library(subcell_gmsh MODULE src/mesh/gmsh/module.cpp)
+target_include_directories(subcell_gmsh SYSTEM PRIVATE ${GMSH_INCLUDE_DIR})
+target_include_directories(subcell_gmsh PRIVATE include)
+target_sources(subcell_gmsh PRIVATE src/element/shape.cpp)
+target_link_libraries(subcell_gmsh PRIVATE subcell_options ${GMSH_LIBRARY})
+set_target_properties(subcell_gmsh PROPERTIES CXX_VISIBILITY_PRESET hidden)
+target_link_libraries(subcell PRIVATE ${CMAKE_DL_LIBS} Iconv::Iconv)
+add_dependencies(subcell subcell_gmsh)
+
 add_executable(subcell_program src/app/main.cpp)
 set_target_properties(subcell_program PROPERTIES OUTPUT_NAME subcell)
 target_link_libraries(subcell_program PRIVATE subcell subcell_options PkgConfig::SLEPC)
+
+include(cmake/Install.cmake)
 
 if(SUBCELL_TESTS)
   enable_testing()

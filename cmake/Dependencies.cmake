@@ -1,22 +1,12 @@
-# PETSc and SLEPc are found through pkg-config, first under PETSC_DIR and SLEPC_DIR (with PETSC_ARCH, if set).
-foreach(name PETSC_DIR SLEPC_DIR PETSC_ARCH)
-  if(NOT DEFINED ${name})
-    set(${name} "$ENV{${name}}")
-  endif()
-endforeach()
-foreach(root IN ITEMS "${SLEPC_DIR}" "${PETSC_DIR}")
-  if(root)
-    set(ENV{PKG_CONFIG_PATH} "${root}/${PETSC_ARCH}/lib/pkgconfig:${root}/lib/pkgconfig:$ENV{PKG_CONFIG_PATH}")
-  endif()
-endforeach()
-
-set(MPI_CXX_SKIP_MPICXX ON)
-find_package(MPI REQUIRED COMPONENTS CXX)
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(PETSC REQUIRED IMPORTED_TARGET PETSc>=3.18)
+include(${CMAKE_CURRENT_LIST_DIR}/Petsc.cmake)
 pkg_check_modules(SLEPC REQUIRED IMPORTED_TARGET SLEPc>=3.18)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(fmt REQUIRED)
+
+# Meshes. Set GMSH_DIR for an SDK that is not among the system's libraries.
+find_path(GMSH_INCLUDE_DIR gmsh.h HINTS ${GMSH_DIR} ENV GMSH_DIR PATH_SUFFIXES include REQUIRED)
+find_library(GMSH_LIBRARY gmsh HINTS ${GMSH_DIR} ENV GMSH_DIR PATH_SUFFIXES lib REQUIRED)
+find_package(Iconv REQUIRED)
 
 # Formulas and output.
 find_path(XSIMD_INCLUDE_DIR xsimd/xsimd.hpp REQUIRED)  # its own CMake file asks for xtl, which is not needed

@@ -3,10 +3,12 @@
 #include <mpi.h>
 
 #include <numeric>
+#include <set>
 #include <type_traits>
 #include <vector>
 
 #include "base/petsc.hpp"
+#include "mesh/archive.hpp"
 
 namespace subcell {
 
@@ -69,5 +71,35 @@ class Exchange {
   std::vector<int> received_;
   std::vector<int> slots_;
 };
+
+/// The values of all ranks together. Collective.
+template <class T>
+std::set<T> union_over_ranks(MPI_Comm comm, const std::set<T>& own) {
+  std::vector<T> values(own.begin(), own.end());
+  Packer packer;
+  packer(values);
+  const int size = static_cast<int>(packer.bytes().size());
+  std::vector<int> sizes(size_of(comm));
+  MPI_Allgather(&size, 1, MPI_INT, sizes.data(), 1, MPI_INT, comm);
+  std::vector<int> starts(sizes.size() + 1);
+  std::partial_sum(sizes.begin(), sizes.end(), starts.begin() + 1);
+  std::string bytes(starts.back(), '\0');
+  MPI_Allgatherv(packer.bytes().data(), size, MPI_BYTE, bytes.data(), sizes.data(), starts.data(), MPI_BYTE, comm);
+  std::set<T> all;
+  for (Unpacker unpacker(bytes); !unpacker.done(); all.insert(values.begin(), values.end())) unpacker(values);
+  return all;
+}
+
+/// Gives every rank the values of rank 0. Collective.
+template <class... T>
+void broadcast(MPI_Comm comm, T&... values) {
+  Packer packer;
+  packer(values...);
+  int size = static_cast<int>(packer.bytes().size());
+  MPI_Bcast(&size, 1, MPI_INT, 0, comm);
+  packer.bytes().resize(size);
+  MPI_Bcast(packer.bytes().data(), size, MPI_BYTE, 0, comm);
+  Unpacker(packer.bytes())(values...);
+}
 
 }  // namespace subcell

@@ -6,7 +6,14 @@
 #include <sstream>
 
 #include "base/options.hpp"
+#include "base/text.hpp"
 #include "mesh/box.hpp"
+#include "mesh/distribute.hpp"
+#include "mesh/exchange.hpp"
+#include "mesh/gmsh/import.hpp"
+#include "mesh/refine.hpp"
+#include "mesh/topology.hpp"
+#include "mesh/validate.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -58,9 +65,8 @@ void read_periodicity(const OptionGroup& options, Box& box) {
   const std::optional<std::string> value = options.text(name, "none or periodic, for each direction");
   if (!value) return;
   std::vector<bool> periodic;
-  std::istringstream list(*value + ",");
+  std::istringstream list(lower_ascii(*value) + ",");
   for (std::string word; std::getline(list, word, ',');) {
-    for (char& c : word) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
     if (word != "none" && word != "periodic")
       throw InputError(fmt::format("{} {}: expected none or periodic for each direction", name, *value));
     periodic.push_back(word == "periodic");
@@ -84,17 +90,61 @@ Box read_box(const OptionGroup& options, const BoxDefaults& defaults) {
   return box;
 }
 
+/// Rank 0 reads the file, and tells the others what kind of mesh it holds.
+Mesh file_mesh(MPI_Comm comm, const std::string& path, const std::string& velocity_field) {
+  Mesh mesh;
+  collectively(comm, [&] {
+    if (rank_of(comm) == 0) mesh = import_gmsh(comm, path, velocity_field);
+  });
+  mesh.comm = comm;
+  std::vector<std::array<int, 2>> kinds;
+  for (const CellBlock& block : mesh.blocks) kinds.push_back({static_cast<int>(block.shape), block.geometry_degree});
+  std::size_t group_count = mesh.groups.size();
+  broadcast(comm, mesh.dimension, mesh.source, mesh.periodic, kinds, group_count);
+  mesh.blocks.resize(kinds.size());
+  for (std::size_t b = 0; b < kinds.size(); ++b) {
+    mesh.blocks[b].shape = static_cast<Shape>(kinds[b][0]);
+    mesh.blocks[b].geometry_degree = kinds[b][1];
+  }
+  mesh.groups.resize(group_count);
+  for (BoundaryGroup& group : mesh.groups) broadcast(comm, group.tag, group.name);
+  connect(mesh);
+  check_folds(mesh);
+  warn_of_slits(mesh);
+  return mesh;
+}
+
+/// As in PETSc, a file takes precedence over a box.
+void check_unused_box_options(const OptionGroup& options, const Mesh& mesh) {
+  const long dimension = options.integer("-dm_plex_dim", "the mesh's dimension", mesh.dimension, 1, 3);
+  if (dimension != mesh.dimension)
+    throw InputError(fmt::format("-dm_plex_dim is {}, but {} is a {}D mesh", dimension, mesh.source, mesh.dimension));
+  for (const char* name : {"-dm_plex_box_faces", "-dm_plex_box_lower", "-dm_plex_box_upper", "-dm_plex_box_bd", "-dm_plex_simplex"})
+    if (has_option(name)) warn(mesh.comm, fmt::format("{} has no effect, as the mesh is {}", name, mesh.source));
+}
+
 }  // namespace
 
 Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string& velocity_field) {
   const LogScope scope("MeshSetUp");
   const OptionGroup options(comm, "Mesh");
-  const auto refinements =
-      static_cast<int>(options.integer("-dm_refine", "halve all edges this many times", 0, 0, 30));
-  if (!velocity_field.empty())
-    throw InputError(
-        fmt::format("the velocity field \"{}\" needs a mesh file: give -dm_plex_filename", velocity_field));
-  Mesh mesh = box_mesh(comm, read_box(options, box), refinements);
+  const std::optional<std::string> path =
+      options.text("-dm_plex_filename", "a Gmsh mesh (.msh), or a script (.geo) to run and mesh; else a box");
+  const auto refinements = static_cast<int>(options.integer("-dm_refine", "halve all edges this many times", 0, 0, 30));
+  Mesh mesh;
+  if (path) {
+    mesh = file_mesh(comm, *path, velocity_field);
+    check_unused_box_options(options, mesh);
+    const double cells = std::ldexp(static_cast<double>(mesh.global_cells), mesh.dimension * refinements);
+    collectively(comm, [&] { check_size(*path + " with -dm_refine", mesh.blocks[0].shape, cells, size_of(comm)); });
+    distribute(mesh);
+    for (int i = 0; i < refinements; ++i) refine(mesh);
+  } else {
+    if (!velocity_field.empty())
+      throw InputError(fmt::format("the velocity field \"{}\" needs a mesh file: give -dm_plex_filename", velocity_field));
+    mesh = box_mesh(comm, read_box(options, box), refinements);
+    if (has_option("-petscpartitioner_type")) distribute(mesh);
+  }
   check(DMViewFromOptions(mesh.dm, nullptr, "-dm_view"));
   return mesh;
 }

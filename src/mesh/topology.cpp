@@ -5,7 +5,9 @@
 #include <unistd.h>
 
 #include <limits>
+#include <map>
 
+#include "mesh/exchange.hpp"
 #include "mesh/plex.hpp"
 #include "mesh/sharing.hpp"
 #include "subcell/error.hpp"
@@ -85,6 +87,29 @@ std::vector<BoundaryFace> outer_faces(const Mesh& mesh, std::vector<BoundaryFace
   return open;
 }
 
+/// Keeps the groups and the memberships that some rank's boundary has.
+void settle_groups(Mesh& mesh) {
+  std::set<std::vector<int>> sets{{}};
+  for (const BoundaryFace& face : mesh.boundary) sets.insert(mesh.memberships[face.membership]);
+  sets = union_over_ranks(mesh.comm, sets);
+  std::map<int, int> kept;
+  for (const std::vector<int>& set : sets)
+    for (const int group : set) kept[group] = 0;
+  std::vector<BoundaryGroup> groups;
+  for (auto& [before, after] : kept) {
+    after = static_cast<int>(groups.size());
+    groups.push_back(mesh.groups[before]);
+  }
+  std::vector<std::vector<int>> memberships(sets.begin(), sets.end());
+  for (BoundaryFace& face : mesh.boundary)
+    face.membership = static_cast<int>(
+        std::lower_bound(memberships.begin(), memberships.end(), mesh.memberships[face.membership]) - memberships.begin());
+  for (std::vector<int>& set : memberships)
+    for (int& group : set) group = kept[group];
+  mesh.groups = std::move(groups);
+  mesh.memberships = std::move(memberships);
+}
+
 void find_bounding_box(Mesh& mesh) {
   const int dim = mesh.dimension;
   mesh.lower = mesh.upper = {};
@@ -110,6 +135,7 @@ void connect(Mesh& mesh) {
   collectively(mesh.comm, [&] { open = open_faces(mesh, point_count); });
   const Sharing sharing = find_sharing(mesh, open);
   mesh.boundary = outer_faces(mesh, std::move(open), sharing);
+  settle_groups(mesh);
   mesh.global_cells = mesh.first_vertex;
   MPI_Allreduce(MPI_IN_PLACE, &mesh.global_cells, 1, MPI_INT64_T, MPI_SUM, mesh.comm);
   find_bounding_box(mesh);

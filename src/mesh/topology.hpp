@@ -9,7 +9,8 @@
 namespace subcell {
 
 /// Completes a draft: a Mesh with no `dm`, whose blocks have of their `points` only the vertices, and whose
-/// `boundary` lists any faces that belong to groups. Every vertex must belong to a cell.
+/// `boundary` lists any faces that belong to groups. Every vertex must belong to a cell. `groups` must
+/// be the same on every rank, but `memberships` need not be; groups with no face on the boundary are dropped.
 /// This finds the edges, the faces, the boundary and what ranks share, and builds the DMPlex. Collective.
 void connect(Mesh& mesh);
 
@@ -61,7 +62,8 @@ inline const PetscInt* cell_points(const CellBlock& block, int k, int cell) {
 }
 
 /// Those of a cell's `vertices` that `which` lists, less `first`.
-inline Corners select(const PetscInt* vertices, const std::vector<int>& which, PetscInt first = 0) {
+template <class Integer>
+Corners select(const Integer* vertices, const std::vector<int>& which, PetscInt first = 0) {
   Corners corners{-1, -1, -1, -1};
   for (std::size_t i = 0; i < which.size(); ++i) corners[i] = vertices[which[i]] - first;
   return corners;

@@ -1,0 +1,94 @@
+#include "mesh/distribute.hpp"
+
+#include <petscdmplex.h>
+
+#include "mesh/draft.hpp"
+#include "mesh/exchange.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+/// With fewer cells than ranks there is nothing to choose, and graph partitioners fail.
+PetscPartitioner partitioner_of(const Mesh& mesh) {
+  PetscPartitioner partitioner = nullptr;
+  check(DMPlexGetPartitioner(mesh.dm, &partitioner));
+  try {
+    check(PetscPartitionerSetFromOptions(partitioner));
+  } catch (const PetscFailure& failure) {
+    throw InputError(std::string("-petscpartitioner_*: ") + failure.what());
+  }
+  if (mesh.global_cells <= size_of(mesh.comm)) check(PetscPartitionerSetType(partitioner, PETSCPARTITIONERSIMPLE));
+  return partitioner;
+}
+
+/// The rank that each cell goes to.
+std::vector<int> partition(const Mesh& mesh, PetscPartitioner partitioner) {
+  Handle<PetscSection> counts;
+  Handle<IS> order;
+  check(PetscSectionCreate(mesh.comm, counts.out()));
+  check(PetscPartitionerDMPlexPartition(partitioner, mesh.dm, nullptr, counts, order.out()));
+  std::vector<int> ranks(mesh.first_vertex);
+  const PetscInt* cells = nullptr;
+  check(ISGetIndices(order, &cells));
+  for (int rank = 0; rank < size_of(mesh.comm); ++rank) {
+    PetscInt count = 0;
+    PetscInt offset = 0;
+    check(PetscSectionGetDof(counts, rank, &count));
+    check(PetscSectionGetOffset(counts, rank, &offset));
+    for (PetscInt i = 0; i < count; ++i) ranks[cells[offset + i]] = rank;
+  }
+  check(ISRestoreIndices(order, &cells));
+  return ranks;
+}
+
+/// Sends one block's cells, and returns the ids of the vertices of those that arrive.
+std::vector<std::int64_t> move_block(const Mesh& mesh, int b, const std::vector<int>& ranks, Mesh& draft) {
+  const CellBlock& from = mesh.blocks[b];
+  CellBlock& to = draft.blocks[b];
+  const Exchange exchange(mesh.comm, ranks);
+  to.ids = exchange.send(from.ids);
+  to.geometry = exchange.send(from.geometry, from.geometry_stride());
+  if (reduce(mesh.comm, static_cast<double>(from.velocity.size()), MPI_MAX) > 0)
+    to.velocity = exchange.send(from.velocity, from.geometry_stride());
+
+  const int faces = face_count(from.shape);
+  std::vector<int> memberships(static_cast<std::size_t>(from.size()) * faces);
+  for (const BoundaryFace& face : mesh.boundary)
+    if (face.block == b) memberships[face.cell * faces + face.face] = face.membership;
+  memberships = exchange.send(memberships, faces);
+  for (int i = 0; i < to.size() * faces; ++i)
+    if (memberships[i] != 0) draft.boundary.push_back({b, i / faces, i % faces, memberships[i]});
+
+  std::vector<std::int64_t> vertices;
+  vertices.reserve(from.points[0].size());
+  for (const PetscInt vertex : from.points[0]) vertices.push_back(mesh.vertex_ids[vertex - mesh.first_vertex]);
+  return exchange.send(vertices, vertex_count(from.shape));
+}
+
+}  // namespace
+
+void distribute(Mesh& mesh) {
+  PetscPartitioner partitioner = partitioner_of(mesh);
+  if (size_of(mesh.comm) == 1) return;
+  const std::vector<int> ranks = partition(mesh, partitioner);
+  mesh.dm.reset();
+  Mesh draft = empty_like(mesh);
+  std::vector<std::vector<std::int64_t>> vertices;
+  std::vector<std::int64_t> ids;
+  auto first = ranks.begin();
+  for (int b = 0; b < static_cast<int>(mesh.blocks.size()); first += mesh.blocks[b++].size()) {
+    vertices.push_back(move_block(mesh, b, {first, first + mesh.blocks[b].size()}, draft));
+    ids.insert(ids.end(), vertices[b].begin(), vertices[b].end());
+  }
+  mesh = std::move(draft);
+  std::sort(ids.begin(), ids.end());
+  ids.erase(std::unique(ids.begin(), ids.end()), ids.end());
+  for (std::size_t b = 0; b < vertices.size(); ++b)
+    for (const std::int64_t id : vertices[b])
+      mesh.blocks[b].points[0].push_back(static_cast<PetscInt>(std::lower_bound(ids.begin(), ids.end(), id) - ids.begin()));
+  compact_vertices(mesh, ids);
+  connect(mesh);
+}
+
+}  // namespace subcell

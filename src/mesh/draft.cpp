@@ -1,0 +1,89 @@
+#include "mesh/draft.hpp"
+
+#include <cmath>
+#include <map>
+
+namespace subcell {
+
+Mesh empty_like(const Mesh& mesh) {
+  Mesh draft;
+  draft.comm = mesh.comm;
+  draft.dimension = mesh.dimension;
+  draft.source = mesh.source;
+  draft.groups = mesh.groups;
+  draft.memberships = mesh.memberships;
+  draft.periodic = mesh.periodic;
+  for (const CellBlock& block : mesh.blocks) {
+    draft.blocks.emplace_back().shape = block.shape;
+    draft.blocks.back().geometry_degree = block.geometry_degree;
+  }
+  return draft;
+}
+
+void compact_vertices(Mesh& draft, const std::vector<std::int64_t>& ids) {
+  std::vector<PetscInt> numbers(ids.size(), -1);
+  for (CellBlock& block : draft.blocks) {
+    for (PetscInt& vertex : block.points[0]) {
+      if (numbers[vertex] < 0) {
+        numbers[vertex] = static_cast<PetscInt>(draft.vertex_ids.size());
+        draft.vertex_ids.push_back(ids[vertex]);
+      }
+      vertex = numbers[vertex];
+    }
+  }
+}
+
+CellTransform::CellTransform(const Table& matrix, int width) : rows_(matrix.rows()), width_(width) {
+  for (int i = 0; i < matrix.rows(); ++i) {
+    for (int j = 0; j < matrix.columns(); ++j)
+      if (std::abs(matrix(i, j)) > 1e-11) rows_[i].emplace_back(j, matrix(i, j));
+  }
+}
+
+// A row sums to one. Working from its first value keeps that exact, however far the cell is from the origin.
+void CellTransform::append(const double* values, std::vector<double>& to) const {
+  for (const auto& row : rows_) {
+    for (int k = 0; k < width_; ++k) {
+      const long double origin = values[row[0].first * width_ + k];
+      long double sum = 0;
+      for (const auto& [j, weight] : row) sum += weight * (values[j * width_ + k] - origin);
+      to.push_back(static_cast<double>(origin + sum));
+    }
+  }
+}
+
+void GroupMarks::add(const Corners& face, int tag) {
+  const PetscInt number = faces_.insert(face);
+  tags_.resize(faces_.size());
+  tags_[number].insert(tag);
+}
+
+std::set<int> GroupMarks::tags() const {
+  std::set<int> all;
+  for (const std::set<int>& own : tags_) all.insert(own.begin(), own.end());
+  return all;
+}
+
+void GroupMarks::apply(Mesh& draft, const std::set<int>& all_tags) const {
+  std::map<int, int> groups;
+  for (const int tag : all_tags) {
+    groups[tag] = static_cast<int>(draft.groups.size());
+    draft.groups.push_back({tag, ""});
+  }
+  std::map<std::set<int>, int> memberships;
+  for (const std::set<int>& own : tags_) {
+    if (!memberships.emplace(own, static_cast<int>(draft.memberships.size())).second) continue;
+    draft.memberships.emplace_back();
+    for (const int tag : own) draft.memberships.back().push_back(groups[tag]);
+  }
+  for (int b = 0; b < static_cast<int>(draft.blocks.size()); ++b) {
+    const CellBlock& block = draft.blocks[b];
+    const auto& faces = entities(block.shape, draft.dimension - 1);
+    for (int cell = 0; cell < block.size(); ++cell)
+      for (int f = 0; f < face_count(block.shape); ++f)
+        if (const PetscInt found = faces_.find(select(cell_points(block, 0, cell), faces[f])); found >= 0)
+          draft.boundary.push_back({b, cell, f, memberships[tags_[found]]});
+  }
+}
+
+}  // namespace subcell

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <set>
+#include <vector>
+
+#include "element/table.hpp"
+#include "mesh/topology.hpp"
+
+// Tools for making a draft: see `connect`.
+
+namespace subcell {
+
+/// In the order of a mesh's blocks.
+inline constexpr std::array<Shape, 5> cell_shapes{Shape::segment, Shape::triangle, Shape::quadrilateral,
+                                                  Shape::tetrahedron, Shape::hexahedron};
+
+/// A draft with the same kinds of blocks and the same groups, but no cells.
+Mesh empty_like(const Mesh& mesh);
+
+/// Renumbers a draft's vertices from 0 in the order of their use. `ids` has the id of each old number.
+void compact_vertices(Mesh& draft, const std::vector<std::int64_t>& ids);
+
+/// A linear map from some values of a cell to its control points. It sums in extended precision, so that two
+/// cells get the same points on their common face although they add in different orders.
+class CellTransform {
+ public:
+  /// Each value is `width` numbers.
+  CellTransform(const Table& matrix, int width);
+  void append(const double* values, std::vector<double>& to) const;
+
+ private:
+  std::vector<std::vector<std::pair<int, double>>> rows_;  ///< the entries that are not zero
+  int width_;
+};
+
+/// The physical tags of faces, which are known by their vertices.
+class GroupMarks {
+ public:
+  explicit GroupMarks(std::size_t vertices) : faces_(vertices) {}
+
+  void add(const Corners& face, int tag);
+  std::set<int> tags() const;
+  /// Sets a draft's `groups` to `all_tags`, without names, and its `memberships` and `boundary`.
+  void apply(Mesh& draft, const std::set<int>& all_tags) const;
+
+ private:
+  EntityTable faces_;
+  std::vector<std::set<int>> tags_;  ///< of each face
+};
+
+}  // namespace subcell

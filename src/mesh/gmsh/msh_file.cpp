@@ -1,0 +1,178 @@
+#include "mesh/gmsh/msh_file.hpp"
+
+#include <fmt/format.h>
+
+#include <set>
+
+#include "mesh/gmsh/msh_sections.hpp"
+
+namespace subcell {
+namespace {
+
+/// The SDK's reader stops without a word at what is not a number. Returns the number of lines that have any.
+std::uint64_t check_numeric_text(const MshSections& file, const MshSection& section) {
+  std::uint64_t lines = 0;
+  bool blank = true;
+  for (const char& c : section.body) {
+    const bool numeric = (c >= '0' && c <= '9') || c == '.' || c == '-' || c == '+' || c == 'e' || c == 'E';
+    if (numeric && blank) ++lines;
+    blank = c == '\n' || (blank && !numeric);
+    if (numeric || c == ' ' || c == '\n' || c == '\t') continue;
+    const std::size_t start = section.body.rfind('\n', &c - section.body.data()) + 1;
+    throw InputError(fmt::format("{}, line {}: \"{}\" should hold only finite numbers, with a point for decimals. "
+                                 "Save the mesh again", file.source(), file.line_of(&c), excerpt(section.body.substr(start))));
+  }
+  return lines;
+}
+
+/// The counts at the head of the nodes or the elements must fit what follows.
+void check_counts(const MshSections& file, const MshSection& section, const std::string& items) {
+  const MshFormat& format = file.format();
+  const std::uint64_t lines = format.binary ? 0 : check_numeric_text(file, section);
+  MshReader values = file.reader(section);
+  const std::uint64_t blocks = format.version < 4 ? 0 : values.plausible(values.size(), "blocks");
+  const std::uint64_t count = values.plausible(format.version < 4 ? values.text<std::uint64_t>() : values.size(), items);
+  const bool one_a_line = !format.binary && (items == "elements" || format.version < 4);
+  if (one_a_line && lines != 1 + blocks + count)
+    values.fail(fmt::format("claims {} {}, but has lines for {}", count, items, lines - std::min(lines, 1 + blocks)));
+}
+
+void check_mesh_sections(const MshSections& file) {
+  const MshSection* nodes = file.find("Nodes") != nullptr ? file.find("Nodes") : file.find("ParametricNodes");
+  const MshSection* elements = file.find("Elements");
+  if (nodes == nullptr && file.find("NodeData") != nullptr)
+    throw InputError(file.source() + ": it has data but no mesh. Save them together (PostProcessing.SaveMesh = 1)");
+  if (nodes == nullptr || elements == nullptr)
+    throw InputError(fmt::format("{}: the file is cut short, or was saved before meshing: it has no ${} section. "
+                                 "Copy or save it again", file.source(), nodes == nullptr ? "Nodes" : "Elements"));
+  check_counts(file, *nodes, "nodes");
+  check_counts(file, *elements, "elements");
+}
+
+std::string plain_file(const MshSections& file) {
+  const MshFormat& format = file.format();
+  const MshSection& header = *std::find_if(file.all().begin(), file.all().end(),
+                                           [](const MshSection& section) { return section.name == "MeshFormat"; });
+  std::string text = format.binary ? fmt::format("$MeshFormat\n{}$EndMeshFormat\n", header.body)
+                                   : fmt::format("$MeshFormat\n{} 0 8\n$EndMeshFormat\n", format.version);
+  for (const char* name : {"Entities", "PartitionedEntities", "Nodes", "ParametricNodes", "Elements"})
+    if (const MshSection* section = file.find(name))
+      text.append("$").append(name).append("\n").append(section->body).append("$End").append(name).append("\n");
+  return text;
+}
+
+std::vector<GmshName> read_names(MshReader values) {
+  std::vector<GmshName> names;
+  for (std::uint64_t n = values.plausible(values.text<std::uint64_t>(), "names"); n > 0; --n)
+    names.push_back({values.text<int>(), values.text<int>(), values.name()});
+  return names;
+}
+
+/// Version 4.1 counts the entries of the transformation. Earlier ones mark it with "Affine", or in binary with -1.
+GmshLink read_link(MshReader& values, const MshFormat& format) {
+  GmshLink link;
+  const auto read_affine = [&] {
+    for (int i = 0; i < 16; ++i) link.affine.push_back(values.number<double>());
+  };
+  for (int i = 0; i < 3; ++i) values.number<int>();  // the dimension and the two entities
+  std::uint64_t count = 0;
+  if (format.version > 4) {
+    const std::uint64_t entries = values.size();
+    if (entries != 0 && entries != 16) values.fail("has a transformation that is not 4 x 4");
+    if (entries == 16) read_affine();
+    count = values.size();
+  } else {
+    if (!format.binary && values.skip("Affine")) read_affine();
+    const auto first = values.number<std::int64_t>();
+    if (first < 0) read_affine();
+    count = first < 0 ? values.size() : static_cast<std::uint64_t>(first);
+  }
+  const auto tag = [&] { return format.version > 4 ? values.size() : values.number<std::uint32_t>(); };
+  for (std::uint64_t n = values.plausible(count, "pairs of nodes"); n > 0; --n) link.pairs.push_back({tag(), tag()});
+  return link;
+}
+
+std::vector<GmshLink> read_links(const MshSections& file, const MshSection& section) {
+  MshFormat format = file.format();
+  format.binary = format.binary && format.version >= 4;
+  MshReader values(section.body, format, file.source() + ": the $Periodic section");
+  std::vector<GmshLink> links;
+  const std::uint64_t count = format.version > 4 ? values.size() : values.number<std::uint32_t>();
+  for (std::uint64_t n = values.plausible(count, "links"); n > 0; --n) links.push_back(read_link(values, format));
+  if (!format.binary && values.rest().find_first_not_of(" \t\n") != std::string::npos)
+    values.fail("holds more than its counts say");
+  return links;
+}
+
+/// The head of a $NodeData section, which is text in binary files too.
+struct DataHeader {
+  std::string name;
+  std::array<int, 3> integers{};  ///< the time step, the components and the nodes
+
+  explicit DataHeader(MshReader& values) {
+    const std::uint64_t strings = values.plausible(values.text<std::uint64_t>(), "names");
+    values.line();
+    for (std::uint64_t i = 0; i < strings; ++i)
+      if (std::string text = values.name(); i == 0) name = is_utf8(text) ? text : from_windows_1252(text);
+    for (auto n = values.text<std::uint64_t>(); n > 0; --n) values.text<double>();
+    const auto count = values.text<std::uint64_t>();
+    for (std::uint64_t i = 0; i < count; ++i)
+      if (const int value = values.text<int>(); i < 3) integers[i] = value;
+    values.line();
+  }
+};
+
+/// A step may come in several sections, one for each partition.
+void add_data(MshReader& values, const DataHeader& header, NodeField& field) {
+  const auto [step, components, count] = header.integers;
+  if (field.components != 0 && step != field.step) {
+    field.other_steps = true;
+    if (step < field.step) return;
+    field.node_tags.clear();
+    field.values.clear();
+  }
+  field.step = step;
+  field.components = components;
+  for (std::uint64_t n = values.plausible(count, "values"); n > 0; --n) {
+    field.node_tags.push_back(values.number<std::uint32_t>());
+    Point& value = field.values.emplace_back();
+    for (int k = 0; k < components; ++k) value[k] = values.number<double>();
+  }
+}
+
+NodeField read_field(const MshSections& file, const std::string& name) {
+  NodeField field;
+  std::set<std::string> others;
+  for (const MshSection& section : file.all()) {
+    if (section.name != "NodeData") continue;
+    MshReader values = file.reader(section);
+    const DataHeader header(values);
+    const int components = header.integers[1];
+    if (header.name == name && components >= 1 && components <= 3) add_data(values, header, field);
+    else others.insert(fmt::format("\"{}\" ({} component{})", excerpt(header.name), components, components == 1 ? "" : "s"));
+  }
+  if (field.components == 0)
+    throw InputError(fmt::format("{} has no vector $NodeData field \"{}\". {}{}", file.source(), name,
+                                 others.empty() ? "It has no $NodeData at all" : "Its fields are ", fmt::join(others, ", ")));
+  return field;
+}
+
+}  // namespace
+
+MshFile scan_msh(std::string bytes, const std::string& source, const std::string& velocity_field) {
+  const MshSections file(std::move(bytes), source);
+  check_mesh_sections(file);
+  MshFile result;
+  result.input = file.format().version < 4 ? GmshInput::msh2 : GmshInput::msh4;
+  if (const MshSection* section = file.find("PhysicalNames")) result.names = read_names(file.reader(*section));
+  if (const MshSection* section = file.find("Periodic")) result.links = read_links(file, *section);
+  if (const MshSection* section = file.find("PartitionedEntities")) {
+    MshReader values = file.reader(*section);
+    result.partitions = file.format().version > 4 ? values.size() : values.number<std::uint32_t>();
+  }
+  if (!velocity_field.empty()) result.velocity = read_field(file, velocity_field);
+  result.for_sdk = plain_file(file);
+  return result;
+}
+
+}  // namespace subcell

@@ -1,0 +1,109 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+#include <cstdint>
+#include <cstring>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "base/text.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+
+/// How a .msh file writes its numbers.
+struct MshFormat {
+  double version = 0;
+  bool binary = false;
+  bool swapped = false;  ///< in the other byte order
+  int size_bytes = 8;    ///< of a count or a node tag, in binary version 4.1
+};
+
+/// Reads the values of one section in turn. It never reads past the end, and a failure is an InputError.
+class MshReader {
+ public:
+  /// `place` names the file and the section.
+  MshReader(std::string_view body, const MshFormat& format, std::string place)
+      : rest_(body), format_(format), place_(std::move(place)) {}
+
+  [[noreturn]] void fail(const std::string& cause) const {
+    throw InputError(place_ + " " + cause + ". Save the mesh again");
+  }
+
+  std::string_view rest() const { return rest_; }
+
+  /// The rest of this line, without the blanks round it.
+  std::string_view line() {
+    std::string_view text = take(std::min(rest_.find('\n'), rest_.size()));
+    if (!rest_.empty()) take(1);
+    text.remove_prefix(std::min(text.find_first_not_of(" \t"), text.size()));
+    return text.substr(0, text.find_last_not_of(" \t") + 1);
+  }
+
+  /// What is between the quotation marks on the rest of this line.
+  std::string name() {
+    std::string_view text = line();
+    if (text.size() >= 2 && text.front() == '"') text = text.substr(1, text.rfind('"') - 1);
+    return std::string(text);
+  }
+
+  /// Passes over `word`, if it comes next.
+  bool skip(std::string_view word) {
+    skip_blanks();
+    const bool found = rest_.starts_with(word);
+    if (found) take(word.size());
+    return found;
+  }
+
+  template <class T>
+  T text() {
+    skip("+");
+    const std::string_view word = take(std::max<std::size_t>(std::min(rest_.find_first_of(" \t\n"), rest_.size()), 1));
+    T value{};
+    const auto [stop, error] = std::from_chars(word.data(), word.data() + word.size(), value);
+    if (error != std::errc() || stop != word.data() + word.size())
+      fail("has \"" + excerpt(word) + "\" where it needs " + (std::is_integral_v<T> ? "a count or a tag" : "a number"));
+    return value;
+  }
+
+  template <class T>
+  T binary() {
+    std::array<char, sizeof(T)> bytes{};
+    take(sizeof(T)).copy(bytes.data(), sizeof(T));
+    if (format_.swapped) std::reverse(bytes.begin(), bytes.end());
+    T value{};
+    std::memcpy(&value, bytes.data(), sizeof(T));
+    return value;
+  }
+
+  /// A value in the file's own format.
+  template <class T>
+  T number() { return format_.binary ? binary<T>() : text<T>(); }
+  std::uint64_t size() { return format_.binary && format_.size_bytes == 4 ? binary<std::uint32_t>() : number<std::uint64_t>(); }
+
+  /// A count of items that follow, each of which takes some bytes.
+  std::uint64_t plausible(std::uint64_t count, const std::string& items) const {
+    if (count > rest_.size() / 2)
+      fail("claims " + std::to_string(count) + " " + items + ", but holds only " + std::to_string(rest_.size()) + " bytes");
+    return count;
+  }
+
+ private:
+  void skip_blanks() { take(std::min(rest_.find_first_not_of(" \t\n"), rest_.size())); }
+
+  std::string_view take(std::size_t count) {
+    if (count > rest_.size()) fail("ends before its counts say that it should");
+    const std::string_view taken = rest_.substr(0, count);
+    rest_.remove_prefix(count);
+    return taken;
+  }
+
+  std::string_view rest_;
+  MshFormat format_;
+  std::string place_;
+};
+
+}  // namespace subcell

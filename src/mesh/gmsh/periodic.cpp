@@ -1,0 +1,210 @@
+#include "mesh/gmsh/periodic.hpp"
+
+#include <fmt/format.h>
+
+#include <map>
+#include <numeric>
+
+#include "mesh/jacobian.hpp"
+#include "mesh/topology.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+/// A link with its nodes as indices, and the motion that takes each original to its copy.
+struct Seam {
+  std::map<int, int> originals;  ///< of the copies
+  Jacobian rows{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+  Point shift{};
+  bool motion_known = false;
+
+  Point image(const Point& x) const {
+    return {dot(rows[0], x) + shift[0], dot(rows[1], x) + shift[1], dot(rows[2], x) + shift[2]};
+  }
+  bool translation() const { return motion_known && rows[0][0] + rows[1][1] + rows[2][2] > 3 - 1e-12; }
+};
+
+bool motion_fits(const Seam& seam, const std::vector<Point>& x) {
+  double gap = 0;
+  double miss = 0;
+  for (const auto& [copy, original] : seam.originals) {
+    gap = std::max(gap, norm(difference(x[copy], x[original])));
+    miss += norm(difference(x[copy], seam.image(x[original]))) / static_cast<double>(seam.originals.size());
+  }
+  return miss <= 1e-6 * gap;
+}
+
+/// The file's own transformation is tried first, both ways, as old versions wrote its inverse; then a shift.
+void find_motion(Seam& seam, const std::vector<double>& affine, const std::vector<Point>& x) {
+  Seam trial = seam;
+  for (int attempt = 0; attempt < 2 && affine.size() == 16; ++attempt) {
+    for (std::size_t k = 0; k < 3; ++k) {
+      trial.rows[k] = {affine[4 * k], affine[4 * k + 1], affine[4 * k + 2]};
+      trial.shift[k] = affine[4 * k + 3];
+    }
+    trial.motion_known = motion_fits(trial, x);
+    if (trial.motion_known) {
+      seam = trial;
+      return;
+    }
+    trial.originals.clear();
+    for (const auto& [copy, original] : seam.originals) trial.originals[original] = copy;
+  }
+  seam.shift = difference(x[seam.originals.begin()->first], x[seam.originals.begin()->second]);
+  seam.motion_known = motion_fits(seam, x);
+}
+
+/// A pair may name nodes that were not saved, if no cell has them.
+std::vector<Seam> seams_of(const GmshModel& model) {
+  std::vector<Seam> seams;
+  for (const GmshLink& link : model.links) {
+    Seam seam;
+    for (const auto& [copy, original] : link.pairs)
+      if (model.node(copy) >= 0 && model.node(original) >= 0) seam.originals[model.node(copy)] = model.node(original);
+    if (seam.originals.empty()) continue;
+    find_motion(seam, link.affine, model.positions);
+    seams.push_back(std::move(seam));
+  }
+  return seams;
+}
+
+using FaceNodes = std::map<Corners, std::vector<int>>;
+
+Corners sorted(Corners corners) {
+  std::sort(corners.begin(), corners.end());
+  return corners;
+}
+
+/// The nodes whose shape functions do not vanish on a face.
+std::vector<int> nodes_on_face(const GmshElements& cells, int degree, int face) {
+  const std::vector<int> points = face_nodes(cells.shape, degree, face);
+  std::vector<int> nodes;
+  for (int n = 0; n < cells.node_count; ++n)
+    if (std::any_of(points.begin(), points.end(), [&](int p) { return std::abs(cells.basis[p * cells.node_count + n]) > 1e-8; }))
+      nodes.push_back(n);
+  return nodes;
+}
+
+/// All the nodes of each face whose vertices are on seams, by its sorted vertices.
+FaceNodes faces_on_seams(const GmshModel& model, const std::vector<Seam>& seams) {
+  std::vector<bool> on_seam(model.positions.size());
+  for (const Seam& seam : seams)
+    for (const auto& [copy, original] : seam.originals) on_seam[copy] = on_seam[original] = true;
+  FaceNodes faces;
+  for (const GmshElements& cells : model.cells) {
+    for (int f = 0; f < face_count(cells.shape); ++f) {
+      const std::vector<int> local = nodes_on_face(cells, model.degree, f);
+      const std::vector<int>& face = entities(cells.shape, model.dimension - 1)[f];
+      for (int cell = 0; cell < cells.size(); ++cell) {
+        const int* nodes = cells.element(cell);
+        if (!std::all_of(face.begin(), face.end(), [&](int v) { return on_seam[nodes[cells.vertex_node(v)]]; })) continue;
+        Corners corners{-1, -1, -1, -1};
+        for (std::size_t i = 0; i < face.size(); ++i) corners[i] = nodes[cells.vertex_node(face[i])];
+        std::vector<int>& all = faces[sorted(corners)];
+        all.clear();
+        for (const int i : local) all.push_back(nodes[i]);
+      }
+    }
+  }
+  return faces;
+}
+
+/// Pairs the nodes of higher order: each with the node of the original face whose image is nearest.
+void pair_face_nodes(Seam& seam, const FaceNodes& faces, const std::vector<Point>& x) {
+  std::map<int, int> found;
+  for (const auto& [vertices, nodes] : faces) {
+    Corners corners = vertices;
+    for (PetscInt& v : corners) {
+      const auto pair = seam.originals.find(static_cast<int>(v));
+      if (v >= 0) v = pair != seam.originals.end() ? pair->second : -2;
+    }
+    const auto original = faces.find(sorted(corners));
+    if (original == faces.end() || original->second.size() != nodes.size()) continue;
+    for (const int node : nodes)
+      found[node] = *std::min_element(original->second.begin(), original->second.end(), [&](int a, int b) {
+        return norm(difference(seam.image(x[a]), x[node])) < norm(difference(seam.image(x[b]), x[node]));
+      });
+  }
+  seam.originals.merge(found);
+}
+
+[[noreturn]] void refuse_as_coarse(const Mesh& draft, const Point& place) {
+  throw InputError(fmt::format("{}: there are fewer than 3 cells across a period at {}. Use a finer mesh there",
+                               draft.source, describe(place, draft.dimension)));
+}
+
+/// Edges that periodicity joins must be copies. Under shifts they are then parallel and equal. Under rotations
+/// they can have a node in common only on the axis.
+void check_edges(const GmshModel& model, const Mesh& draft, const std::vector<Seam>& seams,
+                 const std::vector<int>& same) {
+  const std::vector<Point>& x = model.positions;
+  const bool shifts = std::all_of(seams.begin(), seams.end(), [](const Seam& s) { return s.translation(); });
+  const auto on_axis = [&](int node, double length) {
+    return std::any_of(seams.begin(), seams.end(), [&](const Seam& seam) {
+      return !seam.motion_known || norm(difference(seam.image(x[node]), x[node])) < 1e-6 * length;
+    });
+  };
+  EntityTable table(x.size());
+  std::vector<std::array<int, 2>> first_seen;
+  for (const CellBlock& block : draft.blocks) {
+    for (int cell = 0; cell < block.size(); ++cell) {
+      const PetscInt* nodes = cell_points(block, 0, cell);
+      for (int v = 1; v < vertex_count(block.shape); ++v)
+        if (std::any_of(nodes, nodes + v, [&](PetscInt other) { return same[other] == same[nodes[v]]; }))
+          refuse_as_coarse(draft, x[nodes[v]]);
+      for (const std::vector<int>& edge : entities(block.shape, 1)) {
+        auto a = static_cast<int>(nodes[edge[0]]);
+        auto b = static_cast<int>(nodes[edge[1]]);
+        if (same[a] > same[b]) std::swap(a, b);
+        const std::size_t e = table.insert({same[a], same[b], -1, -1});
+        if (e == first_seen.size()) first_seen.push_back({a, b});
+        const auto [c, d] = first_seen[e];
+        if (a == c && b == d) continue;
+        const Point along = difference(x[b], x[a]);
+        const bool copies = shifts ? norm(difference(along, difference(x[d], x[c]))) < 1e-3 * norm(along)
+                                   : (a != c && b != d) || on_axis(a == c ? a : b, norm(along));
+        if (!copies) refuse_as_coarse(draft, x[a]);
+      }
+    }
+  }
+}
+
+}  // namespace
+
+void align_seams(GmshModel& model) {
+  std::vector<Seam> seams = seams_of(model);
+  std::erase_if(seams, [](const Seam& seam) { return !seam.motion_known; });
+  if (seams.empty()) return;
+  std::vector<Point>& x = model.positions;
+  if (model.degree > 1) {
+    const FaceNodes faces = faces_on_seams(model, seams);
+    for (Seam& seam : seams) pair_face_nodes(seam, faces, x);
+  }
+  // A corner is a copy of a copy, once for each direction.
+  for (int pass = 0; pass < model.dimension; ++pass)
+    for (const Seam& seam : seams)
+      for (const auto& [copy, original] : seam.originals) x[copy] = seam.image(x[original]);
+}
+
+std::vector<int> identify_nodes(const GmshModel& model, const Mesh& draft) {
+  std::vector<int> same(model.positions.size());
+  std::iota(same.begin(), same.end(), 0);
+  const auto root = [&](int node) {
+    while (same[node] != node) node = same[node] = same[same[node]];
+    return node;
+  };
+  const std::vector<Seam> seams = seams_of(model);
+  for (const Seam& seam : seams) {
+    for (const auto& [copy, original] : seam.originals) {
+      const int a = root(copy);
+      const int b = root(original);
+      same[std::max(a, b)] = std::min(a, b);
+    }
+  }
+  for (int node = 0; node < static_cast<int>(same.size()); ++node) same[node] = root(node);
+  if (!seams.empty()) check_edges(model, draft, seams, same);
+  return same;
+}
+
+}  // namespace subcell

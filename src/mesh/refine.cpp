@@ -1,0 +1,158 @@
+#include "mesh/refine.hpp"
+
+#include <petscdmplex.h>
+
+#include <bit>
+#include <limits>
+
+#include "mesh/draft.hpp"
+#include "mesh/jacobian.hpp"
+
+namespace subcell {
+namespace {
+
+/// A child's vertex is the middle of some of its parent's vertices: bit v is set for vertex v.
+using Middle = unsigned;
+
+Middle middle_of(const std::vector<int>& vertices) {
+  Middle middle = 0;
+  for (const int v : vertices) middle |= 1U << v;
+  return middle;
+}
+
+/// Each child as its vertices. A tetrahedron's inner octahedron is split round the line that joins the middle
+/// of the edge from vertex 0 to vertex `axis` with that of the opposite edge.
+std::vector<std::vector<Middle>> children_of(Shape shape, int axis) {
+  const int count = vertex_count(shape);
+  std::vector<std::vector<Middle>> children(count, std::vector<Middle>(count));
+  for (int c = 0; c < count; ++c) {
+    for (int v = 0; v < count; ++v) {
+      for (int w = 0; w < count; ++w) {
+        const bool between = is_simplex(shape) ? w == c || w == v : ((w ^ c) & ~(v ^ c)) == 0;
+        if (between) children[c][v] |= 1U << w;
+      }
+    }
+  }
+  if (shape == Shape::triangle) children.push_back({0b110, 0b101, 0b011});
+  if (shape == Shape::tetrahedron) {
+    // (0, axis, next, last) is an even permutation, which makes these positive.
+    const Middle a = 1U << axis;
+    const Middle b = 1U << (axis % 3 + 1);
+    const Middle c = 1U << ((axis + 1) % 3 + 1);
+    const std::array<Middle, 4> ring{1 | b, 1 | c, a | c, a | b};
+    for (int i = 0; i < 4; ++i) children.push_back({1 | a, b | c, ring[(i + 1) % 4], ring[i]});
+  }
+  return children;
+}
+
+/// The matrix from a parent's control points to a child's.
+Table restriction(Shape shape, int degree, const std::vector<Middle>& child) {
+  const std::vector<Point> corners = control_points(shape, 1);
+  const std::vector<Point> points = control_points(shape, degree);
+  const Table weights = basis_values(shape, 1, points);
+  std::vector<Point> in_parent(points.size());
+  for (int q = 0; q < weights.rows(); ++q)
+    for (int v = 0; v < weights.columns(); ++v)
+      for (int w = 0; w < weights.columns(); ++w)
+        for (int k = 0; k < 3 && (child[v] >> w & 1) != 0; ++k)
+          in_parent[q][k] += weights(q, v) * corners[w][k] / std::popcount(child[v]);
+  return solve(basis_values(shape, degree, points), basis_values(shape, degree, in_parent));
+}
+
+/// An entry of `entities`.
+struct Entity {
+  int dimension;
+  int number;
+};
+
+struct Child {
+  std::vector<Entity> vertices;   ///< those of the parent that they are the middles of
+  std::vector<int> parent_faces;  ///< that each face lies on, or -1
+  CellTransform transform;
+};
+
+Child make_child(const CellBlock& block, const std::vector<Middle>& middles) {
+  const int dim = dimension(block.shape);
+  Child child{{}, {}, {restriction(block.shape, block.geometry_degree, middles), dim}};
+  const auto find = [&](int k, Middle middle) {
+    const auto& all = entities(block.shape, k);
+    const auto found = std::find_if(all.begin(), all.end(), [&](const auto& e) { return middle_of(e) == middle; });
+    return found == all.end() ? -1 : static_cast<int>(found - all.begin());
+  };
+  for (const Middle middle : middles)
+    for (int k = 0; k <= dim; ++k)
+      if (find(k, middle) >= 0) child.vertices.push_back({k, find(k, middle)});
+  for (const std::vector<int>& face : entities(block.shape, dim - 1)) {
+    Middle span = 0;
+    for (const int v : face) span |= middles[v];
+    child.parent_faces.push_back(find(dim - 1, span));
+  }
+  return child;
+}
+
+/// The shortest of the three lines gives the best children. The metric is slightly skewed, so that ties are
+/// broken by the cell's place in space, and not by the order of its vertices.
+int shortest_axis(const CellBlock& block, int cell) {
+  if (block.shape != Shape::tetrahedron) return 1;
+  std::array<double, 3> lengths{};
+  for (int axis = 1; axis <= 3; ++axis) {
+    const Point line = difference(centre(block, cell, {0, axis}), centre(block, cell, {axis % 3 + 1, (axis + 1) % 3 + 1}));
+    lengths[axis - 1] = norm(line) + std::abs(dot(line, {1.0e-3, 1.7e-3, 3.1e-3}));
+  }
+  return 1 + static_cast<int>(std::min_element(lengths.begin(), lengths.end()) - lengths.begin());
+}
+
+/// Adds the children of one block to `fine`, with the coarse points for their vertices. A point's id is the
+/// least that any cell proposes from its own id, so it does not depend on the number of ranks.
+void refine_block(const Mesh& mesh, int b, PetscInt first_cell, Mesh& fine, std::vector<std::int64_t>& ids) {
+  const CellBlock& from = mesh.blocks[b];
+  CellBlock& to = fine.blocks[b];
+  std::array<std::vector<Child>, 3> splits;
+  for (int axis = 1; axis <= (from.shape == Shape::tetrahedron ? 3 : 1); ++axis)
+    for (const auto& middles : children_of(from.shape, axis)) splits[axis - 1].push_back(make_child(from, middles));
+  const auto count = static_cast<int>(splits[0].size());
+  to.ids.reserve(from.ids.size() * count);
+  to.points[0].reserve(from.points[0].size() * count);
+  to.geometry.reserve(from.geometry.size() * count);
+
+  for (int cell = 0; cell < from.size(); ++cell) {
+    std::int64_t id = from.ids[cell] * count;
+    for (const Child& child : splits[shortest_axis(from, cell) - 1]) {
+      to.ids.push_back(id++);
+      for (const auto& [k, number] : child.vertices) {
+        const PetscInt point = k == mesh.dimension ? first_cell + cell : cell_points(from, k, cell)[number];
+        to.points[0].push_back(point);
+        ids[point] = std::min(ids[point], (from.ids[cell] * 4 + k) * 12 + number);
+      }
+      const std::size_t offset = from.cell_geometry(cell) - from.geometry.data();
+      child.transform.append(&from.geometry[offset], to.geometry);
+      if (!from.velocity.empty()) child.transform.append(&from.velocity[offset], to.velocity);
+    }
+  }
+  for (const BoundaryFace& face : mesh.boundary) {
+    if (face.block != b) continue;
+    const std::vector<Child>& children = splits[shortest_axis(from, face.cell) - 1];
+    for (int c = 0; c < count; ++c)
+      for (int f = 0; f < face_count(from.shape); ++f)
+        if (children[c].parent_faces[f] == face.face) fine.boundary.push_back({b, face.cell * count + c, f, face.membership});
+  }
+}
+
+}  // namespace
+
+void refine(Mesh& mesh) {
+  PetscInt point_count = 0;
+  check(DMPlexGetChart(mesh.dm, nullptr, &point_count));
+  Mesh fine = empty_like(mesh);
+  std::vector<std::int64_t> ids(point_count, std::numeric_limits<std::int64_t>::max());
+  PetscInt first_cell = 0;
+  for (int b = 0; b < static_cast<int>(mesh.blocks.size()); first_cell += mesh.blocks[b++].size())
+    refine_block(mesh, b, first_cell, fine, ids);
+  combine_shared(mesh.dm, MPIU_INT64, ids.data(), MPI_MIN);
+  mesh.dm.reset();
+  mesh = std::move(fine);
+  compact_vertices(mesh, ids);
+  connect(mesh);
+}
+
+}  // namespace subcell

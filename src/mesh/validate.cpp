@@ -1,0 +1,176 @@
+#include "mesh/validate.hpp"
+
+#include <fmt/format.h>
+#include <petscdmplex.h>
+
+#include <limits>
+#include <optional>
+
+#include "mesh/jacobian.hpp"
+#include "mesh/topology.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+/// A lattice on which the determinant's values determine it, and a finer one in 2D, where that is cheap.
+std::vector<Point> sample_points(const CellBlock& block) {
+  const int dim = dimension(block.shape);
+  const int p = block.geometry_degree;
+  const int degree = is_simplex(block.shape) ? dim * (p - 1) : dim * p - 1;
+  return control_points(block.shape, dim < 3 && p > 1 ? 3 * degree : degree);
+}
+
+enum class Verdict { positive, negative, degenerate, tangled };
+
+/// A determinant counts as zero beside the cell's largest, or beside the lengths of its own columns.
+Verdict judge(const MapSampler& map, const double* cell) {
+  constexpr double tolerance = 1e-10;
+  double low = std::numeric_limits<double>::infinity();
+  double high = -low;
+  bool flat = false;
+  for (int q = 0; q < map.size(); ++q) {
+    const Jacobian j = map.jacobian(cell, q);
+    const double det = determinant(j);
+    flat = flat || !(std::abs(det) > tolerance * norm(j[0]) * norm(j[1]) * norm(j[2]));
+    low = std::min(low, det);
+    high = std::max(high, det);
+  }
+  const double zero = tolerance * std::max(-low, high);
+  if (low < -zero && high > zero) return Verdict::tangled;
+  if (flat || (low <= zero && high >= -zero)) return Verdict::degenerate;
+  return low > 0 ? Verdict::positive : Verdict::negative;
+}
+
+/// The node that each becomes when the first two directions are swapped, or a segment is reversed.
+std::vector<int> mirrored_nodes(Shape shape, int degree) {
+  const std::vector<Index> nodes = lattice(shape, degree);
+  std::vector<int> mirrored;
+  for (Index at : nodes) {
+    if (shape == Shape::segment) at[0] = degree - at[0];
+    else std::swap(at[0], at[1]);
+    mirrored.push_back(static_cast<int>(std::find(nodes.begin(), nodes.end(), at) - nodes.begin()));
+  }
+  return mirrored;
+}
+
+template <class T>
+void mirror(std::vector<T>& values, std::size_t cell, const std::vector<int>& mirrored, std::size_t width) {
+  if (values.empty()) return;
+  T* own = values.data() + cell * mirrored.size() * width;
+  for (int i = 0; i < static_cast<int>(mirrored.size()); ++i)
+    if (i < mirrored[i]) std::swap_ranges(own + i * width, own + (i + 1) * width, own + mirrored[i] * width);
+}
+
+std::string explain(const CellBlock& block, int cell, Verdict verdict) {
+  const int dim = dimension(block.shape);
+  const std::string which = fmt::format("the {} at {}", name(block.shape), describe(centre(block, cell, entities(block.shape, dim)[0]), dim));
+  const char* cure = block.geometry_degree > 1 ? "Refine the mesh there, or set Mesh.HighOrderOptimize = 2" : "Mesh that region again";
+  if (verdict == Verdict::degenerate)
+    return fmt::format("{} is degenerate: it has an edge of no length, or an angle of 0 or 180 degrees. {}", which, cure);
+  return fmt::format("{} is tangled or not convex: its Jacobian changes sign. {}", which, cure);
+}
+
+/// A corner of a boundary face.
+struct Corner {
+  std::array<long long, 3> place;  ///< rounded
+  PetscInt vertex;
+  Point x;
+  Point normal;  ///< of the face, outward and of length one
+};
+
+std::vector<Corner> boundary_corners(const Mesh& mesh) {
+  const int dim = mesh.dimension;
+  const double spacing = 1e-9 * norm(difference(mesh.upper, mesh.lower));
+  std::vector<Corner> corners;
+  for (const BoundaryFace& face : mesh.boundary) {
+    const CellBlock& block = mesh.blocks[face.block];
+    const std::vector<int>& vertices = entities(block.shape, dim - 1)[face.face];
+    const auto at = [&](int i) { return vertex_position(block, face.cell, vertices[i]); };
+    Point normal = cross(dim > 1 ? difference(at(1), at(0)) : Point{0, 1, 0}, dim > 2 ? difference(at(2), at(0)) : Point{0, 0, 1});
+    const Point outward = difference(centre(block, face.cell, vertices), centre(block, face.cell, entities(block.shape, dim)[0]));
+    const double length = std::copysign(norm(normal), dot(normal, outward));
+    for (double& component : normal) component /= length;
+    for (const int v : vertices) {
+      Corner corner{{}, cell_points(block, 0, face.cell)[v], vertex_position(block, face.cell, v), normal};
+      for (int k = 0; k < dim; ++k) corner.place[k] = std::llround((corner.x[k] - mesh.lower[k]) / spacing);
+      corners.push_back(corner);
+    }
+  }
+  return corners;
+}
+
+/// Where two vertices coincide, or two faces at one vertex look at each other, as at a hanging node.
+std::optional<Point> find_slit(const Mesh& mesh) {
+  std::vector<Corner> corners = boundary_corners(mesh);
+  std::sort(corners.begin(), corners.end(), [](const Corner& a, const Corner& b) { return a.place < b.place; });
+  for (std::size_t i = 0; i < corners.size(); ++i)
+    for (std::size_t j = i + 1; j < std::min(i + 32, corners.size()) && corners[j].place == corners[i].place; ++j)
+      if (corners[i].vertex != corners[j].vertex || dot(corners[i].normal, corners[j].normal) < 1e-12 - 1)
+        return corners[i].x;
+  return std::nullopt;
+}
+
+}  // namespace
+
+void orient_cells(Mesh& draft) {
+  std::string first;
+  long faults = 0;
+  for (CellBlock& block : draft.blocks) {
+    const MapSampler map(block, sample_points(block));
+    const std::vector<int> vertices = mirrored_nodes(block.shape, 1);
+    const std::vector<int> nodes = mirrored_nodes(block.shape, block.geometry_degree);
+    for (int cell = 0; cell < block.size(); ++cell) {
+      const Verdict verdict = judge(map, block.cell_geometry(cell));
+      if (verdict == Verdict::negative) {
+        mirror(block.points[0], cell, vertices, 1);
+        mirror(block.geometry, cell, nodes, draft.dimension);
+        mirror(block.velocity, cell, nodes, draft.dimension);
+      } else if (verdict != Verdict::positive && faults++ == 0) {
+        first = explain(block, cell, verdict);
+      }
+    }
+  }
+  if (faults > 0)
+    throw InputError(fmt::format("{}: {}{}", draft.source, first, faults > 1 ? fmt::format(" ({} cells are bad in all)", faults) : ""));
+}
+
+// Positive cells on opposite sides of a face go round it in opposite senses.
+void check_folds(const Mesh& mesh) {
+  PetscInt point_count = 0;
+  check(DMPlexGetChart(mesh.dm, nullptr, &point_count));
+  std::vector<int> senses(point_count);
+  PetscInt point = 0;
+  for (const CellBlock& block : mesh.blocks) {
+    for (int cell = 0; cell < block.size(); ++cell, ++point) {
+      const PetscInt* cone = nullptr;
+      const PetscInt* orientations = nullptr;
+      check(DMPlexGetCone(mesh.dm, point, &cone));
+      check(DMPlexGetConeOrientation(mesh.dm, point, &orientations));
+      for (int f = 0; f < face_count(block.shape); ++f)
+        senses[cone[f]] += (mesh.dimension == 1 ? f == 0 : orientations[f] < 0) ? -1 : 1;
+    }
+  }
+  combine_shared(mesh.dm, MPI_INT, senses.data(), MPI_SUM);
+  collectively(mesh.comm, [&] {
+    for (const CellBlock& block : mesh.blocks) {
+      const int faces = face_count(block.shape);
+      for (int i = 0; i < block.size() * faces; ++i) {
+        if (std::abs(senses[block.points[mesh.dimension - 1][i]]) < 2) continue;
+        const Point place = centre(block, i / faces, entities(block.shape, mesh.dimension - 1)[i % faces]);
+        throw InputError(fmt::format("{}: the mesh is tangled at {}: two cells lie on the same side of their common "
+                                     "face. Mesh that region again, and cut holes out of the regions that they lie in",
+                                     mesh.source, describe(place, mesh.dimension)));
+      }
+    }
+  });
+}
+
+void warn_of_slits(const Mesh& mesh) {
+  if (const std::optional<Point> place = find_slit(mesh))
+    warn(mesh.comm, fmt::format("{} has touching surfaces that share no nodes, at {} for one, so each side is a "
+                                "boundary. To join them, use Coherence or BooleanFragments in Gmsh",
+                                mesh.source, describe(*place, mesh.dimension)));
+}
+
+}  // namespace subcell

@@ -1,0 +1,17 @@
+#pragma once
+
+#include "mesh/mesh.hpp"
+
+namespace subcell {
+
+/// Mirrors the cells of a draft whose Jacobian is negative, and refuses those where it vanishes or changes
+/// sign. Call it before any faces are listed. It does not communicate.
+void orient_cells(Mesh& draft);
+
+/// Refuses a connected mesh in which two neighbours lie on the same side of their face. Collective.
+void check_folds(const Mesh& mesh);
+
+/// Warns if parts of the boundary on rank 0 touch one another, as regions that share no nodes do.
+void warn_of_slits(const Mesh& mesh);
+
+}  // namespace subcell
