@@ -73,6 +73,13 @@ Quadrature fine_quadrature(Shape shape, int degree) {
   return quadrature(shape, std::max(15, 2 * degree + 7));
 }
 
+Table testing_table(const Table& at_points, const Quadrature& rule) {
+  Table table(at_points.columns(), at_points.rows());
+  for (int i = 0; i < table.rows(); ++i)
+    for (int q = 0; q < table.columns(); ++q) table(i, q) = rule.weights[q] * at_points(q, i);
+  return table;
+}
+
 // On a simplex, the construction of Blyth and Pozrikidis, applied on the smallest face that holds the node.
 std::vector<Point> lobatto_points(Shape shape, int degree) {
   const int dim = dimension(shape);

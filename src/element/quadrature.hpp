@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "element/shape.hpp"
+#include "element/table.hpp"
 
 namespace subcell {
 
@@ -23,6 +24,9 @@ Quadrature quadrature(Shape shape, int degree);
 
 /// A rule for data that may jump inside a cell: about 8 points a direction, more at high `degree`.
 Quadrature fine_quadrature(Shape shape, int degree);
+
+/// The transpose of a table at quadrature points, times their weights: it integrates against each function.
+Table testing_table(const Table& at_points, const Quadrature& rule);
 
 /// Interpolation nodes in the order of `lattice`: Gauss-Lobatto points on a box, and a blend of them on a
 /// simplex. The nodes on a face are those of the face's own shape.

@@ -1,0 +1,239 @@
+#pragma once
+
+#include <type_traits>
+
+#include "element/pack.hpp"
+#include "element/reference.hpp"
+
+namespace subcell {
+
+/// A loop count known at compile time. Short loops over one are unrolled, so that indices become constants.
+template <int N>
+struct Fixed {
+  constexpr operator int() const { return N; }
+};
+
+template <class F>
+void repeat(int count, F body) {
+  for (int i = 0; i < count; ++i) body(i);
+}
+
+template <int N, class F>
+void repeat(Fixed<N>, F body) {
+#pragma GCC unroll 32
+  for (int i = 0; i < N; ++i) body(i);
+}
+
+/// Calls `body` with a cell's shape as a constant: `shape()` can be a template argument in it.
+template <class F>
+auto with_shape(Shape shape, F body) {
+  if (shape == Shape::segment) return body(std::integral_constant<Shape, Shape::segment>{});
+  if (shape == Shape::triangle) return body(std::integral_constant<Shape, Shape::triangle>{});
+  if (shape == Shape::quadrilateral) return body(std::integral_constant<Shape, Shape::quadrilateral>{});
+  if (shape == Shape::tetrahedron) return body(std::integral_constant<Shape, Shape::tetrahedron>{});
+  return body(std::integral_constant<Shape, Shape::hexahedron>{});
+}
+
+/// The number of points of the kernels' quadrature, or a bound on it for `degree` 0.
+constexpr int point_capacity(Shape shape, int degree) {
+  constexpr std::array triangle{49, 3, 6, 12, 16, 25, 33};
+  constexpr std::array tetrahedron{125, 4, 14, 24, 46};
+  if (is_simplex(shape)) return shape == Shape::triangle ? triangle[degree] : tetrahedron[degree];
+  return node_count(shape, degree > 0 ? degree : max_degree(shape));
+}
+
+/// The operators of a reference cell, on arrays of any number type. `Degree` 0 leaves the degree to run time.
+template <Shape CellShape, int Degree>
+class Element {
+ public:
+  static constexpr Shape shape = CellShape;
+  static constexpr int dim = dimension(shape);
+  static constexpr int axes = axis_count(shape);
+  static constexpr bool general = Degree == 0;
+  static constexpr int top_degree = general ? max_degree(shape) : Degree;
+  static constexpr int max_nodes = node_count(shape, top_degree);
+  static constexpr int max_points = point_capacity(shape, Degree);
+  static constexpr int max_edges = edge_count(shape, top_degree);
+  static constexpr int max_face_nodes = node_count(face_shape(shape), top_degree);
+  /// Small cells are unrolled whole.
+  static constexpr bool small = !general && max_nodes <= 10;
+
+  explicit Element(const Reference& reference) : ref(reference) {}
+
+  const Reference& ref;
+
+  int degree() const { return general ? ref.degree : Degree; }
+  auto nodes() const { return count<max_nodes, small>(ref.nodes); }
+  auto points() const { return count<max_points, small>(ref.rule.size()); }
+  auto edges() const { return count<max_edges, small>(edge_count(shape, degree())); }
+  auto faces() const { return count<face_count(shape), small>(face_count(shape)); }
+  auto face_nodes() const { return count<max_face_nodes, max_face_nodes <= 10>(ref.face_mass.rows()); }
+  /// The nodes of one grid line of a box.
+  auto line() const { return count<Degree + 1, true>(ref.degree + 1); }
+  const Edge& edge(int e) const { return graph().edges[e]; }
+  const Face& face(int f) const { return graph().faces[f]; }
+
+  /// Applies a table of `Reference` from nodes to points, from points to nodes, or from nodes to nodes.
+  template <class T>
+  void to_points(const Table& a, const T* x, T* y) const {
+    apply(a, points(), nodes(), x, y);
+  }
+  template <class T>
+  void to_nodes(const Table& a, const T* x, T* y) const {
+    apply(a, nodes(), points(), x, y);
+  }
+  template <class T>
+  void convert(const Table& a, const T* x, T* y) const {
+    apply(a, nodes(), nodes(), x, y);
+  }
+
+  /// The reference gradient at the points, from the coefficients and the values there.
+  template <class T>
+  void gradient(const T* u, const T* u_q, T (*du)[max_points]) const {
+    repeat(Fixed<dim>{}, [&](int k) {
+      if constexpr (is_simplex(shape))
+        dense(ref.derivatives[k], points(), nodes(), u, du[k]);
+      else
+        sweep<Fold::odd>(ref.derivatives[0], k, u_q, du[k]);
+    });
+  }
+
+  /// r_i = the integral of phi_i s + grad(phi_i) . flux. Overwrites `s`.
+  template <class T>
+  void integrate(T* s, const T (*flux)[max_points], T* r) const {
+    if constexpr (is_simplex(shape)) {
+      to_nodes(ref.test_values, s, r);
+      repeat(Fixed<dim>{},
+             [&](int k) { dense<true>(ref.test_derivatives[k], nodes(), points(), flux[k], r); });
+    } else {
+      repeat(Fixed<dim>{}, [&](int k) { sweep<Fold::odd, true>(ref.test_derivatives[0], k, flux[k], s); });
+      to_nodes(ref.test_values, s, r);
+    }
+  }
+
+  /// y = the mass matrix of a face times x
+  template <class T>
+  void face_mass(const T* x, T* y) const {
+    dense(ref.face_mass, face_nodes(), face_nodes(), x, y);
+  }
+
+  /// The potentials v of the flux split of q.
+  template <class T>
+  void potentials(const T* q, T* v) const {
+    if constexpr (is_simplex(shape) || small) {
+      const auto rest = count<max_nodes - 1, small>(ref.nodes - 1);
+      v[0] = T{};
+      dense(ref.split.dense, rest, rest, q + 1, v + 1);
+    } else {
+      tensor<Fold::none>(ref.split.to_modes, q, v);
+      repeat(nodes(), [&](int i) { v[i] = ref.split.mode_scale[i] * v[i]; });
+      tensor<Fold::none>(ref.split.from_modes, v, v);
+    }
+  }
+
+ private:
+  /// How a one-dimensional table is stored: as it is, or folded by its symmetry about the centre.
+  enum class Fold { none, even, odd };
+
+  static constexpr Graph fixed_graph = make_graph(shape, top_degree);
+
+  const Graph& graph() const { return general ? ref.graph : fixed_graph; }
+
+  template <int N, bool Unrolled>
+  static auto count(int at_run_time) {
+    if constexpr (!general && Unrolled)
+      return Fixed<N>{};
+    else
+      return general ? at_run_time : N;
+  }
+
+  template <class Rows, class Columns, class T>
+  void apply(const Table& a, Rows rows, Columns columns, const T* x, T* y) const {
+    if constexpr (is_simplex(shape))
+      dense(a, rows, columns, x, y);
+    else
+      tensor<Fold::even>(a, x, y);
+  }
+
+  template <bool Add = false, class Rows, class Columns, class T>
+  static void dense(const Table& a, Rows rows, Columns columns, const T* x, T* y) {
+    const double* entries = a.data();
+    if constexpr (std::is_same_v<Columns, int>) {
+      multiply<Add>(entries, rows, columns, x, y);
+    } else {
+      repeat(rows, [&](int i) {
+        T total = Add ? y[i] : -T{};
+        repeat(columns, [&](int j) { total += entries[i * columns + j] * x[j]; });
+        y[i] = total;
+      });
+    }
+  }
+
+  template <Fold F, class T>
+  void tensor(const Table& a, const T* x, T* y) const {
+    repeat(Fixed<dim>{}, [&](int k) { sweep<F>(a, k, k == 0 ? x : y, y); });
+  }
+
+  /// Applies a table along every grid line in direction k. `y` may be `x`.
+  template <Fold F, bool Add = false, class T>
+  void sweep(const Table& a, int k, const T* x, T* y) const {
+    const int n = line();
+    const int stride = k == 0 ? 1 : k == 1 ? n : n * n;
+    const int outer = k == 0 ? n : 1;
+    const int outermost = k == 2 ? n : n * n;
+    const double* entries = a.data();
+    repeat(count < dim == 3 ? Degree + 1 : 1, small > (dim == 3 ? n : 1), [&](int l2) {
+      repeat(count < dim == 1 ? 1 : Degree + 1, small > (dim == 1 ? 1 : n), [&](int l1) {
+        const int first = l1 * outer + l2 * outermost;
+        line_product<F, Add>(entries, x + first, y + first, stride);
+      });
+    });
+  }
+
+  template <Fold F, bool Add, class T>
+  void line_product(const double* a, const T* x, T* y, int stride) const {
+    const int n = line();
+    const auto half = count<(Degree + 1) / 2, true>(n / 2);
+    const auto put = [&](int i, const T& value) { y[i * stride] = Add ? y[i * stride] + value : value; };
+    T parts[top_degree + 1];
+    if constexpr (F == Fold::none) {
+      repeat(line(), [&](int j) { parts[j] = x[j * stride]; });
+      dense_line(a, parts, put);
+    } else {
+      repeat(half, [&](int j) {
+        parts[j] = x[j * stride] + x[(n - 1 - j) * stride];
+        parts[n - 1 - j] = x[j * stride] - x[(n - 1 - j) * stride];
+      });
+      if (n % 2 == 1) parts[half] = x[half * stride];
+      // Sums start from -0, which the compiler may drop, unlike +0.
+      const auto even = [&](int i) {
+        T total = n % 2 == 1 ? a[i * n + half] * parts[half] : -T{};
+        repeat(half, [&](int j) { total += a[i * n + j] * parts[j]; });
+        return total;
+      };
+      const auto odd = [&](int i) {
+        T total = -T{};
+        repeat(half, [&](int j) { total += a[i * n + n - 1 - j] * parts[n - 1 - j]; });
+        return total;
+      };
+      repeat(half, [&](int i) {
+        const T e = even(i);
+        const T o = odd(i);
+        put(i, e + o);
+        put(n - 1 - i, F == Fold::even ? e - o : o - e);
+      });
+      if (n % 2 == 1) put(half, F == Fold::even ? even(half) : odd(half));
+    }
+  }
+
+  template <class T, class Put>
+  void dense_line(const double* a, const T* x, Put put) const {
+    repeat(line(), [&](int i) {
+      T total = -T{};
+      repeat(line(), [&](int j) { total += a[i * line() + j] * x[j]; });
+      put(i, total);
+    });
+  }
+};
+
+}  // namespace subcell

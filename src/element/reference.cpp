@@ -1,0 +1,69 @@
+#include "element/reference.hpp"
+
+#include "element/bernstein.hpp"
+
+namespace subcell {
+namespace {
+
+Table fold(const Table& a) {
+  const int n = a.rows();
+  Table folded = a;
+  for (int i = 0; i < n; ++i) {
+    for (int j = 0; j < n / 2; ++j) {
+      folded(i, j) = (a(i, j) + a(i, n - 1 - j)) / 2;
+      folded(i, n - 1 - j) = (a(i, j) - a(i, n - 1 - j)) / 2;
+    }
+  }
+  return folded;
+}
+
+/// The derivative's adjoint in the inner product of the rule: W^-1 D^T W.
+Table adjoint(const Table& derivative, const Quadrature& rule) {
+  Table table = testing_table(derivative, rule);
+  for (int i = 0; i < table.rows(); ++i)
+    for (int q = 0; q < table.columns(); ++q) table(i, q) /= rule.weights[i];
+  return table;
+}
+
+}  // namespace
+
+Reference::Reference(Shape cell_shape, int cell_degree, FluxGraph flux_graph)
+    : shape(cell_shape),
+      degree(cell_degree),
+      nodes(node_count(shape, degree)),
+      rule(quadrature(shape, 2 * degree)),
+      graph(make_graph(shape, degree)),
+      split(shape, degree, flux_graph),
+      face_mass(mass_matrix(face_shape(shape), degree)) {
+  const Shape base = is_simplex(shape) ? shape : Shape::segment;
+  const Quadrature points = quadrature(base, 2 * degree);
+  const Table at_lobatto = basis_values(base, degree, lobatto_points(base, degree));
+  values = basis_values(base, degree, points.points);
+  test_values = testing_table(values, points);
+  const Table fit = is_simplex(shape) ? solve(test_values * values, test_values) : inverse(values);
+  points_to_lobatto = at_lobatto * fit;
+  lobatto_to_coefficients = inverse(at_lobatto);
+  lobatto_to_points = values * lobatto_to_coefficients;
+  identity = Table(values.columns(), values.columns());
+  for (int i = 0; i < identity.rows(); ++i) identity(i, i) = 1;
+
+  if (is_simplex(shape)) {
+    for (int k = 0; k < dimension(shape); ++k) {
+      derivatives.push_back(basis_derivatives(shape, degree, points.points, k));
+      test_derivatives.push_back(testing_table(derivatives[k], points));
+    }
+  } else {
+    const Table derivative = basis_derivatives(base, degree, points.points, 0) * fit;
+    derivatives = {fold(derivative)};
+    test_derivatives = {fold(adjoint(derivative, points))};
+    for (Table* table :
+         {&values, &test_values, &points_to_lobatto, &lobatto_to_points, &lobatto_to_coefficients, &identity})
+      *table = fold(*table);
+  }
+
+  const Table mass = mass_matrix(shape, degree);
+  for (int k = 0; k < dimension(shape); ++k)
+    full_gradients.push_back(mass * differentiation(shape, degree, k));
+}
+
+}  // namespace subcell

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <vector>
+
+#include "element/quadrature.hpp"
+#include "element/split.hpp"
+
+namespace subcell {
+
+/// The tables of one reference cell that the kernels use.
+///
+/// On a simplex they are dense. On a box they are one-dimensional, act direction by direction, and are
+/// folded: each is symmetric or antisymmetric about its centre, so it is stored as its action on the even
+/// part of a line (columns from the left) and on the odd part (columns from the right), which halves the
+/// work.
+struct Reference {
+  Reference(Shape cell_shape, int cell_degree, FluxGraph flux_graph);
+
+  Shape shape;
+  int degree;
+  int nodes;
+  Quadrature rule;  ///< exact for the mass matrix
+  Graph graph;
+  Split split;
+
+  Table values;  ///< coefficients to quadrature points
+  /// Simplex: coefficients to derivatives at the points, one table a direction. Box: values to derivatives.
+  std::vector<Table> derivatives;
+  Table test_values;  ///< the transpose of `values`, with the weights
+  /// Simplex: the transposes of `derivatives`, with the weights. Box: the adjoint, to go before
+  /// `test_values`.
+  std::vector<Table> test_derivatives;
+
+  /// Averages between cells are taken at the Lobatto points, which is nearly an L2 projection.
+  Table points_to_lobatto;
+  Table lobatto_to_points;
+  Table lobatto_to_coefficients;
+  Table identity;
+
+  Table face_mass;                    ///< dense
+  std::vector<Table> full_gradients;  ///< the consistent gradient C, dense, one table a direction
+};
+
+}  // namespace subcell
