@@ -1,0 +1,51 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "space/batches.hpp"
+
+namespace subcell {
+
+/// The maps x(xi) of a batch of cells, at a fixed set of reference points.
+class BatchMap {
+ public:
+  BatchMap(const Batches& batches, std::span<const Point> points);
+
+  /// Evaluates the maps of a batch. The other methods refer to the last one.
+  void move_to(int batch) { move_to(batches_->cells[batch]); }
+  /// The same for any `lanes` cells of the block.
+  void move_to(const int* cells);
+
+  int size() const { return size_; }
+  /// det(dx/dxi) at each point
+  const Pack* determinant() const { return determinant_.data(); }
+  /// G^k_m = det(dx/dxi) dxi_k/dx_m at each point. It takes a flux to the reference cell: F^k = G^k . f.
+  const Pack* cofactor(int k, int m) const {
+    return &cofactor_[(k * dim_ + m) * static_cast<std::size_t>(size_)];
+  }
+  /// The mapped points, as [point][lane].
+  std::span<const Point> places() const { return places_; }
+
+  /// A field at each point.
+  void sample(const Field& field, double t, Pack* values) const {
+    field.evaluate(places_, t, {scalars(values), places_.size()});
+  }
+  /// One component of the mesh file's velocity at each point.
+  void sample_mesh_velocity(int component, Pack* values) const;
+
+ private:
+  void load(const std::vector<double>& data, int component, Pack* coefficients) const;
+  void take_cofactors();
+
+  const Batches* batches_;
+  int dim_;
+  int size_;
+  Table values_;
+  std::vector<Table> derivatives_;
+  std::array<int, lanes> cells_{};
+  Packs control_, position_, jacobian_, cofactor_, determinant_;
+  std::vector<Point> places_;
+};
+
+}  // namespace subcell

@@ -1,0 +1,59 @@
+#include "space/halo.hpp"
+
+#include <map>
+#include <set>
+
+namespace subcell {
+
+Halo::Halo(MPI_Comm comm, int owned, const std::vector<PetscSFNode>& owners)
+    : owned_(owned), ghosts_(static_cast<int>(owners.size())) {
+  if (size_of(comm) == 1) return;
+  Handle<PetscSF> direct;
+  std::vector<PetscSFNode> remote = owners;
+  check(PetscSFCreate(comm, direct.out()));
+  check(
+      PetscSFSetGraph(direct, owned, ghosts_, nullptr, PETSC_COPY_VALUES, remote.data(), PETSC_COPY_VALUES));
+  // The multi-SF has one root for each ghost, so that records arrive unmerged.
+  const PetscInt* copies = nullptr;
+  check(PetscSFComputeDegreeBegin(direct, &copies));
+  check(PetscSFComputeDegreeEnd(direct, &copies));
+  for (int i = 0; i < owned; ++i) lent_.insert(lent_.end(), copies[i], i);
+  PetscSF multi = nullptr;
+  check(PetscSFGetMultiSF(direct, &multi));
+  check(PetscSFDuplicate(multi, PETSCSF_DUPLICATE_GRAPH, sf_.out()));
+  check(PetscSFSetUp(sf_));
+}
+
+int Halo::neighbours() const {
+  if (!active()) return 0;
+  PetscInt owner_count = 0;
+  PetscInt borrower_count = 0;
+  const PetscMPIInt* owners = nullptr;
+  const PetscMPIInt* borrowers = nullptr;
+  check(PetscSFGetRootRanks(sf_, &owner_count, &owners, nullptr, nullptr, nullptr));
+  check(PetscSFGetLeafRanks(sf_, &borrower_count, &borrowers, nullptr, nullptr));
+  std::set<PetscMPIInt> ranks(owners, owners + owner_count);
+  ranks.insert(borrowers, borrowers + borrower_count);
+  return static_cast<int>(ranks.size());
+}
+
+MPI_Datatype doubles(int count) {
+  static std::map<int, MPI_Datatype> types;
+  if (count == 1) return MPI_DOUBLE;
+  if (types.empty()) {
+    check(PetscRegisterFinalize([] {
+      return callback([] {
+        for (auto& entry : types) MPI_Type_free(&entry.second);
+        types.clear();
+      });
+    }));
+  }
+  const auto [entry, fresh] = types.try_emplace(count);
+  if (fresh) {
+    MPI_Type_contiguous(count, MPI_DOUBLE, &entry->second);
+    MPI_Type_commit(&entry->second);
+  }
+  return entry->second;
+}
+
+}  // namespace subcell

@@ -1,0 +1,47 @@
+#include "space/integrals.hpp"
+
+#include "base/vec.hpp"
+#include "element/bernstein.hpp"
+#include "space/batch_map.hpp"
+
+namespace subcell {
+
+double mass(const Space& space, Vec u) {
+  const ReadView values(u);
+  long double total = 0;
+  for (int i = 0; i < space.owned(); ++i) total += space.lumped_mass()[i] * values[i];
+  return reduce(space.comm(), static_cast<double>(total), MPI_SUM);
+}
+
+Norms error_norms(const Space& space, Vec u, const Field& exact, double t) {
+  const std::vector<double> local = space.with_ghosts(u);
+  std::array<double, 2> totals{};
+  for (const Batches& batches : space.blocks) {
+    const Quadrature rule = fine_quadrature(batches.shape, space.degree());
+    const Table basis = basis_values(batches.shape, space.degree(), rule.points);
+    BatchMap map(batches, rule.points);
+    Packs coefficients(batches.nodes);
+    Packs values(rule.size());
+    Packs wanted(rule.size());
+    for (int batch = 0; batch < batches.count; ++batch) {
+      map.move_to(batch);
+      if (exact) map.sample(exact, t, wanted.data());
+      gather(local.data(), batches.dofs[batch], batches.nodes, coefficients.data());
+      multiply(basis, coefficients.data(), values.data());
+      Pack first{};
+      Pack second{};
+      for (int q = 0; q < rule.size(); ++q) {
+        const Pack error = abs(values[q] - wanted[q]);
+        const Pack weighted = rule.weights[q] * map.determinant()[q] * error;
+        first += weighted;
+        second += weighted * error;
+      }
+      totals[0] += sum(first, batches.filled[batch]);
+      totals[1] += sum(second, batches.filled[batch]);
+    }
+  }
+  MPI_Allreduce(MPI_IN_PLACE, totals.data(), 2, MPI_DOUBLE, MPI_SUM, space.comm());
+  return {totals[0], std::sqrt(totals[1])};
+}
+
+}  // namespace subcell

@@ -1,0 +1,19 @@
+#pragma once
+
+#include "space/space.hpp"
+
+namespace subcell {
+
+/// The integral of u. Collective.
+double mass(const Space& space, Vec u);
+
+struct Norms {
+  double l1 = 0;
+  double l2 = 0;
+};
+
+/// The norms of u - exact(t), by a quadrature that is fine enough for jumps; of u itself if `exact` is empty.
+/// Collective.
+Norms error_norms(const Space& space, Vec u, const Field& exact, double t);
+
+}  // namespace subcell

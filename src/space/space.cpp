@@ -1,0 +1,109 @@
+#include "space/space.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "base/range.hpp"
+#include "base/vec.hpp"
+#include "element/bernstein.hpp"
+#include "space/batch_map.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+int checked_degree(const Mesh& mesh, int degree) {
+  for (const CellBlock& block : mesh.blocks)
+    if (degree < 1 || degree > max_degree(block.shape))
+      throw InputError(fmt::format("-degree {}: in {}D the degree runs from 1 to {}", degree, mesh.dimension,
+                                   max_degree(block.shape)));
+  return degree;
+}
+
+/// Calls `visit(block, entry of the block's cell values, local unknown)` for every node of every cell.
+template <class Visit>
+void for_each_cell_node(const std::vector<Batches>& blocks, Visit visit) {
+  for (std::size_t b = 0; b < blocks.size(); ++b) {
+    const Batches& batches = blocks[b];
+    for (int batch = 0; batch < batches.count; ++batch)
+      for (int lane = 0; lane < batches.filled[batch]; ++lane)
+        for (int i = 0; i < batches.nodes; ++i)
+          visit(b, static_cast<std::size_t>(batches.cells[batch][lane]) * batches.nodes + i,
+                batches.dofs[batch][i * lanes + lane]);
+  }
+}
+
+}  // namespace
+
+Space::Space(const Mesh& mesh, int degree)
+    : Numbering(mesh, checked_degree(mesh, degree)), mesh_(&mesh), degree_(degree), lumped_mass_(padded()) {
+  for (const Batches& batches : blocks) {
+    const Quadrature rule = mass_quadrature(batches);
+    const Table test = testing_table(basis_values(batches.shape, degree, rule.points), rule);
+    BatchMap map(batches, rule.points);
+    Packs mass(batches.nodes);
+    for (int batch = 0; batch < batches.count; ++batch) {
+      map.move_to(batch);
+      multiply(test, map.determinant(), mass.data());
+      scatter_add(mass.data(), batches.dofs[batch], batches.nodes, lumped_mass_.data());
+    }
+  }
+  assemble(lumped_mass_);
+  lumped_mass_.back() = 1;
+  long double total = 0;
+  for (int i = 0; i < owned(); ++i) total += lumped_mass_[i];
+  measure_ = reduce(comm(), static_cast<double>(total), MPI_SUM);
+}
+
+Quadrature Space::mass_quadrature(const Batches& batches) const {
+  const int dim = mesh_->dimension;
+  const int geometry = batches.block->geometry_degree;
+  const int determinant = is_simplex(batches.shape) ? dim * (geometry - 1) : dim * geometry - 1;
+  return quadrature(batches.shape, degree_ + determinant);
+}
+
+Handle<Vec> Space::create_vector() const {
+  Handle<Vec> u;
+  check(VecCreate(comm(), u.out()));
+  check(VecSetSizes(u, owned(), static_cast<PetscInt>(global_size)));
+  check(VecSetType(u, VECSTANDARD));
+  return u;
+}
+
+std::vector<double> Space::with_ghosts(Vec u) const {
+  std::vector<double> values(padded());
+  std::copy_n(ReadView(u).data(), owned(), values.begin());
+  Exchange<double>(halo).share(values.data());
+  return values;
+}
+
+void Space::assemble(std::vector<double>& contributions) const {
+  Exchange<double>(halo).combine(contributions.data(), add_into);
+}
+
+Range Space::range_of(Vec u) const {
+  const ReadView values(u);
+  Range range = empty_range;
+  for (int i = 0; i < owned(); ++i) range = hull(range, {values[i], values[i]});
+  return hull(comm(), range);
+}
+
+CellValues Space::cell_values(Vec u) const {
+  const std::vector<double> local = with_ghosts(u);
+  CellValues values{mesh_, degree_, {}};
+  for (const Batches& batches : blocks)
+    values.blocks.emplace_back(static_cast<std::size_t>(batches.block->size()) * batches.nodes);
+  for_each_cell_node(blocks,
+                     [&](std::size_t b, std::size_t at, int dof) { values.blocks[b][at] = local[dof]; });
+  return values;
+}
+
+void Space::set_from(const CellValues& values, Vec u) const {
+  const WriteView own(u);
+  for_each_cell_node(blocks, [&](std::size_t b, std::size_t at, int dof) {
+    if (dof < owned()) own[dof] = values.blocks[b][at];
+  });
+}
+
+}  // namespace subcell

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <petscvec.h>
+
+#include <vector>
+
+#include "element/quadrature.hpp"
+#include "space/cell_values.hpp"
+#include "space/numbering.hpp"
+#include "subcell/flux.hpp"
+
+namespace subcell {
+
+/// Continuous Bernstein elements of one degree on a mesh, which must outlive the space.
+/// A function is a Vec whose first `owned()` local entries are its coefficients.
+class Space : public Numbering {
+ public:
+  /// Throws an InputError if the degree is not offered on the mesh's cells. Collective.
+  Space(const Mesh& mesh, int degree);
+
+  const Mesh& mesh() const { return *mesh_; }
+  MPI_Comm comm() const { return mesh_->comm; }
+  int degree() const { return degree_; }
+  /// The length, area or volume of the domain.
+  double measure() const { return measure_; }
+  /// m_i, the integral of each basis function, for the `padded()` local unknowns.
+  const std::vector<double>& lumped_mass() const { return lumped_mass_; }
+  /// The rule that integrates the mass matrix's row sums exactly, on curved cells too.
+  Quadrature mass_quadrature(const Batches& batches) const;
+
+  Handle<Vec> create_vector() const;
+  /// The coefficients of all `padded()` local unknowns. Collective.
+  std::vector<double> with_ghosts(Vec u) const;
+  /// Adds up the ranks' contributions to shared unknowns, and leaves the total on all of them. Collective.
+  void assemble(std::vector<double>& contributions) const;
+  /// The smallest and largest coefficient. Collective.
+  Range range_of(Vec u) const;
+
+  /// Collective.
+  CellValues cell_values(Vec u) const;
+  void set_from(const CellValues& values, Vec u) const;
+
+ private:
+  const Mesh* mesh_;
+  int degree_;
+  double measure_ = 0;
+  std::vector<double> lumped_mass_;
+};
+
+}  // namespace subcell
