@@ -1,0 +1,50 @@
+#pragma once
+
+#include "element/dual.hpp"
+
+namespace subcell {
+
+/// What one end of an edge may receive of an antidiffusive flux. Both are signed, and may lie on the wrong
+/// side of zero where the low-order bar state is outside the bounds.
+template <class T>
+struct Allowance {
+  T least;
+  T most;
+};
+
+/// Monolithic convex limiting. With the low-order term l_ij = 2 d_ij (ubar_ij - u_i), node i may receive f if
+///
+///   2 kappa_ij gamma_i (u_i^min - u_i)  <=  l_ij + f  <=  2 kappa_ij gamma_i (u_i^max - u_i).
+///
+/// The paper's limiter has the capacity kappa_ij = d_ij and the stretch gamma_i = 1: it keeps the corrected
+/// bar state within the bounds. `down` and `up` hold all but kappa_ij.
+template <class T>
+Allowance<T> allowance(const T& capacity, const T& low_order, const T& down, const T& up) {
+  return {capacity * down - low_order, capacity * up - low_order};
+}
+
+/// The part of a flux f from node j to node i that both allow. None is always allowed.
+template <class T>
+T limit(const T& f, const Allowance<T>& i, const Allowance<T>& j) {
+  const T most = max(min(i.most, -j.least), T{});
+  const T least = min(max(i.least, -j.most), T{});
+  return max(least, min(most, f));
+}
+
+/// The paper's relaxed flux: a node with the smoothness gamma takes gamma f, and 1 - gamma times what it
+/// allows.
+template <class T>
+Allowance<T> relax(const Allowance<T>& a, const T& f, const T& gamma) {
+  return {gamma * f + (1.0 - gamma) * min(a.least, T{}), gamma * f + (1.0 - gamma) * max(a.most, T{})};
+}
+
+/// Narrows an allowance so that the corrected bar state keeps the inequality for the entropy E = u^2 / 2:
+///   2 d E(ubar + f / 2 d)  <=  d (E_i + E_j) - c_ij . (F_j - F_i),
+/// that is |w + f| <= sqrt(4 d (right-hand side)), with w = 2 d ubar.
+template <class T>
+Allowance<T> keep_entropy(const Allowance<T>& a, const T& d, const T& w, const T& right_hand_side) {
+  const T radius = sqrt(max(4.0 * d * right_hand_side, lift<T>(1e-300)));
+  return {max(a.least, -radius - w), min(a.most, radius - w)};
+}
+
+}  // namespace subcell

@@ -1,0 +1,153 @@
+#include "scheme/settings.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "base/options.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+const std::vector<std::string> names{"default",    "lo_full", "lo",   "galerkin",
+                                     "galerkin_l", "ev",      "ev_l", "ev_l_si"};
+
+Scheme paper_scheme(const std::string& name, const Problem& problem) {
+  Scheme scheme;
+  scheme.from_paper = true;
+  scheme.full_stencil = name == "lo_full";
+  scheme.target = !name.starts_with("lo");
+  scheme.rate = problem.steady ? Scheme::Rate::none : Scheme::Rate::consistent;
+  scheme.entropy_viscosity = name.starts_with("ev") ? 1 : 0;
+  scheme.flux_graph = FluxGraph::subcell;
+  scheme.limit = name != "galerkin" && name != "ev";
+  scheme.indicator = Scheme::Indicator::laplacian;
+  if (name == "ev_l_si") scheme.relax = Scheme::Relax::flux;
+  return scheme;
+}
+
+Scheme steady_default(int /*degree*/) {
+  Scheme scheme;
+  scheme.gradient_stabilisation = 0.2;
+  scheme.bounds = Scheme::Bounds::element;
+  scheme.room = 0.5;
+  return scheme;
+}
+
+Scheme transient_default(const Problem& problem) {
+  Scheme scheme;
+  scheme.rate = Scheme::Rate::local;
+  scheme.streamline_stabilisation = 0.1;
+  scheme.entropy_viscosity = problem.flux ? 1 : 0;
+  scheme.bounds = Scheme::Bounds::element;
+  scheme.room = 0.5;
+  scheme.stretch_by_step = true;
+  return scheme;
+}
+
+void read_low_order(const OptionGroup& options, Scheme& s) {
+  s.full_stencil = options.choice<bool>("-afc_stencil", "Stencil of the low-order scheme", s.full_stencil,
+                                        {{"compact", false}, {"full", true}});
+  s.viscosity = options.choice(
+      "-afc_viscosity", "Graph viscosity; rusanov uses the guaranteed maximum speed", s.viscosity,
+      {{"upwind", Scheme::Viscosity::upwind}, {"rusanov", Scheme::Viscosity::rusanov}});
+  s.inflow = options.choice(
+      "-afc_inflow", "Boundary flux of a nonlinear law", s.inflow,
+      {{"godunov", Scheme::Inflow::godunov}, {"characteristic", Scheme::Inflow::characteristic}});
+  s.assembled =
+      options.flag("-afc_assembled", "Take viscosity and fluxes from the assembled matrix", s.assembled);
+}
+
+void read_target(const OptionGroup& options, Scheme& s) {
+  s.target = options.choice<bool>("-afc_target", "High-order target", s.target,
+                                  {{"galerkin", true}, {"none", false}});
+  s.rate = options.choice("-afc_time_derivative", "Time derivative in the target", s.rate,
+                          {{"local", Scheme::Rate::local},
+                           {"consistent", Scheme::Rate::consistent},
+                           {"none", Scheme::Rate::none}});
+  s.streamline_stabilisation =
+      options.real("-afc_streamline_stabilisation", "Weight of the streamline stabilisation",
+                   s.streamline_stabilisation, 0);
+  s.gradient_stabilisation = options.real(
+      "-afc_gradient_stabilisation", "Weight of the gradient stabilisation", s.gradient_stabilisation, 0);
+  s.entropy_viscosity =
+      options.real("-afc_entropy_viscosity", "Weight C_E of the entropy viscosity", s.entropy_viscosity, 0);
+  s.flux_graph = options.choice("-afc_flux_graph", "Pairs of nodes that exchange antidiffusive fluxes",
+                                s.flux_graph, {{"lines", FluxGraph::lines}, {"subcell", FluxGraph::subcell}});
+}
+
+void read_limiter(const OptionGroup& options, Scheme& s) {
+  s.limit = options.flag("-afc_limit", "Limit the target", s.limit);
+  s.bounds = options.choice("-afc_bounds", "Neighbours that give a node its local bounds", s.bounds,
+                            {{"subcell", Scheme::Bounds::subcell}, {"element", Scheme::Bounds::element}});
+  s.room = options.real("-afc_room", "Least room of an edge, relative to its cell's speed", s.room, 0);
+  s.stretch =
+      options.real("-afc_stretch", "Factor on the local bounds in steady and implicit solves", s.stretch, 0);
+  s.stretch_by_step =
+      options.flag("-afc_stretch_by_step", "Stretch the local bounds as far as an explicit step allows",
+                   s.stretch_by_step);
+  s.least_stretch = options.real("-afc_least_stretch", "The stretch that the chosen step leaves every node",
+                                 s.least_stretch, 0);
+  s.entropy_limit = options.flag("-afc_entropy_limit", "Also limit for the bar states' entropy inequality",
+                                 s.entropy_limit);
+  s.relax = options.choice(
+      "-afc_relax", "Relaxation at smooth extrema", s.relax,
+      {{"none", Scheme::Relax::none}, {"bounds", Scheme::Relax::bounds}, {"flux", Scheme::Relax::flux}});
+  if (s.relax == Scheme::Relax::flux) s.indicator = Scheme::Indicator::laplacian;
+  s.indicator = options.choice(
+      "-afc_indicator", "Smoothness indicator of the relaxation", s.indicator,
+      {{"gradient", Scheme::Indicator::gradient}, {"laplacian", Scheme::Indicator::laplacian}});
+  s.indicator_constant = options.real("-afc_indicator_constant", "Sensitivity C of the Laplacian indicator",
+                                      s.indicator_constant, 1);
+  const std::vector<double> range =
+      options.reals("-afc_range", "The invariant set, low,high; by default the data's range");
+  if (range.empty()) return;
+  if (range.size() != 2 || range[0] > range[1])
+    throw InputError(
+        fmt::format("-afc_range {}: expected low,high with low at most high", fmt::join(range, ",")));
+  s.range = Range{range[0], range[1]};
+}
+
+void refuse_conflicts(const Scheme& s) {
+  if (s.full_stencil && (s.target || s.assembled))
+    throw InputError("the full stencil has neither a target nor an assembled form: use -afc_stencil compact");
+  if (s.relax == Scheme::Relax::flux && s.indicator != Scheme::Indicator::laplacian)
+    throw InputError("-afc_relax flux needs -afc_indicator laplacian");
+  if (s.assembled && (s.relaxes_cells() || (s.limited() && s.relax == Scheme::Relax::flux)))
+    throw InputError("-afc_assembled relaxes only by -afc_relax bounds -afc_indicator laplacian");
+}
+
+}  // namespace
+
+Scheme named_scheme(const std::string& name, const Problem& problem, int degree) {
+  if (std::find(names.begin(), names.end(), name) == names.end())
+    throw InputError(fmt::format("-afc_scheme {}: expected one of {}", name, fmt::join(names, ", ")));
+  Scheme scheme;
+  if (name == "default") {
+    scheme = problem.steady ? steady_default(degree) : transient_default(problem);
+    scheme.inflow = Scheme::Inflow::godunov;
+  } else {
+    scheme = paper_scheme(name, problem);
+  }
+  scheme.name = name;
+  scheme.viscosity = problem.flux ? Scheme::Viscosity::rusanov : Scheme::Viscosity::upwind;
+  scheme.range = problem.range;
+  return scheme;
+}
+
+Scheme scheme_from_options(MPI_Comm comm, const Problem& problem, int degree) {
+  const OptionGroup options(comm, "Scheme (each ingredient overrides -afc_scheme)");
+  const std::string help = fmt::format("The scheme ({})", fmt::join(names, ", "));
+  Scheme scheme =
+      named_scheme(options.text("-afc_scheme", help, "default").value_or("default"), problem, degree);
+  read_low_order(options, scheme);
+  read_target(options, scheme);
+  read_limiter(options, scheme);
+  if (!scheme.target) scheme.rate = Scheme::Rate::none;
+  if (!scheme.limited()) scheme.room = 0;
+  refuse_conflicts(scheme);
+  return scheme;
+}
+
+}  // namespace subcell

@@ -1,0 +1,143 @@
+#pragma once
+
+#include "scheme/pointwise.hpp"
+
+namespace subcell {
+
+/// The first pass over a batch of cells: it adds each cell's part to its nodes' bounds, rates, gradients and
+/// sensors.
+template <class E, template <class, class> class Transport, class S>
+class Survey {
+  using T = Batched<S>;
+  static constexpr int N = E::max_nodes;
+  static constexpr int Q = E::max_points;
+
+ public:
+  Survey(const E& element, const Work<S>& work, int batch)
+      : element_(element), work_(work), batch_(batch), dofs_(work.data.batches->dofs[batch]) {}
+
+  void run() const {
+    const Scheme& scheme = work_.scheme;
+    T u[N];
+    repeat(element_.nodes(), [&](int i) { u[i] = gather_entry(work_.states, dofs(i), state::u); });
+    if (scheme.limit && scheme.bounds == Scheme::Bounds::element) element_bounds(u);
+    if (scheme.limit && scheme.bounds == Scheme::Bounds::subcell) subcell_bounds(u);
+    if (scheme.entropy_viscosity > 0) sensors(u);
+    if (scheme.rate != Scheme::Rate::local && !scheme.needs_gradient()) return;
+    T u_q[Q];
+    T du[E::dim][Q];
+    element_.to_points(element_.ref.values, u, u_q);
+    element_.gradient(u, u_q, du);
+    if (scheme.rate == Scheme::Rate::local) rates(u_q, du);
+    if (scheme.needs_gradient()) gradients(du);
+  }
+
+ private:
+  const int* dofs(int node) const { return dofs_ + node * lanes; }
+
+  void element_bounds(const T* u) const {
+    T low = u[0];
+    T high = u[0];
+    repeat(element_.nodes(), [&](int i) {
+      low = min(u[i], low);
+      high = max(u[i], high);
+    });
+    const LanePairs<S> bounds(-low, high);
+    repeat(element_.nodes(), [&](int i) { bounds.scatter_max(dofs(i), state::down, work_.states); });
+  }
+
+  /// Over the nodes that share a subcell: on a box, neighbours of neighbours, direction by direction.
+  void subcell_bounds(const T* u) const {
+    T low[N];
+    T high[N];
+    const int nodes = element_.nodes();
+    std::copy_n(u, nodes, low);
+    std::copy_n(u, nodes, high);
+    for (int k = 0; k < (is_simplex(E::shape) ? 1 : E::dim); ++k) {
+      T old_low[N];
+      T old_high[N];
+      std::copy_n(low, nodes, old_low);
+      std::copy_n(high, nodes, old_high);
+      for (int e = 0; e < element_.edges(); ++e) {
+        const Edge& edge = element_.edge(e);
+        if (!is_simplex(E::shape) && edge.axis_ij != k) continue;
+        low[edge.i] = min(old_low[edge.j], low[edge.i]);
+        low[edge.j] = min(old_low[edge.i], low[edge.j]);
+        high[edge.i] = max(old_high[edge.j], high[edge.i]);
+        high[edge.j] = max(old_high[edge.i], high[edge.j]);
+      }
+    }
+    for (int i = 0; i < nodes; ++i)
+      LanePairs<S>(-low[i], high[i]).scatter_max(dofs(i), state::down, work_.states);
+  }
+
+  /// The cell's own du/dt = s - sigma u - div f at its Lobatto points, times its volume.
+  void rates(const T* u_q, const T (*du)[Q]) const {
+    Transport<E, T> transport(element_, work_, batch_);
+    transport.load_points(u_q, false);
+    T rate_q[Q];
+    repeat(element_.points(), [&](int q) { rate_q[q] = advective_derivative<E>(transport, du, q); });
+    if (work_.data.local) add_local_terms(element_, work_.data.local[batch_], u_q, rate_q);
+    const Pack* ratio = work_.data.volume_ratio[batch_];
+    repeat(element_.points(), [&](int q) { rate_q[q] = -ratio[q] * rate_q[q]; });
+    T rate[N];
+    element_.to_nodes(element_.ref.points_to_lobatto, rate_q, rate);
+    repeat(element_.nodes(), [&](int i) { scatter_entry(rate[i], dofs(i), state::rate, work_.states); });
+  }
+
+  /// The cell's own gradient at its Lobatto points, times its volume.
+  void gradients(const T (*du)[Q]) const {
+    const Pack* metric = work_.data.inverse_metric[batch_];
+    const Pack volume = metric[E::dim * E::dim * element_.points()];
+    T g[E::dim][N];
+    for (int m = 0; m < E::dim; ++m) {
+      T g_q[Q];
+      repeat(element_.points(),
+             [&](int q) { g_q[q] = volume * physical_derivative(element_, metric, du, m, q); });
+      element_.to_nodes(element_.ref.points_to_lobatto, g_q, g[m]);
+    }
+    for (int i = 0; i < element_.nodes(); ++i) {
+      if constexpr (E::dim > 1) LanePairs<S>(g[0][i], g[1][i]).scatter_sum(dofs(i), 0, work_.gradients);
+      if constexpr (E::dim != 2) scatter_entry(g[E::dim - 1][i], dofs(i), E::dim - 1, work_.gradients);
+    }
+  }
+
+  /// The sums over j of c_ij . F_j and c_ij . f_j, with the consistent gradient C = M_C M_L^-1 (lumped
+  /// gradient).
+  void sensors(const T* u) const {
+    constexpr int carriers = Transport<E, T>::carriers;
+    Transport<E, T> transport(element_, work_, batch_);
+    transport.load_nodes(u, false);
+    const int nodes = element_.nodes();
+    T values[2][carriers * N];
+    transport.entropy_values(values[0]);
+    for (int m = 0; m < carriers; ++m)
+      repeat(element_.nodes(), [&](int j) { values[1][m * nodes + j] = transport.nodal_value(m, j); });
+    T sums[2][N];
+    for (int kind = 0; kind < 2; ++kind) {
+      T along[E::axes][N];
+      carry_to_axes(
+          element_, transport, [&](int m, int j) { return values[kind][m * nodes + j]; }, along);
+      T divergence[N];
+      repeat(element_.nodes(), [&](int i) { divergence[i] = -T{}; });
+      const double scale = nodes / reference_measure(E::shape);
+      repeat(element_.edges(), [&](int e) {
+        const Edge& edge = element_.edge(e);
+        divergence[edge.i] += scale * edge.c_ij * (along[edge.axis_ij][edge.j] - along[edge.axis_ij][edge.i]);
+        divergence[edge.j] += scale * edge.c_ji * (along[edge.axis_ji][edge.i] - along[edge.axis_ji][edge.j]);
+      });
+      T at_points[Q];
+      element_.to_points(element_.ref.values, divergence, at_points);
+      element_.to_nodes(element_.ref.test_values, at_points, sums[kind]);
+    }
+    for (int i = 0; i < nodes; ++i)
+      LanePairs<S>(sums[0][i], sums[1][i]).scatter_sum(dofs(i), sensor::entropy_divergence, work_.sensors);
+  }
+
+  const E& element_;
+  const Work<S>& work_;
+  int batch_;
+  const int* dofs_;
+};
+
+}  // namespace subcell

@@ -1,0 +1,226 @@
+#pragma once
+
+#include "scheme/limiter.hpp"
+#include "scheme/target.hpp"
+
+namespace subcell {
+
+/// The second pass over a batch of cells: the low-order scheme plus the limited fluxes towards the target,
+///
+///   r_i = the sum over the edges of  d_ij (u_j - u_i) - c_ij . (f_j - f_i) + f*_ij.
+template <class E, template <class, class> class Transport, class S>
+class Update {
+  using T = Batched<S>;
+  using Flow = Transport<E, T>;
+  static constexpr int N = E::max_nodes;
+
+ public:
+  /// The nodal data of a batch, which are all that its contributions depend on.
+  struct Input {
+    CellState<E, T> cell;
+    CellGradient<E, T> gradient;
+    T entropy_sensor[N];
+    T smooth[N];
+  };
+
+  Update(const E& element, const Work<S>& work, int batch)
+      : element_(element),
+        work_(work),
+        scheme_(work.scheme),
+        batch_(batch),
+        dofs_(work.data.batches->dofs[batch]) {}
+
+  void run() const {
+    Input input;
+    gather(input);
+    T r[N];
+    contributions(input, r);
+    repeat(element_.nodes(), [&](int i) { scatter_sum(r[i], dofs(i), work_.residual); });
+  }
+
+  void gather(Input& in) const {
+    repeat(element_.nodes(), [&](int i) {
+      gather_record(work_.states, dofs(i), in.cell.u[i], in.cell.rate[i], in.cell.down[i], in.cell.up[i]);
+    });
+    auto& g = in.gradient.at;
+    for (int i = 0; scheme_.needs_gradient() && i < element_.nodes(); ++i)
+      gather_record(work_.gradients, dofs(i), g[0][i], g[1][i], g[2][i], g[3][i]);
+    for (int i = 0; scheme_.needs_sensors() && i < element_.nodes(); ++i) {
+      T sums[2];
+      gather_record(work_.sensors, dofs(i), sums[0], sums[1], in.entropy_sensor[i], in.smooth[i]);
+    }
+  }
+
+  /// May widen the bounds in `in`.
+  void contributions(Input& in, T* r) const {
+    const T* u = in.cell.u;
+    T u_q[E::max_points];
+    Flow flow(element_, work_, batch_);
+    flow.load_nodes(u, true);
+    if (scheme_.target) {
+      element_.to_points(element_.ref.values, u, u_q);
+      flow.load_points(u_q, true);
+    }
+    repeat(element_.nodes(), [&](int i) { r[i] = -T{}; });
+    if constexpr (E::general) {
+      if (scheme_.full_stencil) return add_full_stencil(flow, u, r);
+    }
+    PairTerms<T> terms[E::max_edges];
+    T f[E::max_edges];
+    if (!scheme_.target) {
+      take_low_order(flow, terms);
+      repeat(element_.edges(), [&](int e) { add_edge(e, u, terms[e], T{}, r); });
+      return;
+    }
+    if (phase() == Phase::apply_fluxes) {
+      take_low_order(flow, terms);
+      std::copy_n(stored_fluxes(), static_cast<int>(element_.edges()), f);
+    } else {
+      split_target(in, flow, u_q, terms, f, r);
+    }
+    if (phase() == Phase::store_fluxes) {
+      std::copy_n(f, static_cast<int>(element_.edges()), stored_fluxes());
+      return;
+    }
+    add_fluxes(in, flow, terms, f, r);
+  }
+
+ private:
+  const int* dofs(int node) const { return dofs_ + node * lanes; }
+  Phase phase() const { return E::general ? work_.phase : Phase::whole; }
+  T* stored_fluxes() const { return work_.edge_fluxes + static_cast<std::size_t>(batch_) * element_.edges(); }
+
+  void take_low_order(const Flow& flow, PairTerms<T>* terms) const {
+    repeat(element_.edges(), [&](int e) {
+      terms[e] = flow.on_edge(e, phase() == Phase::apply_fluxes,
+                              [&](const auto&... pair) { return flow.pair(pair...); });
+    });
+  }
+
+  void add_full_stencil(const Flow& flow, const T* u, T* r) const {
+    flow.on_all_pairs([&](int i, int j, const auto&... couplings) {
+      const PairTerms<T> terms = flow.pair(i, j, couplings...);
+      r[i] += terms.d * (u[j] - u[i]) - terms.t_ij;
+      r[j] += terms.d * (u[i] - u[j]) - terms.t_ji;
+    });
+  }
+
+  void add_edge(int e, const T* u, const PairTerms<T>& terms, const T& f, T* r) const {
+    const Edge& edge = element_.edge(e);
+    const T diffusion = terms.d * (u[edge.j] - u[edge.i]);
+    r[edge.i] += (diffusion - terms.t_ij) + f;
+    r[edge.j] -= (diffusion + terms.t_ji) + f;
+  }
+
+  /// The fluxes q_ij = w_ij (v_i - v_j) that sum to the target's q_i.
+  void split_target(Input& in, const Flow& flow, const T* u_q, PairTerms<T>* terms, T* f, T* r) const {
+    T q[N];
+    const T smoothness = Target<E, Flow, T>(element_, work_.data, scheme_, batch_, flow)
+                             .contributions(in.cell, in.gradient, u_q, q);
+    if (scheme_.relaxes_cells()) widen_bounds(in, smoothness);
+    if (const int border = batch_ - work_.data.batches->interior; border >= 0)
+      repeat(element_.nodes(), [&](int i) { q[i] += work_.boundary[border * element_.nodes() + i]; });
+    take_low_order(flow, terms);
+    repeat(element_.edges(), [&](int e) {
+      q[element_.edge(e).i] += terms[e].t_ij;
+      q[element_.edge(e).j] += terms[e].t_ji;
+    });
+    T v[N];
+    element_.potentials(q, v);
+    const double* weights = element_.ref.split.weights.data();
+    repeat(element_.edges(),
+           [&](int e) { f[e] = weights[e] * (v[element_.edge(e).i] - v[element_.edge(e).j]); });
+    if constexpr (E::general) add_diagonals(in, v, r);
+  }
+
+  /// Off the grid lines d_ij is zero, so the limiter passes nothing there, unless the flux is relaxed.
+  void add_diagonals(const Input& in, const T* v, T* r) const {
+    if (scheme_.limit && scheme_.relax != Scheme::Relax::flux) return;
+    for (const auto& [i, j, weight] : element_.ref.split.diagonals) {
+      T f = weight * (v[i] - v[j]);
+      if (scheme_.limit) f = min(in.smooth[i], in.smooth[j]) * f;
+      r[i] += f;
+      r[j] -= f;
+    }
+  }
+
+  /// Moves both bounds of a smooth cell's nodes outwards by the distance between them, within the invariant
+  /// set.
+  void widen_bounds(Input& in, const T& smoothness) const {
+    const Range& set = work_.law.invariant;
+    for (int i = 0; i < element_.nodes(); ++i) {
+      const T extra = 2.0 * smoothness * (in.cell.up[i] - in.cell.down[i]);
+      const T& scale = in.gradient.at[gradient::stretch][i];
+      in.cell.up[i] += extra;
+      in.cell.down[i] -= extra;
+      if (std::isfinite(set.high)) in.cell.up[i] = min(in.cell.up[i], scale * (set.high - in.cell.u[i]));
+      if (std::isfinite(set.low)) in.cell.down[i] = max(in.cell.down[i], scale * (set.low - in.cell.u[i]));
+    }
+  }
+
+  /// f_ij = (1 - C_E max(R_i, R_j)) d_ij (u_i - u_j) + q_ij, limited.
+  void add_fluxes(const Input& in, const Flow& flow, const PairTerms<T>* terms, T* f, T* r) const {
+    const T* u = in.cell.u;
+    if (scheme_.entropy_viscosity > 0) {
+      repeat(element_.edges(), [&](int e) {
+        const Edge& edge = element_.edge(e);
+        const T sensor = max(in.entropy_sensor[edge.i], in.entropy_sensor[edge.j]);
+        f[e] += scheme_.entropy_viscosity * sensor * terms[e].d * (u[edge.j] - u[edge.i]);
+      });
+    }
+    const T least_capacity =
+        lift<T>(scheme_.room * capacity_unit(E::shape, element_.degree())) * flow.speed();
+    T entropy_flux[E::general ? Flow::carriers * N : 1];
+    if constexpr (E::general) {
+      if (scheme_.entropy_limit) flow.entropy_values(entropy_flux);
+    }
+    const bool limited = !E::general || scheme_.limit;
+    repeat(element_.edges(), [&](int e) {
+      const int i = element_.edge(e).i;
+      const int j = element_.edge(e).j;
+      const T diffusion = terms[e].d * (u[j] - u[i]);
+      const T l_ij = diffusion - terms[e].t_ij;
+      const T l_ji = -diffusion - terms[e].t_ji;
+      const T capacity = max(least_capacity, terms[e].d);
+      const T target = f[e] - diffusion;
+      Allowance<T> to_i = allowance(capacity, l_ij, in.cell.down[i], in.cell.up[i]);
+      Allowance<T> to_j = allowance(capacity, l_ji, in.cell.down[j], in.cell.up[j]);
+      if constexpr (E::general) {
+        if (limited && scheme_.relax == Scheme::Relax::flux) {
+          to_i = relax(to_i, target, in.smooth[i]);
+          to_j = relax(to_j, -target, in.smooth[j]);
+        }
+        if (scheme_.entropy_limit)
+          narrow_for_entropy(flow, e, u, entropy_flux, terms[e].d, l_ij, l_ji, to_i, to_j);
+      }
+      const T flux = limited ? limit(target, to_i, to_j) : target;
+      r[i] += l_ij + flux;
+      r[j] += l_ji - flux;
+    });
+  }
+
+  void narrow_for_entropy(const Flow& flow, int e, const T* u, const T* entropy_flux, const T& d,
+                          const T& l_ij, const T& l_ji, Allowance<T>& to_i, Allowance<T>& to_j) const {
+    flow.on_edge(e, phase() == Phase::apply_fluxes,
+                 [&](int i, int j, const auto& c_ij, const auto& c_ji, Pack /*least*/) {
+                   T bound_i = 0.5 * d * (u[i] * u[i] + u[j] * u[j]);
+                   T bound_j = bound_i;
+                   for (int m = 0; m < Flow::carriers; ++m) {
+                     const T difference =
+                         entropy_flux[m * element_.nodes() + j] - entropy_flux[m * element_.nodes() + i];
+                     bound_i -= c_ij[m] * difference;
+                     bound_j += c_ji[m] * difference;
+                   }
+                   to_i = keep_entropy(to_i, d, 2.0 * d * u[i] + l_ij, bound_i);
+                   to_j = keep_entropy(to_j, d, 2.0 * d * u[j] + l_ji, bound_j);
+                 });
+  }
+
+  const E& element_;
+  const Work<S>& work_;
+  const Scheme& scheme_;
+  int batch_;
+  const int* dofs_;
+};
+
+}  // namespace subcell
