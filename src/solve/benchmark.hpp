@@ -1,0 +1,15 @@
+#pragma once
+
+#include "scheme/residual.hpp"
+
+namespace subcell {
+
+struct BenchmarkResult {
+  double residual_ns_per_dof = 0;  ///< one whole residual; in time, one whole stage of the integrator
+  double matmult_ns_per_dof = 0;   ///< one MatMult with the space's assembled AIJ mass matrix
+};
+
+/// Times both in alternation and takes the medians, from the state u, which is left as it is. Collective.
+BenchmarkResult benchmark(Residual& residual, Vec u);
+
+}  // namespace subcell
