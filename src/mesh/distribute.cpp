@@ -18,7 +18,8 @@ PetscPartitioner partitioner_of(const Mesh& mesh) {
   } catch (const PetscFailure& failure) {
     throw InputError(std::string("-petscpartitioner_*: ") + failure.what());
   }
-  if (mesh.global_cells <= size_of(mesh.comm)) check(PetscPartitionerSetType(partitioner, PETSCPARTITIONERSIMPLE));
+  if (mesh.global_cells <= size_of(mesh.comm))
+    check(PetscPartitionerSetType(partitioner, PETSCPARTITIONERSIMPLE));
   return partitioner;
 }
 
@@ -62,7 +63,8 @@ std::vector<std::int64_t> move_block(const Mesh& mesh, int b, const std::vector<
 
   std::vector<std::int64_t> vertices;
   vertices.reserve(from.points[0].size());
-  for (const PetscInt vertex : from.points[0]) vertices.push_back(mesh.vertex_ids[vertex - mesh.first_vertex]);
+  for (const PetscInt vertex : from.points[0])
+    vertices.push_back(mesh.vertex_ids[vertex - mesh.first_vertex]);
   return exchange.send(vertices, vertex_count(from.shape));
 }
 
@@ -74,6 +76,7 @@ void distribute(Mesh& mesh) {
   const std::vector<int> ranks = partition(mesh, partitioner);
   mesh.dm.reset();
   Mesh draft = empty_like(mesh);
+  draft.twins = mesh.twins;
   std::vector<std::vector<std::int64_t>> vertices;
   std::vector<std::int64_t> ids;
   auto first = ranks.begin();
@@ -86,7 +89,8 @@ void distribute(Mesh& mesh) {
   ids.erase(std::unique(ids.begin(), ids.end()), ids.end());
   for (std::size_t b = 0; b < vertices.size(); ++b)
     for (const std::int64_t id : vertices[b])
-      mesh.blocks[b].points[0].push_back(static_cast<PetscInt>(std::lower_bound(ids.begin(), ids.end(), id) - ids.begin()));
+      mesh.blocks[b].points[0].push_back(
+          static_cast<PetscInt>(std::lower_bound(ids.begin(), ids.end(), id) - ids.begin()));
   compact_vertices(mesh, ids);
   connect(mesh);
 }

@@ -98,9 +98,10 @@ Mesh file_mesh(MPI_Comm comm, const std::string& path, const std::string& veloci
   });
   mesh.comm = comm;
   std::vector<std::array<int, 2>> kinds;
-  for (const CellBlock& block : mesh.blocks) kinds.push_back({static_cast<int>(block.shape), block.geometry_degree});
+  for (const CellBlock& block : mesh.blocks)
+    kinds.push_back({static_cast<int>(block.shape), block.geometry_degree});
   std::size_t group_count = mesh.groups.size();
-  broadcast(comm, mesh.dimension, mesh.source, mesh.periodic, kinds, group_count);
+  broadcast(comm, mesh.dimension, mesh.source, mesh.periodic, mesh.twins, kinds, group_count);
   mesh.blocks.resize(kinds.size());
   for (std::size_t b = 0; b < kinds.size(); ++b) {
     mesh.blocks[b].shape = static_cast<Shape>(kinds[b][0]);
@@ -118,9 +119,12 @@ Mesh file_mesh(MPI_Comm comm, const std::string& path, const std::string& veloci
 void check_unused_box_options(const OptionGroup& options, const Mesh& mesh) {
   const long dimension = options.integer("-dm_plex_dim", "the mesh's dimension", mesh.dimension, 1, 3);
   if (dimension != mesh.dimension)
-    throw InputError(fmt::format("-dm_plex_dim is {}, but {} is a {}D mesh", dimension, mesh.source, mesh.dimension));
-  for (const char* name : {"-dm_plex_box_faces", "-dm_plex_box_lower", "-dm_plex_box_upper", "-dm_plex_box_bd", "-dm_plex_simplex"})
-    if (has_option(name)) warn(mesh.comm, fmt::format("{} has no effect, as the mesh is {}", name, mesh.source));
+    throw InputError(
+        fmt::format("-dm_plex_dim is {}, but {} is a {}D mesh", dimension, mesh.source, mesh.dimension));
+  for (const char* name : {"-dm_plex_box_faces", "-dm_plex_box_lower", "-dm_plex_box_upper",
+                           "-dm_plex_box_bd", "-dm_plex_simplex"})
+    if (has_option(name))
+      warn(mesh.comm, fmt::format("{} has no effect, as the mesh is {}", name, mesh.source));
 }
 
 }  // namespace
@@ -130,18 +134,21 @@ Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string&
   const OptionGroup options(comm, "Mesh");
   const std::optional<std::string> path =
       options.text("-dm_plex_filename", "a Gmsh mesh (.msh), or a script (.geo) to run and mesh; else a box");
-  const auto refinements = static_cast<int>(options.integer("-dm_refine", "halve all edges this many times", 0, 0, 30));
+  const auto refinements =
+      static_cast<int>(options.integer("-dm_refine", "halve all edges this many times", 0, 0, 30));
   Mesh mesh;
   if (path) {
     mesh = file_mesh(comm, *path, velocity_field);
     check_unused_box_options(options, mesh);
     const double cells = std::ldexp(static_cast<double>(mesh.global_cells), mesh.dimension * refinements);
-    collectively(comm, [&] { check_size(*path + " with -dm_refine", mesh.blocks[0].shape, cells, size_of(comm)); });
+    collectively(comm,
+                 [&] { check_size(*path + " with -dm_refine", mesh.blocks[0].shape, cells, size_of(comm)); });
     distribute(mesh);
     for (int i = 0; i < refinements; ++i) refine(mesh);
   } else {
     if (!velocity_field.empty())
-      throw InputError(fmt::format("the velocity field \"{}\" needs a mesh file: give -dm_plex_filename", velocity_field));
+      throw InputError(
+          fmt::format("the velocity field \"{}\" needs a mesh file: give -dm_plex_filename", velocity_field));
     mesh = box_mesh(comm, read_box(options, box), refinements);
     if (has_option("-petscpartitioner_type")) distribute(mesh);
   }

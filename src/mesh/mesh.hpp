@@ -73,6 +73,8 @@ struct Mesh {
   Point lower{};  ///< the bounding box of the whole mesh
   Point upper{};
   bool periodic = false;
+  /// Whether two edges or faces may have the same vertices, as when a period is only two cells long.
+  bool twins = false;
 };
 
 /// The box that is meshed when the options name no file, and what they override.

@@ -159,7 +159,7 @@ void set_topology(const Mesh& mesh, PetscInt point_count, DM dm) {
   check(DMPlexStratify(dm));
 }
 
-/// Of the places that a vertex on a periodic seam has, all ranks take its owner's.
+/// Cells disagree on a vertex's place across a periodic seam, or in its last bit. All ranks take the owner's.
 void take_from_owners(const Mesh& mesh, DM dm, const WriteView& x) {
   PetscSF sf = nullptr;
   check(DMGetPointSF(dm, &sf));
@@ -201,7 +201,7 @@ void set_coordinates(const Mesh& mesh, DM dm) {
         std::copy_n(vertex_position(block, cell, v).begin(), dim,
                     &x[(cell_points(block, 0, cell)[v] - mesh.first_vertex) * dim]);
   }
-  if (mesh.periodic) take_from_owners(mesh, dm, WriteView(coordinates));
+  if (size_of(mesh.comm) > 1) take_from_owners(mesh, dm, WriteView(coordinates));
   check(DMSetCoordinatesLocal(dm, coordinates));
 }
 

@@ -40,7 +40,7 @@ std::vector<std::vector<Middle>> children_of(Shape shape, int axis) {
     const Middle b = 1U << (axis % 3 + 1);
     const Middle c = 1U << ((axis + 1) % 3 + 1);
     const std::array<Middle, 4> ring{1 | b, 1 | c, a | c, a | b};
-    for (int i = 0; i < 4; ++i) children.push_back({1 | a, b | c, ring[(i + 1) % 4], ring[i]});
+    for (int i = 0; i < 4; ++i) children.push_back({1 | a, b | c, ring[i], ring[(i + 1) % 4]});
   }
   return children;
 }
@@ -76,7 +76,8 @@ Child make_child(const CellBlock& block, const std::vector<Middle>& middles) {
   Child child{{}, {}, {restriction(block.shape, block.geometry_degree, middles), dim}};
   const auto find = [&](int k, Middle middle) {
     const auto& all = entities(block.shape, k);
-    const auto found = std::find_if(all.begin(), all.end(), [&](const auto& e) { return middle_of(e) == middle; });
+    const auto found =
+        std::find_if(all.begin(), all.end(), [&](const auto& e) { return middle_of(e) == middle; });
     return found == all.end() ? -1 : static_cast<int>(found - all.begin());
   };
   for (const Middle middle : middles)
@@ -96,7 +97,8 @@ int shortest_axis(const CellBlock& block, int cell) {
   if (block.shape != Shape::tetrahedron) return 1;
   std::array<double, 3> lengths{};
   for (int axis = 1; axis <= 3; ++axis) {
-    const Point line = difference(centre(block, cell, {0, axis}), centre(block, cell, {axis % 3 + 1, (axis + 1) % 3 + 1}));
+    const Point line =
+        difference(centre(block, cell, {0, axis}), centre(block, cell, {axis % 3 + 1, (axis + 1) % 3 + 1}));
     lengths[axis - 1] = norm(line) + std::abs(dot(line, {1.0e-3, 1.7e-3, 3.1e-3}));
   }
   return 1 + static_cast<int>(std::min_element(lengths.begin(), lengths.end()) - lengths.begin());
@@ -109,7 +111,8 @@ void refine_block(const Mesh& mesh, int b, PetscInt first_cell, Mesh& fine, std:
   CellBlock& to = fine.blocks[b];
   std::array<std::vector<Child>, 3> splits;
   for (int axis = 1; axis <= (from.shape == Shape::tetrahedron ? 3 : 1); ++axis)
-    for (const auto& middles : children_of(from.shape, axis)) splits[axis - 1].push_back(make_child(from, middles));
+    for (const auto& middles : children_of(from.shape, axis))
+      splits[axis - 1].push_back(make_child(from, middles));
   const auto count = static_cast<int>(splits[0].size());
   to.ids.reserve(from.ids.size() * count);
   to.points[0].reserve(from.points[0].size() * count);
@@ -134,7 +137,8 @@ void refine_block(const Mesh& mesh, int b, PetscInt first_cell, Mesh& fine, std:
     const std::vector<Child>& children = splits[shortest_axis(from, face.cell) - 1];
     for (int c = 0; c < count; ++c)
       for (int f = 0; f < face_count(from.shape); ++f)
-        if (children[c].parent_faces[f] == face.face) fine.boundary.push_back({b, face.cell * count + c, f, face.membership});
+        if (children[c].parent_faces[f] == face.face)
+          fine.boundary.push_back({b, face.cell * count + c, f, face.membership});
   }
 }
 

@@ -13,6 +13,7 @@ namespace {
 struct Copy {
   std::array<std::int64_t, 4> key;
   PetscSFNode place;
+  Point reach;  ///< where there may be twins
 };
 
 struct Answer {
@@ -31,7 +32,8 @@ std::vector<Copy> surface_points(const Mesh& mesh, const std::vector<BoundaryFac
       const auto& local = entities(block.shape, k);
       for (std::size_t e = 0; e < local.size(); ++e) {
         if (!std::includes(corners.begin(), corners.end(), local[e].begin(), local[e].end())) continue;
-        Copy copy{{-1, -1, -1, -1}, {rank, cell_points(block, k, face.cell)[e]}};
+        Copy copy{{-1, -1, -1, -1}, {rank, cell_points(block, k, face.cell)[e]}, {}};
+        if (mesh.twins) copy.reach = reach(mesh, block, face.cell, local[e]);
         for (std::size_t i = 0; i < local[e].size(); ++i)
           copy.key[i] = mesh.vertex_ids[vertices[local[e][i]] - mesh.first_vertex];
         std::sort(copy.key.begin(), copy.key.end());
@@ -55,7 +57,9 @@ std::vector<Answer> match(const std::vector<Copy>& copies) {
   for (std::size_t begin = 0, end = 0; begin < order.size(); begin = end) {
     while (end < order.size() && copies[order[end]].key == copies[order[begin]].key) ++end;
     for (std::size_t i = begin; i < end; ++i)
-      answers[order[i]] = {copies[order[end - 1]].place, static_cast<PetscInt>(end - begin)};
+      for (std::size_t j = begin; j < end; ++j)
+        if (same_reach(copies[order[i]].reach, copies[order[j]].reach))
+          answers[order[i]] = {copies[order[j]].place, answers[order[i]].copies + 1};
   }
   return answers;
 }

@@ -8,6 +8,7 @@
 #include <map>
 
 #include "mesh/exchange.hpp"
+#include "mesh/jacobian.hpp"
 #include "mesh/plex.hpp"
 #include "mesh/sharing.hpp"
 #include "subcell/error.hpp"
@@ -15,20 +16,42 @@
 namespace subcell {
 namespace {
 
+/// Numbers entities that are told apart by their reach as well as by their vertices.
+class TwinTable {
+ public:
+  /// `family` is the number of the vertices in an EntityTable.
+  PetscInt insert(PetscInt family, const Point& reach) {
+    newest_.resize(std::max<std::size_t>(newest_.size(), family + 1), -1);
+    for (PetscInt e = newest_[family]; e >= 0; e = entries_[e].second)
+      if (same_reach(entries_[e].first, reach)) return e;
+    entries_.emplace_back(reach, newest_[family]);
+    return newest_[family] = static_cast<PetscInt>(entries_.size()) - 1;
+  }
+
+ private:
+  std::vector<PetscInt> newest_;
+  std::vector<std::pair<Point, PetscInt>> entries_;  ///< each with the next older of its family
+};
+
 /// Fills `points[k]`, numbering from `first`, and returns the number of entities.
 PetscInt number_entities(Mesh& mesh, int k, PetscInt first) {
   EntityTable table(mesh.vertex_ids.size());
+  TwinTable twins;
+  PetscInt count = 0;
   for (CellBlock& block : mesh.blocks) {
     const auto& local = entities(block.shape, k);
-    block.points[k].clear();
     block.points[k].reserve(local.size() * block.size());
     for (int cell = 0; cell < block.size(); ++cell) {
       const PetscInt* vertices = cell_points(block, 0, cell);
-      for (const std::vector<int>& entity : local)
-        block.points[k].push_back(first + table.insert(select(vertices, entity, mesh.first_vertex)));
+      for (const std::vector<int>& entity : local) {
+        PetscInt number = table.insert(select(vertices, entity, mesh.first_vertex));
+        if (mesh.twins) number = twins.insert(number, reach(mesh, block, cell, entity));
+        block.points[k].push_back(first + number);
+        count = std::max(count, number + 1);
+      }
     }
   }
-  return table.size();
+  return count;
 }
 
 /// Points come in DMPlex's usual order: cells, vertices, faces, edges. Returns their number.
@@ -103,7 +126,8 @@ void settle_groups(Mesh& mesh) {
   std::vector<std::vector<int>> memberships(sets.begin(), sets.end());
   for (BoundaryFace& face : mesh.boundary)
     face.membership = static_cast<int>(
-        std::lower_bound(memberships.begin(), memberships.end(), mesh.memberships[face.membership]) - memberships.begin());
+        std::lower_bound(memberships.begin(), memberships.end(), mesh.memberships[face.membership]) -
+        memberships.begin());
   for (std::vector<int>& set : memberships)
     for (int& group : set) group = kept[group];
   mesh.groups = std::move(groups);
@@ -163,6 +187,15 @@ Point centre(const CellBlock& block, int cell, const std::vector<int>& vertices)
   }
   return mean;
 }
+
+Point reach(const Mesh& mesh, const CellBlock& block, int cell, const std::vector<int>& vertices) {
+  const auto id = [&](int v) { return mesh.vertex_ids[cell_points(block, 0, cell)[v] - mesh.first_vertex]; };
+  const int lowest =
+      *std::min_element(vertices.begin(), vertices.end(), [&](int a, int b) { return id(a) < id(b); });
+  return difference(centre(block, cell, vertices), vertex_position(block, cell, lowest));
+}
+
+bool same_reach(const Point& a, const Point& b) { return norm(difference(a, b)) <= 1e-6 * norm(a); }
 
 std::string describe(const Point& x, int dimension) {
   return fmt::format("({:.6g})", fmt::join(x.begin(), x.begin() + dimension, ", "));

@@ -75,6 +75,11 @@ Point vertex_position(const CellBlock& block, int cell, int vertex);
 /// The mean of some of a cell's vertices.
 Point centre(const CellBlock& block, int cell, const std::vector<int>& vertices);
 
+/// The way from an entity's vertex with the lowest id to its centre. Periodic copies that are shifts of one
+/// another have the same, and twins do not.
+Point reach(const Mesh& mesh, const CellBlock& block, int cell, const std::vector<int>& vertices);
+bool same_reach(const Point& a, const Point& b);
+
 /// "(x, y)", for messages.
 std::string describe(const Point& x, int dimension);
 

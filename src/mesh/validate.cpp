@@ -6,6 +6,7 @@
 #include <limits>
 #include <optional>
 
+#include "element/quadrature.hpp"
 #include "mesh/jacobian.hpp"
 #include "mesh/topology.hpp"
 #include "subcell/error.hpp"
@@ -21,25 +22,54 @@ std::vector<Point> sample_points(const CellBlock& block) {
   return control_points(block.shape, dim < 3 && p > 1 ? 3 * degree : degree);
 }
 
-enum class Verdict { positive, negative, degenerate, tangled };
+constexpr double tolerance = 1e-10;
 
-/// A determinant counts as zero beside the cell's largest, or beside the lengths of its own columns.
-Verdict judge(const MapSampler& map, const double* cell) {
-  constexpr double tolerance = 1e-10;
+bool is_flat(const Jacobian& j) {
+  return !(std::abs(determinant(j)) > tolerance * norm(j[0]) * norm(j[1]) * norm(j[2]));
+}
+
+enum class Verdict { sound, pinched, degenerate, tangled };
+
+struct Judgement {
+  Verdict verdict = Verdict::sound;
+  bool negative = false;
+};
+
+/// Gmsh curves a coarse mesh by moving only its boundary nodes, which often turns the very corner of a cell
+/// inside out. Such a pinched cell is of use as long as the inverted part is a small share of its measure.
+bool only_pinched(const CellBlock& block, const double* cell, bool negative) {
+  constexpr double largest_share = 0.03;
+  if (block.geometry_degree == 1) return false;
+  const Quadrature rule = fine_quadrature(block.shape, block.geometry_degree);
+  const MapSampler map(block, rule.points);
+  double right = 0;
+  double inverted = 0;
+  for (int q = 0; q < rule.size(); ++q) {
+    const Jacobian j = map.jacobian(cell, q);
+    const double det = determinant(j);
+    ((det < 0) == negative && !is_flat(j) ? right : inverted) += rule.weights[q] * std::abs(det);
+  }
+  return inverted < largest_share * right;
+}
+
+/// A determinant also counts as zero beside the cell's largest.
+Judgement judge(const CellBlock& block, const MapSampler& map, const double* cell) {
   double low = std::numeric_limits<double>::infinity();
   double high = -low;
+  double sum = 0;
   bool flat = false;
   for (int q = 0; q < map.size(); ++q) {
     const Jacobian j = map.jacobian(cell, q);
     const double det = determinant(j);
-    flat = flat || !(std::abs(det) > tolerance * norm(j[0]) * norm(j[1]) * norm(j[2]));
+    flat = flat || is_flat(j);
     low = std::min(low, det);
     high = std::max(high, det);
+    sum += det;
   }
   const double zero = tolerance * std::max(-low, high);
-  if (low < -zero && high > zero) return Verdict::tangled;
-  if (flat || (low <= zero && high >= -zero)) return Verdict::degenerate;
-  return low > 0 ? Verdict::positive : Verdict::negative;
+  if (!flat && (low > zero || high < -zero)) return {Verdict::sound, sum < 0};
+  if (only_pinched(block, cell, sum < 0)) return {Verdict::pinched, sum < 0};
+  return {low < -zero && high > zero ? Verdict::tangled : Verdict::degenerate};
 }
 
 /// The node that each becomes when the first two directions are swapped, or a segment is reversed.
@@ -47,8 +77,10 @@ std::vector<int> mirrored_nodes(Shape shape, int degree) {
   const std::vector<Index> nodes = lattice(shape, degree);
   std::vector<int> mirrored;
   for (Index at : nodes) {
-    if (shape == Shape::segment) at[0] = degree - at[0];
-    else std::swap(at[0], at[1]);
+    if (shape == Shape::segment)
+      at[0] = degree - at[0];
+    else
+      std::swap(at[0], at[1]);
     mirrored.push_back(static_cast<int>(std::find(nodes.begin(), nodes.end(), at) - nodes.begin()));
   }
   return mirrored;
@@ -64,12 +96,29 @@ void mirror(std::vector<T>& values, std::size_t cell, const std::vector<int>& mi
 
 std::string explain(const CellBlock& block, int cell, Verdict verdict) {
   const int dim = dimension(block.shape);
-  const std::string which = fmt::format("the {} at {}", name(block.shape), describe(centre(block, cell, entities(block.shape, dim)[0]), dim));
-  const char* cure = block.geometry_degree > 1 ? "Refine the mesh there, or set Mesh.HighOrderOptimize = 2" : "Mesh that region again";
+  const std::string which = fmt::format("the {} at {}", name(block.shape),
+                                        describe(centre(block, cell, entities(block.shape, dim)[0]), dim));
+  const char* cure = block.geometry_degree > 1 ? "Refine the mesh there, or set Mesh.HighOrderOptimize = 2"
+                                               : "Mesh that region again";
+  if (verdict == Verdict::pinched)
+    return fmt::format(
+        "{} is so curved that its Jacobian is not positive in a small part of it, which costs accuracy. {}",
+        which, cure);
   if (verdict == Verdict::degenerate)
-    return fmt::format("{} is degenerate: it has an edge of no length, or an angle of 0 or 180 degrees. {}", which, cure);
+    return fmt::format("{} is degenerate: it has an edge of no length, or an angle of 0 or 180 degrees. {}",
+                       which, cure);
   return fmt::format("{} is tangled or not convex: its Jacobian changes sign. {}", which, cure);
 }
+
+struct Findings {
+  std::string first;
+  long count = 0;
+
+  std::string message(const std::string& source) const {
+    return fmt::format("{}: {}{}", source, first,
+                       count > 1 ? fmt::format(" ({} such cells in all)", count) : "");
+  }
+};
 
 /// A corner of a boundary face.
 struct Corner {
@@ -87,8 +136,10 @@ std::vector<Corner> boundary_corners(const Mesh& mesh) {
     const CellBlock& block = mesh.blocks[face.block];
     const std::vector<int>& vertices = entities(block.shape, dim - 1)[face.face];
     const auto at = [&](int i) { return vertex_position(block, face.cell, vertices[i]); };
-    Point normal = cross(dim > 1 ? difference(at(1), at(0)) : Point{0, 1, 0}, dim > 2 ? difference(at(2), at(0)) : Point{0, 0, 1});
-    const Point outward = difference(centre(block, face.cell, vertices), centre(block, face.cell, entities(block.shape, dim)[0]));
+    Point normal = cross(dim > 1 ? difference(at(1), at(0)) : Point{0, 1, 0},
+                         dim > 2 ? difference(at(2), at(0)) : Point{0, 0, 1});
+    const Point outward = difference(centre(block, face.cell, vertices),
+                                     centre(block, face.cell, entities(block.shape, dim)[0]));
     const double length = std::copysign(norm(normal), dot(normal, outward));
     for (double& component : normal) component /= length;
     for (const int v : vertices) {
@@ -103,9 +154,11 @@ std::vector<Corner> boundary_corners(const Mesh& mesh) {
 /// Where two vertices coincide, or two faces at one vertex look at each other, as at a hanging node.
 std::optional<Point> find_slit(const Mesh& mesh) {
   std::vector<Corner> corners = boundary_corners(mesh);
-  std::sort(corners.begin(), corners.end(), [](const Corner& a, const Corner& b) { return a.place < b.place; });
+  std::sort(corners.begin(), corners.end(),
+            [](const Corner& a, const Corner& b) { return a.place < b.place; });
   for (std::size_t i = 0; i < corners.size(); ++i)
-    for (std::size_t j = i + 1; j < std::min(i + 32, corners.size()) && corners[j].place == corners[i].place; ++j)
+    for (std::size_t j = i + 1; j < std::min(i + 32, corners.size()) && corners[j].place == corners[i].place;
+         ++j)
       if (corners[i].vertex != corners[j].vertex || dot(corners[i].normal, corners[j].normal) < 1e-12 - 1)
         return corners[i].x;
   return std::nullopt;
@@ -114,25 +167,24 @@ std::optional<Point> find_slit(const Mesh& mesh) {
 }  // namespace
 
 void orient_cells(Mesh& draft) {
-  std::string first;
-  long faults = 0;
+  Findings faults;
+  Findings doubts;
   for (CellBlock& block : draft.blocks) {
     const MapSampler map(block, sample_points(block));
     const std::vector<int> vertices = mirrored_nodes(block.shape, 1);
     const std::vector<int> nodes = mirrored_nodes(block.shape, block.geometry_degree);
     for (int cell = 0; cell < block.size(); ++cell) {
-      const Verdict verdict = judge(map, block.cell_geometry(cell));
-      if (verdict == Verdict::negative) {
-        mirror(block.points[0], cell, vertices, 1);
-        mirror(block.geometry, cell, nodes, draft.dimension);
-        mirror(block.velocity, cell, nodes, draft.dimension);
-      } else if (verdict != Verdict::positive && faults++ == 0) {
-        first = explain(block, cell, verdict);
-      }
+      const auto [verdict, negative] = judge(block, map, block.cell_geometry(cell));
+      Findings& findings = verdict == Verdict::pinched ? doubts : faults;
+      if (verdict != Verdict::sound && findings.count++ == 0) findings.first = explain(block, cell, verdict);
+      if (!negative) continue;
+      mirror(block.points[0], cell, vertices, 1);
+      mirror(block.geometry, cell, nodes, draft.dimension);
+      mirror(block.velocity, cell, nodes, draft.dimension);
     }
   }
-  if (faults > 0)
-    throw InputError(fmt::format("{}: {}{}", draft.source, first, faults > 1 ? fmt::format(" ({} cells are bad in all)", faults) : ""));
+  if (faults.count > 0) throw InputError(faults.message(draft.source));
+  if (doubts.count > 0) warn(draft.comm, doubts.message(draft.source));
 }
 
 // Positive cells on opposite sides of a face go round it in opposite senses.
@@ -158,9 +210,10 @@ void check_folds(const Mesh& mesh) {
       for (int i = 0; i < block.size() * faces; ++i) {
         if (std::abs(senses[block.points[mesh.dimension - 1][i]]) < 2) continue;
         const Point place = centre(block, i / faces, entities(block.shape, mesh.dimension - 1)[i % faces]);
-        throw InputError(fmt::format("{}: the mesh is tangled at {}: two cells lie on the same side of their common "
-                                     "face. Mesh that region again, and cut holes out of the regions that they lie in",
-                                     mesh.source, describe(place, mesh.dimension)));
+        throw InputError(
+            fmt::format("{}: the mesh is tangled at {}: two cells lie on the same side of their common "
+                        "face. Mesh that region again, and cut holes out of the regions that they lie in",
+                        mesh.source, describe(place, mesh.dimension)));
       }
     }
   });
@@ -168,9 +221,10 @@ void check_folds(const Mesh& mesh) {
 
 void warn_of_slits(const Mesh& mesh) {
   if (const std::optional<Point> place = find_slit(mesh))
-    warn(mesh.comm, fmt::format("{} has touching surfaces that share no nodes, at {} for one, so each side is a "
-                                "boundary. To join them, use Coherence or BooleanFragments in Gmsh",
-                                mesh.source, describe(*place, mesh.dimension)));
+    warn(mesh.comm,
+         fmt::format("{} has touching surfaces that share no nodes, at {} for one, so each side is a "
+                     "boundary. To join them, use Coherence or BooleanFragments in Gmsh",
+                     mesh.source, describe(*place, mesh.dimension)));
 }
 
 }  // namespace subcell

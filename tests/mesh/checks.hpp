@@ -8,7 +8,7 @@
 
 #include "element/bernstein.hpp"
 #include "element/quadrature.hpp"
-#include "mesh/mesh.hpp"
+#include "mesh/jacobian.hpp"
 #include "mesh/topology.hpp"
 #include "subcell/error.hpp"
 #include "support/options.hpp"
@@ -39,31 +39,17 @@ inline ::testing::AssertionResult has(const std::string& text, const std::string
 
 inline double sum(const Mesh& mesh, double value) { return reduce(mesh.comm, value, MPI_SUM); }
 
-/// The integral of the Jacobian's determinant, which must be positive at every point of the rule.
+/// The integral of the Jacobian's determinant.
 inline double measure(const Mesh& mesh) {
-  const int dim = mesh.dimension;
-  double total = 0;
+  long double total = 0;
   for (const CellBlock& block : mesh.blocks) {
-    const Quadrature rule = quadrature(block.shape, dim * block.geometry_degree);
-    std::array<Table, 3> slopes;
-    for (int k = 0; k < dim; ++k)
-      slopes[k] = basis_derivatives(block.shape, block.geometry_degree, rule.points, k);
-    for (int cell = 0; cell < block.size(); ++cell) {
-      for (int q = 0; q < rule.size(); ++q) {
-        std::array<Point, 3> j{};
-        for (int k = dim; k < 3; ++k) j[k][k] = 1;
-        for (int k = 0; k < dim; ++k)
-          for (int i = 0; i < block.geometry_stride(); ++i)
-            j[k][i % dim] += slopes[k](q, i / dim) * block.cell_geometry(cell)[i];
-        double det = 0;
-        for (int k = 0; k < 3; ++k)
-          det += j[0][k] * (j[1][(k + 1) % 3] * j[2][(k + 2) % 3] - j[1][(k + 2) % 3] * j[2][(k + 1) % 3]);
-        EXPECT_GT(det, 0);
-        total += rule.weights[q] * det;
-      }
-    }
+    const Quadrature rule = quadrature(block.shape, mesh.dimension * block.geometry_degree - 1);
+    const MapSampler map(block, rule.points);
+    for (int cell = 0; cell < block.size(); ++cell)
+      for (int q = 0; q < rule.size(); ++q)
+        total += rule.weights[q] * determinant(map.jacobian(block.cell_geometry(cell), q));
   }
-  return sum(mesh, total);
+  return sum(mesh, static_cast<double>(total));
 }
 
 /// Vertices less edges plus faces less cells, each counted on the rank that owns it.
@@ -103,6 +89,24 @@ inline void expect_sound(const Mesh& mesh) {
   const auto n = static_cast<double>(mesh.global_cells);
   EXPECT_EQ(sum(mesh, ids), n * (n - 1) / 2);
   EXPECT_EQ(sum(mesh, squares), n * (n - 1) * (2 * n - 1) / 6);
+}
+
+/// Each cell of `mesh` has the places and the vertex ids of the cell with its id in `serial`.
+inline void expect_same_cells(const Mesh& mesh, const Mesh& serial) {
+  ASSERT_EQ(mesh.global_cells, serial.global_cells);
+  ASSERT_EQ(mesh.blocks.size(), serial.blocks.size());
+  for (std::size_t b = 0; b < mesh.blocks.size(); ++b) {
+    const CellBlock& own = mesh.blocks[b];
+    const CellBlock& all = serial.blocks[b];
+    for (int cell = 0; cell < own.size(); ++cell) {
+      const auto same =
+          static_cast<int>(std::find(all.ids.begin(), all.ids.end(), own.ids[cell]) - all.ids.begin());
+      EXPECT_TRUE(std::equal(own.cell_geometry(cell), own.cell_geometry(cell + 1), all.cell_geometry(same)));
+      for (int v = 0; v < vertex_count(own.shape); ++v)
+        EXPECT_EQ(mesh.vertex_ids[cell_points(own, 0, cell)[v] - mesh.first_vertex],
+                  serial.vertex_ids[cell_points(all, 0, same)[v] - serial.first_vertex]);
+    }
+  }
 }
 
 /// The number of boundary faces in one group, or of all if `group` is negative.

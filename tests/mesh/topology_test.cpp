@@ -34,6 +34,9 @@ TEST(ParallelBox, HasTheCountsOfItsGrid) {
     EXPECT_EQ(boundary_faces(mesh), box.boundary);
     EXPECT_EQ(euler_characteristic(mesh), box.euler);
     EXPECT_NEAR(measure(mesh), 1, 1e-13);
+    const Mesh serial = make_mesh(box.options, "", PETSC_COMM_SELF);
+    expect_same_cells(mesh, serial);
+    expect_same_cells(make_mesh(std::string(box.options) + " -petscpartitioner_type simple"), serial);
     if (!mesh.periodic && mesh.dimension > 1) {
       EXPECT_EQ(DMPlexCheckGeometry(mesh.dm), 0);
     }
@@ -74,6 +77,55 @@ TEST(ParallelBox, RefusesSlips) {
            {"-dm_plex_box_faces 4,2 -dm_plex_box_bd none,periodic", "at least 3 cells"}}) {
     EXPECT_TRUE(has(refusal([options = line] { make_mesh(options); }), cause));
   }
+}
+
+Handle<DM> petsc_mesh(const std::string& line) {
+  const ScopedOptions options(line);
+  Handle<DM> dm;
+  check(DMPlexCreate(PETSC_COMM_WORLD, dm.out()));
+  check(DMSetFromOptions(dm));
+  return dm;
+}
+
+TEST(ParallelPlex, IsAdoptedInAnyState) {
+  for (const BoxCase& box :
+       std::vector<BoxCase>{{"-dm_plex_dim 1 -dm_plex_box_faces 5", 5, 2, 1},
+                            {"-dm_plex_box_faces 4,3 -dm_distribute 0", 12, 14, 1},
+                            {"-dm_plex_box_faces 4,3 -dm_distribute_overlap 1 -dm_refine 1", 48, 28, 1},
+                            {"-dm_plex_box_faces 4,3 -dm_plex_interpolate 0", 12, 14, 1},
+                            {"-dm_plex_box_faces 4,3 -dm_plex_box_bd periodic,none", 12, 8, 0},
+
+                            {"-dm_plex_dim 3 -dm_plex_box_faces 2,3,4", 24, 52, 1},
+                            {"-dm_plex_dim 3 -dm_plex_box_faces 2,3,4 -dm_plex_interpolate 0", 24, 52, 1}}) {
+    SCOPED_TRACE(box.options);
+    const Mesh mesh = mesh_from_dm(petsc_mesh(std::string("-dm_plex_simplex 0 ") + box.options));
+    expect_sound(mesh);
+    EXPECT_EQ(mesh.global_cells, box.cells);
+    EXPECT_GT(mesh.first_vertex, 0);
+    EXPECT_EQ(boundary_faces(mesh), box.boundary);
+    EXPECT_EQ(euler_characteristic(mesh), box.euler);
+    EXPECT_NEAR(measure(mesh), 1, 1e-13);
+  }
+}
+
+TEST(ParallelPlex, KeepsFaceSetsAndCurvedCoordinates) {
+  const Mesh box =
+      mesh_from_dm(petsc_mesh("-dm_plex_simplex 0 -dm_plex_dim 3 -dm_plex_box_faces 2,3,4 -dm_refine 1"));
+  EXPECT_EQ(boundary_faces(box, find_group(box, "5")), 4 * 3 * 4);
+  // The measures are those that Gmsh reports.
+  for (const auto& [file, size] :
+       {std::pair{"disk_tri_o3", 3.1416642}, {"ball_tet_o2", 4.1505767}, {"cyl_hex_o2", 3.1414377}}) {
+    const Mesh mesh = mesh_from_dm(petsc_mesh(
+        std::string("-dm_plex_filename " SUBCELL_SOURCE_DIR "/tests/mesh/cases/") + file + ".msh"));
+    EXPECT_NEAR(measure(mesh), size, 1e-7) << file;
+  }
+  EXPECT_TRUE(
+      has(refusal([] { mesh_from_dm(petsc_mesh("-dm_plex_shape sphere")); }), "2D cells in 3D space"));
+  EXPECT_TRUE(has(
+      refusal([] {
+        mesh_from_dm(petsc_mesh("-dm_plex_simplex 0 -dm_plex_box_faces 2,4 -dm_plex_box_bd periodic,none"));
+      }),
+      "fewer than 3 cells"));
 }
 
 }  // namespace

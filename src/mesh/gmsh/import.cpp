@@ -35,9 +35,12 @@ GmshModel load_msh(const std::string& path, const std::string& velocity_field, N
   const ScratchFolder scratch;
   const std::string copy = scratch.write("mesh.msh", std::exchange(file.for_sdk, {}));
   GmshModel model = run_gmsh(copy, file.input, path);
-  if (model.dimension > 0 && static_cast<std::uint64_t>(model.partitions) < file.partitions && model.partitions == 1)
-    throw InputError(fmt::format("{}: this is one part of a mesh that was split into {} files. Save the whole mesh "
-                                 "(Mesh.PartitionSplitMeshFiles = 0): it is partitioned when it is read", path, file.partitions));
+  if (model.dimension > 0 && static_cast<std::uint64_t>(model.partitions) < file.partitions &&
+      model.partitions == 1)
+    throw InputError(
+        fmt::format("{}: this is one part of a split mesh, which has {} files. Save the whole mesh "
+                    "(Mesh.PartitionSplitMeshFiles = 0): it is partitioned when it is read",
+                    path, file.partitions));
   model.names = std::move(file.names);
   model.links = std::move(file.links);
   velocity = std::move(file.velocity);
@@ -46,15 +49,20 @@ GmshModel load_msh(const std::string& path, const std::string& velocity_field, N
 
 void check_cells(const GmshModel& model, const std::string& source) {
   if (model.cells.empty())
-    throw InputError(source + ": it has no cells. Define a surface or a volume, put it in a physical group, and mesh it");
+    throw InputError(
+        source + ": it has no cells. Define a surface or a volume, put it in a physical group, and mesh it");
+  if (model.node_tags.front() == 0)
+    throw InputError(source + ": it has a node with the tag 0, which Gmsh misreads. Number the nodes from 1");
   double count = 0;
   for (const GmshElements& cells : model.cells) {
     count += cells.size();
     if (model.dimension == 3 && cells.shape != model.cells[0].shape)
-      throw InputError(source + ": it mixes tetrahedra and hexahedra, whose faces cannot match. Use one kind");
+      throw InputError(source +
+                       ": it mixes tetrahedra and hexahedra, whose faces cannot match. Use one kind");
     for (const int node : cells.nodes)
       if (!(norm(model.positions[node]) < 1e100))
-        throw InputError(fmt::format("{}: node {} is not at a finite place. Save the mesh again", source, model.node_tags[node]));
+        throw InputError(fmt::format("{}: node {} is not at a finite place. Save the mesh again", source,
+                                     model.node_tags[node]));
   }
   check_size(source, model.cells[0].shape, count, 1);
 }
@@ -74,9 +82,11 @@ void check_flat(const GmshModel& model, const Mesh& mesh) {
   const char* missing = model.dimension == 1 ? "no surface was saved: add a Physical Surface"
                                              : "no volume was saved: add a Physical Volume";
   if (off > 1e-8 * size)
-    throw InputError(fmt::format("{}: {}. If it is the boundary of the domain, then {}", mesh.source,
+    throw InputError(fmt::format(
+        "{}: {}. If it is the boundary of the domain, then {}", mesh.source,
         model.dimension == 1 ? "it has only lines, and a 1D mesh must be parallel to the x axis"
-                             : "it is a surface in 3D, and a 2D mesh must be flat and parallel to the x-y plane", missing));
+                             : "it is a surface in 3D, not parallel to the x-y plane as a 2D mesh must be",
+        missing));
   if (model.geometry_dimension > model.dimension)
     warn(mesh.comm, fmt::format("{} is read as {}D, because {}", mesh.source, model.dimension, missing));
 }
@@ -86,15 +96,17 @@ std::vector<Point> nodal_velocity(const GmshModel& model, const NodeField& field
   const std::string start = fmt::format("{}: the field \"{}\"", mesh.source, name);
   if (field.components < model.dimension)
     throw InputError(fmt::format("{} has too few components for a velocity in {}D", start, model.dimension));
-  if (field.other_steps) warn(mesh.comm, fmt::format("{} has several time steps: the last, {}, is used", start, field.step));
+  if (field.other_steps)
+    warn(mesh.comm, fmt::format("{} has several time steps: the last, {}, is used", start, field.step));
   std::vector<Point> velocity(model.positions.size(), {std::numeric_limits<double>::quiet_NaN(), 0, 0});
   for (std::size_t i = 0; i < field.values.size(); ++i)
     if (const int node = model.node(field.node_tags[i]); node >= 0) velocity[node] = field.values[i];
   for (const GmshElements& cells : model.cells)
     for (const int node : cells.nodes)
       if (!std::isfinite(norm(velocity[node])))
-        throw InputError(fmt::format("{} has no finite value at node {}, at {}. Export it at every node", start,
-                                     model.node_tags[node], describe(model.positions[node], model.dimension)));
+        throw InputError(fmt::format("{} has no finite value at node {}, at {}. Export it at every node",
+                                     start, model.node_tags[node],
+                                     describe(model.positions[node], model.dimension)));
   return velocity;
 }
 
@@ -121,17 +133,20 @@ void add_cells(const GmshModel& model, const GmshElements& cells, const std::vec
   const CellTransform transform(to_control_points(cells, model.degree), dim);
   std::vector<double> nodal(static_cast<std::size_t>(cells.node_count) * dim);
   const auto append = [&](const int* nodes, const std::vector<Point>& field, std::vector<double>& to) {
-    for (std::ptrdiff_t n = 0; n < cells.node_count; ++n) std::copy_n(field[nodes[n]].begin(), dim, &nodal[n * dim]);
+    for (std::ptrdiff_t n = 0; n < cells.node_count; ++n)
+      std::copy_n(field[nodes[n]].begin(), dim, &nodal[n * dim]);
     transform.append(nodal.data(), to);
   };
   // Four corners that lie on no one face tell a hexahedron.
-  const std::vector<int> telling = cells.shape == Shape::hexahedron ? std::vector{0, 2, 5, 7} : entities(cells.shape, dim)[0];
+  const std::vector<int> telling =
+      cells.shape == Shape::hexahedron ? std::vector{0, 2, 5, 7} : entities(cells.shape, dim)[0];
   for (int cell = 0; cell < cells.size(); ++cell) {
     const int* nodes = cells.element(cell);
     const PetscInt id = seen.size();
     if (seen.insert(select(nodes, telling)) != id) continue;
     block.ids.push_back(id);
-    for (int v = 0; v < vertex_count(cells.shape); ++v) block.points[0].push_back(nodes[cells.vertex_node(v)]);
+    for (int v = 0; v < vertex_count(cells.shape); ++v)
+      block.points[0].push_back(nodes[cells.vertex_node(v)]);
     append(nodes, model.positions, block.geometry);
     if (!velocity.empty()) append(nodes, velocity, block.velocity);
   }
@@ -160,21 +175,9 @@ void add_groups(const GmshModel& model, Mesh& mesh) {
       if (entry.dimension != model.dimension - 1 || entry.tag != group.tag) continue;
       group.name = is_utf8(entry.name) ? entry.name : from_windows_1252(entry.name);
       if (group.name != entry.name)
-        warn(mesh.comm, fmt::format("{}: the name of group {} is not UTF-8, and is read as \"{}\" (Windows-1252)",
-                                    mesh.source, group.tag, group.name));
-    }
-  }
-}
-
-void join_seams(const GmshModel& model, Mesh& mesh) {
-  const std::vector<int> same = identify_nodes(model, mesh);
-  std::vector<PetscInt> used(same.size(), -1);
-  for (CellBlock& block : mesh.blocks) {
-    for (PetscInt& vertex : block.points[0]) {
-      PetscInt& first = used[same[vertex]];
-      if (first < 0) first = vertex;
-      mesh.periodic = mesh.periodic || first != vertex;
-      vertex = same[vertex];
+        warn(mesh.comm,
+             fmt::format("{}: the name of group {} is not UTF-8, and is read as \"{}\" (Windows-1252)",
+                         mesh.source, group.tag, group.name));
     }
   }
 }
@@ -183,7 +186,8 @@ void join_seams(const GmshModel& model, Mesh& mesh) {
 
 Mesh import_gmsh(MPI_Comm comm, const std::string& path, const std::string& velocity_field) {
   if (is_script(path) && !velocity_field.empty())
-    throw InputError(fmt::format("{}: a script has no field \"{}\". Give the .msh file that holds it", path, velocity_field));
+    throw InputError(fmt::format("{}: a script has no field \"{}\". Give the .msh file that holds it", path,
+                                 velocity_field));
   NodeField field;
   GmshModel model = is_script(path) ? load_script(path) : load_msh(path, velocity_field, field);
   Mesh mesh;
@@ -193,7 +197,10 @@ Mesh import_gmsh(MPI_Comm comm, const std::string& path, const std::string& velo
   check_cells(model, path);
   check_flat(model, mesh);
   align_seams(model);
-  add_blocks(model, velocity_field.empty() ? std::vector<Point>() : nodal_velocity(model, field, velocity_field, mesh), mesh);
+  add_blocks(
+      model,
+      velocity_field.empty() ? std::vector<Point>() : nodal_velocity(model, field, velocity_field, mesh),
+      mesh);
   orient_cells(mesh);
   add_groups(model, mesh);
   join_seams(model, mesh);

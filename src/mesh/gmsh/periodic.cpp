@@ -61,7 +61,8 @@ std::vector<Seam> seams_of(const GmshModel& model) {
   for (const GmshLink& link : model.links) {
     Seam seam;
     for (const auto& [copy, original] : link.pairs)
-      if (model.node(copy) >= 0 && model.node(original) >= 0) seam.originals[model.node(copy)] = model.node(original);
+      if (model.node(copy) >= 0 && model.node(original) >= 0)
+        seam.originals[model.node(copy)] = model.node(original);
     if (seam.originals.empty()) continue;
     find_motion(seam, link.affine, model.positions);
     seams.push_back(std::move(seam));
@@ -81,7 +82,8 @@ std::vector<int> nodes_on_face(const GmshElements& cells, int degree, int face) 
   const std::vector<int> points = face_nodes(cells.shape, degree, face);
   std::vector<int> nodes;
   for (int n = 0; n < cells.node_count; ++n)
-    if (std::any_of(points.begin(), points.end(), [&](int p) { return std::abs(cells.basis[p * cells.node_count + n]) > 1e-8; }))
+    if (std::any_of(points.begin(), points.end(),
+                    [&](int p) { return std::abs(cells.basis[p * cells.node_count + n]) > 1e-8; }))
       nodes.push_back(n);
   return nodes;
 }
@@ -98,7 +100,9 @@ FaceNodes faces_on_seams(const GmshModel& model, const std::vector<Seam>& seams)
       const std::vector<int>& face = entities(cells.shape, model.dimension - 1)[f];
       for (int cell = 0; cell < cells.size(); ++cell) {
         const int* nodes = cells.element(cell);
-        if (!std::all_of(face.begin(), face.end(), [&](int v) { return on_seam[nodes[cells.vertex_node(v)]]; })) continue;
+        if (!std::all_of(face.begin(), face.end(),
+                         [&](int v) { return on_seam[nodes[cells.vertex_node(v)]]; }))
+          continue;
         Corners corners{-1, -1, -1, -1};
         for (std::size_t i = 0; i < face.size(); ++i) corners[i] = nodes[cells.vertex_node(face[i])];
         std::vector<int>& all = faces[sorted(corners)];
@@ -130,14 +134,15 @@ void pair_face_nodes(Seam& seam, const FaceNodes& faces, const std::vector<Point
 }
 
 [[noreturn]] void refuse_as_coarse(const Mesh& draft, const Point& place) {
-  throw InputError(fmt::format("{}: there are fewer than 3 cells across a period at {}. Use a finer mesh there",
+  throw InputError(fmt::format("{}: there are too few cells across a period at {}. Mesh it with at least 3",
                                draft.source, describe(place, draft.dimension)));
 }
 
-/// Edges that periodicity joins must be copies. Under shifts they are then parallel and equal. Under rotations
-/// they can have a node in common only on the axis.
-void check_edges(const GmshModel& model, const Mesh& draft, const std::vector<Seam>& seams,
-                 const std::vector<int>& same) {
+/// Whether periodicity gives the same vertices to edges that are not copies. Under shifts, copies are
+/// parallel and equal, and such twins can be told apart. Under rotations, copies have a node in common only
+/// on the axis.
+bool has_twins(const GmshModel& model, const Mesh& draft, const std::vector<Seam>& seams,
+               const std::vector<int>& same) {
   const std::vector<Point>& x = model.positions;
   const bool shifts = std::all_of(seams.begin(), seams.end(), [](const Seam& s) { return s.translation(); });
   const auto on_axis = [&](int node, double length) {
@@ -147,6 +152,7 @@ void check_edges(const GmshModel& model, const Mesh& draft, const std::vector<Se
   };
   EntityTable table(x.size());
   std::vector<std::array<int, 2>> first_seen;
+  bool twins = false;
   for (const CellBlock& block : draft.blocks) {
     for (int cell = 0; cell < block.size(); ++cell) {
       const PetscInt* nodes = cell_points(block, 0, cell);
@@ -162,12 +168,13 @@ void check_edges(const GmshModel& model, const Mesh& draft, const std::vector<Se
         const auto [c, d] = first_seen[e];
         if (a == c && b == d) continue;
         const Point along = difference(x[b], x[a]);
-        const bool copies = shifts ? norm(difference(along, difference(x[d], x[c]))) < 1e-3 * norm(along)
-                                   : (a != c && b != d) || on_axis(a == c ? a : b, norm(along));
-        if (!copies) refuse_as_coarse(draft, x[a]);
+        twins = twins || (shifts && !same_reach(along, difference(x[d], x[c])));
+        if (!shifts && (a == c || b == d) && !on_axis(a == c ? a : b, norm(along)))
+          refuse_as_coarse(draft, x[a]);
       }
     }
   }
+  return twins;
 }
 
 }  // namespace
@@ -187,7 +194,7 @@ void align_seams(GmshModel& model) {
       for (const auto& [copy, original] : seam.originals) x[copy] = seam.image(x[original]);
 }
 
-std::vector<int> identify_nodes(const GmshModel& model, const Mesh& draft) {
+void join_seams(const GmshModel& model, Mesh& draft) {
   std::vector<int> same(model.positions.size());
   std::iota(same.begin(), same.end(), 0);
   const auto root = [&](int node) {
@@ -203,8 +210,17 @@ std::vector<int> identify_nodes(const GmshModel& model, const Mesh& draft) {
     }
   }
   for (int node = 0; node < static_cast<int>(same.size()); ++node) same[node] = root(node);
-  if (!seams.empty()) check_edges(model, draft, seams, same);
-  return same;
+  if (seams.empty()) return;
+  draft.twins = has_twins(model, draft, seams, same);
+  std::vector<PetscInt> used(same.size(), -1);
+  for (CellBlock& block : draft.blocks) {
+    for (PetscInt& vertex : block.points[0]) {
+      PetscInt& first = used[same[vertex]];
+      if (first < 0) first = vertex;
+      draft.periodic = draft.periodic || first != vertex;
+      vertex = same[vertex];
+    }
+  }
 }
 
 }  // namespace subcell

@@ -11,8 +11,8 @@ namespace subcell {
 /// node of a copied face onto the image of its original, so that the two sides of a seam match to round-off.
 void align_seams(GmshModel& model);
 
-/// For each node, the lowest of the nodes that periodicity makes the same. `draft` has nodes for vertices.
-/// Refuses a mesh so coarse that this would join edges that are not copies of one another.
-std::vector<int> identify_nodes(const GmshModel& model, const Mesh& draft);
+/// In a draft that has nodes for vertices, replaces each by the lowest of those that periodicity makes the
+/// same. Refuses a mesh so coarse that a cell would meet itself.
+void join_seams(const GmshModel& model, Mesh& draft);
 
 }  // namespace subcell

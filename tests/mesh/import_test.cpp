@@ -1,0 +1,317 @@
+#include <dlfcn.h>
+#include <fmt/format.h>
+
+#include <filesystem>
+#include <numbers>
+#include <sstream>
+
+#include "base/options_files.hpp"
+#include "base/text.hpp"
+#include "mesh/checks.hpp"
+#include "mesh/fuzz.hpp"
+#include "mesh/gmsh/sdk.hpp"
+#include "mesh/groups.hpp"
+#include "mesh/jacobian.hpp"
+#include "mesh/seams.hpp"
+
+namespace subcell::testing {
+namespace {
+
+const std::string cases = SUBCELL_SOURCE_DIR "/tests/mesh/cases/";
+
+/// Loading the SDK here saves each reader's process from doing so.
+[[maybe_unused]] const void* const sdk = dlopen("libsubcell_gmsh.so", RTLD_LAZY);
+
+Mesh open(const std::string& path, const std::string& more = "", const std::string& field = "") {
+  return make_mesh(fmt::format("-dm_plex_filename \"{}\" {}", path, more), field);
+}
+
+/// Only rank 0's copy is read.
+Mesh open_text(const std::string& text, const std::string& name = "made.msh", const std::string& more = "",
+               const std::string& field = "") {
+  return open(ScratchFolder().write(name, text), more, field);
+}
+
+std::string replaced(std::string text, const std::string& from, const std::string& to) {
+  return text.replace(text.find(from), from.size(), to);
+}
+
+std::string utf16(const std::string& latin1, bool big_endian) {
+  std::string wide;
+  for (const char c : latin1) wide += big_endian ? std::string{'\0', c} : std::string{c, '\0'};
+  return wide;
+}
+
+/// A file of version 2.2, from lines of "x y z" and of "type physical nodes...", which it numbers from 1.
+std::string msh(const std::vector<std::string>& nodes, const std::vector<std::string>& elements) {
+  std::string text = fmt::format("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{}\n", nodes.size());
+  for (std::size_t i = 0; i < nodes.size(); ++i) text += fmt::format("{} {}\n", i + 1, nodes[i]);
+  text += fmt::format("$EndNodes\n$Elements\n{}\n", elements.size());
+  for (std::size_t i = 0; i < elements.size(); ++i) {
+    const std::size_t type_end = elements[i].find(' ');
+    const std::size_t tag_end = elements[i].find(' ', type_end + 1);
+    text += fmt::format("{} {} 2{} 1{}\n", i + 1, elements[i].substr(0, type_end),
+                        elements[i].substr(type_end, tag_end - type_end), elements[i].substr(tag_end));
+  }
+  return text + "$EndElements\n";
+}
+
+const std::vector<std::string> square{"0 0 0", "1 0 0", "1 1 0", "0 1 0"};
+const std::string two_triangles = msh(square, {"1 7 1 2", "1 8 2 3", "2 1 1 2 3", "2 1 1 3 4"});
+
+/// Runs a table of files and their outcomes.
+void check_outcomes(const std::string& table) {
+  std::istringstream rows(read_file(table));
+  std::string row;
+  std::getline(rows, row);
+  int count = 0;
+  for (; std::getline(rows, row); ++count) {
+    SCOPED_TRACE(row);
+    std::string file;
+    std::string outcome;
+    int dim = 0;
+    int cells = 0;
+    double size = 0;
+    std::istringstream(row) >> file >> outcome >> dim >> cells >> size;
+    const std::string path = std::filesystem::path(table).replace_filename(file);
+    Mesh mesh;
+    ::testing::internal::CaptureStderr();
+    const std::string message = refusal([&] { mesh = open(path); });
+    const std::string warnings = ::testing::internal::GetCapturedStderr();
+    if (mesh.dm == nullptr || outcome == "refuse") {
+      EXPECT_TRUE(outcome == "refuse" || outcome == "either") << message;
+      EXPECT_TRUE(has(message, file));
+      const std::string note = row.substr(row.rfind('\t') + 1);
+      if (outcome == "refuse") {
+        EXPECT_TRUE(has(message, note.substr(0, note.find(';'))));
+      }
+      continue;
+    }
+    if (outcome == "warn" && rank_of(mesh.comm) == 0) {
+      EXPECT_TRUE(has(warnings, row.substr(row.rfind('\t') + 1)));
+    }
+    expect_sound(mesh);
+    EXPECT_EQ(mesh.dimension, dim);
+    EXPECT_EQ(mesh.global_cells, cells);
+    EXPECT_NEAR(measure(mesh), size, 1e-7 * size);
+  }
+  EXPECT_GT(count, 0);
+}
+
+/// SUBCELL_MESH_TABLE names another table to run, with its files beside it.
+TEST(Import, GivesEachCaseItsOutcome) {
+  const char* other = std::getenv("SUBCELL_MESH_TABLE");
+  check_outcomes(other != nullptr ? other : cases + "expected.tsv");
+}
+
+TEST(ParallelImport, DistributesAndRefinesWithoutChangingTheDomain) {
+  for (const char* file : {"line1d_rev", "mixed_o2", "disk_quad_incomplete_o3", "periodic_o2_2.2",
+                           "periodic_2x2quad", "ball_tet_o2", "cyl_hex20", "tags_sparse", "multi_five_2.2"}) {
+    SCOPED_TRACE(file);
+    const std::string line = fmt::format("-dm_plex_filename \"{}{}.msh\"", cases, file);
+    const Mesh serial = make_mesh(line, "", PETSC_COMM_SELF);
+    const Mesh serial_fine = make_mesh(line + " -dm_refine 1", "", PETSC_COMM_SELF);
+    const Mesh fine = make_mesh(line + " -dm_refine 1");
+    expect_same_cells(make_mesh(line + " -petscpartitioner_type simple"), serial);
+    expect_same_cells(fine, serial_fine);
+    expect_sound(fine);
+    EXPECT_EQ(fine.global_cells, serial.global_cells << serial.dimension);
+    EXPECT_NEAR(measure(fine), measure(serial), 1e-13 * measure(serial));
+    EXPECT_EQ(euler_characteristic(fine), euler_characteristic(serial));
+    EXPECT_EQ(euler_characteristic(fine), fine.periodic ? 0 : 1);
+    for (int group = -1; group < static_cast<int>(serial.groups.size()); ++group)
+      EXPECT_EQ(boundary_faces(fine, group), boundary_faces(serial, group) << (serial.dimension - 1));
+  }
+}
+
+TEST(Import, KeepsEveryGroupOfAFace) {
+  for (const char* file : {"multi_curve_2.2.msh", "multi_curve_4.1.msh"}) {
+    const Mesh mesh = open(cases + file);
+    EXPECT_EQ(boundary_faces(mesh, find_group(mesh, "inflow")), 6);
+    EXPECT_EQ(boundary_faces(mesh, find_group(mesh, "out_flow")), 6);
+    EXPECT_EQ(boundary_faces(mesh, find_group(mesh, "7")), 12);
+  }
+  const Mesh converted = open_text(two_triangles);  // its groups share one entity
+  EXPECT_EQ(boundary_faces(converted, find_group(converted, "7")), 1);
+  EXPECT_EQ(boundary_faces(converted, find_group(converted, "8")), 1);
+}
+
+TEST(Import, ReadsAnyEncoding) {
+  const std::string latin1 = two_triangles +
+                             "$PhysicalNames\r\n1\r\n1 7 \"entr\xe9"
+                             "e\"\r\n$EndPhysicalNames";
+  for (const std::string& text : {latin1, "\xff\xfe" + utf16(latin1, false), utf16(latin1, true)}) {
+    const Mesh mesh = open_text(text);
+    EXPECT_EQ(mesh.groups[find_group(mesh, "entr\u00e9e")].tag, 7);
+  }
+}
+
+TEST(ParallelImport, NamesTheCauseOfARefusal) {
+  const std::vector<std::string> fan{"0 0 0", "1 0 0", "0.5 1 0", "0.5 0.5 0", "0.5 -1 0"};
+  for (const auto& [text, cause] : std::vector<std::pair<std::string, std::string>>{
+           {msh(square, {"3 1 1 2 4 3"}), "quadrilateral at (0.5, 0.5) is tangled"},
+           {msh({"0 0 0", "1 0 0", "2 0 0"}, {"2 1 1 2 3"}), "triangle at (1, 0) is degenerate"},
+           {msh({"0 0 0", "1 0 0", "0 1 0", "0.5 0.7 0", "0.5 0.5 0", "0 0.5 0"}, {"9 1 1 2 3 4 5 6"}),
+            "is tangled"},
+           {msh(fan, {"2 1 1 2 3", "2 1 1 2 4"}), "tangled at (0.5, 0)"},
+           {msh(fan, {"2 1 1 2 3", "2 1 1 2 4", "2 1 1 2 5"}),
+            "more than two cells meet at the face at (0.5, 0)"},
+           {msh({"0 0 0", "1 0 0", "1 1 0", "0 1 0", "0 0 1"}, {"7 1 1 2 3 4 5"}), "pyramids"},
+           {msh(square, {"15 1 1"}), "no cells"},
+           {replaced(two_triangles, "$Nodes\n4", "$Nodes\n4000000000"), "claims 4000000000 nodes"},
+           {replaced(two_triangles, "$Elements\n4", "$Elements\n3"),
+            "claims 3 elements, but has lines for 4"},
+           {replaced(two_triangles, "3 1 1 0", "3 1,0 1 0"), "line 8"},
+           {replaced(two_triangles, "3 1 1 0", "3 1e999 1 0"), "node 3 is not at a finite place"},
+           {replaced(two_triangles, "2.2 0 8", "3 0 8"), "version 3"},
+           {replaced(read_file(cases + "fmt_4.1_asc.msh"), "\n0 1 0 1\n", "\n0 1 0 3000000000\n"),
+            "Save the mesh again"},
+           {"(0 \"Fluent\")", "Fluent"}}) {
+    const std::string message = refusal([&bytes = text] { open_text(bytes); });
+    EXPECT_TRUE(has(message, cause));
+    EXPECT_TRUE(has(message, "made.msh"));
+  }
+  EXPECT_TRUE(has(refusal([] { open("no/such.msh"); }), "no/such.msh: No such file"));
+  EXPECT_TRUE(has(refusal([] { open_text(two_triangles, "a.msh", "-dm_refine 20"); }), "too many"));
+}
+
+TEST(Import, WarnsOfAHangingNode) {
+  ::testing::internal::CaptureStderr();
+  open_text(msh({"0 0 0", "1 0 0", "1 1 0", "1 0.5 0", "2 0 0"}, {"2 1 1 2 3", "2 1 2 5 4", "2 1 4 5 3"}));
+  EXPECT_TRUE(has(::testing::internal::GetCapturedStderr(), "touching surfaces"));
+}
+
+TEST(Import, NeverRunsAMeshAsAScript) {
+  const ScratchFolder folder;
+  const std::string trace = folder.write("trace", "");
+  const std::string script = fmt::format("Printf(\"ran\") > \"{}\";\n", trace);
+  folder.write("a.msh.opt", script);
+  EXPECT_EQ(open(folder.write("a.msh", two_triangles)).global_cells, 2);
+  EXPECT_EQ(open(folder.write("b.msh", script + two_triangles + script)).global_cells, 2);
+  for (const std::string& text : {script, "// $MeshFormat\n" + script})
+    EXPECT_TRUE(has(refusal([&] { open(folder.write("c.msh", text)); }), "not a Gmsh mesh"));
+  EXPECT_EQ(read_file(trace), "");
+  refusal([&] { open(folder.write("d.geo", script)); });
+  EXPECT_EQ(read_file(trace), "ran\n");
+}
+
+TEST(Import, RunsScriptsAsTheyAreSaved) {
+  const ScratchFolder folder;
+  folder.write("size.geo", "n = 4;\n");
+  const std::string script =
+      "Include \"size.geo\"; // \xb5m\r\nPoint(1) = {0, 0, 0}; Point(2) = {2, 0, 0};\r\n"
+      "Line(1) = {1, 2}; Transfinite Curve{1} = n + 1;";
+  for (const std::string& text :
+       {script, "\xef\xbb\xbf" + script, "\xff\xfe" + utf16(script, false), script + "\nMesh 1;\nExit;\n"})
+    EXPECT_EQ(open(folder.write("a.geo", text)).global_cells, 4);
+  EXPECT_TRUE(has(refusal([&] { open(folder.write("b.geo", "Point(1) = {0, 0, 0};\r\nLine(1 = ;")); }),
+                  "b.geo', line 2"));
+  EXPECT_TRUE(has(refusal([&] { open(folder.write("c.geo", "Exit;\nx = 1;\n")); }), "Exit"));
+}
+
+TEST(Import, MeshesTheCurvedExamples) {
+  const Mesh ring = open(SUBCELL_SOURCE_DIR "/meshes/annulus.geo");
+  EXPECT_NEAR(measure(ring), std::numbers::pi / 2, 1e-7);
+  const Mesh pipe = open(SUBCELL_SOURCE_DIR "/meshes/pipe.geo");
+  EXPECT_NEAR(measure(pipe), std::numbers::pi / 2, 2e-5);
+  EXPECT_EQ(boundary_faces(pipe, find_group(pipe, "wall")), 4 * 6 * 16);
+  EXPECT_EQ(boundary_faces(pipe, find_group(pipe, "outlet")), 6 * 6 + 4 * 6 * 3);
+}
+
+TEST(ParallelImport, CarriesAVelocityField) {
+  const auto data = [](int step, const std::string& values) {
+    return fmt::format("$NodeData\n1\n\"flow v\"\n1\n0\n3\n{}\n3\n4\n{}$EndNodeData\n", step, values);
+  };
+  const std::string clockwise = msh(square, {"2 1 1 3 2", "2 1 1 3 4"});
+  const std::string text = clockwise + data(1, "3 2 -1 0\n1 0 0 0\n2 0 -1 0\n4 2 0 0\n") +
+                           data(0, "1 9 9 9\n2 9 9 9\n3 9 9 9\n4 9 9 9\n");
+  const Mesh mesh = open_text(text, "a.msh", "-dm_refine 2", "flow v");
+  const CellBlock& block = mesh.blocks[0];
+  ASSERT_EQ(block.velocity.size(), block.geometry.size());
+  for (std::size_t i = 0; i < block.geometry.size(); i += 2) {
+    EXPECT_NEAR(block.velocity[i], 2 * block.geometry[i + 1], 1e-15);
+    EXPECT_NEAR(block.velocity[i + 1], -block.geometry[i], 1e-15);
+  }
+  EXPECT_TRUE(has(refusal([&] { open_text(text, "a.msh", "", "U"); }), "\"flow v\" (3 components)"));
+  EXPECT_TRUE(has(refusal([&] { open_text(replaced(text, "4 2 0 0", "4 nan 0 0"), "a.msh", "", "flow v"); }),
+                  "node 4"));
+}
+
+struct Burgers : Flux {
+  int components() const override { return 2; }
+  void value(std::size_t n, const double* u, double* out) const override {
+    for (std::size_t i = 0; i < n; ++i) out[i] = out[n + i] = u[i] * u[i] / 2;
+  }
+  void derivative(std::size_t n, const double* u, double* out) const override {
+    for (std::size_t i = 0; i < n; ++i) out[i] = out[n + i] = u[i];
+  }
+};
+
+TEST(ParallelSeams, NeedAFluxThatMatches) {
+  const Mesh sector = open(cases + "sector.geo");
+  const Mesh torus = open(cases + "periodic_o2_4.1.msh");
+  EXPECT_EQ(euler_characteristic(sector), 0);
+  Problem turning;
+  turning.velocity = {[](Point x) { return -x[1]; }, [](Point x) { return x[0]; }};
+  Problem stream;
+  stream.stream_function = [](Point x) { return std::exp(dot(x, x)); };
+  Problem uniform;
+  uniform.velocity = {1, 0.5};
+  Problem nonlinear;
+  nonlinear.flux = std::make_shared<Burgers>();
+  const auto outcome = [](const Mesh& mesh, const Problem& problem) {
+    return refusal([&] { check_seams(mesh, problem); });
+  };
+  EXPECT_EQ(outcome(sector, turning), "(accepted)");
+  EXPECT_EQ(outcome(sector, stream), "(accepted)");
+  EXPECT_TRUE(has(outcome(sector, uniform), "does not match"));
+  EXPECT_TRUE(has(outcome(sector, nonlinear), "rotational"));
+  EXPECT_EQ(outcome(torus, uniform), "(accepted)");
+  EXPECT_EQ(outcome(torus, nonlinear), "(accepted)");
+  EXPECT_TRUE(has(outcome(torus, stream), "does not match"));
+}
+
+TEST(OptionsFiles, GiveTheSameWordsInAnyEncoding) {
+  const ScratchFolder folder;
+  const std::string mesh = folder.write("a.msh", "");
+  folder.write("more.yaml",
+               "\xef\xbb\xbf"
+               "dm:\r\n  refine: 2 # \xb5");
+  const std::string text =
+      "# 5 \xb5m\r\n-velocity \"y, -x\"\t# turning\r\n-steady -options_file more.yaml\r-dm_plex_filename "
+      "a.msh";
+  const std::vector<std::string> expected{"-degree",    "3", "-velocity",         "y, -x", "-steady",
+                                          "-dm_refine", "2", "-dm_plex_filename", mesh,    "-help"};
+  for (const std::string& bytes :
+       {text, "\xef\xbb\xbf" + text, "\xfe\xff" + utf16(text, true), utf16(text, false)})
+    EXPECT_EQ(expand_options_files({"-degree", "3", "-options_file", folder.write("a.opts", bytes), "-help"}),
+              expected);
+  for (const auto& [bytes, cause] : std::vector<std::pair<std::string, std::string>>{
+           {"\n-initial x + y", "line 2: \"-initial x + y\" has more than one value"},
+           {"degree 3", "not an option"},
+           {"\u2013degree 3", "typographic"},
+           {"-initial \"x", "not closed"},
+           {"-inflow_entr\xe9 1", "not UTF-8"},
+           {"-options_file b.opts", "includes itself"}}) {
+    const std::string path = folder.write("b.opts", bytes);
+    EXPECT_TRUE(has(refusal([&] { expand_options_files({"-options_file", path}); }), cause));
+  }
+}
+
+TEST(Fuzz, DamagedBytesAreReadOrRefused) {
+  const FuzzCounts counts = fuzz_readers(cases, 1, 4000);
+  EXPECT_GT(counts.accepted, 100);
+  EXPECT_GT(counts.refused, 100);
+}
+
+TEST(Fuzz, DamagedMeshesAreSoundOrRefused) {
+  Mutator mutator(cases, 2);
+  const char* rounds = std::getenv("SUBCELL_FUZZ_ROUNDS");
+  for (int round = 0; round < (rounds != nullptr ? std::stoi(rounds) : 150); ++round) {
+    const std::string bytes = mutator.next();
+    refusal([&] { expect_sound(open_text(bytes)); });
+  }
+}
+
+}  // namespace
+}  // namespace subcell::testing
