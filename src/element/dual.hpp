@@ -78,6 +78,12 @@ X value_of(const Dual<X>& a) {
   return a.value;
 }
 
+/// `a` where `test` is positive, and `b` elsewhere.
+inline Pack if_positive(Pack test, Pack a, Pack b) { return test > 0 ? a : b; }
+inline Dual<Pack> if_positive(const Dual<Pack>& test, const Dual<Pack>& a, const Dual<Pack>& b) {
+  return {if_positive(test.value, a.value, b.value), if_positive(test.value, a.slope, b.slope)};
+}
+
 /// A constant as a number of type T.
 template <class T, Constant C>
 T lift(const C& c) {

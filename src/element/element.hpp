@@ -111,6 +111,20 @@ class Element {
     }
   }
 
+  /// r = the coefficients of the projection of s, plus the divergence of the projection of the flux.
+  /// Overwrites `s`.
+  template <class T>
+  void fit_divergence(T* s, const T (*flux)[max_points], T* r) const {
+    if constexpr (is_simplex(shape)) {
+      to_nodes(ref.fit, s, r);
+      repeat(Fixed<dim>{},
+             [&](int k) { dense<true>(ref.fitted_derivatives[k], nodes(), points(), flux[k], r); });
+    } else {
+      repeat(Fixed<dim>{}, [&](int k) { sweep<Fold::odd, true>(ref.derivatives[0], k, flux[k], s); });
+      to_nodes(ref.fit, s, r);
+    }
+  }
+
   /// y = the mass matrix of a face times x
   template <class T>
   void face_mass(const T* x, T* y) const {

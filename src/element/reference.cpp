@@ -40,7 +40,7 @@ Reference::Reference(Shape cell_shape, int cell_degree, FluxGraph flux_graph)
   const Table at_lobatto = basis_values(base, degree, lobatto_points(base, degree));
   values = basis_values(base, degree, points.points);
   test_values = testing_table(values, points);
-  const Table fit = is_simplex(shape) ? solve(test_values * values, test_values) : inverse(values);
+  fit = is_simplex(shape) ? solve(test_values * values, test_values) : inverse(values);
   points_to_lobatto = at_lobatto * fit;
   lobatto_to_coefficients = inverse(at_lobatto);
   lobatto_to_points = values * lobatto_to_coefficients;
@@ -50,14 +50,15 @@ Reference::Reference(Shape cell_shape, int cell_degree, FluxGraph flux_graph)
   if (is_simplex(shape)) {
     for (int k = 0; k < dimension(shape); ++k) {
       derivatives.push_back(basis_derivatives(shape, degree, points.points, k));
+      fitted_derivatives.push_back(differentiation(shape, degree, k) * fit);
       test_derivatives.push_back(testing_table(derivatives[k], points));
     }
   } else {
     const Table derivative = basis_derivatives(base, degree, points.points, 0) * fit;
     derivatives = {fold(derivative)};
     test_derivatives = {fold(adjoint(derivative, points))};
-    for (Table* table :
-         {&values, &test_values, &points_to_lobatto, &lobatto_to_points, &lobatto_to_coefficients, &identity})
+    for (Table* table : {&values, &fit, &test_values, &points_to_lobatto, &lobatto_to_points,
+                         &lobatto_to_coefficients, &identity})
       *table = fold(*table);
   }
 

@@ -31,6 +31,10 @@ struct Reference {
   /// `test_values`.
   std::vector<Table> test_derivatives;
 
+  Table fit;  ///< values at the points to the coefficients of their L2 projection
+  /// Simplex: values at the points to the coefficients of the derivatives of that projection.
+  std::vector<Table> fitted_derivatives;
+
   /// Averages between cells are taken at the Lobatto points, which is nearly an L2 projection.
   Table points_to_lobatto;
   Table lobatto_to_points;

@@ -29,9 +29,12 @@ Scheme paper_scheme(const std::string& name, const Problem& problem) {
 
 Scheme steady_default(int /*degree*/) {
   Scheme scheme;
-  scheme.gradient_stabilisation = 0.2;
+  scheme.lumped_stabilisation = 0.6;
+  scheme.limiter = Scheme::Limiter::smooth;
+  scheme.cancellation = 0.5;
   scheme.bounds = Scheme::Bounds::element;
-  scheme.room = 0.5;
+  scheme.room = 0.3;
+  scheme.stretch = 2;
   return scheme;
 }
 
@@ -71,6 +74,8 @@ void read_target(const OptionGroup& options, Scheme& s) {
                    s.streamline_stabilisation, 0);
   s.gradient_stabilisation = options.real(
       "-afc_gradient_stabilisation", "Weight of the gradient stabilisation", s.gradient_stabilisation, 0);
+  s.lumped_stabilisation =
+      options.real("-afc_stabilisation", "Weight of the streamline stabilisation", s.lumped_stabilisation, 0);
   s.entropy_viscosity =
       options.real("-afc_entropy_viscosity", "Weight C_E of the entropy viscosity", s.entropy_viscosity, 0);
   s.flux_graph = options.choice("-afc_flux_graph", "Pairs of nodes that exchange antidiffusive fluxes",
@@ -79,6 +84,12 @@ void read_target(const OptionGroup& options, Scheme& s) {
 
 void read_limiter(const OptionGroup& options, Scheme& s) {
   s.limit = options.flag("-afc_limit", "Limit the target", s.limit);
+  s.limiter =
+      options.choice("-afc_limiter", "The largest flux allowed, or a smaller one that is differentiable",
+                     s.limiter, {{"sharp", Scheme::Limiter::sharp}, {"smooth", Scheme::Limiter::smooth}});
+  s.cancellation =
+      options.real("-afc_cancellation", "Part of the low-order term that a flux may cancel at an extremum",
+                   s.cancellation, 0, 1);
   s.bounds = options.choice("-afc_bounds", "Neighbours that give a node its local bounds", s.bounds,
                             {{"subcell", Scheme::Bounds::subcell}, {"element", Scheme::Bounds::element}});
   s.room = options.real("-afc_room", "Least room of an edge, relative to its cell's speed", s.room, 0);

@@ -15,6 +15,7 @@ namespace subcell {
 struct Scheme {
   enum class Viscosity { upwind, rusanov };
   enum class Bounds { subcell, element };
+  enum class Limiter { sharp, smooth };
   enum class Relax { none, bounds, flux };
   enum class Indicator { gradient, laplacian };
   /// The time derivative in the target.
@@ -37,12 +38,16 @@ struct Scheme {
   bool target = true;  ///< without one, the scheme is the low-order one
   Rate rate = Rate::none;
   double streamline_stabilisation = 0;
+  double lumped_stabilisation = 0;
   double gradient_stabilisation = 0;
   double entropy_viscosity = 0;  ///< C_E
   FluxGraph flux_graph = FluxGraph::lines;
   bool assembled = false;  ///< viscosity and fluxes from the assembled matrix
 
   bool limit = true;
+  Limiter limiter = Limiter::sharp;
+  /// beta: how much of the low-order term an antidiffusive flux may cancel at an extremum.
+  double cancellation = 1;
   Bounds bounds = Bounds::subcell;
   /// The least room of an edge, in units of its cell's speed. Edges across the flow have none of their own.
   double room = 0;

@@ -88,7 +88,9 @@ void Stiffness::update(const Space& space, const Coefficients& coefficients, con
     });
   }
   sums_.resize(space.padded());
-  for (int i = 0; i < space.local(); ++i) sums_[i] = {fixed[i], upwind[i], room[i]};
+  const double beta = scheme.limited() ? scheme.cancellation : 1;
+  for (int i = 0; i < space.local(); ++i)
+    sums_[i] = {fixed[i] + (1 - beta) * upwind[i], beta * upwind[i], room[i]};
   Exchange<Sums> exchange(space.halo);
   exchange.begin_collect(sums_.data());
   exchange.end_collect(sums_.data(), [](Sums& a, const Sums& b) {

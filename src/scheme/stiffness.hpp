@@ -8,10 +8,10 @@ namespace subcell {
 
 /// How fast the residual can move each own node, which decides what a forward Euler step may do.
 ///
-/// With a_ij = d_ij - c_ij . v_j, the capacities kappa_ij and the stretch gamma_i of the limiter, the step
+/// With a_ij = d_ij - c_ij . v_j, and the limiter's kappa_ij, gamma_i and beta, the step
 /// keeps the bounds if
 ///
-///   dt (fixed_i + the sum over j of max(a_ij, 2 gamma_i kappa_ij))  <=  m_i.
+///   dt (fixed_i + the sum over j of (1 - beta) a_ij + max(beta a_ij, 2 gamma_i kappa_ij))  <=  m_i.
 ///
 /// At gamma = 0 this is the limit of the low-order scheme, and at gamma = 1 the paper's condition. For a
 /// nonlinear flux the sums are bounds that hold for all the states of which `Law::speeds` speaks.

@@ -52,6 +52,16 @@ class Target {
       const Pack* determinant = data_.determinant[batch_];
       repeat(element_.points(), [&](int p) { inertia[p] = determinant[p] * inertia[p]; });
     }
+    T lumped[N];
+    if (scheme_.lumped_stabilisation > 0) {
+      T s[Q];
+      repeat(element_.points(), [&](int p) { s[p] = inertia[p]; });
+      if (data_.local)
+        repeat(element_.points(), [&](int p) {
+          s[p] += data_.local[batch_][p] * u_q[p] - data_.local[batch_][2 * element_.points() + p];
+        });
+      element_.fit_divergence(s, flux, lumped);
+    }
     if (scheme_.streamline_stabilisation > 0 || scheme_.needs_gradient()) {
       T du[E::dim][Q];
       element_.gradient(cell.u, u_q, du);
@@ -70,11 +80,29 @@ class Target {
       const Pack* mass = data_.lumped_mass[batch_];
       repeat(element_.nodes(), [&](int i) { q[i] += mass[i] * rate[i]; });
     }
+    if (scheme_.lumped_stabilisation > 0) stabilise_lumped(lumped, q);
     subtract_face_fluxes(q);
     return smoothness;
   }
 
  private:
+  /// -tau (the sum over j of (c_ji . v_j) r_j), where r_j are the coefficients of the strong residual.
+  void stabilise_lumped(const T* r, T* q) const {
+    const auto tau = scheme_.lumped_stabilisation / (2 * element_.degree()) * transport_.inverse_speed();
+    T along[E::axes][N];
+    repeat(element_.nodes(), [&](int j) {
+      const T scaled = tau * r[j];
+      repeat(Fixed<E::axes>{},
+             [&](int axis) { along[axis][j] = transport_.nodal_velocity(axis, j) * scaled; });
+    });
+    repeat(element_.edges(), [&](int e) {
+      const Edge& edge = element_.edge(e);
+      const T flux = edge.c_ij * along[edge.axis_ij][edge.i] - edge.c_ji * along[edge.axis_ji][edge.j];
+      q[edge.i] += flux;
+      q[edge.j] -= flux;
+    });
+  }
+
   /// -tau (v . grad phi_i) (udot + div f + sigma u - s), with tau = theta h / (2 p |v|).
   void stabilise_streamwise(const T* u_q, const T (*du)[Q], const T* inertia, T (*flux)[Q]) const {
     T residual[Q];

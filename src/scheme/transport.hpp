@@ -123,6 +123,9 @@ class Advection : public Couplings<E, 1> {
     repeat(element_.nodes(), [&](int j) { out[j] = 0.5 * u_[j] * u_[j]; });
   }
 
+  /// f'(u_j) along an axis
+  Pack nodal_velocity(int axis, int j) const { return this->nodal(axis, 0, j); }
+
   Pack velocity(int k, int q) const { return points_[k * element_.points() + q]; }
   T point_flux(int k, int q) const { return velocity(k, q) * u_q_[q]; }
   /// The largest |V| on each cell.
@@ -176,6 +179,13 @@ class Conservation : public Couplings<E, E::dim> {
 
   T nodal_value(int m, int j) const { return f_[m * element_.nodes() + j]; }
   void entropy_values(T* out) const { evaluate_entropy_flux(*law_.flux, element_.nodes(), u_, out); }
+
+  T nodal_velocity(int axis, int j) const {
+    T total = -T{};
+    repeat(Fixed<carriers>{},
+           [&](int m) { total += this->nodal(axis, m, j) * df_[m * element_.nodes() + j]; });
+    return total;
+  }
 
   T velocity(int k, int q) const { return velocity_[q][k]; }
   T point_flux(int k, int q) const { return carry(f_q_, k, q); }

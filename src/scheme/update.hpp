@@ -82,7 +82,10 @@ class Update {
       std::copy_n(f, static_cast<int>(element_.edges()), stored_fluxes());
       return;
     }
-    add_fluxes(in, flow, terms, f, r);
+    if (scheme_.limiter == Scheme::Limiter::smooth)
+      add_fluxes<true>(in, flow, terms, f, r);
+    else
+      add_fluxes<false>(in, flow, terms, f, r);
   }
 
  private:
@@ -159,6 +162,7 @@ class Update {
   }
 
   /// f_ij = (1 - C_E max(R_i, R_j)) d_ij (u_i - u_j) + q_ij, limited.
+  template <bool Smooth>
   void add_fluxes(const Input& in, const Flow& flow, const PairTerms<T>* terms, T* f, T* r) const {
     const T* u = in.cell.u;
     if (scheme_.entropy_viscosity > 0) {
@@ -174,6 +178,7 @@ class Update {
     if constexpr (E::general) {
       if (scheme_.entropy_limit) flow.entropy_values(entropy_flux);
     }
+    const double beta = scheme_.cancellation;
     const bool limited = !E::general || scheme_.limit;
     repeat(element_.edges(), [&](int e) {
       const int i = element_.edge(e).i;
@@ -183,8 +188,8 @@ class Update {
       const T l_ji = -diffusion - terms[e].t_ji;
       const T capacity = max(least_capacity, terms[e].d);
       const T target = f[e] - diffusion;
-      Allowance<T> to_i = allowance(capacity, l_ij, in.cell.down[i], in.cell.up[i]);
-      Allowance<T> to_j = allowance(capacity, l_ji, in.cell.down[j], in.cell.up[j]);
+      Allowance<T> to_i = allowance(capacity, beta * l_ij, in.cell.down[i], in.cell.up[i]);
+      Allowance<T> to_j = allowance(capacity, beta * l_ji, in.cell.down[j], in.cell.up[j]);
       if constexpr (E::general) {
         if (limited && scheme_.relax == Scheme::Relax::flux) {
           to_i = relax(to_i, target, in.smooth[i]);
@@ -193,7 +198,9 @@ class Update {
         if (scheme_.entropy_limit)
           narrow_for_entropy(flow, e, u, entropy_flux, terms[e].d, l_ij, l_ji, to_i, to_j);
       }
-      const T flux = limited ? limit(target, to_i, to_j) : target;
+      const T flux = !limited ? target
+                     : Smooth ? limit_smoothly(target, to_i, to_j)
+                              : limit(target, to_i, to_j);
       r[i] += l_ij + flux;
       r[j] += l_ji - flux;
     });
