@@ -44,3 +44,16 @@ foreach(script IN LISTS scripts)
   set_tests_properties(${name} PROPERTIES ENVIRONMENT
     "SUBCELL=$<TARGET_FILE:subcell_program>;MPIEXEC=${MPIEXEC_EXECUTABLE};${mpi_environment}")
 endforeach()
+
+# Built on request, by studies/fuzz/run.
+set(fuzzed base/text base/options_files mesh/gmsh/msh_file mesh/gmsh/msh_sections mesh/gmsh/script mesh/gmsh/sdk)
+list(TRANSFORM fuzzed REPLACE ".+" "${PROJECT_SOURCE_DIR}/src/\\0.cpp")
+set_source_files_properties(${fuzzed} PROPERTIES COMPILE_DEFINITIONS _GLIBCXX_ASSERTIONS)
+add_library(fuzzed_readers OBJECT EXCLUDE_FROM_ALL ${fuzzed})
+set_target_properties(fuzzed_readers PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+target_include_directories(fuzzed_readers PUBLIC ${PROJECT_SOURCE_DIR}/include)
+target_compile_options(fuzzed_readers PUBLIC -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all)
+target_link_options(fuzzed_readers PUBLIC -fsanitize=address,undefined)
+target_link_libraries(fuzzed_readers PUBLIC subcell_options PkgConfig::PETSC MPI::MPI_CXX Iconv::Iconv ${CMAKE_DL_LIBS})
+add_executable(fuzz_readers EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/studies/fuzz/main.cpp)
+target_link_libraries(fuzz_readers PRIVATE fuzzed_readers)

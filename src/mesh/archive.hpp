@@ -14,7 +14,9 @@ namespace subcell {
 class Packer {
  public:
   template <class... T>
-  void operator()(T&... values) { (pack(values), ...); }
+  void operator()(T&... values) {
+    (pack(values), ...);
+  }
   std::string& bytes() { return bytes_; }
 
  private:
@@ -38,7 +40,9 @@ class Unpacker {
  public:
   explicit Unpacker(std::string_view bytes) : rest_(bytes) {}
   template <class... T>
-  void operator()(T&... values) { (unpack(values), ...); }
+  void operator()(T&... values) {
+    (unpack(values), ...);
+  }
   bool done() const { return rest_.empty(); }
 
  private:

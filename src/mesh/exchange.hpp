@@ -84,7 +84,8 @@ std::set<T> union_over_ranks(MPI_Comm comm, const std::set<T>& own) {
   std::vector<int> starts(sizes.size() + 1);
   std::partial_sum(sizes.begin(), sizes.end(), starts.begin() + 1);
   std::string bytes(starts.back(), '\0');
-  MPI_Allgatherv(packer.bytes().data(), size, MPI_BYTE, bytes.data(), sizes.data(), starts.data(), MPI_BYTE, comm);
+  MPI_Allgatherv(packer.bytes().data(), size, MPI_BYTE, bytes.data(), sizes.data(), starts.data(), MPI_BYTE,
+                 comm);
   std::set<T> all;
   for (Unpacker unpacker(bytes); !unpacker.done(); all.insert(values.begin(), values.end())) unpacker(values);
   return all;

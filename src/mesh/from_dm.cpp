@@ -48,7 +48,8 @@ class Plex {
     check(DMPlexGetTransitiveClosure(dm_, point, PETSC_TRUE, &count, &closure));
     std::vector<PetscInt> result;
     for (PetscInt i = 0; i < 2 * count; i += 2)
-      if (closure[i] >= first_vertex_ && closure[i] < end_vertex_) result.push_back(closure[i] - first_vertex_);
+      if (closure[i] >= first_vertex_ && closure[i] < end_vertex_)
+        result.push_back(closure[i] - first_vertex_);
     check(DMPlexRestoreTransitiveClosure(dm_, point, PETSC_TRUE, &count, &closure));
     return result;
   }
@@ -113,9 +114,11 @@ class Plex {
     PetscScalar* values = nullptr;
     check(DMPlexGetCellCoordinates(dm_, cell, &cellwise, &count, &array, &values));
     const bool known = count == static_cast<PetscInt>(x.size());
-    for (int v = 0; known && v < vertex_count(shape); ++v) std::copy_n(values + v * dim, dim, &x[plex_vertices(shape)[v] * dim]);
+    for (int v = 0; known && v < vertex_count(shape); ++v)
+      std::copy_n(values + v * dim, dim, &x[plex_vertices(shape)[v] * dim]);
     check(DMPlexRestoreCellCoordinates(dm_, cell, &cellwise, &count, &array, &values));
-    if (!known) throw InputError(source + " has coordinates that are neither at its vertices nor a PetscFE field");
+    if (!known)
+      throw InputError(source + " has coordinates that are neither at its vertices nor a PetscFE field");
     return x;
   }
 
@@ -134,12 +137,14 @@ int checked_dimension(DM dm) {
   check(DMGetDimension(dm, &dim));
   check(DMGetCoordinateDim(dm, &space));
   if (dim < 1 || dim > 3 || space != dim)
-    throw InputError(fmt::format("{} has {}D cells in {}D space. They must be the same, and from 1 to 3", source, dim, space));
+    throw InputError(fmt::format("{} has {}D cells in {}D space. They must be the same, and from 1 to 3",
+                                 source, dim, space));
   return static_cast<int>(dim);
 }
 
 /// Gives the draft a block for each shape of its dimension, and this rank's cells.
-void add_cells(const Plex& plex, const std::vector<PetscInt>& cells, std::int64_t id, int degree, Mesh& draft) {
+void add_cells(const Plex& plex, const std::vector<PetscInt>& cells, std::int64_t id, int degree,
+               Mesh& draft) {
   std::vector<CellTransform> transforms;
   for (const Shape shape : cell_shapes) {
     if (dimension(shape) != draft.dimension) continue;
@@ -153,13 +158,16 @@ void add_cells(const Plex& plex, const std::vector<PetscInt>& cells, std::int64_
     const auto block = std::find_if(draft.blocks.begin(), draft.blocks.end(),
                                     [&](const CellBlock& b) { return vertex_count(b.shape) == count; });
     if (block == draft.blocks.end())
-      throw InputError(fmt::format("{}: cell {} has {} distinct vertices. Prisms, pyramids and periods of fewer than "
-                                   "3 cells are not supported", source, cell, count));
+      throw InputError(
+          fmt::format("{}: cell {} has {} distinct vertices. Prisms, pyramids and periods of fewer than "
+                      "3 cells are not supported",
+                      source, cell, count));
     block->ids.push_back(id++);
     const std::size_t first = block->points[0].size();
     block->points[0].resize(first + count);
     for (int v = 0; v < count; ++v) block->points[0][first + plex_vertices(block->shape)[v]] = vertices[v];
-    transforms[block - draft.blocks.begin()].append(plex.places(cell, block->shape, degree).data(), block->geometry);
+    transforms[block - draft.blocks.begin()].append(plex.places(cell, block->shape, degree).data(),
+                                                    block->geometry);
   }
 }
 
@@ -174,9 +182,11 @@ void check_periods(const Plex& plex, Mesh& draft) {
     for (int cell = 0; periods != nullptr && cell < block.size(); ++cell) {
       for (const std::vector<int>& edge : entities(block.shape, 1)) {
         for (int k = 0; k < draft.dimension; ++k) {
-          const double span = vertex_position(block, cell, edge[0])[k] - vertex_position(block, cell, edge[1])[k];
+          const double span =
+              vertex_position(block, cell, edge[0])[k] - vertex_position(block, cell, edge[1])[k];
           if (periods[k] > 0 && std::abs(span) > 0.4999 * periods[k])
-            throw InputError(fmt::format("{} has fewer than 3 cells across its period in {}. Refine it", source, "xyz"[k]));
+            throw InputError(fmt::format("{} has fewer than 3 cells across its period in {}. Refine it",
+                                         source, "xyz"[k]));
         }
       }
     }
@@ -225,7 +235,8 @@ Mesh mesh_from_dm(DM dm) {
     orient_cells(mesh);
   });
   mesh.periodic = reduce(mesh.comm, mesh.periodic ? 1 : 0, MPI_MAX) > 0;
-  std::erase_if(mesh.blocks, [&](const CellBlock& block) { return reduce(mesh.comm, block.size(), MPI_MAX) == 0; });
+  std::erase_if(mesh.blocks,
+                [&](const CellBlock& block) { return reduce(mesh.comm, block.size(), MPI_MAX) == 0; });
   if (mesh.blocks.empty()) throw InputError(source + " has no cells");
   if (mesh.dimension == 3 && mesh.blocks.size() > 1)
     throw InputError(source + " mixes tetrahedra and hexahedra, whose faces cannot match. Use one kind");

@@ -26,7 +26,9 @@ struct GmshElements {
   /// The node at vertex v of `lattice(shape, 1)`. Gmsh goes round a box, where the lattice goes row by row.
   int vertex_node(int v) const { return is_simplex(shape) ? v : v ^ (v >> 1 & 1); }
   template <class Archive>
-  void fields(Archive& archive) { archive(shape, node_count, nodes, tags, basis); }
+  void fields(Archive& archive) {
+    archive(shape, node_count, nodes, tags, basis);
+  }
 };
 
 struct GmshName {
@@ -35,7 +37,9 @@ struct GmshName {
   std::string name;
 
   template <class Archive>
-  void fields(Archive& archive) { archive(dimension, tag, name); }
+  void fields(Archive& archive) {
+    archive(dimension, tag, name);
+  }
 };
 
 /// One curve or surface that is a copy of another.
@@ -44,15 +48,17 @@ struct GmshLink {
   std::vector<std::array<std::uint64_t, 2>> pairs;  ///< the node tags of a copy and its original
 
   template <class Archive>
-  void fields(Archive& archive) { archive(affine, pairs); }
+  void fields(Archive& archive) {
+    archive(affine, pairs);
+  }
 };
 
 /// What is kept of a mesh that Gmsh has read or made.
 struct GmshModel {
-  int dimension = 0;           ///< of the cells
-  int geometry_dimension = 0;  ///< of the highest entity, whether or not its elements were saved
-  int degree = 1;              ///< the highest order of a cell
-  int partitions = 0;          ///< that have cells
+  int dimension = 0;                     ///< of the cells
+  int geometry_dimension = 0;            ///< of the highest entity, whether or not its elements were saved
+  int degree = 1;                        ///< the highest order of a cell
+  int partitions = 0;                    ///< that have cells
   std::vector<std::uint64_t> node_tags;  ///< ascending
   std::vector<Point> positions;
   std::vector<GmshElements> cells;
@@ -71,7 +77,8 @@ struct GmshModel {
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(dimension, geometry_dimension, degree, partitions, node_tags, positions, cells, faces, names, links);
+    archive(dimension, geometry_dimension, degree, partitions, node_tags, positions, cells, faces, names,
+            links);
   }
 };
 

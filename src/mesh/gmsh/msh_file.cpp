@@ -19,8 +19,10 @@ std::uint64_t check_numeric_text(const MshSections& file, const MshSection& sect
     blank = c == '\n' || (blank && !numeric);
     if (numeric || c == ' ' || c == '\n' || c == '\t') continue;
     const std::size_t start = section.body.rfind('\n', &c - section.body.data()) + 1;
-    throw InputError(fmt::format("{}, line {}: \"{}\" should hold only finite numbers, with a point for decimals. "
-                                 "Save the mesh again", file.source(), file.line_of(&c), excerpt(section.body.substr(start))));
+    throw InputError(
+        fmt::format("{}, line {}: \"{}\" should hold only finite numbers, with a point for decimals. "
+                    "Save the mesh again",
+                    file.source(), file.line_of(&c), excerpt(section.body.substr(start))));
   }
   return lines;
 }
@@ -31,33 +33,45 @@ void check_counts(const MshSections& file, const MshSection& section, const std:
   const std::uint64_t lines = format.binary ? 0 : check_numeric_text(file, section);
   MshReader values = file.reader(section);
   const std::uint64_t blocks = format.version < 4 ? 0 : values.plausible(values.size(), "blocks");
-  const std::uint64_t count = values.plausible(format.version < 4 ? values.text<std::uint64_t>() : values.size(), items);
+  const std::uint64_t count =
+      values.plausible(format.version < 4 ? values.text<std::uint64_t>() : values.size(), items);
   const bool one_a_line = !format.binary && (items == "elements" || format.version < 4);
   if (one_a_line && lines != 1 + blocks + count)
-    values.fail(fmt::format("claims {} {}, but has lines for {}", count, items, lines - std::min(lines, 1 + blocks)));
+    values.fail(
+        fmt::format("claims {} {}, but has lines for {}", count, items, lines - std::min(lines, 1 + blocks)));
 }
 
 void check_mesh_sections(const MshSections& file) {
   const MshSection* nodes = file.find("Nodes") != nullptr ? file.find("Nodes") : file.find("ParametricNodes");
   const MshSection* elements = file.find("Elements");
   if (nodes == nullptr && file.find("NodeData") != nullptr)
-    throw InputError(file.source() + ": it has data but no mesh. Save them together (PostProcessing.SaveMesh = 1)");
+    throw InputError(file.source() +
+                     ": it has data but no mesh. Save them together (PostProcessing.SaveMesh = 1)");
   if (nodes == nullptr || elements == nullptr)
-    throw InputError(fmt::format("{}: the file is cut short, or was saved before meshing: it has no ${} section. "
-                                 "Copy or save it again", file.source(), nodes == nullptr ? "Nodes" : "Elements"));
+    throw InputError(
+        fmt::format("{}: the file is cut short, or was saved before meshing: it has no ${} section. "
+                    "Copy or save it again",
+                    file.source(), nodes == nullptr ? "Nodes" : "Elements"));
   check_counts(file, *nodes, "nodes");
   check_counts(file, *elements, "elements");
 }
 
 std::string plain_file(const MshSections& file) {
   const MshFormat& format = file.format();
-  const MshSection& header = *std::find_if(file.all().begin(), file.all().end(),
-                                           [](const MshSection& section) { return section.name == "MeshFormat"; });
+  const MshSection& header =
+      *std::find_if(file.all().begin(), file.all().end(),
+                    [](const MshSection& section) { return section.name == "MeshFormat"; });
   std::string text = format.binary ? fmt::format("$MeshFormat\n{}$EndMeshFormat\n", header.body)
                                    : fmt::format("$MeshFormat\n{} 0 8\n$EndMeshFormat\n", format.version);
   for (const char* name : {"Entities", "PartitionedEntities", "Nodes", "ParametricNodes", "Elements"})
     if (const MshSection* section = file.find(name))
-      text.append("$").append(name).append("\n").append(section->body).append("$End").append(name).append("\n");
+      text.append("$")
+          .append(name)
+          .append("\n")
+          .append(section->body)
+          .append("$End")
+          .append(name)
+          .append("\n");
   return text;
 }
 
@@ -68,7 +82,8 @@ std::vector<GmshName> read_names(MshReader values) {
   return names;
 }
 
-/// Version 4.1 counts the entries of the transformation. Earlier ones mark it with "Affine", or in binary with -1.
+/// Version 4.1 counts the entries of the transformation. Earlier ones mark it with "Affine", or in binary
+/// with -1.
 GmshLink read_link(MshReader& values, const MshFormat& format) {
   GmshLink link;
   const auto read_affine = [&] {
@@ -88,7 +103,8 @@ GmshLink read_link(MshReader& values, const MshFormat& format) {
     count = first < 0 ? values.size() : static_cast<std::uint64_t>(first);
   }
   const auto tag = [&] { return format.version > 4 ? values.size() : values.number<std::uint32_t>(); };
-  for (std::uint64_t n = values.plausible(count, "pairs of nodes"); n > 0; --n) link.pairs.push_back({tag(), tag()});
+  for (std::uint64_t n = values.plausible(count, "pairs of nodes"); n > 0; --n)
+    link.pairs.push_back({tag(), tag()});
   return link;
 }
 
@@ -98,7 +114,8 @@ std::vector<GmshLink> read_links(const MshSections& file, const MshSection& sect
   MshReader values(section.body, format, file.source() + ": the $Periodic section");
   std::vector<GmshLink> links;
   const std::uint64_t count = format.version > 4 ? values.size() : values.number<std::uint32_t>();
-  for (std::uint64_t n = values.plausible(count, "links"); n > 0; --n) links.push_back(read_link(values, format));
+  for (std::uint64_t n = values.plausible(count, "links"); n > 0; --n)
+    links.push_back(read_link(values, format));
   if (!format.binary && values.rest().find_first_not_of(" \t\n") != std::string::npos)
     values.fail("holds more than its counts say");
   return links;
@@ -148,12 +165,16 @@ NodeField read_field(const MshSections& file, const std::string& name) {
     MshReader values = file.reader(section);
     const DataHeader header(values);
     const int components = header.integers[1];
-    if (header.name == name && components >= 1 && components <= 3) add_data(values, header, field);
-    else others.insert(fmt::format("\"{}\" ({} component{})", excerpt(header.name), components, components == 1 ? "" : "s"));
+    if (header.name == name && components >= 1 && components <= 3)
+      add_data(values, header, field);
+    else
+      others.insert(fmt::format("\"{}\" ({} component{})", excerpt(header.name), components,
+                                components == 1 ? "" : "s"));
   }
   if (field.components == 0)
     throw InputError(fmt::format("{} has no vector $NodeData field \"{}\". {}{}", file.source(), name,
-                                 others.empty() ? "It has no $NodeData at all" : "Its fields are ", fmt::join(others, ", ")));
+                                 others.empty() ? "It has no $NodeData at all" : "Its fields are ",
+                                 fmt::join(others, ", ")));
   return field;
 }
 
@@ -164,7 +185,8 @@ MshFile scan_msh(std::string bytes, const std::string& source, const std::string
   check_mesh_sections(file);
   MshFile result;
   result.input = file.format().version < 4 ? GmshInput::msh2 : GmshInput::msh4;
-  if (const MshSection* section = file.find("PhysicalNames")) result.names = read_names(file.reader(*section));
+  if (const MshSection* section = file.find("PhysicalNames"))
+    result.names = read_names(file.reader(*section));
   if (const MshSection* section = file.find("Periodic")) result.links = read_links(file, *section);
   if (const MshSection* section = file.find("PartitionedEntities")) {
     MshReader values = file.reader(*section);

@@ -16,8 +16,8 @@ struct NodeField {
   bool other_steps = false;
 };
 
-/// A .msh file, checked and taken apart before the SDK sees it. The SDK would run a file without a header as a
-/// script, accept one that is cut short, and drop the periodicity of curves whose elements were not saved.
+/// A .msh file, checked and taken apart before the SDK sees it. The SDK would run a file without a header as
+/// a script, accept one that is cut short, and drop the periodicity of curves whose elements were not saved.
 struct MshFile {
   GmshInput input = GmshInput::msh4;
   std::string for_sdk;  ///< a plain .msh file with only the entities, nodes and elements

@@ -61,11 +61,13 @@ class MshReader {
   template <class T>
   T text() {
     skip("+");
-    const std::string_view word = take(std::max<std::size_t>(std::min(rest_.find_first_of(" \t\n"), rest_.size()), 1));
+    const std::string_view word =
+        take(std::max<std::size_t>(std::min(rest_.find_first_of(" \t\n"), rest_.size()), 1));
     T value{};
     const auto [stop, error] = std::from_chars(word.data(), word.data() + word.size(), value);
     if (error != std::errc() || stop != word.data() + word.size())
-      fail("has \"" + excerpt(word) + "\" where it needs " + (std::is_integral_v<T> ? "a count or a tag" : "a number"));
+      fail("has \"" + excerpt(word) + "\" where it needs " +
+           (std::is_integral_v<T> ? "a count or a tag" : "a number"));
     return value;
   }
 
@@ -81,13 +83,18 @@ class MshReader {
 
   /// A value in the file's own format.
   template <class T>
-  T number() { return format_.binary ? binary<T>() : text<T>(); }
-  std::uint64_t size() { return format_.binary && format_.size_bytes == 4 ? binary<std::uint32_t>() : number<std::uint64_t>(); }
+  T number() {
+    return format_.binary ? binary<T>() : text<T>();
+  }
+  std::uint64_t size() {
+    return format_.binary && format_.size_bytes == 4 ? binary<std::uint32_t>() : number<std::uint64_t>();
+  }
 
   /// A count of items that follow, each of which takes some bytes.
   std::uint64_t plausible(std::uint64_t count, const std::string& items) const {
     if (count > rest_.size() / 2)
-      fail("claims " + std::to_string(count) + " " + items + ", but holds only " + std::to_string(rest_.size()) + " bytes");
+      fail("claims " + std::to_string(count) + " " + items + ", but holds only " +
+           std::to_string(rest_.size()) + " bytes");
     return count;
   }
 

@@ -20,19 +20,27 @@ std::string explain_no_header(std::string_view text) {
   if (text.find_first_not_of(" \t\n") == none) return "the file is empty. Save the mesh again";
   if (std::string_view("$MeshFormat").starts_with(text.substr(0, text.size() - 1)))
     return "the file is cut short in its first line. Copy or save it again";
-  if (text.starts_with("\x1f\x8b") || text.starts_with("PK\x03\x04")) return "the file is compressed. Unpack it first";
+  if (text.starts_with("\x1f\x8b") || text.starts_with("PK\x03\x04"))
+    return "the file is compressed. Unpack it first";
   if (text.starts_with("$NOD")) return "this is version 1 of Gmsh's format. Save the mesh as version 4.1";
-  if (text.starts_with("(")) return "this looks like a Fluent mesh, not one of Gmsh. Convert it, with meshio for one";
-  if (text.starts_with("version https://git-lfs")) return "this is a Git LFS pointer. Get the mesh with git lfs pull";
-  return fmt::format("this is not a Gmsh mesh: it has no $MeshFormat line, and begins \"{}\". Give a .msh file, or a "
-                     "script whose name ends in .geo", excerpt(text));
+  if (text.starts_with("("))
+    return "this looks like a Fluent mesh, not one of Gmsh. Convert it, with meshio for one";
+  if (text.starts_with("version https://git-lfs"))
+    return "this is a Git LFS pointer. Get the mesh with git lfs pull";
+  return fmt::format(
+      "this is not a Gmsh mesh: it has no $MeshFormat line, and begins \"{}\". Give a .msh file, or a "
+      "script whose name ends in .geo",
+      excerpt(text));
 }
 
 }  // namespace
 
-MshSections::MshSections(std::string bytes, std::string source) : bytes_(std::move(bytes)), source_(std::move(source)) {
-  if (!is_binary(bytes_)) bytes_ = decode_text(std::move(bytes_), source_);
-  else if (bytes_.starts_with("\xef\xbb\xbf")) bytes_.erase(0, 3);
+MshSections::MshSections(std::string bytes, std::string source)
+    : bytes_(std::move(bytes)), source_(std::move(source)) {
+  if (!is_binary(bytes_))
+    bytes_ = decode_text(std::move(bytes_), source_);
+  else if (bytes_.starts_with("\xef\xbb\xbf"))
+    bytes_.erase(0, 3);
   if (bytes_.find("$MeshFormat") == none) throw InputError(source_ + ": " + explain_no_header(bytes_));
   split();
   read_format();
@@ -45,13 +53,15 @@ void MshSections::split() {
     const std::string_view line = file.line();
     if (!line.starts_with('$') || line.starts_with("$End")) continue;
     if (line.ends_with('\r'))
-      throw InputError(source_ + ": this binary file had its line ends changed as if it were text. Copy it again");
+      throw InputError(source_ +
+                       ": this binary file had its line ends changed as if it were text. Copy it again");
     const std::string_view name = line.substr(1);
     const std::string_view rest = file.rest();
     const std::size_t end = rest.find(fmt::format("$End{}", name));
     if (end == none)
-      throw InputError(fmt::format("{}: the file is cut short: its ${} section has no end. Copy or save it again",
-                                   source_, excerpt(name)));
+      throw InputError(
+          fmt::format("{}: the file is cut short: its ${} section has no end. Copy or save it again", source_,
+                      excerpt(name)));
     sections_.push_back({name, rest.substr(0, end)});
     file = MshReader(rest.substr(end), {}, source_);
   }
@@ -67,13 +77,15 @@ void MshSections::read_format() {
   format_.size_bytes = values.text<int>();
   const double version = format_.version;
   if (!(version >= 2 && version <= 2.2) && version != 4 && version != 4.1)
-    throw InputError(fmt::format("{}: version {} of Gmsh's format is not read. Save the mesh as version 4.1 or 2.2",
-                                 source_, version));
+    throw InputError(
+        fmt::format("{}: version {} of Gmsh's format is not read. Save the mesh as version 4.1 or 2.2",
+                    source_, version));
   if (!format_.binary) return;
   values.line();
   const auto one = values.binary<std::uint32_t>();
   format_.swapped = one == 1U << 24;
-  if (one != 1 && !format_.swapped) values.fail("says binary, but the file is not, or was changed as if it were text");
+  if (one != 1 && !format_.swapped)
+    values.fail("says binary, but the file is not, or was changed as if it were text");
 }
 
 const MshSection* MshSections::find(std::string_view name) const {
@@ -81,7 +93,8 @@ const MshSection* MshSections::find(std::string_view name) const {
   for (const MshSection& section : sections_) {
     if (section.name != name) continue;
     if (found != nullptr && found->body != section.body)
-      throw InputError(fmt::format("{}: it has two different ${} sections. Save one mesh to a file", source_, name));
+      throw InputError(
+          fmt::format("{}: it has two different ${} sections. Save one mesh to a file", source_, name));
     found = &section;
   }
   return found;
@@ -91,6 +104,8 @@ MshReader MshSections::reader(const MshSection& section) const {
   return {section.body, format_, fmt::format("{}: the ${} section", source_, section.name)};
 }
 
-std::size_t MshSections::line_of(const char* character) const { return 1 + std::count(bytes_.data(), character, '\n'); }
+std::size_t MshSections::line_of(const char* character) const {
+  return 1 + std::count(bytes_.data(), character, '\n');
+}
 
 }  // namespace subcell

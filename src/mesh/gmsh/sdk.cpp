@@ -29,7 +29,8 @@ GmshReader* load_reader() {
   const fs::path path = fs::path(library.dli_fname).parent_path() / "libsubcell_gmsh.so";
   void* module = dlopen(path.c_str(), RTLD_LAZY | RTLD_LOCAL);
   void* entry = module != nullptr ? dlsym(module, "subcell_gmsh_reader") : nullptr;
-  if (entry == nullptr) throw InputError(fmt::format("the Gmsh SDK is needed, but does not load: {}", dlerror()));
+  if (entry == nullptr)
+    throw InputError(fmt::format("the Gmsh SDK is needed, but does not load: {}", dlerror()));
   return reinterpret_cast<GmshReader* (*)()>(entry)();
 }
 
@@ -49,7 +50,8 @@ void limit_resources(std::uintmax_t file_size) {
 
 /// The child leaves MPI, PETSc and the parent's handlers alone.
 void detach() {
-  for (const int signal : {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGTRAP, SIGPIPE, SIGINT, SIGTERM, SIGHUP, SIGXCPU})
+  for (const int signal :
+       {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGTRAP, SIGPIPE, SIGINT, SIGTERM, SIGHUP, SIGXCPU})
     std::signal(signal, SIG_DFL);
   std::atexit([] { _exit(0); });
   const rlimit none{};
@@ -91,7 +93,8 @@ std::string drain(int descriptor) {
 std::string explain_silence(int status, GmshInput input) {
   const std::string how = WIFSIGNALED(status) ? fmt::format(" ({})", strsignal(WTERMSIG(status))) : "";
   if (input != GmshInput::script)
-    return fmt::format("Gmsh stopped while reading it{}, so it is probably damaged. Save the mesh again", how);
+    return fmt::format("Gmsh stopped while reading it{}, so it is probably damaged. Save the mesh again",
+                       how);
   if (how.empty()) return "the script ends Gmsh before its mesh can be read. Remove the Exit command";
   return fmt::format("Gmsh stopped while meshing it{}. Try it in Gmsh itself", how);
 }
@@ -146,7 +149,8 @@ GmshModel run_gmsh(const std::string& path, GmshInput input, const std::string& 
     if (failure.empty()) unpacker(model);
   }
   if (failure.empty()) return model;
-  if (const std::size_t at = failure.find(path); at != std::string::npos) failure.replace(at, path.size(), source);
+  if (const std::size_t at = failure.find(path); at != std::string::npos)
+    failure.replace(at, path.size(), source);
   throw InputError(fmt::format("{}: {}", source, is_utf8(failure) ? failure : from_windows_1252(failure)));
 }
 

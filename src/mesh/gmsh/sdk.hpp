@@ -22,8 +22,8 @@ class ScratchFolder {
   std::filesystem::path path_;
 };
 
-/// Has the Gmsh SDK read a mesh, or run a script and mesh the result. It works in a child process, so that its
-/// crashes, its calls of exit, its locale and its memory do not touch this one. `source` is for messages.
+/// Has the Gmsh SDK read a mesh, or run a script and mesh the result. It works in a child process, so that
+/// its crashes, its calls of exit, its locale and its memory do not touch this one. `source` is for messages.
 GmshModel run_gmsh(const std::string& path, GmshInput input, const std::string& source);
 
 }  // namespace subcell
