@@ -224,6 +224,17 @@ void Residual::evaluate(double t, Vec u, Vec out, const double* scale) {
   finish(values_.run(current, state.data(), outflow_), state.data(), scale, WriteView(out).data());
 }
 
+void Residual::evaluate_low_order(double t, Vec u, Vec r) {
+  const LogScope event("SubcellResidual");
+  ++evaluations_;
+  move_to(t);
+  low_order_ = scheme_;
+  low_order_.target = false;
+  const ReadView state(u);
+  finish(values_.run(setting(low_order_), state.data(), outflow_), state.data(), nullptr,
+         WriteView(r).data());
+}
+
 void Residual::differentiate(double t, Vec u, Vec direction, Vec product) {
   const LogScope event("SubcellJacobian");
   ++evaluations_;

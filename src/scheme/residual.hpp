@@ -55,12 +55,14 @@ class Residual {
 
   /// r = m du/dt
   void evaluate(double t, Vec u, Vec r) { evaluate(t, u, r, nullptr); }
+  /// The same for the scheme's low-order part.
+  void evaluate_low_order(double t, Vec u, Vec r);
   /// du/dt
   void evaluate_rate(double t, Vec u, Vec rate) { evaluate(t, u, rate, inverse_mass_.data()); }
   /// The derivative of r at u in a direction: the product with a generalised Jacobian, by forward
   /// differentiation. The Laplacian indicator is held fixed.
   void differentiate(double t, Vec u, Vec direction, Vec product);
-  /// The number of calls of the three methods above.
+  /// The number of calls of the four methods above.
   long evaluations() const { return evaluations_; }
   /// Balance::supply of this rank alone. Not collective.
   double local_supply() const { return source_rate_ - reaction_rate_ + outflow_.entering - outflow_.leaving; }
@@ -100,6 +102,7 @@ class Residual {
   const Space& space_;
   const Problem& problem_;
   Scheme scheme_;
+  Scheme low_order_;
   Law law_;
   Coefficients coefficients_;
   Boundary boundary_;

@@ -6,6 +6,7 @@
 
 #include "base/options.hpp"
 #include "base/vec.hpp"
+#include "solve/implicit.hpp"
 #include "space/integrals.hpp"
 
 namespace subcell {
@@ -76,6 +77,7 @@ void Transient::configure() {
   choose_method(ts_, residual_.scheme().from_paper);
   // The step control lands on the end time itself.
   check(TSSetExactFinalTime(ts_, TS_EXACTFINALTIME_STEPOVER));
+  if (describe(ts_).implicit) implicit_ = std::make_unique<Implicit>(ts_, residual_, solution_);
 }
 
 void Transient::right_hand_side(double t, Vec u, Vec rate) {

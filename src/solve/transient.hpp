@@ -13,6 +13,8 @@
 
 namespace subcell {
 
+class Implicit;
+
 /// How far a run has come. With the coefficients, it is all that a restart needs.
 struct TransientState {
   double time = 0;
@@ -90,6 +92,7 @@ class Transient {
 
   Residual& residual_;
   const Space& space_;
+  std::unique_ptr<Implicit> implicit_;
   Handle<TS> ts_;
   Handle<Vec> solution_;
   Handle<Vec> previous_;

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <vector>
+
+#include "solve/iteration.hpp"
+#include "solve/linearisation.hpp"
+
+namespace subcell {
+
+/// Anderson's acceleration of the defect correction u <- u - damping P^-1 F(u), with each iterate projected
+/// onto the invariant set. P is the blended Jacobian, refreshed now and then; by default its incomplete
+/// factors stand for it.
+///
+/// The corrections z_k = P^-1 F(u_k) since the last restart are combined, with weights that sum to one, into
+/// the shortest. The next iterate is the same combination of u_k - damping z_k.
+class Anderson : public Iteration {
+ public:
+  struct Settings {
+    int depth = 10;    ///< iterations between restarts
+    int refresh = 20;  ///< iterations between Jacobians
+    double damping = 0.8;
+    Blend blend{0.2, 0.02};
+  };
+
+  /// Sets the type of `snes` and the defaults of its KSP. Options are read after it.
+  Anderson(SNES snes, Linearisation& linearisation);
+
+  Settings settings;
+
+ private:
+  bool step(SNES snes, PetscInt number, Vec u, Vec f, double norm) override;
+  void refresh(SNES snes, Vec u);
+  std::vector<double> weights() const;
+
+  Linearisation& linearisation_;
+  Handle<Vec> base_;  ///< the iterate at the restart
+  std::vector<Handle<Vec>> corrections_;
+  std::vector<Handle<Vec>> moves_;             ///< u_k - damping z_k - base
+  std::vector<std::vector<double>> products_;  ///< z_k . z_l, for l <= k
+};
+
+}  // namespace subcell

@@ -1,0 +1,113 @@
+#include "solve/flow_order.hpp"
+
+#include <algorithm>
+#include <vector>
+
+#include "base/petsc.hpp"
+
+namespace subcell {
+namespace {
+
+constexpr const char* flow = "flow";
+
+/// For each row i, the columns j that lie upstream: a_ij is negative, and well below a_ji.
+struct Upstream {
+  std::vector<PetscInt> starts{0};
+  std::vector<PetscInt> nodes;
+};
+
+Upstream find_upstream(Mat a) {
+  PetscInt n = 0;
+  const PetscInt* starts = nullptr;
+  const PetscInt* columns = nullptr;
+  const double* values = nullptr;
+  PetscBool done = PETSC_FALSE;
+  check(MatGetRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &columns, &done));
+  check(MatSeqAIJGetArrayRead(a, &values));
+  const auto entry = [&](PetscInt i, PetscInt j) {
+    const PetscInt* at = std::lower_bound(columns + starts[i], columns + starts[i + 1], j);
+    return at != columns + starts[i + 1] && *at == j ? values[at - columns] : 0.0;
+  };
+  Upstream upstream;
+  for (PetscInt i = 0; i < n; ++i) {
+    const double margin = 1e-8 * std::abs(entry(i, i));
+    for (PetscInt k = starts[i]; k < starts[i + 1]; ++k)
+      if (values[k] < -margin && values[k] < entry(columns[k], i) - margin)
+        upstream.nodes.push_back(columns[k]);
+    upstream.starts.push_back(static_cast<PetscInt>(upstream.nodes.size()));
+  }
+  check(MatSeqAIJRestoreArrayRead(a, &values));
+  check(MatRestoreRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &columns, &done));
+  return upstream;
+}
+
+/// A depth-first search that lists each node after those upstream of it, and cuts a cycle where it meets one.
+/// In this order the upwind matrix is triangular, or nearly.
+std::vector<PetscInt> downstream_order(const Upstream& upstream) {
+  const auto n = static_cast<PetscInt>(upstream.starts.size()) - 1;
+  std::vector<PetscInt> order;
+  std::vector<PetscInt> path;
+  std::vector<PetscInt> next = upstream.starts;
+  std::vector<bool> seen(n);
+  const auto visit = [&](PetscInt i) {
+    if (!seen[i]) path.push_back(i);
+    seen[i] = true;
+  };
+  for (PetscInt root = 0; root < n; ++root) {
+    for (visit(root); !path.empty();) {
+      const PetscInt i = path.back();
+      if (next[i] < upstream.starts[i + 1]) {
+        visit(upstream.nodes[next[i]++]);
+      } else {
+        order.push_back(i);
+        path.pop_back();
+      }
+    }
+  }
+  return order;
+}
+
+PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* columns) {
+  return callback([&] {
+    const std::vector<PetscInt> order = downstream_order(find_upstream(a));
+    for (IS* set : {rows, columns})
+      check(ISCreateGeneral(PETSC_COMM_SELF, static_cast<PetscInt>(order.size()), order.data(),
+                            PETSC_COPY_VALUES, set));
+  });
+}
+
+bool has_type(PC pc, PCType type) {
+  PetscBool same = PETSC_FALSE;
+  check(PetscObjectTypeCompare(reinterpret_cast<PetscObject>(pc), type, &same));
+  return same == PETSC_TRUE;
+}
+
+}  // namespace
+
+void prefer_flow_ordered_ilu(KSP ksp) {
+  check(MatOrderingRegister(flow, flow_ordering));
+  PC pc = nullptr;
+  check(KSPGetPC(ksp, &pc));
+  const bool alone = size_of(PetscObjectComm(reinterpret_cast<PetscObject>(ksp))) == 1;
+  check(PCSetType(pc, alone ? PCILU : PCBJACOBI));
+  check(PCFactorSetMatOrderingType(pc, flow));
+}
+
+void set_up_blocks(KSP ksp) {
+  check(KSPSetUp(ksp));
+  PC pc = nullptr;
+  check(KSPGetPC(ksp, &pc));
+  PetscInt count = 0;
+  KSP* blocks = nullptr;
+  if (has_type(pc, PCBJACOBI)) check(PCBJacobiGetSubKSP(pc, &count, nullptr, &blocks));
+  if (has_type(pc, PCASM)) check(PCASMGetSubKSP(pc, &count, nullptr, &blocks));
+  for (PetscInt k = 0; k < count; ++k) {
+    PC block = nullptr;
+    check(KSPGetPC(blocks[k], &block));
+    if (!has_type(block, PCILU)) continue;
+    check(PCFactorSetMatOrderingType(block, flow));
+    check(PCSetFromOptions(block));
+  }
+}
+
+}  // namespace subcell

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <petscksp.h>
+
+namespace subcell {
+
+/// Makes incomplete LU, on each rank's block, in the order of the flow the default preconditioner of `ksp`.
+/// Options override it. The order is also offered as `-pc_factor_mat_ordering_type flow`.
+/// Call it before the options are read.
+void prefer_flow_ordered_ilu(KSP ksp);
+
+/// Completes that choice on several ranks. Call it once the first matrix is there, before the solve.
+void set_up_blocks(KSP ksp);
+
+}  // namespace subcell

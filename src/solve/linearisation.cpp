@@ -1,0 +1,94 @@
+#include "solve/linearisation.hpp"
+
+#include <algorithm>
+
+#include "base/vec.hpp"
+#include "scheme/cell_jacobians.hpp"
+
+namespace subcell {
+
+namespace {
+
+PetscInt local_size(Vec x) {
+  PetscInt size = 0;
+  check(VecGetLocalSize(x, &size));
+  return size;
+}
+
+}  // namespace
+
+ShellMatrix::ShellMatrix(Vec like, Product product) : product_(std::move(product)) {
+  PetscErrorCode (*multiply)(Mat, Vec, Vec) = [](Mat a, Vec x, Vec y) {
+    return callback([&] {
+      Product* body = nullptr;
+      check(MatShellGetContext(a, static_cast<void*>(&body)));
+      (*body)(x, y);
+    });
+  };
+  check(MatCreateShell(PetscObjectComm(reinterpret_cast<PetscObject>(like)), local_size(like),
+                       local_size(like), PETSC_DETERMINE, PETSC_DETERMINE, &product_, mat_.out()));
+  check(MatShellSetOperation(mat_, MATOP_MULT, reinterpret_cast<void (*)()>(multiply)));
+}
+
+Linearisation::Linearisation(Residual& residual, Vec like)
+    : projects(residual.scheme().preserves_bounds() && residual.guarantee() != Guarantee::none),
+      residual_(residual),
+      bordered_(local_size(like) > residual.space().owned()),
+      approximate_(residual.space(), bordered_),
+      exact_(like, [this](Vec x, Vec y) { multiply(x, y); }),
+      state_(duplicate(like)) {}
+
+void Linearisation::multiply(Vec x, Vec y) {
+  residual_.differentiate(time_, state_, x, y);
+  if (bordered_) WriteView{y}[residual_.space().owned()] = 0;
+  if (scale != nullptr) check(VecPointwiseMult(y, scale, y));
+  check(VecAXPBY(y, shift_, -1, x));
+}
+
+/// The cells' Jacobians need the records of an evaluation at u, which is nearly always the last one.
+void Linearisation::revisit(Vec u) {
+  bool differs = residual_.work().empty();
+  {
+    const ReadView values(u);
+    for (int i = 0; !differs && i < residual_.space().owned(); ++i)
+      differs = residual_.work().front().states[i].at[state::u] != values[i];
+  }
+  residual_.move_to(time_);
+  if (reduce(residual_.space().comm(), differs ? 1 : 0, MPI_MAX) > 0) residual_.evaluate(time_, u, state_);
+}
+
+void Linearisation::move_to(double t, Vec u, double shift, Mat a) {
+  const LogScope event("SubcellAssembly");
+  ++assemblies_;
+  time_ = t;
+  shift_ = shift;
+  revisit(u);
+  check(VecCopy(u, state_));
+  approximate_.begin();
+  add_cell_jacobians(residual_, blend.low_order, approximate_);
+  for (int i = 0; i < residual_.space().owned(); ++i) {
+    // A node that nothing moves keeps its value.
+    const double rate = residual_.stiffness().rate(i, 0);
+    double& diagonal = approximate_.diagonal(i);
+    diagonal += (blend.diagonal + 1e-12) * rate;
+    if (rate == 0 && diagonal == 0 && shift == 0) diagonal = 1;
+  }
+  approximate_.end();
+  if (scale != nullptr) {
+    check(MatDiagonalScale(approximate(), scale, nullptr));
+    check(MatShift(approximate(), shift));
+  }
+  if (a == nullptr || a == approximate()) return;
+  check(MatAssemblyBegin(a, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(a, MAT_FINAL_ASSEMBLY));
+}
+
+void Linearisation::project(Vec u) const {
+  if (!projects) return;
+  const Range set = residual_.invariant_set();
+  const WriteView values(u);
+  for (int i = 0, owned = residual_.space().owned(); i < owned; ++i)
+    values[i] = std::clamp(values[i], set.low, set.high);
+}
+
+}  // namespace subcell

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <functional>
+
+#include "scheme/residual.hpp"
+#include "space/cell_matrix.hpp"
+
+namespace subcell {
+
+/// A square matrix that is known by its product, y = A x.
+class ShellMatrix {
+ public:
+  using Product = std::function<void(Vec x, Vec y)>;
+
+  /// It acts on vectors that are laid out as `like` is.
+  ShellMatrix(Vec like, Product product);
+  ShellMatrix(const ShellMatrix&) = delete;
+  ShellMatrix& operator=(const ShellMatrix&) = delete;
+  ~ShellMatrix() = default;
+
+  operator Mat() const { return mat_; }
+
+ private:
+  Product product_;
+  Handle<Mat> mat_;
+};
+
+/// What is mixed into the Jacobian, which alone may be singular and has no stable incomplete factors.
+struct Blend {
+  double low_order = 0;  ///< the share of the low-order scheme's Jacobian
+  double diagonal = 0;   ///< a multiple of its diagonal: the inverse of a local Courant number
+};
+
+/// The derivatives of F(u) = -r(u), which a steady solve brings to zero, or of F(u) = shift u - W^-1 r(u) in
+/// a step of time or pseudo-time, where W is diagonal. Methods are collective.
+class Linearisation {
+ public:
+  /// Vectors are laid out as `like` is. If it has one entry more on each rank than the space, F is taken to
+  /// depend on that entry by `shift` alone.
+  Linearisation(Residual& residual, Vec like);
+
+  Vec state() const { return state_; }
+  Residual& residual() const { return residual_; }
+  /// The generalised Jacobian of F, by forward differentiation.
+  Mat exact() const { return exact_; }
+  /// Its cell-wise part, mixed as `blend` says.
+  Mat approximate() const { return approximate_.mat(); }
+
+  /// Takes both at the state u. This is the body of a Jacobian callback, which may be given a matrix-free
+  /// `a`.
+  void move_to(double t, Vec u, double shift, Mat a = nullptr);
+  /// Moves each coefficient into the invariant set, if `projects`. Not collective.
+  void project(Vec u) const;
+  /// The number of times that `approximate` has been assembled.
+  long assemblies() const { return assemblies_; }
+
+  Blend blend;
+  Handle<Vec> scale;  ///< W^-1, or null
+  bool projects;      ///< by default, if the scheme keeps the invariant set
+
+ private:
+  void multiply(Vec x, Vec y);
+  void revisit(Vec u);
+
+  Residual& residual_;
+  bool bordered_;
+  CellMatrix approximate_;
+  ShellMatrix exact_;
+  Handle<Vec> state_;
+  double time_ = 0;
+  double shift_ = 0;
+  long assemblies_ = 0;
+};
+
+}  // namespace subcell

@@ -1,0 +1,81 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <memory>
+
+#include "solve/linearisation.hpp"
+#include "solve/watch.hpp"
+
+namespace subcell {
+
+enum class SteadyMethod { automatic, anderson, newton, pseudo, march };
+
+/// The word for a method in -steady_method.
+const char* name(SteadyMethod method);
+
+struct SteadyResult {
+  SteadyEnd end = SteadyEnd::stalled;
+  long iterations = 0;
+  long jacobians = 0;  ///< assembled
+  double relative_residual = 0;
+  SteadyMethod method = SteadyMethod::automatic;  ///< the one that was used last
+
+  bool converged() const { return end == SteadyEnd::converged; }
+};
+
+/// Solves r(u) = 0 through SNES. A solve is a course of attempts, each of which goes on from the best state
+/// so far until it converges or stalls; docs/steady.md describes them.
+class Steady {
+ public:
+  /// Reads -steady_*, -snes_*, -ksp_* and -pc_*. Throws an InputError if the steady state is not unique.
+  /// Collective.
+  explicit Steady(Residual& residual);
+  Steady(const Steady&) = delete;
+  Steady& operator=(const Steady&) = delete;
+  ~Steady();
+
+  /// That of the first attempt. Its convergence test is taken; monitors are free.
+  SNES snes() const;
+
+  /// In `after_iteration`: the best state so far.
+  Vec best() const { return watch_.best(); }
+
+  double rtol = 1e-8;
+  /// Asked on each rank after each iteration. The solve stops if any says yes.
+  std::function<bool()> stop_wanted;
+  /// Called on all ranks after each iteration.
+  std::function<void(long iteration, double relative_residual, SteadyMethod method)> after_iteration;
+
+  /// u holds the initial state, to whose residual the tolerance refers. If `initial` is given it holds that
+  /// state, and u is a warm start. On return u is the best state found, and the last that the residual has
+  /// evaluated. Collective.
+  SteadyResult solve(Vec u, Vec initial = nullptr);
+
+ private:
+  struct Attempt;
+  struct Solver;
+
+  Solver& solver(SteadyMethod method);
+  std::vector<Attempt> course() const;
+  double norm_at(Vec u);
+  double tolerance(Vec initial, double reference) const;
+  bool cover(Vec u);
+  void start_from_low_order(Vec u);
+  SteadyEnd run(const Attempt& attempt, Vec u);
+  SteadyEnd follow_course(Vec u);
+
+  Residual& residual_;
+  Handle<Vec> work_;
+  Watch watch_;
+  std::unique_ptr<Linearisation> linearisation_;
+  std::map<SteadyMethod, std::unique_ptr<Solver>> solvers_;
+  SteadyMethod method_ = SteadyMethod::automatic;
+  SteadyMethod current_ = SteadyMethod::automatic;
+  double atol_ = 0;
+  double cfl_ = 1;
+  long most_evaluations_ = 0;
+  Range covered_ = empty_range;
+};
+
+}  // namespace subcell

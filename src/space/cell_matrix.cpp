@@ -1,0 +1,131 @@
+#include "space/cell_matrix.hpp"
+
+#include <algorithm>
+#include <limits>
+#include <numeric>
+
+#include "space/node_cells.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+
+CellMatrix::CellMatrix(const Space& space, bool bordered) : space_(space), bordered_(bordered) {
+  collectively(space.comm(), [&] { find_pattern(); });
+  if (size_of(space.comm()) > 1)
+    create_distributed();
+  else
+    create_sequential();
+  // Factorisations with inodes fail in an order that separates a cell's interior nodes.
+  check(MatSetOption(mat_, MAT_USE_INODES, PETSC_FALSE));
+}
+
+void CellMatrix::create_sequential() {
+  if (bordered_) {
+    columns_.push_back(space_.owned());
+    starts_.push_back(starts_.back() + 1);
+  }
+  values_.resize(columns_.size());
+  const auto n = static_cast<PetscInt>(starts_.size()) - 1;
+  check(MatCreateSeqAIJWithArrays(space_.comm(), n, n, starts_.data(), columns_.data(), values_.data(),
+                                  mat_.out()));
+}
+
+void CellMatrix::find_pattern() {
+  const NodeCells mesh(space_);
+  for (const Batches& batches : space_.blocks)
+    places_.emplace_back(batches.count, lanes * batches.nodes * batches.nodes);
+  std::vector<int> seen_by(space_.local(), -1);
+  std::vector<std::uint16_t> place(space_.local());
+  starts_.assign(1, 0);
+  for (int i = 0; i < space_.local(); ++i) {
+    for (const int c : mesh.around(i)) {
+      const CellPlace& cell = mesh.cells()[c];
+      for (int node = 0; node < space_.blocks[cell.block].nodes; ++node)
+        if (const int j = unknown_at(space_, cell, node); std::exchange(seen_by[j], i) != i)
+          columns_.push_back(j);
+    }
+    const std::size_t length = columns_.size() - starts_[i];
+    if (length > std::numeric_limits<std::uint16_t>::max() ||
+        columns_.size() > std::numeric_limits<PetscInt>::max())
+      throw InputError("the Jacobian has too many entries for one rank: use more ranks, or a lower -degree");
+    std::sort(columns_.begin() + starts_[i], columns_.end());
+    starts_.push_back(static_cast<PetscInt>(columns_.size()));
+    for (std::size_t k = 0; k < length; ++k) place[columns_[starts_[i] + k]] = static_cast<std::uint16_t>(k);
+    diagonal_places_.push_back(place[i]);
+    for (const int c : mesh.around(i)) note_places(mesh.cells()[c], i, place);
+  }
+  columns_.shrink_to_fit();
+}
+
+void CellMatrix::note_places(const CellPlace& cell, int row, const std::vector<std::uint16_t>& place) {
+  const int n = space_.blocks[cell.block].nodes;
+  std::uint16_t* places = places_[cell.block][cell.batch];
+  for (int a = 0; a < n; ++a) {
+    if (unknown_at(space_, cell, a) != row) continue;
+    for (int b = 0; b < n; ++b) places[(cell.lane * n + a) * n + b] = place[unknown_at(space_, cell, b)];
+  }
+}
+
+/// A row is given room for all that any rank adds to it. Other ranks' entries may fall in either part.
+void CellMatrix::create_distributed() {
+  values_.resize(columns_.size());
+  const int extra = bordered_ ? 1 : 0;
+  std::vector<double> numbers(space_.local());
+  first_ = space_.first_global + extra * rank_of(space_.comm());
+  std::iota(numbers.begin(), numbers.end(), first_);
+  Exchange<double>(space_.halo).share(numbers.data());
+  global_numbers_.assign(numbers.begin(), numbers.end());
+  std::vector<double> lengths(space_.padded());
+  for (int i = 0; i < space_.local(); ++i) lengths[i] = starts_[i + 1] - starts_[i];
+  space_.assemble(lengths);
+
+  const PetscInt n = space_.owned();
+  const auto size = static_cast<PetscInt>(space_.global_size) + extra * size_of(space_.comm());
+  std::vector<PetscInt> own(n + extra, 1);
+  std::vector<PetscInt> other(n + extra);
+  for (int i = 0; i < n; ++i) {
+    const auto total = static_cast<PetscInt>(lengths[i]);
+    const auto first = columns_.begin() + starts_[i];
+    const auto last = columns_.begin() + starts_[i + 1];
+    const auto ghosts = std::lower_bound(first, last, n);
+    own[i] = std::min(total - static_cast<PetscInt>(last - ghosts), n);
+    other[i] = std::min(total - static_cast<PetscInt>(ghosts - first), size - n);
+  }
+  check(MatCreateAIJ(space_.comm(), n + extra, n + extra, size, size, 0, own.data(), 0, other.data(),
+                     mat_.out()));
+  for (PetscInt& column : columns_) column = global_numbers_[column];
+}
+
+void CellMatrix::begin() { std::fill(values_.begin(), values_.end(), 0.0); }
+
+void CellMatrix::add(int block, int batch, const Pack* entries) {
+  const Batches& batches = space_.blocks[block];
+  const int n = batches.nodes;
+  const std::uint16_t* place = places_[block][batch];
+  for (int lane = 0; lane < batches.filled[batch]; ++lane) {
+    for (int a = 0; a < n; ++a) {
+      double* row = &values_[starts_[batches.dofs[batch][a * lanes + lane]]];
+      for (int b = 0; b < n; ++b) row[*place++] += entries[a * n + b][lane];
+    }
+  }
+}
+
+void CellMatrix::end() {
+  if (size_of(space_.comm()) == 1) {
+    // Borrowing the array tells PETSc that the values have changed.
+    double* values = nullptr;
+    check(MatSeqAIJGetArray(mat_, &values));
+    check(MatSeqAIJRestoreArray(mat_, &values));
+  } else {
+    check(MatZeroEntries(mat_));
+    for (int i = 0; i < space_.local(); ++i)
+      check(MatSetValues(mat_, 1, &global_numbers_[i], starts_[i + 1] - starts_[i], &columns_[starts_[i]],
+                         &values_[starts_[i]], ADD_VALUES));
+    const PetscInt last = first_ + space_.owned();
+    if (bordered_) check(MatSetValue(mat_, last, last, 0, ADD_VALUES));
+  }
+  check(MatAssemblyBegin(mat_, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(mat_, MAT_FINAL_ASSEMBLY));
+}
+
+}  // namespace subcell

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <petscmat.h>
+
+#include <cstdint>
+#include <vector>
+
+#include "space/node_cells.hpp"
+#include "space/space.hpp"
+
+namespace subcell {
+
+/// An AIJ matrix that couples all the nodes of each cell, made to be filled again and again: the place of
+/// every element entry is looked up once.
+class CellMatrix {
+ public:
+  /// If `bordered`, each rank has one row and column more, with only a zero on the diagonal. Collective.
+  CellMatrix(const Space& space, bool bordered);
+
+  Mat mat() const { return mat_; }
+
+  /// Starts a sum at zero.
+  void begin();
+  /// Adds the element matrices of one batch, given as [row node][column node].
+  void add(int block, int batch, const Pack* entries);
+  /// Any local unknown, ghosts included, may be given.
+  double& diagonal(int i) { return values_[starts_[i] + diagonal_places_[i]]; }
+  /// Adds up the ranks' sums in `mat()`. Collective.
+  void end();
+
+ private:
+  void find_pattern();
+  void note_places(const CellPlace& cell, int row, const std::vector<std::uint16_t>& place);
+  void create_sequential();
+  void create_distributed();
+
+  const Space& space_;
+  bool bordered_;
+  /// This rank's sum, by rows, over its own unknowns and its ghosts. On one rank it is the storage of `mat_`.
+  std::vector<PetscInt> starts_;
+  std::vector<PetscInt> columns_;
+  std::vector<double> values_;
+  /// For each block, the place of an element entry in its row, as [batch][lane][row node][column node].
+  std::vector<PerBatch<std::uint16_t>> places_;
+  std::vector<std::uint16_t> diagonal_places_;
+  std::vector<PetscInt> global_numbers_;
+  PetscInt first_ = 0;
+  Handle<Mat> mat_;
+};
+
+}  // namespace subcell
