@@ -11,6 +11,6 @@ struct Box : BoxDefaults {
 
 /// Each rank builds one Cartesian block of the box. Its cells are in lexicographic order, x fastest, and the
 /// simplices of one box are together. Collective.
-Mesh box_mesh(MPI_Comm comm, const Box& box, int refinements = 0);
+Mesh box_mesh(MPI_Comm comm, const Box& coarse, int refinements = 0);
 
 }  // namespace subcell

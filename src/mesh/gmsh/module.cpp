@@ -3,7 +3,11 @@
 
 #include <fmt/format.h>
 #include <gmsh.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
+#include <filesystem>
+#include <fstream>
 #include <map>
 #include <numeric>
 #include <set>
@@ -172,11 +176,35 @@ void read_names_and_links(GmshModel& model) {
   }
 }
 
+/// A damaged count makes the SDK allocate, or loop, without end. A sound file needs a fraction of these
+/// limits. That on memory is lifted afterwards, as a threaded BLAS reserves much address space.
+void merge_within_limits(const std::string& path) {
+  const std::uintmax_t size = std::filesystem::file_size(path);
+  const auto lower = [](auto resource, rlim_t value) {
+    rlimit before{};
+    getrlimit(resource, &before);
+    const rlimit limit{std::min(before.rlim_cur, value), before.rlim_max};
+    setrlimit(resource, &limit);
+    return before;
+  };
+  rlim_t pages = 0;
+  const bool known = static_cast<bool>(std::ifstream("/proc/self/statm") >> pages);
+  lower(RLIMIT_CPU, 20 + size / 100'000);
+  const rlimit before = lower(
+      RLIMIT_AS, known ? pages * sysconf(_SC_PAGESIZE) + (rlim_t{256} << 20) + 100 * size : RLIM_INFINITY);
+  gmsh::merge(path);
+  setrlimit(RLIMIT_AS, &before);
+}
+
 void read(const std::string& path, GmshInput input, GmshModel& model) {
   gmsh::initialize(0, nullptr, false);
   gmsh::option::setNumber("General.Terminal", 0);
+  gmsh::option::setNumber("General.NumThreads", 1);  // more would make meshes that differ from run to run
   if (input == GmshInput::msh2) gmsh::option::setNumber("Mesh.SwitchElementTags", 1);
-  gmsh::merge(path);
+  if (input == GmshInput::script)
+    gmsh::merge(path);
+  else
+    merge_within_limits(path);
   for (const Entity& entity : entities_of(-1))
     model.geometry_dimension = std::max(model.geometry_dimension, entity.first);
   if (input == GmshInput::script && model.geometry_dimension > 0 && !has_elements(model.geometry_dimension))

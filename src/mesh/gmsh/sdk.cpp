@@ -34,20 +34,6 @@ GmshReader* load_reader() {
   return reinterpret_cast<GmshReader* (*)()>(entry)();
 }
 
-/// A damaged count makes the SDK allocate, or loop, without end. A sound file needs a fraction of these.
-void limit_resources(std::uintmax_t file_size) {
-  const auto lower = [](auto resource, rlim_t value) {
-    rlimit limit{};
-    getrlimit(resource, &limit);
-    limit.rlim_cur = std::min(limit.rlim_cur, value);
-    setrlimit(resource, &limit);
-  };
-  lower(RLIMIT_CPU, 20 + file_size / 100'000);
-  rlim_t pages = 0;
-  if (std::ifstream("/proc/self/statm") >> pages)
-    lower(RLIMIT_AS, pages * sysconf(_SC_PAGESIZE) + (rlim_t{256} << 20) + 100 * file_size);
-}
-
 /// The child leaves MPI, PETSc and the parent's handlers alone.
 void detach() {
   for (const int signal :
@@ -67,7 +53,7 @@ void detach() {
   Packer packer;
   try {
     GmshReader* reader = load_reader();
-    if (input != GmshInput::script) limit_resources(fs::file_size(path));
+
     GmshModel model;
     failure = reader(path, input, model);
     if (failure.empty()) packer(failure, model);
