@@ -14,6 +14,8 @@
 namespace subcell {
 namespace {
 
+std::vector<std::string> asked_for;
+
 std::string lower_case(std::string text) {
   for (char& c : text) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
   return text;
@@ -49,6 +51,7 @@ OptionGroup::OptionGroup(MPI_Comm comm, const std::string& title) : comm_(comm) 
 std::optional<std::string> OptionGroup::find(const std::string& name, const std::string& help,
                                              const std::string& shown) const {
   if (listing_) check(PetscPrintf(comm_, "  %s <%s>: %s\n", name.c_str(), shown.c_str(), help.c_str()));
+  if (std::find(asked_for.begin(), asked_for.end(), name) == asked_for.end()) asked_for.push_back(name);
   const char* value = nullptr;
   PetscBool set = PETSC_FALSE;
   check(PetscOptionsFindPair(nullptr, nullptr, name.c_str(), &value, &set));
@@ -116,6 +119,8 @@ std::optional<std::size_t> OptionGroup::pick(const std::string& name, const std:
   if (found == words.end()) throw InputError(fmt::format("{} {}: expected one of {}", name, *value, all));
   return found - words.begin();
 }
+
+const std::vector<std::string>& options_asked_for() { return asked_for; }
 
 bool has_option(const std::string& name) {
   PetscBool set = PETSC_FALSE;

@@ -55,4 +55,7 @@ class OptionGroup {
 /// Whether an option is given, with or without a value.
 bool has_option(const std::string& name);
 
+/// The names that any OptionGroup has read so far, given or not.
+const std::vector<std::string>& options_asked_for();
+
 }  // namespace subcell

@@ -49,6 +49,7 @@ double exact(const Point& point, double t) {
 
 NamedProblem make() {
   NamedProblem named;
+  named.title = "Burgers' equation";
   Problem& problem = named.problem;
   problem.flux = std::make_shared<Burgers>();
   problem.initial = [](const Point& x) { return exact(x, 0); };

@@ -17,6 +17,7 @@ double profile(const Point& x) {
 
 NamedProblem make() {
   NamedProblem named;
+  named.title = "Circular advection";
   Problem& problem = named.problem;
   problem.velocity = {[](const Point& x) { return x[1]; }, [](const Point& x) { return -x[0]; }};
   problem.inflow = problem.exact = profile;

@@ -14,6 +14,7 @@ double exact(const Point& x, double t) {
 
 NamedProblem make() {
   NamedProblem named;
+  named.title = "Advection of a Gaussian";
   named.dimension = 1;
   named.smooth = true;
   Problem& problem = named.problem;

@@ -52,6 +52,7 @@ class Kpp final : public Flux {
 
 NamedProblem make() {
   NamedProblem named;
+  named.title = "The KPP rotating wave";
   named.lower = {-2, -2.5, 0};
   named.upper = {2, 1.5, 1};
   Problem& problem = named.problem;

@@ -32,6 +32,8 @@ void exact(std::span<const Point> x, double t, std::span<double> values) {
 
 NamedProblem make() {
   NamedProblem named;
+  named.title = "Solid body rotation";
+  named.isolated = true;
   Problem& problem = named.problem;
   problem.velocity = {[](const Point& x) { return 2 * pi * (0.5 - x[1]); },
                       [](const Point& x) { return 2 * pi * (x[0] - 0.5); }};

@@ -1,0 +1,84 @@
+#include "app/checkpointer.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <csignal>
+
+#include "base/options.hpp"
+#include "io/files.hpp"
+
+namespace subcell {
+namespace {
+
+volatile std::sig_atomic_t caught = 0;
+
+/// A second Ctrl-C ends the program at once. Batch systems may well send SIGTERM twice.
+void note_signal(int number) {
+  caught = number;
+  std::signal(number, number == SIGINT ? SIG_DFL : note_signal);
+}
+
+}  // namespace
+
+Checkpointer::Checkpointer(MPI_Comm comm, std::map<std::string, std::string> formulas)
+    : comm_(comm), formulas_(std::move(formulas)) {
+  const OptionGroup options(comm, "Checkpoints");
+  path_ =
+      options.text("-checkpoint", "save the state now and then, on SIGINT or SIGTERM, and at the end (.h5)");
+  every_seconds_ = options.real("-checkpoint_seconds", "the wall time between checkpoints", 300, 0);
+  every_steps_ = options.integer("-checkpoint_steps",
+                                 "also save at multiples of this many steps or iterations", 0, 0, 1L << 40);
+  restart_ = options.text("-restart", "go on from a checkpoint of a run with the same options");
+  if (path_) check_writable(comm, "-checkpoint", *path_, {".h5", ".hdf5"});
+  for (const char* option : {"-checkpoint_seconds", "-checkpoint_steps"})
+    if (!path_ && has_option(option))
+      throw InputError(fmt::format("{} needs a file: add -checkpoint NAME.h5", option));
+}
+
+bool Checkpointer::restart(Simulation& simulation) const {
+  if (!restart_) return false;
+  const Checkpoint checkpoint = read_checkpoint(*restart_, simulation.mesh(), simulation.space().degree());
+  simulation.restore(*restart_, checkpoint);
+  auto all = formulas_;
+  all.insert(checkpoint.texts.begin(), checkpoint.texts.end());
+  for (const auto& [option, ignored] : all) {
+    const auto shown = [&name = option](const auto& texts) {
+      return texts.contains(name) ? '"' + texts.at(name) + '"' : "not given";
+    };
+    if (option.starts_with('-') && option != "-exact" && shown(checkpoint.texts) != shown(formulas_))
+      warn(comm_, fmt::format("{} was {} when {} was written, and is {} now", option, shown(checkpoint.texts),
+                              *restart_, shown(formulas_)));
+  }
+  return true;
+}
+
+void Checkpointer::catch_signals() {
+  since_last_ = {};
+  if (!path_) return;
+  for (const int number : {SIGINT, SIGTERM}) std::signal(number, note_signal);
+}
+
+int Checkpointer::signal() { return caught; }
+
+// The ranks' clocks differ, so they compare them: after half the steps that seem to be left, again and again.
+bool Checkpointer::due(long step) {
+  if (!path_) return false;
+  if (every_steps_ > 0 && step % every_steps_ == 0) return true;
+  if (++calls_ < next_look_) return false;
+  const double seconds = reduce(comm_, since_last_.seconds(), MPI_MAX);
+  const double ahead = std::clamp((every_seconds_ - seconds) / std::max(seconds, 1e-9) / 2, 0.0, 4.0);
+  next_look_ = calls_ + static_cast<long>(ahead * static_cast<double>(calls_));
+  return seconds >= every_seconds_;
+}
+
+void Checkpointer::write(Simulation& simulation) {
+  if (!path_) return;
+  Checkpoint checkpoint = simulation.checkpoint();
+  checkpoint.texts.insert(formulas_.begin(), formulas_.end());
+  write_checkpoint(*path_, checkpoint);
+  since_last_ = {};
+  calls_ = next_look_ = 0;
+}
+
+}  // namespace subcell

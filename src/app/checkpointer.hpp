@@ -1,0 +1,42 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+
+#include "app/progress.hpp"
+#include "app/simulation.hpp"
+
+namespace subcell {
+
+/// Decides when -checkpoint is written, and reads -restart. Methods are collective unless static.
+class Checkpointer {
+ public:
+  /// `formulas` are stored with the state, so that a restart can point out those that have changed.
+  Checkpointer(MPI_Comm comm, std::map<std::string, std::string> formulas);
+
+  const std::optional<std::string>& path() const { return path_; }
+  /// Restores the state of -restart, and returns whether there is one.
+  bool restart(Simulation& simulation) const;
+  /// From now on SIGINT and SIGTERM ask the solve to stop, if there is a checkpoint to write.
+  void catch_signals();
+  /// The signal that this rank has caught, or 0.
+  static int signal();
+
+  /// To be asked after each step or iteration. It communicates only a few times between checkpoints.
+  bool due(long step);
+  void write(Simulation& simulation);
+
+ private:
+  MPI_Comm comm_;
+  std::map<std::string, std::string> formulas_;
+  std::optional<std::string> path_;
+  std::optional<std::string> restart_;
+  long every_steps_ = 0;
+  double every_seconds_ = 0;
+  Stopwatch since_last_;
+  long calls_ = 0;  ///< of `due`, since the last checkpoint
+  long next_look_ = 1;
+};
+
+}  // namespace subcell

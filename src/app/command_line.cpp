@@ -1,0 +1,101 @@
+#include "app/command_line.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cctype>
+#include <cstdlib>
+
+#include "base/options_files.hpp"
+#include "base/text.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+bool one_of(const std::string& word, std::initializer_list<const char*> words) {
+  return std::find(words.begin(), words.end(), word) != words.end();
+}
+
+bool takes_formula(const std::string& option) {
+  const std::string name = lower_ascii(option);
+  return name.starts_with("-inflow_") || one_of(name, {"-velocity", "-stream_function", "-flux", "-initial",
+                                                       "-inflow", "-exact", "-source", "-reaction"});
+}
+
+bool is_name_character(unsigned char c) { return std::isalnum(c) != 0 || c == '_'; }
+
+/// PETSc's rule: a word that begins with a minus sign is an option, unless it begins with a number.
+bool is_option(const std::string& word) {
+  if (word.size() < 2 || word[0] != '-') return false;
+  char* end = nullptr;
+  static_cast<void>(std::strtod(word.c_str(), &end));
+  return end == word.c_str() || is_name_character(*end);
+}
+
+bool is_negated_formula(const std::string& word) {
+  if (!is_option(word) || word.starts_with("--") || takes_formula(word)) return false;
+  return one_of(word, {"-x", "-y", "-z", "-t", "-u", "-e", "-pi"}) || std::isdigit(word[1]) != 0 ||
+         !std::all_of(word.begin() + 1, word.end(), is_name_character);
+}
+
+void check_option(const std::string& word) {
+  if (const std::size_t sign = word.find('='); sign != std::string::npos && !takes_formula(word))
+    throw InputError(fmt::format("{}: a space, not =, separates an option from its value: {} {}", word,
+                                 word.substr(0, sign), word.substr(sign + 1)));
+  if (word.starts_with("--")) throw InputError(fmt::format("{}: options begin with a single -", word));
+}
+
+[[noreturn]] void refuse_stray(const std::string& word, const std::string& option) {
+  std::string cure = "options begin with -; see -help";
+  if (!option.empty()) cure = fmt::format("{} takes one value, so put quotation marks round one with spaces", option);
+  if (word.ends_with(".msh") || word.ends_with(".geo")) cure = "write -dm_plex_filename " + word;
+  if (word.ends_with(".opts")) cure = "write -options_file " + word;
+  throw InputError(fmt::format("\"{}\" belongs to no option: {}", word, cure));
+}
+
+}  // namespace
+
+std::vector<std::string> prepare_arguments(const std::vector<std::string>& arguments) {
+  std::vector<std::string> words = expand_options_files(arguments);
+  std::string option;
+  bool has_value = true;
+  for (std::string& word : words) {
+    if (one_of(word, {"--help", "-h", "--version"})) word = word == "--version" ? "-version" : "-help";
+    if (!has_value && takes_formula(option) && is_negated_formula(word)) word.insert(0, " ");
+    if (is_option(word)) {
+      check_option(word);
+      option = word;
+    } else if (has_value) {
+      refuse_stray(word, option);
+    }
+    has_value = !is_option(word);
+  }
+  return words;
+}
+
+const char* guide() {
+  return R"(Subcell solves u_t + div f + reaction u = source to high order, within the bounds of the data.
+
+  subcell -problem circular -plot u.png          also: gaussian, rotation, burgers, kpp
+  subcell -options_file options/plume.opts       commented examples to copy
+  subcell -dm_plex_filename duct.msh -velocity "y*(1-y),0" -inflow_inlet 1 -steady -output u.vtu
+  mpiexec -n 4 subcell ...                       the same on four ranks
+
+Mesh      -dm_plex_filename FILE.msh|FILE.geo, or a box: -dm_plex_dim 2 -dm_plex_box_faces 64,64
+          -dm_refine N   -degree P (1 to 6, in 3D to 4; default 2)
+Flux      -velocity "y,-x"   -stream_function F   -velocity_field NAME   -flux "u^2/2,u"
+Data      -initial F   -inflow F   -inflow_GROUP F   -source F   -reaction F   -exact F
+          F is a formula in x y z t, such as "x < 0.5 ? sin(pi*y)^2 : 0". Data not given are zero.
+Solve     -ts_max_time T   -ts_dt DT   or   -steady   -steady_rtol 1e-8   -steady_method M
+          -afc_scheme default|lo|galerkin_l|ev_l|...   -afc_range LOW,HIGH   -spectrum   -benchmark
+Results   -output u.vtu|u.pvd   -plot u.png   -summary run.json   -probe_points X,Y,...
+          -probe_line X0,Y0,X1,Y1 -probe_output u.csv   -checkpoint s.h5   -restart s.h5
+Status    0 done, 2 bad input, 3 not converged or not finite (the last good state is still written)
+
+PETSc's own options apply too: -snes_* -ksp_* -pc_* -ts_* -eps_* -log_view.
+-help lists below every option of the run that you describe; -help intro shows this screen alone.
+)";
+}
+
+}  // namespace subcell

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace subcell {
+
+/// The arguments as PETSc should see them. Options files are expanded, and a formula that begins with a minus
+/// sign is kept from being taken for an option. Words that PETSc would ignore throw an InputError.
+std::vector<std::string> prepare_arguments(const std::vector<std::string>& arguments);
+
+/// The screen with which -help opens.
+const char* guide();
+
+}  // namespace subcell

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <mpi.h>
+
+#include <memory>
+#include <string>
+
+#include "subcell/problem.hpp"
+
+namespace subcell {
+
+/// Notes the first value of a problem's data that is not finite. Data are evaluated deep inside collective
+/// operations, where one rank cannot throw, so the note waits until all ranks ask for it.
+class DataWatch {
+ public:
+  /// Wraps every field of the problem.
+  DataWatch(Problem& problem, int dimension);
+
+  /// The note, with the field's name and the place, or nothing. Collective.
+  std::string finding(MPI_Comm comm) const;
+  /// Until this is called, such values are replaced by zero, so that the set-up can finish.
+  void let_through() { notes_->replace = false; }
+
+ private:
+  struct Notes {
+    std::string first;
+    bool replace = true;
+  };
+
+  void watch(const std::string& name, Field& field, int dimension) const;
+
+  std::shared_ptr<Notes> notes_ = std::make_shared<Notes>();
+};
+
+}  // namespace subcell

@@ -1,0 +1,176 @@
+#include "app/outputs.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+#include <fstream>
+
+#include "base/options.hpp"
+#include "io/escape.hpp"
+#include "io/files.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+constexpr int default_frames = 20;
+
+Slice parse_slice(const std::string& text) {
+  const std::size_t axis = std::string_view("xyz").find(text[0]);
+  char* end = nullptr;
+  const double position = text.size() > 2 && text[1] == '=' ? std::strtod(&text[2], &end) : NAN;
+  if (axis == std::string_view::npos || !std::isfinite(position) || *end != '\0')
+    throw InputError(fmt::format("-plot_slice {}: expected a plane such as z=0.5", text));
+  return {static_cast<int>(axis), position};
+}
+
+std::vector<Point> as_points(const std::string& option, const std::vector<double>& numbers, int dimension) {
+  if (numbers.size() % dimension != 0)
+    throw InputError(fmt::format("{}: expected {} coordinates for each point, but found {} numbers", option,
+                                 dimension, numbers.size()));
+  std::vector<Point> points(numbers.size() / dimension);
+  for (std::size_t i = 0; i < numbers.size(); ++i) {
+    if (!std::isfinite(numbers[i])) throw InputError(option + ": the coordinates must be finite");
+    points[i / dimension][i % dimension] = numbers[i];
+  }
+  return points;
+}
+
+}  // namespace
+
+Outputs::Outputs(MPI_Comm comm) : comm_(comm) {
+  const OptionGroup options(comm, "Output");
+  output_ = options.text("-output", "the solution for ParaView: the last state (.vtu), or a series (.pvd)");
+  if (output_) check_writable(comm, "-output", *output_, {".vtu", ".pvd"});
+  vtu_style_.cells = options.choice<VtuCells>("-output_cells", "exact polynomials, or subcells for other readers",
+                                              VtuCells::bezier, {{"bezier", VtuCells::bezier}, {"linear", VtuCells::linear}});
+  interval_ = options.real("-output_interval", "the time between frames; by default a .pvd has 20", 0,
+                           std::numeric_limits<double>::min());
+  plot_style_.name = vtu_style_.name = options.text("-field_name", "the solution's name in files", "u").value_or("u");
+  if (output_ && output_->ends_with(".pvd")) series_.emplace(*output_, vtu_style_);
+  read_plot(options);
+  read_probes(options);
+  if (interval_ > 0 && output_ && !series_ && !table_)
+    throw InputError(fmt::format("-output_interval needs a series: name the -output .pvd, not {}", *output_));
+}
+
+void Outputs::read_plot(const OptionGroup& options) {
+  plot_ = options.text("-plot", "a picture of the last state (.png)");
+  if (plot_) check_writable(comm_, "-plot", *plot_, {".png"});
+  plot_style_.title = options.text("-plot_title", "its title").value_or("");
+  const std::vector<double> range = options.reals("-plot_range", "its range of values, as low,high");
+  if (!range.empty()) {
+    if (range.size() != 2 || !(range[0] < range[1]) || !std::isfinite(range[1] - range[0]))
+      throw InputError("-plot_range: expected two finite numbers low,high with low below high");
+    plot_style_.range = Range{range[0], range[1]};
+  }
+  if (const auto slice = options.text("-plot_slice", "its plane in 3D, as y=0.25; by default halfway along z"))
+    plot_style_.slice = parse_slice(*slice);
+}
+
+void Outputs::read_probes(const OptionGroup& options) {
+  points_ = options.reals("-probe_points", "report the solution at these points, as x,y,x,y,...");
+  line_ = options.reals("-probe_line", "sample it between two points, as x,y,x,y");
+  samples_ = static_cast<int>(options.integer("-probe_samples", "the line's number of samples", 201, 2, 1000000));
+  table_ = options.text("-probe_output", "a table of the points and the line, at each frame (.csv)");
+  if (table_) check_writable(comm_, "-probe_output", *table_, {".csv"});
+  if (table_ && points_.empty() && line_.empty()) throw InputError("-probe_output needs -probe_points or -probe_line");
+  if (!table_ && !line_.empty()) throw InputError("-probe_line needs a file: add -probe_output NAME.csv");
+}
+
+void Outputs::set_up(const Mesh& mesh, bool steady) {
+  dimension_ = mesh.dimension;
+  if (steady && interval_ > 0) throw InputError("-output_interval: a steady solve has no times");
+  if (const std::optional<Slice>& slice = plot_style_.slice) {
+    if (dimension_ != 3) throw InputError(fmt::format("-plot_slice is for 3D, but the mesh is {}D", dimension_));
+    const double low = mesh.lower[slice->axis];
+    const double high = mesh.upper[slice->axis];
+    if (slice->position < low - 1e-9 * (high - low) || slice->position > high + 1e-9 * (high - low))
+      throw InputError(fmt::format("-plot_slice misses the mesh, where {} runs from {:g} to {:g}", "xyz"[slice->axis], low, high));
+  }
+  if (!points_.empty() || !line_.empty()) find_probes(mesh);
+}
+
+void Outputs::find_probes(const Mesh& mesh) {
+  std::vector<Point> points = as_points("-probe_points", points_, dimension_);
+  const std::size_t single = points.size();
+  if (!line_.empty()) {
+    const std::vector<Point> ends = as_points("-probe_line", line_, dimension_);
+    if (ends.size() != 2) throw InputError(fmt::format("-probe_line: expected two points, but found {}", ends.size()));
+    for (const Point& point : line_points(ends[0], ends[1], samples_)) points.push_back(point);
+  }
+  probes_.emplace(mesh, points);
+  bool line_hits = line_.empty();
+  for (std::size_t i = 0; i < points.size(); ++i) {
+    if (i < single && !probes_->inside(i))
+      throw InputError(fmt::format("-probe_points: ({}) is outside the mesh",
+                                   fmt::join(points[i].begin(), points[i].begin() + dimension_, ", ")));
+    line_hits = line_hits || (i >= single && probes_->inside(i));
+  }
+  if (!line_hits) throw InputError("-probe_line misses the mesh");
+}
+
+double Outputs::interval(double end_time) const {
+  return interval_ == 0 && series_ && end_time < 1e30 ? end_time / default_frames : interval_;
+}
+
+std::string Outputs::table_header() const {
+  return fmt::format("t,{}{}", std::string_view("x,y,z,").substr(0, std::size_t{2} * dimension_), csv_escaped(vtu_style_.name));
+}
+
+void Outputs::resume(double time) {
+  if (series_) series_->resume(comm_, time);
+  if (!table_ || rank_of(comm_) != 0) return;
+  std::ifstream old(*table_);
+  std::string line;
+  if (!std::getline(old, line) || line != table_header()) return;
+  while (std::getline(old, line))
+    if (const double t = std::strtod(line.c_str(), nullptr); t <= time) rows_.emplace_back(t, line);
+}
+
+void Outputs::record(const CellValues& u, double time) {
+  if (series_) series_->add(u, time);
+  if (probes_) values_ = probes_->values(u);
+  if (!table_ || rank_of(comm_) != 0) return;
+  while (!rows_.empty() && rows_.back().first == time) rows_.pop_back();
+  for (std::size_t i = 0; i < values_.size(); ++i) {
+    const Point& x = probes_->points()[i];
+    rows_.emplace_back(time, fmt::format("{},{},{}", time, fmt::join(x.begin(), x.begin() + dimension_, ","),
+                                         probes_->inside(i) ? fmt::to_string(values_[i]) : ""));
+  }
+}
+
+void Outputs::write_table() const {
+  if (!table_) return;
+  std::string text = table_header() + '\n';
+  for (const auto& row : rows_) text += row.second + '\n';
+  write_text(comm_, *table_, text);
+}
+
+void Outputs::finish(const CellValues& u, double time, const std::string& title, const std::string& subtitle,
+                     const Field& exact) {
+  record(u, time);
+  write_table();
+  if (output_ && !series_) write_vtu(*output_, u, time, vtu_style_);
+  if (!plot_) return;
+  if (plot_style_.title.empty()) plot_style_.title = title;
+  plot_style_.subtitle = subtitle;
+  plot_style_.exact = exact;
+  write_plot(*plot_, u, time, plot_style_);
+}
+
+std::vector<std::pair<Point, double>> Outputs::point_values() const {
+  std::vector<std::pair<Point, double>> pairs;
+  for (std::size_t i = 0; i < std::min(points_.size() / dimension_, values_.size()); ++i)
+    pairs.emplace_back(probes_->points()[i], values_[i]);
+  return pairs;
+}
+
+std::vector<std::string> Outputs::paths() const {
+  std::vector<std::string> given;
+  for (const auto& path : {output_, plot_, table_})
+    if (path) given.push_back(*path);
+  return given;
+}
+
+}  // namespace subcell

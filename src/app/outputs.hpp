@@ -1,0 +1,66 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "io/plot.hpp"
+#include "io/probe.hpp"
+#include "io/vtu.hpp"
+
+namespace subcell {
+
+class OptionGroup;
+
+/// The files that show a solution: -output, -plot and -probe_*. All methods are collective.
+class Outputs {
+ public:
+  /// Reads the options, and refuses a path that cannot be written.
+  explicit Outputs(MPI_Comm comm);
+
+  /// Refuses what does not suit the mesh, and finds the probes in it.
+  void set_up(const Mesh& mesh, bool steady);
+  /// The time between frames, or zero if there are none.
+  double interval(double end_time) const;
+  /// Keeps what the files of an earlier run hold up to `time`.
+  void resume(double time);
+
+  /// Adds a frame to the series and rows to the table.
+  void record(const CellValues& u, double time);
+  /// The table is kept in memory until this is called.
+  void write_table() const;
+  /// Records the last state and writes the other files.
+  void finish(const CellValues& u, double time, const std::string& title, const std::string& subtitle,
+              const Field& exact);
+
+  /// The places of -probe_points, and the values last recorded there.
+  std::vector<std::pair<Point, double>> point_values() const;
+  std::vector<std::string> paths() const;
+  bool wanted() const { return output_ || plot_ || probes_; }
+
+ private:
+  void read_plot(const OptionGroup& options);
+  void read_probes(const OptionGroup& options);
+  void find_probes(const Mesh& mesh);
+  std::string table_header() const;
+
+  MPI_Comm comm_;
+  int dimension_ = 0;
+  std::optional<std::string> output_;
+  VtuStyle vtu_style_;
+  std::optional<VtuSeries> series_;
+  double interval_ = 0;
+
+  std::optional<std::string> plot_;
+  PlotStyle plot_style_;
+
+  std::vector<double> points_;
+  std::vector<double> line_;
+  int samples_ = 0;
+  std::optional<std::string> table_;
+  std::optional<Probes> probes_;
+  std::vector<double> values_;
+  std::vector<std::pair<double, std::string>> rows_;  ///< of the table, by time; on rank 0
+};
+
+}  // namespace subcell

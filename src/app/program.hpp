@@ -1,0 +1,52 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "app/checkpointer.hpp"
+#include "app/outputs.hpp"
+#include "app/problem_options.hpp"
+#include "app/progress.hpp"
+#include "app/report.hpp"
+
+namespace subcell {
+
+/// One run of the program, in the steps that main takes. All are collective.
+class Program {
+ public:
+  /// Reads the options that need no mesh, so that slips in them are refused at once.
+  explicit Program(MPI_Comm comm);
+
+  /// Makes the mesh, the space, the initial or restored state and the solver.
+  void set_up();
+  /// For -help: lists the options of the solver that this run does not use.
+  void list_other_options();
+  /// Solves, or with -benchmark times the kernels, and prints the result.
+  void run();
+  /// Writes the files, and returns the exit status.
+  int finish();
+
+ private:
+  void follow(Steady& steady);
+  void follow(Transient& transient);
+  void save_if_due(long step);
+  void print(const std::string& text) const;
+  int status();
+
+  MPI_Comm comm_;
+  ProblemOptions problem_;
+  Discretisation discretisation_;
+  Outputs outputs_;
+  Checkpointer checkpoints_;
+  Progress progress_;
+  std::optional<std::string> summary_;
+  bool wants_benchmark_ = false;
+  bool wants_spectrum_ = false;
+
+  std::unique_ptr<Simulation> simulation_;
+  std::optional<Spectrum> spectrum_;
+  Stopwatch clock_;
+  Report report_;
+};
+
+}  // namespace subcell

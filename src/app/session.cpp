@@ -1,0 +1,135 @@
+#include "app/session.hpp"
+
+#include <fmt/format.h>
+#include <slepcsys.h>
+
+#include <chrono>
+#include <csignal>
+#include <regex>
+#include <thread>
+
+#include "app/command_line.hpp"
+#include "base/petsc.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+using Words = std::vector<std::string>;
+
+struct Failure {
+  int status = done;
+  std::string message;
+};
+
+/// PETSc's messages quote a bad value, but seldom its option.
+std::string with_culprit(const std::string& message, const Words& arguments) {
+  const std::string spaced = " " + std::regex_replace(message, std::regex("[\\s:\"']|[.,](\\s|$)"), " ") + " ";
+  for (std::size_t i = arguments.size(); i-- > 1;) {
+    const std::string& option = arguments[i - 1];
+    const bool petscs = std::regex_search(option, std::regex("^-(\\w+_)?(snes|ksp|pc|ts|eps|st|mat|vec|log)_"));
+    if (petscs && spaced.find(" " + arguments[i] + " ") != std::string::npos)
+      return fmt::format("{} {}: {}", option, arguments[i], message);
+  }
+  return "PETSc: " + message;
+}
+
+bool is_users_fault(PetscErrorCode code) {
+  switch (code) {
+    case PETSC_ERR_ARG_OUTOFRANGE:
+    case PETSC_ERR_ARG_UNKNOWN_TYPE:
+    case PETSC_ERR_ARG_WRONG:
+    case PETSC_ERR_ARG_WRONGSTATE:
+    case PETSC_ERR_ARG_INCOMP:
+    case PETSC_ERR_FILE_OPEN:
+    case PETSC_ERR_MISSING_FACTOR:
+    case PETSC_ERR_SUP:
+    case PETSC_ERR_USER:
+    case PETSC_ERR_USER_INPUT:
+      return true;
+    default:
+      return false;
+  }
+}
+
+/// Describes the exception in flight.
+Failure current_failure(const Words& arguments) {
+  const char* no_memory = "out of memory: use fewer cells, a lower degree or more machines";
+  try {
+    throw;
+  } catch (const InputError& error) {
+    return {bad_input, error.what()};
+  } catch (const PetscFailure& error) {
+    if (error.code() == PETSC_ERR_MEM) return {bad_input, no_memory};
+    return {is_users_fault(error.code()) ? bad_input : internal_error, with_culprit(error.what(), arguments)};
+  } catch (const std::bad_alloc&) {
+    return {bad_input, no_memory};
+  } catch (const std::exception& error) {
+    return {internal_error, error.what()};
+  }
+}
+
+/// Whether every rank gets here soon. If not, the others are waiting for this one somewhere else.
+bool all_arrive(MPI_Comm comm) {
+  MPI_Request barrier = MPI_REQUEST_NULL;
+  MPI_Ibarrier(comm, &barrier);
+  int arrived = 0;
+  for (int tries = 0; tries < 10000; ++tries) {
+    MPI_Test(&barrier, &arrived, MPI_STATUS_IGNORE);
+    if (arrived != 0) break;
+    std::this_thread::sleep_for(std::chrono::milliseconds(2));
+  }
+  return arrived != 0;
+}
+
+void report(const Failure& failure, MPI_Comm comm) {
+  const bool together = all_arrive(comm);
+  std::fflush(stdout);
+  if (!together || rank_of(comm) == 0) fmt::print(stderr, "error: {}\n", failure.message);
+  if (!together) MPI_Abort(MPI_COMM_WORLD, failure.status);
+}
+
+/// Starts PETSc on `words`, which must outlive it, and returns its failure if there is one.
+Failure start_petsc(Words& words, std::vector<char*>& pointers) {
+  for (std::string& word : words) pointers.push_back(word.data());
+  pointers.push_back(nullptr);
+  int count = static_cast<int>(words.size());
+  char** values = pointers.data();
+  try {
+    check(PetscPushErrorHandler(PetscReturnErrorHandler, nullptr));
+    check(SlepcInitialize(&count, &values, nullptr, guide()));
+  } catch (const PetscFailure& error) {
+    return {bad_input, with_culprit(error.what(), words)};
+  }
+  // PETSc answers these with a traceback.
+  for (const int number : {SIGTERM, SIGPIPE, SIGHUP}) std::signal(number, SIG_DFL);
+  return {};
+}
+
+}  // namespace
+
+int run_session(int argc, char** argv, const std::function<int(const Words&)>& body) {
+  MPI_Init(&argc, &argv);
+  MPI_Comm failures = MPI_COMM_NULL;
+  MPI_Comm_dup(MPI_COMM_WORLD, &failures);
+  Words arguments;
+  Words words{argv[0]};
+  std::vector<char*> pointers;
+  int status = done;
+  try {
+    collectively(failures, [&] { arguments = prepare_arguments({argv + 1, argv + argc}); });
+    words.insert(words.end(), arguments.begin(), arguments.end());
+    if (const Failure failure = start_petsc(words, pointers); failure.status != done) throw InputError(failure.message);
+    status = body(arguments);
+    check(SlepcFinalize());
+  } catch (const std::exception&) {
+    const Failure failure = current_failure(arguments);
+    report(failure, failures);
+    status = failure.status;
+  }
+  MPI_Comm_free(&failures);
+  MPI_Finalize();
+  return status;
+}
+
+}  // namespace subcell

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "app/data_watch.hpp"
+#include "io/checkpoint.hpp"
+#include "solve/steady.hpp"
+#include "solve/transient.hpp"
+#include "space/projection.hpp"
+#include "subcell/solver.hpp"
+
+namespace subcell {
+
+struct Discretisation {
+  int degree = 2;
+  std::optional<Projection> projection;  ///< of the initial data; by default the scheme's own
+  bool smooth = false;                   ///< the paper's schemes start from an L2 projection
+
+  /// Reads -degree and -initial_projection.
+  static Discretisation from_options(MPI_Comm comm, int degree = 2);
+};
+
+/// One problem on one mesh, from its initial state to its result. The program and the library's Solver share
+/// it. Methods that do more than return a member are collective.
+class Simulation {
+ public:
+  /// Sets up the space, the initial state and the residual.
+  Simulation(Mesh mesh, Problem problem, const Discretisation& choice);
+
+  /// Makes the steady solver or the time stepper, which read their options.
+  void create_solver();
+  /// Replaces the state by a stored one. Throws an InputError if that belongs to another problem.
+  void restore(const std::string& path, const Checkpoint& checkpoint);
+  Result solve();
+  /// Describes the current state, without solving.
+  Result inspect();
+  /// The current state, also from within a solver's hooks.
+  Checkpoint checkpoint();
+
+  const Mesh& mesh() const { return mesh_; }
+  const Problem& problem() const { return problem_; }
+  const Space& space() const { return space_; }
+  Residual& residual() { return *residual_; }
+  Steady* steady() { return steady_ ? &*steady_ : nullptr; }
+  Transient* transient() { return transient_ ? &*transient_ : nullptr; }
+  Vec solution() const { return u_; }
+  double time() const { return state_ ? state_->time : 0; }
+  /// Whether the last solve ended because its `stop_wanted` hook asked it to.
+  bool stopped() const { return stopped_; }
+  /// The degree, the size and the time, for a picture.
+  std::string caption() const;
+
+ private:
+  void check_data();
+  void solve_steady(Result& result);
+  void solve_in_time(Result& result);
+  void measure(Result& result);
+  double residual_norm(double t, Vec u);
+  double absolute_mass() const;
+
+  Mesh mesh_;
+  Problem problem_;
+  DataWatch watch_;
+  Space space_;
+  Handle<Vec> u_;
+  Handle<Vec> initial_;  ///< the initial state of a steady solve, once u_ may have left it
+  std::optional<Residual> residual_;
+  std::optional<Steady> steady_;
+  std::optional<Transient> transient_;
+  std::optional<TransientState> state_;
+  double initial_absolute_mass_ = 0;
+  double initial_residual_ = 0;  ///< in time
+  bool warm_ = false;
+  bool solving_ = false;
+  bool stopped_ = false;
+};
+
+}  // namespace subcell

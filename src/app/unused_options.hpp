@@ -1,0 +1,21 @@
+#pragma once
+
+#include <mpi.h>
+
+#include <string>
+#include <vector>
+
+namespace subcell {
+
+/// The options that nothing has read so far, each with its leading minus sign, and their values.
+/// Looking at them here does not count as reading them.
+std::vector<std::pair<std::string, std::string>> unread_options();
+
+/// Throws an InputError for the first of `arguments` that nothing has read and that PETSc will not read
+/// later. Options from the environment or a .petscrc serve other programs too, so they are left alone.
+void refuse_unused_options(MPI_Comm comm, const std::vector<std::string>& arguments);
+
+/// After the solve, warns of options for inner solvers that turned out not to exist.
+void warn_of_unused_options(MPI_Comm comm, const std::vector<std::string>& arguments);
+
+}  // namespace subcell
