@@ -100,14 +100,13 @@ class Element {
 
   /// r_i = the integral of phi_i s + grad(phi_i) . flux. Overwrites `s`.
   template <class T>
-  void integrate(T* s, const T (*flux)[max_points], T* r) const {
+  void integrate(const Reference::Tests& tests, T* s, const T (*flux)[max_points], T* r) const {
     if constexpr (is_simplex(shape)) {
-      to_nodes(ref.test_values, s, r);
-      repeat(Fixed<dim>{},
-             [&](int k) { dense<true>(ref.test_derivatives[k], nodes(), points(), flux[k], r); });
+      to_nodes(tests.values, s, r);
+      repeat(Fixed<dim>{}, [&](int k) { dense<true>(tests.derivatives[k], nodes(), points(), flux[k], r); });
     } else {
-      repeat(Fixed<dim>{}, [&](int k) { sweep<Fold::odd, true>(ref.test_derivatives[0], k, flux[k], s); });
-      to_nodes(ref.test_values, s, r);
+      repeat(Fixed<dim>{}, [&](int k) { sweep<Fold::odd, true>(tests.derivatives[0], k, flux[k], s); });
+      to_nodes(tests.values, s, r);
     }
   }
 

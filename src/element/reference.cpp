@@ -39,11 +39,12 @@ Reference::Reference(Shape cell_shape, int cell_degree, FluxGraph flux_graph)
   const Quadrature points = quadrature(base, 2 * degree);
   const Table at_lobatto = basis_values(base, degree, lobatto_points(base, degree));
   values = basis_values(base, degree, points.points);
-  test_values = testing_table(values, points);
-  fit = is_simplex(shape) ? solve(test_values * values, test_values) : inverse(values);
+  tests.values = testing_table(values, points);
+  fit = is_simplex(shape) ? solve(tests.values * values, tests.values) : inverse(values);
   points_to_lobatto = at_lobatto * fit;
   lobatto_to_coefficients = inverse(at_lobatto);
   lobatto_to_points = values * lobatto_to_coefficients;
+  lobatto_tests.values = testing_table(lobatto_to_points, points);
   identity = Table(values.columns(), values.columns());
   for (int i = 0; i < identity.rows(); ++i) identity(i, i) = 1;
 
@@ -51,14 +52,15 @@ Reference::Reference(Shape cell_shape, int cell_degree, FluxGraph flux_graph)
     for (int k = 0; k < dimension(shape); ++k) {
       derivatives.push_back(basis_derivatives(shape, degree, points.points, k));
       fitted_derivatives.push_back(differentiation(shape, degree, k) * fit);
-      test_derivatives.push_back(testing_table(derivatives[k], points));
+      tests.derivatives.push_back(testing_table(derivatives[k], points));
+      lobatto_tests.derivatives.push_back(testing_table(derivatives[k] * lobatto_to_coefficients, points));
     }
   } else {
     const Table derivative = basis_derivatives(base, degree, points.points, 0) * fit;
     derivatives = {fold(derivative)};
-    test_derivatives = {fold(adjoint(derivative, points))};
-    for (Table* table : {&values, &fit, &test_values, &points_to_lobatto, &lobatto_to_points,
-                         &lobatto_to_coefficients, &identity})
+    tests.derivatives = lobatto_tests.derivatives = {fold(adjoint(derivative, points))};
+    for (Table* table : {&values, &fit, &tests.values, &lobatto_tests.values, &points_to_lobatto,
+                         &lobatto_to_points, &lobatto_to_coefficients, &identity})
       *table = fold(*table);
   }
 

@@ -26,10 +26,15 @@ struct Reference {
   Table values;  ///< coefficients to quadrature points
   /// Simplex: coefficients to derivatives at the points, one table a direction. Box: values to derivatives.
   std::vector<Table> derivatives;
-  Table test_values;  ///< the transpose of `values`, with the weights
-  /// Simplex: the transposes of `derivatives`, with the weights. Box: the adjoint, to go before
-  /// `test_values`.
-  std::vector<Table> test_derivatives;
+
+  /// Integration against a basis and its gradient.
+  struct Tests {
+    Table values;  ///< the transpose of the basis at the points, with the weights
+    /// Simplex: the same for its derivatives. Box: the adjoint of the derivative, to go before `values`.
+    std::vector<Table> derivatives;
+  };
+  Tests tests;          ///< the Bernstein basis
+  Tests lobatto_tests;  ///< the Lagrange basis of the Lobatto points
 
   Table fit;  ///< values at the points to the coefficients of their L2 projection
   /// Simplex: values at the points to the coefficients of the derivatives of that projection.

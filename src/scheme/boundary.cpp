@@ -70,6 +70,9 @@ void Boundary::fill(FaceSet& set, const std::vector<int>& cells) const {
   const Quadrature rule = quadrature(face_shape(batches.shape), 2 * space_.degree());
   set.values = basis_values(face_shape(batches.shape), space_.degree(), rule.points);
   set.test = testing_table(set.values, rule);
+  const Shape shape = face_shape(batches.shape);
+  set.lobatto_test = testing_table(
+      set.values * interpolation(shape, space_.degree(), lobatto_points(shape, space_.degree())), rule);
   set.nodes = set.values.columns();
   set.points = rule.size();
   set.count = (static_cast<int>(cells.size()) + lanes - 1) / lanes;

@@ -20,6 +20,7 @@ struct FaceSet {
 
   Table values;  ///< coefficients to quadrature points
   Table test;
+  Table lobatto_test;  ///< with the Lagrange basis of the Lobatto points
   std::vector<int> filled;
   PerBatch<int> cells;  ///< the place of each face's cell in its block: batch * lanes + lane
   PerBatch<int> dofs;
@@ -57,6 +58,10 @@ class Boundary {
   /// Adds the nodal terms to the residual, and the zero-sum ones to `work[block].boundary`.
   template <class S>
   void apply(const std::vector<Work<S>>& work, Outflow& outflow) const;
+
+  /// Adds the inflow condition to the defect of the local rate.
+  template <class S>
+  void add_rate_defect(const std::vector<Work<S>>& work) const;
 
   /// Adds bounds on the integrals of phi_i max(0, -f' . n) and of phi_i |f' . n|.
   void add_rates(const Law& law, std::vector<double>& entering, std::vector<double>& crossing) const;

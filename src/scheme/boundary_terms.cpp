@@ -24,13 +24,8 @@ class FaceBatch {
   /// Returns the rate at which u leaves through each face.
   Pack run() {
     const int* dofs = set_.dofs[batch_];
-    for (int a = 0; a < set_.nodes; ++a) {
-      T rate;
-      gather_record(work_.states, &dofs[a * lanes], u_[a], rate, down_[a], up_[a]);
-    }
-    multiply(set_.values, u_, u_q_);
+    load();
     normal_flux(set_.nodal_normal[batch_], set_.nodes, u_, nodal_flux_);
-    normal_speed(u_q_, speed_);
     T r[most_nodes];
     inflow_terms(r);
     if (work_.scheme.target) add_group_error(r);
@@ -44,7 +39,29 @@ class FaceBatch {
     return outflow;
   }
 
+  void add_rate_defect() {
+    load();
+    T defect[most_nodes];
+    for (int q = 0; q < set_.points; ++q) inward_[q] = inward_[q] * (u_q_[q] - set_.inflow[batch_][q]);
+    multiply(set_.lobatto_test, inward_, defect);
+    for (int a = 0; a < set_.nodes; ++a)
+      scatter_sum(defect[a], &set_.dofs[batch_][a * lanes], work_.residual);
+  }
+
  private:
+  void load() {
+    for (int a = 0; a < set_.nodes; ++a) {
+      T rate;
+      gather_record(work_.states, &set_.dofs[batch_][a * lanes], u_[a], rate, down_[a], up_[a]);
+    }
+    multiply(set_.values, u_, u_q_);
+    normal_speed(u_q_, speed_);
+    if (work_.law.flux != nullptr && work_.scheme.inflow == Scheme::Inflow::godunov)
+      godunov_speed(inward_);
+    else
+      for (int q = 0; q < set_.points; ++q) inward_[q] = min(speed_[q], T{});
+  }
+
   void contract(const Pack* normal, int count, const T* f, T* out) const {
     for (int i = 0; i < count; ++i) {
       out[i] = T{};
@@ -97,18 +114,13 @@ class FaceBatch {
   }
 
   void inflow_terms(T* r) const {
-    T a[most_points];
-    if (work_.law.flux != nullptr && work_.scheme.inflow == Scheme::Inflow::godunov)
-      godunov_speed(a);
-    else
-      for (int q = 0; q < set_.points; ++q) a[q] = min(speed_[q], T{});
     const Face& face = work_.data.ref.graph.faces[set_.face];
     const Pack* inflow = set_.inflow[batch_];
     for (int i = 0; i < set_.nodes; ++i) {
       T lumped{};
       T rest{};
       for (int q = 0; q < set_.points; ++q) {
-        const T weight = set_.test(i, q) * a[q];
+        const T weight = set_.test(i, q) * inward_[q];
         lumped += weight * (u_[i] - inflow[q]);
         rest += weight * (u_q_[q] - u_[i]);
       }
@@ -143,7 +155,7 @@ class FaceBatch {
   const Work<S>& work_;
   int batch_;
   T u_[most_nodes], down_[most_nodes], up_[most_nodes], nodal_flux_[most_nodes];
-  T u_q_[most_points], speed_[most_points];
+  T u_q_[most_points], speed_[most_points], inward_[most_points];
 };
 
 }  // namespace
@@ -164,6 +176,15 @@ void Boundary::apply(const std::vector<Work<S>>& work, Outflow& outflow) const {
   }
 }
 
+template <class S>
+void Boundary::add_rate_defect(const std::vector<Work<S>>& work) const {
+  for (const FaceSet& set : sets_)
+    for (int batch = 0; batch < set.count; ++batch)
+      FaceBatch<S>(set, work[set.block], batch).add_rate_defect();
+}
+
+template void Boundary::add_rate_defect(const std::vector<Work<double>>&) const;
+template void Boundary::add_rate_defect(const std::vector<Work<Dual<double>>>&) const;
 template void Boundary::apply(const std::vector<Work<double>>&, Outflow&) const;
 template void Boundary::apply(const std::vector<Work<Dual<double>>>&, Outflow&) const;
 

@@ -5,16 +5,9 @@
 namespace subcell {
 namespace {
 
-/// The sum over the axes of |grad xi|^2 at a point, over the dimension: one over the cell's width squared.
-Pack inverse_width_squared(Shape shape, const Pack* metric, int points, int q) {
-  const int dim = dimension(shape);
-  Pack total{};
-  for (int m = 0; m < dim; ++m) {
-    std::array<Pack, 3> column{};
-    for (int k = 0; k < dim; ++k) column[k] = metric[(k * dim + m) * points + q];
-    total += speed_squared(shape, column.data());
-  }
-  return total / dim;
+/// J at a point, kept away from zero: a curved cell may pinch or fold slightly in a corner.
+Pack safe_determinant(const BatchMap& map, const Reference& ref, Pack volume, int q) {
+  return max(map.determinant()[q], 0.1 / reference_measure(ref.shape) * volume);
 }
 
 void take_metric(const BatchMap& map, const Reference& ref, Pack volume, Pack* metric) {
@@ -23,12 +16,51 @@ void take_metric(const BatchMap& map, const Reference& ref, Pack volume, Pack* m
   for (int k = 0; k < dim; ++k)
     for (int m = 0; m < dim; ++m)
       for (int q = 0; q < points; ++q)
-        metric[(k * dim + m) * points + q] = map.cofactor(k, m)[q] / map.determinant()[q];
-  Pack narrowest{};
-  for (int q = 0; q < points; ++q)
-    narrowest = max(narrowest, inverse_width_squared(ref.shape, metric, points, q));
+        metric[(k * dim + m) * points + q] = map.cofactor(k, m)[q] / safe_determinant(map, ref, volume, q);
   metric[dim * dim * points] = volume;
-  metric[dim * dim * points + 1] = 1 / narrowest;
+}
+
+/// The matrix from J at the points to a diagonal mass matrix for the Lagrange basis of the Lobatto points. On
+/// a box that is Lobatto's rule. On a simplex it is the diagonal, scaled so that a sweep with it damps every
+/// mode.
+Table diagonal_mass_table(const Reference& ref) {
+  const Shape shape = ref.shape;
+  const Table lagrange = basis_values(shape, ref.degree, ref.rule.points) *
+                         interpolation(shape, ref.degree, lobatto_points(shape, ref.degree));
+  const Table test = testing_table(lagrange, ref.rule);
+  const Table mass = test * lagrange;
+  std::vector<double> mode(ref.nodes, 1);
+  std::vector<double> image(ref.nodes);
+  mass.apply(mode.data(), image.data());
+  const std::vector<double> row_sums = image;
+  double top = 0;
+  for (int iteration = 0; iteration < 100; ++iteration) {
+    mode[0] += 1e-3;  // so that no symmetry hides the top mode
+    mass.apply(mode.data(), image.data());
+    top = 0;
+    for (int i = 0; i < ref.nodes; ++i) top = std::max(top, std::abs(image[i] /= mass(i, i)));
+    for (int i = 0; i < ref.nodes; ++i) mode[i] = image[i] / top;
+  }
+  Table table(ref.nodes, ref.rule.size());
+  for (int i = 0; i < ref.nodes; ++i)
+    for (int q = 0; q < ref.rule.size(); ++q)
+      table(i, q) = test(i, q) * lagrange(q, i) * (is_simplex(shape) ? top / 1.6 : row_sums[i] / mass(i, i));
+  return table;
+}
+
+/// The fewest sweeps with which no wave grows noticeably, by Fourier analysis of uniform meshes.
+int stable_sweeps(const Space& space) {
+  const int p = space.degree();
+  int sweeps = 0;
+  for (const Batches& batches : space.blocks) {
+    if (batches.shape == Shape::tetrahedron)
+      sweeps = std::max(sweeps, p - 1);
+    else if (batches.shape == Shape::triangle)
+      sweeps = std::max(sweeps, p / 2 + (p == 5 ? 1 : 0));
+    else
+      sweeps = std::max(sweeps, p > 2 ? 1 : 0);
+  }
+  return sweeps;
 }
 
 /// The gradient of xi along an axis times J, in physical component m.
@@ -68,6 +100,8 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
       time_(start) {
   const int dim = space.mesh().dimension;
   average_weight.resize(space.padded());
+  if (scheme.rate == Scheme::Rate::local) sweeps = scheme.sweeps.value_or(stable_sweeps(space));
+  if (sweeps > 0) sweep_weight.resize(space.padded());
   blocks.reserve(space.blocks.size());
   for (const Batches& batches : space.blocks) {
     CellData& data = blocks.emplace_back(batches, space.degree(), scheme.flux_graph);
@@ -84,14 +118,16 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
     data.determinant = keep(mass_term, points);
     data.lumped_mass = keep(mass_term, batches.nodes);
     data.volume_ratio = keep(scheme.rate == Scheme::Rate::local, points);
-    data.inverse_metric = keep(scheme.needs_gradient(), dim * dim * points + 2);
+    data.inverse_metric = keep(scheme.relaxes_cells(), dim * dim * points + 1);
     data.decay = keep(has_local_terms_, batches.nodes);
     data.local = keep(has_local_terms_, 3 * points);
     unscaled_.push_back(keep(static_cast<bool>(problem.velocity_factor), dim * batches.nodes));
     take_geometry(data);
   }
-  space.assemble(average_weight);
-  for (double& weight : average_weight) weight = weight > 0 ? 1 / weight : 0;
+  for (std::vector<double>* weights : {&average_weight, &sweep_weight}) {
+    if (!weights->empty()) space.assemble(*weights);
+    for (double& weight : *weights) weight = weight > 0 ? 1 / weight : 0;
+  }
 
   for (int b = 0; problem.velocity_factor && b < static_cast<int>(blocks.size()); ++b)
     for (int batch = 0; batch < space.blocks[b].count; ++batch)
@@ -103,18 +139,25 @@ void Coefficients::take_geometry(CellData& data) {
   const Batches& batches = *data.batches;
   const Quadrature& rule = data.ref.rule;
   const Table test = testing_table(basis_values(batches.shape, space_.degree(), rule.points), rule);
+  const Table diagonal = sweeps > 0 ? diagonal_mass_table(data.ref) : Table();
   BatchMap map(batches, rule.points);
   Packs nodal(batches.nodes);
+  Packs determinant(rule.size());
   for (int batch = 0; batch < batches.count; ++batch) {
     map.move_to(batch);
     Pack volume{};
     for (int q = 0; q < rule.size(); ++q) volume += rule.weights[q] * map.determinant()[q];
     std::fill(nodal.begin(), nodal.end(), volume);
     scatter_add(nodal.data(), batches.dofs[batch], batches.nodes, average_weight.data());
+    if (sweeps > 0) {
+      for (int q = 0; q < rule.size(); ++q) determinant[q] = safe_determinant(map, data.ref, volume, q);
+      multiply(diagonal, determinant.data(), nodal.data());
+      scatter_add(nodal.data(), batches.dofs[batch], batches.nodes, sweep_weight.data());
+    }
     if (data.determinant) std::copy_n(map.determinant(), rule.size(), data.determinant[batch]);
     if (data.lumped_mass) multiply(test, map.determinant(), data.lumped_mass[batch]);
     for (int q = 0; data.volume_ratio && q < rule.size(); ++q)
-      data.volume_ratio[batch][q] = volume / map.determinant()[q];
+      data.volume_ratio[batch][q] = volume / safe_determinant(map, data.ref, volume, q);
     if (data.inverse_metric) take_metric(map, data.ref, volume, data.inverse_metric[batch]);
   }
 }

@@ -25,11 +25,10 @@ struct CellData {
   /// With the assembled matrix: each edge's share of c_ij . V_j and of c_ji . V_i, as [edge][2][carrier].
   PerBatch<Pack> shared_couplings;
 
-  PerBatch<Pack> determinant;   ///< J at the points
-  PerBatch<Pack> lumped_mass;   ///< the integral of phi_i over the cell
-  PerBatch<Pack> volume_ratio;  ///< the cell's volume over J, at the points
-  PerBatch<Pack>
-      inverse_metric;  ///< dxi_k/dx_m as [k][m][point]; then the cell's volume, and its width squared
+  PerBatch<Pack> determinant;     ///< J at the points
+  PerBatch<Pack> lumped_mass;     ///< the integral of phi_i over the cell
+  PerBatch<Pack> volume_ratio;    ///< the cell's volume over J, at the points
+  PerBatch<Pack> inverse_metric;  ///< dxi_k/dx_m as [k][m][point]; then the cell's volume
 
   /// Terms of order zero: the divergence of a velocity that has one, the reaction sigma and the source s.
   PerBatch<Pack> decay;  ///< the integral of phi_i (sigma + div v), with the divergence lumped
@@ -52,6 +51,9 @@ class Coefficients {
   std::vector<CellData> blocks;
   /// The inverse of the total volume of the cells round each node, which makes averages of their sums.
   std::vector<double> average_weight;
+  /// The sweeps on the local rate, and the inverse of the diagonal mass matrix that they use.
+  int sweeps = 0;
+  std::vector<double> sweep_weight;
   /// Assembled terms of order zero, for each node. Empty if there are none.
   std::vector<double> decay;     ///< that of CellData
   std::vector<double> reaction;  ///< the integral of phi_i sigma

@@ -47,7 +47,7 @@ const S* Evaluation<S>::run(const Setting& setting, const S* u, Outflow& outflow
   [[maybe_unused]] const FlushSubnormals flush;
   const Scheme& scheme = setting.scheme;
   prepare(setting, u);
-  if (scheme.target && (scheme.limit || scheme.rate == Scheme::Rate::local || scheme.needs_gradient() ||
+  if (scheme.target && (scheme.limit || scheme.rate == Scheme::Rate::local || scheme.relaxes_cells() ||
                         scheme.needs_sensors()))
     survey(setting);
   for (int i = 0; setting.rate != nullptr && i < space_.owned(); ++i) {
@@ -55,6 +55,7 @@ const S* Evaluation<S>::run(const Setting& setting, const S* u, Outflow& outflow
     rate = lift<S>(setting.rate[i]);
     if constexpr (!Constant<S>) rate.slope = setting.rate_slope[i];
   }
+  for (int k = 0; scheme.rate == Scheme::Rate::local && k < setting.coefficients.sweeps; ++k) sweep(setting);
   update(setting, outflow);
   return residual_.data();
 }
@@ -65,7 +66,7 @@ void Evaluation<S>::prepare(const Setting& setting, const S* u) {
   Record<S>* states = states_.all.data();
   for (int i = 0, owned = space_.owned(); i < owned; ++i) states[i] = {{u[i], S{}, -u[i], u[i]}};
   states_.all.back() = states_.all.front();
-  if (scheme.needs_gradient()) gradients_.all.assign(space_.padded(), {});
+  if (scheme.relaxes_cells()) gradients_.all.assign(space_.padded(), {});
   if (scheme.needs_sensors()) sensors_.all.assign(space_.padded(), {});
 
   work_.clear();
@@ -96,7 +97,7 @@ template <class S>
 template <class F>
 void Evaluation<S>::for_each_array(const Scheme& scheme, F body) {
   body(states_.exchange, states_.all.data(), merge_states<S>);
-  if (scheme.needs_gradient()) body(gradients_.exchange, gradients_.all.data(), merge_sums<S>);
+  if (scheme.relaxes_cells()) body(gradients_.exchange, gradients_.all.data(), merge_sums<S>);
   if (scheme.needs_sensors()) body(sensors_.exchange, sensors_.all.data(), merge_sums<S>);
 }
 
@@ -137,7 +138,7 @@ void Evaluation<S>::close_extras(const Setting& setting) {
   constexpr double epsilon = 1e-10;
   const Scheme& scheme = setting.scheme;
   const int owned = space_.owned();
-  if (scheme.needs_gradient()) {
+  if (scheme.relaxes_cells()) {
     for (int i = 0; i < owned; ++i) {
       S* at = gradients_.all[i].at;
       for (int m = 0; m < 3; ++m) at[m] = setting.coefficients.average_weight[i] * at[m];
@@ -155,6 +156,23 @@ void Evaluation<S>::close_extras(const Setting& setting) {
   }
   if (setting.smooth != nullptr && scheme.relax == Scheme::Relax::bounds)
     for (int i = 0; i < owned; ++i) relax_bounds(states_.all[i], setting.smooth[i], setting.law.invariant);
+}
+
+template <class S>
+void Evaluation<S>::sweep(const Setting& setting) {
+  const LogScope event("SubcellSweep");
+  states_.exchange.begin_share(states_.all.data());
+  std::fill(residual_.begin(), residual_.end(), S{});
+  pass(&Kernels<S>::sweep, Part::first_half);
+  states_.exchange.end_share(states_.all.data());
+  setting.boundary.add_rate_defect(work_);
+  pass(&Kernels<S>::sweep, Part::border);
+  residual_exchange_.begin_collect(residual_.data());
+  pass(&Kernels<S>::sweep, Part::second_half);
+  residual_exchange_.end_collect(residual_.data(), add_into);
+  const double* weight = setting.coefficients.sweep_weight.data();
+  for (int i = 0, owned = space_.owned(); i < owned; ++i)
+    states_.all[i].at[state::rate] += weight[i] * residual_[i];
 }
 
 template <class S>

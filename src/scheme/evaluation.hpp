@@ -32,6 +32,8 @@ class Evaluation {
   /// Returns the sum of the cells' and faces' contributions to each own node. Collective.
   const S* run(const Setting& setting, const S* u, Outflow& outflow);
 
+  /// For the last run, u_i^max - u_i^min of an own node, times its entry of Setting::stretch.
+  S room(int i) const { return states_.all[i].at[state::up] - states_.all[i].at[state::down]; }
   /// What the last run gave the loops over each block: its nodal records are still in place.
   const std::vector<Work<S>>& work() const { return work_; }
 
@@ -50,6 +52,7 @@ class Evaluation {
   void survey(const Setting& setting);
   void close_states(const Setting& setting);
   void close_extras(const Setting& setting);
+  void sweep(const Setting& setting);
   void update(const Setting& setting, Outflow& outflow);
   void share_fluxes(const Setting& setting);
   template <class F>

@@ -31,11 +31,12 @@ struct Work {
   Batched<S>* edge_fluxes = nullptr;  ///< [batch][edge]
 };
 
-/// The two passes of a residual over a range of batches.
+/// The passes of a residual over a range of batches.
 template <class S>
 struct Kernels {
   using Pass = void (*)(const Work<S>& work, int begin, int end);
   Pass survey = nullptr;  ///< sums what the update needs to know of each node's neighbourhood
+  Pass sweep = nullptr;   ///< sums the defect of the local rate
   Pass update = nullptr;  ///< adds the limited element contributions to the residual
 };
 

@@ -41,7 +41,6 @@ Scheme unlimited_galerkin(const Scheme& scheme) {
   galerkin.limit = false;
   galerkin.inflow = scheme.inflow;
   galerkin.viscosity = scheme.viscosity;
-  galerkin.gradient_stabilisation = scheme.gradient_stabilisation;
   return galerkin;
 }
 
@@ -167,6 +166,25 @@ double Residual::local_step_limit(double stretch) const {
   double fastest = 0;
   for (int i = 0; i < space_.owned(); ++i)
     fastest = std::max(fastest, stiffness_.rate(i, stretch) * inverse_mass_[i]);
+  return fastest > 0 ? 1 / fastest : infinity;
+}
+
+double Residual::local_preferred_step() const {
+  if (!scheme_.stretch_by_step || !scheme_.target) return local_step_limit(scheme_.stretch);
+  if (euler_step_ == 0 || !scheme_.limit) return local_step_limit(scheme_.least_stretch);
+  // A node counts in full from a hundredth of the variation that a ramp across the whole mesh would give it.
+  constexpr double quiet = 0.04;
+  const double nodes_across =
+      std::pow(static_cast<double>(space_.global_size), 1.0 / space_.mesh().dimension);
+  const double noticeable = std::max(1e-2 * (data_.high - data_.low) / nodes_across, 1e-100);
+  double fastest = 0;
+  for (int i = 0; i < space_.owned(); ++i) {
+    // Most nodes cannot be the fastest even if they count in full.
+    if (stiffness_.rate(i, scheme_.least_stretch) * inverse_mass_[i] <= fastest) continue;
+    const double full = noticeable * stretch_[i];
+    const double activity = values_.room(i) >= full ? 1 : std::max(quiet, values_.room(i) / full);
+    fastest = std::max(fastest, stiffness_.rate(i, activity * scheme_.least_stretch) * inverse_mass_[i]);
+  }
   return fastest > 0 ? 1 / fastest : infinity;
 }
 

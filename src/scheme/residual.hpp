@@ -80,6 +80,11 @@ class Residual {
 
   /// The longest forward Euler step that leaves each node of this rank at least this stretch. Not collective.
   double local_step_limit(double stretch) const;
+  /// The same for `required_stretch()`, at no cost.
+  double local_safe_step() const { return step_limit_; }
+  /// The step that leaves Scheme::least_stretch to the nodes round which the state last evaluated varies, or
+  /// to all if there is none yet. Elsewhere only the bounds count. Not collective.
+  double local_preferred_step() const;
   /// The least stretch that an explicit step must leave for the bounds to hold.
   double required_stretch() const { return scheme_.stretch_by_step || !scheme_.target ? 0 : scheme_.stretch; }
   /// Says that residuals go into forward Euler steps of this length, or with 0 that they do not. Not

@@ -41,10 +41,10 @@ Scheme steady_default(int /*degree*/) {
 Scheme transient_default(const Problem& problem) {
   Scheme scheme;
   scheme.rate = Scheme::Rate::local;
-  scheme.streamline_stabilisation = 0.1;
+  scheme.streamline_stabilisation = 0.4;
   scheme.entropy_viscosity = problem.flux ? 1 : 0;
   scheme.bounds = Scheme::Bounds::element;
-  scheme.room = 0.5;
+  scheme.room = 0.3;
   scheme.stretch_by_step = true;
   return scheme;
 }
@@ -69,13 +69,15 @@ void read_target(const OptionGroup& options, Scheme& s) {
                           {{"local", Scheme::Rate::local},
                            {"consistent", Scheme::Rate::consistent},
                            {"none", Scheme::Rate::none}});
+  const long sweeps = options.integer(
+      "-afc_sweeps", "Sweeps on the local time derivative; -1 takes what stability needs", -1, -1, 50);
+  if (sweeps >= 0) s.sweeps = static_cast<int>(sweeps);
   s.streamline_stabilisation =
       options.real("-afc_streamline_stabilisation", "Weight of the streamline stabilisation",
                    s.streamline_stabilisation, 0);
-  s.gradient_stabilisation = options.real(
-      "-afc_gradient_stabilisation", "Weight of the gradient stabilisation", s.gradient_stabilisation, 0);
   s.lumped_stabilisation =
-      options.real("-afc_stabilisation", "Weight of the streamline stabilisation", s.lumped_stabilisation, 0);
+      options.real("-afc_lumped_stabilisation", "Weight of the same on the Bernstein coefficients",
+                   s.lumped_stabilisation, 0);
   s.entropy_viscosity =
       options.real("-afc_entropy_viscosity", "Weight C_E of the entropy viscosity", s.entropy_viscosity, 0);
   s.flux_graph = options.choice("-afc_flux_graph", "Pairs of nodes that exchange antidiffusive fluxes",

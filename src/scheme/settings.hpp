@@ -37,10 +37,12 @@ struct Scheme {
 
   bool target = true;  ///< without one, the scheme is the low-order one
   Rate rate = Rate::none;
-  double streamline_stabilisation = 0;
-  double lumped_stabilisation = 0;
-  double gradient_stabilisation = 0;
-  double entropy_viscosity = 0;  ///< C_E
+  /// Sweeps that bring the local rate nearer to the consistent one. Without a value, as many as keep the
+  /// target stable.
+  std::optional<int> sweeps;
+  double streamline_stabilisation = 0;  ///< theta of the Galerkin form (SUPG)
+  double lumped_stabilisation = 0;      ///< theta of the form on the coefficients
+  double entropy_viscosity = 0;         ///< C_E
   FluxGraph flux_graph = FluxGraph::lines;
   bool assembled = false;  ///< viscosity and fluxes from the assembled matrix
 
@@ -67,7 +69,6 @@ struct Scheme {
   bool relaxes_cells() const {
     return limited() && relax == Relax::bounds && indicator == Indicator::gradient;
   }
-  bool needs_gradient() const { return target && (gradient_stabilisation > 0 || relaxes_cells()); }
   bool needs_sensors() const { return target && (entropy_viscosity > 0 || (limit && relax == Relax::flux)); }
   /// Whether it keeps the bounds that the equation keeps.
   bool preserves_bounds() const { return !target || (limit && relax != Relax::flux); }

@@ -23,13 +23,13 @@ class Survey {
     if (scheme.limit && scheme.bounds == Scheme::Bounds::element) element_bounds(u);
     if (scheme.limit && scheme.bounds == Scheme::Bounds::subcell) subcell_bounds(u);
     if (scheme.entropy_viscosity > 0) sensors(u);
-    if (scheme.rate != Scheme::Rate::local && !scheme.needs_gradient()) return;
+    if (scheme.rate != Scheme::Rate::local && !scheme.relaxes_cells()) return;
     T u_q[Q];
     T du[E::dim][Q];
     element_.to_points(element_.ref.values, u, u_q);
     element_.gradient(u, u_q, du);
     if (scheme.rate == Scheme::Rate::local) rates(u_q, du);
-    if (scheme.needs_gradient()) gradients(du);
+    if (scheme.relaxes_cells()) gradients(du);
   }
 
  private:
@@ -128,7 +128,7 @@ class Survey {
       });
       T at_points[Q];
       element_.to_points(element_.ref.values, divergence, at_points);
-      element_.to_nodes(element_.ref.test_values, at_points, sums[kind]);
+      element_.to_nodes(element_.ref.tests.values, at_points, sums[kind]);
     }
     for (int i = 0; i < nodes; ++i)
       LanePairs<S>(sums[0][i], sums[1][i]).scatter_sum(dofs(i), sensor::entropy_divergence, work_.sensors);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "scheme/indicator.hpp"
 #include "scheme/limiter.hpp"
 #include "scheme/target.hpp"
 
@@ -18,7 +19,7 @@ class Update {
   /// The nodal data of a batch, which are all that its contributions depend on.
   struct Input {
     CellState<E, T> cell;
-    CellGradient<E, T> gradient;
+    T gradient[4][N];
     T entropy_sensor[N];
     T smooth[N];
   };
@@ -42,8 +43,8 @@ class Update {
     repeat(element_.nodes(), [&](int i) {
       gather_record(work_.states, dofs(i), in.cell.u[i], in.cell.rate[i], in.cell.down[i], in.cell.up[i]);
     });
-    auto& g = in.gradient.at;
-    for (int i = 0; scheme_.needs_gradient() && i < element_.nodes(); ++i)
+    auto& g = in.gradient;
+    for (int i = 0; scheme_.relaxes_cells() && i < element_.nodes(); ++i)
       gather_record(work_.gradients, dofs(i), g[0][i], g[1][i], g[2][i], g[3][i]);
     for (int i = 0; scheme_.needs_sensors() && i < element_.nodes(); ++i) {
       T sums[2];
@@ -118,9 +119,8 @@ class Update {
   /// The fluxes q_ij = w_ij (v_i - v_j) that sum to the target's q_i.
   void split_target(Input& in, const Flow& flow, const T* u_q, PairTerms<T>* terms, T* f, T* r) const {
     T q[N];
-    const T smoothness = Target<E, Flow, T>(element_, work_.data, scheme_, batch_, flow)
-                             .contributions(in.cell, in.gradient, u_q, q);
-    if (scheme_.relaxes_cells()) widen_bounds(in, smoothness);
+    Target<E, Flow, T>(element_, work_.data, scheme_, batch_, flow).contributions(in.cell, u_q, q);
+    if (scheme_.relaxes_cells()) widen_bounds(in);
     if (const int border = batch_ - work_.data.batches->interior; border >= 0)
       repeat(element_.nodes(), [&](int i) { q[i] += work_.boundary[border * element_.nodes() + i]; });
     take_low_order(flow, terms);
@@ -149,16 +149,20 @@ class Update {
 
   /// Moves both bounds of a smooth cell's nodes outwards by the distance between them, within the invariant
   /// set.
-  void widen_bounds(Input& in, const T& smoothness) const {
+  void widen_bounds(Input& in) const {
+    T u[N];
+    repeat(element_.nodes(), [&](int i) { u[i] = in.cell.u[i]; });
+    const T smoothness = cell_smoothness(element_, work_.data.inverse_metric[batch_], u, in.gradient,
+                                         scheme_.indicator_constant);
     const Range& set = work_.law.invariant;
-    for (int i = 0; i < element_.nodes(); ++i) {
+    repeat(element_.nodes(), [&](int i) {
       const T extra = 2.0 * smoothness * (in.cell.up[i] - in.cell.down[i]);
-      const T& scale = in.gradient.at[gradient::stretch][i];
+      const T& scale = in.gradient[gradient::stretch][i];
       in.cell.up[i] += extra;
       in.cell.down[i] -= extra;
       if (std::isfinite(set.high)) in.cell.up[i] = min(in.cell.up[i], scale * (set.high - in.cell.u[i]));
       if (std::isfinite(set.low)) in.cell.down[i] = max(in.cell.down[i], scale * (set.low - in.cell.u[i]));
-    }
+    });
   }
 
   /// f_ij = (1 - C_E max(R_i, R_j)) d_ij (u_i - u_j) + q_ij, limited.

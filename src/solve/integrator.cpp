@@ -41,7 +41,7 @@ void register_ssp33() {
 
 }  // namespace
 
-void choose_method(TS ts, bool from_paper) {
+void choose_method(TS ts, bool from_paper, int degree) {
   register_ssp33();
   std::array<char, 64> type{};
   check(PetscOptionsGetString(nullptr, nullptr, "-ts_type", type.data(), type.size(), nullptr));
@@ -53,7 +53,7 @@ void choose_method(TS ts, bool from_paper) {
     check(TSRKSetType(ts, ssp33));
   } else if (name == TSSSP) {
     check(TSSetType(ts, TSSSP));
-    check(TSSSPSetType(ts, TSSSPRKS3));
+    check(TSSSPSetType(ts, degree > 2 ? TSSSPRK104 : TSSSPRKS3));
     check(TSSSPSetNumStages(ts, 9));
   }
   TSAdapt adapt = nullptr;

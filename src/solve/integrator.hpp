@@ -6,8 +6,9 @@ namespace subcell {
 
 /// Gives a TS its method, and applies the -ts_* options. The paper's is the three-stage, third-order SSP
 /// method of Shu and Osher, which TSSSP lacks: it is `-ts_type rk -ts_rk_type ssp33`. The default is TSSSP's
-/// third-order method of nine stages, which goes twice as far for each evaluation.
-void choose_method(TS ts, bool from_paper);
+/// third-order method of nine stages, which goes twice as far for each evaluation, and from degree 3 its
+/// fourth-order one.
+void choose_method(TS ts, bool from_paper, int degree);
 
 /// Whether the method keeps the scheme's bounds: an SSP method with short enough steps, or backward Euler.
 bool promises_bounds(TS ts);

@@ -74,7 +74,7 @@ void Transient::configure() {
   check(TSSetSolution(ts_, solution_));
   check(TSSetMaxTime(ts_, end_time_));
   check(TSSetErrorIfStepFails(ts_, PETSC_FALSE));
-  choose_method(ts_, residual_.scheme().from_paper);
+  choose_method(ts_, residual_.scheme().from_paper, space_.degree());
   // The step control lands on the end time itself.
   check(TSSetExactFinalTime(ts_, TS_EXACTFINALTIME_STEPOVER));
   if (describe(ts_).implicit) implicit_ = std::make_unique<Implicit>(ts_, residual_, solution_);
@@ -109,8 +109,6 @@ Transient::Outcome Transient::inspect() {
     check_sum += u[i];
   }
   const Range inflow = residual_.boundary().data_range();
-  const double preferred =
-      residual_.scheme().stretch_by_step ? residual_.scheme().least_stretch : residual_.scheme().stretch;
   Outcome outcome{-range.low,
                   range.high,
                   -inflow.low,
@@ -118,8 +116,8 @@ Transient::Outcome Transient::inspect() {
                   std::isfinite(check_sum) ? 0.0 : 1.0,
                   stop_wanted && stop_wanted() ? 1.0 : 0.0,
                   1 / residual_.tightest_step_limit(),
-                  1 / residual_.local_step_limit(residual_.required_stretch()),
-                  1 / residual_.local_step_limit(preferred)};
+                  1 / residual_.local_safe_step(),
+                  1 / residual_.local_preferred_step()};
   MPI_Allreduce(MPI_IN_PLACE, &outcome, sizeof(Outcome) / sizeof(double), MPI_DOUBLE, MPI_MAX, space_.comm());
   return outcome;
 }
@@ -161,12 +159,6 @@ void Transient::cover(Range states) {
   chosen_step_ = 1 / outcome.chosen_rate;
 }
 
-double Transient::euler_step() {
-  const double stretch =
-      residual_.scheme().stretch_by_step ? residual_.scheme().least_stretch : residual_.scheme().stretch;
-  return cfl_ * reduce(space_.comm(), residual_.local_step_limit(stretch), MPI_MIN);
-}
-
 double Transient::next_landing() const {
   double next = end_time_;
   for (const double time : landings)
@@ -174,13 +166,19 @@ double Transient::next_landing() const {
   return next;
 }
 
+double Transient::choose_step() const {
+  const double coefficient = std::max(integrator_.ssp_coefficient, 1.0);
+  double step = cfl_ * std::min(coefficient * chosen_step_, end_time_ / fewest_steps);
+  if (residual_.coefficients().rates_vary()) {
+    step = std::min(step, std::max(cfl_, 1.0) * margin * coefficient * safe_step_);
+    if (state_.next_step > 0) step = std::min(step, growth * state_.next_step);
+  }
+  return step;
+}
+
 void Transient::before_step() {
-  const double coefficient = integrator_.ssp_coefficient > 0 ? integrator_.ssp_coefficient : 1;
-  double wanted = cfl_ * coefficient * chosen_step_;
-  if (residual_.coefficients().rates_vary())
-    wanted = std::min(wanted, std::max(cfl_, 1.0) * margin * coefficient * safe_step_);
-  wanted = std::min(wanted, cfl_ * end_time_ / fewest_steps);
-  if (state_.next_step > 0) wanted = std::min(wanted, state_.next_step);
+  const double coefficient = std::max(integrator_.ssp_coefficient, 1.0);
+  double wanted = state_.next_step;
   if (given_step_) wanted = *given_step_;
   if (integrator_.adaptive && state_.steps > 0) check(TSGetTimeStep(ts_, &wanted));
 
@@ -248,7 +246,8 @@ void Transient::after_attempt() {
     ++state_.rejected_steps;
     if (++rejections_in_a_row_ > most_rejections) return stop(TransientEnd::failed);
     if (escaped) cover(hull(covered_, states_to_cover(outcome)));
-    if (too_fast) state_.next_step = margin * step_ / (euler * outcome.tightest_rate);
+    state_.next_step =
+        std::min(choose_step(), too_fast ? margin * step_ / (euler * outcome.tightest_rate) : step_);
     return;
   }
   if (too_fast) safe_step_ = 1 / outcome.tightest_rate;
@@ -259,9 +258,8 @@ void Transient::after_attempt() {
   state_.time = time;
   ++state_.steps;
   state_.ever = hull(state_.ever, outcome.states());
-  if (residual_.coefficients().rates_vary())
-    state_.next_step = growth * std::max(step_, landed ? state_.next_step / growth : 0);
   plan(outcome);
+  state_.next_step = choose_step();
   if (after_step)
     after_step(state_, taken, landed && std::find(landings.begin(), landings.end(), time) != landings.end());
   if (outcome.stop > 0 && time < end_time_) stop(TransientEnd::stopped);
@@ -285,6 +283,9 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
   const Outcome outcome = inspect();
   if (outcome.not_finite > 0) return TransientEnd::not_finite;
   plan(outcome);
+  // A restart goes on with the step that was planned, unless it has another method or a smaller -cfl.
+  const double longest = cfl_ * std::max(integrator_.ssp_coefficient, 1.0) * safe_step_;
+  if (state_.next_step == 0 || state_.next_step > (1 + 1e-9) * longest) state_.next_step = choose_step();
   check(TSSolve(ts_, solution_));
 
   TSConvergedReason reason = TS_CONVERGED_ITERATING;

@@ -24,7 +24,7 @@ struct TransientState {
   Range data = empty_range;  ///< of the initial data, and of the inflow data so far
   /// The integral of u that the initial state, the boundary and the sources account for.
   double expected_mass = 0;
-  double next_step = 0;  ///< the longest step that the last ones suggest, or 0
+  double next_step = 0;  ///< the step that the control has planned, or 0
 };
 
 /// Why a run ended.
@@ -72,9 +72,6 @@ class Transient {
   /// Whether the method and the steps taken so far promise the scheme's bounds.
   bool keeps_bounds() const { return keeps_bounds_; }
 
-  /// The length of a forward Euler step inside the step that the control would choose now. Collective.
-  double euler_step();
-
  private:
   struct Outcome;
 
@@ -84,6 +81,7 @@ class Transient {
   void plan(const Outcome& outcome);
   Range states_to_cover(const Outcome& outcome) const;
   void cover(Range states);
+  double choose_step() const;
   void check_step();
   void before_step();
   void after_attempt();

@@ -34,6 +34,23 @@ void for_each_cell_node(const std::vector<Batches>& blocks, Visit visit) {
   }
 }
 
+/// A curved cell that folds a little is let through, but not once it takes all of a node's mass.
+void refuse_empty_nodes(const Space& space) {
+  collectively(space.comm(), [&] {
+    for (const Batches& batches : space.blocks) {
+      for (std::size_t k = 0; k < batches.dofs.all().size(); ++k) {
+        if (space.lumped_mass()[batches.dofs.all()[k]] > 0) continue;
+        const double* x = batches.block->cell_geometry(
+            batches.cells[static_cast<int>(k / batches.dofs.stride())][k % lanes]);
+        throw InputError(
+            fmt::format("{}: the cell with a corner at ({:.6g}) is too tangled for -degree {}: optimise the "
+                        "high-order mesh (Mesh.HighOrderOptimize) or refine it",
+                        space.mesh().source, fmt::join(x, x + space.mesh().dimension, ", "), space.degree()));
+      }
+    }
+  });
+}
+
 }  // namespace
 
 Space::Space(const Mesh& mesh, int degree)
@@ -51,6 +68,7 @@ Space::Space(const Mesh& mesh, int degree)
   }
   assemble(lumped_mass_);
   lumped_mass_.back() = 1;
+  refuse_empty_nodes(*this);
   long double total = 0;
   for (int i = 0; i < owned(); ++i) total += lumped_mass_[i];
   measure_ = reduce(comm(), static_cast<double>(total), MPI_SUM);

@@ -6,6 +6,7 @@
 #endif
 
 #include "scheme/survey.hpp"
+#include "scheme/sweep.hpp"
 #include "scheme/update.hpp"
 
 namespace subcell {
@@ -27,9 +28,11 @@ void run_general(const Work<S>& work, int begin, int end) {
 template <class E, template <class, class> class Transport, class S>
 Kernels<S> kernels_for() {
   if constexpr (E::general)
-    return {run_general<E, Survey<E, Transport, S>, S>, run_general<E, Update<E, Transport, S>, S>};
+    return {run_general<E, Survey<E, Transport, S>, S>, run_general<E, Sweep<E, Transport, S>, S>,
+            run_general<E, Update<E, Transport, S>, S>};
   else
-    return {run_fixed<E, Survey<E, Transport, S>, S>, run_fixed<E, Update<E, Transport, S>, S>};
+    return {run_fixed<E, Survey<E, Transport, S>, S>, run_fixed<E, Sweep<E, Transport, S>, S>,
+            run_fixed<E, Update<E, Transport, S>, S>};
 }
 
 template <Shape CellShape, int Degree, class S>
