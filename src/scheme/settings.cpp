@@ -31,9 +31,10 @@ Scheme steady_default(int /*degree*/) {
   Scheme scheme;
   scheme.lumped_stabilisation = 0.6;
   scheme.limiter = Scheme::Limiter::smooth;
-  scheme.cancellation = 0.5;
+  scheme.cancellation = 0.7;
+  scheme.viscosity_floor = 0.1;
   scheme.bounds = Scheme::Bounds::element;
-  scheme.room = 0.3;
+  scheme.room = 0.1;
   scheme.stretch = 2;
   return scheme;
 }
@@ -55,6 +56,9 @@ void read_low_order(const OptionGroup& options, Scheme& s) {
   s.viscosity = options.choice(
       "-afc_viscosity", "Graph viscosity; rusanov uses the guaranteed maximum speed", s.viscosity,
       {{"upwind", Scheme::Viscosity::upwind}, {"rusanov", Scheme::Viscosity::rusanov}});
+  s.viscosity_floor =
+      options.real("-afc_viscosity_floor", "Least viscosity of an edge, relative to its cell's speed",
+                   s.viscosity_floor, 0);
   s.inflow = options.choice(
       "-afc_inflow", "Boundary flux of a nonlinear law", s.inflow,
       {{"godunov", Scheme::Inflow::godunov}, {"characteristic", Scheme::Inflow::characteristic}});

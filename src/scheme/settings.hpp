@@ -33,6 +33,9 @@ struct Scheme {
 
   bool full_stencil = false;  ///< of the low-order scheme; it then has no target
   Viscosity viscosity = Viscosity::upwind;
+  /// For a velocity: the least viscosity of an edge, in units of its cell's speed. It couples streamlines
+  /// that follow the mesh, without which the limiter has nothing to act on across them.
+  double viscosity_floor = 0;
   Inflow inflow = Inflow::characteristic;
 
   bool target = true;  ///< without one, the scheme is the low-order one

@@ -43,7 +43,8 @@ void add_block(const CellData& data, const Scheme& scheme, const Law& law, std::
                          Pack least) {
       Pack d{};
       if constexpr (Linear) {
-        d = upwind_viscosity(c_ij, c_ji, least);
+        const double floor = scheme.viscosity_floor * capacity_unit(E::shape, element.degree());
+        d = upwind_viscosity(c_ij, c_ji, max(least, floor * data.speed[batch][0]));
         a[i] += d - c_ij[0];
         a[j] += d - c_ji[0];
       } else {

@@ -111,7 +111,8 @@ class Advection : public Couplings<E, 1> {
       : Couplings<E, 1>(element, work.data, batch),
         element_(element),
         points_(work.data.point_velocity[batch]),
-        speed_(work.data.speed[batch]) {}
+        speed_(work.data.speed[batch]),
+        floor_(work.scheme.viscosity_floor * capacity_unit(E::shape, element.degree()) * speed_[0]) {}
 
   /// Each of these must come before the use of what it names. The arrays must outlive that use.
   void load_nodes(const T* u, bool /*with_speeds*/) { u_ = u; }
@@ -133,14 +134,15 @@ class Advection : public Couplings<E, 1> {
   Pack inverse_speed() const { return speed_[1]; }
 
   PairTerms<T> pair(int i, int j, const Coupling<1>& c_ij, const Coupling<1>& c_ji, Pack least) const {
-    return {lift<T>(upwind_viscosity(c_ij, c_ji, least)), c_ij[0] * (u_[j] - u_[i]),
-            -c_ji[0] * (u_[j] - u_[i])};
+    return {lift<T>(upwind_viscosity(c_ij, c_ji, E::general ? max(least, floor_) : floor_)),
+            c_ij[0] * (u_[j] - u_[i]), -c_ji[0] * (u_[j] - u_[i])};
   }
 
  private:
   const E& element_;
   const Pack* points_;
   const Pack* speed_;
+  Pack floor_;
   const T* u_ = nullptr;
   const T* u_q_ = nullptr;
 };
