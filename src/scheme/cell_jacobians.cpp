@@ -69,8 +69,8 @@ class CellJacobians {
       input_.cell.rate[i] = {cell.rate[i], Pack{}};
       input_.cell.up[i] = {cell.up[i], highest_[i] == j ? stretch : Pack{}};
       input_.cell.down[i] = {cell.down[i], lowest_[i] == j ? stretch : Pack{}};
-      for (int k = 0; k < 4 && scheme.needs_gradient(); ++k)
-        input_.gradient.at[k][i] = {state_.gradient.at[k][i], Pack{}};
+      for (int k = 0; k < 4 && scheme.relaxes_cells(); ++k)
+        input_.gradient[k][i] = {state_.gradient[k][i], Pack{}};
       if (!scheme.needs_sensors()) continue;
       input_.entropy_sensor[i] = {state_.entropy_sensor[i], Pack{}};
       input_.smooth[i] = {state_.smooth[i], Pack{}};
