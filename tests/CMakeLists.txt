@@ -19,7 +19,11 @@ foreach(area IN LISTS areas)
   add_executable(test_${area} ${sources})
   target_link_libraries(test_${area} PRIVATE test_main)
   add_test(NAME ${area} COMMAND test_${area})
-  set_tests_properties(${area} PROPERTIES ENVIRONMENT "OMPI_MCA_ess_singleton_isolated=1;${mpi_environment}")
+  # Isolated processes of Open MPI that run side by side must not share a session folder.
+  set(session ${CMAKE_CURRENT_BINARY_DIR}/sessions/${area})
+  file(MAKE_DIRECTORY ${session})
+  set_tests_properties(${area} PROPERTIES ENVIRONMENT
+    "OMPI_MCA_ess_singleton_isolated=1;OMPI_MCA_orte_tmpdir_base=${session};${mpi_environment}")
   set(parallel "")
   foreach(source IN LISTS sources)
     file(STRINGS ${source} found REGEX "^TEST(_F|_P)?\\(Parallel")
@@ -46,7 +50,8 @@ foreach(script IN LISTS scripts)
 endforeach()
 
 # Built on request, by studies/fuzz/run.
-set(fuzzed base/text base/options_files mesh/gmsh/msh_file mesh/gmsh/msh_sections mesh/gmsh/script mesh/gmsh/sdk)
+set(fuzzed base/text base/options_files mesh/gmsh/msh_40 mesh/gmsh/msh_file mesh/gmsh/msh_sections
+  mesh/gmsh/script mesh/gmsh/sdk)
 list(TRANSFORM fuzzed REPLACE ".+" "${PROJECT_SOURCE_DIR}/src/\\0.cpp")
 set_source_files_properties(${fuzzed} PROPERTIES COMPILE_DEFINITIONS _GLIBCXX_ASSERTIONS)
 add_library(fuzzed_readers OBJECT EXCLUDE_FROM_ALL ${fuzzed})

@@ -112,7 +112,9 @@ std::string locate(const std::string& path, const std::string& naming_file) {
   if (naming_file.empty() || fs::exists(path, ignored)) return path;
   const fs::path folder = fs::path(naming_file).parent_path();
   for (const fs::path& candidate : {folder / path, folder / ".." / path})
-    if (fs::exists(candidate, ignored)) return candidate.string();
+    if (fs::exists(candidate, ignored))
+      return fs::equivalent(candidate, candidate.lexically_normal(), ignored) ? candidate.lexically_normal()
+                                                                              : candidate;
   return path;
 }
 

@@ -237,6 +237,8 @@ std::string read_or_explain(const std::string& path, GmshInput input, GmshModel&
     gmsh::logger::getLastError(complaint);
   }
   if (input == GmshInput::script) return "Gmsh reports: " + complaint;
+  if (input == GmshInput::msh2 && complaint.starts_with("No mesh elements"))
+    return "some of its partitions have no cells, as in one part of a split mesh. Save the whole mesh";
   if (complaint.starts_with("Wrong node index") || complaint.starts_with("Unknown node"))
     return fmt::format("a cell names a node that is not there ({}). Save the mesh again", complaint);
   return fmt::format("it is damaged, and Gmsh reports: {}. Save the mesh again", complaint);

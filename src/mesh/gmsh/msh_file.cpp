@@ -4,6 +4,7 @@
 
 #include <set>
 
+#include "mesh/gmsh/msh_40.hpp"
 #include "mesh/gmsh/msh_sections.hpp"
 
 namespace subcell {
@@ -184,16 +185,18 @@ MshFile scan_msh(std::string bytes, const std::string& source, const std::string
   const MshSections file(std::move(bytes), source);
   check_mesh_sections(file);
   MshFile result;
-  result.input = file.format().version < 4 ? GmshInput::msh2 : GmshInput::msh4;
+  const MshFormat& format = file.format();
+  const bool rewrite = format.version == 4 && (format.binary || file.find("Entities") == nullptr);
+  result.input = format.version < 4 || rewrite ? GmshInput::msh2 : GmshInput::msh4;
   if (const MshSection* section = file.find("PhysicalNames"))
     result.names = read_names(file.reader(*section));
   if (const MshSection* section = file.find("Periodic")) result.links = read_links(file, *section);
   if (const MshSection* section = file.find("PartitionedEntities")) {
     MshReader values = file.reader(*section);
-    result.partitions = file.format().version > 4 ? values.size() : values.number<std::uint32_t>();
+    result.partitions = format.version > 4 ? values.size() : values.number<std::uint32_t>();
   }
   if (!velocity_field.empty()) result.velocity = read_field(file, velocity_field);
-  result.for_sdk = plain_file(file);
+  result.for_sdk = rewrite ? version_40_as_22(file) : plain_file(file);
   return result;
 }
 
