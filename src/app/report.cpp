@@ -48,9 +48,11 @@ std::string benchmark_text(const BenchmarkResult& times, bool steady) {
 
 std::string outflow_text(const std::map<std::string, double>& fluxes) {
   constexpr std::size_t most = 12;
+  double largest = 0;
+  for (const auto& [name, flux] : fluxes) largest = std::max(largest, std::abs(flux));
   std::vector<std::string> items;
   for (const auto& [name, flux] : fluxes)
-    if (items.size() < most) items.push_back(fmt::format("{} {:.5g}", printable(name), flux + 0.0));
+    if (items.size() < most) items.push_back(fmt::format("{} {:.5g}", printable(name), std::abs(flux) <= 1e-12 * largest ? 0 : flux));
   if (fluxes.size() > most) items.emplace_back("and more in -summary");
   return items.empty() ? "" : row("outflow", fmt::format("{}", fmt::join(items, ", ")));
 }

@@ -89,6 +89,8 @@ std::string advice(const std::string& name) {
                 "-ksp_type", "-ksp_rtol", "-ksp_monitor", "-pc_type", "-sub_pc_type", "-dm_plex_box_faces",
                 "-dm_plex_simplex"});
   const std::string word = lower_ascii(name);
+  if (matches(word, "-ksp_(rtol|atol|max_it|divtol)"))
+    return "it needs a steady or implicit solve with a Krylov method, such as -ksp_type gmres";
   if (std::find(known.begin(), known.end(), word) != known.end())
     return "it does not apply to this problem, mesh or method; -help with the same options lists those that do";
   if (matches(word, "-(mesh|mesh_file|filename)")) return "did you mean -dm_plex_filename?";

@@ -57,7 +57,7 @@ Canvas::Canvas(int width, int height)
   cairo_set_line_join(c, CAIRO_LINE_JOIN_ROUND);
 }
 
-void Canvas::text(const std::string& words, double x, double y, double size, double align, Colour colour,
+double Canvas::text(const std::string& words, double x, double y, double size, double align, Colour colour,
                   double room) {
   cairo_t* c = cairo_.get();
   const std::string valid = printable(words);
@@ -70,6 +70,7 @@ void Canvas::text(const std::string& words, double x, double y, double size, dou
   cairo_move_to(c, x - align * extents.x_advance * shrink, y + 0.36 * size);
   cairo_show_text(c, valid.c_str());
   cairo_new_path(c);
+  return extents.x_advance * shrink;
 }
 
 void Canvas::line(const std::vector<std::array<double, 2>>& points, Colour colour, double width,
@@ -113,25 +114,27 @@ void Canvas::outline(const Frame& frame) {
   line({{left, top}, {right, top}, {right, bottom}, {left, bottom}, {left, top}}, ink, 1);
 }
 
-void Canvas::axis(const Frame& frame, Side side, Range range, bool grid) {
+double Canvas::axis(const Frame& frame, Side side, Range range, bool grid) {
   constexpr Colour faint{0.9, 0.91, 0.93};
   constexpr double size = 16;
   const double count = side == Side::bottom ? frame.width / 95 : frame.height / 65;
+  double widest = 0;
   for (const Tick& tick : ticks(range, std::clamp(count, 2.0, 9.0))) {
     if (side == Side::bottom) {
       const double x = std::round(frame.left - 1 + tick.fraction * (frame.width + 1)) + 0.5;
       if (grid) line({{x, frame.top}, {x, frame.bottom()}}, faint, 1);
       line({{x, frame.bottom()}, {x, frame.bottom() + 7}}, ink, 1);
-      text(tick.label, x, frame.bottom() + 22, size, 0.5, ink, 90);
+      widest = std::max(widest, text(tick.label, x, frame.bottom() + 22, size, 0.5, ink, 90));
     } else {
       const double y = std::round(frame.bottom() - tick.fraction * (frame.height + 1)) + 0.5;
       const double x = side == Side::left ? frame.left : frame.right();
       const double outwards = side == Side::left ? -1 : 1;
       if (grid) line({{frame.left, y}, {frame.right(), y}}, faint, 1);
       line({{x, y}, {x + 7 * outwards, y}}, ink, 1);
-      text(tick.label, x + 12 * outwards, y, size, side == Side::left ? 1 : 0, ink, 74);
+      widest = std::max(widest, text(tick.label, x + 12 * outwards, y, size, side == Side::left ? 1 : 0, ink, 74));
     }
   }
+  return widest;
 }
 
 std::string Canvas::png() const {

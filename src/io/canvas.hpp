@@ -35,8 +35,8 @@ class Canvas {
   Canvas(int width, int height);
 
   /// `align` is 0 for text that starts at x, 0.5 for centred text and 1 for text that ends there.
-  /// Text wider than `room` is set smaller.
-  void text(const std::string& words, double x, double y, double size, double align, Colour colour = ink,
+  /// Text wider than `room` is set smaller. Returns its width.
+  double text(const std::string& words, double x, double y, double size, double align, Colour colour = ink,
             double room = 1e9);
   /// A line through points. One that is not finite leaves a gap.
   void line(const std::vector<std::array<double, 2>>& points, Colour colour, double width,
@@ -45,7 +45,8 @@ class Canvas {
   void image(std::vector<std::uint32_t> pixels, int width, const Frame& frame);
   void outline(const Frame& frame);
   /// Ticks and their numbers along one side of a frame, with lines across it if `grid` is set.
-  void axis(const Frame& frame, Side side, Range range, bool grid = false);
+  /// Returns the width of the widest number.
+  double axis(const Frame& frame, Side side, Range range, bool grid = false);
 
   /// The bytes of a PNG file.
   std::string png() const;

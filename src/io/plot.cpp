@@ -128,8 +128,8 @@ std::string draw_map(const Mesh& mesh, const Raster& raster, const Slice& slice,
   canvas.image(std::move(pixels), raster.width, frame);
   const auto [right, up] = slice.shown();
   canvas.axis(frame, Side::bottom, {mesh.lower[right], mesh.upper[right]});
-  canvas.axis(frame, Side::left, {mesh.lower[up], mesh.upper[up]});
-  canvas.text(axis_names[up], 16, frame.top + frame.height / 2, 18, 0);
+  const double numbers = canvas.axis(frame, Side::left, {mesh.lower[up], mesh.upper[up]});
+  canvas.text(axis_names[up], frame.left - numbers - 24, frame.top + frame.height / 2, 18, 1);
   if (mesh.dimension == 3)
     style.subtitle += fmt::format(", slice {} = {:.4g}", axis_names[slice.axis], slice.position);
   label(canvas, frame, style, width - frame.left - 16, axis_names[right]);

@@ -45,8 +45,9 @@ class Program:
 
     root = ROOT
 
-    def __init__(self, folder):
+    def __init__(self, folder, session=None):
         self.folder = folder
+        self.session = session or folder
 
     def start(self, *options, ranks=1, **popen):
         """Starts a run without waiting for it."""
@@ -57,6 +58,8 @@ class Program:
             else:
                 words += map(str, option if isinstance(option, (list, tuple)) else [option])
         environment = {**os.environ, **OPEN_MPI}
+        # Open MPI's runs remove each other's session folders if they share a place for them.
+        environment["OMPI_MCA_orte_tmpdir_base"] = str(self.session)
         environment.pop("OMPI_MCA_ess_singleton_isolated", None)
         if ranks > 1:
             words = [os.environ.get("MPIEXEC", "mpiexec"), "-n", str(ranks), *words]
@@ -87,5 +90,5 @@ class Program:
 
 
 @pytest.fixture
-def subcell(tmp_path):
-    return Program(tmp_path)
+def subcell(tmp_path, tmp_path_factory):
+    return Program(tmp_path, tmp_path_factory.mktemp("mpi"))
