@@ -51,6 +51,7 @@ add_dependencies(subcell subcell_gmsh)
 
 add_executable(subcell_program src/app/main.cpp)
 set_target_properties(subcell_program PROPERTIES OUTPUT_NAME subcell)
+target_compile_definitions(subcell_program PRIVATE SUBCELL_VERSION="${PROJECT_VERSION}")
 target_link_libraries(subcell_program PRIVATE subcell subcell_options PkgConfig::SLEPC)
 
 include(cmake/Install.cmake)

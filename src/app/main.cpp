@@ -1,5 +1,7 @@
 #include <petscsys.h>
 
+#include <optional>
+
 #include "app/program.hpp"
 #include "app/session.hpp"
 #include "app/unused_options.hpp"
@@ -8,16 +10,23 @@
 int main(int argc, char** argv) {
   using namespace subcell;
   return run_session(argc, argv, [](const std::vector<std::string>& arguments) -> int {
+    if (has_option("-version")) check(PetscPrintf(PETSC_COMM_WORLD, "Subcell %s\n", SUBCELL_VERSION));
     if (has_option("-version") && arguments.size() == 1) return done;
-    Program program(PETSC_COMM_WORLD);
-    program.set_up();
+
+    std::optional<Program> program;
+    try {
+      program.emplace(PETSC_COMM_WORLD).set_up();
+    } catch (const InputError& error) {
+      throw InputError(error.what() + likely_misspelling());
+    }
     if (has_option("-help")) {
-      program.list_other_options();
+      program->list_other_options();
       return done;
     }
     refuse_unused_options(PETSC_COMM_WORLD, arguments);
-    program.run();
-    const int status = program.finish();
+
+    program->run();
+    const int status = program->finish();
     if (status == done) warn_of_unused_options(PETSC_COMM_WORLD, arguments);
     return status;
   });

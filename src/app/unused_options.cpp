@@ -29,9 +29,10 @@ bool is_global(const std::string& name) {
 /// Options that PETSc reads during a solve: reports, and those of factorisations and other matrices.
 bool is_late(const std::string& name) {
   return matches(name,
-                 "-(\\w+_)?((snes|ksp|pc|ts|eps|mat|vec)_view(_\\w+)?|(snes|ksp|ts|eps)_converged_(reason|rate)|"
-                 "snes_(test_jacobian|compare)\\w*|eps_error_\\w+|npc_snes_\\w+|"
-                 "mat_(mumps|superlu|umfpack|klu|cholmod|mffd|fd|coloring|coarsen)_\\w+)");
+                 R"(-(\w+_)?((snes|ksp|pc|ts|eps|mat|vec)_view(_(pre|solution|p?mat\w*|rhs|final_residual|)"
+                 R"(\w*values\w*|vectors|\w+_explicit))?|(snes|ksp|ts|eps)_converged_(reason|rate)|)"
+                 R"(snes_(test_jacobian|compare)\w*|eps_error_\w+|npc_snes_\w+|)"
+                 R"(mat_(mumps|superlu|umfpack|klu|cholmod|mffd|fd|coloring|coarsen)_\w+))");
 }
 
 /// Inner solvers, such as the blocks of -sub_pc_type, are made during the solve. A stand-in with the same
@@ -39,7 +40,8 @@ bool is_late(const std::string& name) {
 bool suits_inner_solver(const std::string& option) {
   const std::string name = lower_ascii(option);
   std::smatch parts;
-  const std::regex pattern(R"(-((?:\w+_)?(?:sub|mg_levels|mg_coarse|redundant|telescope|ksp|npc|st)_(?:\d+_)?)(?:ksp|pc)_\w+)");
+  const std::regex pattern(
+      R"(-((?:\w+_)?(?:sub|mg_levels|mg_coarse|redundant|telescope|ksp|npc|st)_(?:\d+_)?)(?:ksp|pc)_\w+)");
   if (!std::regex_match(name, parts, pattern)) return false;
   const std::string prefix = parts[1];
 
@@ -76,7 +78,8 @@ std::size_t edit_distance(const std::string& a, const std::string& b) {
   for (const char letter : a) {
     std::size_t diagonal = row[0]++;
     for (std::size_t j = 1; j <= b.size(); ++j)
-      diagonal = std::exchange(row[j], std::min({row[j] + 1, row[j - 1] + 1, diagonal + (letter == b[j - 1] ? 0 : 1)}));
+      diagonal = std::exchange(
+          row[j], std::min({row[j] + 1, row[j - 1] + 1, diagonal + (letter == b[j - 1] ? 0 : 1)}));
   }
   return row.back();
 }
@@ -84,15 +87,16 @@ std::size_t edit_distance(const std::string& a, const std::string& b) {
 std::string advice(const std::string& name) {
   std::vector<std::string> known = options_asked_for();
   known.insert(known.end(),
-               {"-options_file", "-log_view", "-steady_method", "-steady_rtol", "-cfl", "-ts_max_time", "-ts_dt",
-                "-ts_type", "-ts_max_steps", "-ts_monitor", "-snes_type", "-snes_max_it", "-snes_monitor",
-                "-ksp_type", "-ksp_rtol", "-ksp_monitor", "-pc_type", "-sub_pc_type", "-dm_plex_box_faces",
-                "-dm_plex_simplex"});
+               {"-options_file", "-log_view",    "-steady_method", "-steady_rtol",       "-cfl",
+                "-ts_max_time",  "-ts_dt",       "-ts_type",       "-ts_max_steps",      "-ts_monitor",
+                "-snes_type",    "-snes_max_it", "-snes_monitor",  "-ksp_type",          "-ksp_rtol",
+                "-ksp_monitor",  "-pc_type",     "-sub_pc_type",   "-dm_plex_box_faces", "-dm_plex_simplex"});
   const std::string word = lower_ascii(name);
   if (matches(word, "-ksp_(rtol|atol|max_it|divtol)"))
     return "it needs a steady or implicit solve with a Krylov method, such as -ksp_type gmres";
   if (std::find(known.begin(), known.end(), word) != known.end())
-    return "it does not apply to this problem, mesh or method; -help with the same options lists those that do";
+    return "it does not apply to this problem, mesh or method; -help with the same options lists those that "
+           "do";
   if (matches(word, "-(mesh|mesh_file|filename)")) return "did you mean -dm_plex_filename?";
   if (matches(word, "-(order|p)")) return "did you mean -degree?";
   if (matches(word, "-[xyztu]([^a-z_].*)?")) return "put quotation marks round a formula with spaces";
@@ -128,9 +132,22 @@ std::vector<std::pair<std::string, std::string>> unread_options() {
   check(PetscOptionsLeftGet(nullptr, &count, &names, &values));
   std::vector<std::pair<std::string, std::string>> unread;
   unread.reserve(count);
-  for (PetscInt i = 0; i < count; ++i) unread.emplace_back(fmt::format("-{}", names[i]), values[i] != nullptr ? values[i] : "");
+  for (PetscInt i = 0; i < count; ++i)
+    unread.emplace_back(fmt::format("-{}", names[i]), values[i] != nullptr ? values[i] : "");
   check(PetscOptionsLeftRestore(nullptr, &count, &names, &values));
   return unread;
+}
+
+std::string likely_misspelling() {
+  const std::vector<std::string>& known = options_asked_for();
+  for (const auto& [name, value] : unread_options()) {
+    if (matches(name, R"(-(\w+_)?(snes|ksp|pc|ts|eps)_\w+)")) continue;  // these may well be read later
+    for (const std::string& other : known)
+      if (const std::size_t distance = edit_distance(lower_ascii(name), other);
+          distance == 1 || (distance == 2 && name.size() > 6))
+        return fmt::format("\n    {} is not an option: did you mean {}?", name, other);
+  }
+  return "";
 }
 
 void refuse_unused_options(MPI_Comm comm, const std::vector<std::string>& arguments) {

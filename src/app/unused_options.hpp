@@ -11,6 +11,10 @@ namespace subcell {
 /// Looking at them here does not count as reading them.
 std::vector<std::pair<std::string, std::string>> unread_options();
 
+/// A line for the end of a message, if an unread option is nearly one that was looked for: another error in
+/// the set-up is then most likely its consequence.
+std::string likely_misspelling();
+
 /// Throws an InputError for the first of `arguments` that nothing has read and that PETSc will not read
 /// later. Options from the environment or a .petscrc serve other programs too, so they are left alone.
 void refuse_unused_options(MPI_Comm comm, const std::vector<std::string>& arguments);

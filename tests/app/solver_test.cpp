@@ -1,0 +1,81 @@
+#include "subcell/solver.hpp"
+
+#include <gtest/gtest.h>
+#include <petscdmplex.h>
+
+#include <cmath>
+
+#include "base/petsc.hpp"
+#include "support/options.hpp"
+
+namespace subcell {
+namespace {
+
+using testing::ScopedOptions;
+
+Handle<DM> plex(const char* options) {
+  const ScopedOptions scope(options);
+  Handle<DM> dm;
+  check(DMPlexCreate(PETSC_COMM_WORLD, dm.out()));
+  check(DMSetFromOptions(dm));
+  return dm;
+}
+
+// Burgers' equation in space and time: the shock between 1 and 0 moves at speed 1/2.
+TEST(ParallelSolver, FindsASteadyShockOnTheUsersMeshThroughItsSnes) {
+  Problem problem;
+  problem.flux = make_flux([](auto u) { return std::array{u * u / 2, u}; });
+  problem.inflow = problem.exact = [](Point x) { return x[0] < 0.25 + x[1] / 2 ? 1.0 : 0.0; };
+  problem.steady = true;
+  Solver solver(problem, plex("-dm_plex_simplex 0 -dm_plex_box_faces 12,12"));
+  ASSERT_EQ(solver.ts(), nullptr);
+  int calls = 0;
+  const auto monitor = [](SNES, PetscInt, PetscReal, void* count) {
+    return callback([count] { ++*static_cast<int*>(count); });
+  };
+  check(SNESMonitorSet(solver.snes(), monitor, &calls, nullptr));
+
+  const Result result = solver.solve();
+  EXPECT_TRUE(result.converged) << result.reason;
+  EXPECT_GT(calls, 1);
+  EXPECT_LT(result.l1_error.value_or(1), 0.5 / 12);
+  EXPECT_NEAR(result.boundary_flux.at("3"), 0.75, 0.01);  // PETSc's tag of the top
+  const std::vector<double> values = solver.values({{0.5, 0.9, 0}, {0.9, 0.5, 0}});
+  EXPECT_NEAR(values[0], 1, 1e-3);
+  EXPECT_NEAR(values[1], 0, 1e-3);
+}
+
+TEST(ParallelSolver, GoesOnToALaterTimeWithTheUsersIntegrator) {
+  const ScopedOptions options("-dm_plex_box_faces 9 -dm_plex_box_bd periodic -degree 3 -ts_dt 0.01");
+  Problem problem;
+  problem.velocity = {1.0};
+  problem.initial = 2.0;
+  problem.reaction = 1.0;
+  problem.end_time = 0.5;
+  Solver solver(problem);
+  PetscInt size = 0;
+  check(VecGetSize(solver.solution(), &size));
+  EXPECT_EQ(size, 27);
+  check(TSSetType(solver.ts(), TSEULER));
+  EXPECT_NEAR(solver.solve().mass, 2 * std::pow(0.99, 50), 1e-12);
+  check(TSSetMaxTime(solver.ts(), 1));
+  const Result later = solver.solve();
+  EXPECT_EQ(later.steps, 100);
+  EXPECT_NEAR(later.mass, 2 * std::pow(0.99, 100), 1e-12);
+  EXPECT_LT(later.mass_defect, 1e-12);
+}
+
+TEST(ParallelSolver, ThrowsOnEveryRank) {
+  const ScopedOptions options("-dm_plex_box_faces 4,4");
+  Problem problem;
+  EXPECT_THROW(Solver{problem}, InputError);  // no flux
+  problem.velocity = {1.0, 0.0};
+  problem.source = [](Point x) { return std::log(x[0] + x[1] - 0.2); };
+  EXPECT_THROW(Solver{problem}, InputError);
+  problem.source = {};
+  EXPECT_THROW(Solver(problem, PETSC_COMM_WORLD, 0), InputError);
+  EXPECT_THROW(Solver(problem, plex("-dm_plex_dim 1")), InputError);
+}
+
+}  // namespace
+}  // namespace subcell
