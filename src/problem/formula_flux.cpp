@@ -17,26 +17,55 @@ ArrayProgram compile_derivative(Formula formula, int order) {
   return {formula.graph, formula.components};
 }
 
+/// If some derivative of f is a constant, q = u f - F is the finite sum over k >= 1 of
+/// (-1)^(k+1) u^(k+1) f^(k)(u) / (k+1)!, by parts. Kinks would add terms, so only plain polynomials qualify.
+std::optional<ArrayProgram> compile_polynomial_entropy_flux(Formula formula) {
+  constexpr int highest_degree = 6;
+  Expressions& g = formula.graph;
+  for (Expressions::Id id = 0; id < g.size(); ++id) {
+    const Op op = g[id].op;
+    const bool by_constant = op == Op::divide && g[g[id].operands[1]].op == Op::constant;
+    const std::array plain{Op::constant, Op::variable, Op::negate, Op::add, Op::subtract, Op::multiply};
+    if (!by_constant && std::find(plain.begin(), plain.end(), op) == plain.end()) return std::nullopt;
+  }
+  const Expressions::Id u = g.variable(Variable::u);
+  for (Expressions::Id& component : formula.components) {
+    Expressions::Id slope = component;
+    component = g.constant(0);
+    double weight = -1;
+    for (int k = 1; g.depends(slope, Variable::u); ++k) {
+      if (k > highest_degree) return std::nullopt;
+      slope = g.derivative(slope, Variable::u);
+      weight /= -(k + 1);
+      const Expressions::Id factor = g.apply(Op::multiply, g.constant(weight), g.apply(Op::power, u, g.constant(k + 1)));
+      component = g.apply(Op::add, component, g.apply(Op::multiply, factor, slope));
+    }
+  }
+  return ArrayProgram(g, formula.components);
+}
+
 class FormulaFlux final : public Flux {
  public:
   explicit FormulaFlux(const Formula& formula)
       : name_(formula.label + " " + formula.text),
         components_(static_cast<int>(formula.components.size())),
         programs_{compile_derivative(formula, 0), compile_derivative(formula, 1),
-                  compile_derivative(formula, 2)} {}
+                  compile_derivative(formula, 2)},
+        entropy_flux_(compile_polynomial_entropy_flux(formula)) {}
 
   int components() const override { return components_; }
-  void value(std::size_t n, const double* u, double* out) const override { run(0, n, u, out); }
-  void derivative(std::size_t n, const double* u, double* out) const override { run(1, n, u, out); }
+  void value(std::size_t n, const double* u, double* out) const override { run(programs_[0], n, u, out); }
+  void derivative(std::size_t n, const double* u, double* out) const override { run(programs_[1], n, u, out); }
 
   void curvature(std::size_t n, const double* u, double* out) const override {
-    run(2, n, u, out);
+    run(programs_[2], n, u, out);
     std::replace_if(
         out, out + components_ * n, [](double f) { return !std::isfinite(f); }, 0.0);
   }
 
   // q(u) = u f(u) - F(u)
   void entropy_flux(std::size_t n, const double* u, double* out) const override {
+    if (entropy_flux_) return run(*entropy_flux_, n, u, out);
     if (!antiderivative_) antiderivative_.emplace(*this);
     values_.resize(components_ * n);
     value(n, u, values_.data());
@@ -54,15 +83,16 @@ class FormulaFlux final : public Flux {
   }
 
  private:
-  void run(int order, std::size_t n, const double* u, double* out) const {
+  static void run(const ArrayProgram& program, std::size_t n, const double* u, double* out) {
     ArrayProgram::Inputs inputs{};
     inputs[static_cast<int>(Variable::u)].data = u;
-    programs_[order].run(n, inputs, out);
+    program.run(n, inputs, out);
   }
 
   std::string name_;
   int components_;
   std::array<ArrayProgram, 3> programs_;
+  std::optional<ArrayProgram> entropy_flux_;
   mutable std::optional<Antiderivative> antiderivative_;  ///< made on first use
   mutable std::vector<double> values_;
 };

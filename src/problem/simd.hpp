@@ -18,11 +18,13 @@ namespace subcell::arrays {
 
 using Pack = xsimd::batch<double>;
 
+[[gnu::noinline]] inline std::array<Pack, 2> sincos_of_large(Pack u) { return {xsimd::sin(u), xsimd::cos(u)}; }
+
 /// The sine and the cosine, to about one unit of round-off in absolute terms. With u = k pi + r and
 /// |r| <= pi/2, they are (-1)^k times their Taylor polynomials in r, so no lane takes a branch of its own.
-inline std::array<Pack, 2> sincos(Pack u) {
+[[gnu::always_inline]] inline std::array<Pack, 2> sincos(Pack u) {
   if (xsimd::any(xsimd::abs(u) > Pack(1e6))) [[unlikely]]
-    return {xsimd::sin(u), xsimd::cos(u)};
+    return sincos_of_large(u);
   constexpr int terms = 11;
   static constexpr auto taylor = [] {
     std::array<double, 2 * std::size_t{terms}> c{1, 1};

@@ -20,7 +20,7 @@ class Burgers final : public Flux {
     arrays::map(n, u, out, [](Pack s) { return twice(0.5 * s * s); });
   }
   void derivative(std::size_t n, const double* u, double* out) const override {
-    arrays::map(n, u, out, twice);
+    arrays::map(n, u, out, [](Pack s) { return twice(s); });
   }
   void curvature(std::size_t n, const double* /*u*/, double* out) const override {
     std::fill_n(out, 2 * n, 1.0);
