@@ -137,3 +137,20 @@ def test_the_run_says_when_it_promises_less(subcell):
     assert squeezed["max"] == pytest.approx(np.e, rel=0.05)
     assert subcell(box, "-source -1").summary["guarantee"] == "none"
     assert subcell(box, "-afc_limit 0").summary["guarantee"] == "none"
+
+
+def test_a_velocity_from_the_mesh_file_acts_as_its_formula_does(subcell, tmp_path):
+    n = 6
+    nodes = [(i / n, j / n) for j in range(n + 1) for i in range(n + 1)]
+    corners = [j * (n + 1) + i + 1 for j in range(n) for i in range(n)]
+    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", len(nodes)]
+    lines += [f"{k} {x} {y} 0" for k, (x, y) in enumerate(nodes, 1)] + ["$EndNodes", "$Elements", n * n]
+    lines += [f"{k} 3 2 1 1 {c} {c + 1} {c + n + 2} {c + n + 1}" for k, c in enumerate(corners, 1)]
+    lines += ["$EndElements", "$NodeData", 1, '"mean flow"', 1, 0, 3, 0, 3, len(nodes)]
+    lines += [f"{k} {y} {-x} 0" for k, (x, y) in enumerate(nodes, 1)] + ["$EndNodeData", ""]
+    (tmp_path / "flow.msh").write_text("\n".join(map(str, lines)))
+    problem = "-dm_plex_filename flow.msh -inflow 'sin(3*y)^2' -ts_max_time 0.5 -ts_dt 0.005"
+    read = subcell(problem, "-velocity_field 'mean flow'", ranks=2).summary
+    typed = subcell(problem, "-velocity y,-x").summary
+    assert read["guarantee"] == "range" and read["mass"] == pytest.approx(typed["mass"], rel=1e-9)
+    assert "mean flow" in subcell.refuses(problem, "-velocity_field wind")
