@@ -48,7 +48,8 @@ void check_option(const std::string& word) {
 
 [[noreturn]] void refuse_stray(const std::string& word, const std::string& option) {
   std::string cure = "options begin with -; see -help";
-  if (!option.empty()) cure = fmt::format("{} takes one value, so put quotation marks round one with spaces", option);
+  if (!option.empty())
+    cure = fmt::format("{} takes one value, so put quotation marks round one with spaces", option);
   if (word.ends_with(".msh") || word.ends_with(".geo")) cure = "write -dm_plex_filename " + word;
   if (word.ends_with(".opts")) cure = "write -options_file " + word;
   throw InputError(fmt::format("\"{}\" belongs to no option: {}", word, cure));

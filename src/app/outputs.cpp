@@ -42,11 +42,13 @@ Outputs::Outputs(MPI_Comm comm) : comm_(comm) {
   const OptionGroup options(comm, "Output");
   output_ = options.text("-output", "the solution for ParaView: the last state (.vtu), or a series (.pvd)");
   if (output_) check_writable(comm, "-output", *output_, {".vtu", ".pvd"});
-  vtu_style_.cells = options.choice<VtuCells>("-output_cells", "exact polynomials, or subcells for other readers",
-                                              VtuCells::bezier, {{"bezier", VtuCells::bezier}, {"linear", VtuCells::linear}});
+  vtu_style_.cells = options.choice<VtuCells>(
+      "-output_cells", "exact polynomials, or subcells for other readers", VtuCells::bezier,
+      {{"bezier", VtuCells::bezier}, {"linear", VtuCells::linear}});
   interval_ = options.real("-output_interval", "the time between frames; by default a .pvd has 20", 0,
                            std::numeric_limits<double>::min());
-  plot_style_.name = vtu_style_.name = options.text("-field_name", "the solution's name in files", "u").value_or("u");
+  plot_style_.name = vtu_style_.name =
+      options.text("-field_name", "the solution's name in files", "u").value_or("u");
   if (output_ && output_->ends_with(".pvd")) series_.emplace(*output_, vtu_style_);
   read_plot(options);
   read_probes(options);
@@ -64,17 +66,20 @@ void Outputs::read_plot(const OptionGroup& options) {
       throw InputError("-plot_range: expected two finite numbers low,high with low below high");
     plot_style_.range = Range{range[0], range[1]};
   }
-  if (const auto slice = options.text("-plot_slice", "its plane in 3D, as y=0.25; by default halfway along z"))
+  if (const auto slice =
+          options.text("-plot_slice", "its plane in 3D, as y=0.25; by default halfway along z"))
     plot_style_.slice = parse_slice(*slice);
 }
 
 void Outputs::read_probes(const OptionGroup& options) {
   points_ = options.reals("-probe_points", "report the solution at these points, as x,y,x,y,...");
   line_ = options.reals("-probe_line", "sample it between two points, as x,y,x,y");
-  samples_ = static_cast<int>(options.integer("-probe_samples", "the line's number of samples", 201, 2, 1000000));
+  samples_ =
+      static_cast<int>(options.integer("-probe_samples", "the line's number of samples", 201, 2, 1000000));
   table_ = options.text("-probe_output", "a table of the points and the line, at each frame (.csv)");
   if (table_) check_writable(comm_, "-probe_output", *table_, {".csv"});
-  if (table_ && points_.empty() && line_.empty()) throw InputError("-probe_output needs -probe_points or -probe_line");
+  if (table_ && points_.empty() && line_.empty())
+    throw InputError("-probe_output needs -probe_points or -probe_line");
   if (!table_ && !line_.empty()) throw InputError("-probe_line needs a file: add -probe_output NAME.csv");
 }
 
@@ -82,11 +87,13 @@ void Outputs::set_up(const Mesh& mesh, bool steady) {
   dimension_ = mesh.dimension;
   if (steady && interval_ > 0) throw InputError("-output_interval: a steady solve has no times");
   if (const std::optional<Slice>& slice = plot_style_.slice) {
-    if (dimension_ != 3) throw InputError(fmt::format("-plot_slice is for 3D, but the mesh is {}D", dimension_));
+    if (dimension_ != 3)
+      throw InputError(fmt::format("-plot_slice is for 3D, but the mesh is {}D", dimension_));
     const double low = mesh.lower[slice->axis];
     const double high = mesh.upper[slice->axis];
     if (slice->position < low - 1e-9 * (high - low) || slice->position > high + 1e-9 * (high - low))
-      throw InputError(fmt::format("-plot_slice misses the mesh, where {} runs from {:g} to {:g}", "xyz"[slice->axis], low, high));
+      throw InputError(fmt::format("-plot_slice misses the mesh, where {} runs from {:g} to {:g}",
+                                   "xyz"[slice->axis], low, high));
   }
   if (!points_.empty() || !line_.empty()) find_probes(mesh);
 }
@@ -96,7 +103,8 @@ void Outputs::find_probes(const Mesh& mesh) {
   const std::size_t single = points.size();
   if (!line_.empty()) {
     const std::vector<Point> ends = as_points("-probe_line", line_, dimension_);
-    if (ends.size() != 2) throw InputError(fmt::format("-probe_line: expected two points, but found {}", ends.size()));
+    if (ends.size() != 2)
+      throw InputError(fmt::format("-probe_line: expected two points, but found {}", ends.size()));
     for (const Point& point : line_points(ends[0], ends[1], samples_)) points.push_back(point);
   }
   probes_.emplace(mesh, points);
@@ -115,7 +123,8 @@ double Outputs::interval(double end_time) const {
 }
 
 std::string Outputs::table_header() const {
-  return fmt::format("t,{}{}", std::string_view("x,y,z,").substr(0, std::size_t{2} * dimension_), csv_escaped(vtu_style_.name));
+  return fmt::format("t,{}{}", std::string_view("x,y,z,").substr(0, std::size_t{2} * dimension_),
+                     csv_escaped(vtu_style_.name));
 }
 
 void Outputs::resume(double time) {

@@ -28,7 +28,8 @@ bool petsc_prints_steps() {
   char* all = nullptr;
   check(PetscOptionsGetAll(nullptr, &all));
   const std::string_view text = all;
-  const bool prints = text.find("_monitor") != std::string_view::npos || text.find("_converged_r") != std::string_view::npos;
+  const bool prints =
+      text.find("_monitor") != std::string_view::npos || text.find("_converged_r") != std::string_view::npos;
   check(PetscFree(all));
   return prints;
 }
@@ -43,10 +44,13 @@ std::string duration_text(double seconds) {
 }
 
 Progress::Progress(MPI_Comm comm) {
-  mode_ = OptionGroup(comm, "Progress")
-              .choice<Mode>("-progress", "a bar on a terminal, and lines in a log", Mode::automatic,
-                            {{"auto", Mode::automatic}, {"bar", Mode::bar}, {"lines", Mode::lines}, {"none", Mode::none}});
-  if (mode_ == Mode::automatic) mode_ = terminal_width() > 0 && !petsc_prints_steps() ? Mode::bar : Mode::lines;
+  mode_ =
+      OptionGroup(comm, "Progress")
+          .choice<Mode>(
+              "-progress", "a bar on a terminal, and lines in a log", Mode::automatic,
+              {{"auto", Mode::automatic}, {"bar", Mode::bar}, {"lines", Mode::lines}, {"none", Mode::none}});
+  if (mode_ == Mode::automatic)
+    mode_ = terminal_width() > 0 && !petsc_prints_steps() ? Mode::bar : Mode::lines;
   if (rank_of(comm) != 0) mode_ = Mode::none;
 }
 
@@ -55,7 +59,8 @@ bool Progress::due(double fraction) const {
   if (!clock_) return true;
   const double waited = clock_->seconds() - shown_at_;
   if (mode_ == Mode::bar) return waited > 0.1;
-  return waited > 60 || std::floor(10 * fraction) > std::floor(10 * shown_fraction_);
+  return waited > std::clamp(shown_at_, 5.0, 60.0) ||
+         std::floor(10 * fraction) > std::floor(10 * shown_fraction_);
 }
 
 void Progress::show(double fraction, const std::string& state) {

@@ -52,7 +52,9 @@ std::string outflow_text(const std::map<std::string, double>& fluxes) {
   for (const auto& [name, flux] : fluxes) largest = std::max(largest, std::abs(flux));
   std::vector<std::string> items;
   for (const auto& [name, flux] : fluxes)
-    if (items.size() < most) items.push_back(fmt::format("{} {:.5g}", printable(name), std::abs(flux) <= 1e-12 * largest ? 0 : flux));
+    if (items.size() < most)
+      items.push_back(
+          fmt::format("{} {:.5g}", printable(name), std::abs(flux) <= 1e-12 * largest ? 0 : flux));
   if (fluxes.size() > most) items.emplace_back("and more in -summary");
   return items.empty() ? "" : row("outflow", fmt::format("{}", fmt::join(items, ", ")));
 }

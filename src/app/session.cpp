@@ -24,10 +24,12 @@ struct Failure {
 
 /// PETSc's messages quote a bad value, but seldom its option.
 std::string with_culprit(const std::string& message, const Words& arguments) {
-  const std::string spaced = " " + std::regex_replace(message, std::regex("[\\s:\"']|[.,](\\s|$)"), " ") + " ";
+  const std::string spaced =
+      " " + std::regex_replace(message, std::regex("[\\s:\"']|[.,](\\s|$)"), " ") + " ";
   for (std::size_t i = arguments.size(); i-- > 1;) {
     const std::string& option = arguments[i - 1];
-    const bool petscs = std::regex_search(option, std::regex("^-(\\w+_)?(snes|ksp|pc|ts|eps|st|mat|vec|log)_"));
+    const bool petscs =
+        std::regex_search(option, std::regex("^-(\\w+_)?(snes|ksp|pc|ts|eps|st|mat|vec|log)_"));
     if (petscs && spaced.find(" " + arguments[i] + " ") != std::string::npos)
       return fmt::format("{} {}: {}", option, arguments[i], message);
   }
@@ -119,7 +121,8 @@ int run_session(int argc, char** argv, const std::function<int(const Words&)>& b
   try {
     collectively(failures, [&] { arguments = prepare_arguments({argv + 1, argv + argc}); });
     words.insert(words.end(), arguments.begin(), arguments.end());
-    if (const Failure failure = start_petsc(words, pointers); failure.status != done) throw InputError(failure.message);
+    if (const Failure failure = start_petsc(words, pointers); failure.status != done)
+      throw InputError(failure.message);
     status = body(arguments);
     check(SlepcFinalize());
   } catch (const std::exception&) {

@@ -58,7 +58,7 @@ Canvas::Canvas(int width, int height)
 }
 
 double Canvas::text(const std::string& words, double x, double y, double size, double align, Colour colour,
-                  double room) {
+                    double room) {
   cairo_t* c = cairo_.get();
   const std::string valid = printable(words);
   cairo_text_extents_t extents;
@@ -131,7 +131,8 @@ double Canvas::axis(const Frame& frame, Side side, Range range, bool grid) {
       const double outwards = side == Side::left ? -1 : 1;
       if (grid) line({{frame.left, y}, {frame.right(), y}}, faint, 1);
       line({{x, y}, {x + 7 * outwards, y}}, ink, 1);
-      widest = std::max(widest, text(tick.label, x + 12 * outwards, y, size, side == Side::left ? 1 : 0, ink, 74));
+      widest =
+          std::max(widest, text(tick.label, x + 12 * outwards, y, size, side == Side::left ? 1 : 0, ink, 74));
     }
   }
   return widest;

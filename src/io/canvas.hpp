@@ -37,7 +37,7 @@ class Canvas {
   /// `align` is 0 for text that starts at x, 0.5 for centred text and 1 for text that ends there.
   /// Text wider than `room` is set smaller. Returns its width.
   double text(const std::string& words, double x, double y, double size, double align, Colour colour = ink,
-            double room = 1e9);
+              double room = 1e9);
   /// A line through points. One that is not finite leaves a gap.
   void line(const std::vector<std::array<double, 2>>& points, Colour colour, double width,
             bool dashed = false);

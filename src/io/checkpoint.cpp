@@ -177,7 +177,7 @@ void broadcast(MPI_Comm comm, std::map<std::string, T>& map) {
 
 /// The attributes, once they are known to describe this mesh and degree.
 Attributes read_header(const std::string& path, Hdf5File& file, const Mesh& mesh, int degree, double print) {
-  const Attributes header = file.attributes();
+  Attributes header = file.attributes();
   const auto number = [&header](const char* name) {
     return header.numbers.contains(name) ? header.numbers.at(name) : NAN;
   };

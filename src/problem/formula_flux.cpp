@@ -37,7 +37,8 @@ std::optional<ArrayProgram> compile_polynomial_entropy_flux(Formula formula) {
       if (k > highest_degree) return std::nullopt;
       slope = g.derivative(slope, Variable::u);
       weight /= -(k + 1);
-      const Expressions::Id factor = g.apply(Op::multiply, g.constant(weight), g.apply(Op::power, u, g.constant(k + 1)));
+      const Expressions::Id factor =
+          g.apply(Op::multiply, g.constant(weight), g.apply(Op::power, u, g.constant(k + 1)));
       component = g.apply(Op::add, component, g.apply(Op::multiply, factor, slope));
     }
   }
@@ -55,7 +56,9 @@ class FormulaFlux final : public Flux {
 
   int components() const override { return components_; }
   void value(std::size_t n, const double* u, double* out) const override { run(programs_[0], n, u, out); }
-  void derivative(std::size_t n, const double* u, double* out) const override { run(programs_[1], n, u, out); }
+  void derivative(std::size_t n, const double* u, double* out) const override {
+    run(programs_[1], n, u, out);
+  }
 
   void curvature(std::size_t n, const double* u, double* out) const override {
     run(programs_[2], n, u, out);

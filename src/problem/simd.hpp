@@ -18,7 +18,9 @@ namespace subcell::arrays {
 
 using Pack = xsimd::batch<double>;
 
-[[gnu::noinline]] inline std::array<Pack, 2> sincos_of_large(Pack u) { return {xsimd::sin(u), xsimd::cos(u)}; }
+[[gnu::noinline]] inline std::array<Pack, 2> sincos_of_large(Pack u) {
+  return {xsimd::sin(u), xsimd::cos(u)};
+}
 
 /// The sine and the cosine, to about one unit of round-off in absolute terms. With u = k pi + r and
 /// |r| <= pi/2, they are (-1)^k times their Taylor polynomials in r, so no lane takes a branch of its own.

@@ -162,9 +162,9 @@ TEST(Flux, FormulasLambdasAndBuiltInsAgree) {
 }
 
 TEST(Flux, DerivativesOfEveryFunctionMatchDifferences) {
-  for (const char* text :
-       {"tan(u)*asin(u)", "acos(u)/atan(u)", "sinh(u)+cosh(u)*tanh(u)", "asinh(u)-acosh(1+u)*atanh(u)", "u^u",
-        "erf(u)*log(u)*exp(-u)", "atan2(u,1-u)", "3-u*(1-u)^3/7+u", "u^9", "sqrt(u)^3.3", "abs(-u)*min(u,2)*max(u^2,-1)"}) {
+  for (const char* text : {"tan(u)*asin(u)", "acos(u)/atan(u)", "sinh(u)+cosh(u)*tanh(u)",
+                           "asinh(u)-acosh(1+u)*atanh(u)", "u^u", "erf(u)*log(u)*exp(-u)", "atan2(u,1-u)",
+                           "3-u*(1-u)^3/7+u", "u^9", "sqrt(u)^3.3", "abs(-u)*min(u,2)*max(u^2,-1)"}) {
     const auto flux = formula_flux("-flux", text, 1);
     const double h = 1e-6;
     const std::vector<double> u{0.4 - h, 0.4, 0.4 + h};
