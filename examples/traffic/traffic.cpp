@@ -10,7 +10,7 @@
 using subcell::Point;
 
 PetscErrorCode count_steps(TS /*ts*/, PetscInt step, PetscReal time, Vec /*u*/, void* /*context*/) {
-  if (step % 100 == 0)
+  if (step % 10 == 0)
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "step %" PetscInt_FMT ", t = %g\n", step, time));
   return 0;
 }

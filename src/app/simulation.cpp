@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "base/options.hpp"
@@ -58,6 +59,14 @@ void for_each_number(TransientState& state, F f) {
 }
 
 double ratio(double part, double whole) { return whole > 0 ? std::abs(part) / whole : std::abs(part); }
+
+bool depends_on_time(const Problem& problem) {
+  std::vector<Field> fields = problem.velocity;
+  fields.insert(fields.end(), {problem.stream_function, problem.inflow, problem.source, problem.reaction});
+  for (const auto& [group, field] : problem.group_inflow) fields.push_back(field);
+  return problem.velocity_factor ||
+         std::any_of(fields.begin(), fields.end(), std::mem_fn(&Field::time_dependent));
+}
 
 /// Evaluates a field once in each cell, so that its watch sees the values.
 void sample(const Field& field, const Mesh& mesh, double t) {
@@ -117,6 +126,7 @@ void Simulation::check_data() {
 
 void Simulation::create_solver() {
   if (problem_.steady) {
+    if (depends_on_time(problem_)) warn(mesh_.comm, "a steady solve takes data that depend on t at t = 0");
     steady_.emplace(*residual_);
     initial_ = duplicate(u_);
     check(VecCopy(u_, initial_));

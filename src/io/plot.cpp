@@ -160,7 +160,9 @@ void write_plot(const std::string& path, const CellValues& u, double time, const
     const std::vector<double> values = probes.values(u);
     return publish(mesh.comm, path, [&] { return draw_line(probes.points(), values, time, style); });
   }
-  const Slice slice = style.slice.value_or(Slice{2, (mesh.lower[2] + mesh.upper[2]) / 2});
+  const double middle = (mesh.lower[2] + mesh.upper[2]) / 2;
+  const bool centred = std::abs(middle) < 1e-9 * (mesh.upper[2] - mesh.lower[2]);
+  const Slice slice = style.slice.value_or(Slice{2, centred ? 0 : middle});
   const Frame frame = map_frame(mesh, slice);
   // Two samples a pixel each way smooth the edges.
   const Raster raster =

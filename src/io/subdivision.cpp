@@ -1,60 +1,47 @@
 #include "io/subdivision.hpp"
 
 #include <algorithm>
-#include <map>
 #include <numeric>
+#include <utility>
 
 #include "element/bernstein.hpp"
+#include "element/split.hpp"
 
 namespace subcell {
 namespace {
 
-/// The cells, each given by the indices of its vertices, that lie wholly in the lattice.
-std::vector<std::vector<int>> numbered(Shape shape, int n, const std::vector<std::vector<Index>>& cells) {
-  std::map<Index, int> numbers;
-  for (const Index& node : lattice(shape, n)) numbers.emplace(node, numbers.size());
-  std::vector<std::vector<int>> kept;
-  for (const std::vector<Index>& cell : cells) {
-    std::vector<int> vertices;
-    for (const Index& node : cell)
-      if (const auto found = numbers.find(node); found != numbers.end()) vertices.push_back(found->second);
-    if (vertices.size() == cell.size()) kept.push_back(vertices);
-  }
-  return kept;
+/// Swaps two vertices of a simplex whose volume is negative.
+void orient(const std::vector<Index>& nodes, std::vector<int>& simplex) {
+  std::array<Index, 3> e{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+  for (std::size_t a = 1; a < simplex.size(); ++a)
+    for (int k = 0; k < 3; ++k) e[a - 1][k] = nodes[simplex[a]][k] - nodes[simplex[0]][k];
+  int volume = 0;
+  for (int k = 0; k < 3; ++k)
+    volume += e[0][k] * (e[1][(k + 1) % 3] * e[2][(k + 2) % 3] - e[1][(k + 2) % 3] * e[2][(k + 1) % 3]);
+  if (volume < 0) std::swap(simplex[0], simplex[1]);
 }
-
-Index sum(const Index& a, const Index& b) { return {a[0] + b[0], a[1] + b[1], a[2] + b[2]}; }
 
 }  // namespace
 
-// Kuhn's simplices are the walks that take each of d steps once. On a box the steps are the unit vectors, and
-// on a simplex their differences. An odd order of steps gives a negative simplex, so two vertices swap.
-std::vector<std::vector<int>> subsimplices(Shape shape, int n) {
-  const int d = dimension(shape);
-  std::array<Index, 3> steps{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
-  if (is_simplex(shape)) steps = {{{1, 0, 0}, {-1, 1, 0}, {0, -1, 1}}};
-  std::vector<std::vector<Index>> cells;
-  for (const Index& start : lattice(shape, n)) {
-    std::array<int, 3> order{0, 1, 2};
-    do {
-      std::vector<Index> walk{start};
-      for (int k = 0; k < d; ++k) walk.push_back(sum(walk.back(), steps[order[k]]));
-      if (((order[0] > order[1]) != (order[0] > order[2])) != (order[1] > order[2]))
-        std::swap(walk[0], walk[1]);
-      cells.push_back(walk);
-    } while (std::next_permutation(order.begin(), order.begin() + d));
-  }
-  return numbered(shape, n, cells);
+std::vector<std::vector<int>> subcells(Shape shape, int n) {
+  return is_simplex(shape) ? subsimplices(shape, n) : net_cells(shape, n);
 }
 
-std::vector<std::vector<int>> subcells(Shape shape, int n) {
-  if (is_simplex(shape)) return subsimplices(shape, n);
-  std::vector<std::vector<Index>> cells;
-  for (const Index& start : lattice(shape, n)) {
-    cells.push_back(lattice(shape, 1));
-    for (Index& corner : cells.back()) corner = sum(corner, start);
-  }
-  return numbered(shape, n, cells);
+// Kuhn's simplices of a box are the walks from its first vertex that step once in each direction.
+std::vector<std::vector<int>> subsimplices(Shape shape, int n) {
+  std::vector<std::vector<int>> simplices = net_cells(shape, n);
+  if (!is_simplex(shape))
+    for (const std::vector<int>& box : std::exchange(simplices, {})) {
+      std::array<int, 3> steps{1, 2, 4};
+      do {
+        simplices.push_back({box[0]});
+        for (int k = 0, corner = 0; k < dimension(shape); ++k)
+          simplices.back().push_back(box[corner += steps[k]]);
+      } while (std::next_permutation(steps.begin(), steps.begin() + dimension(shape)));
+    }
+  const std::vector<Index> nodes = lattice(shape, n);
+  for (std::vector<int>& simplex : simplices) orient(nodes, simplex);
+  return simplices;
 }
 
 CellSampler CellSampler::at(const CellBlock& block, int degree, std::span<const Point> points) {

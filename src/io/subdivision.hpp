@@ -13,7 +13,7 @@ namespace subcell {
 /// with its vertices in the order of element/shape.hpp.
 std::vector<std::vector<int>> subcells(Shape shape, int n);
 
-/// The same, cut into simplices of either orientation.
+/// The same, cut into simplices.
 std::vector<std::vector<int>> subsimplices(Shape shape, int n);
 
 /// Linear maps from a cell's control points and coefficients to places and values.

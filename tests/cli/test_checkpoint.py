@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 ROTATION = "-problem rotation -dm_plex_box_faces 8,8"
-LONG = "-problem rotation -dm_plex_box_faces 16,16 -ts_max_time 4"
+ENDLESS = "-problem rotation -dm_plex_box_faces 16,16 -ts_max_time 10000"
 
 
 def coefficients(path):
@@ -41,18 +41,19 @@ def test_a_restart_matches_an_unbroken_run(subcell, tmp_path, problem, before, a
         assert resumed[key] == pytest.approx(whole[key], abs=1e-12)
 
 
-def test_signals_and_kills_leave_a_state_that_goes_on(subcell, tmp_path):
-    subcell(LONG, "-checkpoint whole.h5")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_signals_and_kills_leave_a_state_that_goes_on(subcell, tmp_path, number):
     # A run that saves at every step spends its time writing, so a kill most likely falls within a write.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
-        (tmp_path / "a.h5").unlink(missing_ok=True)
-        process = start_until_checkpoint(subcell, LONG + " -checkpoint_seconds 0")
-        process.send_signal(number)
-        _, err = process.communicate(timeout=60)
-        if number != signal.SIGKILL:
-            assert process.returncode == 128 + number and "-restart a.h5" in err
-        subcell(LONG, "-restart a.h5 -checkpoint a.h5")
-        assert np.abs(coefficients(tmp_path / "a.h5") - coefficients(tmp_path / "whole.h5")).max() < 1e-12
+    process = start_until_checkpoint(subcell, ENDLESS + " -checkpoint_seconds 0")
+    process.send_signal(number)
+    _, err = process.communicate(timeout=60)
+    if number != signal.SIGKILL:
+        assert process.returncode == 128 + number and "-restart a.h5" in err
+    with h5py.File(tmp_path / "a.h5") as file:
+        further = f"-ts_max_steps {int(file.attrs['steps']) + 20}"
+    subcell(ENDLESS, further, "-restart a.h5 -checkpoint a.h5", status=3)
+    subcell(ENDLESS, further, "-checkpoint whole.h5", status=3)
+    assert np.abs(coefficients(tmp_path / "a.h5") - coefficients(tmp_path / "whole.h5")).max() < 1e-12
 
 
 def test_a_restart_continues_the_series_and_the_table(subcell, tmp_path):

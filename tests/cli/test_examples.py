@@ -139,6 +139,11 @@ def test_the_run_says_when_it_promises_less(subcell):
     assert subcell(box, "-afc_limit 0").summary["guarantee"] == "none"
 
 
+def test_a_steady_solve_warns_of_data_that_change(subcell):
+    run = subcell("-dm_plex_dim 1 -velocity 1 -inflow 2+t -steady")
+    assert "at t = 0" in run.err and run.summary["mass"] == pytest.approx(2, rel=1e-6)
+
+
 def test_a_velocity_from_the_mesh_file_acts_as_its_formula_does(subcell, tmp_path):
     n = 6
     nodes = [(i / n, j / n) for j in range(n + 1) for i in range(n + 1)]

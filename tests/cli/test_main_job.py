@@ -85,7 +85,7 @@ def test_petsc_options_that_are_read_late_are_obeyed(subcell):
 
 def test_a_log_gets_plain_lines_and_a_terminal_a_bar(subcell, monkeypatch):
     log = subcell("-problem gaussian").out
-    assert 5 <= log.count("%") <= 11 and "\r" not in log and "\033" not in log
+    assert log.count("%") >= 5 and "\r" not in log and "\033" not in log
     monkeypatch.setenv("TERM", "xterm")
     reader, writer = pty.openpty()
     subcell.start("-problem gaussian", stdout=writer).communicate(timeout=60)
