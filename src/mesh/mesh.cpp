@@ -12,6 +12,7 @@
 #include "mesh/exchange.hpp"
 #include "mesh/gmsh/import.hpp"
 #include "mesh/refine.hpp"
+#include "mesh/regions.hpp"
 #include "mesh/topology.hpp"
 #include "mesh/validate.hpp"
 #include "subcell/error.hpp"
@@ -111,7 +112,7 @@ Mesh file_mesh(MPI_Comm comm, const std::string& path, const std::string& veloci
   for (BoundaryGroup& group : mesh.groups) broadcast(comm, group.tag, group.name);
   connect(mesh);
   check_folds(mesh);
-  warn_of_slits(mesh);
+  warn_of_loose_regions(mesh);
   return mesh;
 }
 

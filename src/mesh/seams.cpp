@@ -86,6 +86,18 @@ std::vector<SeamPoint> seam_points(const Mesh& mesh) {
   return points;
 }
 
+/// Adds some points without a normal. They give the scale of a flow that is at rest on the seams.
+void add_inner_points(const Mesh& mesh, std::vector<SeamPoint>& points) {
+  for (const CellBlock& block : mesh.blocks)
+    for (int cell = 0; cell < block.size(); cell += 1 + block.size() / 100) {
+      SeamPoint& point = points.emplace_back();
+      point.x = centre(block, cell, entities(block.shape, mesh.dimension)[0]);
+      if (!block.velocity.empty())
+        std::copy_n(&block.velocity[block.cell_geometry(cell) - block.geometry.data()], mesh.dimension,
+                    point.velocity.begin());
+    }
+}
+
 Point velocity_at(const Mesh& mesh, const Problem& problem, const SeamPoint& point, double t) {
   Point v = point.velocity;
   for (std::size_t k = 0; k < problem.velocity.size() && k < 3; ++k)
@@ -109,9 +121,7 @@ void check_balance(const Mesh& mesh, const std::vector<SeamPoint>& points,
     if (std::isfinite(norm(f))) largest = std::max(largest, norm(f));
   }
   combine_shared(mesh.dm, MPI_DOUBLE, net.data(), MPI_SUM);
-  // A flow that is at rest on the seams leaves only round-off to compare.
-  const double allowed = std::max(tolerance * reduce(mesh.comm, largest, MPI_MAX),
-                                  1e-9 * norm(difference(mesh.upper, mesh.lower)));
+  const double allowed = tolerance * reduce(mesh.comm, largest, MPI_MAX);
   collectively(mesh.comm, [&] {
     for (const SeamPoint& point : points)
       if (std::abs(net[point.face]) > allowed * norm(point.normal))
@@ -126,7 +136,8 @@ void check_balance(const Mesh& mesh, const std::vector<SeamPoint>& points,
 
 void check_seams(const Mesh& mesh, const Problem& problem) {
   if (!mesh.periodic) return;
-  const std::vector<SeamPoint> points = seam_points(mesh);
+  std::vector<SeamPoint> points = seam_points(mesh);
+  add_inner_points(mesh, points);
   for (const double fraction : {0.0, 0.382, 0.877}) {
     if (problem.flux) {
       if (problem.flux->components() != mesh.dimension) return;

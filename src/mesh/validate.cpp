@@ -4,7 +4,6 @@
 #include <petscdmplex.h>
 
 #include <limits>
-#include <optional>
 
 #include "element/quadrature.hpp"
 #include "mesh/jacobian.hpp"
@@ -120,50 +119,6 @@ struct Findings {
   }
 };
 
-/// A corner of a boundary face.
-struct Corner {
-  std::array<long long, 3> place;  ///< rounded
-  PetscInt vertex;
-  Point x;
-  Point normal;  ///< of the face, outward and of length one
-};
-
-std::vector<Corner> boundary_corners(const Mesh& mesh) {
-  const int dim = mesh.dimension;
-  const double spacing = 1e-9 * norm(difference(mesh.upper, mesh.lower));
-  std::vector<Corner> corners;
-  for (const BoundaryFace& face : mesh.boundary) {
-    const CellBlock& block = mesh.blocks[face.block];
-    const std::vector<int>& vertices = entities(block.shape, dim - 1)[face.face];
-    const auto at = [&](int i) { return vertex_position(block, face.cell, vertices[i]); };
-    Point normal = cross(dim > 1 ? difference(at(1), at(0)) : Point{0, 1, 0},
-                         dim > 2 ? difference(at(2), at(0)) : Point{0, 0, 1});
-    const Point outward = difference(centre(block, face.cell, vertices),
-                                     centre(block, face.cell, entities(block.shape, dim)[0]));
-    const double length = std::copysign(norm(normal), dot(normal, outward));
-    for (double& component : normal) component /= length;
-    for (const int v : vertices) {
-      Corner corner{{}, cell_points(block, 0, face.cell)[v], vertex_position(block, face.cell, v), normal};
-      for (int k = 0; k < dim; ++k) corner.place[k] = std::llround((corner.x[k] - mesh.lower[k]) / spacing);
-      corners.push_back(corner);
-    }
-  }
-  return corners;
-}
-
-/// Where two vertices coincide, or two faces at one vertex look at each other, as at a hanging node.
-std::optional<Point> find_slit(const Mesh& mesh) {
-  std::vector<Corner> corners = boundary_corners(mesh);
-  std::sort(corners.begin(), corners.end(),
-            [](const Corner& a, const Corner& b) { return a.place < b.place; });
-  for (std::size_t i = 0; i < corners.size(); ++i)
-    for (std::size_t j = i + 1; j < std::min(i + 32, corners.size()) && corners[j].place == corners[i].place;
-         ++j)
-      if (corners[i].vertex != corners[j].vertex || dot(corners[i].normal, corners[j].normal) < 1e-12 - 1)
-        return corners[i].x;
-  return std::nullopt;
-}
-
 }  // namespace
 
 void orient_cells(Mesh& draft) {
@@ -217,14 +172,6 @@ void check_folds(const Mesh& mesh) {
       }
     }
   });
-}
-
-void warn_of_slits(const Mesh& mesh) {
-  if (const std::optional<Point> place = find_slit(mesh))
-    warn(mesh.comm,
-         fmt::format("{} has touching surfaces that share no nodes, at {} for one, so each side is a "
-                     "boundary. To join them, use Coherence or BooleanFragments in Gmsh",
-                     mesh.source, describe(*place, mesh.dimension)));
 }
 
 }  // namespace subcell

@@ -12,7 +12,4 @@ void orient_cells(Mesh& draft);
 /// Refuses a connected mesh in which two neighbours lie on the same side of their face. Collective.
 void check_folds(const Mesh& mesh);
 
-/// Warns if parts of the boundary on rank 0 touch one another, as regions that share no nodes do.
-void warn_of_slits(const Mesh& mesh);
-
 }  // namespace subcell

@@ -175,10 +175,18 @@ TEST(ParallelImport, NamesTheCauseOfARefusal) {
   EXPECT_TRUE(has(refusal([] { open_text(two_triangles, "a.msh", "-dm_refine 20"); }), "too many"));
 }
 
-TEST(Import, WarnsOfAHangingNode) {
-  ::testing::internal::CaptureStderr();
-  open_text(msh({"0 0 0", "1 0 0", "1 1 0", "1 0.5 0", "2 0 0"}, {"2 1 1 2 3", "2 1 2 5 4", "2 1 4 5 3"}));
-  EXPECT_TRUE(has(::testing::internal::GetCapturedStderr(), "touching surfaces"));
+TEST(Import, WarnsOfRegionsThatAreNotJoined) {
+  const auto warnings = [](const std::string& text, const char* name) {
+    ::testing::internal::CaptureStderr();
+    open_text(text, name);
+    return ::testing::internal::GetCapturedStderr();
+  };
+  const std::string hanging =
+      msh({"0 0 0", "1 0 0", "1 1 0", "1 0.5 0", "2 0 0"}, {"2 1 1 2 3", "2 1 2 5 4", "2 1 4 5 3"});
+  EXPECT_TRUE(has(warnings(hanging, "a.msh"), "touching surfaces"));
+  const std::string shapes = "SetFactory(\"OpenCASCADE\"); Rectangle(1) = {0, 0, 0, 1, 1}; ";
+  EXPECT_TRUE(has(warnings(shapes + "Disk(2) = {0.5, 0.5, 0, 0.2};", "a.geo"), "regions that overlap"));
+  EXPECT_EQ(warnings(shapes + "Disk(2) = {1.21, 0.5, 0, 0.2};", "a.geo"), "");
 }
 
 TEST(Import, NeverRunsAMeshAsAScript) {
@@ -269,6 +277,14 @@ TEST(ParallelSeams, NeedAFluxThatMatches) {
   EXPECT_EQ(outcome(torus, uniform), "(accepted)");
   EXPECT_EQ(outcome(torus, nonlinear), "(accepted)");
   EXPECT_TRUE(has(outcome(torus, stream), "does not match"));
+  Problem cellular;  // at rest on the seams
+  cellular.stream_function = [](Point x) {
+    return std::pow(std::sin(std::numbers::pi * x[0]) * std::sin(std::numbers::pi * x[1]), 2);
+  };
+  EXPECT_EQ(outcome(torus, cellular), "(accepted)");
+  Problem slow;
+  slow.velocity = {[](Point x) { return 1e-12 * x[0]; }, 0};
+  EXPECT_TRUE(has(outcome(torus, slow), "does not match"));
 }
 
 TEST(OptionsFiles, GiveTheSameWordsInAnyEncoding) {

@@ -1,0 +1,138 @@
+#include "mesh/regions.hpp"
+
+#include <fmt/format.h>
+
+#include <numeric>
+#include <optional>
+
+#include "mesh/jacobian.hpp"
+#include "mesh/topology.hpp"
+
+namespace subcell {
+namespace {
+
+Point middle(const CellBlock& block, int cell) {
+  return centre(block, cell, entities(block.shape, dimension(block.shape))[0]);
+}
+
+/// The outward unit normal of the plane through a face's first vertices.
+Point plane_normal(const CellBlock& block, int cell, int face) {
+  const int dim = dimension(block.shape);
+  const std::vector<int>& vertices = entities(block.shape, dim - 1)[face];
+  const auto at = [&](int i) { return vertex_position(block, cell, vertices[i]); };
+  Point normal = cross(dim > 1 ? difference(at(1), at(0)) : Point{0, 1, 0},
+                       dim > 2 ? difference(at(2), at(0)) : Point{0, 0, 1});
+  const double length = std::copysign(norm(normal), dot(normal, difference(at(0), middle(block, cell))));
+  for (double& component : normal) component /= length;
+  return normal;
+}
+
+/// A corner of a boundary face.
+struct Corner {
+  std::array<long long, 3> place;  ///< rounded
+  PetscInt vertex;
+  Point x;
+  Point normal;  ///< of the face, outward and of length one
+};
+
+std::vector<Corner> boundary_corners(const Mesh& mesh) {
+  const int dim = mesh.dimension;
+  const double spacing = 1e-9 * norm(difference(mesh.upper, mesh.lower));
+  std::vector<Corner> corners;
+  for (const BoundaryFace& face : mesh.boundary) {
+    const CellBlock& block = mesh.blocks[face.block];
+    const std::vector<int>& vertices = entities(block.shape, dim - 1)[face.face];
+    const Point normal = plane_normal(block, face.cell, face.face);
+    for (const int v : vertices) {
+      Corner corner{{}, cell_points(block, 0, face.cell)[v], vertex_position(block, face.cell, v), normal};
+      for (int k = 0; k < dim; ++k) corner.place[k] = std::llround((corner.x[k] - mesh.lower[k]) / spacing);
+      corners.push_back(corner);
+    }
+  }
+  return corners;
+}
+
+/// Where two vertices coincide, or two faces at one vertex look at each other, as at a hanging node.
+std::optional<Point> find_slit(const Mesh& mesh) {
+  std::vector<Corner> corners = boundary_corners(mesh);
+  std::sort(corners.begin(), corners.end(),
+            [](const Corner& a, const Corner& b) { return a.place < b.place; });
+  for (std::size_t i = 0; i < corners.size(); ++i)
+    for (std::size_t j = i + 1; j < std::min(i + 32, corners.size()) && corners[j].place == corners[i].place;
+         ++j)
+      if (corners[i].vertex != corners[j].vertex || dot(corners[i].normal, corners[j].normal) < 1e-12 - 1)
+        return corners[i].x;
+  return std::nullopt;
+}
+
+/// For each vertex, a number that only those of its own connected region have.
+std::vector<PetscInt> find_regions(const Mesh& mesh) {
+  std::vector<PetscInt> regions(mesh.vertex_ids.size());
+  std::iota(regions.begin(), regions.end(), 0);
+  const auto root = [&](PetscInt v) {
+    while (regions[v] != v) v = regions[v] = regions[regions[v]];
+    return v;
+  };
+  for (const CellBlock& block : mesh.blocks) {
+    const std::size_t count = vertex_count(block.shape);
+    for (std::size_t i = 0; i < block.points[0].size(); ++i) {
+      const PetscInt a = root(block.points[0][i] - mesh.first_vertex);
+      const PetscInt b = root(block.points[0][i - i % count] - mesh.first_vertex);
+      regions[std::max(a, b)] = std::min(a, b);
+    }
+  }
+  for (PetscInt& region : regions) region = root(region);
+  return regions;
+}
+
+bool contains(const CellBlock& block, int cell, const Point& x) {
+  const auto& faces = entities(block.shape, dimension(block.shape) - 1);
+  for (int f = 0; f < face_count(block.shape); ++f)
+    if (dot(plane_normal(block, cell, f), difference(x, vertex_position(block, cell, faces[f][0]))) > 0)
+      return false;
+  return true;
+}
+
+/// Where the middle of a cell at the boundary is inside another region. Only some such cells are tried.
+std::optional<Point> find_overlap(const Mesh& mesh) {
+  const std::vector<PetscInt> regions = find_regions(mesh);
+  if (std::all_of(regions.begin(), regions.end(), [](PetscInt region) { return region == 0; }))
+    return std::nullopt;
+  const auto region_of = [&](const CellBlock& block, int cell) {
+    return regions[cell_points(block, 0, cell)[0] - mesh.first_vertex];
+  };
+  std::vector<std::pair<PetscInt, Point>> samples;
+  for (std::size_t i = 0; i < mesh.boundary.size(); i += 1 + mesh.boundary.size() / 256) {
+    const CellBlock& block = mesh.blocks[mesh.boundary[i].block];
+    samples.emplace_back(region_of(block, mesh.boundary[i].cell), middle(block, mesh.boundary[i].cell));
+  }
+  for (const CellBlock& block : mesh.blocks) {
+    for (int cell = 0; cell < block.size(); ++cell) {
+      const PetscInt own = region_of(block, cell);
+      const Point at = middle(block, cell);
+      double radius = 0;
+      for (int v = 0; v < vertex_count(block.shape); ++v)
+        radius = std::max(radius, norm(difference(vertex_position(block, cell, v), at)));
+      for (const auto& [region, x] : samples)
+        if (region != own && norm(difference(x, at)) < radius && contains(block, cell, x)) return x;
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+void warn_of_loose_regions(const Mesh& mesh) {
+  if (const std::optional<Point> place = find_overlap(mesh))
+    warn(mesh.comm,
+         fmt::format("{} has regions that overlap, at {} for one, and each is solved on its own. Cut one "
+                     "out of the other with BooleanDifference, or join them with BooleanFragments",
+                     mesh.source, describe(*place, mesh.dimension)));
+  if (const std::optional<Point> place = find_slit(mesh))
+    warn(mesh.comm,
+         fmt::format("{} has touching surfaces that share no nodes, at {} for one, so each side is a "
+                     "boundary. To join them, use Coherence or BooleanFragments in Gmsh",
+                     mesh.source, describe(*place, mesh.dimension)));
+}
+
+}  // namespace subcell
