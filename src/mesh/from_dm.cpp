@@ -1,15 +1,15 @@
 #include <fmt/format.h>
 #include <petscdmplex.h>
-#include <petscfe.h>
-#include <petscsf.h>
 
-#include <numeric>
+#include <unordered_map>
 
+#include "base/vec.hpp"
 #include "element/bernstein.hpp"
 #include "mesh/distribute.hpp"
 #include "mesh/draft.hpp"
 #include "mesh/exchange.hpp"
-#include "mesh/plex.hpp"
+#include "mesh/foreign_plex.hpp"
+#include "mesh/jacobian.hpp"
 #include "mesh/validate.hpp"
 #include "subcell/error.hpp"
 
@@ -17,116 +17,6 @@ namespace subcell {
 namespace {
 
 const std::string source = "the DMPlex";
-
-std::vector<PetscInt> entries(IS set) {
-  if (set == nullptr) return {};
-  PetscInt count = 0;
-  const PetscInt* indices = nullptr;
-  check(ISGetLocalSize(set, &count));
-  check(ISGetIndices(set, &indices));
-  std::vector<PetscInt> result(indices, indices + count);
-  check(ISRestoreIndices(set, &indices));
-  return result;
-}
-
-/// A clone of the user's DMPlex, with what is asked of it.
-class Plex {
- public:
-  explicit Plex(DM original) {
-    check(DMClone(original, dm_.out()));
-    check(DMLocalizeCoordinates(dm_));
-    check(DMGetCoordinatesLocalSetUp(dm_));
-    check(DMPlexGetDepthStratum(dm_, 0, &first_vertex_, &end_vertex_));
-  }
-
-  DM dm() const { return dm_; }
-
-  /// Those of a point's closure, in its order, counted from the first vertex.
-  std::vector<PetscInt> vertices(PetscInt point) const {
-    PetscInt count = 0;
-    PetscInt* closure = nullptr;
-    check(DMPlexGetTransitiveClosure(dm_, point, PETSC_TRUE, &count, &closure));
-    std::vector<PetscInt> result;
-    for (PetscInt i = 0; i < 2 * count; i += 2)
-      if (closure[i] >= first_vertex_ && closure[i] < end_vertex_)
-        result.push_back(closure[i] - first_vertex_);
-    check(DMPlexRestoreTransitiveClosure(dm_, point, PETSC_TRUE, &count, &closure));
-    return result;
-  }
-
-  /// PETSc gives a point that another rank owns the number -(n + 1).
-  std::vector<std::int64_t> vertex_ids() const {
-    IS numbering = nullptr;
-    check(DMPlexGetVertexNumbering(dm_, &numbering));
-    std::vector<std::int64_t> ids;
-    for (const PetscInt n : entries(numbering)) ids.push_back(n < 0 ? -(n + 1) : n);
-    return ids;
-  }
-
-  /// Without the copies of an overlap, and without the ghost cells of finite volumes.
-  std::vector<PetscInt> own_cells() const {
-    IS numbering = nullptr;
-    check(DMPlexGetCellNumbering(dm_, &numbering));
-    const std::vector<PetscInt> numbers = entries(numbering);
-    PetscInt begin = 0;
-    PetscInt end = 0;
-    check(DMPlexGetHeightStratum(dm_, 0, &begin, &end));
-    std::vector<PetscInt> cells;
-    for (PetscInt cell = begin; cell < end; ++cell) {
-      DMPolytopeType type = DM_POLYTOPE_UNKNOWN;
-      check(DMPlexGetCellType(dm_, cell, &type));
-      if (type != DM_POLYTOPE_FV_GHOST && numbers[cell - begin] >= 0) cells.push_back(cell);
-    }
-    return cells;
-  }
-
-  int geometry_degree() const {
-    DM coordinates = nullptr;
-    PetscInt fields = 0;
-    PetscObject field = nullptr;
-    PetscClassId kind = 0;
-    check(DMGetCoordinateDM(dm_, &coordinates));
-    check(DMGetNumFields(coordinates, &fields));
-    if (fields > 0) check(DMGetField(coordinates, 0, nullptr, &field));
-    if (field != nullptr) check(PetscObjectGetClassId(field, &kind));
-    if (field == nullptr || kind != PETSCFE_CLASSID) return 1;
-    PetscSpace space = nullptr;
-    PetscInt degree = 1;
-    check(PetscFEGetBasisSpace(reinterpret_cast<PetscFE>(field), &space));
-    check(PetscSpaceGetDegree(space, &degree, nullptr));
-    return std::max(static_cast<int>(degree), 1);
-  }
-
-  /// The cell's places at `control_points(shape, degree)`. PETSc's reference cells run from -1 to 1.
-  std::vector<double> places(PetscInt cell, Shape shape, int degree) const {
-    const std::size_t dim = dimension(shape);
-    std::vector<double> x(node_count(shape, degree) * dim);
-    if (degree > 1) {
-      std::vector<double> xi;
-      for (const Point& point : control_points(shape, degree))
-        for (std::size_t k = 0; k < dim; ++k) xi.push_back(2 * point[k] - 1);
-      check(DMPlexReferenceToCoordinates(dm_, cell, node_count(shape, degree), xi.data(), x.data()));
-      return x;
-    }
-    PetscBool cellwise = PETSC_FALSE;
-    PetscInt count = 0;
-    const PetscScalar* array = nullptr;
-    PetscScalar* values = nullptr;
-    check(DMPlexGetCellCoordinates(dm_, cell, &cellwise, &count, &array, &values));
-    const bool known = count == static_cast<PetscInt>(x.size());
-    for (int v = 0; known && v < vertex_count(shape); ++v)
-      std::copy_n(values + v * dim, dim, &x[plex_vertices(shape)[v] * dim]);
-    check(DMPlexRestoreCellCoordinates(dm_, cell, &cellwise, &count, &array, &values));
-    if (!known)
-      throw InputError(source + " has coordinates that are neither at its vertices nor a PetscFE field");
-    return x;
-  }
-
- private:
-  Handle<DM> dm_;
-  PetscInt first_vertex_ = 0;
-  PetscInt end_vertex_ = 0;
-};
 
 int checked_dimension(DM dm) {
   PetscBool is_plex = PETSC_FALSE;
@@ -143,7 +33,7 @@ int checked_dimension(DM dm) {
 }
 
 /// Gives the draft a block for each shape of its dimension, and this rank's cells.
-void add_cells(const Plex& plex, const std::vector<PetscInt>& cells, std::int64_t id, int degree,
+void add_cells(const ForeignPlex& plex, const std::vector<PetscInt>& cells, std::int64_t id, int degree,
                Mesh& draft) {
   std::vector<CellTransform> transforms;
   for (const Shape shape : cell_shapes) {
@@ -165,19 +55,45 @@ void add_cells(const Plex& plex, const std::vector<PetscInt>& cells, std::int64_
     block->ids.push_back(id++);
     const std::size_t first = block->points[0].size();
     block->points[0].resize(first + count);
-    for (int v = 0; v < count; ++v) block->points[0][first + plex_vertices(block->shape)[v]] = vertices[v];
+    const std::vector<int> order = plex.vertex_order(cell, block->shape);
+    for (int v = 0; v < count; ++v) block->points[0][first + order[v]] = vertices[v];
     transforms[block - draft.blocks.begin()].append(plex.places(cell, block->shape, degree).data(),
                                                     block->geometry);
   }
 }
 
+/// How often cells put a vertex away from where the cell before them put it.
+int disagreements(const CellBlock& block, const std::vector<PetscInt>& vertices) {
+  const int count = vertex_count(block.shape);
+  std::unordered_map<PetscInt, Point> places;
+  int total = 0;
+  for (int i = 0; i < block.size() * count; ++i) {
+    const Point x = vertex_position(block, i / count, i % count);
+    const double size = norm(difference(x, vertex_position(block, i / count, (i + 1) % count)));
+    if (norm(difference(x, std::exchange(places.try_emplace(vertices[i], x).first->second, x))) > 1e-6 * size)
+      ++total;
+  }
+  return total;
+}
+
+/// PETSc's Gmsh reader gives a curved tetrahedron a map that does not follow its own order of the vertices.
+/// The order under which neighbours agree is the right one.
+void match_vertices_to_maps(Mesh& draft) {
+  for (CellBlock& block : draft.blocks) {
+    if (block.shape != Shape::tetrahedron || block.geometry_degree == 1) continue;
+    std::vector<PetscInt> other = block.points[0];
+    for (auto cell = other.begin(); cell != other.end(); cell += 4) std::rotate(cell, cell + 2, cell + 3);
+    const int gain = disagreements(block, block.points[0]) - disagreements(block, other);
+    if (reduce(draft.comm, gain, MPI_SUM) > 0) block.points[0] = std::move(other);
+  }
+}
+
 /// Edges are known by their vertices, which is sound if none spans half a period.
-void check_periods(const Plex& plex, Mesh& draft) {
+void check_periods(const ForeignPlex& plex, const Mesh& draft) {
   const PetscReal* periods = nullptr;
-  Vec cellwise = nullptr;
+
   check(DMGetPeriodicity(plex.dm(), nullptr, nullptr, &periods));
-  check(DMGetCellCoordinatesLocal(plex.dm(), &cellwise));
-  draft.periodic = periods != nullptr || cellwise != nullptr;
+
   for (const CellBlock& block : draft.blocks) {
     for (int cell = 0; periods != nullptr && cell < block.size(); ++cell) {
       for (const std::vector<int>& edge : entities(block.shape, 1)) {
@@ -193,8 +109,27 @@ void check_periods(const Plex& plex, Mesh& draft) {
   }
 }
 
+/// Whether some cell has a vertex away from the one place that the mesh's own DMPlex gives it.
+bool has_seams(const Mesh& mesh) {
+  Vec coordinates = nullptr;
+  check(DMGetCoordinatesLocal(mesh.dm, &coordinates));
+  const ReadView x(coordinates);
+  double gap = 0;
+  for (const CellBlock& block : mesh.blocks) {
+    const int count = vertex_count(block.shape);
+    for (int i = 0; i < block.size() * count; ++i) {
+      const Point own = vertex_position(block, i / count, i % count);
+      for (int k = 0; k < mesh.dimension; ++k)
+        gap = std::max(gap,
+                       std::abs(own[k] - x[(block.points[0][i] - mesh.first_vertex) * mesh.dimension + k]) /
+                           (mesh.upper[k] - mesh.lower[k]));
+    }
+  }
+  return reduce(mesh.comm, gap, MPI_MAX) > 1e-6;
+}
+
 /// "Face Sets" may hold edges and vertices too, which match no face.
-void add_groups(const Plex& plex, std::size_t vertex_count, Mesh& draft) {
+void add_groups(const ForeignPlex& plex, std::size_t vertex_count, Mesh& draft) {
   GroupMarks marks(vertex_count);
   DMLabel label = nullptr;
   Handle<IS> tags;
@@ -222,7 +157,7 @@ Mesh mesh_from_dm(DM dm) {
   mesh.comm = PetscObjectComm(reinterpret_cast<PetscObject>(dm));
   mesh.source = source;
   mesh.dimension = checked_dimension(dm);
-  const Plex plex(dm);
+  const ForeignPlex plex(dm);
   const std::vector<std::int64_t> vertex_ids = plex.vertex_ids();
   const std::vector<PetscInt> cells = plex.own_cells();
   const auto degree = static_cast<int>(reduce(mesh.comm, plex.geometry_degree(), MPI_MAX));
@@ -232,9 +167,10 @@ Mesh mesh_from_dm(DM dm) {
   collectively(mesh.comm, [&] {
     add_cells(plex, cells, end_id - count, degree, mesh);
     check_periods(plex, mesh);
-    orient_cells(mesh);
   });
-  mesh.periodic = reduce(mesh.comm, mesh.periodic ? 1 : 0, MPI_MAX) > 0;
+  match_vertices_to_maps(mesh);
+  collectively(mesh.comm, [&] { orient_cells(mesh); });
+
   std::erase_if(mesh.blocks,
                 [&](const CellBlock& block) { return reduce(mesh.comm, block.size(), MPI_MAX) == 0; });
   if (mesh.blocks.empty()) throw InputError(source + " has no cells");
@@ -243,6 +179,7 @@ Mesh mesh_from_dm(DM dm) {
   add_groups(plex, vertex_ids.size(), mesh);
   compact_vertices(mesh, vertex_ids);
   connect(mesh);
+  mesh.periodic = has_seams(mesh);
   check_folds(mesh);
   if (reduce(mesh.comm, cells.empty() ? 0 : 1, MPI_SUM) == 1) distribute(mesh);
   return mesh;

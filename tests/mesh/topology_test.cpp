@@ -113,11 +113,16 @@ TEST(ParallelPlex, KeepsFaceSetsAndCurvedCoordinates) {
       mesh_from_dm(petsc_mesh("-dm_plex_simplex 0 -dm_plex_dim 3 -dm_plex_box_faces 2,3,4 -dm_refine 1"));
   EXPECT_EQ(boundary_faces(box, find_group(box, "5")), 4 * 3 * 4);
   // The measures are those that Gmsh reports.
-  for (const auto& [file, size] :
-       {std::pair{"disk_tri_o3", 3.1416642}, {"ball_tet_o2", 4.1505767}, {"cyl_hex_o2", 3.1414377}}) {
+  for (const auto& [file, size] : {std::pair{"disk_tri_o3", 3.1416642},
+                                   {"ball_tet_o2", 4.1505767},
+                                   {"cyl_hex_o2", 3.1414377},
+                                   {"mixed_o1", 2},
+                                   {"periodic_4.1", 1},
+                                   {"periodic_o2_4.1", 1}}) {
     const Mesh mesh = mesh_from_dm(petsc_mesh(
         std::string("-dm_plex_filename " SUBCELL_SOURCE_DIR "/tests/mesh/cases/") + file + ".msh"));
     EXPECT_NEAR(measure(mesh), size, 1e-7) << file;
+    EXPECT_EQ(mesh.periodic, *file == 'p') << file;
   }
   EXPECT_TRUE(
       has(refusal([] { mesh_from_dm(petsc_mesh("-dm_plex_shape sphere")); }), "2D cells in 3D space"));

@@ -1,0 +1,146 @@
+#pragma once
+
+#include <petscdmplex.h>
+#include <petscfe.h>
+#include <petscsf.h>
+
+#include <algorithm>
+#include <set>
+#include <vector>
+
+#include "mesh/plex.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+
+inline std::vector<PetscInt> entries(IS set) {
+  if (set == nullptr) return {};
+  PetscInt count = 0;
+  const PetscInt* indices = nullptr;
+  check(ISGetLocalSize(set, &count));
+  check(ISGetIndices(set, &indices));
+  std::vector<PetscInt> result(indices, indices + count);
+  check(ISRestoreIndices(set, &indices));
+  return result;
+}
+
+/// A clone of the user's DMPlex, with what is asked of it.
+class ForeignPlex {
+ public:
+  explicit ForeignPlex(DM original) {
+    check(DMClone(original, dm_.out()));
+    check(DMLocalizeCoordinates(dm_));
+    check(DMGetCoordinatesLocalSetUp(dm_));
+    check(DMPlexGetDepthStratum(dm_, 0, &first_vertex_, &end_vertex_));
+  }
+
+  DM dm() const { return dm_; }
+
+  /// Those of a point's closure, in its order, counted from the first vertex.
+  std::vector<PetscInt> vertices(PetscInt point) const {
+    PetscInt count = 0;
+    PetscInt* closure = nullptr;
+    check(DMPlexGetTransitiveClosure(dm_, point, PETSC_TRUE, &count, &closure));
+    std::vector<PetscInt> result;
+    for (PetscInt i = 0; i < 2 * count; i += 2)
+      if (closure[i] >= first_vertex_ && closure[i] < end_vertex_)
+        result.push_back(closure[i] - first_vertex_);
+    check(DMPlexRestoreTransitiveClosure(dm_, point, PETSC_TRUE, &count, &closure));
+    return result;
+  }
+
+  /// PETSc gives a point that another rank owns the number -(n + 1).
+  std::vector<std::int64_t> vertex_ids() const {
+    IS numbering = nullptr;
+    check(DMPlexGetVertexNumbering(dm_, &numbering));
+    std::vector<std::int64_t> ids;
+    for (const PetscInt n : entries(numbering)) ids.push_back(n < 0 ? -(n + 1) : n);
+    return ids;
+  }
+
+  /// Without the copies of an overlap, and without the ghost cells of finite volumes.
+  std::vector<PetscInt> own_cells() const {
+    PetscSF sf = nullptr;
+    PetscInt count = 0;
+    const PetscInt* leaves = nullptr;
+    check(DMGetPointSF(dm_, &sf));
+    check(PetscSFGetGraph(sf, nullptr, &count, &leaves, nullptr));
+    std::set<PetscInt> copies;
+    for (PetscInt i = 0; i < count; ++i) copies.insert(leaves != nullptr ? leaves[i] : i);
+    PetscInt begin = 0;
+    PetscInt end = 0;
+    check(DMPlexGetHeightStratum(dm_, 0, &begin, &end));
+    std::vector<PetscInt> cells;
+    for (PetscInt cell = begin; cell < end; ++cell)
+      if (type(cell) != DM_POLYTOPE_FV_GHOST && !copies.contains(cell)) cells.push_back(cell);
+    return cells;
+  }
+
+  /// The vertex of the reference cell that each of the closure's is. PETSc's prisms list two opposite faces
+  /// alike.
+  std::vector<int> vertex_order(PetscInt cell, Shape shape) const {
+    if (type(cell) == DM_POLYTOPE_SEG_PRISM_TENSOR) return {0, 1, 2, 3};
+    if (type(cell) == DM_POLYTOPE_QUAD_PRISM_TENSOR) return {0, 1, 3, 2, 4, 5, 7, 6};
+    return plex_vertices(shape);
+  }
+
+  int geometry_degree() const {
+    DM coordinates = nullptr;
+    PetscInt fields = 0;
+    PetscObject field = nullptr;
+    PetscClassId kind = 0;
+    check(DMGetCoordinateDM(dm_, &coordinates));
+    check(DMGetNumFields(coordinates, &fields));
+    if (fields > 0) check(DMGetField(coordinates, 0, nullptr, &field));
+    if (field != nullptr) check(PetscObjectGetClassId(field, &kind));
+    if (field == nullptr || kind != PETSCFE_CLASSID) return 1;
+    PetscSpace space = nullptr;
+    PetscInt degree = 1;
+    check(PetscFEGetBasisSpace(reinterpret_cast<PetscFE>(field), &space));
+    check(PetscSpaceGetDegree(space, &degree, nullptr));
+    return std::max(static_cast<int>(degree), 1);
+  }
+
+  /// The cell's places at `control_points(shape, degree)`. PETSc's reference cells run from -1 to 1.
+  std::vector<double> places(PetscInt cell, Shape shape, int degree) const {
+    const std::size_t dim = dimension(shape);
+    std::vector<double> x(node_count(shape, degree) * dim);
+    if (degree > 1) {
+      std::vector<double> xi;
+      for (const Point& point : control_points(shape, degree))
+        for (std::size_t k = 0; k < dim; ++k) xi.push_back(2 * point[k] - 1);
+      check(DMPlexReferenceToCoordinates(dm_, cell, node_count(shape, degree), xi.data(), x.data()));
+      return x;
+    }
+    Vec stored = nullptr;
+    PetscInt size = 0;
+    check(DMGetCoordinatesLocal(dm_, &stored));
+    if (stored != nullptr) check(VecGetLocalSize(stored, &size));
+    if (size != (end_vertex_ - first_vertex_) * dimension(shape))
+      throw InputError("the DMPlex has coordinates that are neither at its vertices nor a PetscFE field");
+    PetscBool cellwise = PETSC_FALSE;
+    PetscInt count = 0;
+    const PetscScalar* array = nullptr;
+    PetscScalar* values = nullptr;
+    check(DMPlexGetCellCoordinates(dm_, cell, &cellwise, &count, &array, &values));
+    const std::vector<int> order = vertex_order(cell, shape);
+
+    for (int v = 0; v < vertex_count(shape); ++v) std::copy_n(values + v * dim, dim, &x[order[v] * dim]);
+    check(DMPlexRestoreCellCoordinates(dm_, cell, &cellwise, &count, &array, &values));
+
+    return x;
+  }
+
+ private:
+  DMPolytopeType type(PetscInt cell) const {
+    DMPolytopeType type = DM_POLYTOPE_UNKNOWN;
+    check(DMPlexGetCellType(dm_, cell, &type));
+    return type;
+  }
+
+  Handle<DM> dm_;
+  PetscInt first_vertex_ = 0;
+  PetscInt end_vertex_ = 0;
+};
+
+}  // namespace subcell
