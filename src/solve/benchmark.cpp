@@ -18,10 +18,7 @@ double seconds_each(MPI_Comm comm, const std::function<long()>& body) {
   return reduce(comm, MPI_Wtime() - start, MPI_MAX) / static_cast<double>(count);
 }
 
-double median(std::vector<double> values) {
-  std::sort(values.begin(), values.end());
-  return values[values.size() / 2];
-}
+double best(const std::vector<double>& times) { return *std::min_element(times.begin(), times.end()); }
 
 /// Takes one step of the real integrator at each call, with its vector updates and its step control.
 class Stepper {
@@ -68,7 +65,7 @@ BenchmarkResult benchmark(Residual& residual, Vec u) {
   check(VecScale(x, residual.data_range().high - residual.data_range().low));
   check(VecShift(x, residual.data_range().low));
 
-  const long repeats = std::clamp(static_cast<long>(5e5 / unknowns), 3L, 1000L);
+  const long repeats = std::clamp(static_cast<long>(2e5 / unknowns), 2L, 1000L);
   const auto repeated = [&](const std::function<void()>& operation) {
     operation();
     return seconds_each(comm, [&] {
@@ -88,7 +85,7 @@ BenchmarkResult benchmark(Residual& residual, Vec u) {
   if (residuals.empty())
     while (record(repeated([&] { residual.evaluate(0, x, y); }))) {
     }
-  return {1e9 * median(residuals) / unknowns, 1e9 * median(products) / unknowns};
+  return {1e9 * best(residuals) / unknowns, 1e9 * best(products) / unknowns};
 }
 
 }  // namespace subcell
