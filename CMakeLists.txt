@@ -18,10 +18,13 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 include(cmake/Dependencies.cmake)
 
 add_library(subcell_options INTERFACE)
-target_compile_options(subcell_options INTERFACE -Wall -Wextra -Wno-psabi -fno-math-errno -ffp-contract=fast
+target_compile_options(subcell_options INTERFACE -Wall -Wextra -Wno-psabi -fopenmp-simd -fno-math-errno -ffp-contract=fast
   -fno-semantic-interposition -fvisibility-inlines-hidden $<$<BOOL:${SUBCELL_WERROR}>:-Werror>)
 # A parent project that names no build type should still get a fast kernel.
 target_compile_options(subcell_options INTERFACE $<$<CONFIG:>:-O2>)
+# The general kernels fill arrays up to a count known at run time, and GCC cannot see that it is positive.
+file(GLOB general_kernels src/scheme/compiled/*.cpp src/scheme/cell_jacobians.cpp)
+set_source_files_properties(${general_kernels} PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
 include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-march=native SUBCELL_HAS_NATIVE)
 if(SUBCELL_HAS_NATIVE AND NOT SUBCELL_PORTABLE)

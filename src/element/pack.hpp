@@ -1,5 +1,9 @@
 #pragma once
 
+#if defined(__AVX__)
+#include <immintrin.h>
+#endif
+
 #include <algorithm>
 #include <cmath>
 #include <vector>
@@ -22,9 +26,22 @@ using Pack = double __attribute__((vector_size(lanes * sizeof(double))));
 using Packs = std::vector<Pack>;
 
 inline Pack splat(double x) { return x - Pack{}; }
+// At a tie, or with a NaN, these give their second argument. GCC turns some of the plain forms into two
+// instructions.
+#if defined(__AVX512F__)
+inline Pack min(Pack a, Pack b) { return _mm512_maskz_min_pd(0xFF, a, b); }
+inline Pack max(Pack a, Pack b) { return _mm512_maskz_max_pd(0xFF, a, b); }
+#elif defined(__AVX__)
+inline Pack min(Pack a, Pack b) { return _mm256_min_pd(a, b); }
+inline Pack max(Pack a, Pack b) { return _mm256_max_pd(a, b); }
+#else
 inline Pack min(Pack a, Pack b) { return a < b ? a : b; }
 inline Pack max(Pack a, Pack b) { return a > b ? a : b; }
-inline Pack abs(Pack a) { return max(a, -a); }
+#endif
+inline Pack abs(Pack a) {
+  using Bits = decltype(a < a);
+  return reinterpret_cast<Pack>(reinterpret_cast<Bits>(a) & ~reinterpret_cast<Bits>(-Pack{}));
+}
 inline double min(double a, double b) { return a < b ? a : b; }
 inline double max(double a, double b) { return a > b ? a : b; }
 inline double abs(double a) { return std::fabs(a); }
@@ -52,6 +69,19 @@ inline double sum(Pack a, int count = lanes) {
 
 inline double* scalars(Pack* packs) { return reinterpret_cast<double*>(packs); }
 inline const double* scalars(const Pack* packs) { return reinterpret_cast<const double*>(packs); }
+
+/// Hides from the compiler where a pointer comes from, so that it loads again what would cost more to keep.
+template <class T>
+const T* reloaded(const T* pointer) {
+  asm("" : "+r"(pointer));
+  return pointer;
+}
+
+/// Has the compiler put a value in memory: single lanes come from there faster than out of a register.
+template <class T>
+void spill(T& value) {
+  asm("" : "+m"(value));
+}
 
 /// y = A x, or y += A x, for every lane. Four rows go at a time, to hide the latency of the sums.
 template <bool Add = false, class T>

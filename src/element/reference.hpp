@@ -45,6 +45,10 @@ struct Reference {
   Table lobatto_to_points;
   Table lobatto_to_coefficients;
   Table identity;
+  /// Box: a multiple of the projection on the highest Legendre mode, the only one on which Lobatto's mass
+  /// matrix errs. Applied to the strong residual, it does most of what a sweep would for the rate of
+  /// quadratic elements.
+  Table mass_correction;
 
   Table face_mass;                    ///< dense
   std::vector<Table> full_gradients;  ///< the consistent gradient C, dense, one table a direction

@@ -1,5 +1,7 @@
 #include "element/table.hpp"
 
+// These matrices are small, and Eigen's vector code would take far longer to compile than it saves.
+#define EIGEN_DONT_VECTORIZE
 #include <Eigen/QR>
 
 namespace subcell {
@@ -25,10 +27,7 @@ Table narrow(const Wide& wide) {
 
 Wide product(const Wide& a, const Wide& b) { return a * b; }
 
-Wide least_squares(const Wide& a, const Wide& b) {
-  if (a.cols() == 0) return Wide::Zero(0, b.cols());
-  return Factors(a).solve(b);
-}
+Wide least_squares(const Wide& a, const Wide& b) { return Factors(a).solve(b); }
 
 }  // namespace
 
@@ -52,21 +51,30 @@ Table solve(const Table& a, const Table& b) { return narrow(least_squares(widen(
 Table inverse(const Table& a) { return narrow(least_squares(widen(a), Wide::Identity(a.rows(), a.rows()))); }
 
 Table constrained_fit(const Table& a, const Table& c) {
-  // x = Y y + Z z, where the columns of Z span the null space of C and those of Y the rest.
-  const Wide fit = widen(a);
-  const Wide constraint = widen(c);
-  Factors factors(Wide(constraint.transpose()));
-  factors.setThreshold(1e-11L);
-  const Wide q = factors.householderQ();
-  const Wide y = q.leftCols(factors.rank());
-  const Wide z = q.rightCols(q.cols() - factors.rank());
-  const Wide particular =
-      product(y, least_squares(product(constraint, y), Wide::Identity(c.rows(), c.rows())));
-  const Wide free = product(z, least_squares(product(fit, z), Wide::Identity(a.rows(), a.rows())));
-  Wide both(a.columns(), a.rows() + c.rows());
+  // x = Y y + Z z, where the columns of Z span the null space of C and those of Y the rest. Orthogonal
+  // factors lose few digits, and in 3D these matrices are large, so plain precision is used.
+  using Plain = Eigen::MatrixXd;
+  const auto product = [](const Plain& x, const Plain& y) -> Plain { return x * y; };
+  const auto pseudoinverse = [](const Plain& x) -> Plain {
+    if (x.cols() == 0) return Plain::Zero(0, x.rows());
+    return x.colPivHouseholderQr().solve(Plain::Identity(x.rows(), x.rows()));
+  };
+  const Plain fit = widen(a).cast<double>();
+  const Plain constraint = widen(c).cast<double>();
+  Eigen::ColPivHouseholderQR<Plain> factors(Plain(constraint.transpose()));
+  factors.setThreshold(1e-10);
+  const Plain q = factors.householderQ();
+  const Plain y = q.leftCols(factors.rank());
+  const Plain z = q.rightCols(q.cols() - factors.rank());
+  const Plain particular = product(y, pseudoinverse(product(constraint, y)));
+  const Plain free = product(z, pseudoinverse(product(fit, z)));
+  Plain both(a.columns(), a.rows() + c.rows());
   both.leftCols(a.rows()) = free;
   both.rightCols(c.rows()) = particular - product(product(free, fit), particular);
-  return narrow(both);
+  // One step of refinement makes the constraints hold to round-off.
+  Plain defect = -product(constraint, both);
+  defect.rightCols(c.rows()) += Plain::Identity(c.rows(), c.rows());
+  return narrow((both + product(both.rightCols(c.rows()), defect)).cast<long double>());
 }
 
 }  // namespace subcell

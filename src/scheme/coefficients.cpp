@@ -48,10 +48,11 @@ Table diagonal_mass_table(const Reference& ref) {
   return table;
 }
 
-/// The fewest sweeps with which no wave grows noticeably, by Fourier analysis of uniform meshes.
-int stable_sweeps(const Space& space) {
+/// The fewest sweeps with which no wave grows noticeably, by Fourier analysis of uniform meshes. Where local
+/// bounds do not cap the order, quadratic elements need more to reach theirs on unstructured meshes.
+int default_sweeps(const Space& space, const Scheme& scheme) {
   const int p = space.degree();
-  int sweeps = 0;
+  int sweeps = p == 2 && (!scheme.limit || scheme.relax != Scheme::Relax::none) ? 3 : 0;
   for (const Batches& batches : space.blocks) {
     if (batches.shape == Shape::tetrahedron)
       sweeps = std::max(sweeps, p - 1);
@@ -100,7 +101,7 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
       time_(start) {
   const int dim = space.mesh().dimension;
   average_weight.resize(space.padded());
-  if (scheme.rate == Scheme::Rate::local) sweeps = scheme.sweeps.value_or(stable_sweeps(space));
+  if (scheme.rate == Scheme::Rate::local) sweeps = scheme.sweeps.value_or(default_sweeps(space, scheme));
   if (sweeps > 0) sweep_weight.resize(space.padded());
   blocks.reserve(space.blocks.size());
   for (const Batches& batches : space.blocks) {
@@ -110,6 +111,8 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
       return PerBatch<Pack>(batches.count, needed ? stride : 0);
     };
     const bool mass_term = scheme.rate != Scheme::Rate::none;
+    data.corrects_mass = scheme.rate == Scheme::Rate::local && sweeps == 0 && space.degree() == 2 &&
+                         !is_simplex(batches.shape);
     data.nodal_velocity = keep(true, axis_count(batches.shape) * carriers() * batches.nodes);
     data.point_velocity = keep(true, dim * carriers() * points);
     data.speed = keep(!problem.flux, 2);

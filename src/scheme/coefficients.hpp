@@ -16,6 +16,7 @@ struct CellData {
 
   const Batches* batches;
   Reference ref;
+  bool corrects_mass = false;  ///< by Reference::mass_correction
 
   PerBatch<Pack> nodal_velocity;  ///< V as [axis][carrier][node]
   PerBatch<Pack> point_velocity;  ///< V as [direction][carrier][point]

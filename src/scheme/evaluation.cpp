@@ -28,6 +28,40 @@ void relax_bounds(Record<S>& node, double gamma, const Range& set) {
   down += gamma * (std::isfinite(set.low) ? -set.low - down : width);
 }
 
+template <class S>
+void open_states(const S* u, int count, Record<S>* states) {
+  for (int i = 0; i < count; ++i) states[i] = {{u[i], S{}, -u[i], u[i]}};
+}
+
+/// Sums become averages, and bounds become room. The bounds are cut down to the invariant set, which changes
+/// nothing inside it and leaves the residual no roots outside.
+template <class S>
+void close_states(const double* weight, const double* stretch, Range set, int count, Record<S>* states) {
+  for (int i = 0; i < count; ++i) {
+    S* at = states[i].at;
+    at[state::rate] = weight[i] * at[state::rate];
+    at[state::down] = -stretch[i] * (min(lift<S>(-set.low), at[state::down]) + at[state::u]);
+    at[state::up] = stretch[i] * (min(lift<S>(set.high), at[state::up]) - at[state::u]);
+  }
+}
+
+#if defined(__AVX__)
+// The same, with a record in a register.
+void open_states(const double* u, int count, Record<double>* states) {
+  for (int i = 0; i < count; ++i) _mm256_store_pd(states[i].at, u[i] * __m256d{1, 0, -1, 1});
+}
+
+void close_states(const double* weight, const double* stretch, Range set, int count, Record<double>* states) {
+  const __m256d cap{infinity, infinity, -set.low, set.high};
+  for (int i = 0; i < count; ++i) {
+    double* at = states[i].at;
+    const __m256d distance = _mm256_min_pd(cap, _mm256_load_pd(at)) + at[state::u] * __m256d{0, 0, 1, -1};
+    const __m256d room = stretch[i] * __m256d{0, 0, -1, 1} + __m256d{1, 0, 0, 0};
+    _mm256_store_pd(at, distance * _mm256_blend_pd(room, _mm256_set1_pd(weight[i]), 0b0010));
+  }
+}
+#endif
+
 }  // namespace
 
 template <class S>
@@ -64,7 +98,7 @@ template <class S>
 void Evaluation<S>::prepare(const Setting& setting, const S* u) {
   const Scheme& scheme = setting.scheme;
   Record<S>* states = states_.all.data();
-  for (int i = 0, owned = space_.owned(); i < owned; ++i) states[i] = {{u[i], S{}, -u[i], u[i]}};
+  open_states(u, space_.owned(), states);
   states_.all.back() = states_.all.front();
   if (scheme.relaxes_cells()) gradients_.all.assign(space_.padded(), {});
   if (scheme.needs_sensors()) sensors_.all.assign(space_.padded(), {});
@@ -113,24 +147,8 @@ void Evaluation<S>::survey(const Setting& setting) {
   for_each_array(setting.scheme,
                  [](auto& exchange, auto* data, auto merge) { exchange.end_collect(data, merge); });
   close_extras(setting);
-  close_states(setting);
-}
-
-/// Sums become averages, and bounds become room. The bounds are cut down to the invariant set, which changes
-/// nothing inside it and leaves the residual no roots outside.
-template <class S>
-void Evaluation<S>::close_states(const Setting& setting) {
-  const double* weight = setting.coefficients.average_weight.data();
-  const double* stretch = setting.stretch;
-  const S highest = lift<S>(setting.law.invariant.high);
-  const S minus_lowest = lift<S>(-setting.law.invariant.low);
-  Record<S>* states = states_.all.data();
-  for (int i = 0, owned = space_.owned(); i < owned; ++i) {
-    S* at = states[i].at;
-    at[state::rate] = weight[i] * at[state::rate];
-    at[state::down] = -stretch[i] * (min(minus_lowest, at[state::down]) + at[state::u]);
-    at[state::up] = stretch[i] * (min(highest, at[state::up]) - at[state::u]);
-  }
+  close_states(setting.coefficients.average_weight.data(), setting.stretch, setting.law.invariant,
+               space_.owned(), states_.all.data());
 }
 
 template <class S>

@@ -50,7 +50,6 @@ class Evaluation {
   void prepare(const Setting& setting, const S* u);
   void pass(typename Kernels<S>::Pass Kernels<S>::*which, Part part) const;
   void survey(const Setting& setting);
-  void close_states(const Setting& setting);
   void close_extras(const Setting& setting);
   void sweep(const Setting& setting);
   void update(const Setting& setting, Outflow& outflow);

@@ -8,7 +8,8 @@ namespace {
 bool needs_general(const Reference& ref, const Scheme& s, bool nonlinear) {
   const auto usual = nonlinear ? Scheme::Viscosity::rusanov : Scheme::Viscosity::upwind;
   return s.full_stencil || s.assembled || s.viscosity != usual ||
-         (s.target && (!s.limit || s.entropy_limit || s.relax == Scheme::Relax::flux)) ||
+         (s.target && (!s.limit || (!nonlinear && s.entropy_viscosity > 0) || s.entropy_limit ||
+                       s.relax == Scheme::Relax::flux)) ||
          ref.rule.size() != point_capacity(ref.shape, ref.degree);
 }
 

@@ -1,9 +1,5 @@
 #pragma once
 
-#if defined(__AVX__)
-#include <immintrin.h>
-#endif
-
 #include "element/dual.hpp"
 
 namespace subcell {
@@ -32,11 +28,21 @@ enum : int { entropy_divergence, flux_divergence, entropy, smooth };
 /// Entry `k` of one node of each cell.
 template <class S>
 Batched<S> gather_entry(const Record<S>* records, const int* dofs, int k) {
-  Batched<S> values;
+  Batched<S> values{};
 #pragma GCC unroll 8
   for (int lane = 0; lane < lanes; ++lane) set_lane(values, lane, records[dofs[lane]].at[k]);
   return values;
 }
+
+#if defined(__AVX512F__)
+inline Pack gather_entry(const Record<double>* records, const int* dofs, int k) {
+  const auto two = [&](int lane) {
+    return _mm_set_pd(records[dofs[lane + 1]].at[k], records[dofs[lane]].at[k]);
+  };
+  const auto four = [&](int lane) { return _mm256_set_m128d(two(lane + 2), two(lane)); };
+  return _mm512_maskz_insertf64x4(0xFF, _mm512_castpd256_pd512(four(0)), four(4), 1);
+}
+#endif
 
 /// All entries of one node of each cell.
 template <class S, class T>
@@ -81,13 +87,17 @@ inline void gather_record(const Record<double>* records, const int* dofs, Pack& 
 
 /// Adds each cell's value to one of its nodes. Lanes go in turn, since two may share the node.
 template <class S>
-void scatter_sum(const Batched<S>& values, const int* dofs, S* sums) {
+void scatter_sum(Batched<S> values, const int* dofs, S* sums) {
+  spill(values);
+  dofs = reloaded(dofs);
 #pragma GCC unroll 8
   for (int lane = 0; lane < lanes; ++lane) sums[dofs[lane]] += get_lane(values, lane);
 }
 
 template <class S>
-void scatter_entry(const Batched<S>& values, const int* dofs, int k, Record<S>* records) {
+void scatter_entry(Batched<S> values, const int* dofs, int k, Record<S>* records) {
+  spill(values);
+  dofs = reloaded(dofs);
 #pragma GCC unroll 8
   for (int lane = 0; lane < lanes; ++lane) records[dofs[lane]].at[k] += get_lane(values, lane);
 }
@@ -136,6 +146,7 @@ class LanePairs<double> {
 
   template <class Merge>
   void scatter(const int* dofs, int k, Record<double>* records, Merge merge) const {
+    dofs = reloaded(dofs);
 #pragma GCC unroll 8
     for (int lane = 0; lane < lanes; ++lane) {
       Pair& at = *reinterpret_cast<Pair*>(records[dofs[lane]].at + k);

@@ -216,10 +216,12 @@ void Residual::finish(const double* sums, const double* u, const double* scale, 
     }
     sums = out;
   }
-  if (scale != nullptr)
+  if (scale != nullptr) {
+#pragma omp simd
     for (int i = 0; i < owned; ++i) out[i] = scale[i] * sums[i];
-  else if (sums != out)
+  } else if (sums != out) {
     std::copy_n(sums, owned, out);
+  }
 }
 
 void Residual::solve_for_rate(const double* u) {

@@ -39,10 +39,10 @@ Scheme steady_default(int /*degree*/) {
   return scheme;
 }
 
-Scheme transient_default(const Problem& problem) {
+Scheme transient_default(const Problem& problem, int degree) {
   Scheme scheme;
   scheme.rate = Scheme::Rate::local;
-  scheme.streamline_stabilisation = 0.4;
+  scheme.streamline_stabilisation = degree == 2 ? 0.2 : 0.4;
   scheme.entropy_viscosity = problem.flux ? 1 : 0;
   scheme.bounds = Scheme::Bounds::element;
   scheme.room = 0.3;
@@ -142,7 +142,7 @@ Scheme named_scheme(const std::string& name, const Problem& problem, int degree)
     throw InputError(fmt::format("-afc_scheme {}: expected one of {}", name, fmt::join(names, ", ")));
   Scheme scheme;
   if (name == "default") {
-    scheme = problem.steady ? steady_default(degree) : transient_default(problem);
+    scheme = problem.steady ? steady_default(degree) : transient_default(problem, degree);
     scheme.inflow = Scheme::Inflow::godunov;
   } else {
     scheme = paper_scheme(name, problem);

@@ -22,7 +22,7 @@ class Survey {
     repeat(element_.nodes(), [&](int i) { u[i] = gather_entry(work_.states, dofs(i), state::u); });
     if (scheme.limit && scheme.bounds == Scheme::Bounds::element) element_bounds(u);
     if (scheme.limit && scheme.bounds == Scheme::Bounds::subcell) subcell_bounds(u);
-    if (scheme.entropy_viscosity > 0) sensors(u);
+    if ((E::general || !Transport<E, T>::linear) && scheme.entropy_viscosity > 0) sensors(u);
     if (scheme.rate != Scheme::Rate::local && !scheme.relaxes_cells()) return;
     T u_q[Q];
     T du[E::dim][Q];

@@ -38,10 +38,13 @@ class Target {
     take_inertia(cell.rate, s);
     T strong[N];
     if (scheme_.lumped_stabilisation > 0) fit_strong_residual(u_q, s, flux, strong);
-    if (scheme_.streamline_stabilisation > 0) {
+    if (scheme_.streamline_stabilisation > 0 || data_.corrects_mass) {
       T at_points[Q];
       strong_residual(cell.u, u_q, s, at_points);
       stabilise(at_points, flux);
+      if constexpr (!is_simplex(E::shape) && (E::general || E::top_degree == 2)) {
+        if (data_.corrects_mass) element_.add_along_lines(element_.ref.mass_correction, at_points, s);
+      }
     }
     repeat(element_.points(), [&](int p) { s[p] = -s[p]; });
     if (data_.local) repeat(element_.points(), [&](int p) { s[p] -= data_.local[batch_][p] * u_q[p]; });

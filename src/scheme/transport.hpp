@@ -29,6 +29,9 @@ class Couplings {
   /// Carrier m along an axis, at node j.
   Pack nodal(int axis, int m, int j) const { return nodal_[(axis * Carriers + m) * element_.nodes() + j]; }
 
+  /// From here on, forms the couplings afresh instead of keeping them.
+  void forget() { nodal_ = reloaded(nodal_); }
+
   /// Calls `visit(i, j, c_ij, c_ji, least)` for edge e, where `least` is a lower bound on its viscosity.
   template <class Visit>
   auto on_edge(int e, bool shared, Visit visit) const {
@@ -105,6 +108,7 @@ template <class E, class T>
 class Advection : public Couplings<E, 1> {
  public:
   static constexpr int carriers = 1;
+  static constexpr bool linear = true;
 
   template <class S>
   Advection(const E& element, const Work<S>& work, int batch)
@@ -152,6 +156,7 @@ template <class E, class T>
 class Conservation : public Couplings<E, E::dim> {
  public:
   static constexpr int carriers = E::dim;
+  static constexpr bool linear = false;
 
   template <class S>
   Conservation(const E& element, const Work<S>& work, int batch)

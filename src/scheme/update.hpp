@@ -29,7 +29,8 @@ class Update {
         work_(work),
         scheme_(work.scheme),
         batch_(batch),
-        dofs_(work.data.batches->dofs[batch]) {}
+        dofs_(work.data.batches->dofs[batch]),
+        weights_(work.data.ref.split.weights.data()) {}
 
   void run() const {
     Input input;
@@ -46,7 +47,7 @@ class Update {
     auto& g = in.gradient;
     for (int i = 0; scheme_.relaxes_cells() && i < element_.nodes(); ++i)
       gather_record(work_.gradients, dofs(i), g[0][i], g[1][i], g[2][i], g[3][i]);
-    for (int i = 0; scheme_.needs_sensors() && i < element_.nodes(); ++i) {
+    for (int i = 0; (E::general || !Flow::linear) && scheme_.needs_sensors() && i < element_.nodes(); ++i) {
       T sums[2];
       gather_record(work_.sensors, dofs(i), sums[0], sums[1], in.entropy_sensor[i], in.smooth[i]);
     }
@@ -66,27 +67,26 @@ class Update {
     if constexpr (E::general) {
       if (scheme_.full_stencil) return add_full_stencil(flow, u, r);
     }
-    PairTerms<T> terms[E::max_edges];
-    T f[E::max_edges];
     if (!scheme_.target) {
-      take_low_order(flow, terms);
-      repeat(element_.edges(), [&](int e) { add_edge(e, u, terms[e], T{}, r); });
+      repeat(element_.edges(),
+             [&](int e) { add_pair(element_.edge(e).i, element_.edge(e).j, u, low_order(flow, e), r); });
       return;
     }
+    Edges edges;
     if (phase() == Phase::apply_fluxes) {
-      take_low_order(flow, terms);
-      std::copy_n(stored_fluxes(), static_cast<int>(element_.edges()), f);
+      for (int e = 0; !Flow::linear && e < element_.edges(); ++e) edges.terms[e] = low_order(flow, e);
     } else {
-      split_target(in, flow, u_q, terms, f, r);
+      split_target(in, flow, u_q, edges, r);
     }
     if (phase() == Phase::store_fluxes) {
-      std::copy_n(f, static_cast<int>(element_.edges()), stored_fluxes());
+      for (int e = 0; e < element_.edges(); ++e) stored_fluxes()[e] = target_flux(edges, e);
       return;
     }
+    flow.forget();
     if (scheme_.limiter == Scheme::Limiter::smooth)
-      add_fluxes<true>(in, flow, terms, f, r);
+      add_fluxes<true>(in, flow, edges, r);
     else
-      add_fluxes<false>(in, flow, terms, f, r);
+      add_fluxes<false>(in, flow, edges, r);
   }
 
  private:
@@ -94,46 +94,49 @@ class Update {
   Phase phase() const { return E::general ? work_.phase : Phase::whole; }
   T* stored_fluxes() const { return work_.edge_fluxes + static_cast<std::size_t>(batch_) * element_.edges(); }
 
-  void take_low_order(const Flow& flow, PairTerms<T>* terms) const {
-    repeat(element_.edges(), [&](int e) {
-      terms[e] = flow.on_edge(e, phase() == Phase::apply_fluxes,
-                              [&](const auto&... pair) { return flow.pair(pair...); });
-    });
+  /// What the split leaves for the limiter. The terms of a linear flux cost less to form again than to keep.
+  struct Edges {
+    T potentials[N];
+    PairTerms<T> terms[Flow::linear ? 1 : E::max_edges];
+  };
+
+  PairTerms<T> low_order(const Flow& flow, int e) const {
+    return flow.on_edge(e, phase() == Phase::apply_fluxes,
+                        [&](const auto&... pair) { return flow.pair(pair...); });
+  }
+
+  static void add_pair(int i, int j, const T* u, const PairTerms<T>& terms, T* r) {
+    const T diffusion = terms.d * (u[j] - u[i]);
+    r[i] += diffusion - terms.t_ij;
+    r[j] -= diffusion + terms.t_ji;
   }
 
   void add_full_stencil(const Flow& flow, const T* u, T* r) const {
-    flow.on_all_pairs([&](int i, int j, const auto&... couplings) {
-      const PairTerms<T> terms = flow.pair(i, j, couplings...);
-      r[i] += terms.d * (u[j] - u[i]) - terms.t_ij;
-      r[j] += terms.d * (u[i] - u[j]) - terms.t_ji;
-    });
+    flow.on_all_pairs(
+        [&](int i, int j, const auto&... couplings) { add_pair(i, j, u, flow.pair(i, j, couplings...), r); });
   }
 
-  void add_edge(int e, const T* u, const PairTerms<T>& terms, const T& f, T* r) const {
-    const Edge& edge = element_.edge(e);
-    const T diffusion = terms.d * (u[edge.j] - u[edge.i]);
-    r[edge.i] += (diffusion - terms.t_ij) + f;
-    r[edge.j] -= (diffusion + terms.t_ji) + f;
-  }
-
-  /// The fluxes q_ij = w_ij (v_i - v_j) that sum to the target's q_i.
-  void split_target(Input& in, const Flow& flow, const T* u_q, PairTerms<T>* terms, T* f, T* r) const {
+  /// Finds the potentials of the target's q_i.
+  void split_target(Input& in, const Flow& flow, const T* u_q, Edges& edges, T* r) const {
     T q[N];
     Target<E, Flow, T>(element_, work_.data, scheme_, batch_, flow).contributions(in.cell, u_q, q);
     if (scheme_.relaxes_cells()) widen_bounds(in);
     if (const int border = batch_ - work_.data.batches->interior; border >= 0)
       repeat(element_.nodes(), [&](int i) { q[i] += work_.boundary[border * element_.nodes() + i]; });
-    take_low_order(flow, terms);
     repeat(element_.edges(), [&](int e) {
-      q[element_.edge(e).i] += terms[e].t_ij;
-      q[element_.edge(e).j] += terms[e].t_ji;
+      const PairTerms<T> terms = low_order(flow, e);
+      q[element_.edge(e).i] += terms.t_ij;
+      q[element_.edge(e).j] += terms.t_ji;
+      if constexpr (!Flow::linear) edges.terms[e] = terms;
     });
-    T v[N];
-    element_.potentials(q, v);
-    const double* weights = element_.ref.split.weights.data();
-    repeat(element_.edges(),
-           [&](int e) { f[e] = weights[e] * (v[element_.edge(e).i] - v[element_.edge(e).j]); });
-    if constexpr (E::general) add_diagonals(in, v, r);
+    element_.potentials(q, edges.potentials);
+    if constexpr (E::general) add_diagonals(in, edges.potentials, r);
+  }
+
+  /// q_ij = w_ij (v_i - v_j)
+  T target_flux(const Edges& edges, int e) const {
+    if (phase() == Phase::apply_fluxes) return stored_fluxes()[e];
+    return weights_[e] * (edges.potentials[element_.edge(e).i] - edges.potentials[element_.edge(e).j]);
   }
 
   /// Off the grid lines d_ij is zero, so the limiter passes nothing there, unless the flux is relaxed.
@@ -150,10 +153,15 @@ class Update {
   /// Moves both bounds of a smooth cell's nodes outwards by the distance between them, within the invariant
   /// set.
   void widen_bounds(Input& in) const {
+    // Copies, so that the call does not force `in` out of the registers.
     T u[N];
-    repeat(element_.nodes(), [&](int i) { u[i] = in.cell.u[i]; });
-    const T smoothness = cell_smoothness(element_, work_.data.inverse_metric[batch_], u, in.gradient,
-                                         scheme_.indicator_constant);
+    T g[E::dim][N];
+    repeat(element_.nodes(), [&](int i) {
+      u[i] = in.cell.u[i];
+      repeat(Fixed<E::dim>{}, [&](int m) { g[m][i] = in.gradient[m][i]; });
+    });
+    const T smoothness =
+        cell_smoothness(element_, work_.data.inverse_metric[batch_], u, g, scheme_.indicator_constant);
     const Range& set = work_.law.invariant;
     repeat(element_.nodes(), [&](int i) {
       const T extra = 2.0 * smoothness * (in.cell.up[i] - in.cell.down[i]);
@@ -167,15 +175,9 @@ class Update {
 
   /// f_ij = (1 - C_E max(R_i, R_j)) d_ij (u_i - u_j) + q_ij, limited.
   template <bool Smooth>
-  void add_fluxes(const Input& in, const Flow& flow, const PairTerms<T>* terms, T* f, T* r) const {
+  void add_fluxes(const Input& in, const Flow& flow, const Edges& edges, T* r) const {
     const T* u = in.cell.u;
-    if (scheme_.entropy_viscosity > 0) {
-      repeat(element_.edges(), [&](int e) {
-        const Edge& edge = element_.edge(e);
-        const T sensor = max(in.entropy_sensor[edge.i], in.entropy_sensor[edge.j]);
-        f[e] += scheme_.entropy_viscosity * sensor * terms[e].d * (u[edge.j] - u[edge.i]);
-      });
-    }
+    const double entropy_viscosity = E::general || !Flow::linear ? scheme_.entropy_viscosity : 0;
     const T least_capacity =
         lift<T>(scheme_.room * capacity_unit(E::shape, element_.degree())) * flow.speed();
     T entropy_flux[E::general ? Flow::carriers * N : 1];
@@ -187,11 +189,14 @@ class Update {
     repeat(element_.edges(), [&](int e) {
       const int i = element_.edge(e).i;
       const int j = element_.edge(e).j;
-      const T diffusion = terms[e].d * (u[j] - u[i]);
-      const T l_ij = diffusion - terms[e].t_ij;
-      const T l_ji = -diffusion - terms[e].t_ji;
-      const T capacity = max(least_capacity, terms[e].d);
-      const T target = f[e] - diffusion;
+      const PairTerms<T> terms = Flow::linear ? low_order(flow, e) : edges.terms[e];
+      const T diffusion = terms.d * (u[j] - u[i]);
+      const T l_ij = diffusion - terms.t_ij;
+      const T l_ji = -diffusion - terms.t_ji;
+      const T capacity = max(least_capacity, terms.d);
+      T target = target_flux(edges, e) - diffusion;
+      if (entropy_viscosity > 0)
+        target += entropy_viscosity * max(in.entropy_sensor[i], in.entropy_sensor[j]) * diffusion;
       Allowance<T> to_i = allowance(capacity, beta * l_ij, in.cell.down[i], in.cell.up[i]);
       Allowance<T> to_j = allowance(capacity, beta * l_ji, in.cell.down[j], in.cell.up[j]);
       if constexpr (E::general) {
@@ -200,7 +205,7 @@ class Update {
           to_j = relax(to_j, -target, in.smooth[j]);
         }
         if (scheme_.entropy_limit)
-          narrow_for_entropy(flow, e, u, entropy_flux, terms[e].d, l_ij, l_ji, to_i, to_j);
+          narrow_for_entropy(flow, e, u, entropy_flux, terms.d, l_ij, l_ji, to_i, to_j);
       }
       const T flux = !limited ? target
                      : Smooth ? limit_smoothly(target, to_i, to_j)
@@ -232,6 +237,7 @@ class Update {
   const Scheme& scheme_;
   int batch_;
   const int* dofs_;
+  const double* weights_;
 };
 
 }  // namespace subcell

@@ -102,15 +102,19 @@ TransientState Transient::state() const {
 
 Transient::Outcome Transient::inspect() {
   const ReadView u(solution_);
-  Range range = empty_range;
+  const double* values = u.data();
+  double low = infinity;
+  double high = -infinity;
   double check_sum = 0;
+#pragma omp simd reduction(min : low) reduction(max : high) reduction(+ : check_sum)
   for (int i = 0; i < space_.owned(); ++i) {
-    range = hull(range, {u[i], u[i]});
-    check_sum += u[i];
+    low = values[i] < low ? values[i] : low;
+    high = values[i] > high ? values[i] : high;
+    check_sum += values[i];
   }
   const Range inflow = residual_.boundary().data_range();
-  Outcome outcome{-range.low,
-                  range.high,
+  Outcome outcome{-low,
+                  high,
                   -inflow.low,
                   inflow.high,
                   std::isfinite(check_sum) ? 0.0 : 1.0,
@@ -190,7 +194,7 @@ void Transient::before_step() {
     step_ = left;
   else if (given_step_ || integrator_.adaptive)
     step_ = wanted;
-  else if (std::abs(step_ - left / count) > 1e-13 * step_)
+  else
     step_ = left / count;
 
   check_step();

@@ -87,6 +87,13 @@ Handle<KSP> create_mass_solver(const Space& space, double tolerance) {
   check(KSPSetOperators(ksp, mass, mass));
   check(KSPSetType(ksp, KSPCG));
   check(KSPSetTolerances(ksp, tolerance, 0, PETSC_DEFAULT, PETSC_DEFAULT));
+  if (size_of(space.comm()) == 1 && space.mesh().dimension < 3 && space.owned() < 500000) {
+    PC pc = nullptr;
+    check(KSPSetType(ksp, KSPPREONLY));
+    check(KSPGetPC(ksp, &pc));
+    check(PCSetType(pc, PCLU));
+    check(PCFactorSetZeroPivot(pc, 0));
+  }
   check(KSPSetFromOptions(ksp));
   check(KSPSetUp(ksp));
   check(KSPSetUpOnBlocks(ksp));

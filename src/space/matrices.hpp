@@ -19,7 +19,8 @@ Handle<Mat> assemble_matrix(const Space& space,
 /// The consistent mass matrix. Collective.
 Handle<Mat> assemble_mass_matrix(const Space& space);
 
-/// Conjugate gradients on the mass matrix, open to the options -mass_ksp_* and -mass_pc_*. Collective.
+/// A solver for the mass matrix: direct where that is cheap, or else conjugate gradients. It is open to the
+/// options -mass_ksp_* and -mass_pc_*. Collective.
 Handle<KSP> create_mass_solver(const Space& space, double tolerance);
 
 }  // namespace subcell

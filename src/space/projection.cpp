@@ -222,9 +222,7 @@ void project_bounded(const Space& space, Moments moments, Range global, Vec resu
 void project_l2(const Space& space, const Moments& moments, Vec u) {
   const Handle<Vec> load = space.create_vector();
   std::copy_n(moments.load.begin(), space.owned(), WriteView(load).data());
-  std::copy_n(moments.average.begin(), space.owned(), WriteView(u).data());
   const Handle<KSP> solver = create_mass_solver(space, 1e-14);
-  check(KSPSetInitialGuessNonzero(solver, PETSC_TRUE));
   check(KSPSetErrorIfNotConverged(solver, PETSC_TRUE));
   check(KSPSolve(solver, load, u));
 }

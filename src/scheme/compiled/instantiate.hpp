@@ -1,10 +1,5 @@
 #pragma once
 
-// The general kernels fill arrays up to a count known at run time, and GCC cannot see that it is positive.
-#if defined(__GNUC__) && !defined(__clang__)
-#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
-#endif
-
 #include "scheme/survey.hpp"
 #include "scheme/sweep.hpp"
 #include "scheme/update.hpp"
