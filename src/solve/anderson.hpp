@@ -19,7 +19,7 @@ class Anderson : public Iteration {
     int depth = 10;    ///< iterations between restarts
     int refresh = 20;  ///< iterations between Jacobians
     double damping = 0.8;
-    Blend blend{0.2, 0.02};
+    Blend blend{0.2, 0.01};
   };
 
   /// Sets the type of `snes` and the defaults of its KSP. Options are read after it.

@@ -63,7 +63,7 @@ void Pseudo::after_step() {
   double norm = 0;
   check(TSGetSolution(ts_, &u));
   check(VecNorm(residual_, NORM_2, &norm));
-  ended_ = !watch_->observe(u, norm, true);
+  ended_ = !watch_->observe(u, residual_, norm, true);
   // This also overrides TSPSEUDO's own test, whose tolerances are not those of the solve.
   check(TSSetConvergedReason(ts_, ended_ ? TS_CONVERGED_USER : TS_CONVERGED_ITERATING));
 }

@@ -39,8 +39,10 @@ Handle<SNES> create_snes(Residual& residual, Linearisation* linearisation, Watch
     return callback([&] {
       Watch& judge = *static_cast<Watch*>(context);
       Vec u = nullptr;
+      Vec f = nullptr;
       check(SNESGetSolution(solver, &u));
-      if (judge.observe(u, norm, iteration > 0))
+      check(SNESGetFunction(solver, &f, nullptr, nullptr));
+      if (judge.observe(u, f, norm, iteration > 0))
         *reason = SNES_CONVERGED_ITERATING;
       else if (judge.end() == SteadyEnd::converged)
         *reason = SNES_CONVERGED_FNORM_RELATIVE;
@@ -64,6 +66,7 @@ const char* name(SteadyMethod method) { return methods[static_cast<std::size_t>(
 struct Steady::Attempt {
   SteadyMethod method;
   long patience;
+  double factor = 1.5;
   Anderson::Settings anderson{};
 };
 
@@ -128,12 +131,12 @@ std::vector<Steady::Attempt> Steady::course() const {
   const auto line =
       static_cast<long>(std::pow(static_cast<double>(space.global_size), 1.0 / space.mesh().dimension));
   const long blocks = 4 * static_cast<long>(std::sqrt(size_of(space.comm())));
-  const Attempt bold{SteadyMethod::anderson, 40 + blocks};
-  const Attempt careful{SteadyMethod::anderson, 80 + blocks, {20, 20, 0.5, {0.4, 0.2}}};
+  const Attempt bold{SteadyMethod::anderson, 40 + blocks, 10};
+  const Attempt deep{SteadyMethod::anderson, 120 + blocks, 1.5, {20, 20, 0.9, {0.1, 0.003}}};
   const Attempt newton{SteadyMethod::newton, 30};
   const Attempt march{SteadyMethod::march, 200 + 2 * line};
-  if (method_ == SteadyMethod::anderson) return {bold, careful};
-  if (method_ == SteadyMethod::automatic) return {bold, careful, newton, march};
+  if (method_ == SteadyMethod::anderson) return {bold, deep};
+  if (method_ == SteadyMethod::automatic) return {bold, deep, newton, march};
   return {{method_, method_ == SteadyMethod::march ? 2000 + 200 * line : 60}};
 }
 
@@ -196,7 +199,7 @@ void Steady::start_from_low_order(Vec u) {
 
 SteadyEnd Steady::run(const Attempt& attempt, Vec u) {
   Solver& chosen = solver(current_ = attempt.method);
-  watch_.begin_attempt(attempt.patience);
+  watch_.begin_attempt(attempt.patience, attempt.factor);
   if (chosen.anderson) chosen.anderson->settings = attempt.anderson;
   if (chosen.pseudo) return chosen.pseudo->run(u, watch_) ? watch_.end() : SteadyEnd::iteration_limit;
   check(SNESSolve(chosen.snes, nullptr, u));
@@ -210,10 +213,9 @@ SteadyEnd Steady::follow_course(Vec u) {
     before = watch_.best_norm();
     for (const Attempt& attempt : attempts) {
       const SteadyEnd end = run(attempt, u);
-      // Marching is to leave a false minimum behind, so the next round starts where it ended.
-      if (end != SteadyEnd::stalled || attempt.method != SteadyMethod::march)
-        check(VecCopy(watch_.best(), u));
       if (end != SteadyEnd::stalled) return end;
+      // The smallest residual may be a false minimum, so the last iterate is kept unless it has gone astray.
+      if (!(watch_.last_norm() < 100 * watch_.best_norm())) check(VecCopy(watch_.best(), u));
     }
   }
   return SteadyEnd::stalled;

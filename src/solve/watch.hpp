@@ -31,24 +31,31 @@ class Watch {
 
   /// Forgets all iterates but this one.
   void reset(Vec u, double norm);
-  /// The attempt that begins has stalled once this many iterations in a row have not cut its residual by a
-  /// third.
-  void begin_attempt(long patience);
+  /// The attempt that begins has stalled once this many iterations in a row have cut neither the norm of its
+  /// residual nor its typical entry by `factor`. The second shows a solve that converges from the inflow
+  /// downstream, while the largest entries stay where it has yet to come.
+  void begin_attempt(long patience, double factor);
   /// Notes an iterate: the result of an iteration if `stepped`, or else the attempt's first. Returns whether
   /// to go on.
-  bool observe(Vec u, double norm, bool stepped);
+  bool observe(Vec u, Vec residual, double norm, bool stepped);
 
   SteadyEnd end() const { return end_; }
   long iterations() const { return iterations_; }
   Vec best() const { return best_; }
   double best_norm() const { return best_norm_; }
+  double last_norm() const { return last_norm_; }
 
  private:
+  bool progresses(Vec residual, double norm);
+
   Handle<Vec> best_;
   double best_norm_ = 0;
   long iterations_ = 0;
   long patience_ = 0;
-  double mark_ = 0;
+  double factor_ = 1;
+  double last_norm_ = 0;
+  double norm_mark_ = 0;
+  double entry_mark_ = 0;
   long marked_at_ = 0;
   SteadyEnd end_ = SteadyEnd::stalled;
 };
