@@ -2,6 +2,7 @@
 
 #include <string_view>
 
+#include "base/options.hpp"
 #include "base/vec.hpp"
 
 namespace subcell {
@@ -50,12 +51,15 @@ Implicit::Implicit(TS ts, Residual& residual, Vec solution) : ts_(ts), linearisa
     return callback([&] { static_cast<Linearisation*>(context)->move_to(t, u, shift, a); });
   };
   check(TSSetIJacobian(ts, linearisation_.exact(), linearisation_.approximate(), jacobian, &linearisation_));
-  check(TSSetMaxSNESFailures(ts, -1));
+  // A step whose solve fails is tried again, shorter.
+  if (!has_option("-ts_max_snes_failures")) check(TSSetMaxSNESFailures(ts, 20));
+  // Rosenbrock methods solve linear systems only, with the SNES that they have set up.
+  if (std::string_view(type) == TSROSW) return;
   if (options_ask_for_newton())
     newton_.emplace(snes, linearisation_);
   else
     anderson_.emplace(snes, linearisation_);
-  check(SNESSetTolerances(snes, 0, 1e-8, 0, newton_ ? 100 : 400, std::numeric_limits<PetscInt>::max()));
+  check(SNESSetTolerances(snes, 0, 1e-8, 0, newton_ ? 100 : 600, std::numeric_limits<PetscInt>::max()));
   check(SNESSetConvergenceTest(snes, test_convergence, this, nullptr));
   check(SNESSetFromOptions(snes));
 }

@@ -1,5 +1,7 @@
 #include "solve/newton.hpp"
 
+#include <petsc/private/kspimpl.h>
+
 #include <algorithm>
 
 #include "base/options.hpp"
@@ -50,9 +52,11 @@ Newton::Newton(SNES snes, Linearisation& linearisation)
   check(KSPSetTolerances(ksp, 0.1, PETSC_DEFAULT, PETSC_DEFAULT, 30));
   if (!has_option("-ksp_type")) check(KSPSetPCSide(ksp, PC_RIGHT));
   prefer_flow_ordered_ilu(ksp);
-  const auto before = [](KSP solver, Vec, Vec, void* self) {
-    return callback([&] { static_cast<Newton*>(self)->before_linear_solve(solver); });
+  const auto before = [](KSP solver, Vec b, Vec x, void* self) {
+    return callback([&] { static_cast<Newton*>(self)->before_linear_solve(solver, b, x); });
   };
+  inner_hook_ = ksp->presolve;
+  inner_context_ = ksp->prectx;
   check(KSPSetPreSolve(ksp, before, this));
 }
 
@@ -71,7 +75,8 @@ void Newton::before_jacobian(PetscInt iteration) {
   linearisation_.blend = {blend, diagonal_per_share * blend};
 }
 
-void Newton::before_linear_solve(KSP ksp) {
+void Newton::before_linear_solve(KSP ksp, Vec b, Vec x) {
+  if (inner_hook_ != nullptr) check(inner_hook_(ksp, b, x, inner_context_));
   Mat p = nullptr;
   check(KSPGetOperators(ksp, nullptr, &p));
   // With -snes_mf there is no P.

@@ -28,7 +28,7 @@ class Newton {
 
  private:
   void before_jacobian(PetscInt iteration);
-  void before_linear_solve(KSP ksp);
+  void before_linear_solve(KSP ksp, Vec b, Vec x);
   void multiply(Vec x, Vec y);
   void search(SNESLineSearch line);
 
@@ -37,6 +37,9 @@ class Newton {
   ShellMatrix shifted_;
   Handle<Vec> scratch_;
   double share_ = 0;
+  /// The hook of SNES that this one's replaces, which sets the tolerances of -snes_ksp_ew.
+  PetscErrorCode (*inner_hook_)(KSP, Vec, Vec, void*) = nullptr;
+  void* inner_context_ = nullptr;
 };
 
 /// Whether -snes_type, -snes_mf_operator or -snes_mf is given, each of which implies Newton's set-up.

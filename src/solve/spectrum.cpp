@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "base/options.hpp"
 #include "base/vec.hpp"
 #include "solve/linearisation.hpp"
 
@@ -14,6 +15,26 @@ namespace {
 using Eigenvalues = std::vector<std::complex<double>>;
 
 constexpr PetscInt default_count = 6;
+constexpr PetscInt default_basis = 48;
+constexpr PetscInt whole_basis = 300;  // up to this size, the basis spans the space
+
+/// The limiter acts alike on differences of any size, so on a plateau the solver's errors would decide its
+/// derivative. Rounding to about 1e-7 of the range makes plateaus flat.
+void flatten_plateaus(const Space& space, Vec u) {
+  const Range range = space.range_of(u);
+  const double size = std::max(range.high - range.low, 1e-5 * std::abs(range.high));
+  if (!(size > 0)) return;
+  const double quantum = std::exp2(std::logb(size) - 23);
+  const WriteView values(u);
+  for (int i = 0; i < space.owned(); ++i) values[i] = quantum * std::round(values[i] / quantum);
+}
+
+/// The residual relative to the eigenvalue, unless that is nearly zero beside the spectral radius.
+PetscErrorCode estimate_error(EPS /*eps*/, PetscScalar real, PetscScalar imaginary, PetscReal residual,
+                              PetscReal* error, void* radius) {
+  *error = residual / std::max({std::hypot(real, imaginary), 1e-3 * *static_cast<double*>(radius), tiny});
+  return static_cast<PetscErrorCode>(0);
+}
 
 std::string list(const Eigenvalues& values) {
   std::string text;
@@ -84,15 +105,26 @@ std::string report(const SpectrumResult& result) {
 Spectrum::Spectrum(Residual& residual) : residual_(residual) {
   check(EPSCreate(residual.space().comm(), eps_.out()));
   check(EPSSetProblemType(eps_, EPS_NHEP));
-  check(EPSSetDimensions(eps_, default_count, PETSC_DEFAULT, PETSC_DEFAULT));
+  const auto size = static_cast<PetscInt>(residual.space().global_size);
+  const OptionGroup options(residual.space().comm(), "Spectrum (beside -eps_*)");
+  const auto count = static_cast<PetscInt>(
+      std::min<long>(options.integer("-eps_nev", "Eigenvalues at each end", default_count, 1, 10000), size));
+  check(EPSSetDimensions(eps_, count,
+                         std::min(size, std::max(size <= whole_basis ? size : default_basis, 3 * count)),
+                         PETSC_DEFAULT));
+  check(EPSSetTolerances(eps_, PETSC_DEFAULT, 1000));
+  check(EPSSetConvergenceTestFunction(eps_, estimate_error, &radius_, nullptr));
   check(EPSSetFromOptions(eps_));
 }
 
 SpectrumResult Spectrum::solve(double t, Vec u) {
   const LogScope event("SubcellSpectrum");
   const Space& space = residual_.space();
-  const ShellMatrix jacobian(space.create_vector(), [&](Vec x, Vec y) {
-    residual_.differentiate(t, u, x, y);
+  const Handle<Vec> state = space.create_vector();
+  std::copy_n(ReadView(u).data(), space.owned(), WriteView(state).data());
+  if (residual_.scheme().limited()) flatten_plateaus(space, state);
+  const ShellMatrix jacobian(state, [&](Vec x, Vec y) {
+    residual_.differentiate(t, state, x, y);
     const WriteView out(y);
     for (int i = 0; i < space.owned(); ++i) out[i] /= space.lumped_mass()[i];
   });
@@ -100,7 +132,10 @@ SpectrumResult Spectrum::solve(double t, Vec u) {
   PetscInt count = 0;
   check(EPSGetDimensions(eps_, &count, nullptr, nullptr));
   SpectrumResult result;
+  count = std::min(count, static_cast<PetscInt>(space.global_size));
+  radius_ = 0;
   result.largest = find(eps_, EPS_LARGEST_MAGNITUDE, count);
+  if (!result.largest.empty()) radius_ = std::abs(result.largest.front());
   result.rightmost = find(eps_, EPS_LARGEST_REAL, count);
   result.converged =
       std::min(result.largest.size(), result.rightmost.size()) >= static_cast<std::size_t>(count);

@@ -36,6 +36,7 @@ class Spectrum {
  private:
   Residual& residual_;
   Handle<_p_EPS*> eps_;
+  double radius_ = 0;
 };
 
 }  // namespace subcell
