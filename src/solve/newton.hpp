@@ -36,7 +36,7 @@ class Newton {
   Linearisation& linearisation_;
   ShellMatrix shifted_;
   Handle<Vec> scratch_;
-  double share_ = 0;
+  double share_ = 1;
   /// The hook of SNES that this one's replaces, which sets the tolerances of -snes_ksp_ew.
   PetscErrorCode (*inner_hook_)(KSP, Vec, Vec, void*) = nullptr;
   void* inner_context_ = nullptr;

@@ -15,7 +15,12 @@ namespace {
 using Eigenvalues = std::vector<std::complex<double>>;
 
 constexpr PetscInt default_count = 6;
-constexpr PetscInt default_basis = 48;
+
+struct Effort {
+  PetscInt basis;
+  PetscInt restarts;
+};
+constexpr std::array<Effort, 3> efforts{{{48, 200}, {160, 40}, {500, 8}}};
 constexpr PetscInt whole_basis = 300;  // up to this size, the basis spans the space
 
 /// The limiter acts alike on differences of any size, so on a plateau the solver's errors would decide its
@@ -46,21 +51,6 @@ std::string list(const Eigenvalues& values) {
     if (paired) text += fmt::format(" +- {:.6g}i", std::abs(value.imag()));
   }
   return text.empty() ? "none converged" : text;
-}
-
-Eigenvalues find(EPS eps, EPSWhich which, PetscInt count) {
-  check(EPSSetWhichEigenpairs(eps, which));
-  check(EPSSolve(eps));
-  PetscInt found = 0;
-  check(EPSGetConverged(eps, &found));
-  Eigenvalues values;
-  for (PetscInt k = 0; k < std::min(found, count); ++k) {
-    double real = 0;
-    double imaginary = 0;
-    check(EPSGetEigenvalue(eps, k, &real, &imaginary));
-    values.emplace_back(real, imaginary);
-  }
-  return values;
 }
 
 }  // namespace
@@ -103,18 +93,43 @@ std::string report(const SpectrumResult& result) {
 }
 
 Spectrum::Spectrum(Residual& residual) : residual_(residual) {
+  const OptionGroup options(residual.space().comm(), "Spectrum (beside -eps_*)");
+  const long count = options.integer("-eps_nev", "Eigenvalues at each end", default_count, 1, 10000);
+  count_ = static_cast<PetscInt>(std::min<long>(count, residual.space().global_size));
+  sized_by_user_ = has_option("-eps_ncv") || has_option("-eps_mpd") || has_option("-eps_max_it");
   check(EPSCreate(residual.space().comm(), eps_.out()));
   check(EPSSetProblemType(eps_, EPS_NHEP));
-  const auto size = static_cast<PetscInt>(residual.space().global_size);
-  const OptionGroup options(residual.space().comm(), "Spectrum (beside -eps_*)");
-  const auto count = static_cast<PetscInt>(
-      std::min<long>(options.integer("-eps_nev", "Eigenvalues at each end", default_count, 1, 10000), size));
-  check(EPSSetDimensions(eps_, count,
-                         std::min(size, std::max(size <= whole_basis ? size : default_basis, 3 * count)),
-                         PETSC_DEFAULT));
-  check(EPSSetTolerances(eps_, PETSC_DEFAULT, 1000));
   check(EPSSetConvergenceTestFunction(eps_, estimate_error, &radius_, nullptr));
+  set_effort(efforts.front().basis, 5 * efforts.front().restarts);
   check(EPSSetFromOptions(eps_));
+}
+
+void Spectrum::set_effort(PetscInt basis, PetscInt restarts) {
+  const auto size = static_cast<PetscInt>(residual_.space().global_size);
+  const PetscInt vectors = size <= whole_basis ? size : std::min(size, std::max(basis, 3 * count_));
+  check(EPSSetDimensions(eps_, count_, vectors, PETSC_DEFAULT));
+  check(EPSSetTolerances(eps_, PETSC_DEFAULT, restarts));
+}
+
+/// Restarts make no headway on eigenvalues that lie along a curve, as on periodic meshes. A larger basis
+/// does.
+Eigenvalues Spectrum::find(bool rightmost) {
+  check(EPSSetWhichEigenpairs(eps_, rightmost ? EPS_LARGEST_REAL : EPS_LARGEST_MAGNITUDE));
+  PetscInt found = 0;
+  for (const Effort& effort : efforts) {
+    if (!sized_by_user_) set_effort(effort.basis, effort.restarts);
+    check(EPSSolve(eps_));
+    check(EPSGetConverged(eps_, &found));
+    if (found >= count_ || sized_by_user_) break;
+  }
+  Eigenvalues values;
+  for (PetscInt k = 0; k < std::min(found, count_); ++k) {
+    double real = 0;
+    double imaginary = 0;
+    check(EPSGetEigenvalue(eps_, k, &real, &imaginary));
+    values.emplace_back(real, imaginary);
+  }
+  return values;
 }
 
 SpectrumResult Spectrum::solve(double t, Vec u) {
@@ -123,22 +138,26 @@ SpectrumResult Spectrum::solve(double t, Vec u) {
   const Handle<Vec> state = space.create_vector();
   std::copy_n(ReadView(u).data(), space.owned(), WriteView(state).data());
   if (residual_.scheme().limited()) flatten_plateaus(space, state);
+
+  // M_L^-1/2 J M_L^-1/2 has the same eigenvalues, and is nearer to normal.
+  const Handle<Vec> scale = space.create_vector();
+  const Handle<Vec> scaled = space.create_vector();
+  std::copy_n(space.lumped_mass().begin(), space.owned(), WriteView(scale).data());
+  check(VecPow(scale, -0.5));
   const ShellMatrix jacobian(state, [&](Vec x, Vec y) {
-    residual_.differentiate(t, state, x, y);
-    const WriteView out(y);
-    for (int i = 0; i < space.owned(); ++i) out[i] /= space.lumped_mass()[i];
+    check(VecPointwiseMult(scaled, scale, x));
+    residual_.differentiate(t, state, scaled, y);
+    check(VecPointwiseMult(y, scale, y));
   });
   check(EPSSetOperators(eps_, jacobian, nullptr));
-  PetscInt count = 0;
-  check(EPSGetDimensions(eps_, &count, nullptr, nullptr));
+
   SpectrumResult result;
-  count = std::min(count, static_cast<PetscInt>(space.global_size));
   radius_ = 0;
-  result.largest = find(eps_, EPS_LARGEST_MAGNITUDE, count);
+  result.largest = find(false);
   if (!result.largest.empty()) radius_ = std::abs(result.largest.front());
-  result.rightmost = find(eps_, EPS_LARGEST_REAL, count);
+  result.rightmost = find(true);
   result.converged =
-      std::min(result.largest.size(), result.rightmost.size()) >= static_cast<std::size_t>(count);
+      std::min(result.largest.size(), result.rightmost.size()) == static_cast<std::size_t>(count_);
   return result;
 }
 

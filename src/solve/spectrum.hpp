@@ -34,8 +34,13 @@ class Spectrum {
   SpectrumResult solve(double t, Vec u);
 
  private:
+  void set_effort(PetscInt basis, PetscInt restarts);
+  std::vector<std::complex<double>> find(bool rightmost);
+
   Residual& residual_;
   Handle<_p_EPS*> eps_;
+  PetscInt count_ = 0;
+  bool sized_by_user_ = false;
   double radius_ = 0;
 };
 

@@ -1,0 +1,99 @@
+"""The suite of steady problems. Each has an exact solution, and bounds that its data give."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+MESHES = Path(__file__).resolve().parents[2] / "meshes"
+
+
+@dataclass(frozen=True)
+class Flow:
+    options: tuple[str, ...]
+    low: float = 0
+    high: float = 1
+
+
+def carried(law: str, formula: str, solution: str, low: float = 0, high: float = 1) -> Flow:
+    """A flow whose inflow data are its solution."""
+    return Flow(("-steady", law, formula, "-inflow", solution, "-exact", solution), low, high)
+
+
+FLOWS = {
+    "circular": Flow(("-problem", "circular")),
+    "smooth ring": carried("-velocity", "y,-x", "exp(-100*(sqrt(x^2+y^2)-0.7)^2)"),
+    "skew steps": carried("-velocity", "0.5,0.866", "y-1.732*x>0.2 ? 1 : (y-1.732*x>-0.6 ? 0.3 : 0)"),
+    "stagnation at a corner": carried("-velocity", "x,-y", "x*y<0.1 ? 0.5 : (x*y<0.3 ? 1 : 0)"),
+    "stagnation inside": carried("-velocity", "x-0.47,0.52-y", "x>0.47 ? 1 : 0"),
+    "no-slip channel": carried("-velocity", "4*y*(1-y),0", "y>0.4 ? 1 : 0"),
+    "decay": Flow(("-steady", "-velocity", "1,0.5", "-reaction", "2", "-inflow", "1", "-exact", "exp(-2*min(x,2*y))")),
+    "Burgers shock": carried("-flux", "u^2/2,u", "x<0.3+0.25*y ? 1 : -0.5", -0.5, 1),
+    "Burgers fan": carried("-flux", "u^2/2,u", "max(-0.5,min(1,(x-0.4)/(y+1e-12)))", -0.5, 1),
+    "Burgers steepening": carried(
+        "-flux", "u^2/2,u", "y>=0.25 ? (x<0.25+0.5*y ? 1.5 : -0.5) : max(-0.5,min(1.5,(1.5-4*x)/(1-4*y)))", -0.5, 1.5
+    ),
+    "bend": carried("-velocity", "y,-x", "abs(sqrt(x^2+y^2)-1)<0.25 ? 1 : 0"),
+    "jet": carried("-velocity", "1,0.5,0.3", "(y-0.5*x-0.3)^2+(z-0.3*x-0.4)^2<0.06 ? 1 : 0"),
+    "swirl": carried("-velocity", "1,-pi/2*z,pi/2*y", "y*cos(pi*x/2)+z*sin(pi*x/2)>0 ? 1 : 0"),
+}
+
+BOXES = {
+    "squares": "",
+    "split squares": "-dm_plex_simplex 1",
+    "hexahedra": "-dm_plex_dim 3",
+    "tetrahedra": "-dm_plex_dim 3 -dm_plex_simplex 1",
+}
+FILES = {
+    "unstructured triangles": "square_tri.geo",
+    "unstructured quadrilaterals": "square_quad.geo",
+    "curved triangles": "annulus.geo",
+    "curved hexahedra": "pipe.geo",
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    flow: str
+    cells: str
+    degree: int
+
+    def mesh(self, nodes: int, folder: Path) -> list[str]:
+        """A mesh with about this many nodes along a unit length in 2D, and a quarter as many in 3D."""
+        solid = "hedra" in self.cells
+        count = max(2, (nodes // 4 if solid else nodes) // self.degree)
+        if self.cells in BOXES:
+            return [*BOXES[self.cells].split(), "-dm_plex_box_faces", ",".join([str(count)] * (3 if solid else 2))]
+        sizes = {"h": 1 / count, "across": max(2, count // 2), "outward": max(1, count // 4), "along": 2 * count}
+        text = (MESHES / FILES[self.cells]).read_text()
+        for name, size in sizes.items():
+            text = re.sub(f"^{name} = .*$", f"{name} = {size};", text, flags=re.MULTILINE)
+        (folder / "case.geo").write_text(text)
+        return ["-dm_plex_filename", str(folder / "case.geo")]
+
+    def options(self, nodes: int, folder: Path) -> list[str]:
+        return [*FLOWS[self.flow].options, "-degree", str(self.degree), *self.mesh(nodes, folder)]
+
+
+CASES = [
+    *(Case("circular", "squares", degree) for degree in (1, 2, 3, 4)),
+    *(Case("circular", "unstructured triangles", degree) for degree in (1, 2, 4)),
+    *(Case("circular", "unstructured quadrilaterals", degree) for degree in (2, 4)),
+    Case("smooth ring", "squares", 3),
+    Case("smooth ring", "unstructured triangles", 3),
+    Case("skew steps", "squares", 2),
+    Case("skew steps", "split squares", 4),
+    Case("stagnation at a corner", "squares", 3),
+    Case("stagnation inside", "unstructured quadrilaterals", 2),
+    Case("no-slip channel", "squares", 2),
+    Case("decay", "unstructured triangles", 2),
+    Case("bend", "curved triangles", 3),
+    Case("Burgers shock", "squares", 2),
+    Case("Burgers shock", "unstructured triangles", 3),
+    Case("Burgers fan", "squares", 4),
+    Case("Burgers steepening", "squares", 2),
+    Case("jet", "hexahedra", 2),
+    Case("jet", "hexahedra", 4),
+    Case("jet", "tetrahedra", 1),
+    Case("jet", "tetrahedra", 3),
+    Case("swirl", "curved hexahedra", 2),
+]

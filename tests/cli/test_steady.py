@@ -1,0 +1,115 @@
+"""Steady solves, implicit steps and the spectrum, as a user meets them."""
+
+import cmath
+import math
+import runpy
+from pathlib import Path
+
+import pytest
+
+SUITE = runpy.run_path(str(Path(__file__).resolve().parents[2] / "studies" / "steady" / "cases.py"))
+
+
+def circular(cells):
+    return f"-problem circular -dm_plex_box_faces {cells},{cells}"
+
+
+@pytest.mark.parametrize("case", SUITE["CASES"], ids=lambda case: f"{case.flow}, {case.cells}, {case.degree}")
+def test_the_default_solves_the_coarse_suite(subcell, tmp_path, case):
+    result = subcell(case.options(24, tmp_path), "-steady_rtol 1e-10").summary
+    flow = SUITE["FLOWS"][case.flow]
+    assert result["relative_residual"] <= 1e-10
+    assert flow.low - 1e-12 <= result["min"] and result["max"] <= flow.high + 1e-12
+    assert result["mass_defect"] < 1e-8
+    assert result["l1_error"] < 0.2 * (flow.high - flow.low) * result["measure"]
+
+
+def test_circular_advection_beats_the_paper_in_few_evaluations(subcell):
+    result = subcell(circular(64), "-steady_rtol 1e-10").summary
+    assert result["residual_evaluations"] <= 400
+    assert result["l1_error"] <= 7.96e-3
+
+
+def test_newton_needs_few_iterations(subcell):
+    assert subcell(circular(64), "-steady_rtol 1e-10 -steady_method newton").summary["iterations"] <= 60
+
+
+@pytest.mark.parametrize(
+    "options, ranks",
+    [
+        ("-steady_method anderson", 3),
+        ("-steady_method newton", 2),
+        ("-steady_method pseudo", 2),
+        ("-steady_method march", 1),
+        ("-steady_method newton -snes_mf_operator", 1),
+        ("-steady_method newton -ksp_type preonly -pc_type lu", 1),
+    ],
+)
+def test_all_methods_find_the_same_state(subcell, options, ranks):
+    expected = subcell(circular(12)).summary
+    result = subcell(circular(12), options, ranks=ranks).summary
+    assert result["relative_residual"] <= 1e-8
+    assert result["l1_error"] == pytest.approx(expected["l1_error"], rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["default", "newton", "pseudo", "march"])
+def test_the_iteration_limit_ends_a_solve_with_status_3(subcell, method):
+    result = subcell(circular(8), f"-steady_method {method} -snes_max_it 3", status=3).summary
+    assert not result["converged"] and result["iterations"] == 3
+
+
+def test_a_stall_changes_the_method_and_then_ends_the_solve(subcell):
+    run = subcell(circular(4), "-steady_rtol 1e-30 -snes_view", status=3)
+    assert run.summary["relative_residual"] < 1e-13
+    assert "type: newtonls" in run.out and "type: march" in run.out
+
+
+def test_a_state_that_is_already_steady_is_accepted(subcell):
+    result = subcell("-steady -dm_plex_box_faces 5,5 -velocity y,-x -inflow 0.7 -initial 0.7").summary
+    assert result["iterations"] == 0 and result["max"] == pytest.approx(0.7, abs=1e-12)
+
+
+def test_closed_streamlines_need_a_reaction(subcell):
+    eddy = "-steady -dm_plex_box_faces 12,12 -velocity 0.5-y,x-0.5 -inflow 1"
+    assert "closed streamlines" in subcell.refuses(eddy, ranks=2)
+    assert subcell(eddy, "-reaction 1 -source 1 -exact 1").summary["l1_error"] < 1e-6
+
+
+@pytest.mark.parametrize(
+    "problem, solver, ranks",
+    [("rotation", "", 1), ("rotation", "-snes_type newtonls", 2), ("burgers -degree 3", "", 1)],
+)
+def test_backward_euler_keeps_bounds_and_mass_in_long_steps(subcell, problem, solver, ranks):
+    start = f"-problem {problem} -dm_plex_box_faces 16,16 "
+    explicit = subcell(start, "-ts_type euler -ts_max_time 0.2").summary
+    dt = 20 * 0.2 / explicit["steps"]
+    result = subcell(start, solver, f"-ts_type beuler -ts_dt {dt} -ts_max_time {3 * dt}", ranks=ranks).summary
+    assert (result["steps"], result["rejected_steps"]) == (3, 0)
+    low, high = (0, 1) if problem == "rotation" else (-1, 0.8)
+    assert low - 1e-12 <= result["min_ever"] and result["max_ever"] <= high + 1e-12
+    assert result["mass_defect"] < 1e-7
+
+
+@pytest.mark.parametrize("method, order", [("beuler", 1), ("bdf", 2), ("theta", 2)])
+def test_implicit_methods_have_their_order(subcell, method, order):
+    wave = (
+        "-dm_plex_dim 1 -dm_plex_box_faces 32 -dm_plex_box_bd periodic -degree 4 -afc_limit 0 -velocity 1 "
+        f"-initial sin(2*pi*x) -exact sin(2*pi*(x-t)) -ts_max_time 0.25 -ts_type {method}"
+    )
+    coarse, fine = (subcell(wave, f"-ts_dt {dt}").summary["l1_error"] for dt in (0.0125, 0.00625))
+    assert math.log2(coarse / fine) == pytest.approx(order, abs=0.2)
+
+
+def test_the_spectrum_of_periodic_upwinding_is_a_circle(subcell):
+    n = 15
+    options = f"-dm_plex_dim 1 -dm_plex_box_faces {n} -dm_plex_box_bd periodic -degree 1 -afc_scheme lo -velocity 1"
+    spectrum = subcell(options, "-initial x -ts_max_time 0 -spectrum -eps_nev 3").summary["spectrum"]
+    for end, waves in ("rightmost", (-1, 0, 1)), ("largest", (7, 8)):
+        for k in waves:
+            exact = n * (cmath.exp(2j * math.pi * k / n) - 1)
+            assert min(abs(complex(*value) - exact) for value in spectrum[end]) < 1e-8
+
+
+def test_the_steady_state_of_circular_advection_is_stable(subcell):
+    run = subcell(circular(16), "-spectrum")
+    assert run.summary["spectrum"]["rightmost"][0][0] < 0 and "  stable" in run.out

@@ -1,0 +1,228 @@
+// The derivatives of the residual, and what is built on them: the spectrum and the search for closed
+// streamlines.
+
+#include "solve/linearisation.hpp"
+
+#include <gtest/gtest.h>
+#include <slepceps.h>
+
+#include <algorithm>
+#include <numbers>
+
+#include "base/vec.hpp"
+#include "problem/formula.hpp"
+#include "solve/spectrum.hpp"
+#include "solve/streamlines.hpp"
+#include "space/projection.hpp"
+#include "support/options.hpp"
+
+namespace subcell {
+namespace {
+
+/// A steady problem from a command line and a law, which is a flux if it speaks of u.
+struct Bench {
+  Bench(const std::string& line, const std::string& law, int degree)
+      : options(line),
+        mesh(mesh_from_options(PETSC_COMM_WORLD)),
+        space(mesh, degree),
+        problem(make_problem(law, mesh.dimension)),
+        residual(space, problem, scheme_from_options(PETSC_COMM_WORLD, problem, degree), {-2, 2}) {}
+
+  static Problem make_problem(const std::string& law, int dimension) {
+    Problem problem;
+    problem.steady = true;
+    problem.range = Range{-2, 2};
+    problem.inflow = formula_field("inflow", "x - y");
+    if (law.find('u') != std::string::npos)
+      problem.flux = formula_flux("flux", law, dimension);
+    else
+      problem.velocity = formula_fields("velocity", law, dimension).fields;
+    return problem;
+  }
+
+  /// Coefficients that look random, and are the same on any number of ranks.
+  Handle<Vec> rough(int seed) const {
+    Handle<Vec> u = space.create_vector();
+    project(space, Field([seed](const Point& x) {
+              return std::sin(seed * (91 * x[0] + 57 * x[1] * x[1] + 33 * x[2]) + 1);
+            }),
+            0, Projection::nodal, u);
+    return u;
+  }
+
+  testing::ScopedOptions options;
+  Mesh mesh;
+  Space space;
+  Problem problem;
+  Residual residual;
+};
+
+double relative_distance(Vec a, Vec b) {
+  const Handle<Vec> difference = duplicate(a);
+  double distance = 0;
+  double size = 0;
+  check(VecWAXPY(difference, -1, a, b));
+  check(VecNorm(difference, NORM_2, &distance));
+  check(VecNorm(b, NORM_2, &size));
+  return distance / size;
+}
+
+/// The central difference of F = -r.
+Handle<Vec> difference(Residual& residual, Vec u, Vec direction) {
+  constexpr double h = 1e-7;
+  const Handle<Vec> moved = duplicate(u);
+  const Handle<Vec> ahead = duplicate(u);
+  Handle<Vec> behind = duplicate(u);
+  check(VecWAXPY(moved, h, direction, u));
+  residual.evaluate(0, moved, ahead);
+  check(VecWAXPY(moved, -h, direction, u));
+  residual.evaluate(0, moved, behind);
+  check(VecAXPBY(behind, -0.5 / h, 0.5 / h, ahead));
+  return behind;
+}
+
+struct Case {
+  std::string options;
+  std::string law;
+  int degree;
+};
+
+const std::string box = "-dm_plex_box_faces 4,3 ";
+const std::string cube = "-dm_plex_dim 3 -dm_plex_box_faces 2,2,2 ";
+const std::string torus = "-dm_plex_box_faces 4,3 -dm_plex_box_bd periodic,periodic ";
+const std::string simplex = "-dm_plex_simplex 1 ";
+
+// A rough state has no ties, so it lies away from the kinks, with the limiter at work nearly everywhere.
+TEST(ParallelLinearisation, TheJacobianAgreesWithDifferences) {
+  for (const Case& c : std::vector<Case>{{box, "y,-x", 2},
+                                         {box + simplex, "1+x,y*y", 4},
+                                         {box, "u^2/2,u", 3},
+                                         {cube, "1,z,-y", 2},
+                                         {cube + simplex, "sin(u),u,u^2", 2},
+                                         {box + "-afc_scheme galerkin_l", "y,-x", 3},
+                                         {box + "-afc_scheme ev_l", "u^2/2,u", 2},
+                                         {box + "-afc_relax bounds", "1,0.3", 2},
+                                         {box + "-afc_time_derivative local", "1,0.3", 2}}) {
+    Bench s(c.options, c.law, c.degree);
+    const Handle<Vec> u = s.rough(1);
+    const Handle<Vec> direction = s.rough(2);
+    const Handle<Vec> product = duplicate(u);
+    Linearisation linearisation(s.residual, u);
+    linearisation.move_to(0, u, 0);
+    check(MatMult(linearisation.exact(), direction, product));
+    EXPECT_LT(relative_distance(product, difference(s.residual, u, direction)), 1e-6)
+        << c.options << " " << c.law;
+  }
+}
+
+TEST(ParallelLinearisation, TheAssembledMatrixIsExactWhereCellsNeedNothingFromOthers) {
+  for (const Case& c : std::vector<Case>{{box + "-afc_scheme lo", "y,-x", 3},
+                                         {box + "-afc_scheme lo_full", "1+x,y", 2},
+                                         {torus + "-afc_limit 0", "1,0.4", 4},
+                                         {torus + simplex + "-afc_limit 0", "u^2/2,u", 2}}) {
+    Bench s(c.options, c.law, c.degree);
+    const Handle<Vec> u = s.rough(1);
+    const Handle<Vec> direction = s.rough(2);
+    const Handle<Vec> product = duplicate(u);
+    Linearisation linearisation(s.residual, u);
+    for (const Vec state : {Vec(direction), Vec(u)}) linearisation.move_to(0, state, 0);
+    check(MatMult(linearisation.approximate(), direction, product));
+    EXPECT_LT(relative_distance(product, difference(s.residual, u, direction)), 1e-6)
+        << c.options << " " << c.law;
+  }
+}
+
+/// All eigenvalues of M_L^-1 J by LAPACK, with J from differences. On one rank.
+std::vector<std::complex<double>> dense_spectrum(Residual& residual, Vec u) {
+  const int n = residual.space().owned();
+  std::vector<double> matrix;
+  const Handle<Vec> unit = duplicate(u);
+  for (int j = 0; j < n; ++j) {
+    check(VecZeroEntries(unit));
+    WriteView{unit}[j] = 1;
+    const Handle<Vec> column = difference(residual, u, unit);
+    for (int i = 0; i < n; ++i) matrix.push_back(-ReadView(column)[i] / residual.space().lumped_mass()[i]);
+  }
+  Handle<Mat> dense;
+  Handle<EPS> eps;
+  check(MatCreateSeqDense(PETSC_COMM_SELF, n, n, matrix.data(), dense.out()));
+  check(EPSCreate(PETSC_COMM_SELF, eps.out()));
+  check(EPSSetOperators(eps, dense, nullptr));
+  check(EPSSetType(eps, EPSLAPACK));
+  check(EPSSolve(eps));
+  std::vector<std::complex<double>> values;
+  for (int i = 0; i < n; ++i) {
+    double real = 0;
+    double imaginary = 0;
+    check(EPSGetEigenvalue(eps, i, &real, &imaginary));
+    values.emplace_back(real, imaginary);
+  }
+  return values;
+}
+
+TEST(Spectrum, AgreesWithADenseSolve) {
+  Bench s("-dm_plex_box_faces 6,5 -eps_ncv 30", "0.2+y,-x", 2);
+  const Handle<Vec> u = s.rough(1);
+  const SpectrumResult result = Spectrum(s.residual).solve(0, u);
+  ASSERT_TRUE(result.converged);
+  std::vector<std::complex<double>> all = dense_spectrum(s.residual, u);
+  const auto expect_leading = [&](const std::vector<std::complex<double>>& found, auto key) {
+    std::sort(all.begin(), all.end(), [&](auto a, auto b) { return key(a) > key(b); });
+    for (std::size_t k = 0; k < found.size(); ++k) {
+      EXPECT_NEAR(found[k].real(), all[k].real(), 1e-4 * std::abs(all[k]));
+      EXPECT_NEAR(std::abs(found[k].imag()), std::abs(all[k].imag()), 1e-4 * std::abs(all[k]));
+    }
+  };
+  expect_leading(result.rightmost, [](std::complex<double> z) { return z.real(); });
+  expect_leading(result.largest, [](std::complex<double> z) { return std::abs(z); });
+}
+
+// Upwinding on n periodic cells has the eigenvalues n (exp(2 pi i k / n) - 1).
+TEST(ParallelSpectrum, FindsBothEndsOfAKnownSpectrum) {
+  constexpr int n = 320;
+  Bench s("-dm_plex_dim 1 -dm_plex_box_faces 320 -dm_plex_box_bd periodic -afc_scheme lo -eps_nev 3", "1", 1);
+  const SpectrumResult result = Spectrum(s.residual).solve(0, s.rough(1));
+  ASSERT_TRUE(result.converged);
+  EXPECT_NEAR(std::abs(result.rightmost[0]), 0, 1e-6);
+  EXPECT_NEAR(result.rightmost[1].real(), n * (std::cos(2 * std::numbers::pi / n) - 1), 1e-6);
+  EXPECT_NEAR(std::abs(result.rightmost[1].imag()), n * std::sin(2 * std::numbers::pi / n), 1e-6);
+  EXPECT_NEAR(result.largest[0].real(), -2 * n, 1e-4);
+  // The three-stage method is stable on the real axis down to -2.5127.
+  EXPECT_NEAR(result.step_limit() * 2 * n, 2.5127, 1e-3);
+}
+
+std::optional<Point> closed_streamline(const Case& c) {
+  const Bench s(c.options, c.law, c.degree);
+  return find_closed_streamline(s.space, s.residual.coefficients());
+}
+
+const std::string fine = "-dm_plex_box_faces 20,17 ";
+const std::string fine_cube = "-dm_plex_dim 3 -dm_plex_box_faces 6,6,6 ";
+
+TEST(ParallelStreamlines, FindsEddies) {
+  for (const Case& c : std::vector<Case>{{fine, "0.5-y,x-0.5", 2},
+                                         {fine + simplex, "0.5-y,x-0.5", 1},
+                                         {"-dm_plex_box_faces 4,4", "0.5-y,x-0.5", 2},
+                                         {fine, "0.3+sin(pi*x)*cos(pi*y),-cos(pi*x)*sin(pi*y)", 3},
+                                         {fine + "-dm_plex_box_bd periodic,none", "1,0", 2},
+                                         {fine_cube, "0.5-y,x-0.5,0", 1},
+                                         {fine_cube + simplex, "0.5-y,x-0.5,0", 2}})
+    EXPECT_TRUE(closed_streamline(c)) << c.options << " " << c.law;
+  const Point point = closed_streamline({fine, "0.3-y,x-0.7", 2}).value_or(Point{});
+  EXPECT_LT(std::hypot(point[0] - 0.7, point[1] - 0.3), 0.31);
+}
+
+TEST(ParallelStreamlines, PassesFlowsThatComeFromTheBoundary) {
+  for (const Case& c : std::vector<Case>{{fine, "y,-x", 2},
+                                         {fine + simplex, "x-0.5,0.5-y", 2},
+                                         {fine, "y*(1-y),0", 1},
+                                         {fine + simplex, "y-0.5,0", 3},
+                                         {fine, "x-y,x+y-1", 2},
+                                         {fine + "-dm_plex_box_bd periodic,none", "1,0.05", 2},
+                                         {fine_cube, "0.5-y,x-0.5,0.03", 1},
+                                         {fine_cube + simplex, "0.5-y,x-0.5,0.03", 2}})
+    EXPECT_FALSE(closed_streamline(c)) << c.options << " " << c.law;
+}
+
+}  // namespace
+}  // namespace subcell
