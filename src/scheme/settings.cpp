@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 
 #include "base/options.hpp"
 #include "subcell/error.hpp"
@@ -27,6 +28,33 @@ Scheme paper_scheme(const std::string& name, const Problem& problem) {
   return scheme;
 }
 
+/// Whether f' moves one way along one straight line as u grows, so that f . n is convex or concave for every
+/// n. The states tried run over many magnitudes of both signs, since the data's range is not yet known.
+bool is_convex(const Flux& flux) {
+  constexpr int samples = 4001;
+  const int dim = flux.components();
+  std::vector<double> u(samples);
+  for (int k = 0; k < samples; ++k) u[k] = 1e-4 * std::sinh(0.01 * (k - (samples - 1.0) / 2));
+  std::vector<double> speeds(static_cast<std::size_t>(dim) * samples);
+  flux.derivative(samples, u.data(), speeds.data());
+  Point direction{};
+  for (int k = 1; k < samples; ++k) {
+    Point change{};
+    double size = 0;
+    for (int m = 0; m < dim; ++m) {
+      change[m] = speeds[m * samples + k] - speeds[m * samples + k - 1];
+      size = std::max(size, std::abs(speeds[m * samples + k]));
+    }
+    const double length = std::hypot(change[0], change[1], change[2]);
+    if (!std::isfinite(length) || !(length > 1e-9 * size)) continue;
+    for (double& component : change) component /= length;
+    if (direction == Point{}) direction = change;
+    if (change[0] * direction[0] + change[1] * direction[1] + change[2] * direction[2] < 1 - 1e-8)
+      return false;
+  }
+  return true;
+}
+
 Scheme steady_default(int /*degree*/) {
   Scheme scheme;
   scheme.lumped_stabilisation = 0.6;
@@ -39,12 +67,14 @@ Scheme steady_default(int /*degree*/) {
   return scheme;
 }
 
-Scheme transient_default(const Problem& problem, int degree) {
+Scheme transient_default(bool nonconvex, int degree) {
   Scheme scheme;
   scheme.rate = Scheme::Rate::local;
-  scheme.streamline_stabilisation = degree == 2 ? 0.2 : 0.4;
-  scheme.entropy_viscosity = problem.flux ? 1 : 0;
-  scheme.bounds = Scheme::Bounds::element;
+  scheme.streamline_stabilisation = degree == 2 && !nonconvex ? 0.2 : 0.4;
+  // Tight bounds and entropy viscosity keep a nonconvex flux from the wrong weak solution. Others do better
+  // without.
+  scheme.entropy_viscosity = nonconvex ? 1 : 0;
+  scheme.bounds = nonconvex ? Scheme::Bounds::subcell : Scheme::Bounds::element;
   scheme.room = 0.3;
   scheme.stretch_by_step = true;
   return scheme;
@@ -142,7 +172,8 @@ Scheme named_scheme(const std::string& name, const Problem& problem, int degree)
     throw InputError(fmt::format("-afc_scheme {}: expected one of {}", name, fmt::join(names, ", ")));
   Scheme scheme;
   if (name == "default") {
-    scheme = problem.steady ? steady_default(degree) : transient_default(problem, degree);
+    scheme = problem.steady ? steady_default(degree)
+                            : transient_default(problem.flux && !is_convex(*problem.flux), degree);
     scheme.inflow = Scheme::Inflow::godunov;
   } else {
     scheme = paper_scheme(name, problem);
