@@ -1,6 +1,5 @@
-// Burgers' equation with f = (u^2/2, u^2/2), from four constant states. The exact solution is that of
-// Guermond and Nazarov, "A maximum-principle preserving C0 finite element method for scalar conservation
-// equations" (2014).
+// Burgers' equation with f = (u^2/2, u^2/2), from four constant states. The paper credits its exact solution
+// to Guermond and Nazarov (2014).
 
 #include <algorithm>
 #include <cmath>
