@@ -46,12 +46,19 @@ double exact(const Point& point, double t) {
   return y > 0.5 - 0.1 * t ? -1 : 0.8;
 }
 
+/// Control points lie on the lines x = 0.5 and y = 0.5, where the paper leaves the data undefined. They take
+/// the state on the left and the state above; docs/validation.md shows how much that choice matters.
+double quadrants(const Point& x) {
+  if (x[1] >= 0.5) return x[0] > 0.5 ? -1 : -0.2;
+  return x[0] > 0.5 ? 0.8 : 0.5;
+}
+
 NamedProblem make() {
   NamedProblem named;
   named.title = "Burgers' equation";
   Problem& problem = named.problem;
   problem.flux = std::make_shared<Burgers>();
-  problem.initial = [](const Point& x) { return exact(x, 0); };
+  problem.initial = quadrants;
   problem.inflow = problem.exact = exact;
   problem.end_time = 0.5;
   return named;
