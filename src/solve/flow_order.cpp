@@ -67,9 +67,21 @@ std::vector<PetscInt> downstream_order(const Upstream& upstream) {
   return order;
 }
 
+/// Sorts that order into fronts, by the longest path from the inflow. The matrix stays triangular, and the
+/// incomplete factors of wider stencils become better.
+void sort_into_fronts(const Upstream& upstream, std::vector<PetscInt>& order) {
+  std::vector<PetscInt> front(order.size());
+  for (const PetscInt i : order)
+    for (PetscInt k = upstream.starts[i]; k < upstream.starts[i + 1]; ++k)
+      front[i] = std::max(front[i], front[upstream.nodes[k]] + 1);
+  std::stable_sort(order.begin(), order.end(), [&](PetscInt i, PetscInt j) { return front[i] < front[j]; });
+}
+
 PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* columns) {
   return callback([&] {
-    const std::vector<PetscInt> order = downstream_order(find_upstream(a));
+    const Upstream upstream = find_upstream(a);
+    std::vector<PetscInt> order = downstream_order(upstream);
+    sort_into_fronts(upstream, order);
     for (IS* set : {rows, columns})
       check(ISCreateGeneral(PETSC_COMM_SELF, static_cast<PetscInt>(order.size()), order.data(),
                             PETSC_COPY_VALUES, set));

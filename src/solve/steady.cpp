@@ -132,7 +132,7 @@ std::vector<Steady::Attempt> Steady::course() const {
       static_cast<long>(std::pow(static_cast<double>(space.global_size), 1.0 / space.mesh().dimension));
   const long blocks = 4 * static_cast<long>(std::sqrt(size_of(space.comm())));
   const Attempt bold{SteadyMethod::anderson, 40 + blocks, 10};
-  const Attempt deep{SteadyMethod::anderson, 120 + blocks, 1.5, {20, 20, 0.9, {0.1, 0.003}}};
+  const Attempt deep{SteadyMethod::anderson, 300 + blocks, 1.5, {20, 20, 0.9, {0.1, 0.003}}};
   const Attempt newton{SteadyMethod::newton, 30};
   const Attempt march{SteadyMethod::march, 200 + 2 * line};
   if (method_ == SteadyMethod::anderson) return {bold, deep};
