@@ -32,14 +32,14 @@ std::vector<const Field*> data_by_membership(const Mesh& mesh, const Problem& pr
   return data;
 }
 
-void sample_inflow(FaceSet& set, double t) {
-  if (*set.data) set.data->evaluate(set.places, t, {scalars(set.inflow.all().data()), set.places.size()});
-}
-
 }  // namespace
 
 Boundary::Boundary(const Space& space, const Problem& problem, const Coefficients& coefficients, double start)
-    : space_(space), coefficients_(coefficients), nonlinear_(problem.flux != nullptr), time_(start) {
+    : space_(space),
+      coefficients_(coefficients),
+      nonlinear_(problem.flux != nullptr),
+      time_(start),
+      time_increment_(1e-7 * (problem.steady || problem.end_time <= 0 ? 1 : problem.end_time)) {
   const std::vector<const Field*> data = data_by_membership(space.mesh(), problem);
   std::vector<std::map<int, int>> places;
   for (const Batches& batches : space.blocks) places.push_back(border_places(batches));
@@ -81,6 +81,7 @@ void Boundary::fill(FaceSet& set, const std::vector<int>& cells) const {
   set.nodal_normal = {set.count, coefficients_.carriers() * set.nodes};
   set.point_normal = {set.count, coefficients_.carriers() * set.points};
   set.inflow = {set.count, set.points};
+  set.trend = {set.count, set.data->time_dependent() ? set.points : 0};
 
   std::vector<Point> points;
   for (const Point& xi : rule.points) points.push_back(face_point(batches.shape, set.face, xi));
@@ -98,6 +99,8 @@ void Boundary::fill(FaceSet& set, const std::vector<int>& cells) const {
                           : space_.local();
     }
     map.move_to(in_block.data());
+    Pack& determinant = set.determinant.emplace_back();
+    for (int q = 0; q < set.points; ++q) determinant = max(determinant, map.determinant()[q]);
     set.places.insert(set.places.end(), map.places().begin(), map.places().end());
   }
 }
@@ -118,6 +121,19 @@ void Boundary::take_normals(FaceSet& set) const {
       }
       multiply(set.values, nodal, &set.point_normal[batch][m * set.points]);
     }
+  }
+}
+
+void Boundary::sample_inflow(FaceSet& set, double t) const {
+  if (*set.data) set.data->evaluate(set.places, t, {scalars(set.inflow.all().data()), set.places.size()});
+  if (!set.trend) return;
+  // The difference looks back, except at the start: the data need only be defined for the time of the run.
+  const double increment = t >= time_increment_ ? -time_increment_ : time_increment_;
+  set.data->evaluate(set.places, t + increment, {scalars(set.trend.all().data()), set.places.size()});
+  const double scale = 1 / (increment * space_.degree());
+  for (int batch = 0; batch < set.count; ++batch) {
+    for (int q = 0; q < set.points; ++q)
+      set.trend[batch][q] = scale * set.determinant[batch] * (set.trend[batch][q] - set.inflow[batch][q]);
   }
 }
 

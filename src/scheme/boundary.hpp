@@ -28,6 +28,10 @@ struct FaceSet {
   PerBatch<Pack> nodal_normal;  ///< V . n as [carrier][node]
   PerBatch<Pack> point_normal;  ///< V . n as [carrier][point]
   PerBatch<Pack> inflow;        ///< u_in at the points
+  Packs determinant;            ///< the largest J on each face
+  /// For data that change in time: J / p times du_in/dt at the points. Over |V . n|, this is by how much the
+  /// data change while the flow crosses one layer of nodes.
+  PerBatch<Pack> trend;
 };
 
 /// The rates at which u leaves through this rank's faces, as the scheme counts them.
@@ -59,6 +63,10 @@ class Boundary {
   template <class S>
   void apply(const std::vector<Work<S>>& work, Outflow& outflow) const;
 
+  /// Takes inflow data that change in time into the bounds that the survey is collecting.
+  template <class S>
+  void extend_bounds(const std::vector<Work<S>>& work) const;
+
   /// Adds the inflow condition to the defect of the local rate.
   template <class S>
   void add_rate_defect(const std::vector<Work<S>>& work) const;
@@ -69,12 +77,14 @@ class Boundary {
  private:
   void fill(FaceSet& set, const std::vector<int>& cells) const;
   void take_normals(FaceSet& set) const;
+  void sample_inflow(FaceSet& set, double t) const;
   void note_inflow(const FaceSet& set);
 
   const Space& space_;
   const Coefficients& coefficients_;
   bool nonlinear_;
   double time_;
+  double time_increment_;  ///< of the difference that gives FaceSet::trend
   /// Normal velocities below this are rounding errors on a wall.
   double negligible_ = 0;
   std::vector<FaceSet> sets_;

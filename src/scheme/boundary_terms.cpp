@@ -39,6 +39,28 @@ class FaceBatch {
     return outflow;
   }
 
+  /// An inflow node has no neighbour upstream, so without this it would be an extremum whenever the data
+  /// change. The value that such a neighbour would have is that of the data a moment later.
+  void extend_bounds() {
+    load_values();
+    // Where the data jump or the flow grazes the face, the change is held to twice the spread of u on the
+    // cell.
+    const Pack reach = 2 * cell_spread();
+    Pack low = splat(infinity);
+    Pack high = -low;
+    for (int q = 0; q < set_.points; ++q) {
+      const Pack entering = -value_of(speed_[q]);
+      const Pack now = set_.inflow[batch_][q];
+      const Pack change = 2 * set_.trend[batch_][q] / max(entering, splat(1e-100));
+      const Pack soon = now + max(-reach, min(change, reach));
+      low = entering > 0 ? min(low, min(now, soon)) : low;
+      high = entering > 0 ? max(high, max(now, soon)) : high;
+    }
+    const LanePairs<S> bounds(lift<T>(-low), lift<T>(high));
+    for (int a = 0; a < set_.nodes; ++a)
+      bounds.scatter_max(&set_.dofs[batch_][a * lanes], state::down, work_.states);
+  }
+
   void add_rate_defect() {
     load();
     T defect[most_nodes];
@@ -49,13 +71,33 @@ class FaceBatch {
   }
 
  private:
-  void load() {
+  Pack cell_spread() const {
+    const Batches& batches = *work_.data.batches;
+    Pack spread{};
+    for (int lane = 0; lane < set_.filled[batch_]; ++lane) {
+      const int place = set_.cells[batch_][lane];
+      Range range = empty_range;
+      for (int i = 0; i < batches.nodes; ++i) {
+        const double u =
+            value_of(work_.states[batches.dofs[place / lanes][i * lanes + place % lanes]].at[state::u]);
+        range = hull(range, {u, u});
+      }
+      spread[lane] = range.high - range.low;
+    }
+    return spread;
+  }
+
+  void load_values() {
     for (int a = 0; a < set_.nodes; ++a) {
       T rate;
       gather_record(work_.states, &set_.dofs[batch_][a * lanes], u_[a], rate, down_[a], up_[a]);
     }
     multiply(set_.values, u_, u_q_);
     normal_speed(u_q_, speed_);
+  }
+
+  void load() {
+    load_values();
     if (work_.law.flux != nullptr && work_.scheme.inflow == Scheme::Inflow::godunov)
       godunov_speed(inward_);
     else
@@ -183,6 +225,15 @@ void Boundary::add_rate_defect(const std::vector<Work<S>>& work) const {
       FaceBatch<S>(set, work[set.block], batch).add_rate_defect();
 }
 
+template <class S>
+void Boundary::extend_bounds(const std::vector<Work<S>>& work) const {
+  for (const FaceSet& set : sets_)
+    for (int batch = 0; set.trend && batch < set.count; ++batch)
+      FaceBatch<S>(set, work[set.block], batch).extend_bounds();
+}
+
+template void Boundary::extend_bounds(const std::vector<Work<double>>&) const;
+template void Boundary::extend_bounds(const std::vector<Work<Dual<double>>>&) const;
 template void Boundary::add_rate_defect(const std::vector<Work<double>>&) const;
 template void Boundary::add_rate_defect(const std::vector<Work<Dual<double>>>&) const;
 template void Boundary::apply(const std::vector<Work<double>>&, Outflow&) const;

@@ -253,7 +253,11 @@ void Coefficients::take_local_terms(CellData& data, double t) {
     for (std::size_t k = 0; k < derivatives.size(); ++k) {
       multiply(derivatives[k], &data.nodal_velocity[batch][k * n], nodal.data());
       multiply<true>(basis.data(), points, n, nodal.data(), &sigma[points]);
-      for (int i = 0; i < n; ++i) data.decay[batch][i] += reference_measure(batches.shape) / n * nodal[i];
+      if (scheme_.full_stencil)
+        multiply<true>(data.ref.full_gradients[k].data(), n, n, &data.nodal_velocity[batch][k * n],
+                       data.decay[batch]);
+      else
+        for (int i = 0; i < n; ++i) data.decay[batch][i] += reference_measure(batches.shape) / n * nodal[i];
     }
     scatter_add(data.decay[batch], batches.dofs[batch], n, decay.data());
   }

@@ -142,6 +142,7 @@ void Evaluation<S>::survey(const Setting& setting) {
   pass(&Kernels<S>::survey, Part::first_half);
   states_.exchange.end_share(states_.all.data());
   pass(&Kernels<S>::survey, Part::border);
+  if (setting.scheme.limit && setting.scheme.inflow_bounds) setting.boundary.extend_bounds(work_);
   for_each_array(setting.scheme, [](auto& exchange, auto* data, auto) { exchange.begin_collect(data); });
   pass(&Kernels<S>::survey, Part::second_half);
   for_each_array(setting.scheme,

@@ -10,6 +10,7 @@ namespace subcell {
 /// At a smooth extremum or saddle, g varies across the cell by O(h), and grad(u_h) misses it by O(h^p). At a
 /// jump or a wiggle the two are alike. The cell is smooth once the variation is well over `constant` times
 /// the misfit.
+/// A small part of the mean gradient counts as variation, so that a steady slope is smooth too.
 template <class E, class T>
 [[gnu::noinline]] T cell_smoothness(const E& element, const Pack* metric, const T* u,
                                     const T (*g)[E::max_nodes], double constant) {
@@ -25,6 +26,7 @@ template <class E, class T>
     element.to_points(element.ref.lobatto_to_points, g[m], g_q);
     T mean{};
     repeat(element.points(), [&](int q) { mean += weights[q] / reference_measure(E::shape) * g_q[q]; });
+    variation += 0.02 * reference_measure(E::shape) * mean * mean;
     repeat(element.points(), [&](int q) {
       const T difference = physical_derivative(element, metric, du, m, q) - g_q[q];
       misfit += weights[q] * difference * difference;

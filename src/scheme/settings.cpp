@@ -77,6 +77,7 @@ Scheme transient_default(bool nonconvex, int degree) {
   scheme.bounds = nonconvex ? Scheme::Bounds::subcell : Scheme::Bounds::element;
   scheme.room = 0.3;
   scheme.stretch_by_step = true;
+  scheme.inflow_bounds = true;
   return scheme;
 }
 
@@ -128,19 +129,25 @@ void read_limiter(const OptionGroup& options, Scheme& s) {
                    s.cancellation, 0, 1);
   s.bounds = options.choice("-afc_bounds", "Neighbours that give a node its local bounds", s.bounds,
                             {{"subcell", Scheme::Bounds::subcell}, {"element", Scheme::Bounds::element}});
+  s.inflow_bounds = options.flag(
+      "-afc_inflow_bounds", "Take inflow data that change in time into the local bounds", s.inflow_bounds);
   s.room = options.real("-afc_room", "Least room of an edge, relative to its cell's speed", s.room, 0);
   s.stretch =
       options.real("-afc_stretch", "Factor on the local bounds in steady and implicit solves", s.stretch, 0);
   s.stretch_by_step =
       options.flag("-afc_stretch_by_step", "Stretch the local bounds as far as an explicit step allows",
                    s.stretch_by_step);
-  s.least_stretch = options.real("-afc_least_stretch", "The stretch that the chosen step leaves every node",
-                                 s.least_stretch, 0);
   s.entropy_limit = options.flag("-afc_entropy_limit", "Also limit for the bar states' entropy inequality",
                                  s.entropy_limit);
   s.relax = options.choice(
       "-afc_relax", "Relaxation at smooth extrema", s.relax,
       {{"none", Scheme::Relax::none}, {"bounds", Scheme::Relax::bounds}, {"flux", Scheme::Relax::flux}});
+  // Runs whose order the local bounds do not cap are worth a step that is well inside the linear stability
+  // limit.
+  if (!s.limit || s.relax != Scheme::Relax::none) s.least_stretch = 1.5;
+  s.least_stretch =
+      options.real("-afc_least_stretch", "The stretch that the chosen step leaves where the state varies",
+                   s.least_stretch, 0);
   if (s.relax == Scheme::Relax::flux) s.indicator = Scheme::Indicator::laplacian;
   s.indicator = options.choice(
       "-afc_indicator", "Smoothness indicator of the relaxation", s.indicator,

@@ -54,6 +54,8 @@ struct Scheme {
   /// beta: how much of the low-order term an antidiffusive flux may cancel at an extremum.
   double cancellation = 1;
   Bounds bounds = Bounds::subcell;
+  /// Whether the bounds of an inflow node take in what its data are about to be, if they change in time.
+  bool inflow_bounds = false;
   /// The least room of an edge, in units of its cell's speed. Edges across the flow have none of their own.
   double room = 0;
   /// The factor on the distance from a coefficient to its local bounds, where no explicit step sets it.
@@ -61,7 +63,7 @@ struct Scheme {
   /// Whether an explicit step stretches each node's bounds by as much as that step allows.
   bool stretch_by_step = false;
   /// The stretch that the choice of such a step leaves every node. The bounds need none, but accuracy does.
-  double least_stretch = 0.5;
+  double least_stretch = 1;
   bool entropy_limit = false;
   Relax relax = Relax::none;
   Indicator indicator = Indicator::gradient;

@@ -50,23 +50,24 @@ class Survey {
   void subcell_bounds(const T* u) const {
     T low[N];
     T high[N];
-    const int nodes = element_.nodes();
-    std::copy_n(u, nodes, low);
-    std::copy_n(u, nodes, high);
-    for (int k = 0; k < (is_simplex(E::shape) ? 1 : E::dim); ++k) {
+    repeat(element_.nodes(), [&](int i) { low[i] = high[i] = u[i]; });
+    repeat(Fixed < is_simplex(E::shape) ? 1 : E::dim > {}, [&](int k) {
       T old_low[N];
       T old_high[N];
-      std::copy_n(low, nodes, old_low);
-      std::copy_n(high, nodes, old_high);
-      for (int e = 0; e < element_.edges(); ++e) {
+      repeat(element_.nodes(), [&](int i) {
+        old_low[i] = low[i];
+        old_high[i] = high[i];
+      });
+      repeat(element_.edges(), [&](int e) {
         const Edge& edge = element_.edge(e);
-        if (!is_simplex(E::shape) && edge.axis_ij != k) continue;
+        if (!is_simplex(E::shape) && edge.axis_ij != k) return;
         low[edge.i] = min(old_low[edge.j], low[edge.i]);
         low[edge.j] = min(old_low[edge.i], low[edge.j]);
         high[edge.i] = max(old_high[edge.j], high[edge.i]);
         high[edge.j] = max(old_high[edge.i], high[edge.j]);
-      }
-    }
+      });
+    });
+    const int nodes = element_.nodes();
     for (int i = 0; i < nodes; ++i)
       LanePairs<S>(-low[i], high[i]).scatter_max(dofs(i), state::down, work_.states);
   }

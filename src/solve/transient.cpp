@@ -12,7 +12,7 @@
 namespace subcell {
 namespace {
 
-/// Data that change in time, or a source with no flow, would otherwise allow steps of any length.
+/// A velocity that passes through zero, or a source with no flow, would otherwise allow steps of any length.
 constexpr double fewest_steps = 50;
 /// Where the velocity changes in time, steps keep this far from the limit and grow no faster than this.
 constexpr double margin = 0.9;
@@ -172,7 +172,9 @@ double Transient::next_landing() const {
 
 double Transient::choose_step() const {
   const double coefficient = std::max(integrator_.ssp_coefficient, 1.0);
-  double step = cfl_ * std::min(coefficient * chosen_step_, end_time_ / fewest_steps);
+  double step = cfl_ * std::min(coefficient * chosen_step_, end_time_);
+  if (residual_.coefficients().rates_vary() || !residual_.coefficients().load.empty())
+    step = std::min(step, cfl_ * end_time_ / fewest_steps);
   if (residual_.coefficients().rates_vary()) {
     step = std::min(step, std::max(cfl_, 1.0) * margin * coefficient * safe_step_);
     if (state_.next_step > 0) step = std::min(step, growth * state_.next_step);

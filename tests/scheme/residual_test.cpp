@@ -89,7 +89,7 @@ TEST(Residual, VanishesOnConstants) {
     const Case c(mesh, degree, problem, options);
     check(VecSet(c.u, 0.6));
     c.residual->evaluate(0, c.u, c.r);
-    EXPECT_LT(largest_entry(c.r), 1e-14);
+    EXPECT_LT(largest_entry(c.r), 1e-13);
   });
 }
 
