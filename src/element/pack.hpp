@@ -39,7 +39,7 @@ inline Pack min(Pack a, Pack b) { return a < b ? a : b; }
 inline Pack max(Pack a, Pack b) { return a > b ? a : b; }
 #endif
 inline Pack abs(Pack a) {
-  using Bits = decltype(a < a);
+  using Bits = decltype(a < a);  // NOLINT(misc-redundant-expression): only its type counts
   return reinterpret_cast<Pack>(reinterpret_cast<Bits>(a) & ~reinterpret_cast<Bits>(-Pack{}));
 }
 inline double min(double a, double b) { return a < b ? a : b; }

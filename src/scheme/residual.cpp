@@ -73,7 +73,7 @@ Residual::Residual(const Space& space, const Problem& problem, Scheme scheme, Ra
       scheme_.indicator == Scheme::Indicator::laplacian)
     indicator_ = std::make_unique<LaplacianIndicator>(space, scheme_.indicator_constant);
   if (scheme_.rate == Scheme::Rate::consistent) {
-    mass_solver_ = create_mass_solver(space, 1e-10);
+    mass_solver_ = create_mass_solver(space, 1e-14);
     galerkin_residual_ = space.create_vector();
     rate_ = space.create_vector();
   }
