@@ -111,8 +111,15 @@ void add_block(const Work<double>& values, int block, double share, CellMatrix& 
     matrix.add(block, batch, jacobians->of_batch(batch));
 }
 
+void add_linear_inflow(const Residual& residual, CellMatrix& matrix) {
+  std::vector<double> entering(residual.space().padded());
+  std::vector<double> crossing(entering.size());
+  residual.boundary().add_rates(residual.law(), entering, crossing);
+  for (int i = 0; i < residual.space().local(); ++i) matrix.diagonal(i) += entering[i];
+}
+
 /// The derivative of the lumped inflow condition along (1, ..., 1) goes on the diagonal.
-void add_inflow(const Residual& residual, CellMatrix& matrix) {
+void add_nonlinear_inflow(const Residual& residual, CellMatrix& matrix) {
   const Space& space = residual.space();
   const Scheme low_order = low_order_of(residual.scheme());
   std::vector<Record<Number>> states(space.padded());
@@ -145,7 +152,10 @@ void add_cell_jacobians(const Residual& residual, double share, CellMatrix& matr
         add_block<E, Conservation>(values, block, share, matrix);
     });
   }
-  add_inflow(residual, matrix);
+  if (residual.law().flux == nullptr)
+    add_linear_inflow(residual, matrix);
+  else
+    add_nonlinear_inflow(residual, matrix);
   const std::vector<double>& decay = residual.coefficients().decay;
   for (int i = 0; !decay.empty() && i < residual.space().owned(); ++i) matrix.diagonal(i) += decay[i];
 }
