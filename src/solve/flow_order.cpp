@@ -3,12 +3,15 @@
 #include <algorithm>
 #include <vector>
 
+#include "base/options.hpp"
 #include "base/petsc.hpp"
 
 namespace subcell {
 namespace {
 
 constexpr const char* flow = "flow";
+/// PETSc's threshold is absolute, and the entries have the user's units.
+constexpr double zero_pivot = 1e-250;
 
 /// For each row i, the columns j that lie upstream: a_ij is negative, and well below a_ji.
 struct Upstream {
@@ -106,9 +109,10 @@ void prefer_flow_ordered_ilu(KSP ksp) {
 }
 
 void set_up_blocks(KSP ksp) {
-  check(KSPSetUp(ksp));
   PC pc = nullptr;
   check(KSPGetPC(ksp, &pc));
+  if (!has_option("-pc_factor_zeropivot")) check(PCFactorSetZeroPivot(pc, zero_pivot));
+  check(KSPSetUp(ksp));
   PetscInt count = 0;
   KSP* blocks = nullptr;
   if (has_type(pc, PCBJACOBI)) check(PCBJacobiGetSubKSP(pc, &count, nullptr, &blocks));
@@ -116,8 +120,8 @@ void set_up_blocks(KSP ksp) {
   for (PetscInt k = 0; k < count; ++k) {
     PC block = nullptr;
     check(KSPGetPC(blocks[k], &block));
-    if (!has_type(block, PCILU)) continue;
-    check(PCFactorSetMatOrderingType(block, flow));
+    check(PCFactorSetZeroPivot(block, zero_pivot));
+    if (has_type(block, PCILU)) check(PCFactorSetMatOrderingType(block, flow));
     check(PCSetFromOptions(block));
   }
 }

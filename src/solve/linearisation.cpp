@@ -17,6 +17,18 @@ PetscInt local_size(Vec x) {
 
 }  // namespace
 
+std::vector<double> node_rates(const Residual& residual, double stretch) {
+  std::vector<double> rates(residual.space().owned());
+  double fastest = tiny;
+  for (int i = 0; i < residual.space().owned(); ++i) {
+    rates[i] = residual.stiffness().rate(i, stretch);
+    fastest = std::max(fastest, rates[i]);
+  }
+  const double least = 1e-12 * reduce(residual.space().comm(), fastest, MPI_MAX);
+  for (double& rate : rates) rate = std::max(rate, least);
+  return rates;
+}
+
 ShellMatrix::ShellMatrix(Vec like, Product product) : product_(std::move(product)) {
   PetscErrorCode (*multiply)(Mat, Vec, Vec) = [](Mat a, Vec x, Vec y) {
     return callback([&] {
@@ -66,12 +78,10 @@ void Linearisation::move_to(double t, Vec u, double shift, Mat a) {
   check(VecCopy(u, state_));
   approximate_.begin();
   add_cell_jacobians(residual_, blend.low_order, approximate_);
+  const std::vector<double> rates = node_rates(residual_, 0);
   for (int i = 0; i < residual_.space().owned(); ++i) {
-    // A node that nothing moves keeps its value.
-    const double rate = residual_.stiffness().rate(i, 0);
-    double& diagonal = approximate_.diagonal(i);
-    diagonal += (blend.diagonal + 1e-12) * rate;
-    if (rate == 0 && diagonal == 0 && shift == 0) diagonal = 1;
+    const bool at_rest = rates[i] > residual_.stiffness().rate(i, 0);
+    approximate_.diagonal(i) += (at_rest ? 1 : blend.diagonal + 1e-12) * rates[i];
   }
   approximate_.end();
   if (scale != nullptr) {

@@ -25,6 +25,10 @@ class ShellMatrix {
   Handle<Mat> mat_;
 };
 
+/// How fast the residual can move each own node, at a stretch of the limiter. Where the flow is at rest, the
+/// rates are raised above rounding errors, so that the nodes there keep their values. Collective.
+std::vector<double> node_rates(const Residual& residual, double stretch);
+
 /// What is mixed into the Jacobian, which alone may be singular and has no stable incomplete factors.
 struct Blend {
   double low_order = 0;  ///< the share of the low-order scheme's Jacobian

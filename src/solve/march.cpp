@@ -9,8 +9,8 @@ March::March(SNES snes, const Residual& residual, double cfl)
   install(snes, "march");
 }
 
-bool March::step(SNES snes, PetscInt /*number*/, Vec u, Vec f, double /*norm*/) {
-  const double stretch = residual_.scheme().target ? std::max(residual_.scheme().stretch, 1.0) : 1;
+bool March::step(SNES snes, PetscInt number, Vec u, Vec f, double /*norm*/) {
+  if (number == 0) rates_ = node_rates(residual_, std::max(residual_.scheme().stretch, 1.0));
   check(VecCopy(u, start_));
   for (const double kept : {0.0, 0.75, 1.0 / 3}) {
     if (kept > 0) check(SNESComputeFunction(snes, u, f));
@@ -18,8 +18,7 @@ bool March::step(SNES snes, PetscInt /*number*/, Vec u, Vec f, double /*norm*/) 
     const ReadView defect(f);
     const WriteView values(u);
     for (int i = 0; i < residual_.space().owned(); ++i) {
-      const double rate = residual_.stiffness().rate(i, stretch);
-      const double euler = rate > 0 ? values[i] - cfl_ * defect[i] / rate : values[i];
+      const double euler = values[i] - cfl_ * defect[i] / rates_[i];
       values[i] = euler + kept * (start[i] - euler);
     }
   }

@@ -16,6 +16,7 @@ class March : public Iteration {
 
   const Residual& residual_;
   double cfl_;
+  std::vector<double> rates_;
   Handle<Vec> start_;
 };
 

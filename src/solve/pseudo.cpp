@@ -64,17 +64,22 @@ void Pseudo::after_step() {
   check(TSGetSolution(ts_, &u));
   check(VecNorm(residual_, NORM_2, &norm));
   ended_ = !watch_->observe(u, residual_, norm, true);
-  // This also overrides TSPSEUDO's own test, whose tolerances are not those of the solve.
-  check(TSSetConvergedReason(ts_, ended_ ? TS_CONVERGED_USER : TS_CONVERGED_ITERATING));
+  PetscInt steps = 0;
+  PetscInt most_steps = 0;
+  double time = 0;
+  double end_time = 0;
+  check(TSGetStepNumber(ts_, &steps));
+  check(TSGetMaxSteps(ts_, &most_steps));
+  check(TSGetTime(ts_, &time));
+  check(TSGetMaxTime(ts_, &end_time));
+  // This replaces TSPSEUDO's own test, whose tolerances are not those of the solve.
+  const bool over = ended_ || steps >= most_steps || time >= end_time;
+  check(TSSetConvergedReason(ts_, over ? TS_CONVERGED_USER : TS_CONVERGED_ITERATING));
 }
 
 bool Pseudo::run(Vec u, Watch& watch) {
-  const Residual& residual = linearisation_.residual();
   linearisation_.scale = duplicate(u);
-  {
-    const WriteView scale(linearisation_.scale);
-    for (int i = 0; i < residual.space().owned(); ++i) scale[i] = residual.stiffness().rate(i, 0);
-  }
+  std::ranges::copy(node_rates(linearisation_.residual(), 0), WriteView(linearisation_.scale).data());
   check(VecReciprocal(linearisation_.scale));
   watch_ = &watch;
   step_ = 0;

@@ -32,7 +32,7 @@ class Pseudo {
   std::optional<Newton> newton_;
   Watch* watch_ = nullptr;
   double first_step_ = 2;
-  double largest_step_ = 1e6;
+  double largest_step_ = 1000;
   double step_ = 0;
   bool ended_ = false;
 };

@@ -185,7 +185,7 @@ void Steady::start_from_low_order(Vec u) {
     if (k == 0) first = norm;
     if (!(norm > 1e-3 * first)) break;
     if (k == 0 || !linear) {
-      linearisation_->blend = {1, linear ? 1e-6 : 0.1 * std::min(norm / first, 1.0)};
+      linearisation_->blend = {1, linear ? 1e-6 : 0.02 * std::min(norm / first, 1.0)};
       linearisation_->move_to(0, u, 0);
       check(KSPSetOperators(ksp, linearisation_->approximate(), linearisation_->approximate()));
       set_up_blocks(ksp);

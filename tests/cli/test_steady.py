@@ -69,6 +69,22 @@ def test_a_state_that_is_already_steady_is_accepted(subcell):
     assert result["iterations"] == 0 and result["max"] == pytest.approx(0.7, abs=1e-12)
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_solve_does_not_depend_on_the_units(subcell, ranks):
+    flow = "-steady -dm_plex_box_faces 8,8 -velocity {0}*y,-{0}*x -inflow {1}*(y>0.5)"
+    plain, scaled = (subcell(flow.format(*units), ranks=ranks).summary for units in ((1, 1), (2.0**-70, 2.0**30)))
+    assert scaled["iterations"] == pytest.approx(plain["iterations"], abs=2)
+    assert scaled["mass"] == pytest.approx(2.0**30 * plain["mass"], rel=1e-6)
+
+
+def test_a_region_at_rest_does_not_hold_up_the_solve(subcell):
+    assert subcell("-steady -dm_plex_box_faces 8,8 -velocity y>0.5?1:0,0 -inflow y").summary["iterations"] < 100
+
+
+def test_pseudo_time_obeys_the_limits_of_its_ts(subcell):
+    assert subcell(circular(8), "-steady_method pseudo -ts_max_steps 3", status=3).summary["iterations"] == 3
+
+
 def test_closed_streamlines_need_a_reaction(subcell):
     eddy = "-steady -dm_plex_box_faces 12,12 -velocity 0.5-y,x-0.5 -inflow 1"
     assert "closed streamlines" in subcell.refuses(eddy, ranks=2)
