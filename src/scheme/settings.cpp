@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "base/options.hpp"
+#include "base/petsc.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -79,6 +80,17 @@ Scheme transient_default(bool nonconvex, int degree) {
   scheme.stretch_by_step = true;
   scheme.inflow_bounds = true;
   return scheme;
+}
+
+/// Implicit steps need a limiter that their solves converge with.
+void suit_implicit_steps(Scheme& scheme) {
+  std::array<char, 64> type{};
+  check(PetscOptionsGetString(nullptr, nullptr, "-ts_type", type.data(), type.size(), nullptr));
+  const std::string_view name = type.data();
+  if (name.empty() || name == "ssp" || name == "rk" || name == "euler") return;
+  scheme.limiter = Scheme::Limiter::smooth;
+  scheme.cancellation = 0.7;
+  scheme.stretch = 1.5;
 }
 
 void read_low_order(const OptionGroup& options, Scheme& s) {
@@ -196,6 +208,7 @@ Scheme scheme_from_options(MPI_Comm comm, const Problem& problem, int degree) {
   const std::string help = fmt::format("The scheme ({})", fmt::join(names, ", "));
   Scheme scheme =
       named_scheme(options.text("-afc_scheme", help, "default").value_or("default"), problem, degree);
+  if (!scheme.from_paper && !problem.steady) suit_implicit_steps(scheme);
   read_low_order(options, scheme);
   read_target(options, scheme);
   read_limiter(options, scheme);

@@ -6,6 +6,7 @@
 #include "base/vec.hpp"
 
 namespace subcell {
+
 /// PETSc's test, and one for a state so nearly steady that its residual is made of rounding errors.
 PetscErrorCode Implicit::test_convergence(SNES snes, PetscInt iteration, PetscReal /*size*/,
                                           PetscReal /*step*/, PetscReal norm, SNESConvergedReason* reason,
@@ -14,6 +15,7 @@ PetscErrorCode Implicit::test_convergence(SNES snes, PetscInt iteration, PetscRe
     check(SNESConvergedDefault(snes, iteration, 0, 0, norm, reason, nullptr));
     if (*reason != SNES_CONVERGED_ITERATING) return;
     Implicit& self = *static_cast<Implicit*>(context);
+
     if (iteration == 0) self.rounding_ = self.rounding(snes);
     if (norm <= self.rounding_) *reason = SNES_CONVERGED_FNORM_ABS;
   });
@@ -58,8 +60,8 @@ Implicit::Implicit(TS ts, Residual& residual, Vec solution) : ts_(ts), linearisa
   if (options_ask_for_newton())
     newton_.emplace(snes, linearisation_);
   else
-    anderson_.emplace(snes, linearisation_);
-  check(SNESSetTolerances(snes, 0, 1e-8, 0, newton_ ? 100 : 600, std::numeric_limits<PetscInt>::max()));
+    anderson_.emplace(snes, linearisation_).settings.blend = {0.4, 0};
+  check(SNESSetTolerances(snes, 0, 1e-8, 0, newton_ ? 100 : 1000, std::numeric_limits<PetscInt>::max()));
   check(SNESSetConvergenceTest(snes, test_convergence, this, nullptr));
   check(SNESSetFromOptions(snes));
 }
