@@ -88,10 +88,8 @@ class Case:
 
     @property
     def may_be_lower(self) -> bool:
-        """The rows whose error is more than 5% below the paper's, which docs/validation.md discusses."""
-        if self.problem == "gaussian":
-            return self.size <= 28 and not self.periodic
-        return (self.problem, self.scheme) == ("circular", "galerkin_l")
+        """The coarse rows of Table 1, which agree only on a periodic interval: see docs/validation.md."""
+        return self.name.startswith("gaussian_lo") and self.size <= 28 and not self.periodic
 
     def agrees(self, error: float) -> bool:
         """Entropy-viscosity errors may be up to 15% above the paper's, and the others 5% to either side."""

@@ -59,8 +59,8 @@ def test_high_order_figure_of_burgers(subcell, scheme):
 
 @pytest.mark.parametrize("scheme, status", [("lo", 0), ("galerkin_l", 3), ("ev_l", 3)])
 def test_figure_of_circular_advection(subcell, scheme, status):
-    summary = subcell(paper(f"circular_{scheme}"), "-snes_max_it 1000", status=status).summary
-    assert 0.9 < summary["l1_error"] / ERRORS["circular"][scheme][0] < 1.05
+    summary = subcell(paper(f"circular_{scheme}"), "-snes_max_it 600", status=status).summary
+    assert summary["l1_error"] == pytest.approx(ERRORS["circular"][scheme][0], rel=0.05)
     assert summary["dofs"] == 65**2 and excess(summary) < 1e-12
 
 

@@ -92,7 +92,7 @@ def test_a_step_that_is_too_long_gets_a_safe_value(subcell, options, low, high):
 
 
 def test_the_step_follows_the_state(subcell):
-    """A sawtooth of Burgers' equation decays as 1 / t, so ten times as long takes far fewer than ten times the steps."""
+    """A sawtooth of Burgers' equation decays as 1 / t, so its steps grow."""
     saw = "-dm_plex_dim 1 -dm_plex_box_faces 200 -dm_plex_box_bd periodic -flux u^2/2 -initial 'sin(2*pi*x)'"
     short, long = (subcell(saw, f"-ts_max_time {end}").summary for end in (1, 10))
     assert long["steps"] < 4 * short["steps"] and keeps(long, -1, 1)
@@ -108,7 +108,8 @@ def test_the_step_follows_a_flow_that_gathers_speed(subcell):
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_state_that_is_not_finite_leaves_the_last_good_one(subcell, ranks):
     """Forward Euler multiplies u by 1 + 1e30 in each step, and the eleventh overflows."""
-    run = subcell(DECAY, "-reaction -1e30 -ts_type euler -ts_dt 1 -ts_max_time 20 -afc_scheme lo", ranks=ranks, status=3)
+    options = "-reaction -1e30 -ts_type euler -ts_dt 1 -ts_max_time 20 -afc_scheme lo"
+    run = subcell(DECAY, options, ranks=ranks, status=3)
     assert "not finite" in run.err and not run.summary["converged"]
     assert run.summary["time"] == run.summary["steps"] == 10
     assert [run.summary["min"], run.summary["max"], run.summary["max_ever"]] == pytest.approx([1e300] * 3)
