@@ -23,7 +23,7 @@ Problem winding_flow(int dim) {
                       [](Point x) { return 0.4 + 0.2 * std::cos(3 * x[0]); },
                       [](Point x) { return 0.2 * std::sin(2 * pi * x[1] + x[0]); }};
   problem.velocity.resize(dim);
-  problem.end_time = 0.02;
+  problem.end_time = 0.3;
   return problem;
 }
 
@@ -116,7 +116,7 @@ TEST_P(Zoo, KeepsBoundsAndMassWhenSteady) {
 }
 
 TEST_P(Zoo, IgnoresNumberingAndOrientation) {
-  for (const auto& [degree, more] : {std::pair{1, "-dm_refine 1"}, {2, ""}, {4, "-ts_max_time 0.004"}}) {
+  for (const auto& [degree, more] : {std::pair{1, "-dm_refine 1"}, {2, ""}, {4, ""}}) {
     SCOPED_TRACE(degree);
     expect_same(solve(jumps(dim()), on_mesh(degree) + more),
                 solve(jumps(dim()), on_mesh(degree, degree) + more));
@@ -125,7 +125,7 @@ TEST_P(Zoo, IgnoresNumberingAndOrientation) {
 
 TEST_P(ParallelZoo, IgnoresTheRanks) {
   if (size_of(PETSC_COMM_WORLD) == 1) GTEST_SKIP();
-  const std::string line = on_mesh(3, 7) + "-ts_max_time 0.004";
+  const std::string line = on_mesh(3, 7);
   expect_same(solve(jumps(dim()), line), solve(jumps(dim()), line, PETSC_COMM_SELF));
 }
 
@@ -133,10 +133,9 @@ TEST_P(ParallelZoo, IgnoresTheRanks) {
 /// take minutes, so they run only in studies/meshes/run, which sets SUBCELL_STUDY.
 TEST_P(Zoo, ConvergesAtOrderPPlusAHalf) {
   const bool brief = dim() == 3 && std::getenv("SUBCELL_STUDY") == nullptr;
-  const int coarse = brief ? 0 : 1;
+
   // In 1D the error is so small that the third order of the time steps would show.
-  const std::string in_time =
-      fmt::format("-initial_projection l2 -afc_sweeps 3 -cfl {}", dim() == 1 ? 0.1 : 1);
+  const std::string in_time = fmt::format("-initial_projection l2 -cfl {}", dim() == 1 ? 0.1 : 1);
   std::string row = fmt::format("| {} |", GetParam().name);
   for (const bool steady : {true, false}) {
     for (int degree = 1; degree <= (brief ? 1 : 3); ++degree) {
@@ -145,6 +144,8 @@ TEST_P(Zoo, ConvergesAtOrderPPlusAHalf) {
             fmt::format("-afc_limit 0 -dm_refine {} {}", level, steady ? "-steady_rtol 1e-11" : in_time);
         return *solve(wave(GetParam(), steady), on_mesh(degree) + line).l2_error;
       };
+      // In time, degree 2 is the last to reach its order.
+      const int coarse = brief ? 0 : degree == 2 && !steady && dim() < 3 ? 2 : 1;
       const double order = std::log2(error(coarse) / error(coarse + 1));
       EXPECT_GE(order, degree + 0.5) << "degree " << degree << (steady ? ", steady" : ", in time");
       row += fmt::format(" {:.2f} |", order);
@@ -169,7 +170,8 @@ TEST(ParallelBoxes, AgreeAcrossSeamsAndWithEmptyRanks) {
            {3, "3,3,3 -dm_plex_box_bd periodic,periodic,periodic"}}) {
     SCOPED_TRACE(box);
     Problem problem = jumps(dim);
-    const std::string line = fmt::format("-degree 3 -dm_plex_dim {} -dm_plex_box_faces {}", dim, box);
+    const std::string line =
+        fmt::format("-degree 3 -ts_max_time 1 -dm_plex_dim {} -dm_plex_box_faces {}", dim, box);
     const Result result = solve(problem, line);
     expect_same(result, solve(problem, line, PETSC_COMM_SELF));
     EXPECT_GT(result.min_ever, -1e-12);
