@@ -1,11 +1,14 @@
 #include "solve/integrator.hpp"
 
+#include <fmt/format.h>
+
 #include <array>
 #include <cmath>
 #include <string_view>
 
 #include "base/options.hpp"
 #include "base/petsc.hpp"
+#include "subcell/error.hpp"
 
 namespace subcell {
 namespace {
@@ -28,6 +31,20 @@ double ssp_coefficient_of_tsrk(TS ts) {
   check(TSRKGetType(ts, &type));
   const std::string_view name = type;
   return name == ssp33 || name == TSRK1FE || name == TSRK2A ? 1 : 0;
+}
+
+/// PETSc takes these options without a word, and the answer would be wrong.
+void refuse_misleading_options(TS ts) {
+  if (has_option("-ts_init_time"))
+    throw InputError("-ts_init_time: a run starts at t = 0, or at the time of its -restart file");
+  TSType type = nullptr;
+  check(TSGetType(ts, &type));
+  if (std::string_view(type) != TSSSP) return;
+  PetscInt stages = 0;
+  check(TSSSPGetNumStages(ts, &stages));
+  if (stages < 2)
+    throw InputError(
+        fmt::format("-ts_ssp_nstages {}: expected at least 2; one stage is -ts_type euler", stages));
 }
 
 void register_ssp33() {
@@ -60,6 +77,7 @@ void choose_method(TS ts, bool from_paper, int degree) {
   check(TSGetAdapt(ts, &adapt));
   check(TSAdaptSetType(adapt, TSADAPTNONE));
   check(TSSetFromOptions(ts));
+  refuse_misleading_options(ts);
 }
 
 bool promises_bounds(TS ts) {

@@ -8,6 +8,7 @@
 #include "base/vec.hpp"
 #include "solve/implicit.hpp"
 #include "space/integrals.hpp"
+#include "subcell/error.hpp"
 
 namespace subcell {
 namespace {
@@ -48,6 +49,8 @@ Transient::Transient(Residual& residual) : residual_(residual), space_(residual.
   constexpr double positive = std::numeric_limits<double>::min();
   cfl_ = options.real("-cfl", "The step as a fraction of the one chosen to keep the bounds", 1, positive);
   if (has_option("-ts_dt")) given_step_ = options.real("-ts_dt", "A fixed step", 0, positive);
+  if (given_step_ && has_option("-cfl"))
+    throw InputError("-ts_dt and -cfl both set the step: give one of them");
   end_time_ = options.real("-ts_max_time", "The end time", residual.problem().end_time, 0);
 
   check(VecCreate(space_.comm(), solution_.out()));

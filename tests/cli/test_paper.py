@@ -81,7 +81,7 @@ def test_the_schemes_rank_on_rotation_as_in_the_paper(subcell):
     ("burgers", "ev_l"), ("burgers", "default"), ("kpp", "galerkin_l"), ("kpp", "default"),
 ])
 def test_bounds_and_mass_hold_on_any_number_of_ranks(subcell, problem, scheme):
-    options = f"-problem {problem} -afc_scheme {scheme} -dm_plex_box_faces 13,12 -ts_max_steps 12"
+    options = f"-problem {problem} -afc_scheme {scheme} -dm_plex_box_faces 13,12 -ts_max_time 10 -ts_max_steps 12"
     runs = [subcell(options, ranks=ranks, status=3).summary for ranks in (1, 2, 3)]
     for summary in runs:
         assert summary["steps"] == 12 and excess(summary) < 1e-12 and summary["mass_defect"] < 1e-11

@@ -62,6 +62,14 @@ def test_ssp_methods_keep_bounds_and_mass(subcell, method):
         assert run.summary["l1_error"] < 0.08
 
 
+@pytest.mark.parametrize("options", [
+    "-ts_ssp_nstages 1 -ts_ssp_type rks2", "-ts_ssp_nstages 0", "-ts_ssp_nstages 5", "-ts_init_time 0.2",
+    "-cfl 0.5 -ts_dt 0.001",
+])
+def test_options_that_would_not_be_obeyed_are_refused(subcell, options):
+    assert options.split()[0] in subcell.refuses(GAUSSIAN, options)
+
+
 def test_a_method_that_is_not_ssp_promises_only_mass(subcell):
     summary = subcell(BURGERS, "-ts_rk_type 4").summary
     assert summary["guarantee"] == "none" and summary["mass_defect"] < 1e-11
