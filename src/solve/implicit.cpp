@@ -42,7 +42,7 @@ Implicit::Implicit(TS ts, Residual& residual, Vec solution) : ts_(ts), linearisa
   check(TSGetType(ts, &type));
   check(TSGetSNES(ts, &snes));
   // The stages of other methods may lie outside the invariant set.
-  linearisation_.projects = linearisation_.projects && std::string_view(type) == TSBEULER;
+  linearisation_.projects = std::string_view(type) == TSBEULER;
   linearisation_.scale = duplicate(solution);
   check(VecSet(linearisation_.scale, 1));
   std::copy_n(residual.space().lumped_mass().begin(), residual.space().owned(),

@@ -43,8 +43,7 @@ ShellMatrix::ShellMatrix(Vec like, Product product) : product_(std::move(product
 }
 
 Linearisation::Linearisation(Residual& residual, Vec like)
-    : projects(residual.scheme().preserves_bounds() && residual.guarantee() != Guarantee::none),
-      residual_(residual),
+    : residual_(residual),
       bordered_(local_size(like) > residual.space().owned()),
       approximate_(residual.space(), bordered_),
       exact_(like, [this](Vec x, Vec y) { multiply(x, y); }),
@@ -71,7 +70,6 @@ void Linearisation::revisit(Vec u) {
 
 void Linearisation::move_to(double t, Vec u, double shift, Mat a) {
   const LogScope event("SubcellAssembly");
-  ++assemblies_;
   time_ = t;
   shift_ = shift;
   revisit(u);
@@ -94,10 +92,14 @@ void Linearisation::move_to(double t, Vec u, double shift, Mat a) {
 }
 
 void Linearisation::project(Vec u) const {
-  if (!projects) return;
-  const Range set = residual_.invariant_set();
+  if (projects) project_onto_invariant_set(residual_, u);
+}
+
+void project_onto_invariant_set(const Residual& residual, Vec u) {
+  if (!residual.scheme().preserves_bounds() || residual.guarantee() == Guarantee::none) return;
+  const Range set = residual.invariant_set();
   const WriteView values(u);
-  for (int i = 0, owned = residual_.space().owned(); i < owned; ++i)
+  for (int i = 0, owned = residual.space().owned(); i < owned; ++i)
     values[i] = std::clamp(values[i], set.low, set.high);
 }
 

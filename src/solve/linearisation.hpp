@@ -29,6 +29,9 @@ class ShellMatrix {
 /// rates are raised above rounding errors, so that the nodes there keep their values. Collective.
 std::vector<double> node_rates(const Residual& residual, double stretch);
 
+/// Moves each coefficient into the invariant set, if the scheme and the equation keep it. Not collective.
+void project_onto_invariant_set(const Residual& residual, Vec u);
+
 /// What is mixed into the Jacobian, which alone may be singular and has no stable incomplete factors.
 struct Blend {
   double low_order = 0;  ///< the share of the low-order scheme's Jacobian
@@ -53,14 +56,12 @@ class Linearisation {
   /// Takes both at the state u. This is the body of a Jacobian callback, which may be given a matrix-free
   /// `a`.
   void move_to(double t, Vec u, double shift, Mat a = nullptr);
-  /// Moves each coefficient into the invariant set, if `projects`. Not collective.
+  /// Onto the invariant set, if `projects`. Not collective.
   void project(Vec u) const;
-  /// The number of times that `approximate` has been assembled.
-  long assemblies() const { return assemblies_; }
 
   Blend blend;
   Handle<Vec> scale;  ///< W^-1, or null
-  bool projects;      ///< by default, if the scheme keeps the invariant set
+  bool projects = true;
 
  private:
   void multiply(Vec x, Vec y);
@@ -73,7 +74,6 @@ class Linearisation {
   Handle<Vec> state_;
   double time_ = 0;
   double shift_ = 0;
-  long assemblies_ = 0;
 };
 
 }  // namespace subcell

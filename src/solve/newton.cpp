@@ -14,7 +14,11 @@ namespace {
 
 constexpr double least_blend = 0.2;  // of the preconditioner, whose incomplete factors must be stable
 constexpr double diagonal_per_share = 0.1;
+constexpr double least_share = 0.003;
+constexpr double largest_share = 0.8;
+/// A step this short may raise the residual by this factor.
 constexpr double shortest_step = 0.25;
+constexpr double uphill = 1.1;
 
 }  // namespace
 
@@ -69,8 +73,9 @@ double Newton::last_length() const {
 }
 
 void Newton::before_jacobian(PetscInt iteration) {
-  share_ =
-      iteration == 0 ? first_share : std::min(regularisation_factor(last_length()) * share_, largest_share);
+  share_ = iteration == 0
+               ? first_share
+               : std::clamp(regularisation_factor(last_length()) * share_, least_share, largest_share);
   const double blend = std::max(share_, least_blend);
   linearisation_.blend = {blend, diagonal_per_share * blend};
 }
@@ -110,7 +115,7 @@ void Newton::search(SNESLineSearch line) {
     double after = 0;
     check(VecNorm(f, NORM_2, &after));
     check(SNESLineSearchSetLambda(line, length));
-    if (after < before || (length <= shortest_step && after < 2 * before) || halvings == 10) break;
+    if (after < before || (length <= shortest_step && after < uphill * before) || halvings == 10) break;
   }
   check(SNESLineSearchComputeNorms(line));
 }

@@ -21,7 +21,6 @@ class Newton {
   ~Newton() = default;
 
   double first_share = 0.5;
-  double largest_share = 0.8;
 
   /// The length of the last step, as a fraction of the full one.
   double last_length() const;

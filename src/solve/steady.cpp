@@ -99,7 +99,9 @@ Steady::Steady(Residual& residual)
   }
   if (options.flag("-steady_check_uniqueness", "Refuse closed streamlines with no reaction", true))
     require_unique_steady_state(residual);
-  if (method_ != SteadyMethod::march) linearisation_ = std::make_unique<Linearisation>(residual, work_);
+  // Marching starts from the initial state, unless the wave speeds that set its steps are not known there.
+  if (method_ != SteadyMethod::march || speeds_may_grow())
+    linearisation_ = std::make_unique<Linearisation>(residual, work_);
   current_ = course().front().method;
   solver(current_);
 }
@@ -157,17 +159,18 @@ double Steady::tolerance(Vec initial, double reference) const {
   return std::max({rtol * reference, atol_, rtol >= 1e-13 ? rounding : 0});
 }
 
-/// Where sources take a nonlinear law beyond its data, the wave speeds must follow. Returns whether they
-/// changed.
-bool Steady::cover(Vec u) {
-  if (residual_.law().flux == nullptr || residual_.guarantee() == Guarantee::range) return false;
+bool Steady::speeds_may_grow() const {
+  return residual_.law().flux != nullptr && residual_.guarantee() != Guarantee::range;
+}
+
+/// Where sources take a nonlinear law beyond its data, the wave speeds must follow.
+void Steady::cover(Vec u) {
+  if (!speeds_may_grow()) return;
   const Range met = hull(residual_.space().range_of(u), residual_.data_range());
-  if (!std::isfinite(met.high - met.low) || (met.low >= covered_.low && met.high <= covered_.high))
-    return false;
+  if (!std::isfinite(met.high - met.low) || (met.low >= covered_.low && met.high <= covered_.high)) return;
   const double spare = 0.2 * (met.high - met.low);
   covered_ = {std::max(met.low - spare, std::min(met.low, residual_.invariant_set().low)), met.high + spare};
   residual_.cover_states(covered_);
-  return true;
 }
 
 /// Defect correction on the low-order scheme, whose matrix in the order of the flow is nearly triangular.
@@ -199,6 +202,7 @@ void Steady::start_from_low_order(Vec u) {
 
 SteadyEnd Steady::run(const Attempt& attempt, Vec u) {
   Solver& chosen = solver(current_ = attempt.method);
+  cover(u);
   watch_.begin_attempt(attempt.patience, attempt.factor);
   if (chosen.anderson) chosen.anderson->settings = attempt.anderson;
   if (chosen.pseudo) return chosen.pseudo->run(u, watch_) ? watch_.end() : SteadyEnd::iteration_limit;
@@ -228,6 +232,7 @@ SteadyResult Steady::solve(Vec u, Vec initial) {
   const double reference = norm_at(initial != nullptr ? initial : u);
   const auto relative = [&](double norm) { return norm == 0 || reference == 0 ? norm : norm / reference; };
   watch_.tolerance = tolerance(initial != nullptr ? initial : u, reference);
+  if (initial != nullptr) cover(u);
   watch_.reset(u, initial != nullptr ? norm_at(u) : reference);
   bool exhausted = false;
   watch_.monitor = [&](long iteration, double norm) {
@@ -239,6 +244,7 @@ SteadyResult Steady::solve(Vec u, Vec initial) {
   SteadyEnd end = std::isfinite(watch_.best_norm()) ? SteadyEnd::converged : SteadyEnd::not_finite;
   if (end == SteadyEnd::converged && watch_.best_norm() > watch_.tolerance) {
     if (initial == nullptr && linearisation_) start_from_low_order(u);
+    project_onto_invariant_set(residual_, u);
     // A small residual says little far from the solution, so a given guess must be much the better to be
     // kept.
     if (const double norm = norm_at(u); norm < 30 * watch_.best_norm()) watch_.reset(u, norm);
@@ -248,7 +254,7 @@ SteadyResult Steady::solve(Vec u, Vec initial) {
   }
   watch_.monitor = nullptr;
   return {end == SteadyEnd::stopped && exhausted ? SteadyEnd::iteration_limit : end, watch_.iterations(),
-          linearisation_ ? linearisation_->assemblies() : 0, relative(norm_at(u)), current_};
+          relative(norm_at(u)), current_};
 }
 
 }  // namespace subcell

@@ -17,7 +17,7 @@ const char* name(SteadyMethod method);
 struct SteadyResult {
   SteadyEnd end = SteadyEnd::stalled;
   long iterations = 0;
-  long jacobians = 0;  ///< assembled
+
   double relative_residual = 0;
   SteadyMethod method = SteadyMethod::automatic;  ///< the one that was used last
 
@@ -60,7 +60,8 @@ class Steady {
   std::vector<Attempt> course() const;
   double norm_at(Vec u);
   double tolerance(Vec initial, double reference) const;
-  bool cover(Vec u);
+  bool speeds_may_grow() const;
+  void cover(Vec u);
   void start_from_low_order(Vec u);
   SteadyEnd run(const Attempt& attempt, Vec u);
   SteadyEnd follow_course(Vec u);

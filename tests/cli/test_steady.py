@@ -77,6 +77,12 @@ def test_the_solve_does_not_depend_on_the_units(subcell, ranks):
     assert scaled["mass"] == pytest.approx(2.0**30 * plain["mass"], rel=1e-6)
 
 
+@pytest.mark.parametrize("method", ["default", "march"])
+def test_a_source_takes_a_nonlinear_law_beyond_its_data(subcell, method):
+    options = "-steady -dm_plex_dim 1 -dm_plex_box_faces 20 -flux u^2/2 -inflow 1 -source 12 -exact sqrt(1+24*x)"
+    assert subcell(options, "-steady_method", method).summary["l1_error"] < 5e-3
+
+
 def test_a_region_at_rest_does_not_hold_up_the_solve(subcell):
     assert subcell("-steady -dm_plex_box_faces 8,8 -velocity y>0.5?1:0,0 -inflow y").summary["iterations"] < 100
 
