@@ -164,8 +164,9 @@ void read_limiter(const OptionGroup& options, Scheme& s) {
   s.indicator = options.choice(
       "-afc_indicator", "Smoothness indicator of the relaxation", s.indicator,
       {{"gradient", Scheme::Indicator::gradient}, {"laplacian", Scheme::Indicator::laplacian}});
-  s.indicator_constant = options.real("-afc_indicator_constant", "Sensitivity C of the Laplacian indicator",
-                                      s.indicator_constant, 1);
+  s.indicator_constant = options.real(
+      "-afc_indicator_constant", "Constant of the indicator: 1 for gradient, the paper's C = 3 for laplacian",
+      s.indicator == Scheme::Indicator::gradient ? 1 : 3, 0);
   const std::vector<double> range =
       options.reals("-afc_range", "The invariant set, low,high; by default the data's range");
   if (range.empty()) return;

@@ -51,12 +51,13 @@ void take_block_moments(const Space& space, const Batches& batches, const Field&
   const Table basis = basis_values(batches.shape, space.degree(), rule.points);
   const Table test = testing_table(basis, rule);
   const Table fit = solve(test * basis, test);
-  // The vertices are sampled too, for the range alone.
+  // The vertices are sampled too, though not for the integrals.
   std::vector<Point> points = rule.points;
   for (const Point& vertex : control_points(batches.shape, 1)) points.push_back(vertex);
+  const Table at_points = basis_values(batches.shape, space.degree(), points);
   BatchMap map(batches, points);
   Packs values(points.size());
-  Packs work(rule.size());
+  Packs work(points.size());
   Packs weight(n);
   Packs nodal(n);
   PerBatch<Pack>& cells = moments.cells.emplace_back(batches.count, 3);
@@ -77,11 +78,11 @@ void take_block_moments(const Space& space, const Batches& batches, const Field&
     multiply(test, map.determinant(), weight.data());
     scatter_add(weight.data(), batches.dofs[batch], n, moments.weight.data());
 
-    for (int q = 0; q < rule.size(); ++q) values[q] -= low;
+    for (Pack& value : values) value -= low;
     multiply(fit, values.data(), nodal.data());
-    multiply(basis, nodal.data(), work.data());
+    multiply(at_points, nodal.data(), work.data());
     Pack misfit{};
-    for (int q = 0; q < rule.size(); ++q) misfit = max(misfit, abs(work[q] - values[q]));
+    for (int q = 0; q < map.size(); ++q) misfit = max(misfit, abs(work[q] - values[q]));
     for (int i = 0; i < n; ++i) nodal[i] = (nodal[i] + low) * weight[i];
     scatter_add(nodal.data(), batches.dofs[batch], n, moments.average.data());
     cells[batch][0] = low;
