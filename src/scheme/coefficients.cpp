@@ -48,11 +48,10 @@ Table diagonal_mass_table(const Reference& ref) {
   return table;
 }
 
-/// The fewest sweeps with which no wave grows noticeably, by Fourier analysis of uniform meshes. Where local
-/// bounds do not cap the order, quadratic elements need more to reach theirs on unstructured meshes.
-int default_sweeps(const Space& space, const Scheme& scheme) {
+/// The fewest sweeps with which no wave grows noticeably, by Fourier analysis of uniform meshes.
+int stable_sweeps(const Space& space) {
   const int p = space.degree();
-  int sweeps = p == 2 && (!scheme.limit || scheme.relax != Scheme::Relax::none) ? 3 : 0;
+  int sweeps = 0;
   for (const Batches& batches : space.blocks) {
     if (batches.shape == Shape::tetrahedron)
       sweeps = std::max(sweeps, p - 1);
@@ -92,6 +91,18 @@ Pack physical_speed_squared(const BatchMap& map, int dim, const Pack* v, int q) 
 
 }  // namespace
 
+void CellData::prefetch(int batch, bool survey) const {
+  constexpr int ahead = 2;
+  batch = std::min(batch + ahead, batches->count - 1);
+  const auto fetch = [&](const PerBatch<Pack>& data) {
+    constexpr int per_line = std::max(1, 8 / lanes);
+    for (int k = 0; k < data.stride(); k += per_line) __builtin_prefetch(data[batch] + k);
+  };
+  if (determinant || !survey) fetch(point_velocity);
+  if (survey) return fetch(volume_ratio);
+  for (const PerBatch<Pack>* data : {&nodal_velocity, &determinant, &lumped_mass}) fetch(*data);
+}
+
 Coefficients::Coefficients(const Space& space, const Problem& problem, const Scheme& scheme, double start)
     : space_(space),
       problem_(problem),
@@ -101,7 +112,7 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
       time_(start) {
   const int dim = space.mesh().dimension;
   average_weight.resize(space.padded());
-  if (scheme.rate == Scheme::Rate::local) sweeps = scheme.sweeps.value_or(default_sweeps(space, scheme));
+  if (scheme.rate == Scheme::Rate::local) sweeps = scheme.sweeps.value_or(stable_sweeps(space));
   if (sweeps > 0) sweep_weight.resize(space.padded());
   blocks.reserve(space.blocks.size());
   for (const Batches& batches : space.blocks) {
@@ -125,6 +136,7 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
     data.decay = keep(has_local_terms_, batches.nodes);
     data.local = keep(has_local_terms_, 3 * points);
     unscaled_.push_back(keep(static_cast<bool>(problem.velocity_factor), dim * batches.nodes));
+    data.outgrows_cache = data.nodal_velocity.all().size() * sizeof(Pack) > 4000000;
     take_geometry(data);
   }
   for (std::vector<double>* weights : {&average_weight, &sweep_weight}) {

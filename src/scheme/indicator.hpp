@@ -4,36 +4,57 @@
 
 namespace subcell {
 
+/// The mean square of a field of gradients, in units of the cell's own width along each axis.
+template <class E, class T>
+T across_cell(const E& element, const Pack* metric, const T (*field)[E::max_points]) {
+  const int points = element.points();
+  const double* weights = element.ref.rule.weights.data();
+  T total{};
+  for (int axis = 0; axis < E::axes; ++axis) {
+    T squares{};
+    Pack length{};
+    for (int q = 0; q < points; ++q) {
+      T along{};
+      for (int m = 0; m < E::dim; ++m) {
+        Pack normal{};
+        for (int k = 0; k < E::dim; ++k)
+          if (k == axis || axis == E::dim) normal += metric[(k * E::dim + m) * points + q];
+        along += normal * field[m][q];
+        length += weights[q] * normal * normal;
+      }
+      squares += weights[q] * along * along;
+    }
+    total += reference_measure(E::shape) / (length * length) * squares;
+  }
+  return total;
+}
+
 /// How smooth u_h is on each cell of a batch, from 0 to 1. `g` is the averaged gradient at the Lobatto
-/// points.
+/// points, and `spread` the width of the data's range.
 ///
-/// At a smooth extremum or saddle, g varies across the cell by O(h), and grad(u_h) misses it by O(h^p). At a
-/// jump or a wiggle the two are alike. The cell is smooth once the variation is well over `constant` times
-/// the misfit.
-/// A small part of the mean gradient counts as variation, so that a steady slope is smooth too.
+/// Where u is smooth, grad(u_h) misses g by O(h^p); at a jump it does so by O(1 / h), however far the jump
+/// has been smeared. A cell is smooth if that misfit is small against the data's range, or against the
+/// variation of g, which is O(h) at an extremum or a saddle. A larger `constant` is stricter.
 template <class E, class T>
 [[gnu::noinline]] T cell_smoothness(const E& element, const Pack* metric, const T* u,
-                                    const T (*g)[E::max_nodes], double constant) {
+                                    const T (*g)[E::max_nodes], double spread, double constant) {
   T u_q[E::max_points];
   T du[E::dim][E::max_points];
   element.to_points(element.ref.values, u, u_q);
   element.gradient(u, u_q, du);
-  const double* weights = element.ref.rule.weights.data();
-  T misfit{};
-  T variation{};
+  T misfit[E::dim][E::max_points];
+  T variation[E::dim][E::max_points];
   for (int m = 0; m < E::dim; ++m) {
-    T g_q[E::max_points];
-    element.to_points(element.ref.lobatto_to_points, g[m], g_q);
+    element.to_points(element.ref.lobatto_to_points, g[m], variation[m]);
     T mean{};
-    repeat(element.points(), [&](int q) { mean += weights[q] / reference_measure(E::shape) * g_q[q]; });
-    variation += 0.02 * reference_measure(E::shape) * mean * mean;
-    repeat(element.points(), [&](int q) {
-      const T difference = physical_derivative(element, metric, du, m, q) - g_q[q];
-      misfit += weights[q] * difference * difference;
-      variation += weights[q] * (g_q[q] - mean) * (g_q[q] - mean);
-    });
+    for (int q = 0; q < element.points(); ++q) {
+      mean += element.ref.rule.weights[q] / reference_measure(E::shape) * variation[m][q];
+      misfit[m][q] = physical_derivative(element, metric, du, m, q) - variation[m][q];
+    }
+    for (int q = 0; q < element.points(); ++q) variation[m][q] -= mean;
   }
-  return min(max(variation / (constant * constant * misfit + 1e-150) - 1.0, T{}), lift<T>(1.0));
+  const T tolerated = 1e-4 * spread * spread + 1e-150 + 1e-2 * across_cell(element, metric, variation);
+  return max(1.0 - constant * constant * across_cell(element, metric, misfit) / tolerated, T{});
 }
 
 }  // namespace subcell

@@ -9,7 +9,8 @@ namespace subcell {
 struct Law {
   const Flux* flux = nullptr;  ///< null for a velocity
   SpeedBounds speeds;
-  Range invariant;  ///< either end may be infinite
+  Range invariant;    ///< either end may be infinite
+  double spread = 0;  ///< the width of the data's range
 };
 
 /// With the assembled matrix, the update runs twice: to store the cells' fluxes, and to apply their averages.

@@ -120,6 +120,7 @@ void Residual::survey_data(Range initial, double start) {
 }
 
 void Residual::settle_invariant_set() {
+  law_.spread = data_.high - data_.low;
   if (guarantee_ == Guarantee::non_negative && data_.low < 0) guarantee_ = Guarantee::none;
   if (scheme_.range)
     law_.invariant = *scheme_.range;

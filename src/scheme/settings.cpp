@@ -131,7 +131,7 @@ void read_target(const OptionGroup& options, Scheme& s) {
                                 s.flux_graph, {{"lines", FluxGraph::lines}, {"subcell", FluxGraph::subcell}});
 }
 
-void read_limiter(const OptionGroup& options, Scheme& s) {
+void read_limiter(const OptionGroup& options, bool steady, Scheme& s) {
   s.limit = options.flag("-afc_limit", "Limit the target", s.limit);
   s.limiter =
       options.choice("-afc_limiter", "The largest flux allowed, or a smaller one that is differentiable",
@@ -154,19 +154,15 @@ void read_limiter(const OptionGroup& options, Scheme& s) {
   s.relax = options.choice(
       "-afc_relax", "Relaxation at smooth extrema", s.relax,
       {{"none", Scheme::Relax::none}, {"bounds", Scheme::Relax::bounds}, {"flux", Scheme::Relax::flux}});
-  // Runs whose order the local bounds do not cap are worth a step that is well inside the linear stability
-  // limit.
-  if (!s.limit || s.relax != Scheme::Relax::none) s.least_stretch = 1.5;
-  s.least_stretch =
-      options.real("-afc_least_stretch", "The stretch that the chosen step leaves where the state varies",
-                   s.least_stretch, 0);
   if (s.relax == Scheme::Relax::flux) s.indicator = Scheme::Indicator::laplacian;
   s.indicator = options.choice(
       "-afc_indicator", "Smoothness indicator of the relaxation", s.indicator,
       {{"gradient", Scheme::Indicator::gradient}, {"laplacian", Scheme::Indicator::laplacian}});
+  // A limited steady state is rough enough to keep a strict indicator off, so there it is more lenient.
+  if (s.indicator == Scheme::Indicator::gradient) s.indicator_constant = steady ? 0.2 : 0.5;
   s.indicator_constant = options.real(
-      "-afc_indicator_constant", "Constant of the indicator: 1 for gradient, the paper's C = 3 for laplacian",
-      s.indicator == Scheme::Indicator::gradient ? 1 : 3, 0);
+      "-afc_indicator_constant",
+      "Strictness of the gradient indicator, or the paper's C of the Laplacian one", s.indicator_constant, 0);
   const std::vector<double> range =
       options.reals("-afc_range", "The invariant set, low,high; by default the data's range");
   if (range.empty()) return;
@@ -174,6 +170,16 @@ void read_limiter(const OptionGroup& options, Scheme& s) {
     throw InputError(
         fmt::format("-afc_range {}: expected low,high with low at most high", fmt::join(range, ",")));
   s.range = Range{range[0], range[1]};
+}
+
+/// Where local bounds do not cap the order, it is worth a step well inside the linear stability limit.
+/// Quadratic elements then need a better rate and more stabilisation, or on unstructured meshes their order
+/// stays near 2.
+void suit_full_order(Scheme& s, int degree) {
+  s.least_stretch = 1.5;
+  if (degree != 2 || s.rate != Scheme::Rate::local || s.streamline_stabilisation == 0) return;
+  s.sweeps = 2;
+  s.streamline_stabilisation = 1;
 }
 
 void refuse_conflicts(const Scheme& s) {
@@ -211,8 +217,12 @@ Scheme scheme_from_options(MPI_Comm comm, const Problem& problem, int degree) {
       named_scheme(options.text("-afc_scheme", help, "default").value_or("default"), problem, degree);
   if (!scheme.from_paper && !problem.steady) suit_implicit_steps(scheme);
   read_low_order(options, scheme);
+  read_limiter(options, problem.steady, scheme);
+  if (!scheme.limit || scheme.relax != Scheme::Relax::none) suit_full_order(scheme, degree);
   read_target(options, scheme);
-  read_limiter(options, scheme);
+  scheme.least_stretch =
+      options.real("-afc_least_stretch", "The stretch that the chosen step leaves where the state varies",
+                   scheme.least_stretch, 0);
   if (!scheme.target) scheme.rate = Scheme::Rate::none;
   if (!scheme.limited()) scheme.room = 0;
   refuse_conflicts(scheme);

@@ -160,8 +160,8 @@ class Update {
       u[i] = in.cell.u[i];
       repeat(Fixed<E::dim>{}, [&](int m) { g[m][i] = in.gradient[m][i]; });
     });
-    const T smoothness =
-        cell_smoothness(element_, work_.data.inverse_metric[batch_], u, g, scheme_.indicator_constant);
+    const T smoothness = cell_smoothness(element_, work_.data.inverse_metric[batch_], u, g, work_.law.spread,
+                                         scheme_.indicator_constant);
     const Range& set = work_.law.invariant;
     repeat(element_.nodes(), [&](int i) {
       const T extra = 2.0 * smoothness * (in.cell.up[i] - in.cell.down[i]);
