@@ -159,7 +159,7 @@ void read_limiter(const OptionGroup& options, bool steady, Scheme& s) {
       "-afc_indicator", "Smoothness indicator of the relaxation", s.indicator,
       {{"gradient", Scheme::Indicator::gradient}, {"laplacian", Scheme::Indicator::laplacian}});
   // A limited steady state is rough enough to keep a strict indicator off, so there it is more lenient.
-  if (s.indicator == Scheme::Indicator::gradient) s.indicator_constant = steady ? 0.2 : 0.5;
+  if (s.indicator == Scheme::Indicator::gradient) s.indicator_constant = steady ? 0.2 : 1;
   s.indicator_constant = options.real(
       "-afc_indicator_constant",
       "Strictness of the gradient indicator, or the paper's C of the Laplacian one", s.indicator_constant, 0);
