@@ -145,8 +145,10 @@ def test_element_bounds_leave_more_room(subcell):
 
 def test_the_time_derivative_removes_the_error_of_lumping(subcell):
     scheme = "-afc_scheme galerkin -afc_time_derivative"
-    lumped, local, consistent = (error(subcell, GAUSSIAN, scheme, kind) for kind in ("none", "local", "consistent"))
-    assert consistent < lumped / 100 and consistent != local and local < 1.5 * consistent
+    kinds = ("none", "local -afc_sweeps 0", "local -afc_sweeps 3", "consistent")
+    lumped, local, swept, consistent = (error(subcell, GAUSSIAN, scheme, kind) for kind in kinds)
+    assert consistent < lumped / 100 and local < lumped / 20
+    assert consistent < swept < min(local, 1.5 * consistent)
     assert order(subcell, f"{scheme} none") == pytest.approx(2, abs=0.1)
 
 
