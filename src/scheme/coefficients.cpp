@@ -91,18 +91,6 @@ Pack physical_speed_squared(const BatchMap& map, int dim, const Pack* v, int q) 
 
 }  // namespace
 
-void CellData::prefetch(int batch, bool survey) const {
-  constexpr int ahead = 2;
-  batch = std::min(batch + ahead, batches->count - 1);
-  const auto fetch = [&](const PerBatch<Pack>& data) {
-    constexpr int per_line = std::max(1, 8 / lanes);
-    for (int k = 0; k < data.stride(); k += per_line) __builtin_prefetch(data[batch] + k);
-  };
-  if (determinant || !survey) fetch(point_velocity);
-  if (survey) return fetch(volume_ratio);
-  for (const PerBatch<Pack>* data : {&nodal_velocity, &determinant, &lumped_mass}) fetch(*data);
-}
-
 Coefficients::Coefficients(const Space& space, const Problem& problem, const Scheme& scheme, double start)
     : space_(space),
       problem_(problem),
@@ -136,7 +124,6 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
     data.decay = keep(has_local_terms_, batches.nodes);
     data.local = keep(has_local_terms_, 3 * points);
     unscaled_.push_back(keep(static_cast<bool>(problem.velocity_factor), dim * batches.nodes));
-    data.outgrows_cache = data.nodal_velocity.all().size() * sizeof(Pack) > 4000000;
     take_geometry(data);
   }
   for (std::vector<double>* weights : {&average_weight, &sweep_weight}) {

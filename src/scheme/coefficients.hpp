@@ -14,12 +14,8 @@ struct CellData {
   CellData(const Batches& cells, int degree, FluxGraph flux_graph)
       : batches(&cells), ref(cells.shape, degree, flux_graph) {}
 
-  /// Asks the processor for what the survey, or a later pass, will read a little after this batch.
-  void prefetch(int batch, bool survey) const;
-
   const Batches* batches;
   Reference ref;
-  bool outgrows_cache = false;
   bool corrects_mass = false;  ///< by Reference::mass_correction
 
   PerBatch<Pack> nodal_velocity;  ///< V as [axis][carrier][node]

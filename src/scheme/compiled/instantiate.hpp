@@ -7,13 +7,10 @@
 namespace subcell {
 
 /// One pass over a range of batches, with every call inlined.
-template <class E, template <class, class> class Transport, class Pass, class S>
+template <class E, class Pass, class S>
 [[gnu::flatten]] void run_fixed(const Work<S>& work, int begin, int end) {
   const E element(work.data.ref);
-  for (int batch = begin; batch < end; ++batch) {
-    if (work.data.outgrows_cache) work.data.prefetch(batch, std::is_same_v<Pass, Survey<E, Transport, S>>);
-    Pass(element, work, batch).run();
-  }
+  for (int batch = begin; batch < end; ++batch) Pass(element, work, batch).run();
 }
 
 /// The same with inlining left to the compiler, which keeps the general kernels small.
@@ -29,9 +26,8 @@ Kernels<S> kernels_for() {
     return {run_general<E, Survey<E, Transport, S>, S>, run_general<E, Sweep<E, Transport, S>, S>,
             run_general<E, Update<E, Transport, S>, S>};
   else
-    return {run_fixed<E, Transport, Survey<E, Transport, S>, S>,
-            run_fixed<E, Transport, Sweep<E, Transport, S>, S>,
-            run_fixed<E, Transport, Update<E, Transport, S>, S>};
+    return {run_fixed<E, Survey<E, Transport, S>, S>, run_fixed<E, Sweep<E, Transport, S>, S>,
+            run_fixed<E, Update<E, Transport, S>, S>};
 }
 
 template <Shape CellShape, int Degree, class S>
