@@ -5,6 +5,7 @@
 
 #include <chrono>
 #include <csignal>
+#include <cstdlib>
 #include <regex>
 #include <thread>
 
@@ -108,9 +109,20 @@ Failure start_petsc(Words& words, std::vector<char*>& pointers) {
   return {};
 }
 
+/// A process that no launcher started is alone, so Open MPI need not start a daemon or probe for networks,
+/// which takes longer than a small solve. The user's own settings stand.
+void start_quickly_if_alone() {
+  for (const char* sign :
+       {"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "PMI_FD", "SLURM_STEP_ID", "ALPS_APP_PE"})
+    if (std::getenv(sign) != nullptr) return;
+  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  setenv("OMPI_MCA_pml", "ob1", 0);
+}
+
 }  // namespace
 
 int run_session(int argc, char** argv, const std::function<int(const Words&)>& body) {
+  start_quickly_if_alone();
   MPI_Init(&argc, &argv);
   MPI_Comm failures = MPI_COMM_NULL;
   MPI_Comm_dup(MPI_COMM_WORLD, &failures);
