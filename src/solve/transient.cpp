@@ -39,6 +39,7 @@ struct Transient::Outcome {
   double tightest_rate;  ///< one over the least step limit of the stages
   double safe_rate;      ///< the same for now
   double chosen_rate;
+  double forcing;  ///< of |du/dt| from the source and the reaction
 
   Range states() const { return {-minus_low, high}; }
   Range inflow() const { return {-minus_inflow_low, inflow_high}; }
@@ -115,6 +116,10 @@ Transient::Outcome Transient::inspect() {
     high = values[i] > high ? values[i] : high;
     check_sum += values[i];
   }
+  const Coefficients& c = residual_.coefficients();
+  double forcing = 0;
+  for (int i = 0; residual_.law().flux != nullptr && !c.load.empty() && i < space_.owned(); ++i)
+    forcing = std::max(forcing, std::abs(c.load[i] - c.reaction[i] * values[i]) / space_.lumped_mass()[i]);
   const Range inflow = residual_.boundary().data_range();
   Outcome outcome{-low,
                   high,
@@ -124,7 +129,8 @@ Transient::Outcome Transient::inspect() {
                   stop_wanted && stop_wanted() ? 1.0 : 0.0,
                   1 / residual_.tightest_step_limit(),
                   1 / residual_.local_safe_step(),
-                  1 / residual_.local_preferred_step()};
+                  1 / residual_.local_preferred_step(),
+                  forcing};
   MPI_Allreduce(MPI_IN_PLACE, &outcome, sizeof(Outcome) / sizeof(double), MPI_DOUBLE, MPI_MAX, space_.comm());
   return outcome;
 }
@@ -134,10 +140,12 @@ Transient::Outcome Transient::inspect() {
 Range Transient::states_to_cover(const Outcome& outcome) const {
   const Range now = hull(outcome.states(), outcome.inflow());
   const bool bounded = residual_.guarantee() == Guarantee::range && residual_.scheme().preserves_bounds();
-  const double size = std::max({now.high - now.low, 1e-3 * std::abs(now.high), 1e-12});
+  const double reach =
+      bounded ? 0 : 2 * outcome.forcing * given_step_.value_or(cfl_ * end_time_ / fewest_steps);
+  const double size = std::max({now.high - now.low, reach, 1e-3 * std::abs(now.high), 1e-12});
   const double spacing = std::exp2(std::floor(std::log2(0.0413 * size)));
   constexpr double offset = 0.3819660112501051;  // keeps plateaus at round numbers off the grid
-  const double spare = bounded ? 0 : 4;
+  const double spare = bounded ? 0 : 4 + reach / spacing;
   Range cover{spacing * (std::floor(now.low / spacing - offset - spare) + offset),
               spacing * (std::ceil(now.high / spacing - offset + spare) + offset)};
   const Range set = residual_.invariant_set();
@@ -253,6 +261,7 @@ void Transient::after_attempt() {
   if (keeps_bounds_ && !integrator_.implicit && (escaped || (too_fast && !given_step_ && cfl_ <= 1))) {
     take_back();
     ++state_.rejected_steps;
+    check(TSSetConvergedReason(ts_, TS_CONVERGED_ITERATING));  // the step may have been the last
     if (++rejections_in_a_row_ > most_rejections) return stop(TransientEnd::failed);
     if (escaped) cover(hull(covered_, states_to_cover(outcome)));
     state_.next_step =

@@ -189,3 +189,16 @@ def test_the_entropy_limit_finds_the_entropy_solution(subcell):
     fan = 2 * math.pi - math.acos(-0.125)
     assert abs(limited["probes"][0]["value"] - fan) < 0.01 < abs(plain["probes"][0]["value"] - fan)
     assert keeps(limited, math.pi / 4, 3.5 * math.pi)
+
+
+def test_a_source_drives_a_nonlinear_law_from_rest(subcell):
+    summary = subcell('-dm_plex_dim 1 -dm_plex_box_bd periodic -flux "u^2/2" -source 1 -exact t').summary
+    assert summary["time"] == 1 and summary["l1_error"] < 1e-13
+    assert summary["rejected_steps"] == 0
+
+
+def test_a_last_step_that_is_taken_back_is_repeated(subcell):
+    gust = '-dm_plex_dim 1 -velocity "t > 0.995 ? 40 : 0.01" -initial "x < 0.3" -inflow 1'
+    summary = subcell(gust).summary
+    assert summary["rejected_steps"] > 0 and summary["time"] == 1
+    assert summary["min_ever"] >= -1e-12 and summary["max_ever"] <= 1 + 1e-12
