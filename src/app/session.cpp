@@ -109,13 +109,12 @@ Failure start_petsc(Words& words, std::vector<char*>& pointers) {
   return {};
 }
 
-/// A process that no launcher started is alone, so Open MPI need not start a daemon or probe for networks,
-/// which takes longer than a small solve. The user's own settings stand.
+/// A process that no launcher started is alone, so Open MPI need not probe for networks, which takes longer
+/// than a small solve. The user's own setting stands.
 void start_quickly_if_alone() {
   for (const char* sign :
        {"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "PMI_FD", "SLURM_STEP_ID", "ALPS_APP_PE"})
     if (std::getenv(sign) != nullptr) return;
-  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
   setenv("OMPI_MCA_pml", "ob1", 0);
 }
 

@@ -202,3 +202,12 @@ def test_a_last_step_that_is_taken_back_is_repeated(subcell):
     summary = subcell(gust).summary
     assert summary["rejected_steps"] > 0 and summary["time"] == 1
     assert summary["min_ever"] >= -1e-12 and summary["max_ever"] <= 1 + 1e-12
+
+
+def test_an_explicit_step_has_one_global_reduction(subcell):
+    def reductions(steps):
+        options = f"-problem rotation -dm_plex_box_faces 8,8 -ts_dt 1e-3 -ts_max_time {steps}e-3 -log_view"
+        log = subcell(options, ranks=2).out
+        return float(next(line for line in log.splitlines() if line.startswith("MPI Reductions:")).split()[2])
+
+    assert reductions(40) - reductions(20) == 20
