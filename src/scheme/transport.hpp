@@ -232,6 +232,7 @@ class Conservation : public Couplings<E, E::dim> {
   /// flux.
   T fastest(const Coupling<carriers>& c, int i, int j, const T& distance) const {
     T bound = max(abs(dot(c, df_, i)), abs(dot(c, df_, j)));
+    if (quadratic_) return bound;
     Pack cap = -Pack{};
     repeat(Fixed<carriers>{}, [&](int m) {
       bound += abs(c[m]) *
@@ -244,6 +245,7 @@ class Conservation : public Couplings<E, E::dim> {
   const E& element_;
   const Law& law_;
   bool upwind_;
+  bool quadratic_ = law_.speeds.third == std::array<double, 3>{};
   const Pack* points_;
   const T* u_ = nullptr;
   T f_[carriers * E::max_nodes];

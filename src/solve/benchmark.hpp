@@ -9,7 +9,8 @@ struct BenchmarkResult {
   double matmult_ns_per_dof = 0;   ///< one MatMult with the space's assembled AIJ mass matrix
 };
 
-/// Times both in alternation and takes the best of each, from the state u, which is left as it is. Collective.
+/// Times both in alternation and takes the best of each, from the state u, which is left as it is.
+/// Collective.
 BenchmarkResult benchmark(Residual& residual, Vec u);
 
 }  // namespace subcell
