@@ -13,8 +13,8 @@ const std::vector<std::string> bounded{
     "-afc_scheme lo_full",
     "-afc_scheme galerkin_l -afc_viscosity rusanov -mass_ksp_rtol 1e-15",
     "-afc_scheme ev_l -afc_relax bounds -afc_viscosity upwind -mass_ksp_rtol 1e-15",
-    "-afc_relax bounds -afc_limiter smooth -afc_cancellation 0.5 -afc_lumped_stabilisation 0.5 "
-    "-afc_viscosity_floor 0.1",
+    "-afc_relax bounds",
+    "-afc_limiter smooth -afc_cancellation 0.5 -afc_lumped_stabilisation 0.5 -afc_viscosity_floor 0.1",
     "-afc_assembled -afc_room 0 -afc_bounds subcell",
     "-afc_entropy_limit -afc_stretch_by_step 0 -afc_stretch 2",
 };
