@@ -1,7 +1,6 @@
 #include "space/halo.hpp"
 
 #include <map>
-#include <set>
 
 namespace subcell {
 
@@ -22,19 +21,6 @@ Halo::Halo(MPI_Comm comm, int owned, const std::vector<PetscSFNode>& owners)
   check(PetscSFGetMultiSF(direct, &multi));
   check(PetscSFDuplicate(multi, PETSCSF_DUPLICATE_GRAPH, sf_.out()));
   check(PetscSFSetUp(sf_));
-}
-
-int Halo::neighbours() const {
-  if (!active()) return 0;
-  PetscInt owner_count = 0;
-  PetscInt borrower_count = 0;
-  const PetscMPIInt* owners = nullptr;
-  const PetscMPIInt* borrowers = nullptr;
-  check(PetscSFGetRootRanks(sf_, &owner_count, &owners, nullptr, nullptr, nullptr));
-  check(PetscSFGetLeafRanks(sf_, &borrower_count, &borrowers, nullptr, nullptr));
-  std::set<PetscMPIInt> ranks(owners, owners + owner_count);
-  ranks.insert(borrowers, borrowers + borrower_count);
-  return static_cast<int>(ranks.size());
 }
 
 MPI_Datatype doubles(int count) {

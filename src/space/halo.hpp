@@ -24,7 +24,6 @@ class Halo {
   const std::vector<int>& lent() const { return lent_; }
   /// Roots are the entries of `lent`, and leaves are the ghosts.
   PetscSF sf() const { return sf_; }
-  int neighbours() const;
 
  private:
   Handle<PetscSF> sf_;
