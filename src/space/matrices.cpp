@@ -1,7 +1,5 @@
 #include "space/matrices.hpp"
 
-#include <memory>
-
 #include "element/bernstein.hpp"
 #include "space/batch_map.hpp"
 
@@ -63,8 +61,7 @@ Handle<Mat> assemble_matrix(const Space& space,
 
 Handle<Mat> assemble_mass_matrix(const Space& space) {
   return assemble_matrix(space, [&](const Batches& batches) -> ElementMatrices {
-    const int geometry = space.mesh().dimension * batches.block->geometry_degree - 1;
-    const Quadrature rule = quadrature(batches.shape, 2 * space.degree() + geometry);
+    const Quadrature rule = space.product_quadrature(batches);
     const Table basis = basis_values(batches.shape, space.degree(), rule.points);
     return [map = BatchMap(batches, rule.points), basis, test = testing_table(basis, rule)](
                int batch, Pack* entries) mutable {

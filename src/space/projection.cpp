@@ -138,8 +138,7 @@ std::vector<Range> coefficient_bounds(const Space& space, const Moments& moments
 std::vector<PerBatch<Pack>> lumping_errors(const Space& space, const std::vector<double>& w) {
   std::vector<PerBatch<Pack>> errors;
   for (const Batches& batches : space.blocks) {
-    const int geometry = space.mesh().dimension * batches.block->geometry_degree - 1;
-    const Quadrature rule = quadrature(batches.shape, 2 * space.degree() + geometry);
+    const Quadrature rule = space.product_quadrature(batches);
     const Table basis = basis_values(batches.shape, space.degree(), rule.points);
     const Table test = testing_table(basis, rule);
     BatchMap map(batches, rule.points);

@@ -81,6 +81,10 @@ Quadrature Space::mass_quadrature(const Batches& batches) const {
   return quadrature(batches.shape, degree_ + determinant);
 }
 
+Quadrature Space::product_quadrature(const Batches& batches) const {
+  return quadrature(batches.shape, 2 * degree_ + mesh_->dimension * batches.block->geometry_degree - 1);
+}
+
 Handle<Vec> Space::create_vector() const {
   Handle<Vec> u;
   check(VecCreate(comm(), u.out()));

@@ -27,6 +27,8 @@ class Space : public Numbering {
   const std::vector<double>& lumped_mass() const { return lumped_mass_; }
   /// The rule that integrates the mass matrix's row sums exactly, on curved cells too.
   Quadrature mass_quadrature(const Batches& batches) const;
+  /// The rule for its entries: products of two basis functions.
+  Quadrature product_quadrature(const Batches& batches) const;
 
   Handle<Vec> create_vector() const;
   /// The coefficients of all `padded()` local unknowns. Collective.
