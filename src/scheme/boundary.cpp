@@ -34,10 +34,12 @@ std::vector<const Field*> data_by_membership(const Mesh& mesh, const Problem& pr
 
 }  // namespace
 
-Boundary::Boundary(const Space& space, const Problem& problem, const Coefficients& coefficients, double start)
+Boundary::Boundary(const Space& space, const Problem& problem, const Scheme& scheme,
+                   const Coefficients& coefficients, double start)
     : space_(space),
       coefficients_(coefficients),
       nonlinear_(problem.flux != nullptr),
+      keeps_trend_(scheme.limited() && scheme.inflow_bounds),
       time_(start),
       time_increment_(1e-7 * (problem.steady || problem.end_time <= 0 ? 1 : problem.end_time)) {
   const std::vector<const Field*> data = data_by_membership(space.mesh(), problem);
@@ -81,7 +83,7 @@ void Boundary::fill(FaceSet& set, const std::vector<int>& cells) const {
   set.nodal_normal = {set.count, coefficients_.carriers() * set.nodes};
   set.point_normal = {set.count, coefficients_.carriers() * set.points};
   set.inflow = {set.count, set.points};
-  set.trend = {set.count, set.data->time_dependent() ? set.points : 0};
+  set.trend = {set.count, keeps_trend_ && set.data->time_dependent() ? set.points : 0};
 
   std::vector<Point> points;
   for (const Point& xi : rule.points) points.push_back(face_point(batches.shape, set.face, xi));

@@ -45,7 +45,8 @@ struct Outflow {
 class Boundary {
  public:
   /// Throws an InputError if the problem names a group that the mesh lacks.
-  Boundary(const Space& space, const Problem& problem, const Coefficients& coefficients, double start);
+  Boundary(const Space& space, const Problem& problem, const Scheme& scheme, const Coefficients& coefficients,
+           double start);
 
   /// Follows the coefficients to time t.
   void move_to(double t, bool velocity_changed);
@@ -83,6 +84,7 @@ class Boundary {
   const Space& space_;
   const Coefficients& coefficients_;
   bool nonlinear_;
+  bool keeps_trend_;  ///< only `extend_bounds` reads it
   double time_;
   double time_increment_;  ///< of the difference that gives FaceSet::trend
   /// Normal velocities below this are rounding errors on a wall.

@@ -57,7 +57,7 @@ Residual::Residual(const Space& space, const Problem& problem, Scheme scheme, Ra
       problem_(checked(problem, space.mesh())),
       scheme_(std::move(scheme)),
       coefficients_(space, problem, scheme_, start),
-      boundary_(space, problem, coefficients_, start),
+      boundary_(space, problem, scheme_, coefficients_, start),
       values_(space),
       inverse_mass_(space.owned()),
       stretch_(space.owned(), 2 * scheme_.stretch),
