@@ -11,15 +11,8 @@
 namespace subcell {
 namespace {
 
+using testing::petsc_mesh;
 using testing::ScopedOptions;
-
-Handle<DM> plex(const char* options) {
-  const ScopedOptions scope(options);
-  Handle<DM> dm;
-  check(DMPlexCreate(PETSC_COMM_WORLD, dm.out()));
-  check(DMSetFromOptions(dm));
-  return dm;
-}
 
 // Burgers' equation in space and time: the shock between 1 and 0 moves at speed 1/2.
 TEST(ParallelSolver, FindsASteadyShockOnTheUsersMeshThroughItsSnes) {
@@ -27,7 +20,7 @@ TEST(ParallelSolver, FindsASteadyShockOnTheUsersMeshThroughItsSnes) {
   problem.flux = make_flux([](auto u) { return std::array{u * u / 2, u}; });
   problem.inflow = problem.exact = [](Point x) { return x[0] < 0.25 + x[1] / 2 ? 1.0 : 0.0; };
   problem.steady = true;
-  Solver solver(problem, plex("-dm_plex_simplex 0 -dm_plex_box_faces 12,12"));
+  Solver solver(problem, petsc_mesh("-dm_plex_simplex 0 -dm_plex_box_faces 12,12"));
   ASSERT_EQ(solver.ts(), nullptr);
   int calls = 0;
   const auto monitor = [](SNES, PetscInt, PetscReal, void* count) {
@@ -74,7 +67,7 @@ TEST(ParallelSolver, ThrowsOnEveryRank) {
   EXPECT_THROW(Solver{problem}, InputError);
   problem.source = {};
   EXPECT_THROW(Solver(problem, PETSC_COMM_WORLD, 0), InputError);
-  EXPECT_THROW(Solver(problem, plex("-dm_plex_dim 1")), InputError);
+  EXPECT_THROW(Solver(problem, petsc_mesh("-dm_plex_dim 1")), InputError);
 }
 
 }  // namespace

@@ -12,6 +12,7 @@
 #include "mesh/topology.hpp"
 #include "subcell/error.hpp"
 #include "support/options.hpp"
+#include "support/refusal.hpp"
 
 namespace subcell::testing {
 
@@ -19,17 +20,6 @@ inline Mesh make_mesh(const std::string& line, const std::string& field = "",
                       MPI_Comm comm = PETSC_COMM_WORLD) {
   const ScopedOptions options(line);
   return mesh_from_options(comm, {}, field);
-}
-
-/// The message of the InputError that `body` throws.
-template <class F>
-std::string refusal(F body) {
-  try {
-    body();
-  } catch (const InputError& error) {
-    return error.what();
-  }
-  return "(accepted)";
 }
 
 inline ::testing::AssertionResult has(const std::string& text, const std::string& part) {

@@ -79,14 +79,6 @@ TEST(ParallelBox, RefusesSlips) {
   }
 }
 
-Handle<DM> petsc_mesh(const std::string& line) {
-  const ScopedOptions options(line);
-  Handle<DM> dm;
-  check(DMPlexCreate(PETSC_COMM_WORLD, dm.out()));
-  check(DMSetFromOptions(dm));
-  return dm;
-}
-
 TEST(ParallelPlex, IsAdoptedInAnyState) {
   for (const BoxCase& box :
        std::vector<BoxCase>{{"-dm_plex_dim 1 -dm_plex_box_faces 5", 5, 2, 1},

@@ -8,12 +8,13 @@
 
 #include "problem/catalogue.hpp"
 #include "problem/formula.hpp"
-#include "subcell/error.hpp"
+#include "support/refusal.hpp"
 
 namespace subcell {
 namespace {
 
 using std::numbers::pi;
+using testing::refusal;
 using Method = void (Flux::*)(std::size_t, const double*, double*) const;
 
 std::vector<double> states(Range range, int n) {
@@ -35,16 +36,6 @@ double distance(const Flux& a, const Flux& b, Method method, Range range) {
   for (std::size_t i = 0; i < p.size(); ++i)
     if (!(std::abs(p[i] - q[i]) <= largest)) largest = std::abs(p[i] - q[i]);
   return largest;
-}
-
-template <class F>
-std::string refusal(F body) {
-  try {
-    body();
-  } catch (const InputError& error) {
-    return error.what();
-  }
-  return "accepted";
 }
 
 TEST(Formula, AgreesWithTheStandardLibrary) {
@@ -120,8 +111,8 @@ TEST(Formula, AcceptsOrRefusesRandomText) {
     std::string text;
     for (auto k = random() % 8; k > 0; --k) text += words[random() % words.size()];
     const std::string message = refusal([&] { formula_fields("-f", text, 1).fields[0].at({}, 0); });
-    if (message == "accepted") ++accepted;
-    EXPECT_TRUE(message == "accepted" || message.starts_with("-f: ")) << text;
+    if (message == "(accepted)") ++accepted;
+    EXPECT_TRUE(message == "(accepted)" || message.starts_with("-f: ")) << text;
   }
   EXPECT_GT(accepted, 100);
 }

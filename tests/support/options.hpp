@@ -1,6 +1,6 @@
 #pragma once
 
-#include <petscsys.h>
+#include <petscdmplex.h>
 
 #include <string>
 
@@ -26,5 +26,14 @@ class ScopedOptions {
  private:
   PetscOptions options_ = nullptr;
 };
+
+/// The DMPlex that PETSc itself makes from a command line.
+inline Handle<DM> petsc_mesh(const std::string& line) {
+  const ScopedOptions options(line);
+  Handle<DM> dm;
+  check(DMPlexCreate(PETSC_COMM_WORLD, dm.out()));
+  check(DMSetFromOptions(dm));
+  return dm;
+}
 
 }  // namespace subcell::testing
