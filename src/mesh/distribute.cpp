@@ -4,6 +4,7 @@
 
 #include "mesh/draft.hpp"
 #include "mesh/exchange.hpp"
+#include "mesh/plex.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -30,8 +31,7 @@ std::vector<int> partition(const Mesh& mesh, PetscPartitioner partitioner) {
   check(PetscSectionCreate(mesh.comm, counts.out()));
   check(PetscPartitionerDMPlexPartition(partitioner, mesh.dm, nullptr, counts, order.out()));
   std::vector<int> ranks(mesh.first_vertex);
-  const PetscInt* cells = nullptr;
-  check(ISGetIndices(order, &cells));
+  const std::vector<PetscInt> cells = entries(order);
   for (int rank = 0; rank < size_of(mesh.comm); ++rank) {
     PetscInt count = 0;
     PetscInt offset = 0;
@@ -39,7 +39,6 @@ std::vector<int> partition(const Mesh& mesh, PetscPartitioner partitioner) {
     check(PetscSectionGetOffset(counts, rank, &offset));
     for (PetscInt i = 0; i < count; ++i) ranks[cells[offset + i]] = rank;
   }
-  check(ISRestoreIndices(order, &cells));
   return ranks;
 }
 
@@ -80,7 +79,7 @@ void distribute(Mesh& mesh) {
   std::vector<std::vector<std::int64_t>> vertices;
   std::vector<std::int64_t> ids;
   auto first = ranks.begin();
-  for (int b = 0; b < static_cast<int>(mesh.blocks.size()); first += mesh.blocks[b++].size()) {
+  for (int b = 0; b < std::ssize(mesh.blocks); first += mesh.blocks[b++].size()) {
     vertices.push_back(move_block(mesh, b, {first, first + mesh.blocks[b].size()}, draft));
     ids.insert(ids.end(), vertices[b].begin(), vertices[b].end());
   }

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <map>
 
+#include "mesh/indices.hpp"
+
 namespace subcell {
 
 Mesh empty_like(const Mesh& mesh) {
@@ -34,10 +36,9 @@ void compact_vertices(Mesh& draft, const std::vector<std::int64_t>& ids) {
 }
 
 CellTransform::CellTransform(const Table& matrix, int width) : rows_(matrix.rows()), width_(width) {
-  for (int i = 0; i < matrix.rows(); ++i) {
+  for (int i = 0; i < matrix.rows(); ++i)
     for (int j = 0; j < matrix.columns(); ++j)
       if (std::abs(matrix(i, j)) > 1e-11) rows_[i].emplace_back(j, matrix(i, j));
-  }
 }
 
 // A row sums to one. Working from its first value keeps that exact, however far the cell is from the origin.
@@ -65,18 +66,15 @@ std::set<int> GroupMarks::tags() const {
 }
 
 void GroupMarks::apply(Mesh& draft, const std::set<int>& all_tags) const {
-  std::map<int, int> groups;
-  for (const int tag : all_tags) {
-    groups[tag] = static_cast<int>(draft.groups.size());
-    draft.groups.push_back({tag, ""});
-  }
+  const std::vector<int> tags(all_tags.begin(), all_tags.end());
+  for (const int tag : tags) draft.groups.push_back({tag, ""});
   std::map<std::set<int>, int> memberships;
   for (const std::set<int>& own : tags_) {
     if (!memberships.emplace(own, static_cast<int>(draft.memberships.size())).second) continue;
     draft.memberships.emplace_back();
-    for (const int tag : own) draft.memberships.back().push_back(groups[tag]);
+    for (const int tag : own) draft.memberships.back().push_back(index_of(tags, tag));
   }
-  for (int b = 0; b < static_cast<int>(draft.blocks.size()); ++b) {
+  for (int b = 0; b < std::ssize(draft.blocks); ++b) {
     const CellBlock& block = draft.blocks[b];
     const auto& faces = entities(block.shape, draft.dimension - 1);
     for (int cell = 0; cell < block.size(); ++cell)

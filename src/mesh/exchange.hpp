@@ -12,6 +12,25 @@
 
 namespace subcell {
 
+inline std::int64_t global_sum(MPI_Comm comm, std::int64_t count) {
+  MPI_Allreduce(MPI_IN_PLACE, &count, 1, MPI_INT64_T, MPI_SUM, comm);
+  return count;
+}
+
+/// The sum of `count` over the lower ranks.
+inline std::int64_t exclusive_sum(MPI_Comm comm, std::int64_t count) {
+  std::int64_t sum = 0;
+  MPI_Scan(&count, &sum, 1, MPI_INT64_T, MPI_SUM, comm);
+  return sum - count;
+}
+
+/// Where each rank's entries begin, and then their total.
+inline std::vector<int> displacements(const std::vector<int>& counts) {
+  std::vector<int> result(counts.size() + 1);
+  std::partial_sum(counts.begin(), counts.end(), result.begin() + 1);
+  return result;
+}
+
 /// An all-to-all exchange of records, which may be answered.
 class Exchange {
  public:
@@ -20,7 +39,7 @@ class Exchange {
       : comm_(comm), sent_(size_of(comm)), received_(size_of(comm)), slots_(destinations.size()) {
     for (const int rank : destinations) ++sent_[rank];
     MPI_Alltoall(sent_.data(), 1, MPI_INT, received_.data(), 1, MPI_INT, comm_);
-    std::vector<int> next = starts(sent_);
+    std::vector<int> next = displacements(sent_);
     for (std::size_t i = 0; i < destinations.size(); ++i) slots_[i] = next[destinations[i]]++;
   }
 
@@ -35,27 +54,21 @@ class Exchange {
 
   /// Takes an answer to each record that arrived, and gives the answer to each that was sent.
   template <class T>
-  std::vector<T> reply(const std::vector<T>& answers) const {
-    const std::vector<T> sorted = transfer(answers, 1, received_, sent_);
-    std::vector<T> result(slots_.size());
-    for (std::size_t i = 0; i < slots_.size(); ++i) result[i] = sorted[slots_[i]];
+  std::vector<T> reply(const std::vector<T>& answers, std::size_t width = 1) const {
+    const std::vector<T> sorted = transfer(answers, width, received_, sent_);
+    std::vector<T> result(sorted.size());
+    for (std::size_t i = 0; i < slots_.size(); ++i)
+      std::copy_n(sorted.data() + slots_[i] * width, width, result.data() + i * width);
     return result;
   }
 
  private:
-  /// Where each rank's records begin, and then their total.
-  static std::vector<int> starts(const std::vector<int>& counts) {
-    std::vector<int> result(counts.size() + 1);
-    std::partial_sum(counts.begin(), counts.end(), result.begin() + 1);
-    return result;
-  }
-
   template <class T>
   std::vector<T> transfer(const std::vector<T>& records, std::size_t width, const std::vector<int>& out,
                           const std::vector<int>& in) const {
     static_assert(std::is_trivially_copyable_v<T>);
-    const std::vector<int> out_starts = starts(out);
-    const std::vector<int> in_starts = starts(in);
+    const std::vector<int> out_starts = displacements(out);
+    const std::vector<int> in_starts = displacements(in);
     std::vector<T> result(in_starts.back() * width);
     MPI_Datatype record = MPI_DATATYPE_NULL;
     MPI_Type_contiguous(static_cast<int>(width * sizeof(T)), MPI_BYTE, &record);
@@ -76,31 +89,30 @@ class Exchange {
 template <class T>
 std::set<T> union_over_ranks(MPI_Comm comm, const std::set<T>& own) {
   std::vector<T> values(own.begin(), own.end());
-  Packer packer;
+  Archive packer;
   packer(values);
   const int size = static_cast<int>(packer.bytes().size());
   std::vector<int> sizes(size_of(comm));
   MPI_Allgather(&size, 1, MPI_INT, sizes.data(), 1, MPI_INT, comm);
-  std::vector<int> starts(sizes.size() + 1);
-  std::partial_sum(sizes.begin(), sizes.end(), starts.begin() + 1);
+  const std::vector<int> starts = displacements(sizes);
   std::string bytes(starts.back(), '\0');
   MPI_Allgatherv(packer.bytes().data(), size, MPI_BYTE, bytes.data(), sizes.data(), starts.data(), MPI_BYTE,
                  comm);
   std::set<T> all;
-  for (Unpacker unpacker(bytes); !unpacker.done(); all.insert(values.begin(), values.end())) unpacker(values);
+  for (Archive unpacker(bytes); !unpacker.done(); all.insert(values.begin(), values.end())) unpacker(values);
   return all;
 }
 
 /// Gives every rank the values of rank 0. Collective.
-template <class... T>
-void broadcast(MPI_Comm comm, T&... values) {
-  Packer packer;
+void broadcast(MPI_Comm comm, auto&... values) {
+  Archive packer;
   packer(values...);
-  int size = static_cast<int>(packer.bytes().size());
+  std::string bytes = packer.bytes();
+  int size = static_cast<int>(bytes.size());
   MPI_Bcast(&size, 1, MPI_INT, 0, comm);
-  packer.bytes().resize(size);
-  MPI_Bcast(packer.bytes().data(), size, MPI_BYTE, 0, comm);
-  Unpacker(packer.bytes())(values...);
+  bytes.resize(size);
+  MPI_Bcast(bytes.data(), size, MPI_BYTE, 0, comm);
+  Archive(std::move(bytes))(values...);
 }
 
 }  // namespace subcell

@@ -13,17 +13,6 @@
 
 namespace subcell {
 
-inline std::vector<PetscInt> entries(IS set) {
-  if (set == nullptr) return {};
-  PetscInt count = 0;
-  const PetscInt* indices = nullptr;
-  check(ISGetLocalSize(set, &count));
-  check(ISGetIndices(set, &indices));
-  std::vector<PetscInt> result(indices, indices + count);
-  check(ISRestoreIndices(set, &indices));
-  return result;
-}
-
 /// A clone of the user's DMPlex, with what is asked of it.
 class ForeignPlex {
  public:
@@ -101,8 +90,8 @@ class ForeignPlex {
     return std::max(static_cast<int>(degree), 1);
   }
 
-  /// The cell's places at `control_points(shape, degree)`. PETSc's reference cells run from -1 to 1.
-  std::vector<double> places(PetscInt cell, Shape shape, int degree) const {
+  /// The cell's points at `control_points(shape, degree)`. PETSc's reference cells run from -1 to 1.
+  std::vector<double> positions(PetscInt cell, Shape shape, int degree) const {
     const std::size_t dim = dimension(shape);
     std::vector<double> x(node_count(shape, degree) * dim);
     if (degree > 1) {
@@ -124,10 +113,8 @@ class ForeignPlex {
     PetscScalar* values = nullptr;
     check(DMPlexGetCellCoordinates(dm_, cell, &cellwise, &count, &array, &values));
     const std::vector<int> order = vertex_order(cell, shape);
-
     for (int v = 0; v < vertex_count(shape); ++v) std::copy_n(values + v * dim, dim, &x[order[v] * dim]);
     check(DMPlexRestoreCellCoordinates(dm_, cell, &cellwise, &count, &array, &values));
-
     return x;
   }
 

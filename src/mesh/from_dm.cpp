@@ -57,7 +57,7 @@ void add_cells(const ForeignPlex& plex, const std::vector<PetscInt>& cells, std:
     block->points[0].resize(first + count);
     const std::vector<int> order = plex.vertex_order(cell, block->shape);
     for (int v = 0; v < count; ++v) block->points[0][first + order[v]] = vertices[v];
-    transforms[block - draft.blocks.begin()].append(plex.places(cell, block->shape, degree).data(),
+    transforms[block - draft.blocks.begin()].append(plex.positions(cell, block->shape, degree).data(),
                                                     block->geometry);
   }
 }
@@ -69,8 +69,8 @@ int disagreements(const CellBlock& block, const std::vector<PetscInt>& vertices)
   int total = 0;
   for (int i = 0; i < block.size() * count; ++i) {
     const Point x = vertex_position(block, i / count, i % count);
-    const double size = norm(difference(x, vertex_position(block, i / count, (i + 1) % count)));
-    if (norm(difference(x, std::exchange(places.try_emplace(vertices[i], x).first->second, x))) > 1e-6 * size)
+    const double size = distance(x, vertex_position(block, i / count, (i + 1) % count));
+    if (distance(x, std::exchange(places.try_emplace(vertices[i], x).first->second, x)) > 1e-6 * size)
       ++total;
   }
   return total;
@@ -91,9 +91,7 @@ void match_vertices_to_maps(Mesh& draft) {
 /// Edges are known by their vertices, which is sound if none spans half a period.
 void check_periods(const ForeignPlex& plex, const Mesh& draft) {
   const PetscReal* periods = nullptr;
-
   check(DMGetPeriodicity(plex.dm(), nullptr, nullptr, &periods));
-
   for (const CellBlock& block : draft.blocks) {
     for (int cell = 0; periods != nullptr && cell < block.size(); ++cell) {
       for (const std::vector<int>& edge : entities(block.shape, 1)) {
@@ -161,11 +159,9 @@ Mesh mesh_from_dm(DM dm) {
   const std::vector<std::int64_t> vertex_ids = plex.vertex_ids();
   const std::vector<PetscInt> cells = plex.own_cells();
   const auto degree = static_cast<int>(reduce(mesh.comm, plex.geometry_degree(), MPI_MAX));
-  const auto count = static_cast<std::int64_t>(cells.size());
-  std::int64_t end_id = 0;
-  MPI_Scan(&count, &end_id, 1, MPI_INT64_T, MPI_SUM, mesh.comm);
+  const std::int64_t first_id = exclusive_sum(mesh.comm, std::ssize(cells));
   collectively(mesh.comm, [&] {
-    add_cells(plex, cells, end_id - count, degree, mesh);
+    add_cells(plex, cells, first_id, degree, mesh);
     check_periods(plex, mesh);
   });
   match_vertices_to_maps(mesh);

@@ -38,7 +38,7 @@ int find_group(const Mesh& mesh, const std::string& name_or_tag) {
   for (const auto& test : tests) {
     std::vector<BoundaryGroup> matches;
     int index = 0;
-    for (int g = 0; g < static_cast<int>(mesh.groups.size()) && !name_or_tag.empty(); ++g) {
+    for (int g = 0; g < std::ssize(mesh.groups) && !name_or_tag.empty(); ++g) {
       if (!test(mesh.groups[g])) continue;
       matches.push_back(mesh.groups[g]);
       index = g;

@@ -12,12 +12,14 @@ namespace subcell {
 inline double dot(const Point& a, const Point& b) { return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]; }
 inline double norm(const Point& a) { return std::sqrt(dot(a, a)); }
 inline Point difference(const Point& a, const Point& b) { return {a[0] - b[0], a[1] - b[1], a[2] - b[2]}; }
+inline double distance(const Point& a, const Point& b) { return norm(difference(a, b)); }
 inline Point cross(const Point& a, const Point& b) {
   return {a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]};
 }
 
 /// Entry k is dx / dxi_k, or a unit vector beyond the mesh's dimension.
 using Jacobian = std::array<Point, 3>;
+inline constexpr Jacobian identity_jacobian{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
 
 inline double determinant(const Jacobian& j) { return dot(j[0], cross(j[1], j[2])); }
 
@@ -35,7 +37,7 @@ class MapSampler {
   /// From one cell's entries of CellBlock::geometry or CellBlock::velocity.
   Point value(const double* cell, int q) const { return combine(values_, cell, q); }
   Jacobian jacobian(const double* cell, int q) const {
-    Jacobian j{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+    Jacobian j = identity_jacobian;
     for (int k = 0; k < dimension_; ++k) j[k] = combine(slopes_[k], cell, q);
     return j;
   }

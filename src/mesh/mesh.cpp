@@ -98,16 +98,11 @@ Mesh file_mesh(MPI_Comm comm, const std::string& path, const std::string& veloci
     if (rank_of(comm) == 0) mesh = import_gmsh(comm, path, velocity_field);
   });
   mesh.comm = comm;
-  std::vector<std::array<int, 2>> kinds;
-  for (const CellBlock& block : mesh.blocks)
-    kinds.push_back({static_cast<int>(block.shape), block.geometry_degree});
+  std::size_t block_count = mesh.blocks.size();
   std::size_t group_count = mesh.groups.size();
-  broadcast(comm, mesh.dimension, mesh.source, mesh.periodic, mesh.twins, kinds, group_count);
-  mesh.blocks.resize(kinds.size());
-  for (std::size_t b = 0; b < kinds.size(); ++b) {
-    mesh.blocks[b].shape = static_cast<Shape>(kinds[b][0]);
-    mesh.blocks[b].geometry_degree = kinds[b][1];
-  }
+  broadcast(comm, mesh.dimension, mesh.source, mesh.periodic, mesh.twins, block_count, group_count);
+  mesh.blocks.resize(block_count);
+  for (CellBlock& block : mesh.blocks) broadcast(comm, block.shape, block.geometry_degree);
   mesh.groups.resize(group_count);
   for (BoundaryGroup& group : mesh.groups) broadcast(comm, group.tag, group.name);
   connect(mesh);

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "base/vec.hpp"
+#include "mesh/indices.hpp"
 #include "mesh/topology.hpp"
 
 namespace subcell {
@@ -31,19 +32,16 @@ DMPolytopeType polytope(Shape shape) {
   return types[static_cast<int>(shape)];
 }
 
-int entity_with(Shape shape, int k, Loop vertices) {
-  std::sort(vertices.begin(), vertices.end());
-  const auto& all = entities(shape, k);
-  return static_cast<int>(std::find(all.begin(), all.end(), vertices) - all.begin());
-}
-
 /// Sets the cones of one block's cells, faces and edges. A loop starts at its vertex with the lowest id and
 /// goes on to the lower neighbour, so all ranks give a shared point the same cone.
 class ConeWriter {
  public:
   ConeWriter(const Mesh& mesh, const CellBlock& block, DM dm, std::vector<bool>& written)
       : mesh_(mesh), block_(block), dm_(dm), written_(written), loops_(cone_loops(block.shape)) {
-    for (const Loop& loop : loops_) faces_.push_back(entity_with(block.shape, mesh.dimension - 1, loop));
+    for (Loop loop : loops_) {
+      std::sort(loop.begin(), loop.end());
+      faces_.push_back(index_of(entities(block.shape, mesh.dimension - 1), loop));
+    }
     const auto& edges = entities(block.shape, 1);
     for (std::size_t e = 0; e < edges.size(); ++e)
       edges_[edges[e][0]][edges[e][1]] = edges_[edges[e][1]][edges[e][0]] = static_cast<int>(e);
@@ -68,7 +66,7 @@ class ConeWriter {
     std::array<PetscInt, 6> orientations{};
   };
 
-  std::int64_t id(int vertex) const { return mesh_.vertex_ids[vertices_[vertex] - mesh_.first_vertex]; }
+  std::int64_t id(PetscInt vertex) const { return mesh_.vertex_ids[vertices_[vertex] - mesh_.first_vertex]; }
 
   void set(PetscInt point, const Cone& cone) {
     check(DMPlexSetCone(dm_, point, cone.points.data()));
@@ -77,7 +75,7 @@ class ConeWriter {
   }
 
   /// Returns the orientation of the edge when it is walked from a to b.
-  PetscInt write_edge(PetscInt point, int a, int b) {
+  PetscInt write_edge(PetscInt point, PetscInt a, PetscInt b) {
     const bool forward = id(a) < id(b);
     if (!written_[point]) set(point, {{vertices_[forward ? a : b], vertices_[forward ? b : a]}, {}});
     return forward ? 0 : -1;
@@ -86,23 +84,17 @@ class ConeWriter {
   /// Returns the orientation of the face when it is walked along `loop`.
   PetscInt write_polygon(PetscInt point, const Loop& loop) {
     const int n = static_cast<int>(loop.size());
-    int start = 0;
-    for (int i = 1; i < n; ++i)
-      if (id(loop[i]) < id(loop[start])) start = i;
-    const int step = id(loop[(start + 1) % n]) < id(loop[(start + n - 1) % n]) ? 1 : n - 1;
-    Corners own{};
     Corners walked{};
-    for (int i = 0; i < n; ++i) {
-      own[i] = loop[(start + i * step) % n];
-      walked[i] = loop[i];
-    }
+    std::copy(loop.begin(), loop.end(), walked.begin());
+    Corners own = walked;
+    const auto lower = [&](PetscInt a, PetscInt b) { return id(a) < id(b); };
+    std::rotate(own.begin(), std::min_element(own.begin(), own.begin() + n, lower), own.begin() + n);
+    if (lower(own[n - 1], own[1])) std::swap(own[1], own[n - 1]);
     if (!written_[point]) {
       Cone cone;
       for (int i = 0; i < n; ++i) {
-        const int a = static_cast<int>(own[i]);
-        const int b = static_cast<int>(own[(i + 1) % n]);
-        cone.points[i] = cell_points(block_, 1, cell_)[edges_[a][b]];
-        cone.orientations[i] = write_edge(cone.points[i], a, b);
+        cone.points[i] = cell_points(block_, 1, cell_)[edges_[own[i]][own[(i + 1) % n]]];
+        cone.orientations[i] = write_edge(cone.points[i], own[i], own[(i + 1) % n]);
       }
       set(point, cone);
     }
@@ -159,19 +151,29 @@ void set_topology(const Mesh& mesh, PetscInt point_count, DM dm) {
   check(DMPlexStratify(dm));
 }
 
-/// Cells disagree on a vertex's place across a periodic seam, or in its last bit. All ranks take the owner's.
-void take_from_owners(const Mesh& mesh, DM dm, const WriteView& x) {
+PetscSF point_sf(DM dm) {
   PetscSF sf = nullptr;
   check(DMGetPointSF(dm, &sf));
-  PetscInt point_count = 0;
-  check(DMPlexGetChart(dm, nullptr, &point_count));
-  const auto count = static_cast<PetscInt>(mesh.vertex_ids.size());
-  std::vector<double> values(point_count);
+  return sf;
+}
+
+/// Gives every copy of a point its owner's entry of `values`.
+void take_from_owners(DM dm, MPI_Datatype unit, void* values) {
+  check(PetscSFBcastBegin(point_sf(dm), unit, values, values, MPI_REPLACE));
+  check(PetscSFBcastEnd(point_sf(dm), unit, values, values, MPI_REPLACE));
+}
+
+/// Cells disagree on a vertex's place across a periodic seam, or in its last bit. All ranks take the owner's.
+void fill_coordinates(const Mesh& mesh, DM dm, const WriteView& x) {
+  std::vector<double> values(chart_size(dm));
   for (int k = 0; k < mesh.dimension; ++k) {
-    for (PetscInt v = 0; v < count; ++v) values[mesh.first_vertex + v] = x[v * mesh.dimension + k];
-    check(PetscSFBcastBegin(sf, MPI_DOUBLE, values.data(), values.data(), MPI_REPLACE));
-    check(PetscSFBcastEnd(sf, MPI_DOUBLE, values.data(), values.data(), MPI_REPLACE));
-    for (PetscInt v = 0; v < count; ++v) x[v * mesh.dimension + k] = values[mesh.first_vertex + v];
+    for (const CellBlock& block : mesh.blocks)
+      for (int cell = block.size() - 1; cell >= 0; --cell)
+        for (int v = 0; v < vertex_count(block.shape); ++v)
+          values[cell_points(block, 0, cell)[v]] = vertex_position(block, cell, v)[k];
+    take_from_owners(dm, MPI_DOUBLE, values.data());
+    for (PetscInt v = 0; v < std::ssize(mesh.vertex_ids); ++v)
+      x[v * mesh.dimension + k] = values[mesh.first_vertex + v];
   }
 }
 
@@ -194,14 +196,7 @@ void set_coordinates(const Mesh& mesh, DM dm) {
   check(VecSetSizes(coordinates, count * dim, count * dim));
   check(VecSetBlockSize(coordinates, dim));
   check(VecSetType(coordinates, VECSTANDARD));
-  for (const CellBlock& block : mesh.blocks) {
-    const WriteView x(coordinates);
-    for (int cell = block.size() - 1; cell >= 0; --cell)
-      for (int v = 0; v < vertex_count(block.shape); ++v)
-        std::copy_n(vertex_position(block, cell, v).begin(), dim,
-                    &x[(cell_points(block, 0, cell)[v] - mesh.first_vertex) * dim]);
-  }
-  if (size_of(mesh.comm) > 1) take_from_owners(mesh, dm, WriteView(coordinates));
+  fill_coordinates(mesh, dm, WriteView(coordinates));
   check(DMSetCoordinatesLocal(dm, coordinates));
 }
 
@@ -209,11 +204,9 @@ void set_face_sets(const Mesh& mesh, DM dm) {
   DMLabel label = nullptr;
   check(DMCreateLabel(dm, "Face Sets"));
   check(DMGetLabel(dm, "Face Sets", &label));
-  for (const BoundaryFace& face : mesh.boundary) {
-    const PetscInt point = cell_points(mesh.blocks[face.block], mesh.dimension - 1, face.cell)[face.face];
+  for (const BoundaryFace& face : mesh.boundary)
     for (const int group : mesh.memberships[face.membership])
-      check(DMLabelSetValue(label, point, mesh.groups[group].tag));
-  }
+      check(DMLabelSetValue(label, point_of(mesh, face), mesh.groups[group].tag));
 }
 
 }  // namespace
@@ -224,21 +217,41 @@ const std::vector<int>& plex_vertices(Shape shape) {
   return orders[static_cast<int>(shape)];
 }
 
-Handle<DM> build_plex(const Mesh& mesh, PetscInt point_count, const Sharing& sharing) {
+Handle<DM> build_plex(const Mesh& mesh, PetscInt point_count, Sharing sharing) {
   Handle<DM> dm;
   check(DMPlexCreate(mesh.comm, dm.out()));
   check(PetscObjectSetName(dm.object(), "mesh"));
   check(DMSetDimension(dm, mesh.dimension));
   check(DMSetCoordinateDim(dm, mesh.dimension));
   set_topology(mesh, point_count, dm);
-  PetscSF sf = nullptr;
-  check(DMGetPointSF(dm, &sf));
-  Sharing copy = sharing;  // PETSc takes these arrays as mutable
-  check(PetscSFSetGraph(sf, point_count, static_cast<PetscInt>(copy.leaves.size()), copy.leaves.data(),
-                        PETSC_COPY_VALUES, copy.owners.data(), PETSC_COPY_VALUES));
+  check(PetscSFSetGraph(point_sf(dm), point_count, static_cast<PetscInt>(sharing.leaves.size()),
+                        sharing.leaves.data(), PETSC_COPY_VALUES, sharing.owners.data(), PETSC_COPY_VALUES));
   set_coordinates(mesh, dm);
   set_face_sets(mesh, dm);
   return dm;
+}
+
+PetscInt chart_size(DM dm) {
+  PetscInt count = 0;
+  check(DMPlexGetChart(dm, nullptr, &count));
+  return count;
+}
+
+void combine_shared(DM dm, MPI_Datatype unit, void* values, MPI_Op op) {
+  check(PetscSFReduceBegin(point_sf(dm), unit, values, values, op));
+  check(PetscSFReduceEnd(point_sf(dm), unit, values, values, op));
+  take_from_owners(dm, unit, values);
+}
+
+std::vector<PetscInt> entries(IS set) {
+  if (set == nullptr) return {};
+  PetscInt count = 0;
+  const PetscInt* indices = nullptr;
+  check(ISGetLocalSize(set, &count));
+  check(ISGetIndices(set, &indices));
+  std::vector<PetscInt> result(indices, indices + count);
+  check(ISRestoreIndices(set, &indices));
+  return result;
 }
 
 }  // namespace subcell

@@ -1,12 +1,12 @@
 #include "mesh/refine.hpp"
 
-#include <petscdmplex.h>
-
 #include <bit>
 #include <limits>
 
 #include "mesh/draft.hpp"
+#include "mesh/indices.hpp"
 #include "mesh/jacobian.hpp"
+#include "mesh/plex.hpp"
 
 namespace subcell {
 namespace {
@@ -14,10 +14,12 @@ namespace {
 /// A child's vertex is the middle of some of its parent's vertices: bit v is set for vertex v.
 using Middle = unsigned;
 
-Middle middle_of(const std::vector<int>& vertices) {
-  Middle middle = 0;
-  for (const int v : vertices) middle |= 1U << v;
-  return middle;
+/// The number of the entity of dimension k that has just these vertices, or -1.
+int entity_with(Shape shape, int k, Middle middle) {
+  std::vector<int> vertices;
+  for (int v = 0; v < vertex_count(shape); ++v)
+    if ((middle >> v & 1) != 0) vertices.push_back(v);
+  return index_of(entities(shape, k), vertices);
 }
 
 /// Each child as its vertices. A tetrahedron's inner octahedron is split round the line that joins the middle
@@ -59,14 +61,9 @@ Table restriction(Shape shape, int degree, const std::vector<Middle>& child) {
   return solve(basis_values(shape, degree, points), basis_values(shape, degree, in_parent));
 }
 
-/// An entry of `entities`.
-struct Entity {
-  int dimension;
-  int number;
-};
-
 struct Child {
-  std::vector<Entity> vertices;   ///< those of the parent that they are the middles of
+  /// The dimension and the number of the parent's entity that each vertex is the middle of.
+  std::vector<std::array<int, 2>> vertices;
   std::vector<int> parent_faces;  ///< that each face lies on, or -1
   CellTransform transform;
 };
@@ -74,19 +71,13 @@ struct Child {
 Child make_child(const CellBlock& block, const std::vector<Middle>& middles) {
   const int dim = dimension(block.shape);
   Child child{{}, {}, {restriction(block.shape, block.geometry_degree, middles), dim}};
-  const auto find = [&](int k, Middle middle) {
-    const auto& all = entities(block.shape, k);
-    const auto found =
-        std::find_if(all.begin(), all.end(), [&](const auto& e) { return middle_of(e) == middle; });
-    return found == all.end() ? -1 : static_cast<int>(found - all.begin());
-  };
   for (const Middle middle : middles)
     for (int k = 0; k <= dim; ++k)
-      if (find(k, middle) >= 0) child.vertices.push_back({k, find(k, middle)});
+      if (const int e = entity_with(block.shape, k, middle); e >= 0) child.vertices.push_back({k, e});
   for (const std::vector<int>& face : entities(block.shape, dim - 1)) {
     Middle span = 0;
     for (const int v : face) span |= middles[v];
-    child.parent_faces.push_back(find(dim - 1, span));
+    child.parent_faces.push_back(entity_with(block.shape, dim - 1, span));
   }
   return child;
 }
@@ -127,9 +118,8 @@ void refine_block(const Mesh& mesh, int b, PetscInt first_cell, Mesh& fine, std:
         to.points[0].push_back(point);
         ids[point] = std::min(ids[point], (from.ids[cell] * 4 + k) * 12 + number);
       }
-      const std::size_t offset = from.cell_geometry(cell) - from.geometry.data();
-      child.transform.append(&from.geometry[offset], to.geometry);
-      if (!from.velocity.empty()) child.transform.append(&from.velocity[offset], to.velocity);
+      child.transform.append(from.cell_geometry(cell), to.geometry);
+      if (!from.velocity.empty()) child.transform.append(cell_velocity(from, cell), to.velocity);
     }
   }
   for (const BoundaryFace& face : mesh.boundary) {
@@ -145,12 +135,10 @@ void refine_block(const Mesh& mesh, int b, PetscInt first_cell, Mesh& fine, std:
 }  // namespace
 
 void refine(Mesh& mesh) {
-  PetscInt point_count = 0;
-  check(DMPlexGetChart(mesh.dm, nullptr, &point_count));
   Mesh fine = empty_like(mesh);
-  std::vector<std::int64_t> ids(point_count, std::numeric_limits<std::int64_t>::max());
+  std::vector<std::int64_t> ids(chart_size(mesh.dm), std::numeric_limits<std::int64_t>::max());
   PetscInt first_cell = 0;
-  for (int b = 0; b < static_cast<int>(mesh.blocks.size()); first_cell += mesh.blocks[b++].size())
+  for (int b = 0; b < std::ssize(mesh.blocks); first_cell += mesh.blocks[b++].size())
     refine_block(mesh, b, first_cell, fine, ids);
   combine_shared(mesh.dm, MPIU_INT64, ids.data(), MPI_MIN);
   mesh.dm.reset();

@@ -2,18 +2,14 @@
 
 #include <fmt/format.h>
 
-#include <numeric>
 #include <optional>
 
+#include "mesh/indices.hpp"
 #include "mesh/jacobian.hpp"
 #include "mesh/topology.hpp"
 
 namespace subcell {
 namespace {
-
-Point middle(const CellBlock& block, int cell) {
-  return centre(block, cell, entities(block.shape, dimension(block.shape))[0]);
-}
 
 /// The outward unit normal of the plane through a face's first vertices.
 Point plane_normal(const CellBlock& block, int cell, int face) {
@@ -22,7 +18,7 @@ Point plane_normal(const CellBlock& block, int cell, int face) {
   const auto at = [&](int i) { return vertex_position(block, cell, vertices[i]); };
   Point normal = cross(dim > 1 ? difference(at(1), at(0)) : Point{0, 1, 0},
                        dim > 2 ? difference(at(2), at(0)) : Point{0, 0, 1});
-  const double length = std::copysign(norm(normal), dot(normal, difference(at(0), middle(block, cell))));
+  const double length = std::copysign(norm(normal), dot(normal, difference(at(0), cell_centre(block, cell))));
   for (double& component : normal) component /= length;
   return normal;
 }
@@ -37,7 +33,7 @@ struct Corner {
 
 std::vector<Corner> boundary_corners(const Mesh& mesh) {
   const int dim = mesh.dimension;
-  const double spacing = 1e-9 * norm(difference(mesh.upper, mesh.lower));
+  const double spacing = 1e-9 * distance(mesh.upper, mesh.lower);
   std::vector<Corner> corners;
   for (const BoundaryFace& face : mesh.boundary) {
     const CellBlock& block = mesh.blocks[face.block];
@@ -65,26 +61,6 @@ std::optional<Point> find_slit(const Mesh& mesh) {
   return std::nullopt;
 }
 
-/// For each vertex, a number that only those of its own connected region have.
-std::vector<PetscInt> find_regions(const Mesh& mesh) {
-  std::vector<PetscInt> regions(mesh.vertex_ids.size());
-  std::iota(regions.begin(), regions.end(), 0);
-  const auto root = [&](PetscInt v) {
-    while (regions[v] != v) v = regions[v] = regions[regions[v]];
-    return v;
-  };
-  for (const CellBlock& block : mesh.blocks) {
-    const std::size_t count = vertex_count(block.shape);
-    for (std::size_t i = 0; i < block.points[0].size(); ++i) {
-      const PetscInt a = root(block.points[0][i] - mesh.first_vertex);
-      const PetscInt b = root(block.points[0][i - i % count] - mesh.first_vertex);
-      regions[std::max(a, b)] = std::min(a, b);
-    }
-  }
-  for (PetscInt& region : regions) region = root(region);
-  return regions;
-}
-
 bool contains(const CellBlock& block, int cell, const Point& x) {
   const auto& faces = entities(block.shape, dimension(block.shape) - 1);
   for (int f = 0; f < face_count(block.shape); ++f)
@@ -95,26 +71,29 @@ bool contains(const CellBlock& block, int cell, const Point& x) {
 
 /// Where the middle of a cell at the boundary is inside another region. Only some such cells are tried.
 std::optional<Point> find_overlap(const Mesh& mesh) {
-  const std::vector<PetscInt> regions = find_regions(mesh);
-  if (std::all_of(regions.begin(), regions.end(), [](PetscInt region) { return region == 0; }))
-    return std::nullopt;
-  const auto region_of = [&](const CellBlock& block, int cell) {
-    return regions[cell_points(block, 0, cell)[0] - mesh.first_vertex];
+  DisjointSets regions(mesh.vertex_ids.size());
+  const auto region_of = [&](const CellBlock& block, int cell, int vertex = 0) {
+    return regions.find(static_cast<int>(cell_points(block, 0, cell)[vertex] - mesh.first_vertex));
   };
-  std::vector<std::pair<PetscInt, Point>> samples;
+  for (const CellBlock& block : mesh.blocks)
+    for (int cell = 0; cell < block.size(); ++cell)
+      for (int v = 1; v < vertex_count(block.shape); ++v)
+        regions.unite(region_of(block, cell), region_of(block, cell, v));
+  if (regions.count() <= 1) return std::nullopt;
+  std::vector<std::pair<int, Point>> samples;
   for (std::size_t i = 0; i < mesh.boundary.size(); i += 1 + mesh.boundary.size() / 256) {
     const CellBlock& block = mesh.blocks[mesh.boundary[i].block];
-    samples.emplace_back(region_of(block, mesh.boundary[i].cell), middle(block, mesh.boundary[i].cell));
+    samples.emplace_back(region_of(block, mesh.boundary[i].cell), cell_centre(block, mesh.boundary[i].cell));
   }
   for (const CellBlock& block : mesh.blocks) {
     for (int cell = 0; cell < block.size(); ++cell) {
-      const PetscInt own = region_of(block, cell);
-      const Point at = middle(block, cell);
+      const int own = region_of(block, cell);
+      const Point at = cell_centre(block, cell);
       double radius = 0;
       for (int v = 0; v < vertex_count(block.shape); ++v)
-        radius = std::max(radius, norm(difference(vertex_position(block, cell, v), at)));
+        radius = std::max(radius, distance(vertex_position(block, cell, v), at));
       for (const auto& [region, x] : samples)
-        if (region != own && norm(difference(x, at)) < radius && contains(block, cell, x)) return x;
+        if (region != own && distance(x, at) < radius && contains(block, cell, x)) return x;
     }
   }
   return std::nullopt;

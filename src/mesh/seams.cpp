@@ -1,12 +1,12 @@
 #include "mesh/seams.hpp"
 
 #include <fmt/format.h>
-#include <petscdmplex.h>
 
 #include <limits>
 
 #include "element/quadrature.hpp"
 #include "mesh/jacobian.hpp"
+#include "mesh/plex.hpp"
 #include "mesh/topology.hpp"
 #include "subcell/error.hpp"
 
@@ -21,16 +21,10 @@ struct SeamPoint {
   Point velocity;  ///< from the mesh file
 };
 
-PetscInt point_count(const Mesh& mesh) {
-  PetscInt count = 0;
-  check(DMPlexGetChart(mesh.dm, nullptr, &count));
-  return count;
-}
-
 /// A face is on a seam if its two cells have it in different places.
 std::vector<bool> seam_faces(const Mesh& mesh) {
   const int dim = mesh.dimension;
-  std::vector<bool> on_seam(point_count(mesh));
+  std::vector<bool> on_seam(chart_size(mesh.dm));
   for (int k = 0; k < dim; ++k) {
     std::vector<double> low(on_seam.size(), std::numeric_limits<double>::infinity());
     std::vector<double> high(on_seam.size(), -std::numeric_limits<double>::infinity());
@@ -38,7 +32,7 @@ std::vector<bool> seam_faces(const Mesh& mesh) {
       const int faces = face_count(block.shape);
       for (int i = 0; i < block.size() * faces; ++i) {
         const PetscInt face = block.points[dim - 1][i];
-        const double x = centre(block, i / faces, entities(block.shape, dim - 1)[i % faces])[k];
+        const double x = face_centre(block, i / faces, i % faces)[k];
         low[face] = std::min(low[face], x);
         high[face] = std::max(high[face], x);
       }
@@ -77,8 +71,7 @@ std::vector<SeamPoint> seam_points(const Mesh& mesh) {
           const Point normal =
               mapped_normal(map.jacobian(x, q), face_normal(block.shape, f), rule.weights[q]);
           points.push_back({face, map.value(x, q), normal, {}});
-          if (!block.velocity.empty())
-            points.back().velocity = map.value(&block.velocity[x - block.geometry.data()], q);
+          if (!block.velocity.empty()) points.back().velocity = map.value(cell_velocity(block, cell), q);
         }
       }
     }
@@ -91,10 +84,9 @@ void add_inner_points(const Mesh& mesh, std::vector<SeamPoint>& points) {
   for (const CellBlock& block : mesh.blocks)
     for (int cell = 0; cell < block.size(); cell += 1 + block.size() / 100) {
       SeamPoint& point = points.emplace_back();
-      point.x = centre(block, cell, entities(block.shape, mesh.dimension)[0]);
+      point.x = cell_centre(block, cell);
       if (!block.velocity.empty())
-        std::copy_n(&block.velocity[block.cell_geometry(cell) - block.geometry.data()], mesh.dimension,
-                    point.velocity.begin());
+        std::copy_n(cell_velocity(block, cell), mesh.dimension, point.velocity.begin());
     }
 }
 
@@ -103,7 +95,7 @@ Point velocity_at(const Mesh& mesh, const Problem& problem, const SeamPoint& poi
   for (std::size_t k = 0; k < problem.velocity.size() && k < 3; ++k)
     v[k] = problem.velocity[k].at(point.x, t);
   if (!problem.stream_function) return v;
-  const double h = 1e-6 * norm(difference(mesh.upper, mesh.lower));
+  const double h = 1e-6 * distance(mesh.upper, mesh.lower);
   const auto psi = [&](double dx, double dy) {
     return problem.stream_function.at({point.x[0] + dx, point.x[1] + dy, 0}, t);
   };
@@ -113,7 +105,7 @@ Point velocity_at(const Mesh& mesh, const Problem& problem, const SeamPoint& poi
 /// Throws if what leaves through the two sides of a face does not cancel, relative to the largest flux.
 void check_balance(const Mesh& mesh, const std::vector<SeamPoint>& points,
                    const std::function<Point(const SeamPoint&)>& flux, double tolerance, const char* cure) {
-  std::vector<double> net(point_count(mesh));
+  std::vector<double> net(chart_size(mesh.dm));
   double largest = 0;
   for (const SeamPoint& point : points) {
     const Point f = flux(point);

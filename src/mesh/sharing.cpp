@@ -1,9 +1,9 @@
 #include "mesh/sharing.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 #include "mesh/exchange.hpp"
+#include "mesh/indices.hpp"
 #include "mesh/topology.hpp"
 
 namespace subcell {
@@ -27,7 +27,6 @@ std::vector<Copy> surface_points(const Mesh& mesh, const std::vector<BoundaryFac
   for (const BoundaryFace& face : open) {
     const CellBlock& block = mesh.blocks[face.block];
     const std::vector<int>& corners = entities(block.shape, mesh.dimension - 1)[face.face];
-    const PetscInt* vertices = cell_points(block, 0, face.cell);
     for (int k = 0; k < mesh.dimension; ++k) {
       const auto& local = entities(block.shape, k);
       for (std::size_t e = 0; e < local.size(); ++e) {
@@ -35,7 +34,7 @@ std::vector<Copy> surface_points(const Mesh& mesh, const std::vector<BoundaryFac
         Copy copy{{-1, -1, -1, -1}, {rank, cell_points(block, k, face.cell)[e]}, {}};
         if (mesh.twins) copy.reach = reach(mesh, block, face.cell, local[e]);
         for (std::size_t i = 0; i < local[e].size(); ++i)
-          copy.key[i] = mesh.vertex_ids[vertices[local[e][i]] - mesh.first_vertex];
+          copy.key[i] = vertex_id(mesh, block, face.cell, local[e][i]);
         std::sort(copy.key.begin(), copy.key.end());
         copies.push_back(copy);
       }
@@ -50,9 +49,7 @@ std::vector<Copy> surface_points(const Mesh& mesh, const std::vector<BoundaryFac
 
 /// The copies arrive by ascending rank, so the last of each kind is the owner's.
 std::vector<Answer> match(const std::vector<Copy>& copies) {
-  std::vector<std::size_t> order(copies.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(), [&](auto a, auto b) { return copies[a].key < copies[b].key; });
+  const std::vector<int> order = argsort(copies.size(), [&](int i) { return copies[i].key; });
   std::vector<Answer> answers(copies.size());
   for (std::size_t begin = 0, end = 0; begin < order.size(); begin = end) {
     while (end < order.size() && copies[order[end]].key == copies[order[begin]].key) ++end;

@@ -1,7 +1,6 @@
 #include "mesh/topology.hpp"
 
 #include <fmt/format.h>
-#include <petscsf.h>
 #include <unistd.h>
 
 #include <limits>
@@ -73,7 +72,7 @@ std::vector<BoundaryFace> open_faces(const Mesh& mesh, PetscInt point_count) {
   for (const CellBlock& block : mesh.blocks)
     for (const PetscInt face : block.points[k]) uses[face] = std::min(uses[face] + 1, 3);
   std::vector<BoundaryFace> open;
-  for (int b = 0; b < static_cast<int>(mesh.blocks.size()); ++b) {
+  for (int b = 0; b < std::ssize(mesh.blocks); ++b) {
     const CellBlock& block = mesh.blocks[b];
     const int faces = face_count(block.shape);
     for (std::size_t i = 0; i < block.points[k].size(); ++i) {
@@ -81,17 +80,13 @@ std::vector<BoundaryFace> open_faces(const Mesh& mesh, PetscInt point_count) {
       if (count == 2) continue;
       open.push_back({b, static_cast<int>(i / faces), static_cast<int>(i % faces), 0});
       if (count == 1) continue;
-      const Point place = centre(block, open.back().cell, entities(block.shape, k)[open.back().face]);
+      const Point place = face_centre(block, open.back().cell, open.back().face);
       throw InputError(fmt::format(
           "{}: more than two cells meet at the face at {}. Remove the regions that overlap or branch there",
           mesh.source, describe(place, mesh.dimension)));
     }
   }
   return open;
-}
-
-PetscInt point_of(const Mesh& mesh, const BoundaryFace& face) {
-  return cell_points(mesh.blocks[face.block], mesh.dimension - 1, face.cell)[face.face];
 }
 
 /// The open faces that no other rank has, with the groups that the draft gave them.
@@ -160,8 +155,7 @@ void connect(Mesh& mesh) {
   const Sharing sharing = find_sharing(mesh, open);
   mesh.boundary = outer_faces(mesh, std::move(open), sharing);
   settle_groups(mesh);
-  mesh.global_cells = mesh.first_vertex;
-  MPI_Allreduce(MPI_IN_PLACE, &mesh.global_cells, 1, MPI_INT64_T, MPI_SUM, mesh.comm);
+  mesh.global_cells = global_sum(mesh.comm, mesh.first_vertex);
   find_bounding_box(mesh);
   mesh.dm = build_plex(mesh, point_count, sharing);
 }
@@ -188,26 +182,25 @@ Point centre(const CellBlock& block, int cell, const std::vector<int>& vertices)
   return mean;
 }
 
+Point cell_centre(const CellBlock& block, int cell) {
+  return centre(block, cell, entities(block.shape, dimension(block.shape))[0]);
+}
+
+Point face_centre(const CellBlock& block, int cell, int face) {
+  return centre(block, cell, entities(block.shape, dimension(block.shape) - 1)[face]);
+}
+
 Point reach(const Mesh& mesh, const CellBlock& block, int cell, const std::vector<int>& vertices) {
-  const auto id = [&](int v) { return mesh.vertex_ids[cell_points(block, 0, cell)[v] - mesh.first_vertex]; };
+  const auto id = [&](int v) { return vertex_id(mesh, block, cell, v); };
   const int lowest =
       *std::min_element(vertices.begin(), vertices.end(), [&](int a, int b) { return id(a) < id(b); });
   return difference(centre(block, cell, vertices), vertex_position(block, cell, lowest));
 }
 
-bool same_reach(const Point& a, const Point& b) { return norm(difference(a, b)) <= 1e-6 * norm(a); }
+bool same_reach(const Point& a, const Point& b) { return distance(a, b) <= 1e-6 * norm(a); }
 
 std::string describe(const Point& x, int dimension) {
   return fmt::format("({:.6g})", fmt::join(x.begin(), x.begin() + dimension, ", "));
-}
-
-void combine_shared(DM dm, MPI_Datatype unit, void* values, MPI_Op op) {
-  PetscSF sf = nullptr;
-  check(DMGetPointSF(dm, &sf));
-  check(PetscSFReduceBegin(sf, unit, values, values, op));
-  check(PetscSFReduceEnd(sf, unit, values, values, op));
-  check(PetscSFBcastBegin(sf, unit, values, values, MPI_REPLACE));
-  check(PetscSFBcastEnd(sf, unit, values, values, MPI_REPLACE));
 }
 
 void check_size(const std::string& source, Shape shape, double cells, int ranks) {

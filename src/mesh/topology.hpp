@@ -17,6 +17,12 @@ void connect(Mesh& mesh);
 /// The vertices of an edge or a face. Unused entries are -1.
 using Corners = std::array<PetscInt, 4>;
 
+inline Corners sorted(Corners c) {
+  for (const auto& [i, j] : {std::pair{0, 1}, {2, 3}, {0, 2}, {1, 3}, {1, 2}})
+    if (c[i] > c[j]) std::swap(c[i], c[j]);
+  return c;
+}
+
 /// Numbers the edges or the faces of a mesh in the order of their first mention.
 class EntityTable {
  public:
@@ -40,11 +46,6 @@ class EntityTable {
     PetscInt older;
   };
 
-  static Corners sorted(Corners c) {
-    for (const auto& [i, j] : {std::pair{0, 1}, {2, 3}, {0, 2}, {1, 3}, {1, 2}})
-      if (c[i] > c[j]) std::swap(c[i], c[j]);
-    return c;
-  }
   PetscInt find_sorted(const Corners& key) const {
     PetscInt e = newest_[key[3]];
     while (e >= 0 && !std::equal(key.begin(), key.begin() + 3, entries_[e].others.begin()))
@@ -61,6 +62,21 @@ inline const PetscInt* cell_points(const CellBlock& block, int k, int cell) {
   return block.points[k].data() + cell * (block.points[k].size() / block.ids.size());
 }
 
+/// The DMPlex point of a face.
+inline PetscInt point_of(const Mesh& mesh, const BoundaryFace& face) {
+  return cell_points(mesh.blocks[face.block], mesh.dimension - 1, face.cell)[face.face];
+}
+
+/// The entry of Mesh::vertex_ids for one of a cell's vertices.
+inline std::int64_t vertex_id(const Mesh& mesh, const CellBlock& block, int cell, int vertex) {
+  return mesh.vertex_ids[cell_points(block, 0, cell)[vertex] - mesh.first_vertex];
+}
+
+/// A cell's entries of CellBlock::velocity.
+inline const double* cell_velocity(const CellBlock& block, int cell) {
+  return block.velocity.data() + static_cast<std::size_t>(cell) * block.geometry_stride();
+}
+
 /// Those of a cell's `vertices` that `which` lists, less `first`.
 template <class Integer>
 Corners select(const Integer* vertices, const std::vector<int>& which, PetscInt first = 0) {
@@ -74,6 +90,8 @@ Point vertex_position(const CellBlock& block, int cell, int vertex);
 
 /// The mean of some of a cell's vertices.
 Point centre(const CellBlock& block, int cell, const std::vector<int>& vertices);
+Point cell_centre(const CellBlock& block, int cell);
+Point face_centre(const CellBlock& block, int cell, int face);
 
 /// The way from an entity's vertex with the lowest id to its centre. Periodic copies that are shifts of one
 /// another have the same, and twins do not.
@@ -82,10 +100,6 @@ bool same_reach(const Point& a, const Point& b);
 
 /// "(x, y)", for messages.
 std::string describe(const Point& x, int dimension);
-
-/// Gives every copy of a point the combination, by `op`, of the values of all its copies. `values` has one
-/// entry of type `unit` for each DMPlex point. Collective.
-void combine_shared(DM dm, MPI_Datatype unit, void* values, MPI_Op op);
 
 /// Refuses, before anything is allocated, a mesh that is too large for PETSc's indices or for the memory.
 /// `cells` is their number in all, spread over `ranks`.

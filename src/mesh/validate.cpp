@@ -6,7 +6,9 @@
 #include <limits>
 
 #include "element/quadrature.hpp"
+#include "mesh/indices.hpp"
 #include "mesh/jacobian.hpp"
+#include "mesh/plex.hpp"
 #include "mesh/topology.hpp"
 #include "subcell/error.hpp"
 
@@ -27,10 +29,10 @@ bool is_flat(const Jacobian& j) {
   return !(std::abs(determinant(j)) > tolerance * norm(j[0]) * norm(j[1]) * norm(j[2]));
 }
 
-enum class Verdict { sound, pinched, degenerate, tangled };
+enum class Validity { valid, pinched, degenerate, tangled };
 
-struct Judgement {
-  Verdict verdict = Verdict::sound;
+struct JacobianCheck {
+  Validity validity = Validity::valid;
   bool negative = false;
 };
 
@@ -52,7 +54,7 @@ bool only_pinched(const CellBlock& block, const double* cell, bool negative) {
 }
 
 /// A determinant also counts as zero beside the cell's largest.
-Judgement judge(const CellBlock& block, const MapSampler& map, const double* cell) {
+JacobianCheck check_jacobian(const CellBlock& block, const MapSampler& map, const double* cell) {
   double low = std::numeric_limits<double>::infinity();
   double high = -low;
   double sum = 0;
@@ -66,9 +68,9 @@ Judgement judge(const CellBlock& block, const MapSampler& map, const double* cel
     sum += det;
   }
   const double zero = tolerance * std::max(-low, high);
-  if (!flat && (low > zero || high < -zero)) return {Verdict::sound, sum < 0};
-  if (only_pinched(block, cell, sum < 0)) return {Verdict::pinched, sum < 0};
-  return {low < -zero && high > zero ? Verdict::tangled : Verdict::degenerate};
+  if (!flat && (low > zero || high < -zero)) return {Validity::valid, sum < 0};
+  if (only_pinched(block, cell, sum < 0)) return {Validity::pinched, sum < 0};
+  return {low < -zero && high > zero ? Validity::tangled : Validity::degenerate};
 }
 
 /// The node that each becomes when the first two directions are swapped, or a segment is reversed.
@@ -80,7 +82,7 @@ std::vector<int> mirrored_nodes(Shape shape, int degree) {
       at[0] = degree - at[0];
     else
       std::swap(at[0], at[1]);
-    mirrored.push_back(static_cast<int>(std::find(nodes.begin(), nodes.end(), at) - nodes.begin()));
+    mirrored.push_back(index_of(nodes, at));
   }
   return mirrored;
 }
@@ -89,21 +91,20 @@ template <class T>
 void mirror(std::vector<T>& values, std::size_t cell, const std::vector<int>& mirrored, std::size_t width) {
   if (values.empty()) return;
   T* own = values.data() + cell * mirrored.size() * width;
-  for (int i = 0; i < static_cast<int>(mirrored.size()); ++i)
+  for (int i = 0; i < std::ssize(mirrored); ++i)
     if (i < mirrored[i]) std::swap_ranges(own + i * width, own + (i + 1) * width, own + mirrored[i] * width);
 }
 
-std::string explain(const CellBlock& block, int cell, Verdict verdict) {
-  const int dim = dimension(block.shape);
+std::string explain(const CellBlock& block, int cell, Validity validity) {
   const std::string which = fmt::format("the {} at {}", name(block.shape),
-                                        describe(centre(block, cell, entities(block.shape, dim)[0]), dim));
+                                        describe(cell_centre(block, cell), dimension(block.shape)));
   const char* cure = block.geometry_degree > 1 ? "Refine the mesh there, or set Mesh.HighOrderOptimize = 2"
                                                : "Mesh that region again";
-  if (verdict == Verdict::pinched)
+  if (validity == Validity::pinched)
     return fmt::format(
         "{} is so curved that its Jacobian is not positive in a small part of it, which costs accuracy. {}",
         which, cure);
-  if (verdict == Verdict::degenerate)
+  if (validity == Validity::degenerate)
     return fmt::format("{} is degenerate: it has an edge of no length, or an angle of 0 or 180 degrees. {}",
                        which, cure);
   return fmt::format("{} is tangled or not convex: its Jacobian changes sign. {}", which, cure);
@@ -122,31 +123,30 @@ struct Findings {
 }  // namespace
 
 void orient_cells(Mesh& draft) {
-  Findings faults;
-  Findings doubts;
+  Findings errors;
+  Findings warnings;
   for (CellBlock& block : draft.blocks) {
     const MapSampler map(block, sample_points(block));
     const std::vector<int> vertices = mirrored_nodes(block.shape, 1);
     const std::vector<int> nodes = mirrored_nodes(block.shape, block.geometry_degree);
     for (int cell = 0; cell < block.size(); ++cell) {
-      const auto [verdict, negative] = judge(block, map, block.cell_geometry(cell));
-      Findings& findings = verdict == Verdict::pinched ? doubts : faults;
-      if (verdict != Verdict::sound && findings.count++ == 0) findings.first = explain(block, cell, verdict);
+      const auto [validity, negative] = check_jacobian(block, map, block.cell_geometry(cell));
+      Findings& findings = validity == Validity::pinched ? warnings : errors;
+      if (validity != Validity::valid && findings.count++ == 0)
+        findings.first = explain(block, cell, validity);
       if (!negative) continue;
       mirror(block.points[0], cell, vertices, 1);
       mirror(block.geometry, cell, nodes, draft.dimension);
       mirror(block.velocity, cell, nodes, draft.dimension);
     }
   }
-  if (faults.count > 0) throw InputError(faults.message(draft.source));
-  if (doubts.count > 0) warn(draft.comm, doubts.message(draft.source));
+  if (errors.count > 0) throw InputError(errors.message(draft.source));
+  if (warnings.count > 0) warn(draft.comm, warnings.message(draft.source));
 }
 
 // Positive cells on opposite sides of a face go round it in opposite senses.
 void check_folds(const Mesh& mesh) {
-  PetscInt point_count = 0;
-  check(DMPlexGetChart(mesh.dm, nullptr, &point_count));
-  std::vector<int> senses(point_count);
+  std::vector<int> senses(chart_size(mesh.dm));
   PetscInt point = 0;
   for (const CellBlock& block : mesh.blocks) {
     for (int cell = 0; cell < block.size(); ++cell, ++point) {
@@ -164,7 +164,7 @@ void check_folds(const Mesh& mesh) {
       const int faces = face_count(block.shape);
       for (int i = 0; i < block.size() * faces; ++i) {
         if (std::abs(senses[block.points[mesh.dimension - 1][i]]) < 2) continue;
-        const Point place = centre(block, i / faces, entities(block.shape, mesh.dimension - 1)[i % faces]);
+        const Point place = face_centre(block, i / faces, i % faces);
         throw InputError(
             fmt::format("{}: the mesh is tangled at {}: two cells lie on the same side of their common "
                         "face. Mesh that region again, and cut holes out of the regions that they lie in",

@@ -25,10 +25,7 @@ struct GmshElements {
   const int* element(int e) const { return nodes.data() + static_cast<std::size_t>(e) * node_count; }
   /// The node at vertex v of `lattice(shape, 1)`. Gmsh goes round a box, where the lattice goes row by row.
   int vertex_node(int v) const { return is_simplex(shape) ? v : v ^ (v >> 1 & 1); }
-  template <class Archive>
-  void fields(Archive& archive) {
-    archive(shape, node_count, nodes, tags, basis);
-  }
+  void fields(auto& archive) { archive(shape, node_count, nodes, tags, basis); }
 };
 
 struct GmshName {
@@ -36,10 +33,7 @@ struct GmshName {
   int tag = 0;
   std::string name;
 
-  template <class Archive>
-  void fields(Archive& archive) {
-    archive(dimension, tag, name);
-  }
+  void fields(auto& archive) { archive(dimension, tag, name); }
 };
 
 /// One curve or surface that is a copy of another.
@@ -47,10 +41,7 @@ struct GmshLink {
   std::vector<double> affine;                       ///< 4 x 4 by rows, from original to copy, or empty
   std::vector<std::array<std::uint64_t, 2>> pairs;  ///< the node tags of a copy and its original
 
-  template <class Archive>
-  void fields(Archive& archive) {
-    archive(affine, pairs);
-  }
+  void fields(auto& archive) { archive(affine, pairs); }
 };
 
 /// What is kept of a mesh that Gmsh has read or made.
@@ -75,8 +66,7 @@ struct GmshModel {
     return found != node_tags.end() && *found == tag ? static_cast<int>(found - node_tags.begin()) : -1;
   }
 
-  template <class Archive>
-  void fields(Archive& archive) {
+  void fields(auto& archive) {
     archive(dimension, geometry_dimension, degree, partitions, node_tags, positions, cells, faces, names,
             links);
   }

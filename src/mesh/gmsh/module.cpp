@@ -9,10 +9,10 @@
 #include <filesystem>
 #include <fstream>
 #include <map>
-#include <numeric>
 #include <set>
 
 #include "mesh/gmsh/model.hpp"
+#include "mesh/indices.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -58,10 +58,7 @@ void read_nodes(GmshModel& model) {
   std::vector<double> x;
   std::vector<double> unused;
   gmsh::model::mesh::getNodes(tags, x, unused, -1, -1, false, false);
-  std::vector<std::size_t> order(tags.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(), [&](auto a, auto b) { return tags[a] < tags[b]; });
-  for (const std::size_t i : order) {
+  for (const std::size_t i : argsort(tags.size(), [&](int n) { return tags[n]; })) {
     if (!model.node_tags.empty() && model.node_tags.back() == tags[i]) continue;
     model.node_tags.push_back(tags[i]);
     model.positions.push_back({x[3 * i], x[3 * i + 1], x[3 * i + 2]});

@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 
 #include <map>
-#include <numeric>
 
+#include "mesh/indices.hpp"
 #include "mesh/jacobian.hpp"
 #include "mesh/topology.hpp"
 #include "subcell/error.hpp"
@@ -15,7 +15,7 @@ namespace {
 /// A link with its nodes as indices, and the motion that takes each original to its copy.
 struct Seam {
   std::map<int, int> originals;  ///< of the copies
-  Jacobian rows{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+  Jacobian rows = identity_jacobian;
   Point shift{};
   bool motion_known = false;
 
@@ -29,8 +29,8 @@ bool motion_fits(const Seam& seam, const std::vector<Point>& x) {
   double gap = 0;
   double miss = 0;
   for (const auto& [copy, original] : seam.originals) {
-    gap = std::max(gap, norm(difference(x[copy], x[original])));
-    miss += norm(difference(x[copy], seam.image(x[original]))) / static_cast<double>(seam.originals.size());
+    gap = std::max(gap, distance(x[copy], x[original]));
+    miss += distance(x[copy], seam.image(x[original])) / static_cast<double>(seam.originals.size());
   }
   return miss <= 1e-6 * gap;
 }
@@ -71,11 +71,6 @@ std::vector<Seam> seams_of(const GmshModel& model) {
 }
 
 using FaceNodes = std::map<Corners, std::vector<int>>;
-
-Corners sorted(Corners corners) {
-  std::sort(corners.begin(), corners.end());
-  return corners;
-}
 
 /// The nodes whose shape functions do not vanish on a face.
 std::vector<int> nodes_on_face(const GmshElements& cells, int degree, int face) {
@@ -127,7 +122,7 @@ void pair_face_nodes(Seam& seam, const FaceNodes& faces, const std::vector<Point
     if (original == faces.end() || original->second.size() != nodes.size()) continue;
     for (const int node : nodes)
       found[node] = *std::min_element(original->second.begin(), original->second.end(), [&](int a, int b) {
-        return norm(difference(seam.image(x[a]), x[node])) < norm(difference(seam.image(x[b]), x[node]));
+        return distance(seam.image(x[a]), x[node]) < distance(seam.image(x[b]), x[node]);
       });
   }
   seam.originals.merge(found);
@@ -147,7 +142,7 @@ bool has_twins(const GmshModel& model, const Mesh& draft, const std::vector<Seam
   const bool shifts = std::all_of(seams.begin(), seams.end(), [](const Seam& s) { return s.translation(); });
   const auto on_axis = [&](int node, double length) {
     return std::any_of(seams.begin(), seams.end(), [&](const Seam& seam) {
-      return !seam.motion_known || norm(difference(seam.image(x[node]), x[node])) < 1e-6 * length;
+      return !seam.motion_known || distance(seam.image(x[node]), x[node]) < 1e-6 * length;
     });
   };
   EntityTable table(x.size());
@@ -195,22 +190,13 @@ void align_seams(GmshModel& model) {
 }
 
 void join_seams(const GmshModel& model, Mesh& draft) {
-  std::vector<int> same(model.positions.size());
-  std::iota(same.begin(), same.end(), 0);
-  const auto root = [&](int node) {
-    while (same[node] != node) node = same[node] = same[same[node]];
-    return node;
-  };
   const std::vector<Seam> seams = seams_of(model);
-  for (const Seam& seam : seams) {
-    for (const auto& [copy, original] : seam.originals) {
-      const int a = root(copy);
-      const int b = root(original);
-      same[std::max(a, b)] = std::min(a, b);
-    }
-  }
-  for (int node = 0; node < static_cast<int>(same.size()); ++node) same[node] = root(node);
   if (seams.empty()) return;
+  DisjointSets sets(model.positions.size());
+  for (const Seam& seam : seams)
+    for (const auto& [copy, original] : seam.originals) sets.unite(copy, original);
+  std::vector<int> same(model.positions.size());
+  for (int node = 0; node < std::ssize(same); ++node) same[node] = sets.find(node);
   draft.twins = has_twins(model, draft, seams, same);
   std::vector<PetscInt> used(same.size(), -1);
   for (CellBlock& block : draft.blocks) {

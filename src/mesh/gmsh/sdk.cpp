@@ -50,17 +50,15 @@ void detach() {
 [[noreturn]] void serve(int descriptor, const std::string& path, GmshInput input) {
   detach();
   std::string failure;
-  Packer packer;
+  GmshModel model;
   try {
-    GmshReader* reader = load_reader();
-
-    GmshModel model;
-    failure = reader(path, input, model);
-    if (failure.empty()) packer(failure, model);
+    failure = load_reader()(path, input, model);
   } catch (const std::exception& error) {
     failure = error.what();
   }
-  if (!failure.empty()) (packer = {})(failure);
+  Archive packer;
+  packer(failure);
+  if (failure.empty()) packer(model);
   std::FILE* pipe = fdopen(descriptor, "wb");
   std::fwrite(packer.bytes().data(), 1, packer.bytes().size(), pipe);
   _exit(std::fclose(pipe) == 0 ? 0 : 1);
@@ -118,7 +116,7 @@ GmshModel run_gmsh(const std::string& path, GmshInput input, const std::string& 
     serve(ends[1], path, input);
   }
   close(ends[1]);
-  const std::string bytes = child > 0 ? drain(ends[0]) : "";
+  std::string bytes = child > 0 ? drain(ends[0]) : "";
   close(ends[0]);
   if (child < 0) throw InputError(fmt::format("{}: cannot start Gmsh: {}", source, std::strerror(cause)));
   int status = 0;
@@ -130,7 +128,7 @@ GmshModel run_gmsh(const std::string& path, GmshInput input, const std::string& 
   if (bytes.empty() || status != 0) {
     failure = explain_silence(status, input);
   } else {
-    Unpacker unpacker(bytes);
+    Archive unpacker(std::move(bytes));
     unpacker(failure);
     if (failure.empty()) unpacker(model);
   }
