@@ -55,66 +55,39 @@ Index rank_grid(const Box& box, int ranks) {
   return best;
 }
 
+/// Calls `visit` with each index below `count`, x fastest.
+void for_each_index(const Index& count, const auto& visit) {
+  for (int k = 0; k < count[2]; ++k)
+    for (int j = 0; j < count[1]; ++j)
+      for (int i = 0; i < count[0]; ++i) visit(Index{i, j, k});
+}
+
+/// The position of an index in a periodic grid of this size.
+std::int64_t flat_index(const Index& at, const Index& size) {
+  return (std::int64_t{at[2] % size[2]} * size[1] + at[1] % size[1]) * size[0] + at[0] % size[0];
+}
+
 /// One rank's part of the box.
-class Part {
- public:
-  Part(const Box& box, int rank, int ranks) : box_(box) {
+struct Part {
+  Index first{};
+  Index boxes{};
+  Index vertices{};
+  Index all_vertices{};  ///< of the whole box
+
+  Part(const Box& box, int rank, int ranks) {
     const Index grid = rank_grid(box, ranks);
-    for (int k = 0; k < 3; ++k) {
+    for (int k = 0; k < 3; rank /= grid[k++]) {
       const std::int64_t n = box.faces[k];
-      const int at = rank % grid[k];
-      rank /= grid[k];
-      first_[k] = static_cast<int>(n * at / grid[k]);
-      count_[k] = static_cast<int>(n * (at + 1) / grid[k]) - first_[k];
-      all_vertices_[k] = k < box.dimension && !box.periodic[k] ? n + 1 : n;
-      vertices_[k] = static_cast<int>(std::min<std::int64_t>(count_[k] + 1, all_vertices_[k]));
+      first[k] = static_cast<int>(n * (rank % grid[k]) / grid[k]);
+      boxes[k] = static_cast<int>(n * (rank % grid[k] + 1) / grid[k]) - first[k];
+      all_vertices[k] = box.faces[k] + (k < box.dimension && !box.periodic[k] ? 1 : 0);
+      vertices[k] = std::min(boxes[k] + 1, all_vertices[k]);
     }
-    if (boxes() == 0) vertices_ = {};
+    if (box_count() == 0) vertices = {};
   }
 
-  std::size_t boxes() const { return static_cast<std::size_t>(count_[0]) * count_[1] * count_[2]; }
-
-  /// Calls `visit` with the global index of each box.
-  template <class F>
-  void for_each_box(F visit) const {
-    for_each(count_, visit);
-  }
-
-  std::vector<std::int64_t> vertex_ids() const {
-    std::vector<std::int64_t> ids;
-    ids.reserve(static_cast<std::size_t>(vertices_[0]) * vertices_[1] * vertices_[2]);
-    for_each(vertices_, [&](const Index& at) {
-      std::int64_t id = 0;
-      for (int k = 2; k >= 0; --k) id = id * all_vertices_[k] + at[k] % all_vertices_[k];
-      ids.push_back(id);
-    });
-    return ids;
-  }
-
-  void add_vertex(CellBlock& block, Index at, int corner) const {
-    PetscInt vertex = 0;
-    for (int k = 2; k >= 0; --k) {
-      at[k] += corner >> k & 1;
-      vertex = vertex * vertices_[k] + (at[k] - first_[k]) % vertices_[k];
-    }
-    block.points[0].push_back(vertex);
-    for (int k = 0; k < box_.dimension; ++k)
-      block.geometry.push_back(std::lerp(box_.lower[k], box_.upper[k], 1.0 * at[k] / box_.faces[k]));
-  }
-
- private:
-  template <class F>
-  void for_each(const Index& count, F visit) const {
-    for (int k = 0; k < count[2]; ++k)
-      for (int j = 0; j < count[1]; ++j)
-        for (int i = 0; i < count[0]; ++i) visit(Index{first_[0] + i, first_[1] + j, first_[2] + k});
-  }
-
-  Box box_;
-  Index first_{};
-  Index count_{};
-  Index vertices_{};
-  std::array<std::int64_t, 3> all_vertices_{};
+  std::size_t box_count() const { return static_cast<std::size_t>(boxes[0]) * boxes[1] * boxes[2]; }
+  Index global(const Index& at) const { return {first[0] + at[0], first[1] + at[1], first[2] + at[2]}; }
 };
 
 /// Lists the faces of the newest cell that lie on the sides. `side_memberships` is 0 for a periodic side.
@@ -175,21 +148,28 @@ Mesh box_mesh(MPI_Comm comm, const Box& coarse, int refinements) {
   const std::vector<int> side_memberships = add_groups(mesh, box);
 
   const Part part(box, rank_of(comm), size_of(comm));
-  mesh.vertex_ids = part.vertex_ids();
+  for_each_index(part.vertices, [&](const Index& at) {
+    mesh.vertex_ids.push_back(flat_index(part.global(at), part.all_vertices));
+  });
   CellBlock& block = mesh.blocks.emplace_back();
   block.shape = cell_shape(box);
   const std::vector<std::vector<int>> cells = pieces(block.shape);
-  const std::size_t count = part.boxes() * cells.size();
+  const std::size_t count = part.box_count() * cells.size();
   block.ids.reserve(count);
   block.points[0].reserve(count * vertex_count(block.shape));
   block.geometry.reserve(count * block.geometry_stride());
-  part.for_each_box([&](const Index& at) {
-    std::int64_t id = (std::int64_t{at[2]} * box.faces[1] + at[1]) * box.faces[0] + at[0];
-    id *= static_cast<std::int64_t>(cells.size());
+  for_each_index(part.boxes, [&](const Index& at) {
+    std::int64_t id = flat_index(part.global(at), box.faces) * std::ssize(cells);
     for (const std::vector<int>& piece : cells) {
       block.ids.push_back(id++);
-      for (const int corner : piece) part.add_vertex(block, at, corner);
-      mark_sides(mesh, box, side_memberships, at, piece);
+      for (const int corner : piece) {
+        const Index vertex{at[0] + (corner & 1), at[1] + (corner >> 1 & 1), at[2] + (corner >> 2)};
+        block.points[0].push_back(static_cast<PetscInt>(flat_index(vertex, part.vertices)));
+        for (int k = 0; k < box.dimension; ++k)
+          block.geometry.push_back(
+              std::lerp(box.lower[k], box.upper[k], 1.0 * part.global(vertex)[k] / box.faces[k]));
+      }
+      mark_sides(mesh, box, side_memberships, part.global(at), piece);
     }
   });
   connect(mesh);

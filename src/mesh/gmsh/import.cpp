@@ -137,13 +137,13 @@ void add_cells(const GmshModel& model, const GmshElements& cells, const std::vec
       std::copy_n(field[nodes[n]].begin(), dim, &nodal[n * dim]);
     transform.append(nodal.data(), to);
   };
-  // Four corners that lie on no one face tell a hexahedron.
-  const std::vector<int> telling =
+  // Four corners that lie on no one face identify a hexahedron.
+  const std::vector<int> key_vertices =
       cells.shape == Shape::hexahedron ? std::vector{0, 2, 5, 7} : entities(cells.shape, dim)[0];
   for (int cell = 0; cell < cells.size(); ++cell) {
     const int* nodes = cells.element(cell);
     const PetscInt id = seen.size();
-    if (seen.insert(select(nodes, telling)) != id) continue;
+    if (seen.insert(select(nodes, key_vertices)) != id) continue;
     block.ids.push_back(id);
     for (int v = 0; v < vertex_count(cells.shape); ++v)
       block.points[0].push_back(nodes[cells.vertex_node(v)]);

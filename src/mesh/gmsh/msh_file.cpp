@@ -59,20 +59,11 @@ void check_mesh_sections(const MshSections& file) {
 
 std::string plain_file(const MshSections& file) {
   const MshFormat& format = file.format();
-  const MshSection& header =
-      *std::find_if(file.all().begin(), file.all().end(),
-                    [](const MshSection& section) { return section.name == "MeshFormat"; });
-  std::string text = format.binary ? fmt::format("$MeshFormat\n{}$EndMeshFormat\n", header.body)
+  std::string text = format.binary ? fmt::format("$MeshFormat\n{}$EndMeshFormat\n", file.header().body)
                                    : fmt::format("$MeshFormat\n{} 0 8\n$EndMeshFormat\n", format.version);
   for (const char* name : {"Entities", "PartitionedEntities", "Nodes", "ParametricNodes", "Elements"})
     if (const MshSection* section = file.find(name))
-      text.append("$")
-          .append(name)
-          .append("\n")
-          .append(section->body)
-          .append("$End")
-          .append(name)
-          .append("\n");
+      fmt::format_to(std::back_inserter(text), "${0}\n{1}$End{0}\n", name, section->body);
   return text;
 }
 
@@ -103,9 +94,8 @@ GmshLink read_link(MshReader& values, const MshFormat& format) {
     if (first < 0) read_affine();
     count = first < 0 ? values.size() : static_cast<std::uint64_t>(first);
   }
-  const auto tag = [&] { return format.version > 4 ? values.size() : values.number<std::uint32_t>(); };
   for (std::uint64_t n = values.plausible(count, "pairs of nodes"); n > 0; --n)
-    link.pairs.push_back({tag(), tag()});
+    link.pairs.push_back({values.tag(), values.tag()});
   return link;
 }
 
@@ -114,8 +104,7 @@ std::vector<GmshLink> read_links(const MshSections& file, const MshSection& sect
   format.binary = format.binary && format.version >= 4;
   MshReader values(section.body, format, file.source() + ": the $Periodic section");
   std::vector<GmshLink> links;
-  const std::uint64_t count = format.version > 4 ? values.size() : values.number<std::uint32_t>();
-  for (std::uint64_t n = values.plausible(count, "links"); n > 0; --n)
+  for (std::uint64_t n = values.plausible(values.tag(), "links"); n > 0; --n)
     links.push_back(read_link(values, format));
   if (!format.binary && values.rest().find_first_not_of(" \t\n") != std::string::npos)
     values.fail("holds more than its counts say");
@@ -191,10 +180,8 @@ MshFile scan_msh(std::string bytes, const std::string& source, const std::string
   if (const MshSection* section = file.find("PhysicalNames"))
     result.names = read_names(file.reader(*section));
   if (const MshSection* section = file.find("Periodic")) result.links = read_links(file, *section);
-  if (const MshSection* section = file.find("PartitionedEntities")) {
-    MshReader values = file.reader(*section);
-    result.partitions = format.version > 4 ? values.size() : values.number<std::uint32_t>();
-  }
+  if (const MshSection* section = file.find("PartitionedEntities"))
+    result.partitions = file.reader(*section).tag();
   if (!velocity_field.empty()) result.velocity = read_field(file, velocity_field);
   result.for_sdk = rewrite ? version_40_as_22(file) : plain_file(file);
   return result;

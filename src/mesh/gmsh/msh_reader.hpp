@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <charconv>
 #include <cstdint>
-#include <cstring>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -52,7 +52,7 @@ class MshReader {
 
   /// Passes over `word`, if it comes next.
   bool skip(std::string_view word) {
-    skip_blanks();
+    take(std::min(rest_.find_first_not_of(" \t\n"), rest_.size()));
     const bool found = rest_.starts_with(word);
     if (found) take(word.size());
     return found;
@@ -76,9 +76,7 @@ class MshReader {
     std::array<char, sizeof(T)> bytes{};
     take(sizeof(T)).copy(bytes.data(), sizeof(T));
     if (format_.swapped) std::reverse(bytes.begin(), bytes.end());
-    T value{};
-    std::memcpy(&value, bytes.data(), sizeof(T));
-    return value;
+    return std::bit_cast<T>(bytes);
   }
 
   /// A value in the file's own format.
@@ -89,6 +87,8 @@ class MshReader {
   std::uint64_t size() {
     return format_.binary && format_.size_bytes == 4 ? binary<std::uint32_t>() : number<std::uint64_t>();
   }
+  /// A node's tag or a count, which have the width of a size only from version 4.1 on.
+  std::uint64_t tag() { return format_.version > 4 ? size() : number<std::uint32_t>(); }
 
   /// A count of items that follow, each of which takes some bytes.
   std::uint64_t plausible(std::uint64_t count, const std::string& items) const {
@@ -99,8 +99,6 @@ class MshReader {
   }
 
  private:
-  void skip_blanks() { take(std::min(rest_.find_first_not_of(" \t\n"), rest_.size())); }
-
   std::string_view take(std::size_t count) {
     if (count > rest_.size()) fail("ends before its counts say that it should");
     const std::string_view taken = rest_.substr(0, count);

@@ -67,11 +67,14 @@ void MshSections::split() {
   }
 }
 
+const MshSection& MshSections::header() const {
+  for (const MshSection& section : sections_)
+    if (section.name == "MeshFormat") return section;
+  throw InputError(source_ + ": " + explain_no_header(bytes_));
+}
+
 void MshSections::read_format() {
-  const auto header = std::find_if(sections_.begin(), sections_.end(),
-                                   [](const MshSection& section) { return section.name == "MeshFormat"; });
-  if (header == sections_.end()) throw InputError(source_ + ": " + explain_no_header(bytes_));
-  MshReader values = reader(*header);
+  MshReader values = reader(header());
   format_.version = values.text<double>();
   format_.binary = values.text<int>() != 0;
   format_.size_bytes = values.text<int>();

@@ -20,11 +20,12 @@ class MshSections {
   MshSections(std::string bytes, std::string source);
   MshSections(const MshSections&) = delete;
   MshSections& operator=(const MshSections&) = delete;
-  ~MshSections() = default;
 
   const MshFormat& format() const { return format_; }
   const std::string& source() const { return source_; }
   const std::vector<MshSection>& all() const { return sections_; }
+  /// The first $MeshFormat section.
+  const MshSection& header() const;
   /// The one section of this name, or null.
   const MshSection* find(std::string_view name) const;
   MshReader reader(const MshSection& section) const;
