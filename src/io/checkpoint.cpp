@@ -1,7 +1,6 @@
 #include "io/checkpoint.hpp"
 
 #include <fmt/format.h>
-#include <petscsf.h>
 
 #include <bit>
 #include <cerrno>
@@ -12,6 +11,7 @@
 
 #include "io/files.hpp"
 #include "io/hdf5_file.hpp"
+#include "mesh/exchange.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -74,109 +74,73 @@ class Checksum {
 /// each cell id. A cell with fewer nodes than another fills its row with zeros.
 class Rows {
  public:
-  Rows(const Mesh& mesh, int degree) : mesh_(mesh), degree_(degree) {
-    const std::int64_t share = (mesh.global_cells + size_of(mesh.comm) - 1) / size_of(mesh.comm);
-    for (int rank = 0; rank <= size_of(mesh.comm); ++rank)
-      starts_.push_back(std::min(rank * share, mesh.global_cells));
-    std::vector<PetscSFNode> homes;
+  Rows(const Mesh& mesh, int degree)
+      : mesh_(mesh),
+        degree_(degree),
+        share_((mesh.global_cells + size_of(mesh.comm) - 1) / size_of(mesh.comm)) {
+    std::vector<int> ranks;
     for (const CellBlock& block : mesh.blocks) {
-      columns_ = std::max(columns_, node_count(block.shape, degree));
-      for (const std::int64_t id : block.ids)
-        homes.push_back({static_cast<PetscInt>(id / share), static_cast<PetscInt>(id % share)});
+      columns_ = std::max<std::size_t>(columns_, node_count(block.shape, degree));
+      for (const std::int64_t id : block.ids) {
+        ranks.push_back(static_cast<int>(id / share_));
+        rows_.push_back(id % share_);
+      }
     }
-    cells_ = homes.size();
-    const int rank = rank_of(mesh.comm);
-    check(PetscSFCreate(mesh.comm, forest_.out()));
-    check(PetscSFSetGraph(forest_, static_cast<PetscInt>(starts_[rank + 1] - starts_[rank]),
-                          static_cast<PetscInt>(cells_), nullptr, PETSC_COPY_VALUES, homes.data(),
-                          PETSC_COPY_VALUES));
-    MPI_Type_contiguous(columns_, MPI_DOUBLE, &row_);
-    MPI_Type_commit(&row_);
-  }
-  Rows(const Rows&) = delete;
-  Rows& operator=(const Rows&) = delete;
-  ~Rows() {
-    forest_.reset();
-    MPI_Type_free(&row_);
+    rows_ = exchange_.emplace(mesh.comm, ranks).send(rows_);
   }
 
-  int columns() const { return columns_; }
-  MPI_Datatype row() const { return row_; }
-  std::int64_t first(int rank) const { return starts_[rank]; }
-  int count(int rank) const { return static_cast<int>(starts_[rank + 1] - starts_[rank]); }
-  std::vector<double> share(int rank) const {
-    return std::vector<double>(std::size_t{1} * count(rank) * columns_);
-  }
+  std::size_t columns() const { return columns_; }
+  std::int64_t first(int rank) const { return std::min(rank * share_, mesh_.global_cells); }
+  int count(int rank) const { return static_cast<int>(first(rank + 1) - first(rank)); }
+  std::vector<double> share(int rank) const { return std::vector<double>(count(rank) * columns_); }
 
   std::vector<double> from_cells(const CellValues& u) const {
-    std::vector<double> local(cells_ * columns_);
-    for_each_cell([&](std::size_t b, std::size_t at, std::size_t row, int n) {
-      std::copy_n(&u.blocks[b][at], n, &local[row]);
-    });
-    std::vector<double> rows = share(rank_of(mesh_.comm));
-    check(PetscSFReduceBegin(forest_, row_, local.data(), rows.data(), MPI_REPLACE));
-    check(PetscSFReduceEnd(forest_, row_, local.data(), rows.data(), MPI_REPLACE));
-    return rows;
+    std::vector<double> cells;
+    for (std::size_t b = 0; b < u.blocks.size(); ++b) {
+      const int n = node_count(mesh_.blocks[b].shape, degree_);
+      for (auto cell = u.blocks[b].begin(); cell != u.blocks[b].end(); cell += n) {
+        cells.insert(cells.end(), cell, cell + n);
+        cells.insert(cells.end(), columns_ - n, 0.0);
+      }
+    }
+    cells = exchange_->send(cells, columns_);
+    std::vector<double> own(cells.size());
+    for (std::size_t i = 0; i < rows_.size(); ++i)
+      std::copy_n(&cells[i * columns_], columns_, &own[rows_[i] * columns_]);
+    return own;
   }
 
-  CellValues to_cells(const std::vector<double>& rows) const {
-    std::vector<double> local(cells_ * columns_);
-    check(PetscSFBcastBegin(forest_, row_, rows.data(), local.data(), MPI_REPLACE));
-    check(PetscSFBcastEnd(forest_, row_, rows.data(), local.data(), MPI_REPLACE));
-    CellValues u{&mesh_, degree_, std::vector<std::vector<double>>(mesh_.blocks.size())};
-    for_each_cell([&](std::size_t b, std::size_t, std::size_t row, int n) {
-      std::copy_n(&local[row], n, std::back_inserter(u.blocks[b]));
-    });
+  CellValues to_cells(const std::vector<double>& own) const {
+    std::vector<double> cells;
+    for (const std::int64_t row : rows_)
+      std::copy_n(&own[row * columns_], columns_, std::back_inserter(cells));
+    cells = exchange_->reply(cells, columns_);
+    CellValues u{&mesh_, degree_, {}};
+    const double* row = cells.data();
+    for (const CellBlock& block : mesh_.blocks) {
+      std::vector<double>& values = u.blocks.emplace_back();
+      for (int cell = 0; cell < block.size(); ++cell, row += columns_)
+        values.insert(values.end(), row, row + node_count(block.shape, degree_));
+    }
     return u;
   }
 
  private:
-  /// Calls f(block, the cell's offset in the block, its offset in the rows, its number of nodes).
-  template <class F>
-  void for_each_cell(F f) const {
-    std::size_t row = 0;
-    for (std::size_t b = 0; b < mesh_.blocks.size(); ++b) {
-      const int n = node_count(mesh_.blocks[b].shape, degree_);
-      for (std::size_t cell = 0; cell < mesh_.blocks[b].ids.size(); ++cell)
-        f(b, cell * n, row++ * columns_, n);
-    }
-  }
-
   const Mesh& mesh_;
   int degree_;
-  int columns_ = 0;
-  std::size_t cells_ = 0;
-  std::vector<std::int64_t> starts_;
-  Handle<PetscSF> forest_;
-  MPI_Datatype row_ = MPI_DATATYPE_NULL;
+  std::int64_t share_;
+  std::size_t columns_ = 0;
+  std::optional<Exchange> exchange_;
+  std::vector<std::int64_t> rows_;  ///< within this rank's share, of each cell that arrives
 };
-
-void broadcast(MPI_Comm comm, double& number) { MPI_Bcast(&number, 1, MPI_DOUBLE, 0, comm); }
-
-void broadcast(MPI_Comm comm, std::string& text) {
-  auto length = static_cast<int>(text.size());
-  MPI_Bcast(&length, 1, MPI_INT, 0, comm);
-  text.resize(length);
-  MPI_Bcast(text.data(), length, MPI_CHAR, 0, comm);
-}
-
-template <class T>
-void broadcast(MPI_Comm comm, std::map<std::string, T>& map) {
-  std::vector<std::pair<std::string, T>> entries(map.begin(), map.end());
-  entries.resize(static_cast<std::size_t>(reduce(comm, static_cast<double>(entries.size()), MPI_MAX)));
-  for (auto& [name, value] : entries) {
-    broadcast(comm, name);
-    broadcast(comm, value);
-    map[name] = value;
-  }
-}
 
 [[noreturn]] void refuse(const std::string& path, const std::string& cause) {
   throw InputError(fmt::format("cannot restart from {}: {}", path, cause));
 }
 
 /// The attributes, once they are known to describe this mesh and degree.
-Attributes read_header(const std::string& path, Hdf5File& file, const Mesh& mesh, int degree, double print) {
+Attributes read_header(const std::string& path, Hdf5File& file, const Mesh& mesh, int degree,
+                       double own_fingerprint) {
   Attributes header = file.attributes();
   const auto number = [&header](const char* name) {
     return header.numbers.contains(name) ? header.numbers.at(name) : NAN;
@@ -193,7 +157,7 @@ Attributes read_header(const std::string& path, Hdf5File& file, const Mesh& mesh
   if (number("cells") != static_cast<double>(mesh.global_cells))
     refuse(path, fmt::format("its mesh has {:.0f} cells, and this run's has {}", number("cells"),
                              mesh.global_cells));
-  if (!(std::abs(number("mesh_fingerprint") - print) <= fingerprint_tolerance(mesh)))
+  if (!(std::abs(number("mesh_fingerprint") - own_fingerprint) <= fingerprint_tolerance(mesh)))
     refuse(path, "it was written on another mesh, with as many cells but other coordinates or another order");
   return header;
 }
@@ -218,9 +182,7 @@ void write_checkpoint(const std::string& path, const Checkpoint& checkpoint) {
   if (rank_of(mesh.comm) == 0)
     file.emplace(replacement.emplace(path).temporary(), table, mesh.global_cells, rows.columns());
   std::uint64_t written = 0;
-  funnel(mesh.comm, std::as_bytes(std::span(share)), sizeof(double) * rows.columns(), [&](auto bytes) {
-    std::vector<double> piece(bytes.size() / sizeof(double));
-    std::memcpy(piece.data(), bytes.data(), bytes.size());
+  gather_in_pieces(mesh.comm, share, rows.columns(), [&](std::span<const double> piece) {
     checksum.add(piece);
     file->write_rows(written, piece, rows.columns());
     written += piece.size() / rows.columns();
@@ -234,38 +196,39 @@ void write_checkpoint(const std::string& path, const Checkpoint& checkpoint) {
 }
 
 Checkpoint read_checkpoint(const std::string& path, const Mesh& mesh, int degree) {
-  const double print = fingerprint(mesh);
+  const double own_fingerprint = fingerprint(mesh);
   const int rank = rank_of(mesh.comm);
   std::optional<Hdf5File> file;
   Attributes header;
   collectively(mesh.comm, [&] {
     if (rank != 0) return;
     if (!std::ifstream(path)) refuse(path, std::strerror(errno));
-    header = read_header(path, file.emplace(path, table), mesh, degree, print);
+    header = read_header(path, file.emplace(path, table), mesh, degree, own_fingerprint);
   });
 
   const Rows rows(mesh, degree);
   std::vector<double> own = rows.share(rank);
   Checksum checksum(header);
+  const RecordType row(sizeof(double) * rows.columns());
   for (int to = 0; file && to < size_of(mesh.comm); ++to) {
     std::vector<double> share = rows.share(to);
     file->read_rows(rows.first(to), share, rows.columns());
     checksum.add(share);
-    if (to == 0) {
+    if (to == 0)
       own = std::move(share);
-    } else {
-      MPI_Send(share.data(), rows.count(to), rows.row(), to, 0, mesh.comm);
-    }
+    else
+      MPI_Send(share.data(), rows.count(to), row, to, 0, mesh.comm);
   }
-  if (rank != 0) MPI_Recv(own.data(), rows.count(rank), rows.row(), 0, 0, mesh.comm, MPI_STATUS_IGNORE);
+  if (rank != 0) MPI_Recv(own.data(), rows.count(rank), row, 0, 0, mesh.comm, MPI_STATUS_IGNORE);
   collectively(mesh.comm, [&] {
     if (file && (!file->good() || checksum.text() != header.texts["checksum"]))
       refuse(path, "it is damaged: its checksum does not match");
   });
   header.texts.erase("checksum");
-  broadcast(mesh.comm, header.numbers);
-  broadcast(mesh.comm, header.texts);
-  return {rows.to_cells(own), header.numbers, header.texts};
+  std::vector<std::pair<std::string, double>> numbers(header.numbers.begin(), header.numbers.end());
+  std::vector<std::pair<std::string, std::string>> texts(header.texts.begin(), header.texts.end());
+  broadcast(mesh.comm, numbers, texts);
+  return {rows.to_cells(own), {numbers.begin(), numbers.end()}, {texts.begin(), texts.end()}};
 }
 
 }  // namespace subcell

@@ -6,7 +6,6 @@
 
 #include <algorithm>
 #include <cerrno>
-#include <cstdint>
 #include <cstring>
 #include <fstream>
 
@@ -19,7 +18,7 @@ namespace {
 namespace fs = std::filesystem;
 
 /// The file that a path names, so that a symbolic link is written through and not replaced.
-fs::path followed(fs::path path) {
+fs::path resolve_links(fs::path path) {
   std::error_code error;
   for (int hops = 0; hops < 40 && fs::is_symlink(path, error); ++hops)
     path = path.parent_path() / fs::read_symlink(path, error);
@@ -27,8 +26,8 @@ fs::path followed(fs::path path) {
 }
 
 /// Why `path` cannot be written, or nothing.
-std::string obstacle(const std::string& path) {
-  const fs::path target = followed(path);
+std::string why_unwritable(const std::string& path) {
+  const fs::path target = resolve_links(path);
   const fs::path folder = target.has_parent_path() ? target.parent_path() : ".";
   std::error_code error;
   if (!fs::is_directory(folder, error)) return fmt::format("there is no folder {}", folder.string());
@@ -45,7 +44,7 @@ std::string obstacle(const std::string& path) {
 
 Replacement::Replacement(std::string path)
     : path_(std::move(path)),
-      target_(followed(path_)),
+      target_(resolve_links(path_)),
       temporary_(target_.parent_path() /
                  fmt::format(".{}.{}.part", target_.filename().string().substr(0, 200), getpid())) {}
 
@@ -70,7 +69,7 @@ void check_writable(MPI_Comm comm, const std::string& option, const std::string&
     throw InputError(
         fmt::format("{} {}: the name must end in {}", option, path, fmt::join(extensions, " or ")));
   collectively(comm, [&] {
-    const std::string cause = rank_of(comm) == 0 ? obstacle(path) : "";
+    const std::string cause = rank_of(comm) == 0 ? why_unwritable(path) : "";
     if (!cause.empty()) throw InputError(fmt::format("{} {}: cannot write it: {}", option, path, cause));
   });
 }
@@ -84,30 +83,6 @@ void write_text(MPI_Comm comm, const std::string& path, std::string_view text) {
     stream.close();
     file.commit(stream.good());
   });
-}
-
-void funnel(MPI_Comm comm, std::span<const std::byte> bytes, std::size_t unit,
-            const std::function<void(std::span<const std::byte>)>& consume) {
-  const std::size_t piece = std::max<std::size_t>((1U << 22U) / unit, 1) * unit;
-  const bool root = rank_of(comm) == 0;
-  std::vector<std::uint64_t> sizes(root ? size_of(comm) : 0);
-  const std::uint64_t size = bytes.size();
-  MPI_Gather(&size, 1, MPI_UINT64_T, sizes.data(), 1, MPI_UINT64_T, 0, comm);
-  for (std::size_t start = 0; start < size; start += piece) {
-    const auto part = bytes.subspan(start, std::min<std::size_t>(piece, size - start));
-    if (root) {
-      consume(part);
-    } else {
-      MPI_Ssend(part.data(), static_cast<int>(part.size()), MPI_BYTE, 0, 0, comm);
-    }
-  }
-  std::vector<std::byte> buffer;
-  for (int rank = 1; rank < static_cast<int>(sizes.size()); ++rank)
-    for (std::size_t start = 0; start < sizes[rank]; start += piece) {
-      buffer.resize(std::min<std::size_t>(piece, sizes[rank] - start));
-      MPI_Recv(buffer.data(), static_cast<int>(buffer.size()), MPI_BYTE, rank, 0, comm, MPI_STATUS_IGNORE);
-      consume(buffer);
-    }
 }
 
 }  // namespace subcell

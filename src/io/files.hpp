@@ -3,8 +3,6 @@
 #include <mpi.h>
 
 #include <filesystem>
-#include <functional>
-#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -19,11 +17,6 @@ void check_writable(MPI_Comm comm, const std::string& option, const std::string&
 
 /// Writes a small file atomically. Only rank 0's `text` counts.
 void write_text(MPI_Comm comm, const std::string& path, std::string_view text);
-
-/// Hands each rank's bytes to `consume` on rank 0, in rank order and a few megabytes at a time.
-/// Each piece is a whole number of `unit` bytes. `consume` must not throw.
-void funnel(MPI_Comm comm, std::span<const std::byte> bytes, std::size_t unit,
-            const std::function<void(std::span<const std::byte>)>& consume);
 
 /// A file that is written under a temporary name, and replaces `path` only when it is complete.
 /// It belongs to one rank.

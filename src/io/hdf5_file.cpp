@@ -29,16 +29,16 @@ Hdf5File::Hdf5File(const std::string& path, const char* table, std::uint64_t row
   silence();
   // From this version of the layout on, HDF5 keeps checksums of its own structures.
   const Id access(H5Pcreate(H5P_FILE_ACCESS));
-  noted(H5Pset_libver_bounds(access, H5F_LIBVER_V18, H5F_LIBVER_V18));
-  file_ = noted(H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access));
+  checked(H5Pset_libver_bounds(access, H5F_LIBVER_V18, H5F_LIBVER_V18));
+  file_ = checked(H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access));
   const std::array<hsize_t, 2> size{rows, columns};
   const Id space(H5Screate_simple(2, size.data(), nullptr));
-  table_ = noted(H5Dcreate2(file_, table, H5T_IEEE_F64LE, space, H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT));
+  table_ = checked(H5Dcreate2(file_, table, H5T_IEEE_F64LE, space, H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT));
 }
 
 Hdf5File::Hdf5File(const std::string& path, const char* table) {
   silence();
-  file_ = noted(H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT));
+  file_ = checked(H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT));
   table_ = H5Dopen2(file_, table, H5P_DEFAULT);  // a missing table fails when it is read
 }
 
@@ -48,39 +48,39 @@ Hdf5File::~Hdf5File() {
 }
 
 bool Hdf5File::close() {
-  if (table_ >= 0) noted(H5Dclose(std::exchange(table_, -1)));
-  if (file_ >= 0) noted(H5Fclose(std::exchange(file_, -1)));
+  if (table_ >= 0) checked(H5Dclose(std::exchange(table_, -1)));
+  if (file_ >= 0) checked(H5Fclose(std::exchange(file_, -1)));
   return good_;
 }
 
 void Hdf5File::write_attribute(const std::string& name, hid_t type, const void* data) {
   const Id scalar(H5Screate(H5S_SCALAR));
   const Id attribute(H5Acreate2(file_, name.c_str(), type, scalar, H5P_DEFAULT, H5P_DEFAULT));
-  noted(H5Awrite(attribute, type, data));
+  checked(H5Awrite(attribute, type, data));
 }
 
 void Hdf5File::write(const Attributes& attributes) {
   for (const auto& [name, number] : attributes.numbers) write_attribute(name, H5T_NATIVE_DOUBLE, &number);
   for (const auto& [name, text] : attributes.texts) {
     const Id type(H5Tcopy(H5T_C_S1));
-    noted(H5Tset_size(type, text.size() + 1));
+    checked(H5Tset_size(type, text.size() + 1));
     write_attribute(name, type, text.c_str());
   }
 }
 
 void Hdf5File::read_attribute(hsize_t index, Attributes& attributes) {
   const Id attribute(
-      noted(H5Aopen_by_idx(file_, ".", H5_INDEX_NAME, H5_ITER_INC, index, H5P_DEFAULT, H5P_DEFAULT)));
+      checked(H5Aopen_by_idx(file_, ".", H5_INDEX_NAME, H5_ITER_INC, index, H5P_DEFAULT, H5P_DEFAULT)));
   std::array<char, 256> name{};
-  noted(H5Aget_name(attribute, name.size() - 1, name.data()));
+  checked(H5Aget_name(attribute, name.size() - 1, name.data()));
   const Id type(H5Aget_type(attribute));
   if (!good_ || H5Sget_simple_extent_npoints(Id(H5Aget_space(attribute))) != 1) return;
   const H5T_class_t kind = H5Tget_class(type);
   if (kind == H5T_FLOAT || kind == H5T_INTEGER)
-    noted(H5Aread(attribute, H5T_NATIVE_DOUBLE, &attributes.numbers[name.data()]));
+    checked(H5Aread(attribute, H5T_NATIVE_DOUBLE, &attributes.numbers[name.data()]));
   if (kind == H5T_STRING && H5Tis_variable_str(type) == 0 && H5Tget_size(type) < (1U << 20U)) {
     std::string text(H5Tget_size(type) + 1, '\0');
-    noted(H5Aread(attribute, type, text.data()));
+    checked(H5Aread(attribute, type, text.data()));
     attributes.texts[name.data()] = text.substr(0, text.find('\0'));
   }
 }
@@ -92,7 +92,7 @@ Attributes Hdf5File::attributes() {
     ++*static_cast<hsize_t*>(counter);
     return 0;
   };
-  noted(H5Aiterate2(file_, H5_INDEX_NAME, H5_ITER_NATIVE, nullptr, visit, &count));
+  checked(H5Aiterate2(file_, H5_INDEX_NAME, H5_ITER_NATIVE, nullptr, visit, &count));
   Attributes attributes;
   for (hsize_t index = 0; index < count && good_; ++index) read_attribute(index, attributes);
   return attributes;
@@ -106,8 +106,8 @@ void Hdf5File::transfer(std::uint64_t first, std::size_t size, std::uint64_t col
   const Id memory(H5Screate_simple(2, count.data(), nullptr));
   const Id disk(H5Dget_space(table_));
   good_ = good_ && H5Sget_simple_extent_ndims(disk) == 2;
-  if (good_) noted(H5Sselect_hyperslab(disk, H5S_SELECT_SET, start.data(), nullptr, count.data(), nullptr));
-  if (good_) noted(move(memory, disk));
+  if (good_) checked(H5Sselect_hyperslab(disk, H5S_SELECT_SET, start.data(), nullptr, count.data(), nullptr));
+  if (good_) checked(move(memory, disk));
 }
 
 void Hdf5File::write_rows(std::uint64_t first, std::span<const double> rows, std::uint64_t columns) {

@@ -40,7 +40,7 @@ class Hdf5File {
   class Id;
 
   template <class T>
-  T noted(T status) {
+  T checked(T status) {
     good_ = good_ && status >= 0;
     return status;
   }

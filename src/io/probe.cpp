@@ -3,10 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
 
 #include "element/bernstein.hpp"
 #include "io/subdivision.hpp"
+#include "mesh/indices.hpp"
+#include "mesh/jacobian.hpp"
 
 namespace subcell {
 namespace {
@@ -14,26 +15,15 @@ namespace {
 /// How far outside a cell a point may lie, in units of the cell: a mesh only approximates a curved wall.
 constexpr double slack = 1e-3;
 
-double determinant(const std::array<Point, 3>& a) {
-  return a[0][0] * (a[1][1] * a[2][2] - a[1][2] * a[2][1]) -
-         a[0][1] * (a[1][0] * a[2][2] - a[1][2] * a[2][0]) +
-         a[0][2] * (a[1][0] * a[2][1] - a[1][1] * a[2][0]);
-}
-
 /// The Newton correction of xi towards x(xi) = target, by Cramer's rule.
 Point newton_step(const CellBlock& block, int cell, const Point& xi, const Point& target) {
-  const int d = dimension(block.shape);
-  Point x{};
-  std::array<Point, 3> columns{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
-  basis_values(block.shape, block.geometry_degree, {&xi, 1}).apply(block.cell_geometry(cell), x.data(), d);
-  for (int k = 0; k < d; ++k)
-    basis_derivatives(block.shape, block.geometry_degree, {&xi, 1}, k)
-        .apply(block.cell_geometry(cell), columns[k].data(), d);
+  const MapSampler map(block, {xi});
+  const Jacobian j = map.jacobian(block.cell_geometry(cell), 0);
   Point step{};
-  for (int k = 0; k < d; ++k) {
-    std::array<Point, 3> replaced = columns;
-    for (int m = 0; m < d; ++m) replaced[k][m] = target[m] - x[m];
-    step[k] = determinant(replaced) / determinant(columns);
+  for (int k = 0; k < dimension(block.shape); ++k) {
+    Jacobian replaced = j;
+    replaced[k] = difference(target, map.value(block.cell_geometry(cell), 0));
+    step[k] = determinant(replaced) / determinant(j);
   }
   return step;
 }
@@ -51,15 +41,14 @@ double locate(const CellBlock& block, int cell, const Point& target, Point& xi) 
     for (int k = 0; k < d; ++k) xi[k] = std::clamp(xi[k] + step[k], 0.0, 1.0);
     if (const double sum = xi[0] + xi[1] + xi[2]; is_simplex(block.shape) && sum > 1)
       for (double& coordinate : xi) coordinate /= sum;
-    miss = std::hypot(step[0], step[1], step[2]);
-    if (std::hypot(xi[0] - before[0], xi[1] - before[1], xi[2] - before[2]) < 1e-12) break;
+    miss = norm(step);
+    if (distance(xi, before) < 1e-12) break;
   }
   return miss;
 }
 
 std::array<Point, 2> widened(std::array<Point, 2> box) {
-  const double margin =
-      slack * std::hypot(box[1][0] - box[0][0], box[1][1] - box[0][1], box[1][2] - box[0][2]);
+  const double margin = slack * distance(box[0], box[1]);
   for (double& low : box[0]) low -= margin;
   for (double& high : box[1]) high += margin;
   return box;
@@ -74,9 +63,7 @@ Probes::Probes(const Mesh& mesh, std::vector<Point> points)
     int rank;
   };
   std::vector<Claim> claims(points_.size(), {slack, rank_of(mesh.comm)});
-  std::vector<int> by_x(points_.size());
-  std::iota(by_x.begin(), by_x.end(), 0);
-  std::sort(by_x.begin(), by_x.end(), [this](int a, int b) { return points_[a][0] < points_[b][0]; });
+  const std::vector<int> by_x = argsort(points_.size(), [this](int i) { return points_[i][0]; });
 
   for (int b = 0; b < static_cast<int>(mesh.blocks.size()) && !points_.empty(); ++b)
     for (int cell = 0; cell < mesh.blocks[b].size(); ++cell) {

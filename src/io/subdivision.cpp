@@ -6,19 +6,17 @@
 
 #include "element/bernstein.hpp"
 #include "element/split.hpp"
+#include "mesh/jacobian.hpp"
 
 namespace subcell {
 namespace {
 
 /// Swaps two vertices of a simplex whose volume is negative.
-void orient(const std::vector<Index>& nodes, std::vector<int>& simplex) {
-  std::array<Index, 3> e{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+void orient(const std::vector<Point>& nodes, std::vector<int>& simplex) {
+  Jacobian edges = identity_jacobian;
   for (std::size_t a = 1; a < simplex.size(); ++a)
-    for (int k = 0; k < 3; ++k) e[a - 1][k] = nodes[simplex[a]][k] - nodes[simplex[0]][k];
-  int volume = 0;
-  for (int k = 0; k < 3; ++k)
-    volume += e[0][k] * (e[1][(k + 1) % 3] * e[2][(k + 2) % 3] - e[1][(k + 2) % 3] * e[2][(k + 1) % 3]);
-  if (volume < 0) std::swap(simplex[0], simplex[1]);
+    edges[a - 1] = difference(nodes[simplex[a]], nodes[simplex[0]]);
+  if (determinant(edges) < 0) std::swap(simplex[0], simplex[1]);
 }
 
 }  // namespace
@@ -39,7 +37,7 @@ std::vector<std::vector<int>> subsimplices(Shape shape, int n) {
           simplices.back().push_back(box[corner += steps[k]]);
       } while (std::next_permutation(steps.begin(), steps.begin() + dimension(shape)));
     }
-  const std::vector<Index> nodes = lattice(shape, n);
+  const std::vector<Point> nodes = control_points(shape, n);
   for (std::vector<int>& simplex : simplices) orient(nodes, simplex);
   return simplices;
 }

@@ -2,7 +2,7 @@
 
 #include "io/vtk_cells.hpp"
 
-#include <algorithm>
+#include "mesh/indices.hpp"
 
 namespace subcell {
 namespace {
@@ -74,8 +74,7 @@ std::vector<int> vtk_order(Shape shape, int degree) {
   }
   const Nodes ours = lattice(shape, degree);
   std::vector<int> order;
-  for (const Index& node : nodes)
-    order.push_back(static_cast<int>(std::find(ours.begin(), ours.end(), node) - ours.begin()));
+  for (const Index& node : nodes) order.push_back(index_of(ours, node));
   return order;
 }
 

@@ -14,6 +14,7 @@
 #include "io/files.hpp"
 #include "io/subdivision.hpp"
 #include "io/vtk_cells.hpp"
+#include "mesh/exchange.hpp"
 
 namespace subcell {
 namespace {
@@ -64,19 +65,6 @@ void add_block(const CellValues& u, int b, VtuCells kind, Grid& grid) {
   }
 }
 
-std::uint64_t total(MPI_Comm comm, std::uint64_t count) {
-  MPI_Allreduce(MPI_IN_PLACE, &count, 1, MPI_UINT64_T, MPI_SUM, comm);
-  return count;
-}
-
-/// Adds to `indices` the sum of `count` over the lower ranks.
-void shift(MPI_Comm comm, std::vector<std::int64_t>& indices, std::size_t count) {
-  const auto own = static_cast<std::int64_t>(count);
-  std::int64_t through = 0;
-  MPI_Scan(&own, &through, 1, MPI_INT64_T, MPI_SUM, comm);
-  for (std::int64_t& index : indices) index += through - own;
-}
-
 /// Encodes a stream of bytes that arrives in pieces of any length.
 class Base64 {
  public:
@@ -106,11 +94,11 @@ class Base64 {
 template <class T>
 void write_array(MPI_Comm comm, std::ostream& out, const std::string& attributes,
                  const std::vector<T>& local) {
-  const std::uint64_t bytes = total(comm, local.size() * sizeof(T));
+  const std::uint64_t bytes = global_sum(comm, std::ssize(local)) * sizeof(T);
   out << "<DataArray " << attributes << " format=\"binary\">\n";
   Base64 encoder(out);
   encoder.write(std::as_bytes(std::span(&bytes, 1)));
-  funnel(comm, std::as_bytes(std::span(local)), 1, [&encoder](auto piece) { encoder.write(piece); });
+  gather_in_pieces(comm, local, 1, [&](auto piece) { encoder.write(std::as_bytes(piece)); });
   encoder.finish();
   out << "\n</DataArray>\n";
 }
@@ -119,9 +107,9 @@ void write_array(MPI_Comm comm, std::ostream& out, const std::string& attributes
 void write_grid(MPI_Comm comm, std::ostream& out, const Grid& grid, double time, const VtuStyle& style) {
   const std::string name = xml_escaped(style.name);
   const bool hexahedra =
-      total(comm, std::count(grid.types.begin(), grid.types.end(), vtk_type(Shape::hexahedron, 2))) > 0;
-  const std::uint64_t points = total(comm, grid.points.size());
-  const std::uint64_t cells = total(comm, grid.types.size());
+      global_sum(comm, std::count(grid.types.begin(), grid.types.end(), vtk_type(Shape::hexahedron, 2))) > 0;
+  const std::int64_t points = global_sum(comm, std::ssize(grid.points));
+  const std::int64_t cells = global_sum(comm, std::ssize(grid.types));
   out << fmt::format(R"(<?xml version="1.0" encoding="UTF-8"?>
 <VTKFile type="UnstructuredGrid" version="{}" byte_order="{}Endian" header_type="UInt64">
 <UnstructuredGrid>
@@ -148,8 +136,10 @@ void write_vtu(const std::string& path, const CellValues& u, double time, const 
   MPI_Comm comm = u.mesh->comm;
   Grid grid;
   for (int b = 0; b < static_cast<int>(u.blocks.size()); ++b) add_block(u, b, style.cells, grid);
-  shift(comm, grid.connectivity, grid.points.size());
-  shift(comm, grid.offsets, grid.connectivity.size());
+  const std::int64_t first_point = exclusive_sum(comm, std::ssize(grid.points));
+  const std::int64_t first_offset = exclusive_sum(comm, std::ssize(grid.connectivity));
+  for (std::int64_t& point : grid.connectivity) point += first_point;
+  for (std::int64_t& offset : grid.offsets) offset += first_offset;
 
   std::optional<Replacement> file;
   std::ofstream out;  // stays closed on the other ranks
@@ -177,8 +167,7 @@ void VtuSeries::resume(MPI_Comm comm, double time) {
     if (!read || t > time || line.find(xml_escaped(frame_name(times_.size()))) == std::string::npos) break;
     times_.push_back(t);
   }
-  times_.resize(total(comm, times_.size()));
-  MPI_Bcast(times_.data(), static_cast<int>(times_.size()), MPI_DOUBLE, 0, comm);
+  broadcast(comm, times_);
 }
 
 void VtuSeries::add(const CellValues& u, double time) {

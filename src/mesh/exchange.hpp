@@ -31,6 +31,21 @@ inline std::vector<int> displacements(const std::vector<int>& counts) {
   return result;
 }
 
+/// The MPI datatype of some bytes in a row. Counting such records, and not bytes, keeps within an int.
+class RecordType {
+ public:
+  explicit RecordType(std::size_t bytes) {
+    MPI_Type_contiguous(static_cast<int>(bytes), MPI_BYTE, &type_);
+    MPI_Type_commit(&type_);
+  }
+  RecordType(const RecordType&) = delete;
+  ~RecordType() { MPI_Type_free(&type_); }
+  operator MPI_Datatype() const { return type_; }
+
+ private:
+  MPI_Datatype type_ = MPI_DATATYPE_NULL;
+};
+
 /// An all-to-all exchange of records, which may be answered.
 class Exchange {
  public:
@@ -70,12 +85,9 @@ class Exchange {
     const std::vector<int> out_starts = displacements(out);
     const std::vector<int> in_starts = displacements(in);
     std::vector<T> result(in_starts.back() * width);
-    MPI_Datatype record = MPI_DATATYPE_NULL;
-    MPI_Type_contiguous(static_cast<int>(width * sizeof(T)), MPI_BYTE, &record);
-    MPI_Type_commit(&record);
+    const RecordType record(width * sizeof(T));
     MPI_Alltoallv(records.data(), out.data(), out_starts.data(), record, result.data(), in.data(),
                   in_starts.data(), record, comm_);
-    MPI_Type_free(&record);
     return result;
   }
 
@@ -113,6 +125,32 @@ void broadcast(MPI_Comm comm, auto&... values) {
   bytes.resize(size);
   MPI_Bcast(bytes.data(), size, MPI_BYTE, 0, comm);
   Archive(std::move(bytes))(values...);
+}
+
+/// Hands each rank's values to `consume` on rank 0, in rank order and a few megabytes at a time.
+/// Each piece is a whole number of `unit` values. `consume` must not throw. Collective.
+template <class T>
+void gather_in_pieces(MPI_Comm comm, const std::vector<T>& values, std::size_t unit, const auto& consume) {
+  const std::size_t piece = std::max<std::size_t>((1U << 22U) / sizeof(T) / unit, 1) * unit;
+  const bool root = rank_of(comm) == 0;
+  std::vector<std::uint64_t> sizes(root ? size_of(comm) : 0);
+  const std::uint64_t size = values.size();
+  MPI_Gather(&size, 1, MPI_UINT64_T, sizes.data(), 1, MPI_UINT64_T, 0, comm);
+  for (std::size_t start = 0; start < size; start += piece) {
+    const std::span<const T> part(&values[start], std::min<std::size_t>(piece, size - start));
+    if (root)
+      consume(part);
+    else
+      MPI_Ssend(part.data(), static_cast<int>(part.size_bytes()), MPI_BYTE, 0, 0, comm);
+  }
+  std::vector<T> buffer;
+  for (int rank = 1; rank < std::ssize(sizes); ++rank)
+    for (std::size_t start = 0; start < sizes[rank]; start += piece) {
+      buffer.resize(std::min<std::size_t>(piece, sizes[rank] - start));
+      MPI_Recv(buffer.data(), static_cast<int>(buffer.size() * sizeof(T)), MPI_BYTE, rank, 0, comm,
+               MPI_STATUS_IGNORE);
+      consume(std::span<const T>(buffer));
+    }
 }
 
 }  // namespace subcell
