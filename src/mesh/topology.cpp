@@ -15,27 +15,16 @@
 namespace subcell {
 namespace {
 
-/// Numbers entities that are told apart by their reach as well as by their vertices.
-class TwinTable {
- public:
-  /// `family` is the number of the vertices in an EntityTable.
-  PetscInt insert(PetscInt family, const Point& reach) {
-    newest_.resize(std::max<std::size_t>(newest_.size(), family + 1), -1);
-    for (PetscInt e = newest_[family]; e >= 0; e = entries_[e].second)
-      if (same_reach(entries_[e].first, reach)) return e;
-    entries_.emplace_back(reach, newest_[family]);
-    return newest_[family] = static_cast<PetscInt>(entries_.size()) - 1;
-  }
-
- private:
-  std::vector<PetscInt> newest_;
-  std::vector<std::pair<Point, PetscInt>> entries_;  ///< each with the next older of its family
-};
-
 /// Fills `points[k]`, numbering from `first`, and returns the number of entities.
 PetscInt number_entities(Mesh& mesh, int k, PetscInt first) {
   EntityTable table(mesh.vertex_ids.size());
-  TwinTable twins;
+  // Entities with the same vertices are told apart by their reach.
+  std::multimap<PetscInt, std::pair<Point, PetscInt>> twins;
+  const auto twin = [&](PetscInt vertices, const Point& own) {
+    for (auto [i, end] = twins.equal_range(vertices); i != end; ++i)
+      if (same_reach(i->second.first, own)) return i->second.second;
+    return twins.emplace(vertices, std::pair{own, static_cast<PetscInt>(twins.size())})->second.second;
+  };
   PetscInt count = 0;
   for (CellBlock& block : mesh.blocks) {
     const auto& local = entities(block.shape, k);
@@ -44,7 +33,7 @@ PetscInt number_entities(Mesh& mesh, int k, PetscInt first) {
       const PetscInt* vertices = cell_points(block, 0, cell);
       for (const std::vector<int>& entity : local) {
         PetscInt number = table.insert(select(vertices, entity, mesh.first_vertex));
-        if (mesh.twins) number = twins.insert(number, reach(mesh, block, cell, entity));
+        if (mesh.twins) number = twin(number, reach(mesh, block, cell, entity));
         block.points[k].push_back(first + number);
         count = std::max(count, number + 1);
       }

@@ -110,6 +110,7 @@ std::string explain(const CellBlock& block, int cell, Validity validity) {
   return fmt::format("{} is tangled or not convex: its Jacobian changes sign. {}", which, cure);
 }
 
+/// The first of some cells that are not valid, and their number.
 struct Findings {
   std::string first;
   long count = 0;
