@@ -4,6 +4,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
+#include <stdexcept>
+#include <utility>
 
 #include "io/canvas.hpp"
 #include "io/files.hpp"

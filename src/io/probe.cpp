@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "element/bernstein.hpp"
 #include "io/subdivision.hpp"

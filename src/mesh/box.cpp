@@ -1,6 +1,7 @@
 #include "mesh/box.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <cmath>

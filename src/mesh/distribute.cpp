@@ -2,6 +2,8 @@
 
 #include <petscdmplex.h>
 
+#include <algorithm>
+
 #include "mesh/draft.hpp"
 #include "mesh/exchange.hpp"
 #include "mesh/plex.hpp"

@@ -2,8 +2,11 @@
 
 #include <mpi.h>
 
+#include <algorithm>
+#include <cstdint>
 #include <numeric>
 #include <set>
+#include <span>
 #include <type_traits>
 #include <vector>
 

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 #include <petscdmplex.h>
 
+#include <algorithm>
 #include <unordered_map>
 
 #include "base/vec.hpp"

@@ -1,6 +1,7 @@
 #include "mesh/groups.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <functional>
 

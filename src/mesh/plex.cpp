@@ -3,6 +3,7 @@
 #include <petscdmplex.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "base/vec.hpp"
 #include "mesh/indices.hpp"

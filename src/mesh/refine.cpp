@@ -1,5 +1,6 @@
 #include "mesh/refine.hpp"
 
+#include <algorithm>
 #include <bit>
 #include <limits>
 

@@ -2,7 +2,9 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <optional>
+#include <utility>
 
 #include "mesh/indices.hpp"
 #include "mesh/jacobian.hpp"

@@ -1,10 +1,12 @@
 #include "mesh/topology.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <unistd.h>
 
 #include <limits>
 #include <map>
+#include <tuple>
 
 #include "mesh/exchange.hpp"
 #include "mesh/jacobian.hpp"

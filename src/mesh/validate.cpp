@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <petscdmplex.h>
 
+#include <algorithm>
 #include <limits>
 
 #include "element/quadrature.hpp"

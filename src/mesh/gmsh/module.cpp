@@ -6,10 +6,13 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <filesystem>
 #include <fstream>
 #include <map>
+#include <new>
 #include <set>
+#include <utility>
 
 #include "mesh/gmsh/model.hpp"
 #include "mesh/indices.hpp"

@@ -1,6 +1,7 @@
 #include "mesh/gmsh/msh_40.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <map>
 

@@ -1,7 +1,10 @@
 #include "mesh/gmsh/msh_file.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
+#include <algorithm>
+#include <iterator>
 #include <set>
 
 #include "mesh/gmsh/msh_40.hpp"

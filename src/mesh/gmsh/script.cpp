@@ -1,6 +1,7 @@
 #include "mesh/gmsh/script.hpp"
 
 #include <string_view>
+#include <utility>
 
 #include "base/text.hpp"
 #include "subcell/error.hpp"

@@ -9,8 +9,11 @@
 #include <sys/prctl.h>
 #endif
 
+#include <cerrno>
 #include <csignal>
 #include <cstdio>
+#include <cstdlib>
+#include <cstring>
 #include <fstream>
 
 #include "base/text.hpp"
