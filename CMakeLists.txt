@@ -10,6 +10,7 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+set(CMAKE_CXX_FLAGS_DEBUG "-O1 -g")
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
@@ -22,20 +23,24 @@ target_compile_options(subcell_options INTERFACE -Wall -Wextra -Wno-psabi -fopen
   -fno-semantic-interposition -fvisibility-inlines-hidden $<$<BOOL:${SUBCELL_WERROR}>:-Werror>)
 # A parent project that names no build type should still get a fast kernel.
 target_compile_options(subcell_options INTERFACE $<$<CONFIG:>:-O2>)
-# The general kernels fill arrays up to a count known at run time, and GCC cannot see that it is positive.
-file(GLOB general_kernels src/scheme/compiled/*.cpp src/scheme/cell_jacobians.cpp)
-set_source_files_properties(${general_kernels} PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+target_compile_definitions(subcell_options INTERFACE $<$<CONFIG:>:NDEBUG> $<$<CONFIG:Debug>:_GLIBCXX_ASSERTIONS>)
 include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-march=native SUBCELL_HAS_NATIVE)
 if(SUBCELL_HAS_NATIVE AND NOT SUBCELL_PORTABLE)
   target_compile_options(subcell_options INTERFACE -march=native)
 endif()
 target_include_directories(subcell_options INTERFACE ${PROJECT_SOURCE_DIR}/src)
+# Eigen only sees small matrices, and its vector code would take far longer to compile than it saves.
+target_compile_definitions(subcell_options INTERFACE EIGEN_DONT_VECTORIZE)
 target_link_libraries(subcell_options INTERFACE Eigen3::Eigen fmt::fmt)
 
 file(GLOB_RECURSE subcell_sources CONFIGURE_DEPENDS src/*.cpp)
 list(FILTER subcell_sources EXCLUDE REGEX "src/(app/main|mesh/gmsh/module)\\.cpp$")
-add_library(subcell SHARED ${subcell_sources})
+include(cmake/Kernels.cmake)
+add_library(subcell SHARED ${subcell_kernels} ${subcell_sources})
+# Most files take longer to parse these headers than their own code.
+target_precompile_headers(subcell PRIVATE <algorithm> <cmath> <functional> <map> <memory> <optional> <span> <string>
+  <variant> <vector> <fmt/format.h> <fmt/ranges.h> <petscdmplex.h> <petscts.h> src/element/pack.hpp)
 add_library(subcell::subcell ALIAS subcell)
 target_include_directories(subcell PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_compile_features(subcell PUBLIC cxx_std_20)

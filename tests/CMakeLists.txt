@@ -2,6 +2,7 @@
 find_package(GTest REQUIRED)
 
 add_library(test_main OBJECT support/main.cpp)
+target_precompile_headers(test_main PRIVATE <gtest/gtest.h> <fmt/format.h> <petscdmplex.h> <petscts.h>)
 target_include_directories(test_main PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_compile_definitions(test_main PUBLIC SUBCELL_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 target_compile_options(test_main PUBLIC -O1)
@@ -18,6 +19,7 @@ foreach(area IN LISTS areas)
   endif()
   add_executable(test_${area} ${sources})
   target_link_libraries(test_${area} PRIVATE test_main)
+  target_precompile_headers(test_${area} REUSE_FROM test_main)
   add_test(NAME ${area} COMMAND test_${area})
   # Isolated processes of Open MPI that run side by side must not share a session folder.
   set(session ${CMAKE_CURRENT_BINARY_DIR}/sessions/${area})

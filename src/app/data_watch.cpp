@@ -1,6 +1,7 @@
 #include "app/data_watch.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <cmath>
 

@@ -1,8 +1,8 @@
 #include "app/problem_options.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
-#include "app/unused_options.hpp"
 #include "base/options.hpp"
 #include "base/text.hpp"
 #include "mesh/groups.hpp"

@@ -1,6 +1,7 @@
 #include "app/program.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <cmath>
 
@@ -29,7 +30,7 @@ std::vector<double> frame_times(double interval, double end_time) {
 Program::Program(MPI_Comm comm)
     : comm_(comm),
       problem_(comm),
-      discretisation_(Discretisation::from_options(comm)),
+      discretisation_(read_discretisation(comm)),
       outputs_(comm),
       checkpoints_(comm, problem_.formulas()),
       progress_(comm) {
@@ -55,20 +56,23 @@ void Program::set_up() {
 
   clock_ = {};
   simulation_->create_solver();
-  if (wants_spectrum_) spectrum_.emplace(simulation_->residual());
+  if (wants_spectrum_) spectrum_.emplace(simulation_->op(), read_spectrum_settings(comm_));
   if (checkpoints_.restart(*simulation_)) outputs_.resume(simulation_->time());
   if (Steady* steady = simulation_->steady()) follow(*steady);
   if (Transient* transient = simulation_->transient()) follow(*transient);
 }
 
 void Program::list_other_options() {
-  if (problem_.is_placeholder()) const Steady steady(simulation_->residual());
+  if (!problem_.is_placeholder()) return;
+  const Steady steady(simulation_->op(), simulation_->guarantee(), read_steady_settings(comm_));
+  read_uniqueness_check(comm_);
 }
 
 void Program::follow(Steady& steady) {
   if (checkpoints_.path()) steady.stop_wanted = [] { return Checkpointer::signal() != 0; };
   steady.after_iteration = [this, &steady](long iteration, double residual, SteadyMethod method) {
-    const double fraction = std::min(std::log(residual) / std::log(std::clamp(steady.rtol, 1e-16, 0.5)), 1.0);
+    const double fraction =
+        std::min(std::log(residual) / std::log(std::clamp(steady.settings().rtol, 1e-16, 0.5)), 1.0);
     if (progress_.due(fraction))
       progress_.show(fraction,
                      fmt::format("iteration {} ({}), residual {:.1e}", iteration, name(method), residual));
@@ -100,7 +104,8 @@ void Program::run() {
   checkpoints_.catch_signals();
   print(opening_text(simulation));
   if (wants_benchmark_) {
-    report_.benchmark = benchmark(simulation.residual(), simulation.solution());
+    report_.benchmark =
+        benchmark(simulation.op(), simulation.guarantee(), simulation.transient(), simulation.solution());
     report_.result = simulation.inspect();
   } else {
     if (simulation.transient() != nullptr && simulation.time() == 0 &&
@@ -110,10 +115,10 @@ void Program::run() {
     progress_.clear();
   }
   checkpoints_.write(simulation);
-  report_.promise = Promise::of(simulation);
-  report_.assumed_zero_inflow = simulation.residual().assumed_zero_inflow();
+  report_.promise = simulation.guarantee().promise();
+  report_.assumed_zero_inflow = simulation.guarantee().assumes_zero_inflow(simulation.time());
   if (spectrum_ && report_.result.converged)
-    report_.spectrum = spectrum_->solve(simulation.time(), simulation.solution());
+    report_.spectrum = spectrum_->solve(simulation.guarantee().at(simulation.time()), simulation.solution());
   report_.solve_seconds = reduce(comm_, clock_.seconds(), MPI_MAX);
 }
 

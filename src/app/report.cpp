@@ -1,6 +1,7 @@
 #include "app/report.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <cmath>
 
@@ -61,28 +62,6 @@ std::string outflow_text(const std::map<std::string, double>& fluxes) {
 
 }  // namespace
 
-Promise Promise::of(Simulation& simulation) {
-  const Residual& residual = simulation.residual();
-  const Range set = residual.invariant_set();
-  if (!residual.scheme().preserves_bounds())
-    return {Guarantee::none, set, "none: this scheme does not keep bounds"};
-  if (simulation.transient() != nullptr && !simulation.transient()->keeps_bounds())
-    return {Guarantee::none, set, "none: this time integrator or this step does not promise bounds"};
-  switch (residual.guarantee()) {
-    case Guarantee::range:
-      return {Guarantee::range, set,
-              fmt::format("u stays within {} {}",
-                          residual.scheme().range ? "the given range" : "the data's range",
-                          interval(set.low, set.high))};
-    case Guarantee::non_negative:
-      return {Guarantee::non_negative, set,
-              "u stays non-negative; sources, growth or divergence leave no upper bound"};
-    default:
-      return {Guarantee::none, set,
-              "none: some data are negative, and there are sources, growth or divergence"};
-  }
-}
-
 std::string row(const std::string& label, const std::string& text) {
   return fmt::format("{:<11}{}\n", label, text);
 }
@@ -96,7 +75,7 @@ std::string opening_text(Simulation& simulation) {
   return row("problem", fmt::format("{}, {}", problem.name.empty() ? kind : problem.name, span)) +
          row("mesh", fmt::format("{}: {} {}", printable(mesh.source), mesh.global_cells, cell_kinds(mesh))) +
          row("scheme",
-             fmt::format("{}, degree {}: {} on {}", simulation.residual().scheme().name,
+             fmt::format("{}, degree {}: {} on {}", simulation.op().scheme().name,
                          simulation.space().degree(), counted(simulation.space().global_size, "unknown"),
                          counted(size_of(mesh.comm), "rank")));
 }

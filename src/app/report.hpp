@@ -11,15 +11,6 @@
 
 namespace subcell {
 
-/// Which bounds a run promises, given its equation, its scheme and its steps.
-struct Promise {
-  Guarantee kind = Guarantee::none;
-  Range bounds;
-  std::string text;
-
-  static Promise of(Simulation& simulation);
-};
-
 /// All that the program says of a run: as a few lines for a person, and as JSON for a script.
 struct Report {
   Result result;

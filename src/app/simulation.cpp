@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "base/options.hpp"
+#include "app/uniqueness.hpp"
 #include "base/vec.hpp"
 #include "mesh/groups.hpp"
 #include "mesh/seams.hpp"
@@ -83,33 +83,25 @@ void sample(const Field& field, const Mesh& mesh, double t) {
 
 }  // namespace
 
-Discretisation Discretisation::from_options(MPI_Comm comm, int degree) {
-  const OptionGroup options(comm, "Space");
-  Discretisation choice;
-  choice.degree = static_cast<int>(options.integer("-degree", "of the Bernstein elements; in 3D at most 4",
-                                                   degree, 1, max_degree(Shape::segment)));
-  const Projection projection = options.choice<Projection>(
-      "-initial_projection", "of the initial data; the paper's schemes take the paper's", Projection::bounded,
-      {{"bounded", Projection::bounded}, {"nodal", Projection::nodal}, {"l2", Projection::l2}});
-  if (has_option("-initial_projection")) choice.projection = projection;
-  return choice;
-}
-
 Simulation::Simulation(Mesh mesh, Problem problem, const Discretisation& choice)
     : mesh_(std::move(mesh)),
       problem_(std::move(problem)),
       watch_(problem_, mesh_.dimension),
       space_(mesh_, choice.degree),
       u_(space_.create_vector()) {
-  if (!problem_.steady && has_option("-ts_max_time"))
-    problem_.end_time =
-        OptionGroup(mesh_.comm, "Time").real("-ts_max_time", "the end time", problem_.end_time, 0);
-  const Scheme scheme = scheme_from_options(mesh_.comm, problem_, choice.degree);
+  if (!problem_.steady) problem_.end_time = read_end_time(mesh_.comm, problem_.end_time);
+  const Equation equation = equation_of(problem_);
+  situation_ = {problem_.steady, false, choice.degree, problem_.steady || equation.convex(),
+                equation.usual_viscosity()};
+  const SchemeOptions& options = scheme_options_.emplace(mesh_.comm, situation_);
+  const std::optional<Range> range = options.range ? options.range : problem_.range;
   const Projection papers = choice.smooth ? Projection::l2 : Projection::nodal;
-  const Projection projection = choice.projection.value_or(scheme.from_paper ? papers : Projection::bounded);
+  const Projection projection =
+      choice.projection.value_or(options.choice.from_paper() ? papers : Projection::bounded);
+  const Scheme scheme = options.choice.resolve(situation_);
   try {
-    residual_.emplace(space_, problem_, scheme,
-                      project(space_, problem_.initial, 0, projection, u_, scheme.range));
+    const Range initial = project(space_, problem_.initial, 0, projection, u_, range);
+    guarantee_.emplace(op_.emplace(space_, problem_, scheme), problem_, initial, range);
     check_seams(mesh_, problem_);
   } catch (const InputError&) {
     check_data();  // data that are not finite are the likelier cause
@@ -127,23 +119,35 @@ void Simulation::check_data() {
 void Simulation::create_solver() {
   if (problem_.steady) {
     if (depends_on_time(problem_)) warn(mesh_.comm, "a steady solve takes data that depend on t at t = 0");
-    steady_.emplace(*residual_);
+    const SteadySettings settings = read_steady_settings(mesh_.comm);
+    if (read_uniqueness_check(mesh_.comm)) require_unique_steady_state(*op_, *guarantee_);
+    steady_.emplace(*op_, *guarantee_, settings);
     initial_ = duplicate(u_);
     check(VecCopy(u_, initial_));
   } else {
-    transient_.emplace(*residual_);
+    transient_.emplace(*op_, *guarantee_,
+                       read_time_settings(mesh_.comm, scheme_options_->choice.from_paper()),
+                       problem_.end_time);
     state_ = transient_->start(u_);
-    initial_residual_ = residual_norm(0, u_);
+    suit_integrator();
+    initial_residual_ = residual_norm();
   }
   check_data();
 }
 
-double Simulation::residual_norm(double t, Vec u) {
-  const Handle<Vec> r = duplicate(u);
-  double norm = 0;
-  residual_->evaluate(t, u, r);
-  check(VecNorm(r, NORM_2, &norm));
-  return norm;
+/// The scheme's defaults depend on whether steps are implicit, which a program may change between solves.
+void Simulation::suit_integrator() {
+  const bool implicit = describe(transient_->ts()).implicit;
+  if (std::exchange(situation_.implicit, implicit) == implicit) return;
+  op_->set_scheme(scheme_options_->choice.resolve(situation_));
+  if (!warm_ && !solved_) initial_residual_ = residual_norm();
+}
+
+double Simulation::residual_norm(Byproducts* found) {
+  const Handle<Vec> r = duplicate(u_);
+  const Byproducts byproducts = op_->evaluate(guarantee_->at(time()), u_, r);
+  if (found != nullptr) *found = byproducts;
+  return norm_of(r);
 }
 
 double Simulation::absolute_mass() const {
@@ -205,22 +209,25 @@ void Simulation::solve_steady(Result& result) {
 void Simulation::solve_in_time(Result& result) {
   const TransientEnd end = transient_->solve(u_, *state_);
   state_ = transient_->state();
-  PetscInt iterations = 0;
-  check(TSGetSNESIterations(transient_->ts(), &iterations));
   result.converged = end == TransientEnd::finished;
   result.reason = describe(end);
-  result.iterations = iterations;
+  result.iterations = get(TSGetSNESIterations, transient_->ts());
   stopped_ = end == TransientEnd::stopped;
 }
 
 Result Simulation::solve() {
   Result result;
+  if (transient_) suit_integrator();
+  if (!std::exchange(solved_, true))
+    for (const std::string& warning :
+         scheme_options_->idle(*op_, situation_, transient_ && transient_->settings().step))
+      warn(mesh_.comm, warning);
   watch_.let_through();
-  const long before = residual_->evaluations();
+  const long before = op_->evaluations();
   solving_ = true;
   steady_ ? solve_steady(result) : solve_in_time(result);
   solving_ = false;
-  result.residual_evaluations = residual_->evaluations() - before;
+  result.residual_evaluations = op_->evaluations() - before;
   if (const std::string finding = watch_.finding(mesh_.comm); !finding.empty()) {
     result.reason = result.converged ? finding : fmt::format("{}, as {}", result.reason, finding);
     result.converged = false;
@@ -231,7 +238,6 @@ Result Simulation::solve() {
 
 Result Simulation::inspect() {
   Result result;
-  residual_norm(time(), u_);
   measure(result);
   return result;
 }
@@ -241,6 +247,8 @@ void Simulation::measure(Result& result) {
   result.min = result.min_ever = range.low;
   result.max = result.max_ever = range.high;
   result.mass = mass(space_, u_);
+  Byproducts found;
+  const double norm = residual_norm(&found);
   if (state_) {
     result.time = state_->time;
     result.steps = state_->steps;
@@ -249,10 +257,9 @@ void Simulation::measure(Result& result) {
     result.max_ever = state_->ever.high;
     result.mass_defect =
         ratio(result.mass - state_->expected_mass, std::max(absolute_mass(), initial_absolute_mass_));
-    residual_->set_euler_step(0);
-    result.relative_residual = ratio(residual_norm(state_->time, u_), initial_residual_);
+    result.relative_residual = ratio(norm, initial_residual_);
   }
-  const Balance balance = residual_->balance();
+  const Balance balance(space_, found);
   if (!state_) result.mass_defect = ratio(balance.supply, balance.throughput);
   for (std::size_t g = 0; g < mesh_.groups.size(); ++g)
     result.boundary_flux[label(mesh_.groups[g])] += balance.group_outflow[g];

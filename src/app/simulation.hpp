@@ -4,28 +4,20 @@
 #include <string>
 
 #include "app/data_watch.hpp"
+#include "app/scheme_options.hpp"
+#include "app/settings.hpp"
 #include "io/checkpoint.hpp"
-#include "solve/steady.hpp"
-#include "solve/transient.hpp"
-#include "space/projection.hpp"
+#include "solve/steady/steady.hpp"
+#include "solve/transient/transient.hpp"
 #include "subcell/solver.hpp"
 
 namespace subcell {
-
-struct Discretisation {
-  int degree = 2;
-  std::optional<Projection> projection;  ///< of the initial data; by default the scheme's own
-  bool smooth = false;                   ///< the paper's schemes start from an L2 projection
-
-  /// Reads -degree and -initial_projection.
-  static Discretisation from_options(MPI_Comm comm, int degree = 2);
-};
 
 /// One problem on one mesh, from its initial state to its result. The program and the library's Solver share
 /// it. Methods that do more than return a member are collective.
 class Simulation {
  public:
-  /// Sets up the space, the initial state and the residual.
+  /// Sets up the space, the initial state and the operator.
   Simulation(Mesh mesh, Problem problem, const Discretisation& choice);
 
   /// Makes the steady solver or the time stepper, which read their options.
@@ -41,7 +33,8 @@ class Simulation {
   const Mesh& mesh() const { return mesh_; }
   const Problem& problem() const { return problem_; }
   const Space& space() const { return space_; }
-  Residual& residual() { return *residual_; }
+  Operator& op() { return *op_; }
+  Guarantee& guarantee() { return *guarantee_; }
   Steady* steady() { return steady_ ? &*steady_ : nullptr; }
   Transient* transient() { return transient_ ? &*transient_ : nullptr; }
   Vec solution() const { return u_; }
@@ -56,7 +49,8 @@ class Simulation {
   void solve_steady(Result& result);
   void solve_in_time(Result& result);
   void measure(Result& result);
-  double residual_norm(double t, Vec u);
+  void suit_integrator();
+  double residual_norm(Byproducts* found = nullptr);
   double absolute_mass() const;
 
   Mesh mesh_;
@@ -65,13 +59,17 @@ class Simulation {
   Space space_;
   Handle<Vec> u_;
   Handle<Vec> initial_;  ///< the initial state of a steady solve, once u_ may have left it
-  std::optional<Residual> residual_;
+  std::optional<SchemeOptions> scheme_options_;
+  Situation situation_;
+  std::optional<Operator> op_;
+  std::optional<Guarantee> guarantee_;
   std::optional<Steady> steady_;
   std::optional<Transient> transient_;
   std::optional<TransientState> state_;
   double initial_absolute_mass_ = 0;
   double initial_residual_ = 0;  ///< in time
   bool warm_ = false;
+  bool solved_ = false;
   bool solving_ = false;
   bool stopped_ = false;
 };

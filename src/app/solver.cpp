@@ -18,7 +18,7 @@ Mesh default_mesh(MPI_Comm comm, const Problem& problem) {
 }
 
 std::unique_ptr<Simulation> prepare(Mesh mesh, Problem& problem, int degree) {
-  const Discretisation choice = Discretisation::from_options(mesh.comm, degree);
+  const Discretisation choice = read_discretisation(mesh.comm, degree);
   auto simulation = std::make_unique<Simulation>(std::move(mesh), std::move(problem), choice);
   simulation->create_solver();
   return simulation;

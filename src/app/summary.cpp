@@ -37,9 +37,9 @@ void add_state(const Report& report, int dimension, Json& json) {
   json["mass_defect"] = result.mass_defect;
   json["boundary_flux"] = result.boundary_flux;
   constexpr std::array<const char*, 3> guarantees{"range", "non_negative", "none"};
-  json["guarantee"] = guarantees[static_cast<int>(report.promise.kind)];
-  if (report.promise.kind != Guarantee::none)
-    json["guaranteed_range"] = {report.promise.bounds.low, report.promise.bounds.high};
+  json["guarantee"] = guarantees[static_cast<int>(report.promise.set.kind)];
+  if (report.promise.set.kind != InvariantSet::Kind::none)
+    json["guaranteed_range"] = {report.promise.set.bounds.low, report.promise.set.bounds.high};
   json["assumed_zero_inflow"] = report.assumed_zero_inflow;
   for (const auto& [x, value] : report.probes)
     json["probes"].push_back({{"point", std::vector(x.begin(), x.begin() + dimension)}, {"value", value}});
@@ -53,7 +53,7 @@ std::string summary_json(Simulation& simulation, const Report& report) {
   Json json{{"problem", simulation.problem().name},
             {"formulas", report.formulas},
             {"steady", simulation.problem().steady},
-            {"scheme", simulation.residual().scheme().name},
+            {"scheme", simulation.op().scheme().name},
             {"dimension", mesh.dimension},
             {"cells", mesh.global_cells},
             {"dofs", space.global_size},

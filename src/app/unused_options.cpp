@@ -125,19 +125,6 @@ std::vector<std::string> unread_arguments(MPI_Comm comm, const std::vector<std::
 
 }  // namespace
 
-std::vector<std::pair<std::string, std::string>> unread_options() {
-  PetscInt count = 0;
-  char** names = nullptr;
-  char** values = nullptr;
-  check(PetscOptionsLeftGet(nullptr, &count, &names, &values));
-  std::vector<std::pair<std::string, std::string>> unread;
-  unread.reserve(count);
-  for (PetscInt i = 0; i < count; ++i)
-    unread.emplace_back(fmt::format("-{}", names[i]), values[i] != nullptr ? values[i] : "");
-  check(PetscOptionsLeftRestore(nullptr, &count, &names, &values));
-  return unread;
-}
-
 std::string likely_misspelling() {
   const std::vector<std::string>& known = options_asked_for();
   for (const auto& [name, value] : unread_options()) {

@@ -7,10 +7,6 @@
 
 namespace subcell {
 
-/// The options that nothing has read so far, each with its leading minus sign, and their values.
-/// Looking at them here does not count as reading them.
-std::vector<std::pair<std::string, std::string>> unread_options();
-
 /// A line for the end of a message, if an unread option is nearly one that was looked for: another error in
 /// the set-up is then most likely its consequence.
 std::string likely_misspelling();

@@ -1,25 +1,21 @@
 #include "base/options.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
-#include <cctype>
 #include <charconv>
 #include <cmath>
 #include <sstream>
 
 #include "base/petsc.hpp"
+#include "base/text.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
 namespace {
 
 std::vector<std::string> asked_for;
-
-std::string lower_case(std::string text) {
-  for (char& c : text) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
-  return text;
-}
 
 template <class T>
 std::optional<T> parse(const std::string& text) {
@@ -69,7 +65,7 @@ std::optional<std::string> OptionGroup::text(const std::string& name, const std:
 bool OptionGroup::flag(const std::string& name, const std::string& help, bool fallback) const {
   const std::optional<std::string> value = find(name, help, fallback ? "true" : "false");
   if (!value) return fallback;
-  const std::string word = lower_case(*value);
+  const std::string word = lower_ascii(*value);
   if (word.empty() || word == "1" || word == "true" || word == "yes" || word == "on") return true;
   if (word == "0" || word == "false" || word == "no" || word == "off") return false;
   throw InputError(fmt::format("{} {}: expected true or false (1 or 0)", name, *value));
@@ -115,12 +111,32 @@ std::optional<std::size_t> OptionGroup::pick(const std::string& name, const std:
   const std::string all = fmt::format("{}", fmt::join(words, ", "));
   const std::optional<std::string> value = text(name, fmt::format("{} ({})", help, all), shown);
   if (!value) return std::nullopt;
-  const auto found = std::find(words.begin(), words.end(), lower_case(*value));
+  const auto found = std::find(words.begin(), words.end(), lower_ascii(*value));
   if (found == words.end()) throw InputError(fmt::format("{} {}: expected one of {}", name, *value, all));
   return found - words.begin();
 }
 
 const std::vector<std::string>& options_asked_for() { return asked_for; }
+
+std::vector<std::pair<std::string, std::string>> unread_options() {
+  PetscInt count = 0;
+  char** names = nullptr;
+  char** values = nullptr;
+  check(PetscOptionsLeftGet(nullptr, &count, &names, &values));
+  std::vector<std::pair<std::string, std::string>> unread;
+  unread.reserve(count);
+  for (PetscInt i = 0; i < count; ++i)
+    unread.emplace_back(fmt::format("-{}", names[i]), values[i] != nullptr ? values[i] : "");
+  check(PetscOptionsLeftRestore(nullptr, &count, &names, &values));
+  return unread;
+}
+
+bool is_given(const std::string& name) {
+  const auto unread = unread_options();
+  return std::any_of(unread.begin(), unread.end(),
+                     [&](const auto& option) { return lower_ascii(option.first) == name; }) ||
+         has_option(name);
+}
 
 bool has_option(const std::string& name) {
   PetscBool set = PETSC_FALSE;

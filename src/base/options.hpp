@@ -52,8 +52,14 @@ class OptionGroup {
   bool listing_ = false;
 };
 
-/// Whether an option is given, with or without a value.
+/// Whether an option is given, with or without a value. It then counts as read.
 bool has_option(const std::string& name);
+/// The same, but an option that has not been read stays so.
+bool is_given(const std::string& name);
+
+/// The options that nothing has read so far, each with its leading minus sign, and their values.
+/// Looking at them here does not count as reading them.
+std::vector<std::pair<std::string, std::string>> unread_options();
 
 /// The names that any OptionGroup has read so far, given or not.
 const std::vector<std::string>& options_asked_for();

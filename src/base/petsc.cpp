@@ -1,5 +1,6 @@
 #include "base/petsc.hpp"
 
+#include <array>
 #include <cstdio>
 #include <unordered_map>
 
@@ -35,7 +36,10 @@ void throw_petsc_error(PetscErrorCode code) {
   if (parked) std::rethrow_exception(std::exchange(parked, nullptr));
   const char* kind = nullptr;
   char* detail = nullptr;
-  PetscErrorMessage(code, &kind, &detail);
+  // The last parameter is a char** in some releases, and a const char** in others.
+  [&]<class Code, class Detail>(PetscErrorCode (*message)(Code, const char**, Detail)) {
+    static_cast<void>(message(code, &kind, const_cast<Detail>(&detail)));
+  }(PetscErrorMessage);
   if (detail != nullptr && *detail != '\0') throw PetscFailure(code, detail);
   throw PetscFailure(code, kind != nullptr ? kind : "a PETSc call failed");
 }
@@ -66,6 +70,12 @@ int size_of(MPI_Comm comm) {
 double reduce(MPI_Comm comm, double value, MPI_Op op) {
   MPI_Allreduce(MPI_IN_PLACE, &value, 1, MPI_DOUBLE, op, comm);
   return value;
+}
+
+Range hull(MPI_Comm comm, const Range& range) {
+  std::array<double, 2> ends{-range.low, range.high};
+  MPI_Allreduce(MPI_IN_PLACE, ends.data(), 2, MPI_DOUBLE, MPI_MAX, comm);
+  return {-ends[0], ends[1]};
 }
 
 void collectively(MPI_Comm comm, const std::function<void()>& body) {

@@ -6,7 +6,10 @@
 #include <functional>
 #include <stdexcept>
 #include <string>
+#include <type_traits>
 #include <utility>
+
+#include "base/range.hpp"
 
 namespace subcell {
 
@@ -77,6 +80,21 @@ class Handle {
   T object_ = nullptr;
 };
 
+/// Calls `getter(object, &value)`, and returns the value.
+template <class Object, class Value>
+Value get(PetscErrorCode (*getter)(Object, Value*), std::type_identity_t<Object> object) {
+  Value value{};
+  check(getter(object, &value));
+  return value;
+}
+
+/// Whether a PETSc object has this type.
+inline bool has_type(void* object, const char* type) {
+  PetscBool same = PETSC_FALSE;
+  check(PetscObjectTypeCompare(static_cast<PetscObject>(object), type, &same));
+  return same == PETSC_TRUE;
+}
+
 /// Times a scope as an event of -log_view. `name` must outlive the program's use of PETSc.
 class LogScope {
  public:
@@ -93,6 +111,12 @@ int rank_of(MPI_Comm comm);
 int size_of(MPI_Comm comm);
 /// `value` combined over all ranks with `op`.
 double reduce(MPI_Comm comm, double value, MPI_Op op);
+/// Whether `condition` holds on any rank.
+inline bool on_any_rank(MPI_Comm comm, bool condition) {
+  return reduce(comm, condition ? 1 : 0, MPI_MAX) > 0;
+}
+/// The hull of the ranks' ranges.
+Range hull(MPI_Comm comm, const Range& range);
 
 /// Runs `body` on every rank. If it throws an InputError on any, all throw that of the lowest such rank.
 /// `body` itself must not communicate.

@@ -1,9 +1,6 @@
 #pragma once
 
-#include <mpi.h>
-
 #include <algorithm>
-#include <array>
 #include <limits>
 
 #include "subcell/flux.hpp"
@@ -12,17 +9,17 @@ namespace subcell {
 
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
 inline constexpr Range empty_range{infinity, -infinity};
+inline constexpr Range whole_line{-infinity, infinity};
 
 /// The smallest range that holds both.
 inline Range hull(const Range& a, const Range& b) {
   return {std::min(a.low, b.low), std::max(a.high, b.high)};
 }
 
-/// The hull of the ranks' ranges. Collective.
-inline Range hull(MPI_Comm comm, const Range& range) {
-  std::array<double, 2> ends{-range.low, range.high};
-  MPI_Allreduce(MPI_IN_PLACE, ends.data(), 2, MPI_DOUBLE, MPI_MAX, comm);
-  return {-ends[0], ends[1]};
+inline bool holds(const Range& outer, const Range& inner) {
+  return outer.low <= inner.low && inner.high <= outer.high;
 }
+
+inline bool operator==(const Range& a, const Range& b) { return a.low == b.low && a.high == b.high; }
 
 }  // namespace subcell

@@ -38,6 +38,12 @@ class WriteView {
   double* data_ = nullptr;
 };
 
+inline double norm_of(Vec v) {
+  double norm = 0;
+  check(VecNorm(v, NORM_2, &norm));
+  return norm;
+}
+
 inline Handle<Vec> duplicate(Vec like) {
   Handle<Vec> vector;
   check(VecDuplicate(like, vector.out()));

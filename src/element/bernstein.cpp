@@ -1,6 +1,6 @@
 #include "element/bernstein.hpp"
 
-#include <algorithm>
+#include "element/quadrature.hpp"
 
 namespace subcell {
 namespace {
@@ -35,17 +35,14 @@ long double simplex_function(int dim, int degree, const int* index, const double
 }
 
 Table tabulate(Shape shape, int degree, std::span<const Point> points, int direction) {
-  const int dim = dimension(shape);
   const std::vector<Index> nodes = lattice(shape, degree);
   Table table(static_cast<int>(points.size()), static_cast<int>(nodes.size()));
   for (int q = 0; q < table.rows(); ++q) {
     for (int j = 0; j < table.columns(); ++j) {
       long double value = 1;
-      if (is_simplex(shape))
-        value = simplex_function(dim, degree, nodes[j].data(), points[q].data(), direction);
-      else
-        for (int k = 0; k < dim; ++k)
-          value *= simplex_function(1, degree, &nodes[j][k], &points[q][k], direction - k);
+      for (const Factor& f : factors(shape))
+        value *= simplex_function(f.dimension(), degree, &nodes[j][f.first], &points[q][f.first],
+                                  direction - f.first);
       table(q, j) = static_cast<double>(value);
     }
   }
@@ -80,48 +77,46 @@ Table interpolation(Shape shape, int degree, std::span<const Point> points) {
   return inverse(basis_values(shape, degree, points));
 }
 
+Table elevation(Shape shape, int from, int to) {
+  if (from == to) return identity(node_count(shape, to));
+  const std::vector<Point> points = lobatto_points(shape, to);
+  return solve(basis_values(shape, to, points), basis_values(shape, from, points));
+}
+
 // With barycentric indices a, and lambda_0 = 1 - (the sum of the xi), coefficient a of du/dxi_k is
 //   the sum over l of a_l (u[a - e_l + e_k] - u[a - e_l + e_0]).
-// On a box, the same holds along the grid line in direction k.
+// Here l runs over the factor that holds direction k.
 Table differentiation(Shape shape, int degree, int direction) {
   const std::vector<Index> nodes = lattice(shape, degree);
   const int count = static_cast<int>(nodes.size());
-  const auto number = [&](const Index& at) {
-    return static_cast<int>(std::find(nodes.begin(), nodes.end(), at) - nodes.begin());
-  };
   Table table(count, count);
   for (int i = 0; i < count; ++i) {
     const auto add = [&](Index lower, int weight) {
       if (weight == 0) return;
-      table(i, number(lower)) -= weight;
+      table(i, node_number(shape, degree, lower)) -= weight;
       ++lower[direction];
-      table(i, number(lower)) += weight;
+      table(i, node_number(shape, degree, lower)) += weight;
     };
-    int rest = degree;
-    for (int l = 0; l < dimension(shape); ++l) {
-      if (!is_simplex(shape) && l != direction) continue;
+    for (int face = 0; face < face_count(shape); ++face) {
+      const Barycentric lambda = barycentric(shape, face);
+      if (!lambda.factor.has(direction)) continue;
       Index lower = nodes[i];
-      --lower[l];
-      add(lower, nodes[i][l]);
-      rest -= nodes[i][l];
+      if (lambda.factor.has(lambda.direction)) --lower[lambda.direction];
+      add(lower, lambda.at(nodes[i], degree));
     }
-    add(nodes[i], rest);
   }
   return table;
 }
 
 Table mass_matrix(Shape shape, int degree) {
-  const int dim = dimension(shape);
   const std::vector<Index> nodes = lattice(shape, degree);
   const int count = static_cast<int>(nodes.size());
   Table table(count, count);
   for (int i = 0; i < count; ++i) {
     for (int j = 0; j < count; ++j) {
       long double value = 1;
-      if (is_simplex(shape))
-        value = simplex_mass(dim, degree, nodes[i].data(), nodes[j].data());
-      else
-        for (int k = 0; k < dim; ++k) value *= simplex_mass(1, degree, &nodes[i][k], &nodes[j][k]);
+      for (const Factor& f : factors(shape))
+        value *= simplex_mass(f.dimension(), degree, &nodes[i][f.first], &nodes[j][f.first]);
       table(i, j) = static_cast<double>(value);
     }
   }

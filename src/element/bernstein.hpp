@@ -20,6 +20,9 @@ Table interpolation(Shape shape, int degree, std::span<const Point> points);
 /// It is sparse: it couples only neighbours on a grid line of the control net.
 Table differentiation(Shape shape, int degree, int direction);
 
+/// The matrix that writes a polynomial in the basis of a degree that is no lower.
+Table elevation(Shape shape, int from, int to);
+
 /// The mass matrix of the reference cell.
 Table mass_matrix(Shape shape, int degree);
 

@@ -93,6 +93,11 @@ T lift(const C& c) {
     return T{c - decltype(T::value){}, decltype(T::value){}};
 }
 
+template <class T>
+T lift(const Dual<Pack>& a) {
+  return a;
+}
+
 /// The type that holds one S for each cell of a batch.
 template <class S>
 using Batched = std::conditional_t<std::is_same_v<S, double>, Pack, Dual<Pack>>;

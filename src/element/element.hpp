@@ -1,28 +1,12 @@
 #pragma once
 
+#include <cassert>
 #include <type_traits>
 
 #include "element/pack.hpp"
 #include "element/reference.hpp"
 
 namespace subcell {
-
-/// A loop count known at compile time. Short loops over one are unrolled, so that indices become constants.
-template <int N>
-struct Fixed {
-  constexpr operator int() const { return N; }
-};
-
-template <class F>
-void repeat(int count, F body) {
-  for (int i = 0; i < count; ++i) body(i);
-}
-
-template <int N, class F>
-void repeat(Fixed<N>, F body) {
-#pragma GCC unroll 32
-  for (int i = 0; i < N; ++i) body(i);
-}
 
 /// Calls `body` with a cell's shape as a constant: `shape()` can be a template argument in it.
 template <class F>
@@ -49,23 +33,29 @@ class Element {
   static constexpr Shape shape = CellShape;
   static constexpr int dim = dimension(shape);
   static constexpr int axes = axis_count(shape);
-  static constexpr bool general = Degree == 0;
-  static constexpr int top_degree = general ? max_degree(shape) : Degree;
+  static constexpr double measure = reference_measure(shape);
+  static constexpr bool any_degree = Degree == 0;
+  static constexpr int top_degree = any_degree ? max_degree(shape) : Degree;
   static constexpr int max_nodes = node_count(shape, top_degree);
   static constexpr int max_points = point_capacity(shape, Degree);
   static constexpr int max_edges = edge_count(shape, top_degree);
-  static constexpr int max_face_nodes = node_count(face_shape(shape), top_degree);
+  static constexpr int max_face_nodes = node_count(face_shape(shape, 0), top_degree);
+  static_assert(face_shape(shape, 0) == face_shape(shape, face_count(shape) - 1),
+                "`face_mass` serves all faces");
   /// Small cells are unrolled whole.
-  static constexpr bool small = !general && max_nodes <= 10;
+  static constexpr bool small = !any_degree && max_nodes <= 10;
 
-  explicit Element(const Reference& reference) : ref(reference) {}
+  explicit Element(const Reference& reference) : ref(reference) {
+    assert(ref.shape == shape && ref.degree == degree() && ref.nodes <= max_nodes);
+    assert(ref.rule.size() == points() && ref.rule.size() <= max_points);
+  }
 
   const Reference& ref;
 
-  int degree() const { return general ? ref.degree : Degree; }
+  int degree() const { return any_degree ? ref.degree : Degree; }
   auto nodes() const { return count<max_nodes, small>(ref.nodes); }
   auto points() const { return count<max_points, small>(ref.rule.size()); }
-  auto edges() const { return count<max_edges, small>(edge_count(shape, degree())); }
+  auto edges() const { return count<max_edges, small>(ref.edges); }
   auto faces() const { return count<face_count(shape), small>(face_count(shape)); }
   auto face_nodes() const { return count<max_face_nodes, max_face_nodes <= 10>(ref.face_mass.rows()); }
   /// The nodes of one grid line of a box.
@@ -91,21 +81,21 @@ class Element {
   template <class T>
   void gradient(const T* u, const T* u_q, T (*du)[max_points]) const {
     repeat(Fixed<dim>{}, [&](int k) {
-      if constexpr (is_simplex(shape))
+      if constexpr (!is_box(shape))
         dense(ref.derivatives[k], points(), nodes(), u, du[k]);
       else
-        sweep<Fold::odd>(ref.derivatives[0], k, u_q, du[k]);
+        contract<Fold::odd>(ref.derivatives[0], k, u_q, du[k]);
     });
   }
 
   /// r_i = the integral of phi_i s + grad(phi_i) . flux. Overwrites `s`.
   template <class T>
   void integrate(const Reference::Tests& tests, T* s, const T (*flux)[max_points], T* r) const {
-    if constexpr (is_simplex(shape)) {
+    if constexpr (!is_box(shape)) {
       to_nodes(tests.values, s, r);
       repeat(Fixed<dim>{}, [&](int k) { dense<true>(tests.derivatives[k], nodes(), points(), flux[k], r); });
     } else {
-      repeat(Fixed<dim>{}, [&](int k) { sweep<Fold::odd, true>(tests.derivatives[0], k, flux[k], s); });
+      repeat(Fixed<dim>{}, [&](int k) { contract<Fold::odd, true>(tests.derivatives[0], k, flux[k], s); });
       to_nodes(tests.values, s, r);
     }
   }
@@ -114,12 +104,12 @@ class Element {
   /// Overwrites `s`.
   template <class T>
   void fit_divergence(T* s, const T (*flux)[max_points], T* r) const {
-    if constexpr (is_simplex(shape)) {
+    if constexpr (!is_box(shape)) {
       to_nodes(ref.fit, s, r);
       repeat(Fixed<dim>{},
              [&](int k) { dense<true>(ref.fitted_derivatives[k], nodes(), points(), flux[k], r); });
     } else {
-      repeat(Fixed<dim>{}, [&](int k) { sweep<Fold::odd, true>(ref.derivatives[0], k, flux[k], s); });
+      repeat(Fixed<dim>{}, [&](int k) { contract<Fold::odd, true>(ref.derivatives[0], k, flux[k], s); });
       to_nodes(ref.fit, s, r);
     }
   }
@@ -127,7 +117,7 @@ class Element {
   /// On a box: y += the sum over the directions of a table applied along that direction.
   template <class T>
   void add_along_lines(const Table& a, const T* x, T* y) const {
-    repeat(Fixed<dim>{}, [&](int k) { sweep<Fold::even, true>(a, k, x, y); });
+    repeat(Fixed<dim>{}, [&](int k) { contract<Fold::even, true>(a, k, x, y); });
   }
 
   /// y = the mass matrix of a face times x
@@ -139,7 +129,7 @@ class Element {
   /// The potentials v of the flux split of q.
   template <class T>
   void potentials(const T* q, T* v) const {
-    if constexpr (is_simplex(shape) || small) {
+    if constexpr (!is_box(shape) || small) {
       const auto rest = count<max_nodes - 1, small>(ref.nodes - 1);
       v[0] = T{};
       dense(ref.split.dense, rest, rest, q + 1, v + 1);
@@ -156,19 +146,19 @@ class Element {
 
   static constexpr Graph fixed_graph = make_graph(shape, top_degree);
 
-  const Graph& graph() const { return general ? ref.graph : fixed_graph; }
+  const Graph& graph() const { return any_degree ? ref.graph : fixed_graph; }
 
   template <int N, bool Unrolled>
   static auto count(int at_run_time) {
-    if constexpr (!general && Unrolled)
+    if constexpr (!any_degree && Unrolled)
       return Fixed<N>{};
     else
-      return general ? at_run_time : N;
+      return any_degree ? at_run_time : N;
   }
 
   template <class Rows, class Columns, class T>
   void apply(const Table& a, Rows rows, Columns columns, const T* x, T* y) const {
-    if constexpr (is_simplex(shape))
+    if constexpr (!is_box(shape))
       dense(a, rows, columns, x, y);
     else
       tensor<Fold::even>(a, x, y);
@@ -190,12 +180,12 @@ class Element {
 
   template <Fold F, class T>
   void tensor(const Table& a, const T* x, T* y) const {
-    repeat(Fixed<dim>{}, [&](int k) { sweep<F>(a, k, k == 0 ? x : y, y); });
+    repeat(Fixed<dim>{}, [&](int k) { contract<F>(a, k, k == 0 ? x : y, y); });
   }
 
   /// Applies a table along every grid line in direction k. `y` may be `x`.
   template <Fold F, bool Add = false, class T>
-  void sweep(const Table& a, int k, const T* x, T* y) const {
+  void contract(const Table& a, int k, const T* x, T* y) const {
     const int n = line();
     const int stride = k == 0 ? 1 : k == 1 ? n : n * n;
     const int outer = k == 0 ? n : 1;

@@ -1,18 +1,21 @@
 #pragma once
 
-#if defined(__AVX__)
+#if defined(__SSE2__)
 #include <immintrin.h>
 #endif
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "element/table.hpp"
 
 namespace subcell {
 
-/// Cells go through the kernels in batches, one cell to each lane of a vector register.
+/// Cells go through the kernels in batches, one cell to each lane of a vector register. Two lanes are those
+/// of SSE2, NEON and VSX.
 #if defined(__AVX512F__)
 inline constexpr int lanes = 8;
 #elif defined(__AVX__)
@@ -21,13 +24,21 @@ inline constexpr int lanes = 4;
 inline constexpr int lanes = 2;
 #endif
 
-/// One number for each cell of a batch.
-using Pack = double __attribute__((vector_size(lanes * sizeof(double))));
+/// The vectors of GCC and Clang, which they compile to the instructions of any processor.
+template <int Length>
+struct Simd {
+  using type [[gnu::vector_size(Length * sizeof(double))]] = double;
+};
+
+/// One number for each cell of a batch, or for each of as many points.
+using Pack = Simd<lanes>::type;
 using Packs = std::vector<Pack>;
+/// The result of a comparison, which selects by `mask ? a : b`.
+using Mask = decltype(Pack{} < 0);
 
 inline Pack splat(double x) { return x - Pack{}; }
-// At a tie, or with a NaN, these give their second argument. GCC turns some of the plain forms into two
-// instructions.
+// At a tie, or with a NaN, these give their second argument. On x86, GCC turns some of the plain forms
+// into two instructions.
 #if defined(__AVX512F__)
 inline Pack min(Pack a, Pack b) { return _mm512_maskz_min_pd(0xFF, a, b); }
 inline Pack max(Pack a, Pack b) { return _mm512_maskz_max_pd(0xFF, a, b); }
@@ -38,9 +49,20 @@ inline Pack max(Pack a, Pack b) { return _mm256_max_pd(a, b); }
 inline Pack min(Pack a, Pack b) { return a < b ? a : b; }
 inline Pack max(Pack a, Pack b) { return a > b ? a : b; }
 #endif
+
+/// A Pack whose halves come from two aligned places.
+inline Pack load_halves(const double* low, const double* high) {
+#if defined(__AVX512F__)
+  return _mm512_maskz_insertf64x4(0xFF, _mm512_castpd256_pd512(_mm256_load_pd(low)), _mm256_load_pd(high), 1);
+#elif defined(__AVX__)
+  return _mm256_loadu2_m128d(high, low);
+#else
+  return Pack{*low, *high};
+#endif
+}
+
 inline Pack abs(Pack a) {
-  using Bits = decltype(a < a);  // NOLINT(misc-redundant-expression): only its type counts
-  return reinterpret_cast<Pack>(reinterpret_cast<Bits>(a) & ~reinterpret_cast<Bits>(-Pack{}));
+  return reinterpret_cast<Pack>(reinterpret_cast<Mask>(a) & ~reinterpret_cast<Mask>(-Pack{}));
 }
 inline double min(double a, double b) { return a < b ? a : b; }
 inline double max(double a, double b) { return a > b ? a : b; }
@@ -53,9 +75,14 @@ inline Pack sqrt(Pack a) {
 }
 
 inline double largest(Pack a) {
-  double result = a[0];
-  for (int lane = 1; lane < lanes; ++lane) result = std::max(result, a[lane]);
-  return result;
+  // By halves, which takes one shuffle a round.
+  [&]<std::size_t... Lane>(std::index_sequence<Lane...>) {
+    a = max(a, __builtin_shufflevector(a, a, (Lane ^ 1U)...));
+    if constexpr (lanes > 2) a = max(a, __builtin_shufflevector(a, a, (Lane ^ 2U)...));
+    if constexpr (lanes > 4) a = max(a, __builtin_shufflevector(a, a, (Lane ^ 4U)...));
+  }
+  (std::make_index_sequence<lanes>{});
+  return a[0];
 }
 
 inline double smallest(Pack a) { return -largest(-a); }
@@ -70,6 +97,26 @@ inline double sum(Pack a, int count = lanes) {
 inline double* scalars(Pack* packs) { return reinterpret_cast<double*>(packs); }
 inline const double* scalars(const Pack* packs) { return reinterpret_cast<const double*>(packs); }
 
+/// Added to squares under a root or a division.
+inline constexpr double tiny = 1e-200;
+
+/// A loop count known at compile time. Short loops over one are unrolled, so that indices become constants.
+template <int N>
+struct Fixed {
+  constexpr operator int() const { return N; }
+};
+
+template <class F>
+void repeat(int count, F body) {
+  for (int i = 0; i < count; ++i) body(i);
+}
+
+template <int N, class F>
+void repeat(Fixed<N>, F body) {
+#pragma GCC unroll 32
+  for (int i = 0; i < N; ++i) body(i);
+}
+
 /// Hides from the compiler where a pointer comes from, so that it loads again what would cost more to keep.
 template <class T>
 const T* reloaded(const T* pointer) {
@@ -82,6 +129,21 @@ template <class T>
 void spill(T& value) {
   asm("" : "+m"(value));
 }
+
+/// While it lives, subnormal numbers count as zero. Tails of a solution decay into them, and they make x86
+/// processors up to a hundred times slower.
+class FlushSubnormals {
+#if defined(__SSE2__)
+ public:
+  FlushSubnormals() { _mm_setcsr(saved_ | _MM_FLUSH_ZERO_ON | _MM_DENORMALS_ZERO_ON); }
+  FlushSubnormals(const FlushSubnormals&) = delete;
+  FlushSubnormals& operator=(const FlushSubnormals&) = delete;
+  ~FlushSubnormals() { _mm_setcsr(saved_); }
+
+ private:
+  unsigned saved_ = _mm_getcsr();
+#endif
+};
 
 /// y = A x, or y += A x, for every lane. Four rows go at a time, to hide the latency of the sums.
 template <bool Add = false, class T>
@@ -115,8 +177,8 @@ class PerBatch {
   PerBatch() = default;
   PerBatch(int batches, int stride) : stride_(stride), data_(static_cast<std::size_t>(batches) * stride) {}
 
-  T* operator[](int batch) { return data_.data() + static_cast<std::size_t>(batch) * stride_; }
-  const T* operator[](int batch) const { return data_.data() + static_cast<std::size_t>(batch) * stride_; }
+  T* operator[](int batch) { return data_.data() + start(batch); }
+  const T* operator[](int batch) const { return data_.data() + start(batch); }
   int stride() const { return stride_; }
   /// False if these data are not kept.
   explicit operator bool() const { return stride_ > 0; }
@@ -124,6 +186,11 @@ class PerBatch {
   const std::vector<T>& all() const { return data_; }
 
  private:
+  std::size_t start(int batch) const {
+    assert(batch >= 0 && static_cast<std::size_t>(batch + 1) * stride_ <= data_.size());
+    return static_cast<std::size_t>(batch) * stride_;
+  }
+
   int stride_ = 0;
   std::vector<T> data_;
 };

@@ -9,27 +9,16 @@
 namespace subcell {
 namespace {
 
-Quadrature gauss_rule(Shape shape, int count) {
+Quadrature gauss_rule(int count) {
   std::vector<double> x(count);
-  std::vector<double> w(count);
-  check(PetscDTGaussQuadrature(count, 0, 1, x.data(), w.data()));
-  Quadrature rule;
-  for (const Index& at : lattice(shape, count - 1)) {
-    Point point{};
-    double weight = 1;
-    for (int k = 0; k < dimension(shape); ++k) {
-      point[k] = x[at[k]];
-      weight *= w[at[k]];
-    }
-    rule.points.push_back(point);
-    rule.weights.push_back(weight);
-  }
+  Quadrature rule{{}, x};
+  check(PetscDTGaussQuadrature(count, 0, 1, x.data(), rule.weights.data()));
+  for (const double point : x) rule.points.push_back({point, 0, 0});
   return rule;
 }
 
 /// PETSc tabulates the symmetric rules of Witherden and Vincent, on the simplex with corners at -1 and 1.
-Quadrature symmetric_rule(Shape shape, int degree) {
-  const int dim = dimension(shape);
+Quadrature symmetric_rule(int dim, int degree) {
   Handle<PetscQuadrature> table;
   check(PetscDTSimplexQuadrature(dim, degree, PETSCDTSIMPLEXQUAD_MINSYM, table.out()));
   PetscInt count = 0;
@@ -60,13 +49,25 @@ std::vector<double> lobatto_line(int degree) {
 }  // namespace
 
 int max_quadrature_degree(Shape shape) {
-  if (!is_simplex(shape)) return 41;
-  return shape == Shape::triangle ? 20 : 10;
+  if (is_box(shape)) return 41;
+  return factors(shape).front().dimension() == 2 ? 20 : 10;
 }
 
 Quadrature quadrature(Shape shape, int degree) {
   degree = std::clamp(degree, 1, max_quadrature_degree(shape));
-  return is_simplex(shape) ? symmetric_rule(shape, degree) : gauss_rule(shape, degree / 2 + 1);
+  Quadrature rule{{Point{}}, {1}};
+  for (const Factor& factor : factors(shape)) {
+    const int dim = factor.dimension();
+    const Quadrature own = dim == 1 ? gauss_rule(degree / 2 + 1) : symmetric_rule(dim, degree);
+    const Quadrature before = std::exchange(rule, {});
+    for (int b = 0; b < own.size(); ++b) {
+      for (int a = 0; a < before.size(); ++a) {
+        std::copy_n(own.points[b].begin(), dim, &rule.points.emplace_back(before.points[a])[factor.first]);
+        rule.weights.push_back(before.weights[a] * own.weights[b]);
+      }
+    }
+  }
+  return rule;
 }
 
 Quadrature fine_quadrature(Shape shape, int degree) {
@@ -82,18 +83,19 @@ Table testing_table(const Table& at_points, const Quadrature& rule) {
 
 // On a simplex, the construction of Blyth and Pozrikidis, applied on the smallest face that holds the node.
 std::vector<Point> lobatto_points(Shape shape, int degree) {
-  const int dim = dimension(shape);
   const std::vector<double> x = lobatto_line(degree);
   std::vector<Point> points;
   for (const Index& at : lattice(shape, degree)) {
-    double shift = 0;
-    if (is_simplex(shape)) {
-      const std::array<int, 4> all{at[0], at[1], at[2], degree - at[0] - at[1] - at[2]};
-      const auto present = std::count_if(all.begin(), all.end(), [](int i) { return i > 0; });
-      shift = (1 - x[all[0]] - x[all[1]] - x[all[2]] - x[all[3]]) / static_cast<double>(present);
-    }
     Point point{};
-    for (int k = 0; k < dim; ++k) point[k] = x[at[k]] + (at[k] > 0 ? shift : 0);
+    for (const Factor& factor : factors(shape)) {
+      std::array<int, 4> all{};
+      std::copy(at.begin() + factor.first, at.begin() + factor.end, all.begin());
+      all[3] = degree - all[0] - all[1] - all[2];
+      const auto present = std::count_if(all.begin(), all.end(), [](int i) { return i > 0; });
+      const double shift = (1 - x[all[0]] - x[all[1]] - x[all[2]] - x[all[3]]) / static_cast<double>(present);
+      for (int k = factor.first; k < factor.end; ++k)
+        point[k] = x[at[k]] + (at[k] > 0 && factor.dimension() > 1 ? shift : 0);
+    }
     points.push_back(point);
   }
   return points;

@@ -42,24 +42,25 @@ Reference::Reference(Shape cell_shape, int cell_degree, FluxGraph flux_graph)
     : shape(cell_shape),
       degree(cell_degree),
       nodes(node_count(shape, degree)),
+      edges(edge_count(shape, degree)),
+      coupling_unit(reference_measure(shape) / nodes * degree),
       rule(quadrature(shape, 2 * degree)),
       graph(make_graph(shape, degree)),
       split(shape, degree, flux_graph),
-      face_mass(mass_matrix(face_shape(shape), degree)) {
-  const Shape base = is_simplex(shape) ? shape : Shape::segment;
+      face_mass(mass_matrix(face_shape(shape, 0), degree)) {
+  const Shape base = is_box(shape) ? Shape::segment : shape;
   const Quadrature points = quadrature(base, 2 * degree);
   const Table at_lobatto = basis_values(base, degree, lobatto_points(base, degree));
   values = basis_values(base, degree, points.points);
   tests.values = testing_table(values, points);
-  fit = is_simplex(shape) ? solve(tests.values * values, tests.values) : inverse(values);
+  fit = is_box(shape) ? inverse(values) : solve(tests.values * values, tests.values);
   points_to_lobatto = at_lobatto * fit;
   lobatto_to_coefficients = inverse(at_lobatto);
   lobatto_to_points = values * lobatto_to_coefficients;
   lobatto_tests.values = testing_table(lobatto_to_points, points);
-  identity = Table(values.columns(), values.columns());
-  for (int i = 0; i < identity.rows(); ++i) identity(i, i) = 1;
+  identity = subcell::identity(values.columns());
 
-  if (is_simplex(shape)) {
+  if (!is_box(shape)) {
     for (int k = 0; k < dimension(shape); ++k) {
       derivatives.push_back(basis_derivatives(shape, degree, points.points, k));
       fitted_derivatives.push_back(differentiation(shape, degree, k) * fit);

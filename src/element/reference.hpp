@@ -9,7 +9,7 @@ namespace subcell {
 
 /// The tables of one reference cell that the kernels use.
 ///
-/// On a simplex they are dense. On a box they are one-dimensional, act direction by direction, and are
+/// In general they are dense. On a box they are one-dimensional, act direction by direction, and are
 /// folded: each is symmetric or antisymmetric about its centre, so it is stored as its action on the even
 /// part of a line (columns from the left) and on the odd part (columns from the right), which halves the
 /// work.
@@ -19,6 +19,10 @@ struct Reference {
   Shape shape;
   int degree;
   int nodes;
+  int edges;
+  /// The size of an entry of the lumped gradient. Times a cell's speed, it is the unit of an edge's
+  /// viscosity.
+  double coupling_unit;
   Quadrature rule;  ///< exact for the mass matrix
   Graph graph;
   Split split;

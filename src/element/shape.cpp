@@ -1,7 +1,6 @@
 #include "element/shape.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <numeric>
 
 namespace subcell {
@@ -10,17 +9,16 @@ namespace {
 using Entities = std::vector<std::vector<int>>;
 
 Entities make_faces(Shape shape) {
-  const int dim = dimension(shape);
-  const std::vector<Index> vertices = lattice(shape, 1);
-  Entities faces(face_count(shape));
-  for (int f = 0; f < face_count(shape); ++f) {
-    for (int v = 0; v < vertex_count(shape); ++v) {
-      const Index& at = vertices[v];
-      const bool on_simplex_face = f < dim ? at[f] == 0 : v != 0;
-      if (is_simplex(shape) ? on_simplex_face : at[f / 2] == f % 2) faces[f].push_back(v);
-    }
-  }
+  Entities faces;
+  for (int face = 0; face < face_count(shape); ++face) faces.push_back(face_nodes(shape, 1, face));
   return faces;
+}
+
+/// Two vertices span an edge if they differ in one factor alone.
+bool span_edge(Shape shape, const Index& a, const Index& b) {
+  return std::count_if(factors(shape).begin(), factors(shape).end(), [&](const Factor& factor) {
+           return !std::equal(a.begin() + factor.first, a.begin() + factor.end, b.begin() + factor.first);
+         }) == 1;
 }
 
 Entities make_entities(Shape shape, int entity_dimension) {
@@ -33,12 +31,11 @@ Entities make_entities(Shape shape, int entity_dimension) {
     std::iota(result[0].begin(), result[0].end(), 0);
     return result;
   }
+  const std::vector<Index> vertices = lattice(shape, 1);
   for (int a = 0; a < count; ++a) {
     if (entity_dimension == 0) result.push_back({a});
-    for (int b = a + 1; entity_dimension == 1 && b < count; ++b) {
-      const int differing = a ^ b;
-      if (is_simplex(shape) || (differing & (differing - 1)) == 0) result.push_back({a, b});
-    }
+    for (int b = a + 1; entity_dimension == 1 && b < count; ++b)
+      if (span_edge(shape, vertices[a], vertices[b])) result.push_back({a, b});
   }
   return result;
 }
@@ -46,12 +43,8 @@ Entities make_entities(Shape shape, int entity_dimension) {
 }  // namespace
 
 std::vector<Index> lattice(Shape shape, int degree) {
-  const int dim = dimension(shape);
   std::vector<Index> nodes;
-  for (int k = 0; k <= (dim > 2 ? degree : 0); ++k)
-    for (int j = 0; j <= (dim > 1 ? degree : 0); ++j)
-      for (int i = 0; i <= (dim > 0 ? degree : 0); ++i)
-        if (!is_simplex(shape) || i + j + k <= degree) nodes.push_back({i, j, k});
+  for_each_node(shape, degree, [&](const Index& at) { nodes.push_back(at); });
   return nodes;
 }
 
@@ -64,8 +57,8 @@ std::vector<Point> control_points(Shape shape, int degree) {
 
 const std::vector<std::vector<int>>& entities(Shape shape, int entity_dimension) {
   static const auto table = [] {
-    std::array<std::array<Entities, 4>, 6> all;
-    for (int s = 0; s < 6; ++s)
+    std::array<std::array<Entities, 4>, shape_traits.size()> all;
+    for (std::size_t s = 0; s < all.size(); ++s)
       for (int d = 0; d < 4; ++d) all[s][d] = make_entities(static_cast<Shape>(s), d);
     return all;
   }();
@@ -75,44 +68,30 @@ const std::vector<std::vector<int>>& entities(Shape shape, int entity_dimension)
 Point face_point(Shape shape, int face, const Point& xi) {
   const int dim = dimension(shape);
   const std::vector<int>& corners = entities(shape, dim - 1)[face];
-  const auto coordinate = [&](int vertex, int k) {
-    return is_simplex(shape) ? static_cast<int>(vertex == k + 1) : (vertex >> k) & 1;
-  };
+  const std::vector<Index> vertices = lattice(shape, 1);
   Point point{};
   for (int k = 0; k < dim; ++k) {
-    const int origin = coordinate(corners[0], k);
+    const int origin = vertices[corners[0]][k];
     point[k] = origin;
-    for (int a = 0; a < dim - 1; ++a) point[k] += xi[a] * (coordinate(corners[a + 1], k) - origin);
+    for (int a = 0; a < dim - 1; ++a) point[k] += xi[a] * (vertices[corners[a + 1]][k] - origin);
   }
   return point;
 }
 
 Point face_normal(Shape shape, int face) {
+  const Barycentric lambda = barycentric(shape, face);
   Point normal{};
-  if (!is_simplex(shape))
-    normal[face / 2] = face % 2 == 0 ? -1 : 1;
-  else if (face < dimension(shape))
-    normal[face] = -1;
-  else
-    std::fill_n(normal.begin(), dimension(shape), 1.0);
+  for (int k = 0; k < dimension(shape); ++k) normal[k] = -lambda.sign * axis_component(shape, lambda.axis, k);
   return normal;
 }
 
+// The slanted face of a simplex starts at xi_0 = 1, so on every face the cell's order is the face's own.
 std::vector<int> face_nodes(Shape shape, int degree, int face) {
-  const std::vector<Index> nodes = lattice(shape, degree);
-  std::vector<int> result;
-  for (const Point& xi : control_points(face_shape(shape), degree)) {
-    const Point x = face_point(shape, face, xi);
-    Index at{};
-    for (int k = 0; k < 3; ++k) at[k] = static_cast<int>(std::lround(x[k] * degree));
-    result.push_back(static_cast<int>(std::find(nodes.begin(), nodes.end(), at) - nodes.begin()));
-  }
-  return result;
-}
-
-const char* name(Shape shape) {
-  constexpr std::array names{"vertex", "segment", "triangle", "quadrilateral", "tetrahedron", "hexahedron"};
-  return names[static_cast<int>(shape)];
+  std::vector<int> nodes;
+  for_each_node(shape, degree, [&](const Index& at) {
+    if (barycentric(shape, face).at(at, degree) == 0) nodes.push_back(node_number(shape, degree, at));
+  });
+  return nodes;
 }
 
 }  // namespace subcell

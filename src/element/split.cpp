@@ -105,7 +105,7 @@ Split::Split(Shape shape, int degree, FluxGraph kind) {
   }
   for (const auto& [pair, weight] : off_lines) diagonals.push_back({pair.first, pair.second, weight});
   dense = grounded_inverse(node_count(shape, degree), pairs);
-  if (!is_simplex(shape)) diagonalise(shape, degree, kind, *this);
+  if (is_box(shape)) diagonalise(shape, degree, kind, *this);
 }
 
 }  // namespace subcell

@@ -1,7 +1,5 @@
 #include "element/table.hpp"
 
-// These matrices are small, and Eigen's vector code would take far longer to compile than it saves.
-#define EIGEN_DONT_VECTORIZE
 #include <Eigen/QR>
 
 namespace subcell {
@@ -9,7 +7,6 @@ namespace {
 
 // Bernstein matrices of high degree are ill conditioned, so set-up algebra carries extra digits.
 using Wide = Eigen::Matrix<long double, Eigen::Dynamic, Eigen::Dynamic>;
-using Factors = Eigen::ColPivHouseholderQR<Wide>;
 
 Wide widen(const Table& a) {
   Wide wide(a.rows(), a.columns());
@@ -25,10 +22,6 @@ Table narrow(const Wide& wide) {
   return a;
 }
 
-Wide product(const Wide& a, const Wide& b) { return a * b; }
-
-Wide least_squares(const Wide& a, const Wide& b) { return Factors(a).solve(b); }
-
 }  // namespace
 
 void Table::apply(const double* x, double* y, int width) const {
@@ -42,13 +35,15 @@ void Table::apply(const double* x, double* y, int width) const {
   }
 }
 
-Table operator*(const Table& a, const Table& b) { return narrow(product(widen(a), widen(b))); }
+Table operator*(const Table& a, const Table& b) { return narrow(widen(a).lazyProduct(widen(b))); }
+
+Table identity(int size) { return narrow(Wide::Identity(size, size)); }
 
 Table transpose(const Table& a) { return narrow(widen(a).transpose()); }
 
-Table solve(const Table& a, const Table& b) { return narrow(least_squares(widen(a), widen(b))); }
+Table solve(const Table& a, const Table& b) { return narrow(widen(a).colPivHouseholderQr().solve(widen(b))); }
 
-Table inverse(const Table& a) { return narrow(least_squares(widen(a), Wide::Identity(a.rows(), a.rows()))); }
+Table inverse(const Table& a) { return solve(a, identity(a.rows())); }
 
 Table constrained_fit(const Table& a, const Table& c) {
   // x = Y y + Z z, where the columns of Z span the null space of C and those of Y the rest. Orthogonal

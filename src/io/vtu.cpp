@@ -9,7 +9,6 @@
 #include <optional>
 
 #include "element/bernstein.hpp"
-#include "element/quadrature.hpp"
 #include "io/escape.hpp"
 #include "io/files.hpp"
 #include "io/subdivision.hpp"
@@ -27,17 +26,6 @@ struct Grid {
   std::vector<std::int64_t> offsets;
   std::vector<std::uint8_t> types;
 };
-
-/// The matrix that writes a polynomial in the Bernstein basis of a degree that is no lower.
-Table elevation(Shape shape, int from, int to) {
-  if (from == to) {
-    Table identity(node_count(shape, to), node_count(shape, to));
-    for (int i = 0; i < identity.rows(); ++i) identity(i, i) = 1;
-    return identity;
-  }
-  const std::vector<Point> points = lobatto_points(shape, to);
-  return solve(basis_values(shape, to, points), basis_values(shape, from, points));
-}
 
 // VTK gives the map and the data one degree, so the lower of the two is raised.
 void add_block(const CellValues& u, int b, VtuCells kind, Grid& grid) {

@@ -14,8 +14,7 @@ namespace {
 
 /// With fewer cells than ranks there is nothing to choose, and graph partitioners fail.
 PetscPartitioner partitioner_of(const Mesh& mesh) {
-  PetscPartitioner partitioner = nullptr;
-  check(DMPlexGetPartitioner(mesh.dm, &partitioner));
+  PetscPartitioner partitioner = get(DMPlexGetPartitioner, mesh.dm);
   try {
     check(PetscPartitionerSetFromOptions(partitioner));
   } catch (const PetscFailure& failure) {

@@ -40,8 +40,7 @@ class ForeignPlex {
 
   /// PETSc gives a point that another rank owns the number -(n + 1).
   std::vector<std::int64_t> vertex_ids() const {
-    IS numbering = nullptr;
-    check(DMPlexGetVertexNumbering(dm_, &numbering));
+    IS numbering = get(DMPlexGetVertexNumbering, dm_);
     std::vector<std::int64_t> ids;
     for (const PetscInt n : entries(numbering)) ids.push_back(n < 0 ? -(n + 1) : n);
     return ids;
@@ -49,10 +48,9 @@ class ForeignPlex {
 
   /// Without the copies of an overlap, and without the ghost cells of finite volumes.
   std::vector<PetscInt> own_cells() const {
-    PetscSF sf = nullptr;
     PetscInt count = 0;
     const PetscInt* leaves = nullptr;
-    check(DMGetPointSF(dm_, &sf));
+    PetscSF sf = get(DMGetPointSF, dm_);
     check(PetscSFGetGraph(sf, nullptr, &count, &leaves, nullptr));
     std::set<PetscInt> copies;
     for (PetscInt i = 0; i < count; ++i) copies.insert(leaves != nullptr ? leaves[i] : i);
@@ -74,12 +72,10 @@ class ForeignPlex {
   }
 
   int geometry_degree() const {
-    DM coordinates = nullptr;
-    PetscInt fields = 0;
     PetscObject field = nullptr;
     PetscClassId kind = 0;
-    check(DMGetCoordinateDM(dm_, &coordinates));
-    check(DMGetNumFields(coordinates, &fields));
+    DM coordinates = get(DMGetCoordinateDM, dm_);
+    const PetscInt fields = get(DMGetNumFields, coordinates);
     if (fields > 0) check(DMGetField(coordinates, 0, nullptr, &field));
     if (field != nullptr) check(PetscObjectGetClassId(field, &kind));
     if (field == nullptr || kind != PETSCFE_CLASSID) return 1;
@@ -101,9 +97,8 @@ class ForeignPlex {
       check(DMPlexReferenceToCoordinates(dm_, cell, node_count(shape, degree), xi.data(), x.data()));
       return x;
     }
-    Vec stored = nullptr;
     PetscInt size = 0;
-    check(DMGetCoordinatesLocal(dm_, &stored));
+    Vec stored = get(DMGetCoordinatesLocal, dm_);
     if (stored != nullptr) check(VecGetLocalSize(stored, &size));
     if (size != (end_vertex_ - first_vertex_) * dimension(shape))
       throw InputError("the DMPlex has coordinates that are neither at its vertices nor a PetscFE field");

@@ -20,13 +20,9 @@ namespace {
 const std::string source = "the DMPlex";
 
 int checked_dimension(DM dm) {
-  PetscBool is_plex = PETSC_FALSE;
-  check(PetscObjectTypeCompare(reinterpret_cast<PetscObject>(dm), DMPLEX, &is_plex));
-  if (is_plex == PETSC_FALSE) throw InputError("the DM is not a DMPlex. Convert it with DMConvert");
-  PetscInt dim = 0;
-  PetscInt space = 0;
-  check(DMGetDimension(dm, &dim));
-  check(DMGetCoordinateDim(dm, &space));
+  if (!has_type(dm, DMPLEX)) throw InputError("the DM is not a DMPlex. Convert it with DMConvert");
+  const PetscInt dim = get(DMGetDimension, dm);
+  const PetscInt space = get(DMGetCoordinateDim, dm);
   if (dim < 1 || dim > 3 || space != dim)
     throw InputError(fmt::format("{} has {}D cells in {}D space. They must be the same, and from 1 to 3",
                                  source, dim, space));
@@ -110,8 +106,7 @@ void check_periods(const ForeignPlex& plex, const Mesh& draft) {
 
 /// Whether some cell has a vertex away from the one place that the mesh's own DMPlex gives it.
 bool has_seams(const Mesh& mesh) {
-  Vec coordinates = nullptr;
-  check(DMGetCoordinatesLocal(mesh.dm, &coordinates));
+  Vec coordinates = get(DMGetCoordinatesLocal, mesh.dm);
   const ReadView x(coordinates);
   double gap = 0;
   for (const CellBlock& block : mesh.blocks) {

@@ -100,7 +100,7 @@ class ConeWriter {
       set(point, cone);
     }
     PetscInt orientation = 0;
-    check(DMPolytopeGetVertexOrientation(polytope(face_shape(block_.shape)), own.data(), walked.data(),
+    check(DMPolytopeGetVertexOrientation(polytope(face_shape(block_.shape, 0)), own.data(), walked.data(),
                                          &orientation));
     return orientation;
   }
@@ -126,16 +126,15 @@ std::vector<std::pair<Shape, PetscInt>> strata(const Mesh& mesh) {
     const PetscInt begin = end;
     for (const CellBlock& block : mesh.blocks)
       for (const PetscInt point : block.points[k]) end = std::max(end, point + 1);
-    runs.emplace_back(k == 1 ? Shape::segment : face_shape(mesh.blocks[0].shape), end - begin);
+    runs.emplace_back(k == 1 ? Shape::segment : face_shape(mesh.blocks[0].shape, 0), end - begin);
   }
   return runs;
 }
 
 void set_topology(const Mesh& mesh, PetscInt point_count, DM dm) {
   check(DMPlexSetChart(dm, 0, point_count));
-  DMLabel types = nullptr;
   check(DMCreateLabel(dm, "celltype"));
-  check(DMPlexGetCellTypeLabel(dm, &types));
+  DMLabel types = get(DMPlexGetCellTypeLabel, dm);
   PetscInt point = 0;
   for (const auto& [shape, count] : strata(mesh)) {
     if (count > 0) check(DMLabelSetStratumBounds(types, polytope(shape), point, point + count));
@@ -152,16 +151,10 @@ void set_topology(const Mesh& mesh, PetscInt point_count, DM dm) {
   check(DMPlexStratify(dm));
 }
 
-PetscSF point_sf(DM dm) {
-  PetscSF sf = nullptr;
-  check(DMGetPointSF(dm, &sf));
-  return sf;
-}
-
 /// Gives every copy of a point its owner's entry of `values`.
 void take_from_owners(DM dm, MPI_Datatype unit, void* values) {
-  check(PetscSFBcastBegin(point_sf(dm), unit, values, values, MPI_REPLACE));
-  check(PetscSFBcastEnd(point_sf(dm), unit, values, values, MPI_REPLACE));
+  check(PetscSFBcastBegin(get(DMGetPointSF, dm), unit, values, values, MPI_REPLACE));
+  check(PetscSFBcastEnd(get(DMGetPointSF, dm), unit, values, values, MPI_REPLACE));
 }
 
 /// Cells disagree on a vertex's place across a periodic seam, or in its last bit. All ranks take the owner's.
@@ -181,8 +174,7 @@ void fill_coordinates(const Mesh& mesh, DM dm, const WriteView& x) {
 void set_coordinates(const Mesh& mesh, DM dm) {
   const int dim = mesh.dimension;
   const auto count = static_cast<PetscInt>(mesh.vertex_ids.size());
-  PetscSection section = nullptr;
-  check(DMGetCoordinateSection(dm, &section));
+  PetscSection section = get(DMGetCoordinateSection, dm);
   check(PetscSectionSetNumFields(section, 1));
   check(PetscSectionSetFieldComponents(section, 0, dim));
   check(PetscSectionSetChart(section, mesh.first_vertex, mesh.first_vertex + count));
@@ -225,7 +217,7 @@ Handle<DM> build_plex(const Mesh& mesh, PetscInt point_count, Sharing sharing) {
   check(DMSetDimension(dm, mesh.dimension));
   check(DMSetCoordinateDim(dm, mesh.dimension));
   set_topology(mesh, point_count, dm);
-  check(PetscSFSetGraph(point_sf(dm), point_count, static_cast<PetscInt>(sharing.leaves.size()),
+  check(PetscSFSetGraph(get(DMGetPointSF, dm), point_count, static_cast<PetscInt>(sharing.leaves.size()),
                         sharing.leaves.data(), PETSC_COPY_VALUES, sharing.owners.data(), PETSC_COPY_VALUES));
   set_coordinates(mesh, dm);
   set_face_sets(mesh, dm);
@@ -239,16 +231,15 @@ PetscInt chart_size(DM dm) {
 }
 
 void combine_shared(DM dm, MPI_Datatype unit, void* values, MPI_Op op) {
-  check(PetscSFReduceBegin(point_sf(dm), unit, values, values, op));
-  check(PetscSFReduceEnd(point_sf(dm), unit, values, values, op));
+  check(PetscSFReduceBegin(get(DMGetPointSF, dm), unit, values, values, op));
+  check(PetscSFReduceEnd(get(DMGetPointSF, dm), unit, values, values, op));
   take_from_owners(dm, unit, values);
 }
 
 std::vector<PetscInt> entries(IS set) {
   if (set == nullptr) return {};
-  PetscInt count = 0;
   const PetscInt* indices = nullptr;
-  check(ISGetLocalSize(set, &count));
+  const PetscInt count = get(ISGetLocalSize, set);
   check(ISGetIndices(set, &indices));
   std::vector<PetscInt> result(indices, indices + count);
   check(ISRestoreIndices(set, &indices));

@@ -63,7 +63,7 @@ std::vector<SeamPoint> seam_points(const Mesh& mesh) {
   for (const CellBlock& block : mesh.blocks) {
     for (int f = 0; f < face_count(block.shape); ++f) {
       Quadrature rule =
-          mesh.dimension > 1 ? quadrature(face_shape(block.shape), 3) : Quadrature{{Point{}}, {1}};
+          mesh.dimension > 1 ? quadrature(face_shape(block.shape, 0), 3) : Quadrature{{Point{}}, {1}};
       for (Point& xi : rule.points) xi = face_point(block.shape, f, xi);
       const MapSampler map(block, rule.points);
       for (int cell = 0; cell < block.size(); ++cell) {

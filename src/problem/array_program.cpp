@@ -1,55 +1,81 @@
 #include "problem/array_program.hpp"
 
+#include <bit>
 #include <cmath>
 
-#include "problem/simd.hpp"
+// GCC 12 takes the deliberately undefined operands in its own AVX-512 header for slips.
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
+#include <xsimd/xsimd.hpp>
+#pragma GCC diagnostic pop
+
+#include "problem/arrays.hpp"
 
 namespace subcell {
 namespace {
 
-using arrays::Pack;
-
-/// A base that round-off has made negative counts as zero, so that u^1.5 is defined at u = -1e-17.
-Pack forgiven(Pack base) { return xsimd::select(base < Pack(0.0) && base > Pack(-1e-12), Pack(0.0), base); }
-
-Pack truth(Pack::batch_bool_type condition) { return xsimd::select(condition, Pack(1.0), Pack(0.0)); }
-
-Pack power(Pack base, Pack exponent) {
-  return xsimd::select(exponent == Pack(0.0), Pack(1.0), xsimd::pow(forgiven(base), exponent));
+/// Calls one of xsimd's elementary functions: on whole packs where it knows the processor, or else lane by
+/// lane.
+template <class F, class... Operands>
+Pack elementary(F f, Operands... operands) {
+#if defined(XSIMD_NO_SUPPORTED_ARCHITECTURE)
+  Pack result{};
+  for (int lane = 0; lane < lanes; ++lane) result[lane] = f(operands[lane]...);
+  return result;
+#else
+  return std::bit_cast<Pack>(f(std::bit_cast<xsimd::make_sized_batch_t<double, lanes> >(operands)...));
+#endif
 }
 
-/// out = op(a, b, c) on n numbers. The arrays are padded to whole packs.
-void execute(Op op, std::size_t n, const double* a, const double* b, const double* c, double* out) {
+/// A base that round-off has made negative counts as zero, so that u^1.5 is defined at u = -1e-17.
+Pack forgiven(Pack base) { return (base < 0) & (base > -1e-12) ? Pack{} : base; }
+
+Pack truth(Mask condition) { return condition ? splat(1) : Pack{}; }
+
+Mask is_nan(Pack a) { return ~(abs(a) >= 0); }
+
+Pack power(Pack base, Pack exponent) {
+  return exponent == 0
+             ? splat(1)
+             : elementary([](auto p, auto q) { return xsimd::pow(p, q); }, forgiven(base), exponent);
+}
+
+/// out = op(a, b, c) on n packs.
+void execute(Op op, std::size_t n, const Pack* a, const Pack* b, const Pack* c, Pack* out) {
   const auto ternary = [=](auto f) {
-    for (std::size_t i = 0; i < n; i += Pack::size)
-      f(Pack::load_aligned(a + i), Pack::load_aligned(b + i), Pack::load_aligned(c + i))
-          .store_aligned(out + i);
+    for (std::size_t i = 0; i < n; ++i) out[i] = f(a[i], b[i], c[i]);
   };
   const auto binary = [=](auto f) { ternary([f](Pack p, Pack q, Pack) { return f(p, q); }); };
   const auto unary = [=](auto f) { ternary([f](Pack p, Pack, Pack) { return f(p); }); };
-  const auto scalar = [=](double (*f)(double)) { std::transform(a, a + n, out, f); };
-  const Pack zero(0.0);
+  const auto library = [=](auto f) { unary([f](Pack p) { return elementary(f, p); }); };
+  const auto scalar = [=](double (*f)(double)) {
+    std::transform(scalars(a), scalars(a + n), scalars(out), f);
+  };
+  const Pack zero{};
   // clang-format off
   switch (op) {
     case Op::constant: case Op::variable: return;
     case Op::negate: return unary([=](Pack p) { return zero - p; });
-    case Op::abs: return unary([](Pack p) { return xsimd::abs(p); });
+    case Op::abs: return unary([](Pack p) { return abs(p); });
     case Op::sign: return unary([=](Pack p) { return truth(p > zero) - truth(p < zero); });
     case Op::floor: return scalar(std::floor);
     case Op::ceil: return scalar(std::ceil);
     case Op::rint: return scalar([](double p) { return std::floor(p + 0.5); });
-    case Op::sqrt: return unary([](Pack p) { return xsimd::sqrt(forgiven(p)); });
-    case Op::exp: return unary([](Pack p) { return xsimd::exp(p); });
-    case Op::log: return unary([](Pack p) { return xsimd::log(p); });
+    case Op::sqrt: return unary([](Pack p) { return sqrt(forgiven(p)); });
+    case Op::exp: return library([](auto p) { return xsimd::exp(p); });
+    case Op::log: return library([](auto p) { return xsimd::log(p); });
     case Op::sin: return unary([](Pack p) { return arrays::sincos(p)[0]; });
     case Op::cos: return unary([](Pack p) { return arrays::sincos(p)[1]; });
     case Op::tan: return scalar(std::tan);
     case Op::asin: return scalar(std::asin);
     case Op::acos: return scalar(std::acos);
-    case Op::atan: return unary([](Pack p) { return xsimd::atan(p); });
+    case Op::atan: return library([](auto p) { return xsimd::atan(p); });
     case Op::sinh: return scalar(std::sinh);
     case Op::cosh: return scalar(std::cosh);
-    case Op::tanh: return unary([](Pack p) { return xsimd::tanh(p); });
+    case Op::tanh: return library([](auto p) { return xsimd::tanh(p); });
     case Op::asinh: return scalar(std::asinh);
     case Op::acosh: return scalar(std::acosh);
     case Op::atanh: return scalar(std::atanh);
@@ -57,17 +83,17 @@ void execute(Op op, std::size_t n, const double* a, const double* b, const doubl
     case Op::add: return binary([](Pack p, Pack q) { return p + q; });
     case Op::subtract: return binary([](Pack p, Pack q) { return p - q; });
     case Op::multiply: return binary([](Pack p, Pack q) { return p * q; });
-    case Op::chain: return binary([=](Pack p, Pack q) { return xsimd::select(p == zero || q == zero, zero, p * q); });
+    case Op::chain: return binary([=](Pack p, Pack q) { return (p == 0) | (q == 0) ? zero : p * q; });
     case Op::divide: return binary([](Pack p, Pack q) { return p / q; });
     case Op::power: return binary(power);
-    case Op::atan2: std::transform(a, a + n, b, out, [](double p, double q) { return std::atan2(p, q); }); return;
-    case Op::min: return binary([](Pack p, Pack q) { return xsimd::select(q < p || xsimd::isnan(q), q, p); });
-    case Op::max: return binary([](Pack p, Pack q) { return xsimd::select(p < q || xsimd::isnan(q), q, p); });
+    case Op::atan2: std::transform(scalars(a), scalars(a + n), scalars(b), scalars(out), [](double p, double q) { return std::atan2(p, q); }); return;
+    case Op::min: return binary([](Pack p, Pack q) { return (q < p) | is_nan(q) ? q : p; });
+    case Op::max: return binary([](Pack p, Pack q) { return (p < q) | is_nan(q) ? q : p; });
     case Op::less: return binary([](Pack p, Pack q) { return truth(p < q); });
     case Op::less_equal: return binary([](Pack p, Pack q) { return truth(p <= q); });
     case Op::equal: return binary([](Pack p, Pack q) { return truth(p == q); });
     case Op::not_equal: return binary([](Pack p, Pack q) { return 1.0 - truth(p == q); });
-    case Op::select: return ternary([=](Pack p, Pack q, Pack r) { return xsimd::select(p == zero, r, q); });
+    case Op::select: return ternary([](Pack p, Pack q, Pack r) { return p == 0 ? r : q; });
   }
   // clang-format on
 }
@@ -88,10 +114,9 @@ std::vector<int> last_uses(const Expressions& graph, std::span<const Expressions
 
 double operate(Op op, const std::array<double, 3>& operands) {
   if (op == Op::power) return std::pow(operands[0], operands[1]);  // 2^9 should be exact
-  alignas(64) std::array<std::array<double, Pack::size>, 4> lanes{};
-  for (int k = 0; k < 3; ++k) lanes[k].fill(operands[k]);
-  execute(op, 1, lanes[0].data(), lanes[1].data(), lanes[2].data(), lanes[3].data());
-  return lanes[3][0];
+  std::array<Pack, 4> packs{splat(operands[0]), splat(operands[1]), splat(operands[2])};
+  execute(op, 1, &packs[0], &packs[1], &packs[2], &packs[3]);
+  return packs[3][0];
 }
 
 ArrayProgram::ArrayProgram(const Expressions& graph, std::span<const Expressions::Id> results) {
@@ -116,7 +141,7 @@ ArrayProgram::ArrayProgram(const Expressions& graph, std::span<const Expressions
     }
     instruction.result = home[id] = spare.back();
     spare.pop_back();
-    if (node.op == Op::constant) registers_.back().values.fill(node.value);
+    if (node.op == Op::constant) registers_.back().fill(splat(node.value));
     if (node.op == Op::variable) loads_.emplace_back(static_cast<int>(node.value), home[id]);
     if (!leaf) instructions_.push_back(instruction);
   }
@@ -128,14 +153,15 @@ void ArrayProgram::run(std::size_t n, const Inputs& inputs, double* out) const {
     const std::size_t size = std::min(chunk, n - start);
     for (const auto& [variable, index] : loads_) {
       const auto [data, stride] = inputs[variable];
-      double* values = at(index);
+      double* values = scalars(at(index));
       if (stride == 1) std::copy_n(data + start, size, values);
       for (std::size_t i = 0; stride != 1 && i < size; ++i) values[i] = data[(start + i) * stride];
-      for (std::size_t i = size; i % Pack::size != 0; ++i) values[i] = values[0];
+      for (std::size_t i = size; i % lanes != 0; ++i) values[i] = values[0];
     }
     for (const auto& [op, result, operands] : instructions_)
-      execute(op, size, at(operands[0]), at(operands[1]), at(operands[2]), at(result));
-    for (std::size_t m = 0; m < results_.size(); ++m) std::copy_n(at(results_[m]), size, out + m * n + start);
+      execute(op, (size + lanes - 1) / lanes, at(operands[0]), at(operands[1]), at(operands[2]), at(result));
+    for (std::size_t m = 0; m < results_.size(); ++m)
+      std::copy_n(scalars(at(results_[m])), size, out + m * n + start);
   }
 }
 

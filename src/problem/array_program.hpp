@@ -3,6 +3,7 @@
 #include <span>
 #include <vector>
 
+#include "element/pack.hpp"
 #include "problem/expression.hpp"
 
 namespace subcell {
@@ -25,16 +26,14 @@ class ArrayProgram {
 
  private:
   static constexpr std::size_t chunk = 128;
-  struct alignas(64) Register {
-    std::array<double, chunk> values{};
-  };
+  using Register = std::array<Pack, chunk / lanes>;
   struct Instruction {
     Op op;
     int result;
     std::array<int, 3> operands;
   };
 
-  double* at(int index) const { return registers_[index].values.data(); }
+  Pack* at(int index) const { return registers_[index].data(); }
 
   std::vector<std::pair<int, int>> loads_;  ///< (variable, register)
   std::vector<Instruction> instructions_;

@@ -1,6 +1,7 @@
 #include "problem/catalogue.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <map>
 

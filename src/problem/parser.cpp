@@ -3,6 +3,7 @@
 #include "problem/parser.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <muParser.h>
 
 #include <algorithm>
@@ -82,7 +83,7 @@ std::string prepared(const Formula& formula) {
       refuse(formula, "a character that is not ASCII; type -, *, ^2 and pi in place of typeset ones", place);
     if (c == '"' || c == '\'') refuse(formula, "a stray quotation mark", place);
     if (std::isspace(c) != 0) text[i] = ' ';
-    if (text.compare(i, 2, "**") == 0) text.replace(i, 2, "^ ");
+    if (text.compare(i, 2, "**") == 0) std::copy_n("^ ", 2, &text[i]);
     if (std::string_view("<>!=").find(text[i]) != std::string_view::npos && text[i + 1] == '=') {
       ++i;
     } else if (c == '=') {

@@ -24,6 +24,7 @@ void take_metric(const BatchMap& map, const Reference& ref, Pack volume, Pack* m
 /// a box that is Lobatto's rule. On a simplex it is the diagonal, scaled so that a sweep with it damps every
 /// mode.
 Table diagonal_mass_table(const Reference& ref) {
+  constexpr double top_step = 1.6;  // a sweep multiplies the top mode by 1 less this
   const Shape shape = ref.shape;
   const Table lagrange = basis_values(shape, ref.degree, ref.rule.points) *
                          interpolation(shape, ref.degree, lobatto_points(shape, ref.degree));
@@ -44,7 +45,7 @@ Table diagonal_mass_table(const Reference& ref) {
   Table table(ref.nodes, ref.rule.size());
   for (int i = 0; i < ref.nodes; ++i)
     for (int q = 0; q < ref.rule.size(); ++q)
-      table(i, q) = test(i, q) * lagrange(q, i) * (is_simplex(shape) ? top / 1.6 : row_sums[i] / mass(i, i));
+      table(i, q) = test(i, q) * lagrange(q, i) * (is_box(shape) ? row_sums[i] / mass(i, i) : top / top_step);
   return table;
 }
 
@@ -63,78 +64,42 @@ int stable_sweeps(const Space& space) {
   return sweeps;
 }
 
-/// The gradient of xi along an axis times J, in physical component m.
-Pack axis_cofactor(const BatchMap& map, int dim, int axis, int m, int q) {
-  if (axis < dim) return map.cofactor(axis, m)[q];
-  Pack total{};
-  for (int k = 0; k < dim; ++k) total -= map.cofactor(k, m)[q];
-  return total;
-}
-
-/// |v|^2 at a point from V, by v = (dx/dxi) V / J, where dx/dxi is recovered from the cofactors.
-Pack physical_speed_squared(const BatchMap& map, int dim, const Pack* v, int q) {
-  const auto g = [&](int k, int m) { return map.cofactor(k % dim, m % dim)[q]; };
-  Pack total{};
-  for (int m = 0; m < dim; ++m) {
-    Pack component{};
-    for (int k = 0; k < dim; ++k) {
-      Pack dx = map.determinant()[q];
-      if (dim == 2) dx = (k == m ? 1 : -1) * g(k + 1, m + 1);
-      if (dim == 3)
-        dx = (g(k + 1, m + 1) * g(k + 2, m + 2) - g(k + 1, m + 2) * g(k + 2, m + 1)) / map.determinant()[q];
-      component += dx * v[k * map.size() + q] / map.determinant()[q];
-    }
-    total += component * component;
-  }
-  return total;
-}
-
 }  // namespace
 
-Coefficients::Coefficients(const Space& space, const Problem& problem, const Scheme& scheme, double start)
-    : space_(space),
+Coefficients::Coefficients(const Space& space, const Problem& problem, const Scheme& scheme)
+    : flow(space, problem, scheme.viscosity == Viscosity::rusanov),
+      space_(space),
       problem_(problem),
-      scheme_(scheme),
-      pullback_(space, problem, start, problem.steady ? start : problem.end_time),
-      has_local_terms_(problem.source || problem.reaction || !pullback_.divergence_free()),
-      time_(start) {
+      full_stencil_(scheme.full_stencil) {
   const int dim = space.mesh().dimension;
+  const bool local_terms = problem.source || problem.reaction || !flow.divergence_free();
+  const bool mass_term = scheme.rate != Scheme::Rate::none;
+  const bool local_rate = scheme.rate == Scheme::Rate::local;
   average_weight.resize(space.padded());
-  if (scheme.rate == Scheme::Rate::local) sweeps = scheme.sweeps.value_or(stable_sweeps(space));
+  if (local_rate) sweeps = scheme.sweeps.value_or(stable_sweeps(space));
   if (sweeps > 0) sweep_weight.resize(space.padded());
   blocks.reserve(space.blocks.size());
   for (const Batches& batches : space.blocks) {
-    CellData& data = blocks.emplace_back(batches, space.degree(), scheme.flux_graph);
+    CellData& data =
+        blocks.emplace_back(batches, flow.blocks()[blocks.size()], space.degree(), scheme.flux_graph);
     const int points = data.ref.rule.size();
     const auto keep = [&](bool needed, int stride) {
       return PerBatch<Pack>(batches.count, needed ? stride : 0);
     };
-    const bool mass_term = scheme.rate != Scheme::Rate::none;
-    data.corrects_mass = scheme.rate == Scheme::Rate::local && sweeps == 0 && space.degree() == 2 &&
-                         !is_simplex(batches.shape);
-    data.nodal_velocity = keep(true, axis_count(batches.shape) * carriers() * batches.nodes);
-    data.point_velocity = keep(true, dim * carriers() * points);
-    data.speed = keep(!problem.flux, 2);
-    data.axis_speed =
-        keep(!problem.flux && scheme.viscosity == Scheme::Viscosity::rusanov, axis_count(batches.shape));
+    data.corrects_mass = local_rate && sweeps == 0 && space.degree() == 2 && is_box(batches.shape);
     data.determinant = keep(mass_term, points);
     data.lumped_mass = keep(mass_term, batches.nodes);
-    data.volume_ratio = keep(scheme.rate == Scheme::Rate::local, points);
+    data.volume_ratio = keep(local_rate, points);
     data.inverse_metric = keep(scheme.relaxes_cells(), dim * dim * points + 1);
-    data.decay = keep(has_local_terms_, batches.nodes);
-    data.local = keep(has_local_terms_, 3 * points);
-    unscaled_.push_back(keep(static_cast<bool>(problem.velocity_factor), dim * batches.nodes));
+    data.decay = keep(local_terms, batches.nodes);
+    data.local = keep(local_terms, 3 * points);
     take_geometry(data);
   }
   for (std::vector<double>* weights : {&average_weight, &sweep_weight}) {
     if (!weights->empty()) space.assemble(*weights);
     for (double& weight : *weights) weight = weight > 0 ? 1 / weight : 0;
   }
-
-  for (int b = 0; problem.velocity_factor && b < static_cast<int>(blocks.size()); ++b)
-    for (int batch = 0; batch < space.blocks[b].count; ++batch)
-      pullback_.evaluate(b, batch, 0, unscaled_[b][batch]);
-  refresh(start, true, has_local_terms_);
+  if (local_terms) take_local_terms(0);
 }
 
 void Coefficients::take_geometry(CellData& data) {
@@ -164,66 +129,6 @@ void Coefficients::take_geometry(CellData& data) {
   }
 }
 
-void Coefficients::take_velocity(int block, double t) {
-  CellData& data = blocks[block];
-  const Shape shape = data.ref.shape;
-  const int dim = dimension(shape);
-  const int n = data.ref.nodes;
-  const int points = data.ref.rule.size();
-  const int per_axis = carriers() * n;
-  const Table basis = basis_values(shape, space_.degree(), data.ref.rule.points);
-  const double factor = problem_.velocity_factor ? problem_.velocity_factor(t) : 1;
-  for (int batch = 0; batch < data.batches->count; ++batch) {
-    Pack* nodal = data.nodal_velocity[batch];
-    Pack* at_points = data.point_velocity[batch];
-    if (problem_.velocity_factor)
-      for (int i = 0; i < dim * n; ++i) nodal[i] = factor * unscaled_[block][batch][i];
-    else
-      pullback_.evaluate(block, batch, t, nodal);
-    for (int i = 0; is_simplex(shape) && i < per_axis; ++i) {
-      nodal[dim * per_axis + i] = -nodal[i];
-      for (int k = 1; k < dim; ++k) nodal[dim * per_axis + i] -= nodal[k * per_axis + i];
-    }
-    for (int c = 0; c < dim * carriers(); ++c) multiply(basis, &nodal[c * n], &at_points[c * points]);
-    if (!data.speed) continue;
-    Pack fastest = splat(tiny);
-    for (int q = 0; q < points; ++q) {
-      std::array<Pack, 3> v{};
-      for (int k = 0; k < dim; ++k) v[k] = at_points[k * points + q];
-      fastest = max(fastest, speed_squared(shape, v.data()));
-    }
-    data.speed[batch][0] = sqrt(fastest);
-    data.speed[batch][1] = 1 / data.speed[batch][0];
-  }
-  if (data.axis_speed) take_axis_speeds(data);
-}
-
-void Coefficients::take_axis_speeds(CellData& data) const {
-  const Shape shape = data.ref.shape;
-  const int dim = dimension(shape);
-  const int n = data.ref.nodes;
-  const std::vector<Point> points = control_points(shape, space_.degree());
-  const Table basis = basis_values(shape, space_.degree(), points);
-  BatchMap map(*data.batches, points);
-  Packs v(static_cast<std::size_t>(dim) * n);
-  for (int batch = 0; batch < data.batches->count; ++batch) {
-    map.move_to(batch);
-    for (int k = 0; k < dim; ++k) multiply(basis, &data.nodal_velocity[batch][k * n], &v[k * n]);
-    Pack fastest{};
-    for (int q = 0; q < n; ++q) fastest = max(physical_speed_squared(map, dim, v.data(), q), fastest);
-    for (int axis = 0; axis < axis_count(shape); ++axis) {
-      Pack widest{};
-      for (int q = 0; q < n; ++q) {
-        Pack length{};
-        for (int m = 0; m < dim; ++m)
-          length += axis_cofactor(map, dim, axis, m, q) * axis_cofactor(map, dim, axis, m, q);
-        widest = max(widest, length);
-      }
-      data.axis_speed[batch][axis] = sqrt(fastest * widest);
-    }
-  }
-}
-
 void Coefficients::take_local_terms(CellData& data, double t) {
   const Batches& batches = *data.batches;
   const Quadrature& rule = data.ref.rule;
@@ -232,7 +137,7 @@ void Coefficients::take_local_terms(CellData& data, double t) {
   const Table basis = basis_values(batches.shape, space_.degree(), rule.points);
   const Table test = testing_table(basis, rule);
   std::vector<Table> derivatives;
-  for (int k = 0; !divergence_free() && k < dimension(batches.shape); ++k)
+  for (int k = 0; !flow.divergence_free() && k < dimension(batches.shape); ++k)
     derivatives.push_back(differentiation(batches.shape, space_.degree(), k));
   BatchMap map(batches, rule.points);
   Packs nodal(n);
@@ -250,10 +155,10 @@ void Coefficients::take_local_terms(CellData& data, double t) {
     std::copy_n(nodal.data(), n, data.decay[batch]);
     std::copy_n(sigma, points, &sigma[points]);
     for (std::size_t k = 0; k < derivatives.size(); ++k) {
-      multiply(derivatives[k], &data.nodal_velocity[batch][k * n], nodal.data());
+      multiply(derivatives[k], &data.flow.nodal[batch][k * n], nodal.data());
       multiply<true>(basis.data(), points, n, nodal.data(), &sigma[points]);
-      if (scheme_.full_stencil)
-        multiply<true>(data.ref.full_gradients[k].data(), n, n, &data.nodal_velocity[batch][k * n],
+      if (full_stencil_)
+        multiply<true>(data.ref.full_gradients[k].data(), n, n, &data.flow.nodal[batch][k * n],
                        data.decay[batch]);
       else
         for (int i = 0; i < n; ++i) data.decay[batch][i] += reference_measure(batches.shape) / n * nodal[i];
@@ -262,25 +167,20 @@ void Coefficients::take_local_terms(CellData& data, double t) {
   }
 }
 
-void Coefficients::refresh(double t, bool velocity, bool local_terms) {
-  if (local_terms)
-    for (std::vector<double>* sums : {&decay, &reaction, &load}) sums->assign(space_.padded(), 0);
-  for (int b = 0; b < static_cast<int>(blocks.size()); ++b) {
-    if (velocity) take_velocity(b, t);
-    if (local_terms) take_local_terms(blocks[b], t);
-  }
-  if (local_terms)
-    for (std::vector<double>* sums : {&decay, &reaction, &load}) space_.assemble(*sums);
+void Coefficients::take_local_terms(double t) {
+  for (std::vector<double>* sums : {&decay, &reaction, &load}) sums->assign(space_.padded(), 0);
+  for (CellData& data : blocks) take_local_terms(data, t);
+  for (std::vector<double>* sums : {&decay, &reaction, &load}) space_.assemble(*sums);
 }
 
 bool Coefficients::move_to(double t) {
-  if (t == time_) return false;
-  time_ = t;
+  if (std::exchange(time_, t) == t) return false;
   const bool local_terms = problem_.source.time_dependent() || problem_.reaction.time_dependent() ||
-                           (velocity_varies() && !divergence_free());
-  if (!local_terms && !velocity_varies()) return false;
+                           (flow.varies() && !flow.divergence_free());
+  if (!local_terms && !flow.varies()) return false;
   const LogScope event("SubcellData");
-  refresh(t, velocity_varies(), local_terms);
+  if (flow.varies()) flow.move_to(t);
+  if (local_terms) take_local_terms(t);
   return rates_vary();
 }
 

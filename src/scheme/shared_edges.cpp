@@ -56,7 +56,7 @@ void SharedEdges::share_fluxes(std::vector<PerBatch<Batched<S>>>& fluxes) const 
 }
 
 void SharedEdges::share_couplings(Coefficients& coefficients) const {
-  const int carriers = coefficients.carriers();
+  const int components = coefficients.flow.components();
   const auto for_each_edge = [&](auto visit) {
     for (std::size_t b = 0; b < edges_.size(); ++b)
       for (int batch = 0; batch < coefficients.blocks[b].batches->count; ++batch)
@@ -64,24 +64,24 @@ void SharedEdges::share_couplings(Coefficients& coefficients) const {
   };
   for (std::size_t b = 0; b < edges_.size(); ++b)
     coefficients.blocks[b].shared_couplings = {coefficients.blocks[b].batches->count,
-                                               2 * carriers * orientation_[b].stride()};
+                                               2 * components * orientation_[b].stride()};
   std::vector<PerBatch<Pack>> even = orientation_;
   std::vector<PerBatch<Pack>> odd = orientation_;
-  for (int m = 0; m < carriers; ++m) {
+  for (int m = 0; m < components; ++m) {
     for_each_edge([&](std::size_t b, const CellData& data, int batch, int e) {
       const Edge& edge = data.ref.graph.edges[e];
       const Pack c_ij =
-          edge.c_ij * data.nodal_velocity[batch][(edge.axis_ij * carriers + m) * data.ref.nodes + edge.j];
+          edge.c_ij * data.flow.nodal[batch][(edge.axis_ij * components + m) * data.ref.nodes + edge.j];
       const Pack c_ji =
-          edge.c_ji * data.nodal_velocity[batch][(edge.axis_ji * carriers + m) * data.ref.nodes + edge.i];
+          edge.c_ji * data.flow.nodal[batch][(edge.axis_ji * components + m) * data.ref.nodes + edge.i];
       even[b][batch][e] = (c_ij + c_ji) / 2;
       odd[b][batch][e] = (c_ij - c_ji) / 2;
     });
     average<double>(even, false);
     average<double>(odd, true);
     for_each_edge([&](std::size_t b, CellData& data, int batch, int e) {
-      data.shared_couplings[batch][2 * e * carriers + m] = even[b][batch][e] + odd[b][batch][e];
-      data.shared_couplings[batch][(2 * e + 1) * carriers + m] = even[b][batch][e] - odd[b][batch][e];
+      data.shared_couplings[batch][2 * e * components + m] = even[b][batch][e] + odd[b][batch][e];
+      data.shared_couplings[batch][(2 * e + 1) * components + m] = even[b][batch][e] - odd[b][batch][e];
     });
   }
 }

@@ -16,20 +16,20 @@ namespace subcell {
 class Anderson : public Iteration {
  public:
   struct Settings {
-    int depth = 10;    ///< iterations between restarts
-    int refresh = 20;  ///< iterations between Jacobians
+    int depth = 10;  ///< iterations between restarts
     double damping = 0.8;
     Blend blend{0.2, 0.01};
   };
 
-  /// Sets the type of `snes` and the defaults of its KSP. Options are read after it.
+  /// Sets the type of `snes`, which must have its Jacobian, and the defaults of its KSP. Options are read
+  /// after it.
   Anderson(SNES snes, Linearisation& linearisation);
 
   Settings settings;
 
  private:
-  bool step(SNES snes, PetscInt number, Vec u, Vec f, double norm) override;
-  void refresh(SNES snes, Vec u);
+  void prepare(PetscInt number) override;
+  double advance(Vec u, Vec f, Vec correction, double norm) override;
   std::vector<double> weights() const;
 
   Linearisation& linearisation_;

@@ -4,7 +4,6 @@
 #include <functional>
 
 #include "base/vec.hpp"
-#include "solve/transient.hpp"
 #include "space/matrices.hpp"
 
 namespace subcell {
@@ -20,39 +19,32 @@ double seconds_each(MPI_Comm comm, const std::function<long()>& body) {
 
 double best(const std::vector<double>& times) { return *std::min_element(times.begin(), times.end()); }
 
-/// Takes one step of the real integrator at each call, with its vector updates and its step control.
-class Stepper {
- public:
-  Stepper(Residual& residual, Vec u) : residual_(residual), transient_(residual), u_(duplicate(u)) {
-    check(VecCopy(u, u_));
-  }
-
-  /// Calls `between` after each step, until it returns false.
-  void run(const std::function<bool(double seconds_per_stage)>& between) {
-    bool going = true;
-    double start = MPI_Wtime();
-    long evaluations = residual_.evaluations();
-    transient_.after_step = [&](const TransientState&, double, bool) {
-      const double seconds = reduce(residual_.space().comm(), MPI_Wtime() - start, MPI_MAX);
-      going = going && between(seconds / static_cast<double>(residual_.evaluations() - evaluations));
-      evaluations = residual_.evaluations();
-      MPI_Barrier(residual_.space().comm());
-      start = MPI_Wtime();
-    };
-    transient_.stop_wanted = [&] { return !going; };
-    transient_.solve(u_, transient_.start(u_));
-  }
-
- private:
-  Residual& residual_;
-  Transient transient_;
-  Handle<Vec> u_;
-};
+/// Steps a copy of u with the real integrator, its vector updates and its step control. Calls `between` after
+/// each step, until it returns false.
+void time_steps(Operator& op, Transient& transient, Vec initial,
+                const std::function<bool(double seconds_per_stage)>& between) {
+  const Handle<Vec> u = duplicate(initial);
+  check(VecCopy(initial, u));
+  bool going = true;
+  double start = MPI_Wtime();
+  long evaluations = op.evaluations();
+  transient.after_step = [&](const TransientState&, double, bool) {
+    const double seconds = reduce(op.space().comm(), MPI_Wtime() - start, MPI_MAX);
+    going = going && between(seconds / static_cast<double>(op.evaluations() - evaluations));
+    evaluations = op.evaluations();
+    MPI_Barrier(op.space().comm());
+    start = MPI_Wtime();
+  };
+  transient.stop_wanted = [&] { return !going; };
+  transient.solve(u, transient.start(u));
+  transient.after_step = nullptr;
+  transient.stop_wanted = nullptr;
+}
 
 }  // namespace
 
-BenchmarkResult benchmark(Residual& residual, Vec u) {
-  const Space& space = residual.space();
+BenchmarkResult benchmark(Operator& op, const Guarantee& guarantee, Transient* transient, Vec u) {
+  const Space& space = op.space();
   MPI_Comm comm = space.comm();
   const auto unknowns = static_cast<double>(space.global_size);
   const Handle<Mat> matrix = assemble_mass_matrix(space);
@@ -62,8 +54,8 @@ BenchmarkResult benchmark(Residual& residual, Vec u) {
   Handle<PetscRandom> random;
   check(PetscRandomCreate(comm, random.out()));
   check(VecSetRandom(x, random));
-  check(VecScale(x, residual.data_range().high - residual.data_range().low));
-  check(VecShift(x, residual.data_range().low));
+  check(VecScale(x, guarantee.data().high - guarantee.data().low));
+  check(VecShift(x, guarantee.data().low));
 
   const long repeats = std::clamp(static_cast<long>(2e5 / unknowns), 2L, 1000L);
   const auto repeated = [&](const std::function<void()>& operation) {
@@ -81,9 +73,9 @@ BenchmarkResult benchmark(Residual& residual, Vec u) {
     products.push_back(repeated([&] { check(MatMult(matrix, x, y)); }));
     return residuals.size() < rounds;
   };
-  if (!residual.problem().steady) Stepper(residual, u).run(record);
+  if (transient != nullptr) time_steps(op, *transient, u, record);
   if (residuals.empty())
-    while (record(repeated([&] { residual.evaluate(0, x, y); }))) {
+    while (record(repeated([&] { op.evaluate(guarantee.at(0), x, y); }))) {
     }
   return {1e9 * best(residuals) / unknowns, 1e9 * best(products) / unknowns};
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "scheme/residual.hpp"
+#include "solve/transient/transient.hpp"
 
 namespace subcell {
 
@@ -10,7 +10,7 @@ struct BenchmarkResult {
 };
 
 /// Times both in alternation and takes the best of each, from the state u, which is left as it is.
-/// Collective.
-BenchmarkResult benchmark(Residual& residual, Vec u);
+/// A steady problem has no `transient`; one in time loses its hooks. Collective.
+BenchmarkResult benchmark(Operator& op, const Guarantee& guarantee, Transient* transient, Vec u);
 
 }  // namespace subcell

@@ -1,9 +1,9 @@
 #include "solve/flow_order.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <vector>
 
-#include "base/options.hpp"
 #include "base/petsc.hpp"
 
 namespace subcell {
@@ -91,35 +91,26 @@ PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* colu
   });
 }
 
-bool has_type(PC pc, PCType type) {
-  PetscBool same = PETSC_FALSE;
-  check(PetscObjectTypeCompare(reinterpret_cast<PetscObject>(pc), type, &same));
-  return same == PETSC_TRUE;
-}
-
 }  // namespace
 
 void prefer_flow_ordered_ilu(KSP ksp) {
   check(MatOrderingRegister(flow, flow_ordering));
-  PC pc = nullptr;
-  check(KSPGetPC(ksp, &pc));
+  PC pc = get(KSPGetPC, ksp);
   const bool alone = size_of(PetscObjectComm(reinterpret_cast<PetscObject>(ksp))) == 1;
   check(PCSetType(pc, alone ? PCILU : PCBJACOBI));
   check(PCFactorSetMatOrderingType(pc, flow));
 }
 
-void set_up_blocks(KSP ksp) {
-  PC pc = nullptr;
-  check(KSPGetPC(ksp, &pc));
-  if (!has_option("-pc_factor_zeropivot")) check(PCFactorSetZeroPivot(pc, zero_pivot));
+void set_up_factors(KSP ksp, bool own_zero_pivot) {
+  PC pc = get(KSPGetPC, ksp);
+  if (!own_zero_pivot) check(PCFactorSetZeroPivot(pc, zero_pivot));
   check(KSPSetUp(ksp));
   PetscInt count = 0;
   KSP* blocks = nullptr;
   if (has_type(pc, PCBJACOBI)) check(PCBJacobiGetSubKSP(pc, &count, nullptr, &blocks));
   if (has_type(pc, PCASM)) check(PCASMGetSubKSP(pc, &count, nullptr, &blocks));
   for (PetscInt k = 0; k < count; ++k) {
-    PC block = nullptr;
-    check(KSPGetPC(blocks[k], &block));
+    PC block = get(KSPGetPC, blocks[k]);
     check(PCFactorSetZeroPivot(block, zero_pivot));
     if (has_type(block, PCILU)) check(PCFactorSetMatOrderingType(block, flow));
     check(PCSetFromOptions(block));

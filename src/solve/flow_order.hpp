@@ -9,7 +9,8 @@ namespace subcell {
 /// Call it before the options are read.
 void prefer_flow_ordered_ilu(KSP ksp);
 
-/// Completes that choice on several ranks. Call it once the first matrix is there, before the solve.
-void set_up_blocks(KSP ksp);
+/// Completes that choice, on several ranks too, and frees the pivots of the units. Call it once the matrix is
+/// there, before the solve.
+void set_up_factors(KSP ksp, bool own_zero_pivot);
 
 }  // namespace subcell

@@ -1,62 +1,50 @@
 #include "solve/iteration.hpp"
 
-#include <petsc/private/snesimpl.h>
-
-#include <cmath>
-
-#include "base/petsc.hpp"
-#include "subcell/error.hpp"
+#include "base/vec.hpp"
+#include "solve/context.hpp"
+#include "solve/settings.hpp"
 
 namespace subcell {
 
-void Iteration::install(SNES snes, const char* type) {
-  check(SNESRegister(type, [](SNES created) {
-    created->usesksp = PETSC_TRUE;
-    created->ops->solve = [](SNES solver) {
-      return callback([&] {
-        if (solver->data == nullptr) throw InputError("-snes_type: choose this method with -steady_method");
-        static_cast<Iteration*>(solver->data)->run(solver);
-      });
-    };
-    return static_cast<PetscErrorCode>(0);
-  }));
+Iteration::Iteration(SNES snes, SNESType type, const char* name) : snes_(snes) {
   check(SNESSetType(snes, type));
-  snes->data = this;
+  check(SNESSetMaxLinearSolveFailures(snes, no_limit));
+  attach(snes, this);
+  check(SNESSetUpdate(snes, [](SNES solver, PetscInt number) {
+    return callback([&] { attached<Iteration>(solver).prepare(number); });
+  }));
+
+  SNESLineSearch search = get(SNESGetLineSearch, snes);
+  check(SNESLineSearchSetType(search, SNESLINESEARCHSHELL));
+  const auto apply = [](SNESLineSearch line, void* self) {
+    return callback([&] {
+      Vec u = nullptr;
+      Vec f = nullptr;
+      Vec direction = nullptr;
+      double norm = 0;
+      check(SNESLineSearchGetVecs(line, &u, &f, &direction, nullptr, nullptr));
+      check(SNESLineSearchGetNorms(line, nullptr, &norm, nullptr));
+      check(
+          SNESLineSearchSetNorms(line, 0, static_cast<Iteration*>(self)->advance(u, f, direction, norm), 0));
+    });
+  };
+#if PETSC_VERSION_GE(3, 21, 0)
+  check(SNESLineSearchShellSetApply(search, apply, this));
+#else
+  check(SNESLineSearchShellSetUserFunc(search, apply, this));
+#endif
+  if (name == nullptr) return;
+  check(PetscObjectChangeTypeName(reinterpret_cast<PetscObject>(snes), name));
+  check(SNESLineSearchAppendOptionsPrefix(search, "unused_"));
 }
 
-void Iteration::run(SNES snes) {
-  Vec u = snes->vec_sol;
-  Vec f = snes->vec_func;
-  snes->reason = SNES_CONVERGED_ITERATING;
-  for (snes->iter = 0;; ++snes->iter) {
-    check(SNESComputeFunction(snes, u, f));
-    check(VecNorm(f, NORM_2, &snes->norm));
-    if (!std::isfinite(snes->norm)) {
-      snes->reason = SNES_DIVERGED_FNORM_NAN;
-      return;
-    }
-    check(SNESLogConvergenceHistory(snes, snes->norm, 0));
-    check(SNESMonitor(snes, snes->iter, snes->norm));
-    check(snes->ops->converged(snes, snes->iter, 0, 0, snes->norm, &snes->reason, snes->cnvP));
-    if (snes->reason == SNES_CONVERGED_ITERATING && snes->iter >= snes->max_its)
-      snes->reason = SNES_DIVERGED_MAX_IT;
-    if (snes->reason == SNES_CONVERGED_ITERATING && !step(snes, snes->iter, u, f, snes->norm))
-      snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
-    if (snes->reason != SNES_CONVERGED_ITERATING) return;
-  }
-}
-
-bool Iteration::solve_linear(SNES snes, Vec b, Vec x) {
-  PetscInt iterations = 0;
-  check(KSPSolve(snes->ksp, b, x));
-  check(KSPGetIterationNumber(snes->ksp, &iterations));
-  snes->linear_its += iterations;
-  return gave_a_direction(snes->ksp);
+double Iteration::evaluate(Vec u, Vec f) const {
+  check(SNESComputeFunction(snes_, u, f));
+  return norm_of(f);
 }
 
 bool gave_a_direction(KSP ksp) {
-  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
-  check(KSPGetConvergedReason(ksp, &reason));
+  const KSPConvergedReason reason = get(KSPGetConvergedReason, ksp);
   return reason != KSP_DIVERGED_PC_FAILED && reason != KSP_DIVERGED_NANORINF;
 }
 

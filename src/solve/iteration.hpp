@@ -2,28 +2,33 @@
 
 #include <petscsnes.h>
 
+#include "base/petsc.hpp"
+
 namespace subcell {
 
-/// A nonlinear iteration that a SNES runs as a type of its own, with its monitors, tests and limits.
+/// A nonlinear iteration that takes the place of the line search in one of PETSc's own SNES types. That type
+/// finds a direction, and keeps the monitors, tests, limits and counts.
 class Iteration {
  public:
-  Iteration() = default;
   Iteration(const Iteration&) = delete;
   Iteration& operator=(const Iteration&) = delete;
   virtual ~Iteration() = default;
 
-  /// Makes this the method of `snes`, which it must outlive.
-  void install(SNES snes, const char* type);
-
  protected:
-  /// Takes u one iteration on, given f = F(u), which it may overwrite. `number` counts from 0 in each solve.
-  /// Returns false if a linear solve broke down.
-  virtual bool step(SNES snes, PetscInt number, Vec u, Vec f, double norm) = 0;
-  /// Solves with the KSP of `snes`, and counts its iterations. Returns false if it broke down.
-  static bool solve_linear(SNES snes, Vec b, Vec x);
+  /// Makes this the method of `snes`, which it must outlive. With a `name` of its own, -snes_view shows that,
+  /// and -snes_linesearch_* cannot replace it.
+  Iteration(SNES snes, SNESType type, const char* name = nullptr);
 
- private:
-  void run(SNES snes);
+  /// Comes before the direction is found. `number` counts from 0 in each solve.
+  virtual void prepare(PetscInt number) = 0;
+  /// Takes u one iteration on from a residual f of the given norm. Leaves the new residual in f, and returns
+  /// its norm.
+  virtual double advance(Vec u, Vec f, Vec direction, double norm) = 0;
+
+  /// f = F(u). Returns its norm.
+  double evaluate(Vec u, Vec f) const;
+
+  SNES snes_;
 };
 
 /// False if the last solve gave nothing of use. One that merely ran out of iterations did.

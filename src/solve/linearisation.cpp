@@ -3,30 +3,27 @@
 #include <algorithm>
 
 #include "base/vec.hpp"
-#include "scheme/cell_jacobians.hpp"
+#include "solve/flow_order.hpp"
 
 namespace subcell {
 
-namespace {
-
-PetscInt local_size(Vec x) {
-  PetscInt size = 0;
-  check(VecGetLocalSize(x, &size));
-  return size;
-}
-
-}  // namespace
-
-std::vector<double> node_rates(const Residual& residual, double stretch) {
-  std::vector<double> rates(residual.space().owned());
+std::vector<double> node_rates(const Space& space, const CflCondition& cfl, double stretch) {
+  std::vector<double> rates(space.owned());
   double fastest = tiny;
-  for (int i = 0; i < residual.space().owned(); ++i) {
-    rates[i] = residual.stiffness().rate(i, stretch);
+  for (int i = 0; i < space.owned(); ++i) {
+    rates[i] = cfl.rate(i, stretch);
     fastest = std::max(fastest, rates[i]);
   }
-  const double least = 1e-12 * reduce(residual.space().comm(), fastest, MPI_MAX);
+  const double least = 1e-12 * reduce(space.comm(), fastest, MPI_MAX);
   for (double& rate : rates) rate = std::max(rate, least);
   return rates;
+}
+
+double rounding_norm(const Space& space, Vec u, const std::function<double(int i)>& diagonal) {
+  const ReadView values(u);
+  double squares = 0;
+  for (int i = 0; i < space.owned(); ++i) squares += std::pow(diagonal(i) * values[i], 2);
+  return 1e-15 * std::sqrt(reduce(space.comm(), squares, MPI_SUM));
 }
 
 ShellMatrix::ShellMatrix(Vec like, Product product) : product_(std::move(product)) {
@@ -37,70 +34,64 @@ ShellMatrix::ShellMatrix(Vec like, Product product) : product_(std::move(product
       (*body)(x, y);
     });
   };
-  check(MatCreateShell(PetscObjectComm(reinterpret_cast<PetscObject>(like)), local_size(like),
-                       local_size(like), PETSC_DETERMINE, PETSC_DETERMINE, &product_, mat_.out()));
-  check(MatShellSetOperation(mat_, MATOP_MULT, reinterpret_cast<void (*)()>(multiply)));
+  const PetscInt size = get(VecGetLocalSize, like);
+  check(MatCreateShell(PetscObjectComm(reinterpret_cast<PetscObject>(like)), size, size, PETSC_DETERMINE,
+                       PETSC_DETERMINE, &product_, mat_.out()));
+  // The type of the last parameter differs between releases.
+  [&]<class Function>(PetscErrorCode (*set)(Mat, MatOperation, Function)) {
+    check(set(mat_, MATOP_MULT, reinterpret_cast<Function>(reinterpret_cast<void (*)()>(multiply))));
+  }(MatShellSetOperation);
 }
 
-Linearisation::Linearisation(Residual& residual, Vec like)
-    : residual_(residual),
-      bordered_(local_size(like) > residual.space().owned()),
-      approximate_(residual.space(), bordered_),
+Linearisation::Linearisation(Operator& op, const Guarantee& guarantee, Vec like,
+                             const NonlinearSettings& settings)
+    : op_(op),
+      guarantee_(guarantee),
+      settings_(settings),
+      bordered_(get(VecGetLocalSize, like) > op.space().owned()),
+      approximate_(op.space(), bordered_),
       exact_(like, [this](Vec x, Vec y) { multiply(x, y); }),
       state_(duplicate(like)) {}
 
 void Linearisation::multiply(Vec x, Vec y) {
-  residual_.differentiate(time_, state_, x, y);
-  if (bordered_) WriteView{y}[residual_.space().owned()] = 0;
+  op_.differentiate(at_, state_, x, y);
+  if (bordered_) WriteView{y}[op_.space().owned()] = 0;
   if (scale != nullptr) check(VecPointwiseMult(y, scale, y));
   check(VecAXPBY(y, shift_, -1, x));
 }
 
-/// The cells' Jacobians need the records of an evaluation at u, which is nearly always the last one.
-void Linearisation::revisit(Vec u) {
-  bool differs = residual_.work().empty();
-  {
-    const ReadView values(u);
-    for (int i = 0; !differs && i < residual_.space().owned(); ++i)
-      differs = residual_.work().front().states[i].at[state::u] != values[i];
+void Linearisation::move_to(double t, Vec u, double shift, Mat a, KSP ksp) {
+  at_ = guarantee_.at(t);
+  shift_ = shift;
+  check(VecCopy(u, state_));
+  assemble();
+  if (a != nullptr && a != approximate()) {
+    check(MatAssemblyBegin(a, MAT_FINAL_ASSEMBLY));
+    check(MatAssemblyEnd(a, MAT_FINAL_ASSEMBLY));
   }
-  residual_.move_to(time_);
-  if (reduce(residual_.space().comm(), differs ? 1 : 0, MPI_MAX) > 0) residual_.evaluate(time_, u, state_);
+  if (ksp == nullptr) return;
+  check(KSPSetOperators(ksp, a != nullptr ? a : approximate(), approximate()));
+  set_up_factors(ksp, settings_.own_zero_pivot);
 }
 
-void Linearisation::move_to(double t, Vec u, double shift, Mat a) {
+void Linearisation::assemble() {
   const LogScope event("SubcellAssembly");
-  time_ = t;
-  shift_ = shift;
-  revisit(u);
-  check(VecCopy(u, state_));
   approximate_.begin();
-  add_cell_jacobians(residual_, blend.low_order, approximate_);
-  const std::vector<double> rates = node_rates(residual_, 0);
-  for (int i = 0; i < residual_.space().owned(); ++i) {
-    const bool at_rest = rates[i] > residual_.stiffness().rate(i, 0);
+  op_.add_jacobian(at_, state_, blend.low_order, approximate_);
+  const CflCondition& cfl = op_.cfl(at_);
+  const std::vector<double> rates = node_rates(op_.space(), cfl, 0);
+  for (int i = 0; i < op_.space().owned(); ++i) {
+    const bool at_rest = rates[i] > cfl.rate(i, 0);
     approximate_.diagonal(i) += (at_rest ? 1 : blend.diagonal + 1e-12) * rates[i];
   }
   approximate_.end();
-  if (scale != nullptr) {
-    check(MatDiagonalScale(approximate(), scale, nullptr));
-    check(MatShift(approximate(), shift));
-  }
-  if (a == nullptr || a == approximate()) return;
-  check(MatAssemblyBegin(a, MAT_FINAL_ASSEMBLY));
-  check(MatAssemblyEnd(a, MAT_FINAL_ASSEMBLY));
+  if (scale == nullptr) return;
+  check(MatDiagonalScale(approximate(), scale, nullptr));
+  check(MatShift(approximate(), shift_));
 }
 
 void Linearisation::project(Vec u) const {
-  if (projects) project_onto_invariant_set(residual_, u);
-}
-
-void project_onto_invariant_set(const Residual& residual, Vec u) {
-  if (!residual.scheme().preserves_bounds() || residual.guarantee() == Guarantee::none) return;
-  const Range set = residual.invariant_set();
-  const WriteView values(u);
-  for (int i = 0, owned = residual.space().owned(); i < owned; ++i)
-    values[i] = std::clamp(values[i], set.low, set.high);
+  if (projects) guarantee_.project(u);
 }
 
 }  // namespace subcell

@@ -2,8 +2,8 @@
 
 #include <functional>
 
-#include "scheme/residual.hpp"
-#include "space/cell_matrix.hpp"
+#include "solve/guarantee.hpp"
+#include "solve/settings.hpp"
 
 namespace subcell {
 
@@ -27,10 +27,10 @@ class ShellMatrix {
 
 /// How fast the residual can move each own node, at a stretch of the limiter. Where the flow is at rest, the
 /// rates are raised above rounding errors, so that the nodes there keep their values. Collective.
-std::vector<double> node_rates(const Residual& residual, double stretch);
+std::vector<double> node_rates(const Space& space, const CflCondition& cfl, double stretch);
 
-/// Moves each coefficient into the invariant set, if the scheme and the equation keep it. Not collective.
-void project_onto_invariant_set(const Residual& residual, Vec u);
+/// The norm of the rounding errors in the product of u with a diagonal matrix. Collective.
+double rounding_norm(const Space& space, Vec u, const std::function<double(int i)>& diagonal);
 
 /// What is mixed into the Jacobian, which alone may be singular and has no stable incomplete factors.
 struct Blend {
@@ -44,18 +44,18 @@ class Linearisation {
  public:
   /// Vectors are laid out as `like` is. If it has one entry more on each rank than the space, F is taken to
   /// depend on that entry by `shift` alone.
-  Linearisation(Residual& residual, Vec like);
+  Linearisation(Operator& op, const Guarantee& guarantee, Vec like, const NonlinearSettings& settings);
 
   Vec state() const { return state_; }
-  Residual& residual() const { return residual_; }
+  const NonlinearSettings& settings() const { return settings_; }
   /// The generalised Jacobian of F, by forward differentiation.
   Mat exact() const { return exact_; }
   /// Its cell-wise part, mixed as `blend` says.
   Mat approximate() const { return approximate_.mat(); }
 
   /// Takes both at the state u. This is the body of a Jacobian callback, which may be given a matrix-free
-  /// `a`.
-  void move_to(double t, Vec u, double shift, Mat a = nullptr);
+  /// `a`. It also sets up the preconditioner of `ksp`.
+  void move_to(double t, Vec u, double shift, Mat a = nullptr, KSP ksp = nullptr);
   /// Onto the invariant set, if `projects`. Not collective.
   void project(Vec u) const;
 
@@ -65,14 +65,16 @@ class Linearisation {
 
  private:
   void multiply(Vec x, Vec y);
-  void revisit(Vec u);
+  void assemble();
 
-  Residual& residual_;
+  Operator& op_;
+  const Guarantee& guarantee_;
+  NonlinearSettings settings_;
   bool bordered_;
   CellMatrix approximate_;
   ShellMatrix exact_;
   Handle<Vec> state_;
-  double time_ = 0;
+  Parameters at_;
   double shift_ = 0;
 };
 

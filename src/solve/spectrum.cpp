@@ -5,7 +5,6 @@
 
 #include <algorithm>
 
-#include "base/options.hpp"
 #include "base/vec.hpp"
 #include "solve/linearisation.hpp"
 
@@ -13,8 +12,6 @@ namespace subcell {
 namespace {
 
 using Eigenvalues = std::vector<std::complex<double>>;
-
-constexpr PetscInt default_count = 6;
 
 struct Effort {
   PetscInt basis;
@@ -92,12 +89,11 @@ std::string report(const SpectrumResult& result) {
   return text;
 }
 
-Spectrum::Spectrum(Residual& residual) : residual_(residual) {
-  const OptionGroup options(residual.space().comm(), "Spectrum (beside -eps_*)");
-  const long count = options.integer("-eps_nev", "Eigenvalues at each end", default_count, 1, 10000);
-  count_ = static_cast<PetscInt>(std::min<long>(count, residual.space().global_size));
-  sized_by_user_ = has_option("-eps_ncv") || has_option("-eps_mpd") || has_option("-eps_max_it");
-  check(EPSCreate(residual.space().comm(), eps_.out()));
+Spectrum::Spectrum(Operator& op, const SpectrumSettings& settings)
+    : op_(op),
+      count_(static_cast<PetscInt>(std::min<long>(settings.count, op.space().global_size))),
+      sized_by_user_(settings.own_effort) {
+  check(EPSCreate(op.space().comm(), eps_.out()));
   check(EPSSetProblemType(eps_, EPS_NHEP));
   check(EPSSetConvergenceTestFunction(eps_, estimate_error, &radius_, nullptr));
   set_effort(efforts.front().basis, 5 * efforts.front().restarts);
@@ -105,7 +101,7 @@ Spectrum::Spectrum(Residual& residual) : residual_(residual) {
 }
 
 void Spectrum::set_effort(PetscInt basis, PetscInt restarts) {
-  const auto size = static_cast<PetscInt>(residual_.space().global_size);
+  const auto size = static_cast<PetscInt>(op_.space().global_size);
   const PetscInt vectors = size <= whole_basis ? size : std::min(size, std::max(basis, 3 * count_));
   check(EPSSetDimensions(eps_, count_, vectors, PETSC_DEFAULT));
   check(EPSSetTolerances(eps_, PETSC_DEFAULT, restarts));
@@ -132,12 +128,12 @@ Eigenvalues Spectrum::find(bool rightmost) {
   return values;
 }
 
-SpectrumResult Spectrum::solve(double t, Vec u) {
+SpectrumResult Spectrum::solve(const Parameters& at, Vec u) {
   const LogScope event("SubcellSpectrum");
-  const Space& space = residual_.space();
+  const Space& space = op_.space();
   const Handle<Vec> state = space.create_vector();
   std::copy_n(ReadView(u).data(), space.owned(), WriteView(state).data());
-  if (residual_.scheme().limited()) flatten_plateaus(space, state);
+  if (op_.scheme().limited()) flatten_plateaus(space, state);
 
   // M_L^-1/2 J M_L^-1/2 has the same eigenvalues, and is nearer to normal.
   const Handle<Vec> scale = space.create_vector();
@@ -146,7 +142,7 @@ SpectrumResult Spectrum::solve(double t, Vec u) {
   check(VecPow(scale, -0.5));
   const ShellMatrix jacobian(state, [&](Vec x, Vec y) {
     check(VecPointwiseMult(scaled, scale, x));
-    residual_.differentiate(t, state, scaled, y);
+    op_.differentiate(at, state, scaled, y);
     check(VecPointwiseMult(y, scale, y));
   });
   check(EPSSetOperators(eps_, jacobian, nullptr));

@@ -4,7 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "scheme/residual.hpp"
+#include "scheme/operator.hpp"
+#include "solve/settings.hpp"
 
 struct _p_EPS;
 
@@ -27,17 +28,17 @@ std::string report(const SpectrumResult& result);
 /// J.
 class Spectrum {
  public:
-  /// Reads -eps_*, which apply to both ends. Collective.
-  explicit Spectrum(Residual& residual);
+  /// SLEPc's options apply to both ends. Collective.
+  Spectrum(Operator& op, const SpectrumSettings& settings);
 
   /// Collective.
-  SpectrumResult solve(double t, Vec u);
+  SpectrumResult solve(const Parameters& at, Vec u);
 
  private:
   void set_effort(PetscInt basis, PetscInt restarts);
   std::vector<std::complex<double>> find(bool rightmost);
 
-  Residual& residual_;
+  Operator& op_;
   Handle<_p_EPS*> eps_;
   PetscInt count_ = 0;
   bool sized_by_user_ = false;

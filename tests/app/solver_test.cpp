@@ -4,6 +4,7 @@
 #include <petscdmplex.h>
 
 #include <cmath>
+#include <tuple>
 
 #include "base/petsc.hpp"
 #include "support/options.hpp"
@@ -56,6 +57,42 @@ TEST(ParallelSolver, GoesOnToALaterTimeWithTheUsersIntegrator) {
   EXPECT_EQ(later.steps, 100);
   EXPECT_NEAR(later.mass, 2 * std::pow(0.99, 100), 1e-12);
   EXPECT_LT(later.mass_defect, 1e-12);
+}
+
+TEST(ParallelSolver, ATypeSetInCodeGivesWhatItsOptionGives) {
+  Problem problem;
+  problem.velocity = {1.0, 0.4};
+  problem.inflow = [](Point x) { return x[1] < 0.4 ? 1.0 : 0.0; };
+  problem.end_time = 0.3;
+  const std::string common = "-dm_plex_box_faces 6,6 -ts_dt 0.05 ";
+  for (const std::string first : {"", "-ts_type bdf"}) {
+    for (const TSType type : {TSBEULER, TSBDF, TSEULER}) {
+      const auto solve = [&](const std::string& options, bool in_code) {
+        const ScopedOptions scope(common + options);
+        Solver solver(problem);
+        if (in_code) check(TSSetType(solver.ts(), type));
+        const Result result = solver.solve();
+        EXPECT_TRUE(result.converged) << type;
+        return std::tuple(solver.values({{0.2, 0.45, 0}})[0], result.iterations, result.relative_residual,
+                          result.min_ever);
+      };
+      EXPECT_EQ(solve(first, true), solve(std::string("-ts_type ") + type, false)) << first << " " << type;
+    }
+  }
+}
+
+TEST(ParallelSolver, KeepsTheLimitsThatAreSetInCode) {
+  const ScopedOptions options("-dm_plex_box_faces 12 -ts_dt 0.5");
+  Problem problem;
+  problem.velocity = {1.0};
+  problem.inflow = 1.0;
+  const auto iterations = [&](double rtol) {
+    Solver solver(problem);
+    check(TSSetType(solver.ts(), TSBEULER));
+    check(SNESSetTolerances(get(TSGetSNES, solver.ts()), 0, rtol, 0, 1000, 100000));
+    return solver.solve().iterations;
+  };
+  EXPECT_LT(2 * iterations(1e-2), iterations(1e-10));
 }
 
 TEST(ParallelSolver, ThrowsOnEveryRank) {

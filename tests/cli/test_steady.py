@@ -42,6 +42,7 @@ def test_newton_needs_few_iterations(subcell):
         ("-steady_method pseudo", 2),
         ("-steady_method march", 1),
         ("-steady_method newton -snes_mf_operator", 1),
+        ("-steady_method newton -snes_ksp_ew", 1),
         ("-steady_method newton -ksp_type preonly -pc_type lu", 1),
     ],
 )

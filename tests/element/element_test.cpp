@@ -64,8 +64,8 @@ TEST(Quadrature, IntegratesTheMassMatrixWithPositiveWeights) {
 TEST(Shape, FacesCarryTheirOwnLobattoPoints) {
   for_each_element([](Shape shape, int degree) {
     const std::vector<Point> inside = lobatto_points(shape, degree);
-    const std::vector<Point> own = lobatto_points(face_shape(shape), degree);
     for (int face = 0; face < face_count(shape); ++face) {
+      const std::vector<Point> own = lobatto_points(face_shape(shape, face), degree);
       const std::vector<int> nodes = face_nodes(shape, degree, face);
       for (std::size_t i = 0; i < nodes.size(); ++i)
         for (int k = 0; k < 3; ++k)

@@ -80,7 +80,7 @@ std::vector<double> galerkin(const Case& c, double divergence) {
                 });
     }
   }
-  const Quadrature on_face = quadrature(face_shape(batches.shape), 2 * degree + 2);
+  const Quadrature on_face = quadrature(face_shape(batches.shape, 0), 2 * degree + 2);
   for (const BoundaryFace& face : c.space.mesh().boundary) {
     const Vector3d normal(face_normal(batches.shape, face.face).data());
     for (int q = 0; q < on_face.size(); ++q) {
@@ -102,7 +102,7 @@ void expect_galerkin(const Mesh& mesh, int degree, Problem problem, double diver
        {"-afc_scheme galerkin", "-afc_limit 0 -afc_lumped_stabilisation 0 -afc_inflow characteristic"}) {
     SCOPED_TRACE(mesh.source + ", degree " + std::to_string(degree) + ", " + options);
     const Case c(mesh, degree, problem, options);
-    c.residual->evaluate(0, c.u, c.r);
+    c.residual->evaluate(c.u, c.r);
     const std::vector<double> expected = galerkin(c, divergence);
     const double size = largest_entry(c.r);
     const ReadView r(c.r);
@@ -155,7 +155,7 @@ TEST(ParallelGalerkin, ConsistentRateSolvesTheMassMatrix) {
   const Mesh mesh = warped_box(PETSC_COMM_WORLD, quadrilaterals);
   const Case c(mesh, 3, problem, "-afc_scheme galerkin -mass_ksp_rtol 1e-14");
   const Handle<Vec> rate = duplicate(c.u);
-  c.residual->evaluate_rate(0, c.u, rate);
+  c.residual->evaluate_rate(c.u, rate);
   check(MatMult(assemble_mass_matrix(c.space), rate, c.r));
   const std::vector<double> expected = galerkin(c, 0);
   const ReadView r(c.r);

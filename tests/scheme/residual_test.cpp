@@ -54,32 +54,129 @@ void for_each_setting(Test test) {
   }
 }
 
-double longest_step(const Case& c) {
-  const double dt = reduce(c.space.comm(), c.residual->local_safe_step(), MPI_MIN);
-  c.residual->set_euler_step(dt);
-  return dt;
-}
-
 TEST(ParallelResidual, AnEulerStepAtTheLimitKeepsBoundsAndMass) {
   for_each_setting(
       [](const std::string& cells, int degree, const Problem& problem, const std::string& options) {
         const Mesh mesh = warped_box(PETSC_COMM_WORLD, cells);
         const Case c(mesh, degree, problem, options);
-        ASSERT_EQ(c.residual->guarantee(), Guarantee::range);
+        ASSERT_EQ(c.residual->guarantee.invariant_set().kind, InvariantSet::Kind::range);
         // Only the ends of the range, so that any overshoot shows.
         project(
             c.space, [](const Point& x) { return noise(2).at(x, 0) > 0.5 ? 1.0 : 0.0; }, 0, Projection::nodal,
             c.u);
-        const double dt = longest_step(c);
+        const double dt = c.residual->take_longest_step();
         for (int step = 0; step < 4; ++step) {
           const double before = mass(c.space, c.u);
-          c.residual->evaluate_rate(0, c.u, c.r);
+          const double supply = c.residual->evaluate_rate(c.u, c.r);
           check(VecAXPY(c.u, dt, c.r));
           EXPECT_GE(c.space.range_of(c.u).low, -1e-14);
           EXPECT_LE(c.space.range_of(c.u).high, 1 + 1e-14);
-          EXPECT_NEAR(mass(c.space, c.u) - before, dt * c.residual->balance().supply, 1e-14);
+          EXPECT_NEAR(mass(c.space, c.u) - before, dt * supply, 1e-14);
         }
       });
+}
+
+/// For each node, the extremes of u over the nodes of its cells, or of its subcells.
+std::vector<Range> local_bounds(const Case& c, bool subcell) {
+  const std::vector<double> u = c.space.with_ghosts(c.u);
+  std::vector<Range> bounds(u.size(), empty_range);
+  const Batches& batches = c.space.blocks[0];
+  const std::vector<Index> nodes = lattice(batches.shape, c.space.degree());
+  const auto near = [&](const Index& a, const Index& b) {
+    int up = 0;
+    int down = 0;
+    for (int k = 0; k < 3; ++k) {
+      if (std::abs(a[k] - b[k]) > 1) return false;
+      up += a[k] > b[k] ? 1 : 0;
+      down += a[k] < b[k] ? 1 : 0;
+    }
+    return !is_simplex(batches.shape) || (up <= 1 && down <= 1);
+  };
+  for (int batch = 0; batch < batches.count; ++batch) {
+    for (int k = 0; k < batches.nodes * lanes; ++k) {
+      for (int j = 0; j < batches.nodes; ++j) {
+        const double other = u[batches.dofs[batch][j * lanes + k % lanes]];
+        Range& own = bounds[batches.dofs[batch][k]];
+        if (!subcell || near(nodes[k / lanes], nodes[j])) own = hull(own, {other, other});
+      }
+    }
+  }
+  Exchange<Range>(c.space.halo).combine(bounds.data(), [](Range& a, const Range& b) { a = hull(a, b); });
+  return bounds;
+}
+
+/// By how much an Euler step, of a multiple of the longest, leaves the local bounds. No boundary or range
+/// interferes.
+double local_violation(const std::string& cells, int degree, Problem problem, const std::string& options,
+                       double factor) {
+  const int dim = problem.flux ? problem.flux->components() : static_cast<int>(problem.velocity.size());
+  const auto repeated = [dim](const std::string& word) {
+    return dim == 1 ? word : dim == 2 ? word + "," + word : word + "," + word + "," + word;
+  };
+  const std::vector<Field> uniform{0.7, -0.4, 0.2};
+  if (!problem.flux) problem.velocity.assign(uniform.begin(), uniform.begin() + dim);
+  problem.range = Range{-9, 9};
+  const Mesh mesh =
+      warped_box(PETSC_COMM_WORLD, cells + " -dm_plex_box_faces " + repeated(dim == 3 ? "3" : "7") +
+                                       " -dm_plex_box_bd " + repeated("periodic"));
+  const Case c(mesh, degree, problem, options);
+  // A ramp under the noise, so that local bounds are far tighter than the range.
+  project(
+      c.space,
+      [](const Point& x) { return 0.8 * std::pow(std::sin(3.14159 * x[0]), 2) + 0.2 * noise(3).at(x, 0); }, 0,
+      Projection::nodal, c.u);
+  const Scheme& scheme = c.residual->op.scheme();
+  const std::vector<Range> bounds =
+      local_bounds(c, scheme.bounds == Scheme::Bounds::subcell && !scheme.full_stencil);
+  const double dt = factor * c.residual->take_longest_step();
+  c.residual->evaluate_rate(c.u, c.r);
+  check(VecAXPY(c.u, dt, c.r));
+  const ReadView u(c.u);
+  double violation = 0;
+  for (int i = 0; i < c.space.owned(); ++i)
+    violation = std::max({violation, u[i] - bounds[i].high, bounds[i].low - u[i]});
+  return reduce(c.space.comm(), violation, MPI_MAX);
+}
+
+TEST(ParallelResidual, AnEulerStepKeepsTheLocalMaximumPrinciple) {
+  for_each_setting(
+      [](const std::string& cells, int degree, const Problem& problem, const std::string& options) {
+        if (options.find("-afc_relax") == std::string::npos) {
+          EXPECT_LT(local_violation(cells, degree, problem, options, 1), 1e-14);
+        }
+      });
+  // The check sees a step that is too long, and a scheme without a limiter.
+  EXPECT_GT(local_violation(quadrilaterals, 2, swirl(2), "", 1.5), 1e-4);
+  EXPECT_GT(local_violation(quadrilaterals, 2, swirl(2), "-afc_limit 0 -afc_bounds subcell", 1), 1e-4);
+}
+
+TEST(ParallelResidual, DoesNotDependOnEarlierCalls) {
+  for (Problem problem : {swirl(2), nonconvex(2)}) {
+    if (!problem.flux) problem.velocity[0] = [](const Point& x, double t) { return x[0] * t + x[1]; };
+    problem.inflow = [](const Point& x, double t) { return std::sin(x[0] + 3 * t); };
+    problem.source = [](const Point& x, double t) { return x[1] * t; };
+    const Mesh mesh = warped_box(PETSC_COMM_WORLD, quadrilaterals);
+    for (const std::string& options : bounded) {
+      const Case fresh(mesh, 2, problem, options);
+      const Case used(mesh, 2, problem, options);
+      const Parameters at{0.3, {0, 1}, 1, {-1, 1}, 0.002};
+      fresh.residual->op.evaluate(at, fresh.u, fresh.r);
+      Operator& op = used.residual->op;
+      const Handle<Vec> other = duplicate(used.u);
+      project(used.space, noise(5), 0, Projection::nodal, other);
+      // Each differs from `at` in one parameter, or in all.
+      for (const Parameters& before : {Parameters{0.9, {0, 1}, 1, {-1, 1}, 0.002},
+                                       {0.3, {0, 1}, 1, {0, 0.1}, 0.002},
+                                       {0.3, {0, 1}, 1, {-1, 1}, 0.01},
+                                       {0.1, {0.2, 0.5}, 3, {-7, 9}, 0}}) {
+        op.evaluate(before, other, used.r, Operator::Form::low_order);
+        op.differentiate(before, other, used.u, used.r);
+        op.evaluate(at, used.u, used.r);
+        check(VecAXPY(used.r, -1, fresh.r));
+        EXPECT_EQ(largest_entry(used.r), 0) << options;
+      }
+    }
+  }
 }
 
 TEST(Residual, VanishesOnConstants) {
@@ -88,7 +185,7 @@ TEST(Residual, VanishesOnConstants) {
     const Mesh mesh = warped_box(PETSC_COMM_SELF, cells);
     const Case c(mesh, degree, problem, options);
     check(VecSet(c.u, 0.6));
-    c.residual->evaluate(0, c.u, c.r);
+    c.residual->evaluate(c.u, c.r);
     EXPECT_LT(largest_entry(c.r), 1e-13);
   });
 }
@@ -99,8 +196,8 @@ TEST(ParallelResidual, DoesNotDependOnTheNumberOfRanks) {
         const auto by_cell = [&](MPI_Comm comm) {
           const Mesh mesh = warped_box(comm, cells);
           const Case c(mesh, degree, problem, options);
-          longest_step(c);
-          c.residual->evaluate(0, c.u, c.r);
+          c.residual->take_longest_step();
+          c.residual->evaluate(c.u, c.r);
           const CellValues values = c.space.cell_values(c.r);
           const int nodes = c.space.blocks[0].nodes;
           std::map<std::int64_t, std::vector<double>> result;
@@ -129,8 +226,8 @@ TEST(Residual, TunedAndGeneralKernelsAgree) {
         problem.steady = steady;
         const Case c(mesh, degree, problem, "-afc_range -inf,inf");
         const Handle<Vec> product = duplicate(c.u);
-        c.residual->evaluate(0, c.u, c.r);
-        c.residual->differentiate(0, c.u, c.u, product);
+        c.residual->evaluate(c.u, c.r);
+        c.residual->op.differentiate(c.residual->at, c.u, c.u, product);
         check(VecAXPY(product, -1, c.r));
         EXPECT_LT(largest_entry(product), 1e-12 * largest_entry(c.r));
       }
@@ -143,7 +240,7 @@ TEST(Residual, AssembledViscosityIsTheUpwindSchemeOnLinearSegments) {
   problem.velocity = {2.0};
   const Mesh mesh = warped_box(PETSC_COMM_SELF, segments);
   const Case c(mesh, 1, problem, "-afc_scheme lo -afc_assembled");
-  c.residual->evaluate(0, c.u, c.r);
+  c.residual->evaluate(c.u, c.r);
   const std::vector<double> u = c.space.cell_values(c.u).blocks[0];
   const std::vector<double> r = c.space.cell_values(c.r).blocks[0];
   for (std::size_t left = 0; left < u.size(); left += 2)
@@ -157,7 +254,7 @@ TEST(Residual, AssembledViscosityIsSmallerOnTriangles) {
   const Mesh mesh = warped_box(PETSC_COMM_SELF, triangles);
   const auto dissipation = [&](const std::string& options) {
     const Case c(mesh, 1, problem, options);
-    c.residual->evaluate(0, c.u, c.r);
+    c.residual->evaluate(c.u, c.r);
     double product = 0;
     check(VecDot(c.u, c.r, &product));
     return -product;
@@ -175,7 +272,7 @@ TEST(Residual, EntropyLimitingDissipatesEntropyWhereTheTargetProducesIt) {
   const auto production = [&](const std::string& options, int seed) {
     const Case c(mesh, 2, problem, "-afc_scheme galerkin_l " + options);
     project(c.space, noise(seed), 0, Projection::nodal, c.u);
-    c.residual->evaluate(0, c.u, c.r);
+    c.residual->evaluate(c.u, c.r);
     double product = 0;
     check(VecDot(c.u, c.r, &product));
     return product;
@@ -197,16 +294,16 @@ TEST(Residual, SourcesAndDivergenceKeepPositivity) {
     for (const std::string& options : bounded) {
       SCOPED_TRACE(cells + " " + options);
       const Case c(mesh, 3, problem, options);
-      ASSERT_EQ(c.residual->guarantee(), Guarantee::non_negative);
+      ASSERT_EQ(c.residual->guarantee.invariant_set().kind, InvariantSet::Kind::non_negative);
       project(
           c.space, [](const Point& x) { return noise(2).at(x, 0) > 0.5 ? 1.0 : 0.0; }, 0, Projection::nodal,
           c.u);
       const double before = mass(c.space, c.u);
-      const double dt = longest_step(c);
-      c.residual->evaluate_rate(0, c.u, c.r);
+      const double dt = c.residual->take_longest_step();
+      const double supply = c.residual->evaluate_rate(c.u, c.r);
       check(VecAXPY(c.u, dt, c.r));
       EXPECT_GE(c.space.range_of(c.u).low, -1e-14);
-      EXPECT_NEAR(mass(c.space, c.u) - before, dt * c.residual->balance().supply, 1e-14);
+      EXPECT_NEAR(mass(c.space, c.u) - before, dt * supply, 1e-14);
     }
   }
 }

@@ -7,8 +7,8 @@
 #include <string>
 
 #include "base/vec.hpp"
-#include "scheme/residual.hpp"
 #include "space/projection.hpp"
+#include "support/operator.hpp"
 #include "support/options.hpp"
 
 namespace subcell::testing {
@@ -43,14 +43,13 @@ inline Field noise(double seed) {
   };
 }
 
-/// A space, a residual and a rough state within [0, 1].
+/// A space, an operator and a rough state within [0, 1].
 struct Case {
   Case(const Mesh& mesh, int degree, Problem given, const std::string& options)
       : problem(std::move(given)), space(mesh, degree), u(space.create_vector()), r(space.create_vector()) {
     const ScopedOptions scope(options);
     project(space, noise(0), 0, Projection::nodal, u);
-    residual = std::make_unique<Residual>(space, problem, scheme_from_options(space.comm(), problem, degree),
-                                          Range{0, 1});
+    residual = std::make_unique<Residual>(space, problem, Range{0, 1});
   }
 
   Problem problem;

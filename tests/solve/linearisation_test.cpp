@@ -9,15 +9,19 @@
 #include <algorithm>
 #include <numbers>
 
+#include "app/settings.hpp"
 #include "base/vec.hpp"
+#include "flow/streamlines.hpp"
 #include "problem/formula.hpp"
 #include "solve/spectrum.hpp"
-#include "solve/streamlines.hpp"
 #include "space/projection.hpp"
+#include "support/operator.hpp"
 #include "support/options.hpp"
 
 namespace subcell {
 namespace {
+
+using testing::Residual;
 
 /// A steady problem from a command line and a law, which is a flux if it speaks of u.
 struct Bench {
@@ -26,7 +30,7 @@ struct Bench {
         mesh(mesh_from_options(PETSC_COMM_WORLD)),
         space(mesh, degree),
         problem(make_problem(law, mesh.dimension)),
-        residual(space, problem, scheme_from_options(PETSC_COMM_WORLD, problem, degree), {-2, 2}) {}
+        residual(space, problem, {-2, 2}) {}
 
   static Problem make_problem(const std::string& law, int dimension) {
     Problem problem;
@@ -74,9 +78,9 @@ Handle<Vec> difference(Residual& residual, Vec u, Vec direction) {
   const Handle<Vec> ahead = duplicate(u);
   Handle<Vec> behind = duplicate(u);
   check(VecWAXPY(moved, h, direction, u));
-  residual.evaluate(0, moved, ahead);
+  residual.evaluate(moved, ahead);
   check(VecWAXPY(moved, -h, direction, u));
-  residual.evaluate(0, moved, behind);
+  residual.evaluate(moved, behind);
   check(VecAXPBY(behind, -0.5 / h, 0.5 / h, ahead));
   return behind;
 }
@@ -107,7 +111,7 @@ TEST(ParallelLinearisation, TheJacobianAgreesWithDifferences) {
     const Handle<Vec> u = s.rough(1);
     const Handle<Vec> direction = s.rough(2);
     const Handle<Vec> product = duplicate(u);
-    Linearisation linearisation(s.residual, u);
+    Linearisation linearisation(s.residual.op, s.residual.guarantee, u, {});
     linearisation.move_to(0, u, 0);
     check(MatMult(linearisation.exact(), direction, product));
     EXPECT_LT(relative_distance(product, difference(s.residual, u, direction)), 1e-6)
@@ -124,7 +128,7 @@ TEST(ParallelLinearisation, TheAssembledMatrixIsExactWhereCellsNeedNothingFromOt
     const Handle<Vec> u = s.rough(1);
     const Handle<Vec> direction = s.rough(2);
     const Handle<Vec> product = duplicate(u);
-    Linearisation linearisation(s.residual, u);
+    Linearisation linearisation(s.residual.op, s.residual.guarantee, u, {});
     for (const Vec state : {Vec(direction), Vec(u)}) linearisation.move_to(0, state, 0);
     check(MatMult(linearisation.approximate(), direction, product));
     EXPECT_LT(relative_distance(product, difference(s.residual, u, direction)), 1e-6)
@@ -132,16 +136,39 @@ TEST(ParallelLinearisation, TheAssembledMatrixIsExactWhereCellsNeedNothingFromOt
   }
 }
 
+// On a single cell, no bound comes from another one.
+TEST(Linearisation, TheAssembledMatrixFollowsTheNodesThatAttainTheBounds) {
+  for (const std::string bounds : {"element", "subcell"}) {
+    Bench s("-dm_plex_box_faces 1,1 -afc_bounds " + bounds, "1,0.4", 4);
+    const Handle<Vec> u = s.rough(1);
+    // Boundary terms are lumped, so the direction is zero there, and only inner rows count.
+    const Field inner = [](const Point& x) {
+      return x[0] * (1 - x[0]) * x[1] * (1 - x[1]) > 1e-9 ? 1.0 : 0.0;
+    };
+    const Handle<Vec> mask = duplicate(u);
+    project(s.space, inner, 0, Projection::nodal, mask);
+    const Handle<Vec> direction = s.rough(2);
+    const Handle<Vec> product = duplicate(u);
+    check(VecPointwiseMult(direction, mask, direction));
+    Linearisation linearisation(s.residual.op, s.residual.guarantee, u, {});
+    linearisation.move_to(0, u, 0);
+    check(MatMult(linearisation.approximate(), direction, product));
+    const Handle<Vec> expected = difference(s.residual, u, direction);
+    for (const Vec v : {Vec(product), Vec(expected)}) check(VecPointwiseMult(v, mask, v));
+    EXPECT_LT(relative_distance(product, expected), 1e-6) << bounds;
+  }
+}
+
 /// All eigenvalues of M_L^-1 J by LAPACK, with J from differences. On one rank.
 std::vector<std::complex<double>> dense_spectrum(Residual& residual, Vec u) {
-  const int n = residual.space().owned();
+  const int n = residual.op.space().owned();
   std::vector<double> matrix;
   const Handle<Vec> unit = duplicate(u);
   for (int j = 0; j < n; ++j) {
     check(VecZeroEntries(unit));
     WriteView{unit}[j] = 1;
     const Handle<Vec> column = difference(residual, u, unit);
-    for (int i = 0; i < n; ++i) matrix.push_back(-ReadView(column)[i] / residual.space().lumped_mass()[i]);
+    for (int i = 0; i < n; ++i) matrix.push_back(-ReadView(column)[i] / residual.op.space().lumped_mass()[i]);
   }
   Handle<Mat> dense;
   Handle<EPS> eps;
@@ -163,7 +190,8 @@ std::vector<std::complex<double>> dense_spectrum(Residual& residual, Vec u) {
 TEST(Spectrum, AgreesWithADenseSolve) {
   Bench s("-dm_plex_box_faces 6,5 -eps_ncv 30", "0.2+y,-x", 2);
   const Handle<Vec> u = s.rough(1);
-  const SpectrumResult result = Spectrum(s.residual).solve(0, u);
+  const SpectrumResult result =
+      Spectrum(s.residual.op, read_spectrum_settings(PETSC_COMM_WORLD)).solve(s.residual.at, u);
   ASSERT_TRUE(result.converged);
   std::vector<std::complex<double>> all = dense_spectrum(s.residual, u);
   const auto expect_leading = [&](const std::vector<std::complex<double>>& found, auto key) {
@@ -181,7 +209,8 @@ TEST(Spectrum, AgreesWithADenseSolve) {
 TEST(ParallelSpectrum, FindsBothEndsOfAKnownSpectrum) {
   constexpr int n = 320;
   Bench s("-dm_plex_dim 1 -dm_plex_box_faces 320 -dm_plex_box_bd periodic -afc_scheme lo -eps_nev 3", "1", 1);
-  const SpectrumResult result = Spectrum(s.residual).solve(0, s.rough(1));
+  const SpectrumResult result =
+      Spectrum(s.residual.op, read_spectrum_settings(PETSC_COMM_WORLD)).solve(s.residual.at, s.rough(1));
   ASSERT_TRUE(result.converged);
   EXPECT_NEAR(std::abs(result.rightmost[0]), 0, 1e-6);
   EXPECT_NEAR(result.rightmost[1].real(), n * (std::cos(2 * std::numbers::pi / n) - 1), 1e-6);
@@ -192,8 +221,8 @@ TEST(ParallelSpectrum, FindsBothEndsOfAKnownSpectrum) {
 }
 
 std::optional<Point> closed_streamline(const Case& c) {
-  const Bench s(c.options, c.law, c.degree);
-  return find_closed_streamline(s.space, s.residual.coefficients());
+  Bench s(c.options, c.law, c.degree);
+  return find_closed_streamline(s.space, s.residual.op.coefficients(0).flow, {});
 }
 
 const std::string fine = "-dm_plex_box_faces 20,17 ";

@@ -4,13 +4,11 @@
 #include <algorithm>
 #include <cmath>
 
+#include "problem/arrays.hpp"
 #include "problem/catalogue.hpp"
-#include "problem/simd.hpp"
 
 namespace subcell {
 namespace {
-
-using arrays::Pack;
 
 class Burgers final : public Flux {
  public:

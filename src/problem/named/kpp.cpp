@@ -4,13 +4,12 @@
 #include <cmath>
 #include <numbers>
 
+#include "problem/arrays.hpp"
 #include "problem/catalogue.hpp"
-#include "problem/simd.hpp"
 
 namespace subcell {
 namespace {
 
-using arrays::Pack;
 using std::numbers::pi;
 
 /// The largest |cos| on an interval.

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "scheme/operator.hpp"
+
+namespace subcell {
+
+/// The options of the algebraic flux correction, -afc_*.
+class SchemeOptions {
+ public:
+  /// Reads them. -help shows the defaults for `situation`.
+  SchemeOptions(MPI_Comm comm, const Situation& situation);
+
+  SchemeChoice choice;
+  std::optional<Range> range;
+
+  /// The names of those that set an ingredient.
+  static std::vector<std::string> ingredients();
+  /// A warning for each that was given, but cannot change what this operator does.
+  std::vector<std::string> idle(const Operator& op, const Situation& situation, bool fixed_step) const;
+
+ private:
+  std::vector<std::string> given_;
+};
+
+}  // namespace subcell

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <variant>
+
+#include "equation/advection.hpp"
+#include "equation/nonlinear_flux.hpp"
+#include "subcell/problem.hpp"
+
+namespace subcell {
+
+/// One of several laws, chosen at run time.
+template <Law... Laws>
+class AnyLaw {
+ public:
+  template <Law L>
+  explicit AnyLaw(L law) : law_(law) {}
+
+  /// Calls `body(law)`, which is compiled for each law.
+  template <class F>
+  auto visit(F body) const {
+    return std::visit(body, law_);
+  }
+  /// For code that `visit` has chosen.
+  template <Law L>
+  const L& as() const {
+    assert(std::holds_alternative<L>(law_));
+    return *std::get_if<L>(&law_);
+  }
+
+  // clang-format off
+  bool linear() const { return visit([]<Law L>(const L&) { return L::linear; }); }
+  Viscosity usual_viscosity() const { return visit([]<Law L>(const L&) { return L::usual_viscosity; }); }
+  bool convex() const { return visit([](const auto& law) { return law.convex(); }); }
+  AnyLaw for_states(Range states) const { return visit([&](const auto& law) { return AnyLaw(law.for_states(states)); }); }
+  Range speed_range(int m) const { return visit([&](const auto& law) { return law.speed_range(m); }); }
+  InvariantSet invariant_set(const DataRanges& data) const { return visit([&](const auto& law) { return law.invariant_set(data); }); }
+  // clang-format on
+
+ private:
+  std::variant<Laws...> law_;
+};
+
+/// A new law is added here, and to the list in cmake/Kernels.cmake.
+using Equation = AnyLaw<Advection, NonlinearFlux>;
+
+/// The problem must outlive it.
+inline Equation equation_of(const Problem& problem) {
+  return problem.flux ? Equation(NonlinearFlux(*problem.flux)) : Equation(Advection());
+}
+
+}  // namespace subcell

@@ -1,0 +1,111 @@
+#pragma once
+
+#include <array>
+#include <concepts>
+
+#include "base/range.hpp"
+#include "element/dual.hpp"
+
+// A law is a flux f(x, u) = the sum over its components m of V_m(x) g_m(u). The fields V_m belong to flow/.
+// The law holds the functions g_m, and all that the scheme must know of them.
+
+namespace subcell {
+
+/// The graph viscosity d_ij of the low-order scheme.
+enum class Viscosity {
+  upwind,   ///< the least that keeps the bounds
+  rusanov,  ///< from the guaranteed maximum speed
+};
+
+/// The numerical flux through the boundary.
+enum class BoundaryFlux {
+  characteristic,  ///< data enter where f'(u_h) . n < 0
+  godunov,
+};
+
+/// c_ij . V_m at node j, for each component.
+template <std::size_t K>
+using Coupling = std::array<Pack, K>;
+
+/// One end of an edge.
+template <class T, std::size_t K>
+struct Node {
+  T u;
+  std::array<T, K> flux;   ///< g(u)
+  std::array<T, K> speed;  ///< g'(u)
+};
+
+/// The low-order scheme on one edge. Node i gets d (u_j - u_i) - t_ij.
+template <class T>
+struct EdgeTerms {
+  T d;     ///< the graph viscosity d_ij
+  T t_ij;  ///< c_ij . (f_j - f_i), in advective form
+  T t_ji;
+};
+
+/// Bounds on the same for all the law's states. Node i gets a_ij (u_j - u_i), with 0 <= a_ij.
+struct EdgeBounds {
+  Pack d;
+  Pack a_ij;
+  Pack a_ji;
+};
+
+/// What decides which states a solution can take.
+struct DataRanges {
+  Range states = empty_range;  ///< the initial and the inflow data
+  Range source{0, 0};
+  Range reaction{0, 0};
+  bool divergence_free = true;  ///< of the fields V_m
+};
+
+/// States that the solution never leaves.
+struct InvariantSet {
+  enum class Kind { range, non_negative, none };
+  Kind kind = Kind::none;
+  Range bounds = whole_line;
+};
+
+/// The maximum principle of a scalar law. A law that `keeps_constants` has div f = 0 where u is constant.
+inline InvariantSet maximum_principle(const DataRanges& data, bool keeps_constants) {
+  if (keeps_constants && data.source == Range{0, 0} && data.reaction.low == 0)
+    return {InvariantSet::Kind::range, data.reaction.high > 0 ? hull(data.states, {0, 0}) : data.states};
+  if (data.source.low == 0 && data.states.low >= 0) return {InvariantSet::Kind::non_negative, {0, infinity}};
+  return {};
+}
+
+/// What a law does with numbers of type T, which are Packs or their duals.
+template <class L, class T, std::size_t K = L::components(3)>
+concept LawOn = requires(const L law, int n, const T* u, T* out, const Pack* u_in, Coupling<K> c,
+                         Node<T, K> node, Pack least, void (*normal_speed)(const T* u, T* out)) {
+  // g, g' and the flux of the entropy u^2 / 2 for n states, as [component][state]. The result may be in
+  // `out`.
+  { law.flux(n, u, out)[0] } -> std::convertible_to<T>;
+  {
+    law.wave_speed(n, u, out)[0] * T {}
+    } -> std::convertible_to<T>;
+  { law.entropy_flux(n, u, out)[0] } -> std::convertible_to<T>;
+  // From c_ij, c_ji and the two nodes. `least` is a lower bound on d_ij that linear laws are given.
+  { law.edge_terms(Viscosity{}, c, c, node, node, least) } -> std::same_as<EdgeTerms<T>>;
+  // The numerical flux at n <= 64 points of the boundary is f(u) . n + a (u_in - u). Takes f'(u) . n in
+  // `out`, and leaves a <= 0 there. `normal_speed` gives f' . n for other states.
+  law.template inflow_speed<64>(BoundaryFlux{}, n, u, u_in, normal_speed, out);
+};
+
+template <class L>
+concept Law = LawOn<L, Pack> && LawOn<L, Dual<Pack>> &&
+    requires(const L law, Range states, Coupling<L::components(3)> c, Pack least, DataRanges data) {
+  // Whether g' is constant. What follows from the wave speeds alone is then stored, and holds for all states.
+  { L::linear } -> std::convertible_to<bool>;
+  { L::usual_viscosity } -> std::convertible_to<Viscosity>;
+  // Whether f . n is convex or concave for every n, so that one entropy singles out the solution.
+  { law.convex() } -> std::same_as<bool>;
+  // The same law, with wave speeds that are bounded for these states; and those bounds on g'_m.
+  { law.for_states(states) } -> std::same_as<L>;
+  { law.speed_range(0) } -> std::same_as<Range>;
+  { law.edge_bounds(c, c, least) } -> std::same_as<EdgeBounds>;
+  // Whether any state at all may enter where V_0 . n has this value, beyond a rounding error.
+  { L::may_enter(0.0, 0.0) } -> std::same_as<bool>;
+  { law.invariant_set(data) } -> std::same_as<InvariantSet>;
+};
+
+}  // namespace subcell

@@ -1,0 +1,151 @@
+#include "flow/flow.hpp"
+
+#include <fmt/format.h>
+
+#include "element/bernstein.hpp"
+#include "element/element.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+const Problem& checked(const Problem& problem, const Mesh& mesh) {
+  const int given = static_cast<int>(!problem.velocity.empty()) +
+                    static_cast<int>(static_cast<bool>(problem.stream_function)) +
+                    static_cast<int>(!problem.velocity_field.empty()) +
+                    static_cast<int>(problem.flux != nullptr);
+  if (given != 1)
+    throw InputError(
+        "the problem needs exactly one of a velocity, a stream function, a velocity field and a flux");
+  if (problem.stream_function && mesh.dimension != 2)
+    throw InputError(
+        fmt::format("a stream function needs a 2D mesh, but {} is {}D", mesh.source, mesh.dimension));
+  const int components =
+      problem.flux ? problem.flux->components() : static_cast<int>(problem.velocity.size());
+  if (components > 0 && components != mesh.dimension)
+    throw InputError(fmt::format("the {} has {} components, but {} is {}D",
+                                 problem.flux ? "flux" : "velocity", components, mesh.source,
+                                 mesh.dimension));
+  for (const CellBlock& block : mesh.blocks)
+    if (on_any_rank(mesh.comm,
+                    !problem.velocity_field.empty() && block.velocity.size() != block.geometry.size()))
+      throw InputError(fmt::format("{} holds no velocity field {}", mesh.source, problem.velocity_field));
+  return problem;
+}
+
+/// The gradient of xi along an axis times J, in physical component m.
+Pack axis_cofactor(const BatchMap& map, Shape shape, int axis, int m, int q) {
+  Pack total{};
+  for (int k = 0; k < dimension(shape); ++k)
+    total += 1.0 * axis_component(shape, axis, k) * map.cofactor(k, m)[q];
+  return total;
+}
+
+/// |v|^2 at a point from V, by v = (dx/dxi) V / J, where dx/dxi is recovered from the cofactors.
+Pack physical_speed_squared(const BatchMap& map, int dim, const Pack* v, int q) {
+  const auto g = [&](int k, int m) { return map.cofactor(k % dim, m % dim)[q]; };
+  Pack total{};
+  for (int m = 0; m < dim; ++m) {
+    Pack component{};
+    for (int k = 0; k < dim; ++k) {
+      Pack dx = map.determinant()[q];
+      if (dim == 2) dx = (k == m ? 1 : -1) * g(k + 1, m + 1);
+      if (dim == 3)
+        dx = (g(k + 1, m + 1) * g(k + 2, m + 2) - g(k + 1, m + 2) * g(k + 2, m + 1)) / map.determinant()[q];
+      component += dx * v[k * map.size() + q] / map.determinant()[q];
+    }
+    total += component * component;
+  }
+  return total;
+}
+
+}  // namespace
+
+Flow::Flow(const Space& space, const Problem& problem, bool with_axis_speeds)
+    : space_(space), problem_(checked(problem, space.mesh())), pullback_(space, problem) {
+  const int dim = space.mesh().dimension;
+  for (int b = 0; b < static_cast<int>(space.blocks.size()); ++b) {
+    const Batches& batches = space.blocks[b];
+    const int axes = axis_count(batches.shape);
+    blocks_.push_back(
+        {{batches.count, axes * components() * batches.nodes},
+         {batches.count, dim * components() * quadrature(batches.shape, 2 * space.degree()).size()},
+         {batches.count, problem.flux ? 0 : 2},
+         {batches.count, with_axis_speeds && !problem.flux ? axes : 0}});
+    unscaled_.emplace_back(batches.count, problem.velocity_factor ? dim * batches.nodes : 0);
+    for (int batch = 0; unscaled_[b] && batch < batches.count; ++batch)
+      pullback_.evaluate(b, batch, 0, unscaled_[b][batch]);
+  }
+  move_to(0);
+}
+
+void Flow::move_to(double t) {
+  for (int b = 0; b < static_cast<int>(blocks_.size()); ++b) {
+    take_fields(b, t);
+    if (blocks_[b].axis_speed) take_axis_speeds(b);
+  }
+}
+
+void Flow::take_fields(int block, double t) {
+  const Batches& batches = space_.blocks[block];
+  CellFlow& flow = blocks_[block];
+  const Shape shape = batches.shape;
+  const int dim = dimension(shape);
+  const int n = batches.nodes;
+  const int per_axis = components() * n;
+  const Table basis = basis_values(shape, space_.degree(), quadrature(shape, 2 * space_.degree()).points);
+  const int points = basis.rows();
+  const double factor = unscaled_[block] ? problem_.velocity_factor(t) : 1;
+  for (int batch = 0; batch < batches.count; ++batch) {
+    Pack* nodal = flow.nodal[batch];
+    Pack* at_points = flow.at_points[batch];
+    if (unscaled_[block])
+      for (int i = 0; i < dim * n; ++i) nodal[i] = factor * unscaled_[block][batch][i];
+    else
+      pullback_.evaluate(block, batch, t, nodal);
+    for (int i = 0; axis_count(shape) > dim && i < per_axis; ++i) {
+      nodal[dim * per_axis + i] = -nodal[i];
+      for (int k = 1; k < factors(shape).front().end; ++k)
+        nodal[dim * per_axis + i] -= nodal[k * per_axis + i];
+    }
+    for (int c = 0; c < dim * components(); ++c) multiply(basis, &nodal[c * n], &at_points[c * points]);
+    if (!flow.speed) continue;
+    Pack fastest = splat(tiny);
+    for (int q = 0; q < points; ++q) {
+      std::array<Pack, 3> v{};
+      for (int k = 0; k < dim; ++k) v[k] = at_points[k * points + q];
+      fastest = max(fastest, with_shape(shape, [&](auto s) { return speed_squared<s()>(v.data()); }));
+    }
+    flow.speed[batch][0] = sqrt(fastest);
+    flow.speed[batch][1] = 1 / flow.speed[batch][0];
+  }
+}
+
+void Flow::take_axis_speeds(int block) {
+  const Batches& batches = space_.blocks[block];
+  const Shape shape = batches.shape;
+  const int dim = dimension(shape);
+  const int n = batches.nodes;
+  const std::vector<Point> points = control_points(shape, space_.degree());
+  const Table basis = basis_values(shape, space_.degree(), points);
+  BatchMap map(batches, points);
+  Packs v(static_cast<std::size_t>(dim) * n);
+  for (int batch = 0; batch < batches.count; ++batch) {
+    map.move_to(batch);
+    for (int k = 0; k < dim; ++k) multiply(basis, &blocks_[block].nodal[batch][k * n], &v[k * n]);
+    Pack fastest{};
+    for (int q = 0; q < n; ++q) fastest = max(physical_speed_squared(map, dim, v.data(), q), fastest);
+    for (int axis = 0; axis < axis_count(shape); ++axis) {
+      Pack widest{};
+      for (int q = 0; q < n; ++q) {
+        Pack length{};
+        for (int m = 0; m < dim; ++m)
+          length += axis_cofactor(map, shape, axis, m, q) * axis_cofactor(map, shape, axis, m, q);
+        widest = max(widest, length);
+      }
+      blocks_[block].axis_speed[batch][axis] = sqrt(fastest * widest);
+    }
+  }
+}
+
+}  // namespace subcell

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <vector>
+
+#include "flow/pullback.hpp"
+
+namespace subcell {
+
+/// The pulled-back fields V_m on one block of cells. Points are those of the rule of twice the degree.
+struct CellFlow {
+  PerBatch<Pack> nodal;       ///< as [axis][component][node]
+  PerBatch<Pack> at_points;   ///< as [direction][component][point]
+  PerBatch<Pack> speed;       ///< for a velocity: the largest |V| on the cell, and its inverse
+  PerBatch<Pack> axis_speed;  ///< for its Rusanov viscosity: max |v| times max |G|, for each axis
+};
+
+/// The fields V_m of a problem's law on the cells, at one time.
+class Flow {
+ public:
+  /// At t = 0. Throws an InputError unless the problem has one flux, which suits the mesh. Collective.
+  Flow(const Space& space, const Problem& problem, bool with_axis_speeds);
+
+  int components() const { return pullback_.components(); }
+  bool divergence_free() const { return pullback_.divergence_free(); }
+  bool varies() const { return pullback_.time_dependent() || static_cast<bool>(problem_.velocity_factor); }
+  const std::vector<CellFlow>& blocks() const { return blocks_; }
+
+  void move_to(double t);
+
+ private:
+  void take_fields(int block, double t);
+  void take_axis_speeds(int block);
+
+  const Space& space_;
+  const Problem& problem_;
+  Pullback pullback_;
+  std::vector<CellFlow> blocks_;
+  /// With Problem::velocity_factor: the nodal velocities without it.
+  std::vector<PerBatch<Pack>> unscaled_;
+};
+
+/// |V|^2 from its components along the directions: on a simplex, as if the reference cell were equilateral.
+template <Shape CellShape, class T>
+T speed_squared(const T* v) {
+  constexpr int dim = dimension(CellShape);
+  constexpr bool simplex = is_simplex(CellShape);
+  T squares = v[0] * v[0];
+  T last = v[0];
+  for (int k = 1; k < dim; ++k) {
+    squares += v[k] * v[k];
+    last += v[k];
+  }
+  return simplex ? 0.5 * (squares + last * last) : squares;
+}
+
+}  // namespace subcell

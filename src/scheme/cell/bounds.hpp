@@ -1,0 +1,42 @@
+#pragma once
+
+#include "element/element.hpp"
+
+// A cell's part of its nodes' local bounds.
+
+namespace subcell {
+
+/// The extremes over the whole cell.
+template <class E, class T>
+void element_bounds(const E& element, const T* u, T& low, T& high) {
+  low = high = u[0];
+  repeat(element.nodes(), [&](int i) {
+    low = min(low, u[i]);
+    high = max(high, u[i]);
+  });
+}
+
+/// For each node, the extremes over those that share a subcell with it: neighbours of neighbours, factor by
+/// factor.
+template <class E, class T>
+void subcell_bounds(const E& element, const T* u, T* low, T* high) {
+  repeat(element.nodes(), [&](int i) { low[i] = high[i] = u[i]; });
+  repeat(Fixed<factors(E::shape).size()>{}, [&](int f) {
+    T old_low[E::max_nodes];
+    T old_high[E::max_nodes];
+    repeat(element.nodes(), [&](int i) {
+      old_low[i] = low[i];
+      old_high[i] = high[i];
+    });
+    repeat(element.edges(), [&](int e) {
+      const Edge& edge = element.edge(e);
+      if (!factors(E::shape)[f].has(edge.axis_ij)) return;
+      low[edge.i] = min(old_low[edge.j], low[edge.i]);
+      low[edge.j] = min(old_low[edge.i], low[edge.j]);
+      high[edge.i] = max(old_high[edge.j], high[edge.i]);
+      high[edge.j] = max(old_high[edge.i], high[edge.j]);
+    });
+  });
+}
+
+}  // namespace subcell

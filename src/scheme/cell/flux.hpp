@@ -1,0 +1,147 @@
+#pragma once
+
+#include "scheme/cell/edges.hpp"
+
+namespace subcell {
+
+/// The law's flux on a batch of cells, in reference components: J f = the sum over m of V_m g_m(u).
+template <class K>
+class CellFlux : public Couplings<K> {
+  using E = typename K::E;
+  using L = typename K::KernelLaw;
+  using T = typename K::T;
+  using Speeds = decltype(std::declval<L>().wave_speed(0, std::declval<const T*>(), std::declval<T*>()));
+  using Couplings<K>::element_;
+  using Couplings<K>::work_;
+  using Couplings<K>::batch_;
+  static constexpr int components = K::components;
+  static constexpr int Q = E::max_points;
+
+ public:
+  CellFlux(const E& element, const Work<typename K::Scalar>& work, int batch)
+      : Couplings<K>(element, work, batch),
+        law_(work.equation.template as<L>()),
+        points_(work.data.flow.at_points[batch]) {}
+
+  /// Each of these must come before the use of what it names. The arrays must outlive that use.
+  void load_nodes(const T* u, bool with_speeds) {
+    u_ = u;
+    flux_ = law_.flux(element_.nodes(), u, nodal_storage_[0]);
+    if (with_speeds) speeds_ = law_.wave_speed(element_.nodes(), u, nodal_storage_[1]);
+  }
+
+  void load_points(const T* u_q, bool with_flux) {
+    if (with_flux) point_flux_ = law_.flux(element_.points(), u_q, point_storage_);
+    if constexpr (!L::linear) {
+      T storage[components * Q];
+      const Speeds speeds = law_.wave_speed(element_.points(), u_q, storage);
+      T fastest = lift<T>(tiny);
+      repeat(element_.points(), [&](int q) {
+        repeat(Fixed<E::dim>{}, [&](int k) { velocity_[q][k] = at_point(speeds, k, q); });
+        fastest = max(speed_squared<E::shape>(velocity_[q]), fastest);
+      });
+      speed_ = sqrt(fastest);
+    }
+  }
+
+  /// g_m(u_j), as [component][node], and the same for the entropy flux.
+  const T* nodal_flux() const { return flux_; }
+  const T* entropy_flux(T* storage) const { return law_.entropy_flux(element_.nodes(), u_, storage); }
+
+  /// The sum over m of V_m g[m][j], along an axis.
+  template <class Values>
+  auto at_node(const Values& g, int axis, int j) const {
+    auto total = -decltype(Pack{} * g[0]){};
+    repeat(Fixed<components>{},
+           [&](int m) { total += this->nodal(axis, m, j) * g[m * element_.nodes() + j]; });
+    return total;
+  }
+
+  /// J f'(u_j) along an axis, and J f(u_h) in a direction.
+  auto nodal_velocity(int axis, int j) const { return at_node(speeds_, axis, j); }
+  T point_flux(int k, int q) const { return at_point(point_flux_, k, q); }
+
+  /// J f'(u_h) in a direction, its largest length on each cell, and the inverse of that.
+  auto velocity(int k, int q) const {
+    if constexpr (L::linear)
+      return at_point(speeds_, k, q);
+    else
+      return velocity_[q][k];
+  }
+  auto speed() const {
+    if constexpr (L::linear)
+      return work_.data.flow.speed[batch_][0];
+    else
+      return speed_;
+  }
+  auto inverse_speed() const {
+    if constexpr (L::linear)
+      return work_.data.flow.speed[batch_][1];
+    else
+      return lift<T>(1.0) / speed_;
+  }
+
+  /// J f'(u_h) . grad(u_h) at a point, from the reference gradient.
+  T advective_derivative(const T (*du)[Q], int q) const {
+    T total = -T{};
+    repeat(Fixed<E::dim>{}, [&](int k) { total += velocity(k, q) * du[k][q]; });
+    return total;
+  }
+
+  /// Adds J ((sigma + div v) u - s), if there are such terms, to values at the points.
+  void add_local_terms(const T* u_q, T* values) const {
+    if (!work_.data.local) return;
+    const Pack* local = work_.data.local[batch_];
+    const int points = element_.points();
+    repeat(element_.points(),
+           [&](int q) { values[q] += local[points + q] * u_q[q] - local[2 * points + q]; });
+  }
+
+  EdgeTerms<T> edge_terms(int i, int j, const Coupling<components>& c_ij, const Coupling<components>& c_ji,
+                          Pack least) const {
+    const Viscosity kind = K::has(work_, unusual_viscosity) ? work_.scheme.viscosity : L::usual_viscosity;
+    return law_.edge_terms(kind, c_ij, c_ji, node(i), node(j), least);
+  }
+
+ private:
+  template <class Values>
+  auto at_point(const Values& g, int k, int q) const {
+    auto total = -decltype(Pack{} * g[0]){};
+    repeat(Fixed<components>{}, [&](int m) {
+      total += points_[(k * components + m) * element_.points() + q] * g[m * element_.points() + q];
+    });
+    return total;
+  }
+
+  [[gnu::always_inline]] Node<T, components> node(int j) const {
+    Node<T, components> node;
+    node.u = u_[j];
+    repeat(Fixed<components>{}, [&](int m) {
+      node.flux[m] = flux_[m * element_.nodes() + j];
+      node.speed[m] = lift<T>(speeds_[m * element_.nodes() + j]);
+    });
+    return node;
+  }
+
+  const L& law_;
+  const Pack* points_;
+  const T* u_ = nullptr;
+  const T* flux_ = nullptr;
+  const T* point_flux_ = nullptr;
+  Speeds speeds_{};
+  T nodal_storage_[2][components * E::max_nodes];
+  T point_storage_[components * Q];
+  T velocity_[Q][E::dim];
+  T speed_;
+};
+
+/// Component m of the physical gradient at point q.
+template <class E, class T>
+T physical_derivative(const E& element, const Pack* metric, const T (*du)[E::max_points], int m, int q) {
+  T total = -T{};
+  repeat(Fixed<E::dim>{},
+         [&](int k) { total += metric[(k * E::dim + m) * element.points() + q] * du[k][q]; });
+  return total;
+}
+
+}  // namespace subcell

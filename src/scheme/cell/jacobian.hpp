@@ -1,0 +1,110 @@
+#pragma once
+
+#include "scheme/cell/bounds.hpp"
+#include "scheme/cell/update.hpp"
+
+namespace subcell {
+
+/// The element matrices of one block, column by column, by forward differentiation of the update.
+///
+/// Each cell is differentiated with respect to its own nodes. What it takes from other cells is held fixed: a
+/// bound that one of them attains, and averaged rates, gradients and sensors.
+template <class E, Law L>
+class CellJacobians {
+  using Numbers = Dual<Pack>;
+  using Values = Update<Kernel<E, L, double>>;
+  using Pass = Update<Kernel<E, L, Dual<double>>>;
+  static constexpr int N = E::max_nodes;
+
+ public:
+  CellJacobians(const Work<double>& values, double share)
+      : element_(values.data.ref),
+        values_(values),
+        share_(values.scheme.target ? share : 1),
+        low_order_(values.scheme.low_order()),
+        entries_(static_cast<std::size_t>(element_.nodes()) * element_.nodes()) {
+    const Batches& batches = *values.data.batches;
+    for (int k = 0; k < (batches.count - batches.interior) * batches.nodes; ++k)
+      boundary_.push_back({values.boundary[k], Pack{}});
+  }
+
+  const Pack* of_batch(int batch) {
+    std::fill(entries_.begin(), entries_.end(), Pack{});
+    Values(element_, values_, batch).gather(state_);
+    if (share_ < 1) find_attainers();
+    if (share_ < 1) add_columns(values_.scheme, batch, 1 - share_);
+    if (share_ > 0) add_columns(low_order_, batch, share_);
+    return entries_.data();
+  }
+
+ private:
+  /// For each node, which other node of the cell attains its bounds, or -1. The nodes' numbers ride along as
+  /// slopes, which min and max pass on.
+  void find_attainers() {
+    const auto& cell = state_.cell;
+    const int n = element_.nodes();
+    Numbers u[N];
+    Numbers low[N];
+    Numbers high[N];
+    for (int j = 0; j < n; ++j) u[j] = {cell.u[j], splat(j)};
+    const bool whole = values_.scheme.bounds == Scheme::Bounds::element;
+    whole ? element_bounds(element_, u, low[0], high[0]) : subcell_bounds(element_, u, low, high);
+    const Range& set = values_.invariant;
+    const double stretch = 2 * values_.scheme.stretch * (1 + 1e-12);
+    for (int i = 0; i < n; ++i) {
+      // The cell's extreme counts unless another cell goes further, or the invariant set cuts it off.
+      const Numbers& top = high[whole ? 0 : i];
+      const Numbers& bottom = low[whole ? 0 : i];
+      const Mask above = (cell.up[i] > 0) & (stretch * (top.value - cell.u[i]) >= cell.up[i]);
+      const Mask below = (cell.down[i] < 0) & (stretch * (bottom.value - cell.u[i]) <= cell.down[i]);
+      highest_[i] = above & (top.value < set.high) ? top.slope : splat(-1);
+      lowest_[i] = below & (bottom.value > set.low) ? bottom.slope : splat(-1);
+    }
+  }
+
+  /// The cell's input, with the derivative with respect to u_j.
+  void seed(int j, const Scheme& scheme) {
+    const Pack stretch = splat(2 * scheme.stretch);
+    const auto& cell = state_.cell;
+    for (int i = 0; i < element_.nodes(); ++i) {
+      input_.cell.u[i] = {cell.u[i], splat(i == j ? 1 : 0)};
+      if (!scheme.target) continue;
+      input_.cell.rate[i] = {cell.rate[i], Pack{}};
+      input_.cell.up[i] = {cell.up[i], highest_[i] == j ? stretch : Pack{}};
+      input_.cell.down[i] = {cell.down[i], lowest_[i] == j ? stretch : Pack{}};
+      for (int k = 0; k < 4 && scheme.relaxes_cells(); ++k)
+        input_.gradient[k][i] = {state_.gradient[k][i], Pack{}};
+      if (!scheme.needs_sensors()) continue;
+      input_.entropy_sensor[i] = {state_.entropy_sensor[i], Pack{}};
+      input_.smooth[i] = {state_.smooth[i], Pack{}};
+    }
+    input_.cell.up[j].slope = cell.up[j] != 0 ? -stretch : Pack{};
+    input_.cell.down[j].slope = cell.down[j] != 0 ? -stretch : Pack{};
+  }
+
+  void add_columns(const Scheme& scheme, int batch, double weight) {
+    Work<Dual<double>> work{values_.data, scheme, values_.equation, values_.invariant, values_.data_width};
+    work.boundary = boundary_.data();
+    const Pass pass(element_, work, batch);
+    const int n = element_.nodes();
+    Numbers r[N];
+    for (int j = 0; j < n; ++j) {
+      seed(j, scheme);
+      pass.contributions(input_, r);
+      for (int i = 0; i < n; ++i) entries_[i * n + j] -= weight * r[i].slope;
+    }
+  }
+
+  E element_;
+  const Work<double>& values_;
+  double share_;
+  Scheme low_order_;
+  std::vector<Numbers> boundary_;
+  Packs entries_;
+  typename Values::Input state_;
+  typename Pass::Input input_;
+  Pack highest_[N];
+  Pack lowest_[N];
+};
+
+}  // namespace subcell

@@ -1,0 +1,65 @@
+#pragma once
+
+#include "element/dual.hpp"
+
+namespace subcell {
+
+/// What one end of an edge may receive of an antidiffusive flux. Both are signed, and may lie on the wrong
+/// side of zero where the low-order bar state is outside the bounds.
+template <class T>
+struct Allowance {
+  T least;
+  T most;
+};
+
+/// Monolithic convex limiting. With the low-order term l_ij = 2 d_ij (ubar_ij - u_i), node i may receive f if
+///
+///   2 kappa_ij omega_i (u_i^min - u_i)  <=  beta l_ij + f  <=  2 kappa_ij omega_i (u_i^max - u_i).
+///
+/// The paper's limiter has the capacity kappa_ij = d_ij, the stretch omega_i = 1 and the cancellation beta =
+/// 1: it keeps the corrected bar state within the bounds. At an extremum it may then cancel all of the
+/// low-order term, which leaves u_i undetermined in a steady state; beta < 1 does not. `down` and `up` hold
+/// all but kappa_ij.
+template <class T>
+Allowance<T> allowance(const T& capacity, const T& beta_l, const T& down, const T& up) {
+  return {capacity * down - beta_l, capacity * up - beta_l};
+}
+
+/// The part of a flux f from node j to node i that both allow. None is always allowed.
+template <class T>
+T limit(const T& f, const Allowance<T>& i, const Allowance<T>& j) {
+  const T most = max(min(i.most, -j.least), T{});
+  const T least = min(max(i.least, -j.most), T{});
+  return max(least, min(most, f));
+}
+
+/// A smaller part, with a continuous derivative: f phi(F_i / |f|) phi(F_j / |f|), where F is what a node
+/// allows, and phi(r) = r - r^2 / 4 up to r = 2 and 1 beyond.
+template <class T>
+T limit_smoothly(const T& f, const Allowance<T>& i, const Allowance<T>& j) {
+  const T size = max(abs(f), lift<T>(1e-150));
+  const T scale = lift<T>(0.5) / size;
+  const auto phi = [&](const T& allowed) {
+    const T half_r = min(max(allowed * scale, T{}), lift<T>(1.0));
+    return half_r * (2.0 - half_r);
+  };
+  return f * phi(if_positive(f, i.most, -i.least)) * phi(if_positive(f, -j.least, j.most));
+}
+
+/// The paper's relaxed flux: a node with the smoothness gamma takes gamma f, and 1 - gamma times what it
+/// allows.
+template <class T>
+Allowance<T> relax(const Allowance<T>& a, const T& f, const T& gamma) {
+  return {gamma * f + (1.0 - gamma) * min(a.least, T{}), gamma * f + (1.0 - gamma) * max(a.most, T{})};
+}
+
+/// Narrows an allowance so that the corrected bar state keeps the inequality for the entropy E = u^2 / 2:
+///   2 d E(ubar + f / 2 d)  <=  d (E_i + E_j) - c_ij . (F_j - F_i),
+/// that is |w + f| <= sqrt(4 d (right-hand side)), with w = 2 d ubar.
+template <class T>
+Allowance<T> keep_entropy(const Allowance<T>& a, const T& d, const T& w, const T& right_hand_side) {
+  const T radius = sqrt(max(4.0 * d * right_hand_side, lift<T>(1e-300)));
+  return {max(a.least, -radius - w), min(a.most, radius - w)};
+}
+
+}  // namespace subcell

@@ -1,0 +1,123 @@
+#pragma once
+
+#include "scheme/cell/bounds.hpp"
+#include "scheme/cell/flux.hpp"
+
+namespace subcell {
+
+/// The first pass over a batch of cells: it adds each cell's part to its nodes' bounds, rates, gradients and
+/// sensors.
+template <class K>
+class Precompute {
+  using E = typename K::E;
+  using S = typename K::Scalar;
+  using T = typename K::T;
+  static constexpr int N = E::max_nodes;
+  static constexpr int Q = E::max_points;
+
+ public:
+  Precompute(const E& element, const Work<S>& work, int batch)
+      : element_(element), work_(work), batch_(batch), dofs_(work.data.batches->dofs[batch]) {}
+
+  void run() const {
+    const Scheme& scheme = work_.scheme;
+    T u[N];
+    repeat(element_.nodes(), [&](int i) { u[i] = gather_entry(work_.states, dofs(i), state::u); });
+    if (scheme.limit) bounds(u);
+    if (K::has(work_, entropy_viscosity)) sensors(u);
+    if (scheme.rate != Scheme::Rate::local && !scheme.relaxes_cells()) return;
+    T u_q[Q];
+    T du[E::dim][Q];
+    element_.to_points(element_.ref.values, u, u_q);
+    element_.gradient(u, u_q, du);
+    if (scheme.rate == Scheme::Rate::local) rates(u_q, du);
+    if (scheme.relaxes_cells()) gradients(du);
+  }
+
+ private:
+  const int* dofs(int node) const { return dofs_ + node * lanes; }
+
+  void bounds(const T* u) const {
+    if (work_.scheme.bounds == Scheme::Bounds::element) {
+      T low;
+      T high;
+      element_bounds(element_, u, low, high);
+      const LanePairs<S> bounds(-low, high);
+      repeat(element_.nodes(), [&](int i) { bounds.scatter_max(dofs(i), state::down, work_.states); });
+    } else {
+      T low[N];
+      T high[N];
+      subcell_bounds(element_, u, low, high);
+      for (int i = 0, nodes = element_.nodes(); i < nodes; ++i)
+        LanePairs<S>(-low[i], high[i]).scatter_max(dofs(i), state::down, work_.states);
+    }
+  }
+
+  /// The cell's own du/dt = s - sigma u - div f at its Lobatto points, times its volume.
+  void rates(const T* u_q, const T (*du)[Q]) const {
+    CellFlux<K> flux(element_, work_, batch_);
+    flux.load_points(u_q, false);
+    T rate_q[Q];
+    repeat(element_.points(), [&](int q) { rate_q[q] = flux.advective_derivative(du, q); });
+    flux.add_local_terms(u_q, rate_q);
+    const Pack* ratio = work_.data.volume_ratio[batch_];
+    repeat(element_.points(), [&](int q) { rate_q[q] = -ratio[q] * rate_q[q]; });
+    T rate[N];
+    element_.to_nodes(element_.ref.points_to_lobatto, rate_q, rate);
+    repeat(element_.nodes(), [&](int i) { scatter_entry(rate[i], dofs(i), state::rate, work_.states); });
+  }
+
+  /// The cell's own gradient at its Lobatto points, times its volume.
+  void gradients(const T (*du)[Q]) const {
+    const Pack* metric = work_.data.inverse_metric[batch_];
+    const Pack volume = metric[E::dim * E::dim * element_.points()];
+    T g[E::dim][N];
+    for (int m = 0; m < E::dim; ++m) {
+      T g_q[Q];
+      repeat(element_.points(),
+             [&](int q) { g_q[q] = volume * physical_derivative(element_, metric, du, m, q); });
+      element_.to_nodes(element_.ref.points_to_lobatto, g_q, g[m]);
+    }
+    for (int i = 0; i < element_.nodes(); ++i) {
+      if constexpr (E::dim > 1) LanePairs<S>(g[0][i], g[1][i]).scatter_sum(dofs(i), 0, work_.gradients);
+      if constexpr (E::dim != 2) scatter_entry(g[E::dim - 1][i], dofs(i), E::dim - 1, work_.gradients);
+    }
+  }
+
+  /// The sums over j of c_ij . F_j and c_ij . f_j, with the consistent gradient C = M_C M_L^-1 (lumped
+  /// gradient).
+  void sensors(const T* u) const {
+    CellFlux<K> flux(element_, work_, batch_);
+    flux.load_nodes(u, false);
+    const int nodes = element_.nodes();
+    T storage[K::components * N];
+    const std::array<const T*, 2> values{flux.entropy_flux(storage), flux.nodal_flux()};
+    T sums[2][N];
+    for (int kind = 0; kind < 2; ++kind) {
+      T along[E::axes][N];
+      repeat(Fixed<E::axes>{}, [&](int axis) {
+        repeat(element_.nodes(), [&](int j) { along[axis][j] = flux.at_node(values[kind], axis, j); });
+      });
+      T divergence[N];
+      repeat(element_.nodes(), [&](int i) { divergence[i] = -T{}; });
+      const double scale = nodes / E::measure;
+      repeat(element_.edges(), [&](int e) {
+        const Edge& edge = element_.edge(e);
+        divergence[edge.i] += scale * edge.c_ij * (along[edge.axis_ij][edge.j] - along[edge.axis_ij][edge.i]);
+        divergence[edge.j] += scale * edge.c_ji * (along[edge.axis_ji][edge.i] - along[edge.axis_ji][edge.j]);
+      });
+      T at_points[Q];
+      element_.to_points(element_.ref.values, divergence, at_points);
+      element_.to_nodes(element_.ref.tests.values, at_points, sums[kind]);
+    }
+    for (int i = 0; i < nodes; ++i)
+      LanePairs<S>(sums[0][i], sums[1][i]).scatter_sum(dofs(i), sensor::entropy_divergence, work_.sensors);
+  }
+
+  const E& element_;
+  const Work<S>& work_;
+  int batch_;
+  const int* dofs_;
+};
+
+}  // namespace subcell

@@ -1,0 +1,157 @@
+#pragma once
+
+#include <utility>
+
+#include "element/dual.hpp"
+
+namespace subcell {
+
+/// Four numbers of one node. A batch loads them with one instruction a lane and a transposition, which costs
+/// a third of four gathers.
+template <class S>
+struct alignas(4 * sizeof(double)) Record {
+  S at[4];
+};
+
+/// The entries of a node's state. The first pass leaves -u_min and u_max in `down` and `up`. They are then
+/// turned into 2 omega_i (u_min - u_i) and 2 omega_i (u_max - u_i).
+namespace state {
+enum : int { u, rate, down, up };
+}
+/// A node's averaged gradient is entries 0 to 2.
+namespace gradient {
+enum : int { stretch = 3 };
+}
+/// The first pass sums c_ij . F_j and c_ij . f_j, which give the entropy sensor R_i. `smooth` is gamma_i.
+namespace sensor {
+enum : int { entropy_divergence, flux_divergence, entropy, smooth };
+}
+
+/// Entry `k` of one node of each cell.
+template <class S>
+Batched<S> gather_entry(const Record<S>* records, const int* dofs, int k) {
+  Batched<S> values{};
+#pragma GCC unroll 8
+  for (int lane = 0; lane < lanes; ++lane) set_lane(values, lane, records[dofs[lane]].at[k]);
+  return values;
+}
+
+inline Pack gather_entry(const Record<double>* records, const int* dofs, int k) {
+  return [&]<std::size_t... Lane>(std::index_sequence<Lane...>) { return Pack{records[dofs[Lane]].at[k]...}; }
+  (std::make_index_sequence<lanes>{});
+}
+
+/// All entries of one node of each cell.
+template <class S, class T>
+void gather_record(const Record<S>* records, const int* dofs, T& a, T& b, T& c, T& d) {
+  a = gather_entry(records, dofs, 0);
+  b = gather_entry(records, dofs, 1);
+  c = gather_entry(records, dofs, 2);
+  d = gather_entry(records, dofs, 3);
+}
+
+/// A record in a register.
+using Quad = Simd<4>::type;
+
+inline Quad& as_quad(Record<double>& record) { return *reinterpret_cast<Quad*>(record.at); }
+
+/// The same by a transposition. With two lanes the form above is already one.
+template <class T>
+requires(lanes > 2) void gather_record(const Record<double>* records, const int* dofs, T& a, T& b, T& c,
+                                       T& d) {
+  if constexpr (sizeof(T) == 8 * sizeof(double)) {
+    const auto load = [&](int lane) -> T {
+      return load_halves(records[dofs[lane]].at, records[dofs[lane + 2]].at);
+    };
+    const T even01 = __builtin_shufflevector(load(0), load(1), 0, 8, 2, 10, 4, 12, 6, 14);
+    const T odd01 = __builtin_shufflevector(load(0), load(1), 1, 9, 3, 11, 5, 13, 7, 15);
+    const T even23 = __builtin_shufflevector(load(4), load(5), 0, 8, 2, 10, 4, 12, 6, 14);
+    const T odd23 = __builtin_shufflevector(load(4), load(5), 1, 9, 3, 11, 5, 13, 7, 15);
+    a = __builtin_shufflevector(even01, even23, 0, 1, 4, 5, 8, 9, 12, 13);
+    b = __builtin_shufflevector(odd01, odd23, 0, 1, 4, 5, 8, 9, 12, 13);
+    c = __builtin_shufflevector(even01, even23, 2, 3, 6, 7, 10, 11, 14, 15);
+    d = __builtin_shufflevector(odd01, odd23, 2, 3, 6, 7, 10, 11, 14, 15);
+  } else {
+    const auto load = [&](int lane, int k) -> T {
+      return load_halves(records[dofs[lane]].at + k, records[dofs[lane + 2]].at + k);
+    };
+    a = __builtin_shufflevector(load(0, 0), load(1, 0), 0, 4, 2, 6);
+    b = __builtin_shufflevector(load(0, 0), load(1, 0), 1, 5, 3, 7);
+    c = __builtin_shufflevector(load(0, 2), load(1, 2), 0, 4, 2, 6);
+    d = __builtin_shufflevector(load(0, 2), load(1, 2), 1, 5, 3, 7);
+  }
+}
+
+/// Adds each cell's value to one of its nodes. Lanes go in turn, since two may share the node.
+template <class S>
+void scatter_sum(Batched<S> values, const int* dofs, S* sums) {
+  spill(values);
+  dofs = reloaded(dofs);
+#pragma GCC unroll 8
+  for (int lane = 0; lane < lanes; ++lane) sums[dofs[lane]] += get_lane(values, lane);
+}
+
+template <class S>
+void scatter_entry(Batched<S> values, const int* dofs, int k, Record<S>* records) {
+  spill(values);
+  dofs = reloaded(dofs);
+#pragma GCC unroll 8
+  for (int lane = 0; lane < lanes; ++lane) records[dofs[lane]].at[k] += get_lane(values, lane);
+}
+
+/// Two numbers for each cell, held lane by lane so that one instruction takes both to a record.
+template <class S>
+class LanePairs {
+ public:
+  LanePairs(const Batched<S>& first, const Batched<S>& second) : first_(first), second_(second) {}
+
+  /// Entries k and k + 1 of one node of each cell become their maxima with the pair.
+  void scatter_max(const int* dofs, int k, Record<S>* records) const {
+    for (int lane = 0; lane < lanes; ++lane) {
+      S* at = records[dofs[lane]].at + k;
+      at[0] = max(get_lane(first_, lane), at[0]);
+      at[1] = max(get_lane(second_, lane), at[1]);
+    }
+  }
+  void scatter_sum(const int* dofs, int k, Record<S>* records) const {
+    scatter_entry(first_, dofs, k, records);
+    scatter_entry(second_, dofs, k + 1, records);
+  }
+
+ private:
+  Batched<S> first_;
+  Batched<S> second_;
+};
+
+template <>
+class LanePairs<double> {
+ public:
+  LanePairs(Pack first, Pack second) {
+#pragma GCC unroll 8
+    for (int lane = 0; lane < lanes; ++lane) pairs_[lane] = Pair{first[lane], second[lane]};
+  }
+
+  void scatter_max(const int* dofs, int k, Record<double>* records) const {
+    scatter(dofs, k, records, [](Pair a, Pair b) { return a > b ? a : b; });
+  }
+  void scatter_sum(const int* dofs, int k, Record<double>* records) const {
+    scatter(dofs, k, records, [](Pair a, Pair b) { return a + b; });
+  }
+
+ private:
+  using Pair = Simd<2>::type;
+
+  template <class Merge>
+  void scatter(const int* dofs, int k, Record<double>* records, Merge merge) const {
+    dofs = reloaded(dofs);
+#pragma GCC unroll 8
+    for (int lane = 0; lane < lanes; ++lane) {
+      Pair& at = *reinterpret_cast<Pair*>(records[dofs[lane]].at + k);
+      at = merge(pairs_[lane], at);
+    }
+  }
+
+  Pair pairs_[lanes];
+};
+
+}  // namespace subcell

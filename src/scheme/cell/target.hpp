@@ -1,0 +1,159 @@
+#pragma once
+
+#include "scheme/cell/flux.hpp"
+
+namespace subcell {
+
+/// What a batch of cells knows of its nodes.
+template <class E, class T>
+struct CellState {
+  T u[E::max_nodes];
+  T rate[E::max_nodes];  ///< du/dt: at the Lobatto points if it is local, or else as coefficients
+  T down[E::max_nodes];  ///< the stretched distances to the bounds, as in records.hpp
+  T up[E::max_nodes];
+};
+
+/// The high-order target on a batch of cells: the element contributions
+///
+///   q_i = int grad(phi_i) . (f(u_h) - stabilising flux) - int phi_i (udot_h - udot_i) - int phi_i sigma u_h
+///         - int over the faces of phi_i f_h . n + the sum over j of c_ij . f_j + lumped reaction,
+///
+/// which sum to zero, and by which the Galerkin scheme differs from the lumped central one.
+/// The sum over j is left to the caller, who has it from the low-order scheme.
+template <class K>
+class Target {
+  using E = typename K::E;
+  using T = typename K::T;
+  static constexpr int N = E::max_nodes;
+  static constexpr int Q = E::max_points;
+
+ public:
+  Target(const E& element, const CellData& data, const Scheme& scheme, int batch, const CellFlux<K>& flux)
+      : element_(element), data_(data), scheme_(scheme), batch_(batch), flux_(flux) {}
+
+  void contributions(const CellState<E, T>& cell, const T* u_q, T* q) const {
+    T flux[E::dim][Q];
+    T s[Q];
+    repeat(Fixed<E::dim>{},
+           [&](int k) { repeat(element_.points(), [&](int p) { flux[k][p] = flux_.point_flux(k, p); }); });
+    take_inertia(cell.rate, s);
+    T strong[N];
+    if (scheme_.lumped_stabilisation > 0) fit_strong_residual(u_q, s, flux, strong);
+    if (scheme_.streamline_stabilisation > 0 || data_.corrects_mass) {
+      T at_points[Q];
+      strong_residual(cell.u, u_q, s, at_points);
+      stabilise(at_points, flux);
+      if constexpr (is_box(E::shape) && (E::any_degree || E::top_degree == 2)) {
+        if (data_.corrects_mass) element_.add_along_lines(element_.ref.mass_correction, at_points, s);
+      }
+    }
+    repeat(element_.points(), [&](int p) { s[p] = -s[p]; });
+    if (data_.local) repeat(element_.points(), [&](int p) { s[p] -= data_.local[batch_][p] * u_q[p]; });
+    element_.integrate(element_.ref.tests, s, flux, q);
+
+    if (data_.local) repeat(element_.nodes(), [&](int i) { q[i] += data_.decay[batch_][i] * cell.u[i]; });
+    if (scheme_.rate != Scheme::Rate::none) {
+      T rate[N];
+      element_.convert(local_rate() ? element_.ref.lobatto_to_coefficients : element_.ref.identity, cell.rate,
+                       rate);
+      const Pack* mass = data_.lumped_mass[batch_];
+      repeat(element_.nodes(), [&](int i) { q[i] += mass[i] * rate[i]; });
+    }
+    if (scheme_.lumped_stabilisation > 0) stabilise_lumped(strong, q);
+    subtract_face_fluxes(q);
+  }
+
+  /// What the rate leaves of the stabilised Galerkin equations, tested with the Lagrange basis of the Lobatto
+  /// points.
+  void rate_defect(const T* u, const T* u_q, const T* rate, T* defect) const {
+    T inertia[Q];
+    T s[Q];
+    T flux[E::dim][Q];
+    take_inertia(rate, inertia);
+    strong_residual(u, u_q, inertia, s);
+    repeat(Fixed<E::dim>{}, [&](int k) { repeat(element_.points(), [&](int p) { flux[k][p] = -T{}; }); });
+    stabilise(s, flux);
+    repeat(element_.points(), [&](int p) { s[p] = -s[p]; });
+    element_.integrate(element_.ref.lobatto_tests, s, flux, defect);
+  }
+
+ private:
+  bool local_rate() const { return scheme_.rate == Scheme::Rate::local; }
+
+  /// J udot_h at the points
+  void take_inertia(const T* rate, T* inertia) const {
+    if (scheme_.rate == Scheme::Rate::none) {
+      repeat(element_.points(), [&](int p) { inertia[p] = T{}; });
+      return;
+    }
+    element_.to_points(local_rate() ? element_.ref.lobatto_to_points : element_.ref.values, rate, inertia);
+    const Pack* determinant = data_.determinant[batch_];
+    repeat(element_.points(), [&](int p) { inertia[p] = determinant[p] * inertia[p]; });
+  }
+
+  /// J (udot + div f + sigma u - s) at the points
+  void strong_residual(const T* u, const T* u_q, const T* inertia, T* residual) const {
+    T du[E::dim][Q];
+    element_.gradient(u, u_q, du);
+    repeat(element_.points(), [&](int p) { residual[p] = inertia[p] + flux_.advective_derivative(du, p); });
+    flux_.add_local_terms(u_q, residual);
+  }
+
+  /// The same as Bernstein coefficients, from the projection of the flux.
+  void fit_strong_residual(const T* u_q, const T* inertia, const T (*flux)[Q], T* residual) const {
+    T s[Q];
+    repeat(element_.points(), [&](int p) { s[p] = inertia[p]; });
+    if (data_.local) {
+      const Pack* local = data_.local[batch_];
+      repeat(element_.points(), [&](int p) { s[p] += local[p] * u_q[p] - local[2 * element_.points() + p]; });
+    }
+    element_.fit_divergence(s, flux, residual);
+  }
+
+  /// Adds the flux -tau v (strong residual), with tau = theta h / (2 p |v|).
+  void stabilise(const T* residual, T (*flux)[Q]) const {
+    const auto tau = scheme_.streamline_stabilisation / (2 * element_.degree()) * flux_.inverse_speed();
+    repeat(element_.points(), [&](int p) {
+      const T scaled = tau * residual[p];
+      repeat(Fixed<E::dim>{}, [&](int k) { flux[k][p] -= flux_.velocity(k, p) * scaled; });
+    });
+  }
+
+  /// -tau (the sum over j of (c_ji . v_j) r_j), where r_j are the coefficients of the strong residual.
+  void stabilise_lumped(const T* r, T* q) const {
+    const auto tau = scheme_.lumped_stabilisation / (2 * element_.degree()) * flux_.inverse_speed();
+    T along[E::axes][N];
+    repeat(element_.nodes(), [&](int j) {
+      const T scaled = tau * r[j];
+      repeat(Fixed<E::axes>{}, [&](int axis) { along[axis][j] = flux_.nodal_velocity(axis, j) * scaled; });
+    });
+    repeat(element_.edges(), [&](int e) {
+      const Edge& edge = element_.edge(e);
+      const T flux = edge.c_ij * along[edge.axis_ij][edge.i] - edge.c_ji * along[edge.axis_ji][edge.j];
+      q[edge.i] += flux;
+      q[edge.j] -= flux;
+    });
+  }
+
+  /// The integral over the cell's faces of phi_i f_h . n, with f_h the sum of phi_j f_j.
+  void subtract_face_fluxes(T* q) const {
+    repeat(element_.faces(), [&](int f) {
+      const Face& face = element_.face(f);
+      T normal[E::max_face_nodes];
+      T integral[E::max_face_nodes];
+      repeat(element_.face_nodes(),
+             [&](int a) { normal[a] = flux_.at_node(flux_.nodal_flux(), face.axis, face.nodes[a]); });
+      element_.face_mass(normal, integral);
+      repeat(element_.face_nodes(),
+             [&](int a) { q[face.nodes[a]] -= static_cast<double>(face.sign) * integral[a]; });
+    });
+  }
+
+  const E& element_;
+  const CellData& data_;
+  const Scheme& scheme_;
+  int batch_;
+  const CellFlux<K>& flux_;
+};
+
+}  // namespace subcell

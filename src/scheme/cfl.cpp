@@ -1,0 +1,105 @@
+#include "scheme/cfl.hpp"
+
+#include "scheme/cell/edges.hpp"
+
+namespace subcell {
+namespace {
+
+/// A bound on |J f'| over a batch of cells and all the law's states.
+template <class K>
+Pack speed_bound(const Work<double>& work, int batch) {
+  constexpr int dim = K::E::dim;
+  if (work.data.flow.speed) return work.data.flow.speed[batch][0];
+  const Pack* v = work.data.flow.at_points[batch];
+  const int points = work.data.ref.rule.size();
+  Pack fastest{};
+  // The norm is convex, so it is largest at a corner of the box of wave speeds.
+  for (int corner = 0; corner < 1 << K::components; ++corner) {
+    std::array<double, K::components> speed{};
+    for (int m = 0; m < K::components; ++m)
+      speed[m] =
+          (corner >> m & 1) != 0 ? work.equation.speed_range(m).low : work.equation.speed_range(m).high;
+    for (int q = 0; q < points; ++q) {
+      std::array<Pack, dim> velocity{};
+      for (int k = 0; k < dim; ++k)
+        for (int m = 0; m < K::components; ++m)
+          velocity[k] += speed[m] * v[(k * K::components + m) * points + q];
+      fastest = max(fastest, speed_squared<K::E::shape>(velocity.data()));
+    }
+  }
+  return sqrt(fastest);
+}
+
+template <class K>
+void add_block(const Work<double>& work, std::vector<double>& upwind, std::vector<double>& capacity) {
+  using E = typename K::E;
+  const E element(work.data.ref);
+  const Batches& batches = *work.data.batches;
+  const auto& law = work.equation.as<typename K::KernelLaw>();
+  const double least_capacity = work.scheme.least_capacity * element.ref.coupling_unit;
+  for (int batch = 0; batch < batches.count; ++batch) {
+    std::array<Pack, E::max_nodes> a;
+    std::array<Pack, E::max_nodes> kappa;
+    std::fill_n(a.begin(), element.nodes(), Pack{});
+    std::fill_n(kappa.begin(), element.nodes(), Pack{});
+    const Pack least_kappa = least_capacity > 0 ? least_capacity * speed_bound<K>(work, batch) : Pack{};
+    const auto add = [&](int i, int j, const auto& c_ij, const auto& c_ji, Pack least) {
+      const EdgeBounds edge = law.edge_bounds(c_ij, c_ji, least);
+      a[i] += edge.a_ij;
+      a[j] += edge.a_ji;
+      // a_ij exceeds 2 d_ij where the velocity converges.
+      kappa[i] += max(2 * max(edge.d, least_kappa), edge.a_ij);
+      kappa[j] += max(2 * max(edge.d, least_kappa), edge.a_ji);
+    };
+    const Couplings<K> couplings(element, work, batch);
+    if (K::has(work, full_stencil))
+      couplings.on_all_pairs(add);
+    else
+      for (int e = 0; e < element.edges(); ++e) couplings.on_edge(e, K::has(work, assembled), add);
+    scatter_add(a.data(), batches.dofs[batch], element.nodes(), upwind.data());
+    scatter_add(kappa.data(), batches.dofs[batch], element.nodes(), capacity.data());
+  }
+}
+
+}  // namespace
+
+CflCondition::CflCondition(const Space& space)
+    : space_(space), inverse_mass_(space.owned()), sums_(space.padded()) {
+  for (int i = 0; i < space.owned(); ++i) inverse_mass_[i] = 1 / space.lumped_mass()[i];
+}
+
+void CflCondition::update(const Coefficients& coefficients, const Boundary& boundary, const Scheme& scheme,
+                          const Equation& equation) {
+  std::vector<double> fixed(space_.padded());
+  std::vector<double> upwind(space_.padded());
+  std::vector<double> capacity(space_.padded());
+  boundary.add_rates(equation, fixed, capacity);
+  if (!scheme.target) std::fill(capacity.begin(), capacity.end(), 0);
+  for (const CellData& data : coefficients.blocks) {
+    equation.visit([&]<Law L>(const L&) {
+      with_shape(data.ref.shape, [&]<Shape CellShape>(std::integral_constant<Shape, CellShape>) {
+        add_block<Kernel<Element<CellShape, 0>, L, double>>({data, scheme, equation, whole_line}, upwind,
+                                                            capacity);
+      });
+    });
+  }
+  const double beta = scheme.limited() ? scheme.cancellation : 1;
+  for (int i = 0; i < space_.local(); ++i)
+    sums_[i] = {fixed[i] + (1 - beta) * upwind[i], beta * upwind[i], capacity[i]};
+  Exchange<Sums> exchange(space_.halo);
+  exchange.begin_collect(sums_.data());
+  exchange.end_collect(sums_.data(), [](Sums& a, const Sums& b) {
+    a = {a.fixed + b.fixed, a.upwind + b.upwind, a.capacity + b.capacity};
+  });
+  for (int i = 0; !coefficients.decay.empty() && i < space_.owned(); ++i)
+    sums_[i].fixed += std::abs(coefficients.decay[i]);
+  safe_step_ = step_limit(scheme.stretch_by_step || !scheme.target ? 0 : scheme.stretch);
+}
+
+double CflCondition::step_limit(double stretch) const {
+  double fastest = 0;
+  for (int i = 0; i < space_.owned(); ++i) fastest = std::max(fastest, frequency(i, stretch));
+  return fastest > 0 ? 1 / fastest : infinity;
+}
+
+}  // namespace subcell

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <vector>
+
+#include "scheme/boundary/boundary.hpp"
+
+namespace subcell {
+
+/// The CFL condition of each own node. With a_ij = d_ij - c_ij . v_j, and the limiter's kappa_ij, omega_i and
+/// beta, a forward Euler step keeps the bounds if
+///
+///   dt (fixed_i + the sum over j of (1 - beta) a_ij + max(beta a_ij, 2 omega_i kappa_ij))  <=  m_i.
+///
+/// At omega = 0 this is the limit of the low-order scheme, and at omega = 1 the paper's condition. The sums
+/// are bounds that hold for all the states for which the law's wave speeds are bounded.
+class CflCondition {
+ public:
+  explicit CflCondition(const Space& space);
+
+  /// Collective. Nothing else is.
+  void update(const Coefficients& coefficients, const Boundary& boundary, const Scheme& scheme,
+              const Equation& equation);
+
+  /// The bracket above, or a bound on it: how fast the residual can move node i.
+  double rate(int i, double stretch) const {
+    const Sums& s = sums_[i];
+    return s.fixed + std::max(s.upwind + stretch * (s.capacity - s.upwind), stretch * s.capacity);
+  }
+  /// One over the longest step that leaves node i this stretch.
+  double frequency(int i, double stretch) const { return rate(i, stretch) * inverse_mass_[i]; }
+
+  /// The largest stretch that a step of 1 / `frequency` leaves node i, from 0 to `most_stretch`.
+  double stretch(int i, double frequency) const {
+    const Sums& s = sums_[i];
+    const double available = space_.lumped_mass()[i] * frequency - s.fixed;
+    if (available >= s.capacity)
+      return available >= most_stretch * s.capacity ? most_stretch : available / s.capacity;
+    return available > s.upwind ? (available - s.upwind) / (s.capacity - s.upwind) : 0;
+  }
+
+  /// The longest step that leaves each node of this rank this stretch.
+  double step_limit(double stretch) const;
+  /// The longest step that keeps the scheme's bounds on this rank.
+  double safe_step() const { return safe_step_; }
+  const std::vector<double>& inverse_mass() const { return inverse_mass_; }
+
+ private:
+  static constexpr double most_stretch = 1e3;
+
+  struct Sums {
+    double fixed = 0;     ///< inflow, reaction and divergence
+    double upwind = 0;    ///< of a_ij
+    double capacity = 0;  ///< of 2 kappa_ij, and the boundary's capacity
+  };
+
+  const Space& space_;
+  std::vector<double> inverse_mass_;
+  std::vector<Sums> sums_;
+  double safe_step_ = infinity;
+};
+
+}  // namespace subcell

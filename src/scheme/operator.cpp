@@ -1,0 +1,215 @@
+#include "scheme/operator.hpp"
+
+#include <optional>
+#include <tuple>
+
+#include "base/vec.hpp"
+#include "space/matrices.hpp"
+
+namespace subcell {
+
+Operator::Operator(const Space& space, const Problem& problem, Scheme scheme)
+    : space_(space),
+      problem_(problem),
+      scheme_(std::move(scheme)),
+      equation_(equation_of(problem)),
+      coefficients_(space, problem, scheme_),
+      boundary_(space, problem, equation_, scheme_, coefficients_),
+      cfl_(space),
+      values_(space),
+      stretch_(space.owned()) {
+  if (scheme_.assembled) shared_edges_ = std::make_unique<SharedEdges>(space, coefficients_);
+  if (scheme_.limited() && scheme_.relax != Scheme::Relax::none &&
+      scheme_.indicator == Scheme::Indicator::laplacian)
+    indicator_ = std::make_unique<LaplacianIndicator>(space, scheme_.indicator_constant);
+  if (scheme_.rate == Scheme::Rate::consistent) {
+    galerkin_.limit = false;
+    galerkin_.boundary_flux = scheme_.boundary_flux;
+    galerkin_.viscosity = scheme_.viscosity;
+    mass_solver_ = create_mass_solver(space, 1e-14);
+    galerkin_residual_ = space.create_vector();
+    rate_ = space.create_vector();
+  }
+}
+
+Operator::~Operator() = default;
+
+void Operator::set_scheme(Scheme scheme) {
+  [[maybe_unused]] const auto stored = [](const Scheme& s) {
+    return std::tie(s.full_stencil, s.viscosity, s.boundary_flux, s.target, s.rate, s.sweeps, s.flux_graph,
+                    s.assembled, s.limit, s.inflow_bounds, s.relax, s.indicator, s.indicator_constant);
+  };
+  assert(stored(scheme) == stored(scheme_));
+  scheme_ = std::move(scheme);
+  cfl_stale_ = true;
+}
+
+void Operator::move_to(double t) {
+  const bool changed = coefficients_.move_to(t);
+  boundary_.move_to(t, changed);
+  cfl_stale_ = cfl_stale_ || changed;
+}
+
+const CflCondition& Operator::cfl(const Parameters& at) {
+  move_to(at.time);
+  if (at.states != states_) {
+    equation_ = equation_.for_states(at.states);
+    states_ = at.states;
+    cfl_stale_ = true;
+  }
+  if (std::exchange(cfl_stale_, false)) {
+    if (shared_edges_) shared_edges_->share_couplings(coefficients_);
+    cfl_.update(coefficients_, boundary_, scheme_, equation_);
+    euler_step_.reset();
+  }
+  return cfl_;
+}
+
+void Operator::prepare(const Parameters& at) {
+  assert(at.euler_step >= 0 && at.invariant.low <= at.invariant.high);
+  cfl(at);
+  const double step = scheme_.stretch_by_step ? at.euler_step : 0;
+  if (std::exchange(euler_step_, step) == step) return;
+  const double frequency = step > 0 ? 1 / step : 0;
+  for (int i = 0; i < space_.owned(); ++i)
+    stretch_[i] = 2 * (step > 0 ? cfl_.stretch(i, frequency) : scheme_.stretch);
+}
+
+Inputs Operator::inputs(const Parameters& at, const Scheme& scheme) const {
+  return {scheme,       equation_,     coefficients_,   boundary_,
+          at.invariant, at.data_width, stretch_.data(), shared_edges_.get()};
+}
+
+/// Leaves the passes' records in place. With no `out`, that is all.
+Byproducts Operator::run(const Parameters& at, const Scheme& scheme, const double* u, const double* scale,
+                         double* out) {
+  Inputs in = inputs(at, scheme);
+  if (indicator_ && scheme.limited()) in.smooth = indicator_->evaluate(u).data();
+  std::optional<ReadView> rate;
+  if (scheme.rate == Scheme::Rate::consistent) {
+    solve_for_rate(at, u);
+    in.rate = rate.emplace(rate_).data();
+  }
+  Byproducts found;
+  const double* sums = values_.run(in, u, found.outflow);
+  found.nodes = values_.work().front().states;
+  const int owned = out != nullptr ? space_.owned() : 0;
+  if (has_local_terms()) {
+    for (int i = 0; i < owned; ++i) {
+      out[i] = sums[i] + coefficients_.load[i] - coefficients_.decay[i] * u[i];
+      found.source += coefficients_.load[i];
+      found.reaction += coefficients_.reaction[i] * u[i];
+    }
+    sums = out;
+  }
+  if (scale != nullptr) {
+#pragma omp simd
+    for (int i = 0; i < owned; ++i) out[i] = scale[i] * sums[i];
+  } else if (sums != out) {
+    std::copy_n(sums, owned, out);
+  }
+  return found;
+}
+
+void Operator::solve_for_rate(const Parameters& at, const double* u) {
+  run(at, galerkin_, u, nullptr, WriteView(galerkin_residual_).data());
+  check(KSPSolve(mass_solver_, galerkin_residual_, rate_));
+}
+
+Byproducts Operator::evaluate(const Parameters& at, Vec u, Vec out, Form form) {
+  const LogScope event("SubcellResidual");
+  assert(u != out && get(VecGetLocalSize, u) >= space_.owned() &&
+         get(VecGetLocalSize, out) >= space_.owned());
+  ++evaluations_;
+  prepare(at);
+  return run(at, form == Form::low_order ? scheme_.low_order() : scheme_, ReadView(u).data(),
+             form == Form::rate ? cfl_.inverse_mass().data() : nullptr, WriteView(out).data());
+}
+
+void Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec product) {
+  const LogScope event("SubcellJacobian");
+  ++evaluations_;
+  prepare(at);
+  if (!slopes_) slopes_ = std::make_unique<Passes<Dual<double>>>(space_);
+  const int owned = space_.owned();
+  const ReadView values(u);
+  const ReadView slopes(direction);
+  std::vector<Dual<double>> state(owned);
+  for (int i = 0; i < owned; ++i) state[i] = {values[i], slopes[i]};
+  const auto take_slopes = [&](const Inputs& in, Vec target) {
+    Outflow ignored;
+    const Dual<double>* sums = slopes_->run(in, state.data(), ignored);
+    const WriteView out(target);
+    for (int i = 0; i < owned; ++i)
+      out[i] = sums[i].slope - (has_local_terms() ? coefficients_.decay[i] * slopes[i] : 0);
+  };
+
+  Inputs in = inputs(at, scheme_);
+  if (indicator_) in.smooth = indicator_->evaluate(values.data()).data();
+  std::vector<double> rate;
+  std::optional<ReadView> rate_slope;
+  if (scheme_.rate == Scheme::Rate::consistent) {
+    solve_for_rate(at, values.data());
+    rate = space_.with_ghosts(rate_);
+    take_slopes(inputs(at, galerkin_), galerkin_residual_);
+    check(KSPSolve(mass_solver_, galerkin_residual_, rate_));
+    in.rate = rate.data();
+    in.rate_slope = rate_slope.emplace(rate_).data();
+  }
+  take_slopes(in, product);
+}
+
+void Operator::add_jacobian(const Parameters& at, Vec u, double low_order_share, CellMatrix& matrix) {
+  prepare(at);
+  const Scheme scheme = low_order_share < 1 ? scheme_ : scheme_.low_order();
+  run(at, scheme, ReadView(u).data(), nullptr, nullptr);
+  [[maybe_unused]] const FlushSubnormals flush;
+  for (int block = 0; block < static_cast<int>(space_.blocks.size()); ++block)
+    cell_jacobians(values_.work()[block], low_order_share,
+                   [&](int batch, const Pack* entries) { matrix.add(block, batch, entries); });
+  const std::vector<double> inflow = boundary_.jacobian_diagonal(values_.work());
+  for (int i = 0; i < space_.local(); ++i) matrix.diagonal(i) += std::max(inflow[i], 0.0);
+  for (int i = 0; has_local_terms() && i < space_.owned(); ++i) matrix.diagonal(i) += coefficients_.decay[i];
+}
+
+bool Operator::inflow_varies() const {
+  const auto varies = [](const auto& group) { return group.second.time_dependent(); };
+  return problem_.inflow.time_dependent() ||
+         std::any_of(problem_.group_inflow.begin(), problem_.group_inflow.end(), varies);
+}
+
+Range Operator::inflow_range(double t) {
+  move_to(t);
+  return boundary_.data_range();
+}
+
+DataRanges Operator::data_ranges(double t) {
+  DataRanges data{.states = inflow_range(t), .divergence_free = coefficients_.flow.divergence_free()};
+  for (int i = 0; has_local_terms() && i < space_.owned(); ++i) {
+    data.source = hull(data.source, {coefficients_.load[i], coefficients_.load[i]});
+    data.reaction = hull(data.reaction, {coefficients_.reaction[i], coefficients_.reaction[i]});
+  }
+  return data;
+}
+
+bool Operator::enters_without_data(double t, Range states) {
+  move_to(t);
+  return boundary_.enters_without_data(states);
+}
+
+double Operator::forcing(double t, Vec u) {
+  move_to(t);
+  const ReadView values(u);
+  double forcing = 0;
+  for (int i = 0; has_local_terms() && i < space_.owned(); ++i)
+    forcing = std::max(forcing, std::abs(coefficients_.load[i] - coefficients_.reaction[i] * values[i]) /
+                                    space_.lumped_mass()[i]);
+  return forcing;
+}
+
+const Coefficients& Operator::coefficients(double t) {
+  move_to(t);
+  return coefficients_;
+}
+
+}  // namespace subcell

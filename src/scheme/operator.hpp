@@ -1,0 +1,126 @@
+#pragma once
+
+#include <petscksp.h>
+
+#include <memory>
+#include <vector>
+
+#include "scheme/cfl.hpp"
+#include "scheme/laplacian_indicator.hpp"
+#include "scheme/passes.hpp"
+#include "space/cell_matrix.hpp"
+
+namespace subcell {
+
+/// All that the residual depends on besides the state and the scheme.
+struct Parameters {
+  double time = 0;
+  Range invariant = whole_line;  ///< the local bounds are cut down to this
+  double data_width = 0;         ///< of the data's range, against which smoothness is judged
+  Range states = whole_line;     ///< those for which the wave speeds are bounded
+  double euler_step = 0;         ///< the forward Euler step that the residual goes into, or 0
+};
+
+/// What an evaluation finds besides the residual, on this rank.
+struct Byproducts {
+  Outflow outflow;
+  double source = 0;    ///< the integral of s
+  double reaction = 0;  ///< the integral of sigma u
+  const Record<double>* nodes = nullptr;
+
+  /// 2 omega_i (u_i^max - u_i^min) of an own node, for a limited scheme. It lasts until the next evaluation.
+  double width(int i) const { return nodes[i].at[state::up] - nodes[i].at[state::down]; }
+};
+
+/// The limited residual r(u, t) = m du/dt, which SNES, TS and SLEPc all call.
+///
+/// Each result is a function of the arguments and the scheme. Coefficients are cached by the parameters that
+/// they were made for, so the order of calls changes only the cost. Vectors hold the own coefficients first,
+/// and may be longer. Methods that are not const are collective.
+class Operator {
+ public:
+  enum class Form {
+    residual,   ///< r
+    rate,       ///< du/dt
+    low_order,  ///< r of the scheme's low-order part
+  };
+
+  /// The space and the problem must outlive the operator.
+  Operator(const Space& space, const Problem& problem, Scheme scheme);
+  Operator(const Operator&) = delete;
+  Operator& operator=(const Operator&) = delete;
+  ~Operator();
+
+  const Space& space() const { return space_; }
+  const Equation& equation() const { return equation_; }
+  const Scheme& scheme() const { return scheme_; }
+  /// Changes weights and the limiter's constants, but no ingredient that decides what is stored.
+  void set_scheme(Scheme scheme);
+
+  Byproducts evaluate(const Parameters& at, Vec u, Vec out, Form form = Form::residual);
+  /// The product of a generalised Jacobian of r at u with a direction, by forward differentiation. The
+  /// Laplacian indicator is held fixed.
+  void differentiate(const Parameters& at, Vec u, Vec direction, Vec product);
+  /// Adds minus the cells' Jacobians at u, of which a share is that of the low-order scheme. Couplings
+  /// between cells are left out and the boundary's terms are lumped, so this is a matrix to precondition
+  /// with.
+  void add_jacobian(const Parameters& at, Vec u, double low_order_share, CellMatrix& matrix);
+  /// It lasts until a call with other parameters.
+  const CflCondition& cfl(const Parameters& at);
+  /// The number of calls of `evaluate` and `differentiate`.
+  long evaluations() const { return evaluations_; }
+
+  /// Whether the CFL condition changes in time, whether the source does, and whether the inflow data do.
+  bool rates_vary() const { return coefficients_.rates_vary(); }
+  bool source_varies() const { return problem_.source.time_dependent(); }
+  bool inflow_varies() const;
+  /// Whether there is a source, a reaction or a divergence.
+  bool has_local_terms() const { return !coefficients_.load.empty(); }
+
+  /// The range of the inflow data that can enter this rank.
+  Range inflow_range(double t);
+  /// The same as DataRanges::states, with the ranges of the other data.
+  DataRanges data_ranges(double t);
+  /// Whether one of these states enters this rank through faces that have no data.
+  bool enters_without_data(double t, Range states);
+  /// The largest |du/dt| on this rank from the source and the reaction.
+  double forcing(double t, Vec u);
+  /// The coefficients as they are at time t.
+  const Coefficients& coefficients(double t);
+
+ private:
+  void move_to(double t);
+  void prepare(const Parameters& at);
+  Inputs inputs(const Parameters& at, const Scheme& scheme) const;
+  Byproducts run(const Parameters& at, const Scheme& scheme, const double* u, const double* scale,
+                 double* out);
+  void solve_for_rate(const Parameters& at, const double* u);
+
+  const Space& space_;
+  const Problem& problem_;
+  Scheme scheme_;
+  Equation equation_;
+  Coefficients coefficients_;
+  Boundary boundary_;
+  CflCondition cfl_;
+  Passes<double> values_;
+  std::unique_ptr<Passes<Dual<double>>> slopes_;
+  std::unique_ptr<SharedEdges> shared_edges_;
+  std::unique_ptr<LaplacianIndicator> indicator_;
+  std::vector<double> stretch_;  ///< 2 omega_i
+
+  /// What the caches were made for.
+  bool cfl_stale_ = true;
+  Range states_ = empty_range;
+  std::optional<double> euler_step_;
+
+  /// For the consistent time derivative: the Galerkin scheme whose rate it is, and the solve for it.
+  Scheme galerkin_;
+  Handle<KSP> mass_solver_;
+  Handle<Vec> galerkin_residual_;
+  Handle<Vec> rate_;
+
+  long evaluations_ = 0;
+};
+
+}  // namespace subcell

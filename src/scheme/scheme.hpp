@@ -1,0 +1,107 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "element/split.hpp"
+#include "equation/equation.hpp"
+
+namespace subcell {
+
+/// The ingredients of the operator. Each named scheme is a choice of them; docs/method.md has the
+/// formulas.
+struct Scheme {
+  enum class Bounds { subcell, element };
+  enum class Limiter { sharp, smooth };
+  enum class Relax { none, bounds, flux };
+  enum class Indicator { gradient, laplacian };
+  /// The time derivative in the target.
+  enum class Rate {
+    none,        ///< the lumped mass matrix stays
+    local,       ///< the cells' own rates, averaged: no solve
+    consistent,  ///< that of the Galerkin scheme, from a solve with the mass matrix
+  };
+
+  std::string name = "default";
+
+  bool full_stencil = false;  ///< of the low-order scheme; it then has no target
+  Viscosity viscosity = Viscosity::upwind;
+  /// For a velocity: the least viscosity of an edge, in units of its cell's speed. It couples streamlines
+  /// that follow the mesh, without which the limiter has nothing to act on across them.
+  double viscosity_floor = 0;
+  BoundaryFlux boundary_flux = BoundaryFlux::characteristic;
+
+  bool target = true;  ///< without one, the scheme is the low-order one
+  Rate rate = Rate::none;
+  /// Sweeps that bring the local rate nearer to the consistent one. Without a value, as many as keep the
+  /// target stable.
+  std::optional<int> sweeps;
+  double streamline_stabilisation = 0;  ///< theta of the Galerkin form (SUPG)
+  double lumped_stabilisation = 0;      ///< theta of the form on the coefficients
+  double entropy_viscosity = 0;         ///< C_E
+  FluxGraph flux_graph = FluxGraph::lines;
+  bool assembled = false;  ///< viscosity and fluxes from the assembled matrix
+
+  bool limit = true;
+  Limiter limiter = Limiter::sharp;
+  /// beta: how much of the low-order term an antidiffusive flux may cancel at an extremum.
+  double cancellation = 1;
+  Bounds bounds = Bounds::subcell;
+  /// Whether the bounds of an inflow node take in what its data are about to be, if they change in time.
+  bool inflow_bounds = false;
+  /// The least kappa_ij of an edge, in units of its cell's speed. Edges across the flow have none of their
+  /// own.
+  double least_capacity = 0;
+  /// omega_i: the factor on the distance from a coefficient to its local bounds, where no explicit step sets
+  /// it.
+  double stretch = 1;
+  /// Whether an explicit step stretches each node's bounds by as much as that step allows.
+  bool stretch_by_step = false;
+  /// The stretch that the choice of such a step leaves every node. The bounds need none, but accuracy does.
+  double least_stretch = 1;
+  bool entropy_limit = false;
+  Relax relax = Relax::none;
+  Indicator indicator = Indicator::gradient;
+  double indicator_constant = 3;  ///< C of the Laplacian indicator
+
+  bool limited() const { return target && limit; }
+  bool relaxes_cells() const {
+    return limited() && relax == Relax::bounds && indicator == Indicator::gradient;
+  }
+  bool needs_sensors() const { return target && (entropy_viscosity > 0 || (limit && relax == Relax::flux)); }
+  /// The same without its target.
+  Scheme low_order() const {
+    Scheme scheme = *this;
+    scheme.target = false;
+    scheme.rate = Rate::none;
+    return scheme;
+  }
+  /// Whether it keeps the bounds that the equation keeps.
+  bool preserves_bounds() const { return !target || (limit && relax != Relax::flux); }
+};
+
+/// What the defaults depend on.
+struct Situation {
+  bool steady = false;
+  bool implicit = false;
+  int degree = 2;
+  bool convex = true;
+  Viscosity viscosity = Viscosity::upwind;  ///< the law's usual one
+};
+
+/// A named scheme, and the ingredients that the user has set.
+struct SchemeChoice {
+  std::string name = "default";
+  std::vector<std::function<void(Scheme&)>> overrides;
+
+  /// The paper's schemes also take its initial projection and its time integrator.
+  bool from_paper() const { return name != "default"; }
+  /// Throws an InputError if ingredients conflict.
+  Scheme resolve(const Situation& situation) const;
+};
+
+const std::vector<std::string>& scheme_names();
+
+}  // namespace subcell

@@ -1,0 +1,41 @@
+#include "solve/mass_account.hpp"
+
+#include "base/vec.hpp"
+
+namespace subcell {
+
+Balance::Balance(const Space& space, const Byproducts& found) {
+  const Mesh& mesh = space.mesh();
+  std::vector<double> sums{found.outflow.entering, found.outflow.leaving, found.source, found.reaction};
+  sums.resize(4 + mesh.groups.size());
+  for (std::size_t k = 0; k < found.outflow.by_membership.size(); ++k)
+    for (const int group : mesh.memberships[k]) sums[4 + group] += found.outflow.by_membership[k];
+  MPI_Allreduce(MPI_IN_PLACE, sums.data(), static_cast<int>(sums.size()), MPI_DOUBLE, MPI_SUM, space.comm());
+  const double gain = sums[0] + std::max(sums[2], 0.0) - std::min(sums[3], 0.0);
+  const double loss = sums[1] - std::min(sums[2], 0.0) + std::max(sums[3], 0.0);
+  supply = gain - loss;
+  throughput = std::max(gain, loss);
+  group_outflow.assign(sums.begin() + 4, sums.end());
+}
+
+MassAccount::MassAccount(const Space& space) : space_(space) {
+  check(VecCreate(space.comm(), vector_.out()));
+  check(VecSetSizes(vector_, space.owned() + 1, PETSC_DETERMINE));
+  check(VecSetType(vector_, VECSTANDARD));
+}
+
+void MassAccount::open(Vec u, double expected) {
+  opening_ = expected;
+  *std::copy_n(ReadView(u).data(), space_.owned(), WriteView(vector_).data()) = 0;
+}
+
+void MassAccount::book(const Byproducts& found, Vec rate) const {
+  WriteView{rate}[space_.owned()] =
+      found.source - found.reaction + found.outflow.entering - found.outflow.leaving;
+}
+
+double MassAccount::expected() const {
+  return opening_ + reduce(space_.comm(), ReadView(vector_)[space_.owned()], MPI_SUM);
+}
+
+}  // namespace subcell

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <petscsys.h>
+
+#include <limits>
+#include <optional>
+
+// What the solvers are told. app/settings.cpp reads it from the options; PETSc's objects read their own.
+
+namespace subcell {
+
+/// The largest count that PETSc's loops take.
+inline constexpr PetscInt no_limit = std::numeric_limits<PetscInt>::max() - 1;
+
+struct NonlinearSettings {
+  bool newton = false;  ///< Newton's method in place of Anderson's
+  /// Choices that the user has made, and that defaults must leave alone.
+  bool own_krylov_method = false;
+  bool own_zero_pivot = false;
+};
+
+enum class SteadyMethod { automatic, anderson, newton, pseudo, march };
+
+struct SteadySettings {
+  SteadyMethod method = SteadyMethod::automatic;
+  NonlinearSettings nonlinear;
+  double rtol = 1e-8;
+  double atol = 0;
+  long most_iterations = no_limit;
+  long most_evaluations = -1;  ///< negative for no limit
+  double cfl = 1;              ///< of `march`
+  /// The first and the largest Courant number of `pseudo`.
+  double first_pseudo_step = 2;
+  double largest_pseudo_step = 1000;
+};
+
+struct TimeSettings {
+  NonlinearSettings nonlinear;
+  double cfl = 1;
+  std::optional<double> step;
+  /// Whether the default is the paper's three-stage method.
+  bool three_stages = false;
+  bool own_rk_type = false;
+  bool own_ssp_type = false;
+  std::optional<PetscInt> ssp_stages;
+};
+
+struct SpectrumSettings {
+  long count = 6;  ///< of eigenvalues at each end
+  bool own_effort = false;
+};
+
+}  // namespace subcell

@@ -1,0 +1,219 @@
+#include "solve/steady/steady.hpp"
+
+#include <cmath>
+
+#include "base/vec.hpp"
+#include "solve/anderson.hpp"
+#include "solve/steady/march.hpp"
+#include "solve/steady/pseudo.hpp"
+
+namespace subcell {
+
+/// A SNES for F(u) = -r(u), whose iterates the watch judges.
+Handle<SNES> Steady::create_snes() {
+  Handle<SNES> snes;
+  check(SNESCreate(op_.space().comm(), snes.out()));
+  const auto function = [](SNES, Vec u, Vec f, void* context) {
+    return callback([&] {
+      Steady& self = *static_cast<Steady*>(context);
+      self.op_.evaluate(self.guarantee_.at(0), u, f);
+      check(VecScale(f, -1));
+    });
+  };
+  const auto jacobian = [](SNES solver, Vec u, Mat a, Mat, void* context) {
+    return callback(
+        [&] { static_cast<Linearisation*>(context)->move_to(0, u, 0, a, get(SNESGetKSP, solver)); });
+  };
+  const auto test = [](SNES solver, PetscInt iteration, PetscReal, PetscReal, PetscReal norm,
+                       SNESConvergedReason* reason, void* context) {
+    return callback([&] {
+      Watch& watch = *static_cast<Watch*>(context);
+      Vec f = nullptr;
+      check(SNESGetFunction(solver, &f, nullptr, nullptr));
+      if (watch.observe(get(SNESGetSolution, solver), f, norm, iteration > 0))
+        *reason = SNES_CONVERGED_ITERATING;
+      else if (watch.end() == SteadyEnd::converged)
+        *reason = SNES_CONVERGED_FNORM_RELATIVE;
+      else
+        *reason = watch.end() == SteadyEnd::stalled ? SNES_DIVERGED_LOCAL_MIN : SNES_DIVERGED_MAX_IT;
+    });
+  };
+  check(SNESSetFunction(snes, op_.space().create_vector(), function, this));
+  if (linearisation_)
+    check(SNESSetJacobian(snes, linearisation_->exact(), linearisation_->approximate(), jacobian,
+                          linearisation_.get()));
+  check(SNESSetConvergenceTest(snes, test, &watch_, nullptr));
+  check(SNESSetTolerances(snes, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, no_limit, no_limit));
+  return snes;
+}
+
+struct Steady::Attempt {
+  SteadyMethod method;
+  long patience;
+  double factor = 1.5;
+  Anderson::Settings anderson{};
+};
+
+struct Steady::Solver {
+  std::optional<Anderson> anderson;
+  std::optional<Newton> newton;
+  std::optional<Pseudo> pseudo;
+  std::optional<March> march;
+  Handle<SNES> snes;
+};
+
+Steady::Steady(Operator& op, Guarantee& guarantee, const SteadySettings& settings)
+    : op_(op), guarantee_(guarantee), settings_(settings), work_(op.space().create_vector()), watch_(work_) {
+  watch_.most_iterations = settings.most_iterations;
+  // Marching starts from the initial state, unless the wave speeds that set its steps are not known there.
+  if (settings_.method != SteadyMethod::march || speeds_may_grow())
+    linearisation_ = std::make_unique<Linearisation>(op, guarantee, work_, settings.nonlinear);
+  current_ = attempts().front().method;
+  solver(current_);
+}
+
+Steady::~Steady() = default;
+
+SNES Steady::snes() const { return solvers_.at(attempts().front().method)->snes; }
+
+Steady::Solver& Steady::solver(SteadyMethod method) {
+  std::unique_ptr<Solver>& solver = solvers_[method];
+  if (solver) return *solver;
+  solver = std::make_unique<Solver>();
+  if (method == SteadyMethod::pseudo) {
+    solver->snes =
+        Handle<SNES>::share(solver->pseudo.emplace(op_, guarantee_, *linearisation_, settings_).snes());
+    return *solver;
+  }
+  solver->snes = create_snes();
+  if (method == SteadyMethod::anderson) solver->anderson.emplace(solver->snes, *linearisation_);
+  if (method == SteadyMethod::newton) solver->newton.emplace(solver->snes, *linearisation_);
+  if (method == SteadyMethod::march) solver->march.emplace(solver->snes, op_, guarantee_, settings_.cfl);
+  check(SNESSetFromOptions(solver->snes));
+  return *solver;
+}
+
+std::vector<Steady::Attempt> Steady::attempts() const {
+  const Space& space = op_.space();
+  // Explicit steps take some multiple of the nodes along a line to cross the domain, and block
+  // preconditioners of the ranks.
+  const auto line =
+      static_cast<long>(std::pow(static_cast<double>(space.global_size), 1.0 / space.mesh().dimension));
+  const long blocks = 4 * static_cast<long>(std::sqrt(size_of(space.comm())));
+  const Attempt bold{SteadyMethod::anderson, 40 + blocks, 10};
+  const Attempt deep{SteadyMethod::anderson, 300 + blocks, 1.5, {20, 0.9, {0.1, 0.003}}};
+  const Attempt newton{SteadyMethod::newton, 30};
+  const Attempt march{SteadyMethod::march, 200 + 2 * line};
+  if (settings_.method == SteadyMethod::anderson) return {bold, deep};
+  if (settings_.method == SteadyMethod::automatic) return {bold, deep, newton, march};
+  return {{settings_.method, settings_.method == SteadyMethod::march ? 2000 + 200 * line : 60}};
+}
+
+double Steady::norm_at(Vec u) {
+  op_.evaluate(guarantee_.at(0), u, work_);
+  return norm_of(work_);
+}
+
+/// An initial state that is already steady has a residual of rounding errors, which no solve can reduce.
+double Steady::tolerance(Vec initial, double reference) const {
+  const CflCondition& cfl = op_.cfl(guarantee_.at(0));
+  const double rounding = rounding_norm(op_.space(), initial, [&](int i) { return cfl.rate(i, 1); });
+  return std::max({settings_.rtol * reference, settings_.atol, settings_.rtol >= 1e-13 ? rounding : 0});
+}
+
+bool Steady::speeds_may_grow() const {
+  return guarantee_.states() != whole_line && guarantee_.invariant_set().kind != InvariantSet::Kind::range;
+}
+
+/// Where sources take the state beyond its data, the bounds on the wave speeds must follow, with some to
+/// spare.
+void Steady::bound_speeds(Vec u, bool afresh) {
+  if (!speeds_may_grow()) return;
+  const Range met = hull(op_.space().range_of(u), guarantee_.data());
+  if (!std::isfinite(met.high - met.low) || (!afresh && holds(guarantee_.states(), met))) return;
+  const double spare = 0.2 * (met.high - met.low);
+  const double lowest = std::min(met.low, guarantee_.invariant_set().bounds.low);
+  guarantee_.bound_speeds_for({std::max(met.low - spare, lowest), met.high + spare});
+}
+
+/// Defect correction on the low-order scheme, whose matrix in the order of the flow is nearly triangular.
+void Steady::start_from_low_order(Vec u) {
+  const bool constant_matrix = op_.equation().linear();
+  KSP ksp = get(SNESGetKSP, snes());
+  const Handle<Vec> correction = duplicate(u);
+  double first = 0;
+  for (int k = 0; k < 50 + size_of(op_.space().comm()); ++k) {
+    bound_speeds(u, k == 0);
+    op_.evaluate(guarantee_.at(0), u, work_, Operator::Form::low_order);
+    const double norm = norm_of(work_);
+    if (k == 0) first = norm;
+    if (!(norm > 1e-3 * first)) break;
+    if (k == 0 || !constant_matrix) {
+      linearisation_->blend = {1, constant_matrix ? 1e-6 : 0.02 * std::min(norm / first, 1.0)};
+      linearisation_->move_to(0, u, 0, nullptr, ksp);
+    }
+    check(KSPSolve(ksp, work_, correction));
+    if (!gave_a_direction(ksp)) break;
+    check(VecAXPY(u, 1, correction));
+    linearisation_->project(u);
+  }
+}
+
+SteadyEnd Steady::run(const Attempt& attempt, Vec u) {
+  Solver& chosen = solver(current_ = attempt.method);
+  bound_speeds(u);
+  watch_.begin_attempt(attempt.patience, attempt.factor);
+  if (chosen.anderson) chosen.anderson->settings = attempt.anderson;
+  if (chosen.pseudo) return chosen.pseudo->run(u, watch_) ? watch_.end() : SteadyEnd::iteration_limit;
+  check(SNESSolve(chosen.snes, nullptr, u));
+  return watch_.end();
+}
+
+/// Goes round the attempts for as long as a round halves the residual.
+SteadyEnd Steady::run_attempts(Vec u) {
+  for (double before = infinity; watch_.best_norm() < before / 2;) {
+    before = watch_.best_norm();
+    for (const Attempt& attempt : attempts()) {
+      const SteadyEnd end = run(attempt, u);
+      if (end != SteadyEnd::stalled) return end;
+      // The smallest residual may be a false minimum, so the last iterate is kept unless it has gone astray.
+      if (!(watch_.last_norm() < 100 * watch_.best_norm())) check(VecCopy(watch_.best(), u));
+    }
+  }
+  return SteadyEnd::stalled;
+}
+
+SteadyResult Steady::solve(Vec u, Vec initial) {
+  const LogScope event("SubcellSteady");
+  MPI_Comm comm = op_.space().comm();
+  const long evaluated = op_.evaluations();
+  const double reference = norm_at(initial != nullptr ? initial : u);
+  const auto relative = [&](double norm) { return norm == 0 || reference == 0 ? norm : norm / reference; };
+  watch_.tolerance = tolerance(initial != nullptr ? initial : u, reference);
+  if (initial != nullptr) bound_speeds(u, true);
+  watch_.reset(u, initial != nullptr ? norm_at(u) : reference);
+  bool exhausted = false;
+  watch_.monitor = [&](long iteration, double norm) {
+    if (after_iteration) after_iteration(iteration, relative(norm), current_);
+    exhausted =
+        settings_.most_evaluations >= 0 && op_.evaluations() - evaluated >= settings_.most_evaluations;
+    return !exhausted && !(stop_wanted && on_any_rank(comm, stop_wanted()));
+  };
+
+  SteadyEnd end = std::isfinite(watch_.best_norm()) ? SteadyEnd::converged : SteadyEnd::not_finite;
+  if (end == SteadyEnd::converged && watch_.best_norm() > watch_.tolerance) {
+    if (initial == nullptr && linearisation_) start_from_low_order(u);
+    guarantee_.project(u);
+    // A small residual says little far from the solution, so a given guess must be much the better to be
+    // kept.
+    if (const double norm = norm_at(u); norm < 30 * watch_.best_norm()) watch_.reset(u, norm);
+    check(VecCopy(watch_.best(), u));
+    end = run_attempts(u);
+    check(VecCopy(watch_.best(), u));
+  }
+  watch_.monitor = nullptr;
+  return {end == SteadyEnd::stopped && exhausted ? SteadyEnd::iteration_limit : end, watch_.iterations(),
+          relative(norm_at(u)), current_};
+}
+
+}  // namespace subcell

@@ -1,0 +1,72 @@
+#include "solve/steady/watch.hpp"
+
+#include <cmath>
+
+#include "base/vec.hpp"
+
+namespace subcell {
+namespace {
+
+/// The geometric mean of the entries' sizes, each taken to be at least `least`.
+double typical_entry(Vec residual, double least) {
+  const PetscInt size = get(VecGetLocalSize, residual);
+  const ReadView entries(residual);
+  double exponents = 0;
+  for (PetscInt i = 0; i < size; ++i) exponents += std::logb(std::abs(entries[i]) + least);
+  return std::exp2(reduce(PetscObjectComm(reinterpret_cast<PetscObject>(residual)), exponents, MPI_SUM) /
+                   get(VecGetSize, residual));
+}
+
+}  // namespace
+
+Watch::Watch(Vec like) : best_(duplicate(like)) {}
+
+void Watch::reset(Vec u, double norm) {
+  check(VecCopy(u, best_));
+  best_norm_ = norm;
+  iterations_ = 0;
+}
+
+void Watch::begin_attempt(long patience, double factor) {
+  factor_ = factor;
+  patience_ = patience;
+  norm_mark_ = entry_mark_ = infinity;
+  marked_at_ = iterations_;
+  end_ = SteadyEnd::stalled;
+}
+
+bool Watch::progresses(Vec residual, double norm) {
+  if (!std::isfinite(norm) || norm > 1e8 * norm_mark_) return false;
+  const auto passes = [&](double value, double& mark) {
+    if (value >= mark / factor_) return;
+    mark = value;
+    marked_at_ = iterations_;
+  };
+  passes(norm, norm_mark_);
+  // The typical entry is dearer, and needed only when the norm rests.
+  const long resting = iterations_ - marked_at_;
+  if (resting > 0 && resting % std::max(patience_ / 4, 1L) == 0)
+    passes(typical_entry(residual, 1e-14 * norm_mark_), entry_mark_);
+  return iterations_ - marked_at_ < patience_;
+}
+
+bool Watch::observe(Vec u, Vec residual, double norm, bool stepped) {
+  if (stepped) ++iterations_;
+  last_norm_ = norm;
+  if (norm < best_norm_) {
+    check(VecCopy(u, best_));
+    best_norm_ = norm;
+  }
+  const bool wanted = !stepped || !monitor || monitor(iterations_, norm);
+  if (norm <= tolerance)
+    end_ = SteadyEnd::converged;
+  else if (!wanted)
+    end_ = SteadyEnd::stopped;
+  else if (iterations_ >= most_iterations)
+    end_ = SteadyEnd::iteration_limit;
+  else
+    return progresses(residual, norm);
+  return false;
+}
+
+}  // namespace subcell

@@ -1,0 +1,60 @@
+#include "solve/transient/implicit.hpp"
+
+#include "base/vec.hpp"
+
+namespace subcell {
+
+void Implicit::set_limits(TS ts, const NonlinearSettings& settings) {
+  check(SNESSetTolerances(get(TSGetSNES, ts), 0, 1e-8, 0, settings.newton ? 100 : 1000, no_limit));
+}
+
+Implicit::Implicit(TS ts, Operator& op, const Guarantee& guarantee, Vec solution,
+                   const NonlinearSettings& settings)
+    : ts_(ts), op_(op), guarantee_(guarantee), linearisation_(op, guarantee, solution, settings) {
+  linearisation_.scale = duplicate(solution);
+  check(VecSet(linearisation_.scale, 1));
+  std::copy_n(op.space().lumped_mass().begin(), op.space().owned(), WriteView(linearisation_.scale).data());
+  check(VecReciprocal(linearisation_.scale));
+
+  const auto jacobian = [](TS stepper, PetscReal t, Vec u, Vec, PetscReal shift, Mat a, Mat, void* context) {
+    return callback([&] {
+      Linearisation& linearisation = *static_cast<Linearisation*>(context);
+      // The stages of other methods may lie outside the invariant set.
+      linearisation.projects = has_type(stepper, TSBEULER);
+      linearisation.move_to(t, u, shift, a,
+                            has_type(stepper, TSROSW) ? nullptr : get(SNESGetKSP, get(TSGetSNES, stepper)));
+    });
+  };
+  check(TSSetIJacobian(ts, linearisation_.exact(), linearisation_.approximate(), jacobian, &linearisation_));
+  linearisation_.projects = has_type(ts, TSBEULER);
+  // Rosenbrock methods solve linear systems only, with the SNES that they have set up.
+  if (has_type(ts, TSROSW)) return;
+  SNES snes = get(TSGetSNES, ts);
+  if (settings.newton)
+    newton_.emplace(snes, linearisation_);
+  else
+    anderson_.emplace(snes, linearisation_).settings.blend = {0.4, 0};
+  const auto test = [](SNES solver, PetscInt iteration, PetscReal, PetscReal, PetscReal norm,
+                       SNESConvergedReason* reason, void* self) {
+    return callback(
+        [&] { *reason = static_cast<Implicit*>(self)->test_convergence(solver, iteration, norm); });
+  };
+  check(SNESSetConvergenceTest(snes, test, this, nullptr));
+  check(SNESSetFromOptions(snes));
+}
+
+/// PETSc's test, and one for a state so nearly steady that u / dt - r / m is made of rounding errors.
+SNESConvergedReason Implicit::test_convergence(SNES snes, PetscInt iteration, double norm) {
+  SNESConvergedReason reason = SNES_CONVERGED_ITERATING;
+  check(SNESConvergedDefault(snes, iteration, 0, 0, norm, &reason, nullptr));
+  if (reason != SNES_CONVERGED_ITERATING) return reason;
+  if (iteration == 0) {
+    const double dt = get(TSGetTimeStep, ts_);
+    const CflCondition& cfl = op_.cfl(guarantee_.at(get(TSGetTime, ts_) + dt));
+    rounding_ = rounding_norm(op_.space(), get(SNESGetSolution, snes),
+                              [&](int i) { return 1 / dt + cfl.frequency(i, 1); });
+  }
+  return norm <= rounding_ ? SNES_CONVERGED_FNORM_ABS : SNES_CONVERGED_ITERATING;
+}
+
+}  // namespace subcell

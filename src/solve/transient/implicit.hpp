@@ -1,0 +1,34 @@
+#pragma once
+
+#include <petscts.h>
+
+#include <optional>
+
+#include "solve/anderson.hpp"
+#include "solve/newton.hpp"
+
+namespace subcell {
+
+/// Gives a TS whose right-hand side is du/dt the Jacobians and the nonlinear solver of implicit steps.
+/// That is Anderson's method, or Newton's if the settings say so.
+class Implicit {
+ public:
+  /// `solution` is the TS's vector. Its SNES reads its options. Collective.
+  Implicit(TS ts, Operator& op, const Guarantee& guarantee, Vec solution, const NonlinearSettings& settings);
+
+  /// Sets the limits of a TS that may come to take implicit steps, so that a user can change them in between.
+  static void set_limits(TS ts, const NonlinearSettings& settings);
+
+ private:
+  SNESConvergedReason test_convergence(SNES snes, PetscInt iteration, double norm);
+
+  TS ts_;
+  Operator& op_;
+  const Guarantee& guarantee_;
+  double rounding_ = 0;
+  Linearisation linearisation_;
+  std::optional<Anderson> anderson_;
+  std::optional<Newton> newton_;
+};
+
+}  // namespace subcell

@@ -1,0 +1,65 @@
+#include "solve/transient/integrator.hpp"
+
+#include <array>
+#include <cmath>
+#include <string_view>
+
+#include "base/petsc.hpp"
+
+namespace subcell {
+namespace {
+
+constexpr const char* ssp33 = "ssp33";
+
+double ssp_coefficient(TS ts) {
+  if (has_type(ts, TSRK)) {
+    const std::string_view name = get(TSRKGetType, ts);
+    return name == ssp33 || name == TSRK1FE || name == TSRK2A ? 1 : 0;
+  }
+  if (!has_type(ts, TSSSP)) return has_type(ts, TSEULER) ? 1 : 0;
+  const std::string_view name = get(TSSSPGetType, ts);
+  const auto s = static_cast<double>(get(TSSSPGetNumStages, ts));
+  if (name == TSSSPRKS2) return s - 1;
+  if (name == TSSSPRKS3) return s - std::sqrt(s);
+  return name == TSSSPRK104 ? 6 : 0;
+}
+
+void register_ssp33() {
+  static bool registered = false;
+  if (std::exchange(registered, true)) return;
+  constexpr std::array<PetscReal, 9> a{0, 0, 0, 1, 0, 0, 0.25, 0.25, 0};
+  constexpr std::array<PetscReal, 3> b{1.0 / 6, 1.0 / 6, 2.0 / 3};
+  check(TSRKRegister(ssp33, 3, 3, a.data(), b.data(), nullptr, nullptr, 0, nullptr));
+  check(PetscRegisterFinalize([] { return callback([] { registered = false; }); }));
+}
+
+/// The defaults within the family that the TS has.
+void choose_member(TS ts, const TimeSettings& settings, int degree) {
+  if (has_type(ts, TSRK) && !settings.own_rk_type) check(TSRKSetType(ts, ssp33));
+  if (!has_type(ts, TSSSP)) return;
+  if (!settings.own_ssp_type) check(TSSSPSetType(ts, degree > 2 ? TSSSPRK104 : TSSSPRKS3));
+  check(TSSSPSetNumStages(ts, settings.ssp_stages.value_or(9)));
+}
+
+}  // namespace
+
+void choose_method(TS ts, const TimeSettings& settings, int degree) {
+  register_ssp33();
+  check(TSSetType(ts, settings.three_stages || settings.own_rk_type ? TSRK : TSSSP));
+  choose_member(ts, settings, degree);  // for -help to show
+  check(TSAdaptSetType(get(TSGetAdapt, ts), TSADAPTNONE));
+  check(TSSetFromOptions(ts));
+  choose_member(ts, settings, degree);
+}
+
+Integrator describe(TS ts) {
+  const bool fixed_steps = has_type(ts, TSSSP) || has_type(ts, TSEULER);
+  const TSAdaptType adapt = get(TSAdaptGetType, get(TSGetAdapt, ts));
+  const double coefficient = ssp_coefficient(ts);
+  return {.implicit = !fixed_steps && !has_type(ts, TSRK),
+          .ssp_coefficient = coefficient,
+          .adaptive = !fixed_steps && adapt != nullptr && std::string_view(adapt) != TSADAPTNONE,
+          .keeps_bounds = coefficient > 0 || has_type(ts, TSBEULER)};
+}
+
+}  // namespace subcell

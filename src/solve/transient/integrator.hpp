@@ -1,0 +1,32 @@
+#pragma once
+
+#include <petscts.h>
+
+#include "solve/settings.hpp"
+
+namespace subcell {
+
+/// Gives a TS its method, and applies the -ts_* options. The paper's is the three-stage, third-order SSP
+/// method of Shu and Osher, which TSSSP lacks: it is `-ts_type rk -ts_rk_type ssp33`. The default is TSSSP's
+/// third-order method of nine stages, which goes twice as far for each evaluation, and from degree 3 its
+/// fourth-order one.
+void choose_method(TS ts, const TimeSettings& settings, int degree);
+
+/// What the step control needs to know of a TS's method.
+struct Integrator {
+  bool implicit = false;
+  /// The method is a convex combination of forward Euler steps of dt over this. It is 0 if it is not known to
+  /// be.
+  double ssp_coefficient = 0;
+  /// Whether PETSc's own controller chooses the step.
+  bool adaptive = false;
+  /// Whether it keeps the scheme's bounds: an SSP method with short enough steps, or backward Euler.
+  bool keeps_bounds = false;
+
+  /// How many Euler steps a step is worth.
+  double reach() const { return ssp_coefficient > 1 ? ssp_coefficient : 1; }
+};
+
+Integrator describe(TS ts);
+
+}  // namespace subcell

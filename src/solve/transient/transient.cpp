@@ -1,0 +1,143 @@
+#include "solve/transient/transient.hpp"
+
+#include <algorithm>
+
+#include "base/vec.hpp"
+#include "solve/context.hpp"
+#include "solve/transient/implicit.hpp"
+#include "space/integrals.hpp"
+
+namespace subcell {
+
+Transient::Transient(Operator& op, Guarantee& guarantee, const TimeSettings& settings, double end_time)
+    : op_(op),
+      guarantee_(guarantee),
+      settings_(settings),
+      account_(op.space()),
+      previous_(duplicate(solution())) {
+  check(TSCreate(op.space().comm(), ts_.out()));
+  attach(ts_.object(), this);
+  const auto function = [](TS, PetscReal t, Vec u, Vec rate, void* context) {
+    return callback([&] {
+      Transient& self = *static_cast<Transient*>(context);
+      self.account_.book(self.control_
+                             ? self.control_->stage(t, u, rate)
+                             : self.op_.evaluate(self.guarantee_.at(t), u, rate, Operator::Form::rate),
+                         rate);
+    });
+  };
+  check(TSSetRHSFunction(ts_, nullptr, function, this));
+  check(TSSetPreStep(ts_, [](TS ts) { return callback([&] { attached<Transient>(ts).before_step(); }); }));
+  check(TSSetPostStep(ts_, [](TS ts) { return callback([&] { attached<Transient>(ts).after_attempt(); }); }));
+  check(TSSetSolution(ts_, solution()));
+  check(TSSetMaxTime(ts_, end_time));
+  check(TSSetErrorIfStepFails(ts_, PETSC_FALSE));
+  // A step whose solve fails is tried again, shorter.
+  check(TSSetMaxSNESFailures(ts_, 20));
+  choose_method(ts_, settings, op.space().degree());
+  // The step control lands on the end time itself.
+  check(TSSetExactFinalTime(ts_, TS_EXACTFINALTIME_STEPOVER));
+  if (!has_type(ts_, TSROSW)) Implicit::set_limits(ts_, settings.nonlinear);
+  prepare_implicit_steps();
+}
+
+Transient::~Transient() = default;
+
+void Transient::prepare_implicit_steps() {
+  if (!implicit_ && describe(ts_).implicit)
+    implicit_ = std::make_unique<Implicit>(ts_, op_, guarantee_, solution(), settings_.nonlinear);
+}
+
+TransientState Transient::start(Vec u) const {
+  return {.ever = op_.space().range_of(u), .data = guarantee_.data(), .expected_mass = mass(op_.space(), u)};
+}
+
+TransientState Transient::state() const {
+  TransientState state = state_;
+  state.expected_mass = account_.expected();
+  return state;
+}
+
+double Transient::next_landing() const {
+  const auto next = std::upper_bound(landings.begin(), landings.end(), state_.time);
+  return std::min(next == landings.end() ? infinity : *next, get(TSGetMaxTime, ts_));
+}
+
+void Transient::before_step() {
+  std::optional<double> suggested;
+  if (state_.steps > 0 && describe(ts_).adaptive) suggested = get(TSGetTimeStep, ts_);
+  check(TSSetTimeStep(ts_, control_->next_step(next_landing() - state_.time, suggested)));
+  check(VecCopy(solution(), previous_));
+}
+
+void Transient::take_back() {
+  check(VecCopy(previous_, solution()));
+  check(TSSetTime(ts_, state_.time));
+  check(TSSetStepNumber(ts_, static_cast<PetscInt>(state_.steps)));
+  check(TSRestartStep(ts_));
+}
+
+void Transient::after_attempt() {
+  using Verdict = StepControl::Verdict;
+  const double taken = get(TSGetTime, ts_) - state_.time;
+  const bool landed = taken > (1 - 1e-8) * (next_landing() - state_.time);
+  const double time = landed ? next_landing() : get(TSGetTime, ts_);
+  const auto stop = [&](TransientEnd why) {
+    end_ = why;
+    check(TSSetConvergedReason(ts_, TS_CONVERGED_USER));
+  };
+  const StepControl::Judgement judgement = control_->judge(time, solution(), stop_wanted && stop_wanted());
+  state_.next_step = control_->planned();
+  if (judgement.verdict != Verdict::accepted) {
+    take_back();
+    if (judgement.verdict == Verdict::not_finite) return stop(TransientEnd::not_finite);
+    ++state_.rejected_steps;
+    if (judgement.verdict == Verdict::hopeless) return stop(TransientEnd::failed);
+    return check(TSSetConvergedReason(ts_, TS_CONVERGED_ITERATING));  // the step may have been the last
+  }
+  check(TSSetTime(ts_, time));
+  state_.time = time;
+  ++state_.steps;
+  state_.ever = hull(state_.ever, judgement.states);
+  state_.data = guarantee_.data();
+  if (after_step)
+    after_step(state_, taken, landed && std::binary_search(landings.begin(), landings.end(), time));
+  if (judgement.stop_wanted && time < get(TSGetMaxTime, ts_)) stop(TransientEnd::stopped);
+}
+
+TransientEnd Transient::solve(Vec u, const TransientState& from) {
+  const double end_time = get(TSGetMaxTime, ts_);
+  prepare_implicit_steps();
+  state_ = from;
+  end_ = TransientEnd::finished;
+  account_.open(u, from.expected_mass);
+  check(TSSetTime(ts_, from.time));
+  check(TSSetStepNumber(ts_, static_cast<PetscInt>(from.steps)));
+  control_.emplace(op_, guarantee_, settings_, describe(ts_), end_time);
+  if (from.time < end_time) {
+    guarantee_.add_data(from.data);
+    if (control_->begin(from.time, solution(), from.next_step))
+      run();
+    else
+      end_ = TransientEnd::not_finite;
+  }
+  control_.reset();
+  std::copy_n(ReadView(solution()).data(), op_.space().owned(), WriteView(u).data());
+  return end_;
+}
+
+void Transient::run() {
+  state_.data = guarantee_.data();
+  state_.next_step = control_->planned();
+  check(TSSolve(ts_, solution()));
+  const TSConvergedReason reason = get(TSGetConvergedReason, ts_);
+  state_.rejected_steps += get(TSGetStepRejections, ts_);
+  if (reason < 0) {
+    take_back();
+    end_ = TransientEnd::failed;
+  }
+  if (end_ == TransientEnd::finished && state_.time < get(TSGetMaxTime, ts_))
+    end_ = reason == TS_CONVERGED_ITS ? TransientEnd::step_limit : TransientEnd::stopped;
+}
+
+}  // namespace subcell

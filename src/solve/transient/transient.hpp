@@ -1,0 +1,90 @@
+#pragma once
+
+#include <petscts.h>
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "solve/mass_account.hpp"
+#include "solve/transient/step_control.hpp"
+
+namespace subcell {
+
+class Implicit;
+
+/// How far a run has come. With the coefficients, it is all that a restart needs.
+struct TransientState {
+  double time = 0;
+  long steps = 0;
+  long rejected_steps = 0;
+  Range ever = empty_range;  ///< of the coefficients, over all accepted steps
+  Range data = empty_range;  ///< of the initial data, and of the inflow data so far
+  /// The integral of u that the initial state, the boundary and the sources account for.
+  double expected_mass = 0;
+  double next_step = 0;  ///< the step that the control has planned, or 0
+};
+
+/// Why a run ended.
+enum class TransientEnd {
+  finished,
+  stopped,     ///< on request
+  step_limit,  ///< -ts_max_steps
+  not_finite,
+  failed,  ///< an implicit solve failed, or no step was short enough
+};
+
+/// Steps the residual in time through a TS. What depends on its type is decided when a run begins.
+class Transient {
+ public:
+  /// The TS reads its options. Collective.
+  Transient(Operator& op, Guarantee& guarantee, const TimeSettings& settings, double end_time);
+  Transient(const Transient&) = delete;
+  Transient& operator=(const Transient&) = delete;
+  ~Transient();
+
+  /// Its pre-step and post-step hooks are taken; monitors are free.
+  TS ts() const { return ts_; }
+  const TimeSettings& settings() const { return settings_; }
+
+  /// Times that steps must land on exactly, in order.
+  std::vector<double> landings;
+  /// Asked on each rank after each step. The run stops if any says yes.
+  std::function<bool()> stop_wanted;
+  /// Called on all ranks after each accepted step, with its length and whether it landed on one of
+  /// `landings`. The other fields of the state are current, but `expected_mass` is only in what `state()`
+  /// returns.
+  std::function<void(const TransientState& state, double dt, bool landed)> after_step;
+
+  /// The state of a run that begins with u at t = 0. Collective.
+  TransientState start(Vec u) const;
+  /// Advances u. If the run does not finish, u is the last good state. Collective.
+  TransientEnd solve(Vec u, const TransientState& from);
+  /// In `after_step` or after `solve`: the state, with the ranks' mass accounts added up. Collective.
+  TransientState state() const;
+  /// In `after_step`: the coefficients, as the first entries of a longer vector.
+  Vec solution() const { return account_.vector(); }
+
+ private:
+  void prepare_implicit_steps();
+  void run();
+  void before_step();
+  void after_attempt();
+  void take_back();
+  double next_landing() const;
+
+  Operator& op_;
+  Guarantee& guarantee_;
+  TimeSettings settings_;
+  MassAccount account_;
+  std::optional<StepControl> control_;  ///< during a run
+  std::unique_ptr<Implicit> implicit_;
+  Handle<TS> ts_;
+  Handle<Vec> previous_;
+
+  TransientState state_;
+  TransientEnd end_ = TransientEnd::finished;
+};
+
+}  // namespace subcell
