@@ -5,6 +5,20 @@
 
 namespace subcell {
 
+namespace {
+
+/// HDF5 would lock each file, which some file systems cannot do. No lock is needed: a file is written under a
+/// private name, and never changed once it has its own.
+hid_t access_without_locks() {
+  const hid_t access = H5Pcreate(H5P_FILE_ACCESS);
+#if H5_VERSION_GE(1, 12, 1) || (H5_VERS_MINOR == 10 && H5_VERS_RELEASE >= 7)
+  H5Pset_file_locking(access, false, true);
+#endif
+  return access;
+}
+
+}  // namespace
+
 /// Owns an HDF5 identifier of any kind.
 class Hdf5File::Id {
  public:
@@ -28,7 +42,7 @@ void Hdf5File::silence() {
 Hdf5File::Hdf5File(const std::string& path, const char* table, std::uint64_t rows, std::uint64_t columns) {
   silence();
   // From this version of the layout on, HDF5 keeps checksums of its own structures.
-  const Id access(H5Pcreate(H5P_FILE_ACCESS));
+  const Id access(access_without_locks());
   checked(H5Pset_libver_bounds(access, H5F_LIBVER_V18, H5F_LIBVER_V18));
   file_ = checked(H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access));
   const std::array<hsize_t, 2> size{rows, columns};
@@ -38,7 +52,7 @@ Hdf5File::Hdf5File(const std::string& path, const char* table, std::uint64_t row
 
 Hdf5File::Hdf5File(const std::string& path, const char* table) {
   silence();
-  file_ = checked(H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT));
+  file_ = checked(H5Fopen(path.c_str(), H5F_ACC_RDONLY, Id(access_without_locks())));
   table_ = H5Dopen2(file_, table, H5P_DEFAULT);  // a missing table fails when it is read
 }
 

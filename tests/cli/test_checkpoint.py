@@ -1,7 +1,9 @@
 """Stopping a run and going on with it."""
 
+import fcntl
 import shutil
 import signal
+import subprocess
 import time
 import xml.etree.ElementTree as xml
 from pathlib import Path
@@ -100,3 +102,21 @@ def test_a_version_1_file_is_still_read(subcell):
     options = "-dm_plex_box_faces 3,2 -dm_plex_simplex 1 -velocity 1,0 -initial x+2*y -inflow x+2*y-t"
     run = subcell(options, "-exact x+2*y-t -ts_max_time 0.25", ["-restart", Path(__file__).parent / "version1.h5"])
     assert run.summary["time"] == 0.25 and run.summary["l1_error"] < 1e-6
+
+
+def test_a_locked_checkpoint_is_read(subcell, tmp_path):
+    subcell(ROTATION, "-ts_max_time 0.1 -checkpoint a.h5")
+    with open(tmp_path / "a.h5") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        assert subcell(ROTATION, "-ts_max_time 0.2 -restart a.h5 -checkpoint a.h5").summary["time"] == 0.2
+
+
+def test_checkpoints_need_no_file_locks(subcell, tmp_path, monkeypatch):
+    """The preloaded library makes flock fail, as it does on some network file systems."""
+    source = "#include <errno.h>\nint flock(int file, int operation) { errno = ENOLCK; return -1; }\n"
+    subprocess.run("cc -shared -fPIC -x c - -o no_locks.so".split(), input=source, text=True, cwd=tmp_path, check=True)
+    whole = subcell(ROTATION).summary
+    monkeypatch.setenv("LD_PRELOAD", str(tmp_path / "no_locks.so"))
+    subcell(ROTATION, "-ts_max_steps 17 -checkpoint a.h5", status=3)
+    resumed = subcell(ROTATION, "-restart a.h5").summary
+    assert (resumed["steps"], resumed["l1_error"]) == (whole["steps"], whole["l1_error"])
