@@ -1,6 +1,7 @@
 """Meshes through the program. tests/mesh covers every kind of mesh and file within one process."""
 
 import math
+import subprocess
 
 import pytest
 
@@ -10,6 +11,10 @@ FLOW = "-velocity 1,0.5 -initial 'x < 0.5' -inflow 1 -ts_max_time 0.05"
 @pytest.fixture
 def cases(subcell):
     return subcell.root / "tests" / "mesh" / "cases"
+
+
+def gmsh(folder, options):
+    subprocess.run(["gmsh", "-v", "1", *options.split()], cwd=folder, check=True)
 
 
 def test_a_refusal_ends_every_rank(subcell, cases):
@@ -56,3 +61,56 @@ def test_the_curved_examples(subcell, name, error):
     assert summary["measure"] == pytest.approx(math.pi / 2, rel=2e-5)
     assert summary["l1_error"] < error
     assert summary["min"] > -1e-12 and summary["max"] < 1 + 1e-12
+
+
+@pytest.mark.parametrize("name, measure", [("millimetres", 0.01), ("save_all", 2)])
+def test_options_that_act_on_saving(subcell, cases, name, measure):
+    run = subcell(FLOW, "-dm_plex_filename", cases / f"{name}.geo")
+    assert run.summary["measure"] == pytest.approx(measure, rel=1e-12)
+
+
+STRIP = """SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1, 0, 0, 1, 1}; Coherence;
+Mesh.MeshSizeMax = 0.3; Physical Curve("inlet") = {4};
+"""
+BOTH = "Physical Surface(1) = {1, 2};"
+
+
+@pytest.mark.parametrize("more", [
+    "Physical Surface(1) = {1};",
+    "Physical Surface(1) = {1}; Mesh.SaveAll = 1; Mesh.ScalingFactor = 3; Mesh.ElementOrder = 2;",
+    BOTH + "Periodic Curve{3} = {1} Translate {0, 1, 0}; Mesh.ScalingFactor = 0.1;",
+    BOTH + 'Field[1] = MathEval; Field[1].F = "0.1 + x / 8"; Background Field = 1; Mesh.ScalingFactor = 0.5;',
+    BOTH + "Mesh.SubdivisionAlgorithm = 1; Mesh.MeshSizeFactor = 2; Mesh.SaveParametric = 1;",
+    BOTH + "Mesh.MshFileVersion = 2.2; Mesh.NbPartitions = 3;",
+    BOTH + "Hide {:} Recursive Show { Surface{1}; } Mesh.MeshOnlyVisible = 1;",
+])
+def test_a_script_gives_the_mesh_that_gmsh_saves(subcell, tmp_path, more):
+    (tmp_path / "a.geo").write_text(STRIP + more + "\n")
+    gmsh(tmp_path, "-2 a.geo -o a.msh")
+    flow = "-velocity 1,0 -initial 'sin(x + y)' -inflow_inlet 1 -ts_max_time 0.02 -dm_plex_filename"
+    script, saved = (subcell(flow, name).summary for name in ("a.geo", "a.msh"))
+    for key in ("cells", "dofs", "measure", "mass", "min", "max"):
+        assert script[key] == pytest.approx(saved[key], rel=1e-10, abs=1e-12)
+
+
+@pytest.mark.parametrize("form", ["msh22", "msh22 -bin", "msh22 -part_ghosts", "msh40", "msh41 -part_ghosts",
+                                  "msh41 -bin"])
+def test_a_split_mesh_is_read_only_whole(subcell, tmp_path, form):
+    (tmp_path / "a.geo").write_text(STRIP + BOTH + "\n")
+    gmsh(tmp_path, f"-2 a.geo -part 3 -part_split -o a.msh -format {form}")
+    parts = [(tmp_path / f"a_{n}.msh").read_bytes() for n in (1, 2, 3)]
+    for some in (parts[:1], parts[2:], parts[:2]):
+        (tmp_path / "b.msh").write_bytes(b"".join(some))
+        assert "one part of a split mesh" in subcell.refuses(FLOW, "-dm_plex_filename b.msh")
+    (tmp_path / "b.msh").write_bytes(b"".join(parts))
+    assert subcell(FLOW, "-dm_plex_filename b.msh").summary["measure"] == pytest.approx(2, rel=1e-12)
+
+
+@pytest.mark.parametrize("form", ["msh22", "msh41"])
+def test_a_whole_mesh_may_have_partitions(subcell, tmp_path, form):
+    (tmp_path / "a.geo").write_text(STRIP + BOTH + "\nMesh 2; PartitionMesh 3; Mesh.PartitionSplitMeshFiles = 1;\n")
+    (tmp_path / "b.geo").write_text(STRIP + BOTH + "\n")
+    gmsh(tmp_path, f"-2 b.geo -part 3 -part_ghosts -o b_1.msh -format {form}")
+    for name in ("a.geo", "b_1.msh"):
+        run = subcell(FLOW, "-dm_plex_filename", name)
+        assert run.summary["measure"] == pytest.approx(2, rel=1e-12) and "warning" not in run.err

@@ -136,6 +136,68 @@ TEST(Import, KeepsEveryGroupOfAFace) {
   EXPECT_EQ(boundary_faces(converted, find_group(converted, "8")), 1);
 }
 
+TEST(Import, ReadsRepeatedSections) {
+  const std::string old = msh({"0 0 0", "1 0 0", "1 1 0"}, {"2 1 1 2 3"}) +
+                          "$Nodes\n2\n4 0 1 0\n1 0 0 0\n$EndNodes\n"
+                          "$Elements\n2\n1 2 2 1 1 1 3 4\n2 1 2 7 1 4 1\n$EndElements\n";
+  const std::string recent =
+      "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n"
+      "$Entities\n0 1 1 0\n1 0 0 0 0 1 0 1 7 0\n1 0 0 0 1 1 0 0 0\n$EndEntities\n"
+      "$Nodes\n1 3 1 3\n2 1 0 3\n1\n2\n3\n0 0 0\n1 0 0\n1 1 0\n$EndNodes\n"
+      "$Elements\n1 1 1 1\n2 1 2 1\n1 1 2 3\n$EndElements\n"
+      "$Nodes\n1 1 4 4\n2 1 0 1\n4\n0 1 0\n$EndNodes\n"
+      "$Elements\n2 2 1 2\n2 1 2 1\n1 1 3 4\n1 1 1 1\n2 4 1\n$EndElements\n";
+  for (const std::string& text : {old, recent, recent + recent}) {
+    const Mesh mesh = open_text(text);
+    EXPECT_EQ(mesh.global_cells, 2);
+    EXPECT_NEAR(measure(mesh), 1, 1e-14);
+    EXPECT_EQ(boundary_faces(mesh, find_group(mesh, "7")), 1);
+  }
+}
+
+TEST(Import, ReadsTheNamesOfVersion20) {
+  for (const char* names : {"7 \"inlet\"\n8 \"2 walls\"\n", "1 7 \"inlet\"\n1 8 \"2 walls\"\n"}) {
+    const Mesh mesh = open_text(replaced(two_triangles, "2.2 0 8", "2.0 0 8") + "$PhysicalNames\n2\n" +
+                                names + "$EndPhysicalNames\n");
+    EXPECT_EQ(mesh.groups[find_group(mesh, "inlet")].tag, 7);
+    EXPECT_EQ(mesh.groups[find_group(mesh, "2 walls")].tag, 8);
+  }
+}
+
+TEST(Import, TellsALonePartitionFromAPart) {
+  const auto tagged = [](const std::string& tags, const std::string& version = "2.2") {
+    std::string text = replaced(msh(square, {"2 1 1 2 3", "2 1 1 3 4"}), "2.2", version);
+    return replaced(replaced(text, "1 2 2 1 1 ", "1 2 " + tags + " "), "2 2 2 1 1 ", "2 2 " + tags + " ");
+  };
+  EXPECT_EQ(open_text(tagged("4 1 1 1 1")).global_cells, 2);
+  EXPECT_EQ(open_text(tagged("3 1 1 0", "2.1"), "a_1.msh").global_cells, 2);
+  EXPECT_TRUE(has(refusal([&] { open_text(tagged("4 1 1 1 1"), "a_1.msh"); }), "no cells of partition 2"));
+  EXPECT_TRUE(has(refusal([&] { open_text(tagged("5 1 1 2 1 -3")); }), "no cells of partition 3"));
+  EXPECT_TRUE(has(refusal([&] { open_text(tagged("3 1 1 2", "2.1")); }), "no cells of partition 1"));
+}
+
+TEST(Import, ReadsCellsOfDifferentOrders) {
+  const Mesh mesh = open_text(msh({"0 0 0", "1 0 0", "1 1 0", "0 1 0", "0.5 -0.15 0", "1 0.5 0", "0.5 0.5 0"},
+                                  {"9 1 1 2 3 5 6 7", "2 1 1 3 4"}));
+  EXPECT_NEAR(measure(mesh), 1.1, 1e-14);
+}
+
+TEST(Import, ReadsEveryTypeOfCell) {
+  for (const char* shape : {"Rectangle(1) = {0, 0, 0, 2, 1};", "Box(1) = {0, 0, 0, 2, 1, 1};"})
+    for (int kind = 0; kind < 16; ++kind) {
+      const std::string script = fmt::format(
+          "SetFactory(\"OpenCASCADE\"); {} Transfinite Curve{{:}} = 2; Transfinite Surface{{:}}; Transfinite "
+          "Volume{{:}};"
+          "Mesh.RecombineAll = {}; Mesh.SecondOrderIncomplete = {}; Mesh.ElementOrder = {};\n",
+          shape, kind % 2, kind / 2 % 2, 1 + kind / 4);
+      SCOPED_TRACE(script);
+      const Mesh mesh = open_text(script, "a.geo");
+      EXPECT_EQ(mesh.blocks[0].geometry_degree, 1 + kind / 4);
+      EXPECT_EQ(is_simplex(mesh.blocks[0].shape), kind % 2 == 0);
+      EXPECT_NEAR(measure(mesh), 2, 1e-9);
+    }
+}
+
 TEST(Import, ReadsAnyEncoding) {
   const std::string latin1 = two_triangles +
                              "$PhysicalNames\r\n1\r\n1 7 \"entr\xe9"
@@ -166,6 +228,13 @@ TEST(ParallelImport, NamesTheCauseOfARefusal) {
            {replaced(two_triangles, "2.2 0 8", "3 0 8"), "version 3"},
            {replaced(read_file(cases + "fmt_4.1_asc.msh"), "\n0 1 0 1\n", "\n0 1 0 3000000000\n"),
             "Save the mesh again"},
+           {replaced(two_triangles, "\n4 0 1 0", "\n3 0 1 0"), "two different nodes with the tag 3"},
+           {replaced(two_triangles, "1 1 3 4\n", "1 1 3 4 2\n"), "more than its counts say"},
+           {msh({"0 0 0", "1 0 0", "0 1 0", "0.5 0 0", "0.5 0.5 0", "0 0.5 0", "0.6 0.6 0"},
+                {"9 1 1 2 3 4 5 6", "9 1 1 2 3 4 7 6"}),
+            "two different cells have the same corners"},
+           {msh(square, {"28 1 1 2 1 2 1 2"}), "of order 5, and the limit is 4"},
+           {two_triangles + read_file(cases + "fmt_4.1_asc.msh"), "two different $MeshFormat"},
            {"(0 \"Fluent\")", "Fluent"}}) {
     const std::string message = refusal([&bytes = text] { open_text(bytes); });
     EXPECT_TRUE(has(message, cause));
@@ -189,6 +258,49 @@ TEST(Import, WarnsOfRegionsThatAreNotJoined) {
   EXPECT_EQ(warnings(shapes + "Disk(2) = {1.21, 0.5, 0, 0.2};", "a.geo"), "");
 }
 
+TEST(Import, SaysWhatTheDomainLeavesOut) {
+  const auto expect = [](const std::string& text, const char* name, double size, const std::string& warning) {
+    ::testing::internal::CaptureStderr();
+    EXPECT_NEAR(measure(open_text(text, name)), size, 1e-12);
+    const std::string warnings = ::testing::internal::GetCapturedStderr();
+    EXPECT_TRUE(has(warnings, warning));
+    EXPECT_EQ(warnings.empty(), warning.empty()) << warnings;
+  };
+  const std::string first = "SetFactory(\"OpenCASCADE\"); Rectangle(1) = {0, 0, 0, 1, 1};";
+  const std::string second = "Rectangle(2) = {2, 0, 0, 1, 1};";
+  expect(first + second + "Physical Surface(1) = {1};", "a.geo", 1, "leaves out Surface 2");
+  expect(first + second + "Physical Curve(1) = {1};", "a.geo", 2, "no Physical Surface");
+  expect(first + "Mesh 2;" + second, "a.geo", 2, "");
+  expect(msh({"0 0 0", "1 0 0", "0 1 0", "0 0 1", "1 1 0"}, {"4 1 1 2 3 4", "2 2 2 5 3"}), "a.msh", 1.0 / 6,
+         "belong to no 3D cell, at (1, 1, 0)");
+}
+
+TEST(Import, NamesAReversedSeamAndItsCure) {
+  const std::string mirrored = read_file(cases + "mirrored_seam.geo");
+  for (const char* more : {"", "Mesh.ElementOrder = 2;", "Recombine Surface{1};", "Periodic Curve{2} = {4};"})
+    EXPECT_TRUE(has(refusal([&] { open_text(mirrored + more, "a.geo"); }), "is reversed"));
+  const Mesh cured = open_text(replaced(mirrored, "{3}={1}", "{3} = {-1}"), "a.geo");
+  EXPECT_TRUE(cured.periodic);
+  EXPECT_NEAR(measure(cured), 1, 1e-12);
+  const std::string twisted =
+      "SetFactory(\"OpenCASCADE\"); Box(1) = {0, 0, 0, 1, 1, 1}; MeshSize{:} = 0.3;"
+      "Periodic Surface{2} = {1} Affine{1, 0, 0, 1, 0, -1, 0, 1, 0, 0, 1, 0, 0, 0, 0, 1};";
+  EXPECT_TRUE(has(refusal([&] { open_text(twisted, "a.geo"); }), "Surface 2 and Surface 1 is reversed"));
+}
+
+TEST(Import, ScalesASeamWithItsMesh) {
+  const std::string sector =
+      replaced(read_file(cases + "sector.geo"), "Periodic Curve{3} = {1} Rotate {{0, 0, 1}, {0, 0, 0}",
+               "Translate {5, 0, 0} { Surface{1}; } Periodic Curve{3} = {1} Rotate {{0, 0, 1}, {5, 0, 0}");
+  const Mesh whole = open_text(sector, "a.geo");
+  const Mesh small = open_text(sector + "Mesh.ScalingFactor = 1 / 1024;", "a.geo");
+  EXPECT_TRUE(small.periodic);
+  ASSERT_EQ(small.global_cells, whole.global_cells);
+  // Gmsh places the copies less exactly than this, so both seams were aligned.
+  for (std::size_t i = 0; i < whole.blocks[0].geometry.size(); ++i)
+    EXPECT_NEAR(1024 * small.blocks[0].geometry[i], whole.blocks[0].geometry[i], 1e-13);
+}
+
 TEST(Import, NeverRunsAMeshAsAScript) {
   const ScratchFolder folder;
   const std::string trace = folder.write("trace", "");
@@ -198,6 +310,14 @@ TEST(Import, NeverRunsAMeshAsAScript) {
   EXPECT_EQ(open(folder.write("b.msh", script + two_triangles + script)).global_cells, 2);
   for (const std::string& text : {script, "// $MeshFormat\n" + script})
     EXPECT_TRUE(has(refusal([&] { open(folder.write("c.msh", text)); }), "not a Gmsh mesh"));
+  folder.write("size.geo", "n = 3;\n");
+  const std::string line =
+      "Include StrCat(CurrentDirectory, \"size.geo\");\n"
+      "Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Line(1) = {1, 2}; Transfinite Curve{1} = n + 1;\n";
+  folder.write("line.geo.opt", script);
+  EXPECT_EQ(open(folder.write("line.geo", line)).global_cells, 3);
+  EXPECT_EQ(open(folder.write("outer.geo", "Merge \"line.geo\";\n")).global_cells, 3);
+  EXPECT_EQ(open(folder.write("outer.geo", "Merge \"a.msh\";\n")).global_cells, 2);
   EXPECT_EQ(read_file(trace), "");
   refusal([&] { open(folder.write("d.geo", script)); });
   EXPECT_EQ(read_file(trace), "ran\n");

@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include "mesh/gmsh/load.hpp"
 #include "mesh/gmsh/sdk.hpp"
 
 namespace subcell::testing {
@@ -109,20 +110,10 @@ inline std::vector<int> turned(const std::vector<Index>& places, Shape shape, in
   return order;
 }
 
-inline int gmsh_type(const GmshElements& cells) {
-  static const std::map<std::pair<int, int>, int> by_dimension_and_nodes{
-      {{1, 2}, 1},   {{1, 3}, 8},   {{2, 3}, 2},  {{2, 6}, 9},   {{2, 10}, 21},
-      {{2, 4}, 3},   {{2, 8}, 16},  {{2, 9}, 10}, {{2, 16}, 36}, {{3, 4}, 4},
-      {{3, 10}, 11}, {{3, 20}, 29}, {{3, 8}, 5},  {{3, 27}, 12}, {{3, 64}, 92}};
-  if (cells.shape == Shape::hexahedron && cells.node_count == 20) return 17;
-  return by_dimension_and_nodes.at({dimension(cells.shape), cells.node_count});
-}
-
 /// The text of a .msh file. A seed other than 0 shuffles its nodes and cells, and turns and flips each cell.
 inline std::string msh_of(const Kind& kind, unsigned seed = 0) {
   static std::map<std::string, GmshModel> made;
-  if (!made.contains(kind.name))
-    made[kind.name] = run_gmsh(ScratchFolder().write("a.geo", script_of(kind)), GmshInput::script, kind.name);
+  if (!made.contains(kind.name)) made[kind.name] = load_gmsh(ScratchFolder().write("a.geo", script_of(kind)));
   const GmshModel& model = made[kind.name];
   std::mt19937 random(seed);
   std::vector<int> tags(model.positions.size());
@@ -137,7 +128,7 @@ inline std::string msh_of(const Kind& kind, unsigned seed = 0) {
     const std::vector<Index> places = node_places(cells, model.degree);
     for (int cell = 0; cell < cells.size(); ++cell) {
       const std::vector<int> order = turned(places, cells.shape, model.degree, random);
-      lines.push_back(fmt::format("{} {} 2 1 1", lines.size() + 1, gmsh_type(cells)));
+      lines.push_back(fmt::format("{} {} 2 1 1", lines.size() + 1, cells.number));
       for (int n = 0; n < cells.node_count; ++n)
         lines.back() += fmt::format(" {}", tags[cells.element(cell)[seed != 0 ? order[n] : n]]);
     }

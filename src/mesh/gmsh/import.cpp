@@ -5,14 +5,13 @@
 #include <algorithm>
 #include <limits>
 #include <numeric>
+#include <span>
 
 #include "base/text.hpp"
 #include "element/bernstein.hpp"
 #include "mesh/draft.hpp"
-#include "mesh/gmsh/msh_file.hpp"
+#include "mesh/gmsh/load.hpp"
 #include "mesh/gmsh/periodic.hpp"
-#include "mesh/gmsh/script.hpp"
-#include "mesh/gmsh/sdk.hpp"
 #include "mesh/jacobian.hpp"
 #include "mesh/validate.hpp"
 #include "subcell/error.hpp"
@@ -20,40 +19,10 @@
 namespace subcell {
 namespace {
 
-/// A script runs where it is, if it needs no mending.
-GmshModel load_script(const std::string& path) {
-  const std::string bytes = read_file(path);
-  const std::string script = plain_script(bytes, path);
-  if (script == bytes) return run_gmsh(path, GmshInput::script, path);
-  const ScratchFolder scratch;
-  const std::string folder = std::filesystem::absolute(path).parent_path().string();
-  return run_gmsh(scratch.write("script.geo", relocated_script(script, folder)), GmshInput::script, path);
-}
-
-/// The SDK is given a copy that is alone in its folder, as it would run a .opt file that lay beside it.
-GmshModel load_msh(const std::string& path, const std::string& velocity_field, NodeField& velocity) {
-  MshFile file = scan_msh(read_file(path), path, velocity_field);
-  const ScratchFolder scratch;
-  const std::string copy = scratch.write("mesh.msh", std::exchange(file.for_sdk, {}));
-  GmshModel model = run_gmsh(copy, file.input, path);
-  if (model.dimension > 0 && static_cast<std::uint64_t>(model.partitions) < file.partitions &&
-      model.partitions == 1)
-    throw InputError(
-        fmt::format("{}: this is one part of a split mesh, which has {} files. Save the whole mesh "
-                    "(Mesh.PartitionSplitMeshFiles = 0): it is partitioned when it is read",
-                    path, file.partitions));
-  model.names = std::move(file.names);
-  model.links = std::move(file.links);
-  velocity = std::move(file.velocity);
-  return model;
-}
-
 void check_cells(const GmshModel& model, const std::string& source) {
   if (model.cells.empty())
     throw InputError(
         source + ": it has no cells. Define a surface or a volume, put it in a physical group, and mesh it");
-  if (model.node_tags.front() == 0)
-    throw InputError(source + ": it has a node with the tag 0, which Gmsh misreads. Number the nodes from 1");
   double count = 0;
   for (const GmshElements& cells : model.cells) {
     count += cells.size();
@@ -92,8 +61,9 @@ void check_flat(const GmshModel& model, const Mesh& mesh) {
     warn(mesh.comm, fmt::format("{} is read as {}D, because {}", mesh.source, model.dimension, missing));
 }
 
-std::vector<Point> nodal_velocity(const GmshModel& model, const NodeField& field, const std::string& name,
-                                  const Mesh& mesh) {
+std::vector<Point> nodal_velocity(const GmshModel& model, const std::string& name, const Mesh& mesh) {
+  if (name.empty()) return {};
+  const NodeField& field = model.velocity;
   const std::string start = fmt::format("{}: the field \"{}\"", mesh.source, name);
   if (field.components < model.dimension)
     throw InputError(fmt::format("{} has too few components for a velocity in {}D", start, model.dimension));
@@ -114,7 +84,7 @@ std::vector<Point> nodal_velocity(const GmshModel& model, const NodeField& field
 /// The matrix from a cell's nodes to its control points. The shape functions' values are fractions whose
 /// denominators are powers of 2 and 3: restoring them removes the SDK's round-off, so that neighbours match.
 Table to_control_points(const GmshElements& cells, int degree) {
-  const std::vector<Point> points = control_points(cells.shape, degree);
+  const std::vector<Point> points = control_points(cells.shape, cells.order);
   Table values(static_cast<int>(points.size()), cells.node_count);
   constexpr double denominator = 4096.0 * 729;
   for (int i = 0; i < values.rows(); ++i) {
@@ -124,12 +94,48 @@ Table to_control_points(const GmshElements& cells, int degree) {
       values(i, j) = std::abs(fraction - value) < 1e-10 ? fraction : value;
     }
   }
-  return solve(basis_values(cells.shape, degree, points), values);
+  Table own = solve(basis_values(cells.shape, cells.order, points), values);
+  if (cells.order == degree) return own;
+  const std::vector<Point> more = control_points(cells.shape, degree);
+  return solve(basis_values(cells.shape, degree, more), basis_values(cells.shape, cells.order, more) * own);
 }
 
-/// Version 2.2 writes a cell once for each of its groups, so only the first with the same vertices is kept.
+/// Version 2.2 writes a cell once for each of its groups. This finds the repetitions by their vertices.
+class DistinctCells {
+ public:
+  DistinctCells(const GmshModel& model, std::string source)
+      : model_(model), source_(std::move(source)), table_(model.positions.size()) {}
+
+  PetscInt size() const { return table_.size(); }
+
+  /// Whether the cell is new. Refuses one that has the vertices of another, but not its nodes.
+  bool insert(const GmshElements& cells, int cell) {
+    // Four corners that lie on no one face identify a hexahedron.
+    static const std::vector<int> diagonal{0, 2, 5, 7};
+    const std::span<const int> nodes(cells.element(cell), cells.node_count);
+    const std::size_t number = table_.insert(
+        select(nodes.data(),
+               cells.shape == Shape::hexahedron ? diagonal : entities(cells.shape, model_.dimension)[0]));
+    if (number == nodes_.size()) {
+      nodes_.push_back(nodes);
+      return true;
+    }
+    if (!std::is_permutation(nodes.begin(), nodes.end(), nodes_[number].begin(), nodes_[number].end()))
+      throw InputError(fmt::format(
+          "{}: two different cells have the same corners, one of which is at {}. Mesh that region again",
+          source_, describe(model_.positions[nodes[0]], model_.dimension)));
+    return false;
+  }
+
+ private:
+  const GmshModel& model_;
+  std::string source_;
+  EntityTable table_;
+  std::vector<std::span<const int>> nodes_;
+};
+
 void add_cells(const GmshModel& model, const GmshElements& cells, const std::vector<Point>& velocity,
-               EntityTable& seen, CellBlock& block) {
+               DistinctCells& seen, CellBlock& block) {
   const int dim = model.dimension;
   const CellTransform transform(to_control_points(cells, model.degree), dim);
   std::vector<double> nodal(static_cast<std::size_t>(cells.node_count) * dim);
@@ -138,14 +144,10 @@ void add_cells(const GmshModel& model, const GmshElements& cells, const std::vec
       std::copy_n(field[nodes[n]].begin(), dim, &nodal[n * dim]);
     transform.append(nodal.data(), to);
   };
-  // Four corners that lie on no one face identify a hexahedron.
-  const std::vector<int> key_vertices =
-      cells.shape == Shape::hexahedron ? std::vector{0, 2, 5, 7} : entities(cells.shape, dim)[0];
   for (int cell = 0; cell < cells.size(); ++cell) {
     const int* nodes = cells.element(cell);
-    const PetscInt id = seen.size();
-    if (seen.insert(select(nodes, key_vertices)) != id) continue;
-    block.ids.push_back(id);
+    if (!seen.insert(cells, cell)) continue;
+    block.ids.push_back(seen.size() - 1);
     for (int v = 0; v < vertex_count(cells.shape); ++v)
       block.points[0].push_back(nodes[cells.vertex_node(v)]);
     append(nodes, model.positions, block.geometry);
@@ -154,7 +156,7 @@ void add_cells(const GmshModel& model, const GmshElements& cells, const std::vec
 }
 
 void add_blocks(const GmshModel& model, const std::vector<Point>& velocity, Mesh& mesh) {
-  EntityTable seen(model.positions.size());
+  DistinctCells seen(model, mesh.source);
   for (const Shape shape : cell_shapes) {
     CellBlock block;
     block.shape = shape;
@@ -173,7 +175,8 @@ void add_groups(const GmshModel& model, Mesh& mesh) {
   marks.apply(mesh, marks.tags());
   for (const GmshName& entry : model.names) {
     for (BoundaryGroup& group : mesh.groups) {
-      if (entry.dimension != model.dimension - 1 || entry.tag != group.tag) continue;
+      if ((entry.dimension >= 0 && entry.dimension != model.dimension - 1) || entry.tag != group.tag)
+        continue;
       group.name = is_utf8(entry.name) ? entry.name : from_windows_1252(entry.name);
       if (group.name != entry.name)
         warn(mesh.comm,
@@ -186,11 +189,7 @@ void add_groups(const GmshModel& model, Mesh& mesh) {
 }  // namespace
 
 Mesh import_gmsh(MPI_Comm comm, const std::string& path, const std::string& velocity_field) {
-  if (is_script(path) && !velocity_field.empty())
-    throw InputError(fmt::format("{}: a script has no field \"{}\". Give the .msh file that holds it", path,
-                                 velocity_field));
-  NodeField field;
-  GmshModel model = is_script(path) ? load_script(path) : load_msh(path, velocity_field, field);
+  GmshModel model = load_gmsh(path, velocity_field);
   Mesh mesh;
   mesh.comm = comm;
   mesh.source = path;
@@ -198,16 +197,14 @@ Mesh import_gmsh(MPI_Comm comm, const std::string& path, const std::string& velo
   check_cells(model, path);
   check_flat(model, mesh);
   align_seams(model);
-  add_blocks(
-      model,
-      velocity_field.empty() ? std::vector<Point>() : nodal_velocity(model, field, velocity_field, mesh),
-      mesh);
+  add_blocks(model, nodal_velocity(model, velocity_field, mesh), mesh);
   orient_cells(mesh);
   add_groups(model, mesh);
   join_seams(model, mesh);
   std::vector<std::int64_t> ids(model.positions.size());
   std::iota(ids.begin(), ids.end(), 0);
   compact_vertices(mesh, ids);
+  for (const std::string& warning : model.warnings) warn(comm, path + ": " + warning);
   return mesh;
 }
 

@@ -1,112 +1,167 @@
 #include "mesh/gmsh/msh_40.hpp"
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
+#include <algorithm>
 #include <map>
+#include <set>
+
+#include "mesh/gmsh/msh_builder.hpp"
 
 namespace subcell {
 namespace {
 
-/// The physical tags of each entity, by its dimension and its own tag.
-using Groups = std::map<std::pair<int, int>, std::vector<int>>;
-
-std::vector<int> read_tags(MshReader& values) {
+std::vector<int> read_tags(MshReader& values, std::uint64_t count) {
   std::vector<int> tags;
-  for (std::uint64_t n = values.plausible(values.size(), "tags"); n > 0; --n)
-    tags.push_back(values.number<int>());
+  for (values.plausible(count, "tags"); count > 0; --count) tags.push_back(values.number<int>());
   return tags;
 }
 
-Groups read_groups(MshReader values) {
-  const std::array counts{values.size(), values.size(), values.size(), values.size()};
-  Groups groups;
-  for (int dim = 0; dim <= 3; ++dim) {
-    for (std::uint64_t n = counts[dim]; n > 0; --n) {
-      const int tag = values.number<int>();
-      for (int i = 0; i < 6; ++i) values.number<double>();  // its bounding box
-      groups[{dim, tag}] = read_tags(values);
-      if (dim > 0) read_tags(values);  // its boundary
+class Reader {
+ public:
+  explicit Reader(const MshSections& file)
+      : file_(file), old_(file.format().version == 4), mesh_(file.source()) {}
+
+  GmshModel read() {
+    for (const MshSection& section : file_.named("Entities")) read_entities(file_.reader(section), false);
+    for (const MshSection& section : file_.named("PartitionedEntities"))
+      read_entities(file_.reader(section), true);
+    const bool has_entities = !mesh_.entities.empty();
+    for (const MshSection& section : file_.named("Nodes")) read_nodes(file_.reader(section));
+    mesh_.end_nodes();
+    for (const MshSection& section : file_.named("Elements"))
+      read_elements(file_.reader(section), has_entities);
+    GmshModel model = mesh_.finish();
+    if (model.dimension == 0) return model;
+    if (partition_count_ > 0) check_partitions(model.dimension);
+    for (const MshEntity& e : mesh_.entities)
+      if (e.dimension == model.dimension && !e.has_elements && !e.ghost &&
+          !parents_.contains({e.dimension, e.tag}))
+        model.empty_entities.push_back(e.tag);
+    return model;
+  }
+
+ private:
+  /// The index of an entity, which is added if it is new.
+  int entity(int dimension, int tag) {
+    const auto [found, added] =
+        indices_.try_emplace({dimension, tag}, static_cast<int>(mesh_.entities.size()));
+    if (added) mesh_.entities.push_back({dimension, tag});
+    return found->second;
+  }
+
+  void read_entities(MshReader values, bool partitioned) {
+    if (partitioned) {
+      partition_count_ = std::max(partition_count_, values.tag());
+      const std::vector<int> ghosts = read_tags(values, 2 * values.plausible(values.tag(), "ghost entities"));
+      for (std::size_t i = 0; i < ghosts.size(); i += 2) ghosts_.insert(ghosts[i]);
+    }
+    const std::array counts{values.size(), values.size(), values.size(), values.size()};
+    for (int dim = 0; dim <= 3; ++dim) {
+      for (std::uint64_t n = counts[dim]; n > 0; --n) {
+        MshEntity& own = mesh_.entities[entity(dim, values.number<int>())];
+        if (partitioned) {
+          parents_.insert({values.number<int>(), values.number<int>()});
+          own.partitions = read_tags(values, values.tag());
+        }
+        values.skip_reals(dim == 0 && !old_ ? 3 : 6);  // its bounding box
+        for (const int tag : read_tags(values, values.size())) own.groups.push_back(group_tag(tag));
+        if (dim > 0) read_tags(values, values.size());  // its boundary
+      }
     }
   }
-  return groups;
-}
 
-/// The head of one entity's nodes or elements.
-struct Block {
-  int tag;
-  int dimension;
-  int type;  ///< of the elements; for nodes, whether they have parameters
-  std::uint64_t count;
+  /// The head of one entity's nodes or elements.
+  struct Block {
+    int dimension;
+    int tag;
+    int type;  ///< of the elements; for nodes, whether they have parameters
+    std::uint64_t count;
+  };
 
-  explicit Block(MshReader& values)
-      : tag(values.number<int>()),
-        dimension(values.number<int>()),
-        type(values.number<int>()),
-        count(values.size()) {}
+  void for_each_block(MshReader& values, const std::string& items, const auto& read) const {
+    const std::uint64_t blocks = values.size();
+    const std::uint64_t claimed = values.size();
+    for (int i = 0; i < 2 && !old_; ++i) values.size();  // the range of the tags
+    std::uint64_t total = 0;
+    for (std::uint64_t b = 0; b < blocks; ++b) {
+      Block block{values.number<int>(), values.number<int>(), values.number<int>(),
+                  values.plausible(values.size(), items)};
+      if (old_) std::swap(block.dimension, block.tag);
+      if (block.dimension < 0 || block.dimension > 3)
+        values.fail(fmt::format("has a block of dimension {}", block.dimension));
+      read(block);
+      total += block.count;
+    }
+    if (total != claimed) values.fail(fmt::format("claims {} {}, but has {}", claimed, items, total));
+    values.expect_end();
+  }
+
+  /// Version 4.0 has each tag beside its node, and 4.1 all the tags of a block first.
+  void read_nodes(MshReader values) {
+    for_each_block(values, "nodes", [&](const Block& block) {
+      entity(block.dimension, block.tag);
+      std::vector<std::uint64_t> tags(old_ ? 0 : block.count);
+      for (std::uint64_t& tag : tags) tag = values.tag();
+      for (std::uint64_t n = 0; n < block.count; ++n) {
+        const std::uint64_t tag = old_ ? values.tag() : tags[n];
+        mesh_.add_node(tag, values.point());
+        if (block.type != 0) values.skip_reals(old_ ? block.dimension % 3 : block.dimension);
+      }
+    });
+  }
+
+  void read_elements(MshReader values, bool has_entities) {
+    for_each_block(values, "elements", [&](const Block& block) {
+      const ElementType& type = mesh_.type(block.type);
+      const int dim = dimension(type.shape);
+      const bool known = indices_.contains({dim, block.tag});
+      const int index = entity(dim, block.tag);
+      MshEntity& own = mesh_.entities[index];
+      own.ghost = ghosts_.contains(block.tag) && own.partitions.empty();
+      if (has_entities && !known && !own.ghost)
+        values.fail(fmt::format("has elements of {} {}, which is not among its entities", entity_kind(dim),
+                                block.tag));
+      for (std::uint64_t n = 0; n < block.count; ++n) {
+        values.tag();
+        mesh_.add_element(values, type, index);
+      }
+    });
+  }
+
+  /// A whole mesh may lack a partition that came out empty, or whose cells are in no group. One part of a
+  /// mesh names its neighbours at its interfaces, if it has any.
+  void check_partitions(int dim) const {
+    const bool by_groups = std::none_of(
+        mesh_.entities.begin(), mesh_.entities.end(),
+        [&](const MshEntity& e) { return e.dimension == dim && e.has_elements && e.groups.empty(); });
+    std::set<int> named;
+    std::set<int> settled;
+    for (const MshEntity& e : mesh_.entities) {
+      named.insert(e.partitions.begin(), e.partitions.end());
+      if (e.dimension != dim || e.partitions.empty()) continue;
+      if (!e.has_elements && !(by_groups && e.groups.empty()))
+        refuse_as_part(file_.source(), e.partitions[0]);
+      settled.insert(e.partitions[0]);
+    }
+    if (settled.size() == 1 || file_.named("PartitionedEntities").size() > 1)
+      for (std::uint64_t p = 1; p <= std::min<std::uint64_t>(partition_count_, settled.size() + 1); ++p)
+        named.insert(static_cast<int>(p));
+    for (const int partition : named)
+      if (!settled.contains(partition)) refuse_as_part(file_.source(), partition);
+  }
+
+  const MshSections& file_;
+  bool old_;  ///< version 4.0
+  MshBuilder mesh_;
+  std::map<std::pair<int, int>, int> indices_;  ///< of the entities, by dimension and tag
+  std::set<std::pair<int, int>> parents_;       ///< the entities whose elements went to partitions
+  std::set<int> ghosts_;                        ///< the tags of the entities that hold ghost cells
+  std::uint64_t partition_count_ = 0;
 };
-
-std::string nodes_section(MshReader values) {
-  std::string lines;
-  std::uint64_t blocks = values.size();
-  values.size();
-  std::uint64_t total = 0;
-  for (; blocks > 0; --blocks) {
-    const Block block(values);
-    for (std::uint64_t n = 0; n < block.count; ++n, ++total) {
-      const int tag = values.number<int>();
-      const std::array x{values.number<double>(), values.number<double>(), values.number<double>()};
-      for (int k = 0; block.type != 0 && block.dimension < 3 && k < block.dimension; ++k)
-        values.number<double>();
-      lines += fmt::format("{} {}\n", tag, fmt::join(x, " "));
-    }
-  }
-  return fmt::format("$Nodes\n{}\n{}$EndNodes\n", total, lines);
-}
-
-int node_count_of(int type, const MshReader& values) {
-  static const std::map<int, int> counts{{1, 2},  {2, 3},   {3, 4},   {4, 4},   {5, 8},   {6, 6},   {7, 5},
-                                         {8, 3},  {9, 6},   {10, 9},  {11, 10}, {12, 27}, {13, 18}, {14, 14},
-                                         {15, 1}, {16, 8},  {17, 20}, {18, 15}, {19, 13}, {20, 9},  {21, 10},
-                                         {26, 4}, {29, 20}, {36, 16}, {39, 12}, {92, 64}};
-  if (!counts.contains(type))
-    values.fail(fmt::format("has elements of type {}, which need version 4.1", type));
-  return counts.at(type);
-}
-
-/// A face is written once for each of its groups.
-std::string elements_section(MshReader values, const Groups& groups) {
-  std::string lines;
-  std::uint64_t blocks = values.size();
-  values.size();
-  std::uint64_t total = 0;
-  for (; blocks > 0; --blocks) {
-    const Block block(values);
-    const auto found = groups.find({block.dimension, block.tag});
-    const std::vector<int> tags =
-        found != groups.end() && !found->second.empty() ? found->second : std::vector{0};
-    std::vector<int> nodes(node_count_of(block.type, values));
-    for (std::uint64_t n = 0; n < block.count; ++n) {
-      values.number<int>();
-      for (int& node : nodes) node = values.number<int>();
-      for (const int tag : tags)
-        lines +=
-            fmt::format("{} {} 2 {} {} {}\n", ++total, block.type, tag, block.tag, fmt::join(nodes, " "));
-    }
-  }
-  return fmt::format("$Elements\n{}\n{}$EndElements\n", total, lines);
-}
 
 }  // namespace
 
-std::string version_40_as_22(const MshSections& file) {
-  const MshSection* entities = file.find("Entities");
-  if (file.find("Nodes") == nullptr || file.find("PartitionedEntities") != nullptr)
-    throw InputError(file.source() +
-                     ": this form of version 4.0 is not read. Save the mesh whole, as version 4.1");
-  return "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n" + nodes_section(file.reader(*file.find("Nodes"))) +
-         elements_section(file.reader(*file.find("Elements")),
-                          entities != nullptr ? read_groups(file.reader(*entities)) : Groups());
-}
+GmshModel read_version_4(const MshSections& file) { return Reader(file).read(); }
 
 }  // namespace subcell

@@ -1,12 +1,11 @@
 #pragma once
 
-#include <string>
-
+#include "mesh/gmsh/model.hpp"
 #include "mesh/gmsh/msh_sections.hpp"
 
 namespace subcell {
 
-/// A file of version 4.0 as text of version 2.2. The SDK reads 4.0 only as text, and only with its entities.
-std::string version_40_as_22(const MshSections& file);
+/// The nodes and the elements of a file of version 4.0 or later, which lists them entity by entity.
+GmshModel read_version_4(const MshSections& file);
 
 }  // namespace subcell

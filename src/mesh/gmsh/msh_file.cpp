@@ -4,16 +4,16 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
-#include <iterator>
 #include <set>
 
+#include "mesh/gmsh/msh_22.hpp"
 #include "mesh/gmsh/msh_40.hpp"
 #include "mesh/gmsh/msh_sections.hpp"
 
 namespace subcell {
 namespace {
 
-/// The SDK's reader stops without a word at what is not a number. Returns the number of lines that have any.
+/// Names the line that holds anything but numbers. Returns the number of lines that have any.
 std::uint64_t check_numeric_text(const MshSections& file, const MshSection& section) {
   std::uint64_t lines = 0;
   bool blank = true;
@@ -46,45 +46,36 @@ void check_counts(const MshSections& file, const MshSection& section, const std:
 }
 
 void check_mesh_sections(const MshSections& file) {
-  const MshSection* nodes = file.find("Nodes") != nullptr ? file.find("Nodes") : file.find("ParametricNodes");
-  const MshSection* elements = file.find("Elements");
-  if (nodes == nullptr && file.find("NodeData") != nullptr)
+  const bool has_nodes = !file.named("Nodes").empty() || !file.named("ParametricNodes").empty();
+  if (!has_nodes && !file.named("NodeData").empty())
     throw InputError(file.source() +
                      ": it has data but no mesh. Save them together (PostProcessing.SaveMesh = 1)");
-  if (nodes == nullptr || elements == nullptr)
+  if (!has_nodes || file.named("Elements").empty())
     throw InputError(
         fmt::format("{}: the file is cut short, or was saved before meshing: it has no ${} section. "
                     "Copy or save it again",
-                    file.source(), nodes == nullptr ? "Nodes" : "Elements"));
-  check_counts(file, *nodes, "nodes");
-  check_counts(file, *elements, "elements");
+                    file.source(), has_nodes ? "Elements" : "Nodes"));
+  for (const char* name : {"Nodes", "ParametricNodes"})
+    for (const MshSection& section : file.named(name)) check_counts(file, section, "nodes");
+  for (const MshSection& section : file.named("Elements")) check_counts(file, section, "elements");
 }
 
-std::string plain_file(const MshSections& file) {
-  const MshFormat& format = file.format();
-  std::string text = format.binary ? fmt::format("$MeshFormat\n{}$EndMeshFormat\n", file.header().body)
-                                   : fmt::format("$MeshFormat\n{} 0 8\n$EndMeshFormat\n", format.version);
-  for (const char* name : {"Entities", "PartitionedEntities", "Nodes", "ParametricNodes", "Elements"})
-    if (const MshSection* section = file.find(name))
-      fmt::format_to(std::back_inserter(text), "${0}\n{1}$End{0}\n", name, section->body);
-  return text;
-}
-
-std::vector<GmshName> read_names(MshReader values) {
-  std::vector<GmshName> names;
-  for (std::uint64_t n = values.plausible(values.text<std::uint64_t>(), "names"); n > 0; --n)
-    names.push_back({values.text<int>(), values.text<int>(), values.name()});
-  return names;
+/// Version 2.0 gives a name no dimension.
+void read_names(MshReader values, std::vector<GmshName>& names) {
+  for (std::uint64_t n = values.plausible(values.text<std::uint64_t>(), "names"); n > 0; --n) {
+    const int first = values.text<int>();
+    names.push_back(values.at_integer() ? GmshName{first, values.text<int>(), values.name()}
+                                        : GmshName{-1, first, values.name()});
+  }
 }
 
 /// Version 4.1 counts the entries of the transformation. Earlier ones mark it with "Affine", or in binary
 /// with -1.
 GmshLink read_link(MshReader& values, const MshFormat& format) {
-  GmshLink link;
+  GmshLink link{values.number<int>(), values.number<int>(), values.number<int>(), {}, {}};
   const auto read_affine = [&] {
     for (int i = 0; i < 16; ++i) link.affine.push_back(values.number<double>());
   };
-  for (int i = 0; i < 3; ++i) values.number<int>();  // the dimension and the two entities
   std::uint64_t count = 0;
   if (format.version > 4) {
     const std::uint64_t entries = values.size();
@@ -102,16 +93,13 @@ GmshLink read_link(MshReader& values, const MshFormat& format) {
   return link;
 }
 
-std::vector<GmshLink> read_links(const MshSections& file, const MshSection& section) {
+void read_links(const MshSections& file, const MshSection& section, std::vector<GmshLink>& links) {
   MshFormat format = file.format();
   format.binary = format.binary && format.version >= 4;
   MshReader values(section.body, format, file.source() + ": the $Periodic section");
-  std::vector<GmshLink> links;
   for (std::uint64_t n = values.plausible(values.tag(), "links"); n > 0; --n)
     links.push_back(read_link(values, format));
-  if (!format.binary && values.rest().find_first_not_of(" \t\n") != std::string::npos)
-    values.fail("holds more than its counts say");
-  return links;
+  if (!format.binary) values.expect_end();
 }
 
 /// The head of a $NodeData section, which is text in binary files too.
@@ -153,8 +141,7 @@ void add_data(MshReader& values, const DataHeader& header, NodeField& field) {
 NodeField read_field(const MshSections& file, const std::string& name) {
   NodeField field;
   std::set<std::string> others;
-  for (const MshSection& section : file.all()) {
-    if (section.name != "NodeData") continue;
+  for (const MshSection& section : file.named("NodeData")) {
     MshReader values = file.reader(section);
     const DataHeader header(values);
     const int components = header.integers[1];
@@ -173,21 +160,14 @@ NodeField read_field(const MshSections& file, const std::string& name) {
 
 }  // namespace
 
-MshFile scan_msh(std::string bytes, const std::string& source, const std::string& velocity_field) {
+GmshModel parse_msh(std::string bytes, const std::string& source, const std::string& velocity_field) {
   const MshSections file(std::move(bytes), source);
   check_mesh_sections(file);
-  MshFile result;
-  const MshFormat& format = file.format();
-  const bool rewrite = format.version == 4 && (format.binary || file.find("Entities") == nullptr);
-  result.input = format.version < 4 || rewrite ? GmshInput::msh2 : GmshInput::msh4;
-  if (const MshSection* section = file.find("PhysicalNames"))
-    result.names = read_names(file.reader(*section));
-  if (const MshSection* section = file.find("Periodic")) result.links = read_links(file, *section);
-  if (const MshSection* section = file.find("PartitionedEntities"))
-    result.partitions = file.reader(*section).tag();
-  if (!velocity_field.empty()) result.velocity = read_field(file, velocity_field);
-  result.for_sdk = rewrite ? version_40_as_22(file) : plain_file(file);
-  return result;
+  GmshModel model = file.format().version < 4 ? Version2Reader(file).read() : read_version_4(file);
+  for (const MshSection& section : file.named("PhysicalNames")) read_names(file.reader(section), model.names);
+  for (const MshSection& section : file.named("Periodic")) read_links(file, section, model.links);
+  if (!velocity_field.empty()) model.velocity = read_field(file, velocity_field);
+  return model;
 }
 
 }  // namespace subcell

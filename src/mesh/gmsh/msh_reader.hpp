@@ -5,6 +5,7 @@
 #include <bit>
 #include <charconv>
 #include <cstdint>
+#include <limits>
 #include <string>
 #include <string_view>
 #include <type_traits>
@@ -12,6 +13,7 @@
 
 #include "base/text.hpp"
 #include "subcell/error.hpp"
+#include "subcell/field.hpp"
 
 namespace subcell {
 
@@ -21,6 +23,8 @@ struct MshFormat {
   bool binary = false;
   bool swapped = false;  ///< in the other byte order
   int size_bytes = 8;    ///< of a count or a node tag, in binary version 4.1
+
+  bool operator==(const MshFormat&) const = default;
 };
 
 /// Reads the values of one section in turn. It never reads past the end, and a failure is an InputError.
@@ -53,19 +57,33 @@ class MshReader {
 
   /// Passes over `word`, if it comes next.
   bool skip(std::string_view word) {
-    take(std::min(rest_.find_first_not_of(" \t\n"), rest_.size()));
+    take(std::find_if_not(rest_.begin(), rest_.end(), is_blank) - rest_.begin());
     const bool found = rest_.starts_with(word);
     if (found) take(word.size());
     return found;
   }
 
+  /// Whether this line goes on with an integer.
+  bool at_integer() const {
+    const std::size_t next = rest_.find_first_not_of(" \t");
+    return next != std::string_view::npos && rest_.find_first_of("+-0123456789", next) == next;
+  }
+
+  void expect_end() {
+    skip("");
+    if (!rest_.empty()) fail("holds more than its counts say");
+  }
+
+  /// A real number that is too small is 0, and one that is too large is infinite.
   template <class T>
   T text() {
     skip("+");
     const std::string_view word =
-        take(std::max<std::size_t>(std::min(rest_.find_first_of(" \t\n"), rest_.size()), 1));
+        take(std::max<std::size_t>(std::find_if(rest_.begin(), rest_.end(), is_blank) - rest_.begin(), 1));
     T value{};
     const auto [stop, error] = std::from_chars(word.data(), word.data() + word.size(), value);
+    if (std::is_floating_point_v<T> && error == std::errc::result_out_of_range)
+      return word.find('-', 1) != std::string_view::npos ? 0 : std::numeric_limits<T>::infinity();
     if (error != std::errc() || stop != word.data() + word.size())
       fail("has \"" + excerpt(word) + "\" where it needs " +
            (std::is_integral_v<T> ? "a count or a tag" : "a number"));
@@ -85,6 +103,10 @@ class MshReader {
   T number() {
     return format_.binary ? binary<T>() : text<T>();
   }
+  void skip_reals(int count) {
+    for (; count > 0; --count) number<double>();
+  }
+  Point point() { return {number<double>(), number<double>(), number<double>()}; }
   std::uint64_t size() {
     return format_.binary && format_.size_bytes == 4 ? binary<std::uint32_t>() : number<std::uint64_t>();
   }
@@ -92,14 +114,16 @@ class MshReader {
   std::uint64_t tag() { return format_.version > 4 ? size() : number<std::uint32_t>(); }
 
   /// A count of items that follow, each of which takes some bytes.
-  std::uint64_t plausible(std::uint64_t count, const std::string& items) const {
+  std::uint64_t plausible(std::uint64_t count, std::string_view items) const {
     if (count > rest_.size() / 2)
-      fail("claims " + std::to_string(count) + " " + items + ", but holds only " +
+      fail("claims " + std::to_string(count) + " " + std::string(items) + ", but holds only " +
            std::to_string(rest_.size()) + " bytes");
     return count;
   }
 
  private:
+  static bool is_blank(char c) { return c == ' ' || c == '\n' || c == '\t'; }
+
   std::string_view take(std::size_t count) {
     if (count > rest_.size()) fail("ends before its counts say that it should");
     const std::string_view taken = rest_.substr(0, count);

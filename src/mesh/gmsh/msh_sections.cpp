@@ -45,7 +45,12 @@ MshSections::MshSections(std::string bytes, std::string source)
     bytes_.erase(0, 3);
   if (bytes_.find("$MeshFormat") == none) throw InputError(source_ + ": " + explain_no_header(bytes_));
   split();
-  read_format();
+  const std::vector<MshSection> headers = named("MeshFormat");
+  if (headers.empty()) throw InputError(source_ + ": " + explain_no_header(bytes_));
+  format_ = read_format(headers[0]);
+  for (const MshSection& header : headers)
+    if (read_format(header) != format_)
+      throw InputError(source_ + ": it has two different $MeshFormat sections. Save one mesh to a file");
 }
 
 // As in Gmsh, lines between sections are passed over.
@@ -69,39 +74,26 @@ void MshSections::split() {
   }
 }
 
-const MshSection& MshSections::header() const {
-  for (const MshSection& section : sections_)
-    if (section.name == "MeshFormat") return section;
-  throw InputError(source_ + ": " + explain_no_header(bytes_));
-}
-
-void MshSections::read_format() {
-  MshReader values = reader(header());
-  format_.version = values.text<double>();
-  format_.binary = values.text<int>() != 0;
-  format_.size_bytes = values.text<int>();
-  const double version = format_.version;
+MshFormat MshSections::read_format(const MshSection& header) const {
+  MshReader values(header.body, {}, source_ + ": the $MeshFormat section");
+  MshFormat format{values.text<double>(), values.text<int>() != 0, false, values.text<int>()};
+  const double version = format.version;
   if (!(version >= 2 && version <= 2.2) && version != 4 && version != 4.1)
     throw InputError(
         fmt::format("{}: version {} of Gmsh's format is not read. Save the mesh as version 4.1 or 2.2",
                     source_, version));
-  if (!format_.binary) return;
+  if (!format.binary) return format;
   values.line();
   const auto one = values.binary<std::uint32_t>();
-  format_.swapped = one == 1U << 24;
-  if (one != 1 && !format_.swapped)
+  format.swapped = one == 1U << 24;
+  if (one != 1 && !format.swapped)
     values.fail("says binary, but the file is not, or was changed as if it were text");
+  return format;
 }
 
-const MshSection* MshSections::find(std::string_view name) const {
-  const MshSection* found = nullptr;
-  for (const MshSection& section : sections_) {
-    if (section.name != name) continue;
-    if (found != nullptr && found->body != section.body)
-      throw InputError(
-          fmt::format("{}: it has two different ${} sections. Save one mesh to a file", source_, name));
-    found = &section;
-  }
+std::vector<MshSection> MshSections::named(std::string_view name) const {
+  std::vector<MshSection> found = sections_;
+  std::erase_if(found, [&](const MshSection& section) { return section.name != name; });
   return found;
 }
 

@@ -23,18 +23,15 @@ class MshSections {
 
   const MshFormat& format() const { return format_; }
   const std::string& source() const { return source_; }
-  const std::vector<MshSection>& all() const { return sections_; }
-  /// The first $MeshFormat section.
-  const MshSection& header() const;
-  /// The one section of this name, or null.
-  const MshSection* find(std::string_view name) const;
+  /// The sections of this name, in order.
+  std::vector<MshSection> named(std::string_view name) const;
   MshReader reader(const MshSection& section) const;
   /// The line of the file that a character of a section is on.
   std::size_t line_of(const char* character) const;
 
  private:
   void split();
-  void read_format();
+  MshFormat read_format(const MshSection& header) const;
 
   std::string bytes_;
   std::string source_;

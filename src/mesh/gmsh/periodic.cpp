@@ -16,6 +16,7 @@ namespace {
 
 /// A link with its nodes as indices, and the motion that takes each original to its copy.
 struct Seam {
+  const GmshLink* link = nullptr;
   std::map<int, int> originals;  ///< of the copies
   Jacobian rows = identity_jacobian;
   Point shift{};
@@ -37,23 +38,37 @@ bool motion_fits(const Seam& seam, const std::vector<Point>& x) {
   return miss <= 1e-6 * gap;
 }
 
-/// The file's own transformation is tried first, both ways, as old versions wrote its inverse; then a shift.
-void find_motion(Seam& seam, const std::vector<double>& affine, const std::vector<Point>& x) {
+/// Sets the shift that takes the first original to its copy.
+void fit_shift(Seam& seam, const std::vector<Point>& x) {
+  const auto [copy, original] = *seam.originals.begin();
+  seam.shift = {};
+  seam.shift = difference(x[copy], seam.image(x[original]));
+}
+
+/// The file's own transformation is tried first, both ways, as old versions wrote its inverse. Then its
+/// rotation is tried with another shift, since Mesh.ScalingFactor scales the nodes alone, and last a plain
+/// shift.
+void find_motion(Seam& seam, const std::vector<Point>& x) {
+  const std::vector<double>& affine = seam.link->affine;
   Seam trial = seam;
-  for (int attempt = 0; attempt < 2 && affine.size() == 16; ++attempt) {
+  for (int attempt = 0; attempt < 3 && affine.size() == 16; ++attempt) {
     for (std::size_t k = 0; k < 3; ++k) {
       trial.rows[k] = {affine[4 * k], affine[4 * k + 1], affine[4 * k + 2]};
       trial.shift[k] = affine[4 * k + 3];
     }
+    trial.originals = seam.originals;
+    if (attempt == 1) {
+      trial.originals.clear();
+      for (const auto& [copy, original] : seam.originals) trial.originals[original] = copy;
+    }
+    if (attempt == 2) fit_shift(trial, x);
     trial.motion_known = motion_fits(trial, x);
     if (trial.motion_known) {
       seam = trial;
       return;
     }
-    trial.originals.clear();
-    for (const auto& [copy, original] : seam.originals) trial.originals[original] = copy;
   }
-  seam.shift = difference(x[seam.originals.begin()->first], x[seam.originals.begin()->second]);
+  fit_shift(seam, x);
   seam.motion_known = motion_fits(seam, x);
 }
 
@@ -62,11 +77,12 @@ std::vector<Seam> seams_of(const GmshModel& model) {
   std::vector<Seam> seams;
   for (const GmshLink& link : model.links) {
     Seam seam;
+    seam.link = &link;
     for (const auto& [copy, original] : link.pairs)
       if (model.node(copy) >= 0 && model.node(original) >= 0)
         seam.originals[model.node(copy)] = model.node(original);
     if (seam.originals.empty()) continue;
-    find_motion(seam, link.affine, model.positions);
+    find_motion(seam, model.positions);
     seams.push_back(std::move(seam));
   }
   return seams;
@@ -75,8 +91,8 @@ std::vector<Seam> seams_of(const GmshModel& model) {
 using FaceNodes = std::map<Corners, std::vector<int>>;
 
 /// The nodes whose shape functions do not vanish on a face.
-std::vector<int> nodes_on_face(const GmshElements& cells, int degree, int face) {
-  const std::vector<int> points = face_nodes(cells.shape, degree, face);
+std::vector<int> nodes_on_face(const GmshElements& cells, int face) {
+  const std::vector<int> points = face_nodes(cells.shape, cells.order, face);
   std::vector<int> nodes;
   for (int n = 0; n < cells.node_count; ++n)
     if (std::any_of(points.begin(), points.end(),
@@ -85,15 +101,29 @@ std::vector<int> nodes_on_face(const GmshElements& cells, int degree, int face) 
   return nodes;
 }
 
-/// All the nodes of each face whose vertices are on seams, by its sorted vertices.
-FaceNodes faces_on_seams(const GmshModel& model, const std::vector<Seam>& seams) {
+std::vector<bool> nodes_on_seams(const GmshModel& model, const std::vector<Seam>& seams) {
   std::vector<bool> on_seam(model.positions.size());
   for (const Seam& seam : seams)
     for (const auto& [copy, original] : seam.originals) on_seam[copy] = on_seam[original] = true;
+  return on_seam;
+}
+
+/// The originals of a face's vertices, with -2 for one that is not a copy.
+Corners originals_of(const Seam& seam, Corners corners) {
+  for (PetscInt& v : corners) {
+    const auto pair = seam.originals.find(static_cast<int>(v));
+    if (v >= 0) v = pair != seam.originals.end() ? pair->second : -2;
+  }
+  return corners;
+}
+
+/// All the nodes of each face whose vertices are on seams, by its sorted vertices.
+FaceNodes faces_on_seams(const GmshModel& model, const std::vector<Seam>& seams) {
+  const std::vector<bool> on_seam = nodes_on_seams(model, seams);
   FaceNodes faces;
   for (const GmshElements& cells : model.cells) {
     for (int f = 0; f < face_count(cells.shape); ++f) {
-      const std::vector<int> local = nodes_on_face(cells, model.degree, f);
+      const std::vector<int> local = nodes_on_face(cells, f);
       const std::vector<int>& face = entities(cells.shape, model.dimension - 1)[f];
       for (int cell = 0; cell < cells.size(); ++cell) {
         const int* nodes = cells.element(cell);
@@ -115,12 +145,7 @@ FaceNodes faces_on_seams(const GmshModel& model, const std::vector<Seam>& seams)
 void pair_face_nodes(Seam& seam, const FaceNodes& faces, const std::vector<Point>& x) {
   std::map<int, int> found;
   for (const auto& [vertices, nodes] : faces) {
-    Corners corners = vertices;
-    for (PetscInt& v : corners) {
-      const auto pair = seam.originals.find(static_cast<int>(v));
-      if (v >= 0) v = pair != seam.originals.end() ? pair->second : -2;
-    }
-    const auto original = faces.find(sorted(corners));
+    const auto original = faces.find(sorted(originals_of(seam, vertices)));
     if (original == faces.end() || original->second.size() != nodes.size()) continue;
     for (const int node : nodes)
       found[node] = *std::min_element(original->second.begin(), original->second.end(), [&](int a, int b) {
@@ -128,6 +153,68 @@ void pair_face_nodes(Seam& seam, const FaceNodes& faces, const std::vector<Point
       });
   }
   seam.originals.merge(found);
+}
+
+/// Whether a positive cell lies on the positive side of one of its faces, whose first vertices span it in
+/// this order.
+bool on_positive_side(const CellBlock& block, int cell, const Corners& face) {
+  const int dim = dimension(block.shape);
+  const PetscInt* nodes = cell_points(block, 0, cell);
+  const std::vector<Point> corners = control_points(block.shape, 1);
+  const auto xi = [&](PetscInt node) {
+    return corners[std::find(nodes, nodes + corners.size(), node) - nodes];
+  };
+  const PetscInt inner = *std::find_if(nodes, nodes + corners.size(), [&](PetscInt node) {
+    return std::find(face.begin(), face.end(), node) == face.end();
+  });
+  Jacobian edges = identity_jacobian;
+  for (int k = 1; k <= dim; ++k) edges[k - 1] = difference(xi(k < dim ? face[k] : inner), xi(face[0]));
+  return determinant(edges) > 0;
+}
+
+[[noreturn]] void refuse_as_reversed(const Mesh& draft, const GmshLink& link, const Point& place) {
+  const std::string cure =
+      draft.dimension == 2
+          ? fmt::format(
+                "If the curves run in opposite directions, write Periodic Curve{{{}}} = {{-{}}}, and if they "
+                "do not, "
+                "drop the sign; or give the Translate or Rotate that maps one onto the other",
+                link.copy, link.original)
+          : "Give a Translate or a Rotate that takes one side of the domain to the opposite one";
+  throw InputError(
+      fmt::format("{0}: the periodic seam of {1} {2} and {1} {3} is reversed, at {4}: it joins the domain to "
+                  "its mirror image. {5}",
+                  draft.source, entity_kind(draft.dimension - 1), link.copy, link.original,
+                  describe(place, draft.dimension), cure));
+}
+
+/// The cell of a boundary face and the cell of its original must come to lie on opposite sides.
+void check_senses(const GmshModel& model, const Mesh& draft, const std::vector<Seam>& seams) {
+  const std::vector<bool> on_seam = nodes_on_seams(model, seams);
+  std::map<Corners, std::pair<const CellBlock*, int>> boundary;
+  for (const CellBlock& block : draft.blocks) {
+    for (const std::vector<int>& face : entities(block.shape, draft.dimension - 1)) {
+      for (int cell = 0; cell < block.size(); ++cell) {
+        Corners corners = select(cell_points(block, 0, cell), face);
+        if (std::any_of(corners.begin(), corners.end(), [&](PetscInt v) { return v >= 0 && !on_seam[v]; }))
+          continue;
+        corners = sorted(corners);
+        if (boundary.erase(corners) == 0) boundary[corners] = {&block, cell};
+      }
+    }
+  }
+  for (const Seam& seam : seams) {
+    if (seam.link->dimension != draft.dimension - 1) continue;
+    for (const auto& [key, own] : boundary) {
+      const Corners face{key[3], key[2], key[1], key[0]};
+      const Corners image = originals_of(seam, face);
+      const auto other = boundary.find(sorted(image));
+      if (other == boundary.end() || other->first == key) continue;
+      if (on_positive_side(*own.first, own.second, face) ==
+          on_positive_side(*other->second.first, other->second.second, image))
+        refuse_as_reversed(draft, *seam.link, model.positions[face[0]]);
+    }
+  }
 }
 
 [[noreturn]] void refuse_as_coarse(const Mesh& draft, const Point& place) {
@@ -194,6 +281,7 @@ void align_seams(GmshModel& model) {
 void join_seams(const GmshModel& model, Mesh& draft) {
   const std::vector<Seam> seams = seams_of(model);
   if (seams.empty()) return;
+  check_senses(model, draft, seams);
   DisjointSets sets(model.positions.size());
   for (const Seam& seam : seams)
     for (const auto& [copy, original] : seam.originals) sets.unite(copy, original);

@@ -12,7 +12,7 @@ namespace subcell {
 void align_seams(GmshModel& model);
 
 /// In a draft that has nodes for vertices, replaces each by the lowest of those that periodicity makes the
-/// same. Refuses a mesh so coarse that a cell would meet itself.
+/// same. Refuses a reversed seam, and a mesh so coarse that a cell would meet itself.
 void join_seams(const GmshModel& model, Mesh& draft);
 
 }  // namespace subcell

@@ -9,6 +9,7 @@
 #include <sys/prctl.h>
 #endif
 
+#include <array>
 #include <cerrno>
 #include <csignal>
 #include <cstdio>
@@ -26,15 +27,15 @@ namespace {
 namespace fs = std::filesystem;
 
 /// The module lies beside this library, in the build tree and when installed.
-GmshReader* load_reader() {
+GmshEntry* load_module() {
   Dl_info library{};
-  dladdr(reinterpret_cast<void*>(&load_reader), &library);
+  dladdr(reinterpret_cast<void*>(&load_module), &library);
   const fs::path path = fs::path(library.dli_fname).parent_path() / "libsubcell_gmsh.so";
   void* module = dlopen(path.c_str(), RTLD_LAZY | RTLD_LOCAL);
-  void* entry = module != nullptr ? dlsym(module, "subcell_gmsh_reader") : nullptr;
+  void* entry = module != nullptr ? dlsym(module, "subcell_gmsh_entry") : nullptr;
   if (entry == nullptr)
     throw InputError(fmt::format("the Gmsh SDK is needed, but does not load: {}", dlerror()));
-  return reinterpret_cast<GmshReader* (*)()>(entry)();
+  return reinterpret_cast<GmshEntry* (*)()>(entry)();
 }
 
 /// The child leaves MPI, PETSc and the parent's handlers alone.
@@ -50,18 +51,16 @@ void detach() {
 #endif
 }
 
-[[noreturn]] void serve(int descriptor, const std::string& path, GmshInput input) {
+[[noreturn]] void serve(int descriptor, const GmshJob& job) {
   detach();
-  std::string failure;
-  GmshModel model;
+  GmshReply reply;
   try {
-    failure = load_reader()(path, input, model);
+    reply = load_module()(job);
   } catch (const std::exception& error) {
-    failure = error.what();
+    reply.failure = error.what();
   }
   Archive packer;
-  packer(failure);
-  if (failure.empty()) packer(model);
+  packer(reply);
   std::FILE* pipe = fdopen(descriptor, "wb");
   std::fwrite(packer.bytes().data(), 1, packer.bytes().size(), pipe);
   _exit(std::fclose(pipe) == 0 ? 0 : 1);
@@ -77,11 +76,8 @@ std::string drain(int descriptor) {
   return bytes;
 }
 
-std::string explain_silence(int status, GmshInput input) {
+std::string explain_silence(int status) {
   const std::string how = WIFSIGNALED(status) ? fmt::format(" ({})", strsignal(WTERMSIG(status))) : "";
-  if (input != GmshInput::script)
-    return fmt::format("Gmsh stopped while reading it{}, so it is probably damaged. Save the mesh again",
-                       how);
   if (how.empty()) return "the script ends Gmsh before its mesh can be read. Remove the Exit command";
   return fmt::format("Gmsh stopped while meshing it{}. Try it in Gmsh itself", how);
 }
@@ -103,42 +99,38 @@ ScratchFolder::~ScratchFolder() {
 }
 
 std::string ScratchFolder::write(const std::string& name, const std::string& bytes) const {
-  std::string path = (path_ / name).string();
-  if (!(std::ofstream(path, std::ios::binary) << bytes << std::flush))
-    throw InputError(fmt::format("cannot write {}. Set TMPDIR to a folder with more room", path));
-  return path;
+  if (!(std::ofstream(path(name), std::ios::binary) << bytes << std::flush))
+    throw InputError(fmt::format("cannot write {}. Set TMPDIR to a folder with more room", path(name)));
+  return path(name);
 }
 
-GmshModel run_gmsh(const std::string& path, GmshInput input, const std::string& source) {
+GmshReply run_gmsh(const GmshJob& job) {
   std::array<int, 2> ends{-1, -1};
   std::fflush(nullptr);
   const pid_t child = pipe(ends.data()) == 0 ? fork() : -1;
   const int cause = errno;
   if (child == 0) {
     close(ends[0]);
-    serve(ends[1], path, input);
+    serve(ends[1], job);
   }
   close(ends[1]);
   std::string bytes = child > 0 ? drain(ends[0]) : "";
   close(ends[0]);
-  if (child < 0) throw InputError(fmt::format("{}: cannot start Gmsh: {}", source, std::strerror(cause)));
+  if (child < 0) throw InputError(fmt::format("{}: cannot start Gmsh: {}", job.name, std::strerror(cause)));
   int status = 0;
   while (waitpid(child, &status, 0) < 0 && errno == EINTR) {
   }
 
-  std::string failure;
-  GmshModel model;
-  if (bytes.empty() || status != 0) {
-    failure = explain_silence(status, input);
-  } else {
-    Archive unpacker(std::move(bytes));
-    unpacker(failure);
-    if (failure.empty()) unpacker(model);
-  }
-  if (failure.empty()) return model;
-  if (const std::size_t at = failure.find(path); at != std::string::npos)
-    failure.replace(at, path.size(), source);
-  throw InputError(fmt::format("{}: {}", source, is_utf8(failure) ? failure : from_windows_1252(failure)));
+  GmshReply reply;
+  std::string& failure = reply.failure;
+  if (bytes.empty() || status != 0)
+    failure = explain_silence(status);
+  else
+    Archive(std::move(bytes))(reply);
+  if (failure.empty()) return reply;
+  if (const std::size_t at = failure.find(job.script); !job.script.empty() && at != std::string::npos)
+    failure.replace(at, job.script.size(), job.name);
+  throw InputError(fmt::format("{}: {}", job.name, is_utf8(failure) ? failure : from_windows_1252(failure)));
 }
 
 }  // namespace subcell

@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <string>
 
-#include "mesh/gmsh/model.hpp"
+#include "mesh/gmsh/module.hpp"
 
 namespace subcell {
 
@@ -15,6 +15,7 @@ class ScratchFolder {
   ScratchFolder& operator=(const ScratchFolder&) = delete;
   ~ScratchFolder();
 
+  std::string path(const std::string& name) const { return (path_ / name).string(); }
   /// Writes a file in the folder, and returns its path.
   std::string write(const std::string& name, const std::string& bytes) const;
 
@@ -22,8 +23,8 @@ class ScratchFolder {
   std::filesystem::path path_;
 };
 
-/// Has the Gmsh SDK read a mesh, or run a script and mesh the result. It works in a child process, so that
-/// its crashes, its calls of exit, its locale and its memory do not touch this one. `source` is for messages.
-GmshModel run_gmsh(const std::string& path, GmshInput input, const std::string& source);
+/// Gives the Gmsh SDK a job, and throws if it fails. It works in a child process, so that its crashes, its
+/// calls of exit, its locale and its memory do not touch this one.
+GmshReply run_gmsh(const GmshJob& job);
 
 }  // namespace subcell
