@@ -270,7 +270,10 @@ TEST(Import, SaysWhatTheDomainLeavesOut) {
   const std::string second = "Rectangle(2) = {2, 0, 0, 1, 1};";
   expect(first + second + "Physical Surface(1) = {1};", "a.geo", 1, "leaves out Surface 2");
   expect(first + second + "Physical Curve(1) = {1};", "a.geo", 2, "no Physical Surface");
+  expect(first + second + "Hide { Surface{2}; } Mesh.MeshOnlyVisible = 1;", "a.geo", 1,
+         "Surface 2, which Gmsh did not mesh");
   expect(first + "Mesh 2;" + second, "a.geo", 2, "");
+  expect(first + "Rectangle(2) = {1, 0, 0, 1, 1}; Coherence; Compound Surface{1, 2};", "a.geo", 2, "");
   expect(msh({"0 0 0", "1 0 0", "0 1 0", "0 0 1", "1 1 0"}, {"4 1 1 2 3 4", "2 2 2 5 3"}), "a.msh", 1.0 / 6,
          "belong to no 3D cell, at (1, 1, 0)");
 }
@@ -332,6 +335,9 @@ TEST(Import, RunsScriptsAsTheyAreSaved) {
   for (const std::string& text :
        {script, "\xef\xbb\xbf" + script, "\xff\xfe" + utf16(script, false), script + "\nMesh 1;\nExit;\n"})
     EXPECT_EQ(open(folder.write("a.geo", text)).global_cells, 4);
+  const Mesh refined = open(folder.write("a.geo", script + "Mesh 1; RefineMesh; Mesh.ElementOrder = 2;"));
+  EXPECT_EQ(refined.global_cells, 8);
+  EXPECT_EQ(refined.blocks[0].geometry_degree, 2);
   EXPECT_TRUE(has(refusal([&] { open(folder.write("b.geo", "Point(1) = {0, 0, 0};\r\nLine(1 = ;")); }),
                   "b.geo', line 2"));
   EXPECT_TRUE(has(refusal([&] { open(folder.write("c.geo", "Exit;\nx = 1;\n")); }), "Exit"));

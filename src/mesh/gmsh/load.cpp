@@ -1,9 +1,7 @@
 #include "mesh/gmsh/load.hpp"
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
-#include <algorithm>
 #include <filesystem>
 
 #include "base/text.hpp"
@@ -41,16 +39,6 @@ void set_bases(GmshModel& model, const GmshReply& reply) {
   }
 }
 
-std::string explain_empty_entities(const GmshModel& model) {
-  const std::vector<int>& tags = model.empty_entities;
-  const std::ptrdiff_t shown = std::min<std::ptrdiff_t>(std::ssize(tags), 8);
-  return fmt::format(
-      "the domain leaves out {0} {1}{2}: Gmsh saves only what it can mesh and is in a Physical {0}, if there "
-      "is one",
-      entity_kind(model.dimension), fmt::join(tags.begin(), tags.begin() + shown, ", "),
-      shown < std::ssize(tags) ? " and others" : "");
-}
-
 GmshModel load_script(const std::string& path) {
   const ScratchFolder scratch;
   const GmshJob job{runnable_script(path, scratch), scratch.path("mesh.msh"), path, {}};
@@ -58,7 +46,6 @@ GmshModel load_script(const std::string& path) {
   if (!fs::exists(job.msh)) return {};
   GmshModel model = parse_msh(read_file(job.msh), path, "");
   model.warnings.insert(model.warnings.end(), reply.warnings.begin(), reply.warnings.end());
-  if (!model.empty_entities.empty()) model.warnings.push_back(explain_empty_entities(model));
   set_bases(model, reply);
   return model;
 }

@@ -58,7 +58,6 @@ struct GmshModel {
   std::vector<GmshElements> faces;
   std::vector<GmshName> names;
   std::vector<GmshLink> links;
-  std::vector<int> empty_entities;  ///< the tags of those of the cells' dimension that have none
   NodeField velocity;
   std::vector<std::string> warnings;
 

@@ -4,9 +4,11 @@
 #include "mesh/gmsh/module.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <gmsh.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <new>
 
 #include "mesh/gmsh/model.hpp"
@@ -33,19 +35,54 @@ gmsh::vectorpair physical_groups(int dim) {
   return groups;
 }
 
-/// Whether the script has meshed all of its highest entities itself. Partitions take their entities'
-/// elements.
-bool is_meshed(int dim) {
+double option(const char* name) {
+  double value = 0;
+  gmsh::option::getNumber(name, value);
+  return value;
+}
+
+std::vector<int> entity_tags(int dim) {
   gmsh::vectorpair entities;
   gmsh::model::getEntities(entities, dim);
-  bool all = true;
-  for (const auto& entity : entities) {
-    std::vector<int> partitions;
-    gmsh::model::getPartitions(dim, entity.second, partitions);
-    if (!partitions.empty()) return true;
-    all = all && !element_types(dim, entity.second).empty();
+  std::vector<int> tags;
+  for (const auto& entity : entities) tags.push_back(entity.second);
+  return tags;
+}
+
+/// The entities that should have elements and have none. Partitions take over those of their parents, and a
+/// compound leaves an empty discrete entity behind.
+std::vector<int> unmeshed_entities(int dim) {
+  std::vector<int> unmeshed;
+  for (const int tag : entity_tags(dim)) {
+    std::string type;
+    gmsh::model::getType(dim, tag, type);
+    if (type.starts_with("Partition")) return {};
+    if (!type.starts_with("Discrete") && element_types(dim, tag).empty()) unmeshed.push_back(tag);
   }
-  return all;
+  return unmeshed;
+}
+
+std::vector<int> ungrouped_entities(int dim) {
+  std::vector<int> tags = entity_tags(dim);
+  std::erase_if(tags, [&](int tag) {
+    std::vector<int> groups;
+    gmsh::model::getPhysicalGroupsForEntity(dim, tag, groups);
+    return !groups.empty() || element_types(dim, tag).empty();
+  });
+  return tags;
+}
+
+/// A mesh that the script has made itself is kept. Returns the dimension of the cells.
+int generate_mesh() {
+  int dim = gmsh::model::getDimension();
+  if (dim > 0 && (element_types(dim).empty() || !unmeshed_entities(dim).empty()))
+    gmsh::model::mesh::generate(dim);
+  while (dim > 0 && element_types(dim).empty()) --dim;
+  if (dim <= 0) return 0;
+  const auto type = element_type(element_types(dim)[0]);
+  const auto order = static_cast<int>(option("Mesh.ElementOrder"));
+  if (type && type->order < order) gmsh::model::mesh::setOrder(order);
+  return dim;
 }
 
 /// Has Gmsh itself save the mesh, so that all of the script's options act as they do in Gmsh.
@@ -53,18 +90,26 @@ bool is_meshed(int dim) {
 std::vector<int> save_mesh(const GmshJob& job, GmshReply& reply) {
   gmsh::model::setFileName(job.name);
   gmsh::merge(job.script);
-  int dim = gmsh::model::getDimension();
-  if (dim > 0 && !is_meshed(dim)) gmsh::model::mesh::generate(dim);
-  while (dim > 0 && element_types(dim).empty()) --dim;
-  if (dim <= 0) return {};
+  const int dim = generate_mesh();
+  if (dim == 0) return {};
 
-  double save_all = 0;
-  gmsh::option::getNumber("Mesh.SaveAll", save_all);
-  if (save_all == 0 && physical_groups(dim).empty() && !physical_groups(-1).empty()) {
+  const std::string kind = entity_kind(dim);
+  const auto left_out = [&](const std::vector<int>& tags, const std::string& cause) {
+    const std::ptrdiff_t shown = std::min<std::ptrdiff_t>(std::ssize(tags), 8);
+    if (shown > 0)
+      reply.warnings.push_back(fmt::format("the domain leaves out {} {}{}, {}", kind,
+                                           fmt::join(tags.begin(), tags.begin() + shown, ", "),
+                                           shown < std::ssize(tags) ? " and others" : "", cause));
+  };
+  left_out(unmeshed_entities(dim), "which Gmsh did not mesh");
+  const bool only_groups = option("Mesh.SaveAll") == 0 && !physical_groups(-1).empty();
+  if (only_groups && physical_groups(dim).empty()) {
     gmsh::option::setNumber("Mesh.SaveAll", 1);
     reply.warnings.push_back(fmt::format(
         "it has no Physical {0}, so every {0} is taken as the domain. Gmsh itself would save only the groups",
-        entity_kind(dim)));
+        kind));
+  } else if (only_groups) {
+    left_out(ungrouped_entities(dim), fmt::format("as Gmsh saves only what is in a Physical {}", kind));
   }
   gmsh::option::setNumber("Mesh.Format", 1);
   gmsh::option::setNumber("Mesh.MshFileVersion", 4.1);

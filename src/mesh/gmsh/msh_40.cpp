@@ -32,12 +32,7 @@ class Reader {
     for (const MshSection& section : file_.named("Elements"))
       read_elements(file_.reader(section), has_entities);
     GmshModel model = mesh_.finish();
-    if (model.dimension == 0) return model;
-    if (partition_count_ > 0) check_partitions(model.dimension);
-    for (const MshEntity& e : mesh_.entities)
-      if (e.dimension == model.dimension && !e.has_elements && !e.ghost &&
-          !parents_.contains({e.dimension, e.tag}))
-        model.empty_entities.push_back(e.tag);
+    if (model.dimension > 0 && partition_count_ > 0) check_partitions(model.dimension);
     return model;
   }
 
@@ -61,7 +56,7 @@ class Reader {
       for (std::uint64_t n = counts[dim]; n > 0; --n) {
         MshEntity& own = mesh_.entities[entity(dim, values.number<int>())];
         if (partitioned) {
-          parents_.insert({values.number<int>(), values.number<int>()});
+          read_tags(values, 2);  // its parent
           own.partitions = read_tags(values, values.tag());
         }
         values.skip_reals(dim == 0 && !old_ ? 3 : 6);  // its bounding box
@@ -155,7 +150,6 @@ class Reader {
   bool old_;  ///< version 4.0
   MshBuilder mesh_;
   std::map<std::pair<int, int>, int> indices_;  ///< of the entities, by dimension and tag
-  std::set<std::pair<int, int>> parents_;       ///< the entities whose elements went to partitions
   std::set<int> ghosts_;                        ///< the tags of the entities that hold ghost cells
   std::uint64_t partition_count_ = 0;
 };
