@@ -194,7 +194,7 @@ Numbering::Numbering(const Mesh& mesh, int degree) {
     throw InputError(
         fmt::format("-degree {} on {} gives {} unknowns, past this PETSc's limit of {}: use one built with "
                     "64-bit indices",
-                    degree, mesh.source, global_size, PETSC_MAX_INT));
+                    degree, mesh.source, global_size, std::numeric_limits<PetscInt>::max()));
   first_global = static_cast<PetscInt>(through - own);
 }
 
