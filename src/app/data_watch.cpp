@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "base/petsc.hpp"
+#include "problem/formula.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -20,9 +21,9 @@ DataWatch::DataWatch(Problem& problem, int dimension) {
   watch("-reaction", problem.reaction, dimension);
   watch("-exact", problem.exact, dimension);
   if (!problem.velocity_factor) return;
-  Field factor = [f = problem.velocity_factor](const Point&, double t) { return f(t); };
+  Field factor = as_field(problem.velocity_factor);
   watch(problem.stream_function ? "-stream_function" : "-velocity", factor, 0);
-  problem.velocity_factor = [factor](double t) { return factor.at({}, t); };
+  problem.velocity_factor = TimeFactor{factor};
 }
 
 void DataWatch::watch(const std::string& name, Field& field, int dimension) const {
@@ -43,7 +44,7 @@ void DataWatch::watch(const std::string& name, Field& field, int dimension) cons
       if (notes->replace) values[i] = 0;
     }
   };
-  field = Field(bulk, field.time_dependent());
+  field = Field(bulk, field.time_dependent(), field.enclosure());
 }
 
 std::string DataWatch::finding(MPI_Comm comm) const {

@@ -115,8 +115,8 @@ void Program::run() {
     progress_.clear();
   }
   checkpoints_.write(simulation);
-  report_.promise = simulation.guarantee().promise();
-  report_.assumed_zero_inflow = simulation.guarantee().assumes_zero_inflow(simulation.time());
+  report_.promise = simulation.promise(report_.result);
+  report_.assumed_zero_inflow = simulation.guarantee().assumes_zero();
   if (spectrum_ && report_.result.converged)
     report_.spectrum = spectrum_->solve(simulation.guarantee().at(simulation.time()), simulation.solution());
   report_.solve_seconds = reduce(comm_, clock_.seconds(), MPI_MAX);

@@ -9,6 +9,7 @@
 #include "base/vec.hpp"
 #include "mesh/groups.hpp"
 #include "mesh/seams.hpp"
+#include "problem/time_span.hpp"
 #include "space/integrals.hpp"
 
 namespace subcell {
@@ -52,21 +53,17 @@ void for_each_number(TransientState& state, F f) {
   f("rejected_steps", state.rejected_steps);
   f("min_ever", state.ever.low);
   f("max_ever", state.ever.high);
-  f("data_min", state.data.low);
-  f("data_max", state.data.high);
+  f("data_min", state.data.states.low);
+  f("data_max", state.data.states.high);
+  f("source_min", state.data.source.low);
+  f("source_max", state.data.source.high);
+  f("reaction_min", state.data.reaction.low);
+  f("reaction_max", state.data.reaction.high);
   f("expected_mass", state.expected_mass);
   f("next_step", state.next_step);
 }
 
 double ratio(double part, double whole) { return whole > 0 ? std::abs(part) / whole : std::abs(part); }
-
-bool depends_on_time(const Problem& problem) {
-  std::vector<Field> fields = problem.velocity;
-  fields.insert(fields.end(), {problem.stream_function, problem.inflow, problem.source, problem.reaction});
-  for (const auto& [group, field] : problem.group_inflow) fields.push_back(field);
-  return problem.velocity_factor ||
-         std::any_of(fields.begin(), fields.end(), std::mem_fn(&Field::time_dependent));
-}
 
 /// Evaluates a field once in each cell, so that its watch sees the values.
 void sample(const Field& field, const Mesh& mesh, double t) {
@@ -90,9 +87,7 @@ Simulation::Simulation(Mesh mesh, Problem problem, const Discretisation& choice)
       space_(mesh_, choice.degree),
       u_(space_.create_vector()) {
   if (!problem_.steady) problem_.end_time = read_end_time(mesh_.comm, problem_.end_time);
-  const Equation equation = equation_of(problem_);
-  situation_ = {problem_.steady, false, choice.degree, problem_.steady || equation.convex(),
-                equation.usual_viscosity()};
+  situation_ = {problem_.steady, false, choice.degree, true, equation_of(problem_).usual_viscosity()};
   const SchemeOptions& options = scheme_options_.emplace(mesh_.comm, situation_);
   const std::optional<Range> range = options.range ? options.range : problem_.range;
   const Projection papers = choice.smooth ? Projection::l2 : Projection::nodal;
@@ -102,6 +97,8 @@ Simulation::Simulation(Mesh mesh, Problem problem, const Discretisation& choice)
   try {
     const Range initial = project(space_, problem_.initial, 0, projection, u_, range);
     guarantee_.emplace(op_.emplace(space_, problem_, scheme), problem_, initial, range);
+    guarantee_->on_new_states = [this] { suit_states(); };
+    suit_states();
     check_seams(mesh_, problem_);
   } catch (const InputError&) {
     check_data();  // data that are not finite are the likelier cause
@@ -118,7 +115,7 @@ void Simulation::check_data() {
 
 void Simulation::create_solver() {
   if (problem_.steady) {
-    if (depends_on_time(problem_)) warn(mesh_.comm, "a steady solve takes data that depend on t at t = 0");
+    if (!changing_fields(problem_).empty()) warn(mesh_.comm, "a steady solve takes data that depend on t at t = 0");
     const SteadySettings settings = read_steady_settings(mesh_.comm);
     if (read_uniqueness_check(mesh_.comm)) require_unique_steady_state(*op_, *guarantee_);
     steady_.emplace(*op_, *guarantee_, settings);
@@ -129,10 +126,19 @@ void Simulation::create_solver() {
                        read_time_settings(mesh_.comm, scheme_options_->choice.from_paper()),
                        problem_.end_time);
     state_ = transient_->start(u_);
+    guarantee_->add_start(state_->ever);
     suit_integrator();
     initial_residual_ = residual_norm();
   }
   check_data();
+}
+
+/// In time, the scheme's defaults depend on whether the flux is convex for the states that the run meets.
+void Simulation::suit_states() {
+  if (problem_.steady || !situation_.convex || holds(convex_on_, guarantee_->states())) return;
+  convex_on_ = hull(hull(convex_on_, guarantee_->data()), guarantee_->states());
+  situation_.convex = op_->equation().convex(convex_on_);
+  if (!situation_.convex) op_->set_scheme(scheme_options_->choice.resolve(situation_));
 }
 
 /// The scheme's defaults depend on whether steps are implicit, which a program may change between solves.
@@ -187,7 +193,7 @@ void Simulation::restore(const std::string& path, const Checkpoint& checkpoint) 
   if (!transient_) return;
   // A steady state starts a run in time at t = 0, as its initial data.
   state_ = transient_->start(u_);
-  state_->data = hull(state_->data, state_->ever);
+  state_->data.states = hull(state_->data.states, state_->ever);
   for_each_number(*state_, [&numbers]<class T>(const char* name, T& value) {
     if (numbers.contains(name)) value = static_cast<T>(numbers[name]);
   });
@@ -197,8 +203,13 @@ void Simulation::restore(const std::string& path, const Checkpoint& checkpoint) 
 }
 
 void Simulation::solve_steady(Result& result) {
-  const SteadyResult steady =
-      steady_->solve(u_, std::exchange(warm_, true) ? static_cast<Vec>(initial_) : nullptr);
+  SteadyResult steady = steady_->solve(u_, std::exchange(warm_, true) ? static_cast<Vec>(initial_) : nullptr);
+  const bool ended = steady.converged() || steady.end == SteadyEnd::stalled;
+  if (ended && guarantee_->check_given(space_.range_of(u_))) {
+    const long before = steady.iterations;
+    steady = steady_->solve(u_, initial_);
+    steady.iterations += before;
+  }
   result.converged = steady.converged();
   result.reason = describe(steady.end);
   result.iterations = steady.iterations;
@@ -233,8 +244,14 @@ Result Simulation::solve() {
     result.converged = false;
   }
   measure(result);
+  if (const Promise kept = promise(result); kept.broken && result.converged) {
+    result.reason = "a fault in Subcell: the run has left bounds that it should have kept";
+    result.converged = false;
+  }
   return result;
 }
+
+Promise Simulation::promise(const Result& result) const { return guarantee_->promise({result.min_ever, result.max_ever}); }
 
 Result Simulation::inspect() {
   Result result;
@@ -249,6 +266,7 @@ void Simulation::measure(Result& result) {
   result.mass = mass(space_, u_);
   Byproducts found;
   const double norm = residual_norm(&found);
+  if (on_any_rank(mesh_.comm, found.outflow.assumed_zero)) guarantee_->assume_zero();
   if (state_) {
     result.time = state_->time;
     result.steps = state_->steps;

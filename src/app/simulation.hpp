@@ -27,6 +27,8 @@ class Simulation {
   Result solve();
   /// Describes the current state, without solving.
   Result inspect();
+  /// The bounds that hold for a result.
+  Promise promise(const Result& result) const;
   /// The current state, also from within a solver's hooks.
   Checkpoint checkpoint();
 
@@ -49,6 +51,7 @@ class Simulation {
   void solve_steady(Result& result);
   void solve_in_time(Result& result);
   void measure(Result& result);
+  void suit_states();
   void suit_integrator();
   double residual_norm(Byproducts* found = nullptr);
   double absolute_mass() const;
@@ -61,6 +64,7 @@ class Simulation {
   Handle<Vec> initial_;  ///< the initial state of a steady solve, once u_ may have left it
   std::optional<SchemeOptions> scheme_options_;
   Situation situation_;
+  Range convex_on_ = empty_range;
   std::optional<Operator> op_;
   std::optional<Guarantee> guarantee_;
   std::optional<Steady> steady_;

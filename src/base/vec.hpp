@@ -3,6 +3,7 @@
 #include <petscvec.h>
 
 #include "base/petsc.hpp"
+#include "base/range.hpp"
 
 namespace subcell {
 
@@ -48,6 +49,12 @@ inline Handle<Vec> duplicate(Vec like) {
   Handle<Vec> vector;
   check(VecDuplicate(like, vector.out()));
   return vector;
+}
+
+/// Moves this rank's first entries into a range.
+inline void clamp_entries(Vec v, int count, Range range) {
+  const WriteView values(v);
+  for (int i = 0; i < count; ++i) values[i] = std::clamp(values[i], range.low, range.high);
 }
 
 }  // namespace subcell

@@ -1,5 +1,7 @@
 #include "element/bernstein.hpp"
 
+#include <cmath>
+
 #include "element/quadrature.hpp"
 
 namespace subcell {
@@ -67,6 +69,28 @@ long double simplex_mass(int dim, int degree, const int* a, const int* b) {
 
 Table basis_values(Shape shape, int degree, std::span<const Point> points) {
   return tabulate(shape, degree, points, -1);
+}
+
+BasisAtPoint::BasisAtPoint(Shape shape, int degree)
+    : degree_(degree), factors_(node_count(shape, degree), static_cast<double>(std::pow(factorial(degree), factors(shape).size()))) {
+  for (int face = 0; face < face_count(shape); ++face) {
+    coordinates_.push_back(barycentric(shape, face));
+    for_each_node(shape, degree, [&](const Index& at) {
+      exponents_.push_back(coordinates_.back().at(at, degree));
+      factors_[node_number(shape, degree, at)] /= static_cast<double>(factorial(exponents_.back()));
+    });
+  }
+}
+
+const std::vector<double>& BasisAtPoint::operator()(const Point& xi) {
+  values_ = factors_;
+  const int* exponent = exponents_.data();
+  for (const Barycentric& coordinate : coordinates_) {
+    std::array<double, max_degree(Shape::segment) + 1> powers{1};
+    for (int k = 0; k < degree_; ++k) powers[k + 1] = powers[k] * coordinate.at(xi, 1.0);
+    for (double& value : values_) value *= powers[*exponent++];
+  }
+  return values_;
 }
 
 Table basis_derivatives(Shape shape, int degree, std::span<const Point> points, int direction) {

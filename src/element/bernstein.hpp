@@ -10,6 +10,21 @@ namespace subcell {
 /// The Bernstein basis at reference points: entry (q, j) is basis function j at point q.
 Table basis_values(Shape shape, int degree, std::span<const Point> points);
 
+/// The same at single points, quickly, as products of powers of the barycentric coordinates.
+class BasisAtPoint {
+ public:
+  BasisAtPoint(Shape shape, int degree);
+  /// Valid until the next call.
+  const std::vector<double>& operator()(const Point& xi);
+
+ private:
+  int degree_;
+  std::vector<Barycentric> coordinates_;
+  std::vector<int> exponents_;  ///< as [coordinate][node]
+  std::vector<double> factors_;
+  std::vector<double> values_;
+};
+
 /// The same for the derivatives in one reference direction.
 Table basis_derivatives(Shape shape, int degree, std::span<const Point> points, int direction);
 

@@ -25,11 +25,13 @@ struct Advection {
   }
   template <class T>
   const T* entropy_flux(int n, const T* u, T* out) const {
-    for (int i = 0; i < n; ++i) out[i] = 0.5 * u[i] * u[i];
+    for (int i = 0; i < n; ++i) out[i] = 0.5 * (u[i] - origin) * (u[i] - origin);
     return out;
   }
 
-  bool convex() const { return true; }
+  Advection with_entropy_from(double state) const { return {state}; }
+  double entropy_origin() const { return origin; }
+  bool convex(Range /*states*/) const { return true; }
   Advection for_states(Range /*states*/) const { return {}; }
   Range speed_range(int /*m*/) const { return {1, 1}; }
 
@@ -46,9 +48,9 @@ struct Advection {
   }
 
   /// Both fluxes are the upwind flux.
-  template <int Capacity, class T, class NormalSpeed>
+  template <int Capacity, class T, class NormalFlux>
   void inflow_speed(BoundaryFlux /*kind*/, int n, const T* /*u*/, const Pack* /*u_in*/,
-                    NormalSpeed /*normal_speed*/, T* a) const {
+                    NormalFlux /*normal_flux*/, T* a) const {
     for (int q = 0; q < n; ++q) a[q] = min(a[q], T{});
   }
 
@@ -57,6 +59,8 @@ struct Advection {
   InvariantSet invariant_set(const DataRanges& data) const {
     return maximum_principle(data, data.divergence_free);
   }
+
+  double origin = 0;
 };
 
 }  // namespace subcell

@@ -13,7 +13,7 @@ template <Law... Laws>
 class AnyLaw {
  public:
   template <Law L>
-  explicit AnyLaw(L law) : law_(law) {}
+  explicit AnyLaw(L law) : law_(std::move(law)) {}
 
   /// Calls `body(law)`, which is compiled for each law.
   template <class F>
@@ -30,7 +30,8 @@ class AnyLaw {
   // clang-format off
   bool linear() const { return visit([]<Law L>(const L&) { return L::linear; }); }
   Viscosity usual_viscosity() const { return visit([]<Law L>(const L&) { return L::usual_viscosity; }); }
-  bool convex() const { return visit([](const auto& law) { return law.convex(); }); }
+  bool convex(Range states) const { return visit([&](const auto& law) { return law.convex(states); }); }
+  AnyLaw with_entropy_from(double origin) const { return visit([&](const auto& law) { return AnyLaw(law.with_entropy_from(origin)); }); }
   AnyLaw for_states(Range states) const { return visit([&](const auto& law) { return AnyLaw(law.for_states(states)); }); }
   Range speed_range(int m) const { return visit([&](const auto& law) { return law.speed_range(m); }); }
   InvariantSet invariant_set(const DataRanges& data) const { return visit([&](const auto& law) { return law.invariant_set(data); }); }

@@ -58,6 +58,10 @@ struct DataRanges {
   bool divergence_free = true;  ///< of the fields V_m
 };
 
+inline DataRanges hull(const DataRanges& a, const DataRanges& b) {
+  return {hull(a.states, b.states), hull(a.source, b.source), hull(a.reaction, b.reaction), a.divergence_free && b.divergence_free};
+}
+
 /// States that the solution never leaves.
 struct InvariantSet {
   enum class Kind { range, non_negative, none };
@@ -76,9 +80,8 @@ inline InvariantSet maximum_principle(const DataRanges& data, bool keeps_constan
 /// What a law does with numbers of type T, which are Packs or their duals.
 template <class L, class T, std::size_t K = L::components(3)>
 concept LawOn = requires(const L law, int n, const T* u, T* out, const Pack* u_in, Coupling<K> c,
-                         Node<T, K> node, Pack least, void (*normal_speed)(const T* u, T* out)) {
-  // g, g' and the flux of the entropy u^2 / 2 for n states, as [component][state]. The result may be in
-  // `out`.
+                         Node<T, K> node, Pack least, void (*normal_flux)(const T* u, T* out)) {
+  // g, g' and the flux of the entropy for n states, as [component][state]. The result may be in `out`.
   { law.flux(n, u, out)[0] } -> std::convertible_to<T>;
   {
     law.wave_speed(n, u, out)[0] * T {}
@@ -87,8 +90,8 @@ concept LawOn = requires(const L law, int n, const T* u, T* out, const Pack* u_i
   // From c_ij, c_ji and the two nodes. `least` is a lower bound on d_ij that linear laws are given.
   { law.edge_terms(Viscosity{}, c, c, node, node, least) } -> std::same_as<EdgeTerms<T>>;
   // The numerical flux at n <= 64 points of the boundary is f(u) . n + a (u_in - u). Takes f'(u) . n in
-  // `out`, and leaves a <= 0 there. `normal_speed` gives f' . n for other states.
-  law.template inflow_speed<64>(BoundaryFlux{}, n, u, u_in, normal_speed, out);
+  // `out`, and leaves a <= 0 there. `normal_flux` gives f . n for any states.
+  law.template inflow_speed<64>(BoundaryFlux{}, n, u, u_in, normal_flux, out);
 };
 
 template <class L>
@@ -97,8 +100,11 @@ concept Law = LawOn<L, Pack> && LawOn<L, Dual<Pack>> &&
   // Whether g' is constant. What follows from the wave speeds alone is then stored, and holds for all states.
   { L::linear } -> std::convertible_to<bool>;
   { L::usual_viscosity } -> std::convertible_to<Viscosity>;
-  // Whether f . n is convex or concave for every n, so that one entropy singles out the solution.
-  { law.convex() } -> std::same_as<bool>;
+  // Whether f . n is convex or concave on these states for every n, so that one entropy singles out the solution.
+  { law.convex(states) } -> std::same_as<bool>;
+  // The entropy is (u - origin)^2 / 2. It is measured from 0 until it is moved, which must follow `for_states`.
+  { law.with_entropy_from(0.0) } -> std::same_as<L>;
+  { law.entropy_origin() } -> std::same_as<double>;
   // The same law, with wave speeds that are bounded for these states; and those bounds on g'_m.
   { law.for_states(states) } -> std::same_as<L>;
   { law.speed_range(0) } -> std::same_as<Range>;

@@ -1,10 +1,10 @@
 #pragma once
 
 #include <cmath>
-#include <vector>
+#include <memory>
 
+#include "equation/flux_shape.hpp"
 #include "equation/law.hpp"
-#include "subcell/field.hpp"
 
 namespace subcell {
 
@@ -20,49 +20,35 @@ class NonlinearFlux {
 
   template <class T>
   const T* flux(int n, const T* u, T* out) const {
-    return call(&Flux::value, &Flux::derivative, n, u, out);
+    return call(method(&Flux::value), method(&Flux::derivative), n, u, out);
   }
   template <class T>
   const T* wave_speed(int n, const T* u, T* out) const {
-    return call(&Flux::derivative, &Flux::curvature, n, u, out);
+    return call(method(&Flux::derivative), method(&Flux::curvature), n, u, out);
   }
   template <class T>
   const T* entropy_flux(int n, const T* u, T* out) const {
-    call(&Flux::entropy_flux, &Flux::derivative, n, u, out);
+    const auto values = [this](std::size_t count, const double* states, double* results) {
+      entropy_flux_ ? entropy_flux_->evaluate(count, states, results) : flux_->entropy_flux(count, states, results);
+    };
+    call(values, method(&Flux::derivative), n, u, out);
     if constexpr (!Constant<T>)
-      for (int k = 0; k < flux_->components() * n; ++k) out[k].slope *= u[k % n].value;
+      for (int k = 0; k < flux_->components() * n; ++k) out[k].slope *= u[k % n].value - origin_;
     return out;
   }
 
-  /// Whether f' moves one way along one straight line as u grows. The states tried run over many magnitudes
-  /// of both signs.
-  bool convex() const {
-    constexpr int samples = 4001;
-    const int dim = flux_->components();
-    std::vector<double> u(samples);
-    for (int k = 0; k < samples; ++k) u[k] = 1e-4 * std::sinh(0.01 * (k - (samples - 1.0) / 2));
-    std::vector<double> speeds(static_cast<std::size_t>(dim) * samples);
-    flux_->derivative(samples, u.data(), speeds.data());
-    Point direction{};
-    for (int k = 1; k < samples; ++k) {
-      Point change{};
-      double size = 0;
-      for (int m = 0; m < dim; ++m) {
-        change[m] = speeds[m * samples + k] - speeds[m * samples + k - 1];
-        size = std::max(size, std::abs(speeds[m * samples + k]));
-      }
-      const double length = std::hypot(change[0], change[1], change[2]);
-      if (!std::isfinite(length) || !(length > 1e-9 * size)) continue;
-      for (double& component : change) component /= length;
-      if (direction == Point{}) direction = change;
-      if (change[0] * direction[0] + change[1] * direction[1] + change[2] * direction[2] < 1 - 1e-8)
-        return false;
-    }
-    return true;
+  NonlinearFlux with_entropy_from(double origin) const {
+    NonlinearFlux law = *this;
+    law.origin_ = origin;
+    law.entropy_flux_ = std::make_shared<EntropyFluxTable>(*flux_, states_, origin);
+    return law;
   }
+  double entropy_origin() const { return origin_; }
+  bool convex(Range states) const { return is_convex(*flux_, states); }
 
   NonlinearFlux for_states(Range states) const {
-    NonlinearFlux law = *this;
+    NonlinearFlux law(*flux_);
+    law.states_ = states;
     law.speeds_ = flux_->speed_bounds(states);
     law.quadratic_ = law.speeds_.third == std::array<double, 3>{};
     return law;
@@ -88,28 +74,29 @@ class NonlinearFlux {
     return {min(max(max(t_ij * jump, -t_ji * jump), T{}) / (jump * jump + tiny), d), t_ij, t_ji};
   }
 
-  /// For Godunov's flux, a is the least value of the integral of f' . n along the first part of the way from
-  /// u to u_in. Four parts are tried.
-  template <int Capacity, class T, class NormalSpeed>
-  void inflow_speed(BoundaryFlux kind, int n, const T* u, const Pack* u_in, NormalSpeed normal_speed,
-                    T* a) const {
+  /// For Godunov's flux, a (u_in - u) is the extreme change of f . n along the first part of the way from u to u_in. Four parts are tried.
+  template <int Capacity, class T, class NormalFlux>
+  void inflow_speed(BoundaryFlux kind, int n, const T* u, const Pack* u_in, NormalFlux normal_flux, T* a) const {
     constexpr int parts = 4;
-    constexpr std::array<double, 2> gauss{0.21132486540518713, 0.78867513459481287};
-    T integral[Capacity];
-    for (int q = 0; q < n; ++q) {
-      integral[q] = T{};
-      a[q] = kind == BoundaryFlux::godunov ? T{} : min(a[q], T{});
+    for (int q = 0; q < n; ++q) a[q] = min(a[q], T{});
+    // Between states so near that a secant would be noise, the tangent stands.
+    const double near = 1e-6 * (states_.high - states_.low) + 1e-11 * std::max(-states_.low, states_.high) + 1e-100;
+    Pack far[Capacity];
+    Pack any = splat(-1);
+    for (int q = 0; q < n; ++q) any = max(any, far[q] = abs(u_in[q] - value_of(u[q])) - near);
+    if (kind != BoundaryFlux::godunov || largest(any) <= 0) return;
+    T here[Capacity];
+    T least[Capacity];
+    normal_flux(u, here);
+    for (int part = 1; part <= parts; ++part) {
+      T between[Capacity];
+      T there[Capacity];
+      for (int q = 0; q < n; ++q) between[q] = u_in[q] - (1 - 1.0 * part / parts) * (u_in[q] - u[q]);
+      normal_flux(between, there);
+      for (int q = 0; q < n; ++q)
+        least[q] = min((there[q] - here[q]) / if_positive(lift<T>(far[q]), u_in[q] - u[q], lift<T>(1.0)), part == 1 ? T{} : least[q]);
     }
-    for (int part = 0; kind == BoundaryFlux::godunov && part < parts; ++part) {
-      for (const double offset : gauss) {
-        T between[Capacity];
-        T speed[Capacity];
-        for (int q = 0; q < n; ++q) between[q] = u[q] + (part + offset) / parts * (u_in[q] - u[q]);
-        normal_speed(between, speed);
-        for (int q = 0; q < n; ++q) integral[q] += 0.5 / parts * speed[q];
-      }
-      for (int q = 0; q < n; ++q) a[q] = min(integral[q], a[q]);
-    }
+    for (int q = 0; q < n; ++q) a[q] = if_positive(lift<T>(far[q]), least[q], a[q]);
   }
 
   static bool may_enter(double /*normal*/, double /*negligible*/) { return true; }
@@ -119,21 +106,29 @@ class NonlinearFlux {
  private:
   using Method = void (Flux::*)(std::size_t, const double*, double*) const;
 
+  struct Bound {
+    const Flux* flux;
+    Method f;
+    void operator()(std::size_t n, const double* u, double* out) const { (flux->*f)(n, u, out); }
+  };
+  Bound method(Method f) const { return {flux_, f}; }
+
   /// One virtual call serves all the states of a batch of cells.
-  const Pack* call(Method f, Method /*slope*/, int n, const Pack* u, Pack* out) const {
-    (flux_->*f)(static_cast<std::size_t>(n) * lanes, scalars(u), scalars(out));
+  template <class F>
+  static const Pack* call(F f, Bound /*slope*/, int n, const Pack* u, Pack* out) {
+    f(static_cast<std::size_t>(n) * lanes, scalars(u), scalars(out));
     return out;
   }
 
   /// The chain rule, where `slope` is the derivative of `f`.
-  [[gnu::noinline]] const Dual<Pack>* call(Method f, Method slope, int n, const Dual<Pack>* u,
-                                           Dual<Pack>* out) const {
+  template <class F>
+  [[gnu::noinline]] const Dual<Pack>* call(F f, Bound slope, int n, const Dual<Pack>* u, Dual<Pack>* out) const {
     thread_local Packs work;
     const int size = flux_->components() * n;
     work.resize(n + 2 * size);
     for (int i = 0; i < n; ++i) work[i] = u[i].value;
-    const Pack* values = call(f, nullptr, n, work.data(), &work[n]);
-    const Pack* slopes = call(slope, nullptr, n, work.data(), &work[n + size]);
+    const Pack* values = call(f, {}, n, work.data(), &work[n]);
+    const Pack* slopes = call(slope, {}, n, work.data(), &work[n + size]);
     for (int first = 0; first < size; first += n)
       for (int i = 0; i < n; ++i) out[first + i] = {values[first + i], slopes[first + i] * u[i].slope};
     return out;
@@ -168,6 +163,9 @@ class NonlinearFlux {
   }
 
   const Flux* flux_;
+  Range states_;
+  double origin_ = 0;
+  std::shared_ptr<const EntropyFluxTable> entropy_flux_;  ///< null for the flux's own, which starts from 0
   SpeedBounds speeds_;
   bool quadratic_ = false;
 };

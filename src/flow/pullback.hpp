@@ -2,17 +2,16 @@
 
 #include <vector>
 
-#include "space/batch_map.hpp"
+#include "flow/stream_function.hpp"
+#include "flow/velocity_fit.hpp"
 #include "space/space.hpp"
-#include "subcell/problem.hpp"
 
 namespace subcell {
 
 /// Pulls velocities back to the reference cell, V = det(J) J^-1 v, as Bernstein polynomials of the space's
 /// degree.
 ///
-/// Normal components agree across faces, which makes the scheme conservative. If v is free of divergence then
-/// so is V, at every point, which keeps constants and bounds. A nonlinear flux f = sum of f_m(u) e_m is
+/// Normal components agree across faces unless v jumps there. If v is free of divergence then so is V, at every point, which keeps constants and bounds. A nonlinear flux f = sum of f_m(u) e_m is
 /// carried by the pulled-back unit vectors e_m.
 class Pullback {
  public:
@@ -20,7 +19,7 @@ class Pullback {
   Pullback(const Space& space, const Problem& problem);
   Pullback(const Pullback&) = delete;
   Pullback& operator=(const Pullback&) = delete;
-  ~Pullback();
+  ~Pullback() = default;
 
   /// 1 for a velocity; the dimension for a nonlinear flux.
   int components() const { return problem_.flux ? space_.mesh().dimension : 1; }
@@ -31,21 +30,27 @@ class Pullback {
   /// The coefficients on one batch at time t, without Problem::velocity_factor, as
   /// [direction][component][node].
   void evaluate(int block, int batch, double t, Pack* coefficients);
+  /// Adds the integrals of phi_i times the jumps of V . n between cells, which are part of its divergence. Each cell gives its side.
+  void add_face_divergence(int block, int batch, const Pack* coefficients, std::vector<double>& sums) const;
+  /// As Region::roughness_in_time, for formulas that vary in space.
+  double roughness_in_time(Range times, double tolerance) const;
 
  private:
-  class Fit;
-  class Curl;
-
+  std::vector<double> telling_times() const;
   int trace_degree() const;
-  bool has_pointwise_divergence(const std::vector<double>& times) const;
-  double face_imbalance(int face_degree, const std::vector<double>& times) const;
-  int classify(const std::vector<double>& times);
+  bool has_pointwise_divergence(const std::vector<double>& times);
+  double face_imbalance(int face_degree, const std::vector<double>& times);
+  double face_jumps(const std::vector<double>& times);
+  void make_fits(int face_degree);
 
   const Space& space_;
   const Problem& problem_;
   bool divergence_free_ = true;
-  std::vector<Fit> fits_;
+  /// For each block.
+  std::vector<RoughVelocity> rough_;
+  std::vector<VelocityFit> fits_;
   std::vector<Curl> curls_;
+  std::vector<PerBatch<Pack>> interior_faces_;  ///< for each face, 1 unless it is on the boundary
 };
 
 }  // namespace subcell

@@ -30,8 +30,7 @@ Pack elementary(F f, Operands... operands) {
 #endif
 }
 
-/// A base that round-off has made negative counts as zero, so that u^1.5 is defined at u = -1e-17.
-Pack forgiven(Pack base) { return (base < 0) & (base > -1e-12) ? Pack{} : base; }
+Pack forgiven(Pack base, double slack) { return (base < 0) & (base > -slack) ? Pack{} : base; }
 
 Pack truth(Mask condition) { return condition ? splat(1) : Pack{}; }
 
@@ -40,11 +39,11 @@ Mask is_nan(Pack a) { return ~(abs(a) >= 0); }
 Pack power(Pack base, Pack exponent) {
   return exponent == 0
              ? splat(1)
-             : elementary([](auto p, auto q) { return xsimd::pow(p, q); }, forgiven(base), exponent);
+             : elementary([](auto p, auto q) { return xsimd::pow(p, q); }, base, exponent);
 }
 
 /// out = op(a, b, c) on n packs.
-void execute(Op op, std::size_t n, const Pack* a, const Pack* b, const Pack* c, Pack* out) {
+void execute(Op op, std::size_t n, const Pack* a, const Pack* b, const Pack* c, Pack* out, double slack) {
   const auto ternary = [=](auto f) {
     for (std::size_t i = 0; i < n; ++i) out[i] = f(a[i], b[i], c[i]);
   };
@@ -64,7 +63,7 @@ void execute(Op op, std::size_t n, const Pack* a, const Pack* b, const Pack* c, 
     case Op::floor: return scalar(std::floor);
     case Op::ceil: return scalar(std::ceil);
     case Op::rint: return scalar([](double p) { return std::floor(p + 0.5); });
-    case Op::sqrt: return unary([](Pack p) { return sqrt(forgiven(p)); });
+    case Op::sqrt: return unary([=](Pack p) { return sqrt(forgiven(p, slack)); });
     case Op::exp: return library([](auto p) { return xsimd::exp(p); });
     case Op::log: return library([](auto p) { return xsimd::log(p); });
     case Op::sin: return unary([](Pack p) { return arrays::sincos(p)[0]; });
@@ -85,7 +84,7 @@ void execute(Op op, std::size_t n, const Pack* a, const Pack* b, const Pack* c, 
     case Op::multiply: return binary([](Pack p, Pack q) { return p * q; });
     case Op::chain: return binary([=](Pack p, Pack q) { return (p == 0) | (q == 0) ? zero : p * q; });
     case Op::divide: return binary([](Pack p, Pack q) { return p / q; });
-    case Op::power: return binary(power);
+    case Op::power: return binary([=](Pack p, Pack q) { return power(forgiven(p, slack), q); });
     case Op::atan2: std::transform(scalars(a), scalars(a + n), scalars(b), scalars(out), [](double p, double q) { return std::atan2(p, q); }); return;
     case Op::min: return binary([](Pack p, Pack q) { return (q < p) | is_nan(q) ? q : p; });
     case Op::max: return binary([](Pack p, Pack q) { return (p < q) | is_nan(q) ? q : p; });
@@ -115,11 +114,11 @@ std::vector<int> last_uses(const Expressions& graph, std::span<const Expressions
 double operate(Op op, const std::array<double, 3>& operands) {
   if (op == Op::power) return std::pow(operands[0], operands[1]);  // 2^9 should be exact
   std::array<Pack, 4> packs{splat(operands[0]), splat(operands[1]), splat(operands[2])};
-  execute(op, 1, &packs[0], &packs[1], &packs[2], &packs[3]);
+  execute(op, 1, &packs[0], &packs[1], &packs[2], &packs[3], ArrayProgram::round_off);
   return packs[3][0];
 }
 
-ArrayProgram::ArrayProgram(const Expressions& graph, std::span<const Expressions::Id> results) {
+ArrayProgram::ArrayProgram(const Expressions& graph, std::span<const Expressions::Id> results, double slack) : slack_(slack) {
   std::vector<int> last = last_uses(graph, results);
   std::vector<int> home(graph.size());
   std::vector<int> spare;
@@ -159,7 +158,7 @@ void ArrayProgram::run(std::size_t n, const Inputs& inputs, double* out) const {
       for (std::size_t i = size; i % lanes != 0; ++i) values[i] = values[0];
     }
     for (const auto& [op, result, operands] : instructions_)
-      execute(op, (size + lanes - 1) / lanes, at(operands[0]), at(operands[1]), at(operands[2]), at(result));
+      execute(op, (size + lanes - 1) / lanes, at(operands[0]), at(operands[1]), at(operands[2]), at(result), slack_);
     for (std::size_t m = 0; m < results_.size(); ++m)
       std::copy_n(scalars(at(results_[m])), size, out + m * n + start);
   }

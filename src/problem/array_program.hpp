@@ -19,7 +19,10 @@ class ArrayProgram {
   };
   using Inputs = std::array<Input, variable_count>;
 
-  ArrayProgram(const Expressions& graph, std::span<const Expressions::Id> results);
+  static constexpr double round_off = 1e-12;
+
+  /// A base that is negative by less than `slack` counts as zero, so that x^1.5 is defined at x = -1e-17.
+  ArrayProgram(const Expressions& graph, std::span<const Expressions::Id> results, double slack = round_off);
 
   /// Result m for the inputs i < n goes to `out[m * n + i]`.
   void run(std::size_t n, const Inputs& inputs, double* out) const;
@@ -35,6 +38,7 @@ class ArrayProgram {
 
   Pack* at(int index) const { return registers_[index].data(); }
 
+  double slack_;
   std::vector<std::pair<int, int>> loads_;  ///< (variable, register)
   std::vector<Instruction> instructions_;
   std::vector<int> results_;

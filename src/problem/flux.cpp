@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "element/quadrature.hpp"
@@ -27,10 +28,24 @@ std::array<double, 3> largest_differences(const double* g, std::size_t n, double
   return largest;
 }
 
+/// Thousands of states that rounding has not moved, and their spacing; then the end of the range, which is widened if it is too narrow.
+std::pair<std::vector<double>, double> exactly_even(Range range) {
+  constexpr double intervals = 8192;
+  const double size = std::max(std::abs(range.low), std::abs(range.high));
+  range.high = std::max(range.high, range.low + (size > 0 ? 1e-9 * size : 1e-3));
+  const double ulp = std::ldexp(1.0, std::ilogb(std::max(size, range.high)) - 51);
+  const double h = ulp * std::floor((range.high - range.low) / ulp / (intervals + 1));
+  std::vector<double> u{ulp * std::ceil(range.low / ulp)};
+  while (u.back() + 1.5 * h < range.high) u.push_back(u.back() + h);
+  u.push_back(range.high);
+  return {u, h};
+}
+
 /// A secant steeper than `speed` means a jump, or a feature finer than the sampling: no bound would be safe.
 void check_secants(const std::vector<double>& u, const double* f, double speed) {
+  const double rounding = 1e-13 * speed * std::max(-u.front(), u.back());
   for (std::size_t i = 1; i < u.size(); ++i)
-    if (std::abs(f[i] - f[i - 1]) > 1.01 * speed * (u[i] - u[i - 1]) + 1e-13 * std::abs(f[i]))
+    if (std::abs(f[i] - f[i - 1]) > 1.01 * speed * (u[i] - u[i - 1]) + 1e-13 * std::abs(f[i]) + rounding)
       throw InputError(fmt::format(
           "the flux jumps near u = {:.4g}, or changes faster than its derivative says; it must be continuous",
           u[i]));
@@ -44,10 +59,13 @@ void Flux::curvature(std::size_t n, const double* u, double* out) const {
   States above;
   Components left;
   Components right;
+  // The unit of u is unknown, so the step follows the spread of the states.
+  const auto [low, high] = n > 0 ? std::minmax_element(u, u + n) : std::pair{u, u};
+  const double scale = n == 0 ? 0 : std::max({*high - *low, 1e-3 * std::abs(*high), 1e-100});
   for (std::size_t start = 0; start < n; start += chunk) {
     const std::size_t size = std::min(chunk, n - start);
     for (std::size_t i = 0; i < size; ++i) {
-      const double h = 6e-6 * std::max(1.0, std::abs(u[start + i]));
+      const double h = std::max(6e-6 * scale, 1e-11 * std::abs(u[start + i]));
       below[i] = u[start + i] - h;
       above[i] = u[start + i] + h;
     }
@@ -83,14 +101,9 @@ void Flux::entropy_flux(std::size_t n, const double* u, double* out) const {
 
 // A kink of f shows as huge differences of f', which leave `first` as the bound that counts.
 SpeedBounds Flux::speed_bounds(Range range) const {
-  constexpr std::size_t n = 8193;
   constexpr double margin = 1.05;
-  const double size = std::max(std::abs(range.low), std::abs(range.high));
-  const double scale = size > 0 ? size : 1;
-  const double h = std::max(range.high - range.low, 1e-3 * scale) / (n - 1);
-  std::vector<double> u(n);
-  for (std::size_t i = 0; i < n; ++i) u[i] = range.low + static_cast<double>(i) * h;
-  if (range.high - range.low >= 1e-3 * scale) u.back() = range.high;
+  const auto [u, h] = exactly_even(range);
+  const std::size_t n = u.size();
   std::vector<double> f(components() * n);
   std::vector<double> speed(f.size());
   value(n, u.data(), f.data());
@@ -102,10 +115,10 @@ SpeedBounds Flux::speed_bounds(Range range) const {
 
   SpeedBounds bounds;
   for (int m = 0; m < components(); ++m) {
-    const auto [first, second, third] = largest_differences(speed.data() + m * n, n, h);
+    const auto [first, second, third] = largest_differences(speed.data() + m * n, n - 1, h);
     bounds.second[m] = margin * second + std::min(third * h, second);
     bounds.third[m] = margin * third;
-    bounds.first[m] = first + std::min(bounds.third[m] * h * h / 8, bounds.second[m] * h / 2);
+    bounds.first[m] = std::max(first, std::abs(speed[m * n + n - 1])) + std::min(bounds.third[m] * h * h / 8, bounds.second[m] * h / 2);
     check_secants(u, f.data() + m * n, bounds.first[m]);
   }
   return bounds;

@@ -15,6 +15,18 @@ namespace subcell {
 /// A field from one formula in x, y, z and t.
 Field formula_field(const std::string& label, const std::string& text);
 
+/// A field as a Problem::velocity_factor.
+struct TimeFactor {
+  Field field;
+  double operator()(double t) const { return field.at({}, t); }
+};
+
+/// The other way round, with its formula if it has one.
+inline Field as_field(const std::function<double(double)>& factor) {
+  if (const auto* wrapped = factor.target<TimeFactor>()) return wrapped->field;
+  return factor ? Field([factor](const Point&, double t) { return factor(t); }) : Field();
+}
+
 /// Fields v(x, t) = factor(t) fields(x), or just fields(x, t) if there is no `factor`.
 struct FactoredFields {
   std::vector<Field> fields;

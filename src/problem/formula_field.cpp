@@ -2,6 +2,7 @@
 #include <optional>
 
 #include "problem/array_program.hpp"
+#include "problem/enclosure.hpp"
 #include "problem/formula.hpp"
 #include "problem/parser.hpp"
 
@@ -16,14 +17,19 @@ Formula parse_fields(const std::string& label, const std::string& text, int coun
   return formula;
 }
 
-Field compile(const Expressions& graph, Id id) {
-  const auto bulk = [program = ArrayProgram(graph, {&id, 1})](std::span<const Point> x, double t,
+Field::Bulk program_of(const Expressions& graph, Id id) {
+  return [program = ArrayProgram(graph, {&id, 1})](std::span<const Point> x, double t,
                                                               std::span<double> values) {
     if (x.empty()) return;
     const double* first = x.front().data();
     program.run(x.size(), {{{first, 3}, {first + 1, 3}, {first + 2, 3}, {&t, 0}}}, values.data());
   };
-  return {bulk, graph.depends(id, Variable::t)};
+}
+
+Field compile(Expressions& graph, Id id) {
+  const bool varies = graph.depends(id, Variable::t);
+  const Field rate = varies ? Field(program_of(graph, graph.derivative(id, Variable::t)), true) : Field();
+  return {program_of(graph, id), varies, std::make_shared<Enclosure>(graph, id, rate)};
 }
 
 /// A function of place, times powers of functions of time.
@@ -90,15 +96,17 @@ std::optional<Id> split_off_time(Formula& formula) {
 }  // namespace
 
 Field formula_field(const std::string& label, const std::string& text) {
-  const Formula formula = parse_fields(label, text, 1);
+  Formula formula = parse_fields(label, text, 1);
   return compile(formula.graph, formula.components[0]);
 }
+
+Field formula(const std::string& text) { return formula_field("formula", text); }
 
 FactoredFields formula_fields(const std::string& label, const std::string& text, int count) {
   Formula formula = parse_fields(label, text, count);
   FactoredFields result;
   if (const std::optional<Id> factor = split_off_time(formula))
-    result.factor = [field = compile(formula.graph, *factor)](double t) { return field.at({}, t); };
+    result.factor = TimeFactor{compile(formula.graph, *factor)};
   for (const Id id : formula.components) result.fields.push_back(compile(formula.graph, id));
   return result;
 }

@@ -1,7 +1,10 @@
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <cmath>
 #include <optional>
 
+#include "base/range.hpp"
 #include "problem/antiderivative.hpp"
 #include "problem/array_program.hpp"
 #include "problem/formula.hpp"
@@ -11,10 +14,11 @@
 namespace subcell {
 namespace {
 
+/// The size of the rounding errors in u is unknown here, so any negative base is taken for one. `speed_bounds` is strict.
 ArrayProgram compile_derivative(Formula formula, int order) {
   for (int k = 0; k < order; ++k)
     for (Expressions::Id& id : formula.components) id = formula.graph.derivative(id, Variable::u);
-  return {formula.graph, formula.components};
+  return {formula.graph, formula.components, infinity};
 }
 
 /// If some derivative of f is a constant, q = u f - F is the finite sum over k >= 1 of
@@ -52,6 +56,7 @@ class FormulaFlux final : public Flux {
         components_(static_cast<int>(formula.components.size())),
         programs_{compile_derivative(formula, 0), compile_derivative(formula, 1),
                   compile_derivative(formula, 2)},
+        strict_(formula.graph, formula.components, 0),
         entropy_flux_(compile_polynomial_entropy_flux(formula)) {}
 
   int components() const override { return components_; }
@@ -79,6 +84,7 @@ class FormulaFlux final : public Flux {
 
   SpeedBounds speed_bounds(Range range) const override {
     try {
+      check_domain(range);
       return Flux::speed_bounds(range);
     } catch (const InputError& error) {
       throw InputError(name_ + ": " + error.what());
@@ -86,6 +92,18 @@ class FormulaFlux final : public Flux {
   }
 
  private:
+  void check_domain(Range range) const {
+    constexpr std::size_t n = 64;
+    const double margin = 1e-9 * (range.high - range.low) + 1e-14 * std::max(-range.low, range.high);
+    std::array<double, n> u{};
+    std::array<double, 3 * n> f{};
+    for (std::size_t i = 0; i < n; ++i) u[i] = std::lerp(range.low + margin, range.high - margin, static_cast<double>(i) / (n - 1));
+    run(strict_, n, u.data(), f.data());
+    for (std::size_t k = 0; k < components_ * n; ++k)
+      if (std::isnan(f[k]) && (range.high - range.low > 2 * margin || k % n == 0))
+        throw InputError(fmt::format("the flux is not finite at u = {:g}, which the solution may take", u[k % n]));
+  }
+
   static void run(const ArrayProgram& program, std::size_t n, const double* u, double* out) {
     ArrayProgram::Inputs inputs{};
     inputs[static_cast<int>(Variable::u)].data = u;
@@ -95,6 +113,7 @@ class FormulaFlux final : public Flux {
   std::string name_;
   int components_;
   std::array<ArrayProgram, 3> programs_;
+  ArrayProgram strict_;
   std::optional<ArrayProgram> entropy_flux_;
   mutable std::optional<Antiderivative> antiderivative_;  ///< made on first use
   mutable std::vector<double> values_;

@@ -64,6 +64,47 @@ int stable_sweeps(const Space& space) {
   return sweeps;
 }
 
+/// The integrals of a field against the basis on the cells of a block, in the order of the batches.
+class Moments {
+ public:
+  Moments(const Field& field, RoughData& rough, const Reference& ref, const Table& basis, const Table& test, double t)
+      : field_(field), rough_(rough), test_(test), basis_(ref.shape, ref.degree), time_(t) {
+    rough.move_to(t);
+    if (!rough.items().empty()) to_points_ = basis * inverse(test * basis);
+  }
+
+  /// Also gives J times the field at the points: on a rough cell, of the polynomial that has the same integrals.
+  void take(const BatchMap& map, int batch, Pack* at_points, Pack* moments) {
+    if (!field_) return static_cast<void>(std::fill_n(moments, test_.rows(), Pack{}));
+    map.sample(field_, time_, at_points);
+    for (int q = 0; q < map.size(); ++q) at_points[q] *= map.determinant()[q];
+    multiply(test_, at_points, moments);
+    for (auto [k, last] = rough_.in_batch(batch); k < last; ++k) {
+      const MappedRule& rule = rough_.rules()[k];
+      const std::vector<double> values = rule.sample(field_, time_);
+      std::vector<double> sums(test_.rows());
+      for (int q = 0; q < rule.size(); ++q) {
+        if (values[q] == 0) continue;
+        const std::vector<double>& phi = basis_(rule.points[q]);
+        for (std::size_t i = 0; i < sums.size(); ++i) sums[i] += phi[i] * (rule.elements[q][0] * values[q]);
+      }
+      std::vector<double> projected(map.size());
+      to_points_.apply(sums.data(), projected.data());
+      const int lane = rough_.items()[k].place % lanes;
+      for (int i = 0; i < test_.rows(); ++i) moments[i][lane] = sums[i];
+      for (int q = 0; q < map.size(); ++q) at_points[q][lane] = projected[q];
+    }
+  }
+
+ private:
+  const Field& field_;
+  const RoughData& rough_;
+  const Table& test_;
+  BasisAtPoint basis_;
+  Table to_points_;
+  double time_;
+};
+
 }  // namespace
 
 Coefficients::Coefficients(const Space& space, const Problem& problem, const Scheme& scheme)
@@ -94,6 +135,9 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
     data.decay = keep(local_terms, batches.nodes);
     data.local = keep(local_terms, 3 * points);
     take_geometry(data);
+    const auto region = [&] { return Region(space.mesh(), batches, problem.end_time); };
+    rough_source_.emplace_back(std::vector{problem.source}, RoughData::for_degree(space.degree()), problem.end_time, region);
+    rough_reaction_.emplace_back(std::vector{problem.reaction}, RoughData::for_degree(space.degree()), problem.end_time, region);
   }
   for (std::vector<double>* weights : {&average_weight, &sweep_weight}) {
     if (!weights->empty()) space.assemble(*weights);
@@ -129,7 +173,8 @@ void Coefficients::take_geometry(CellData& data) {
   }
 }
 
-void Coefficients::take_local_terms(CellData& data, double t) {
+void Coefficients::take_local_terms(int block, double t) {
+  CellData& data = blocks[block];
   const Batches& batches = *data.batches;
   const Quadrature& rule = data.ref.rule;
   const int n = batches.nodes;
@@ -141,17 +186,15 @@ void Coefficients::take_local_terms(CellData& data, double t) {
     derivatives.push_back(differentiation(batches.shape, space_.degree(), k));
   BatchMap map(batches, rule.points);
   Packs nodal(n);
+  Moments of_source(problem_.source, rough_source_[block], data.ref, basis, test, t);
+  Moments of_reaction(problem_.reaction, rough_reaction_[block], data.ref, basis, test, t);
   for (int batch = 0; batch < batches.count; ++batch) {
-    map.move_to(batch);
-    const auto weigh = [&](const Field& field, Pack* at_points, std::vector<double>& sums) {
-      if (field) map.sample(field, t, at_points);
-      for (int q = 0; q < points; ++q) at_points[q] = field ? at_points[q] * map.determinant()[q] : Pack{};
-      multiply(test, at_points, nodal.data());
-      scatter_add(nodal.data(), batches.dofs[batch], n, sums.data());
-    };
+    if (problem_.source || problem_.reaction) map.move_to(batch);
     Pack* sigma = data.local[batch];
-    weigh(problem_.source, &sigma[2 * points], load);
-    weigh(problem_.reaction, sigma, reaction);
+    of_source.take(map, batch, &sigma[2 * points], nodal.data());
+    scatter_add(nodal.data(), batches.dofs[batch], n, load.data());
+    of_reaction.take(map, batch, sigma, nodal.data());
+    if (problem_.reaction) scatter_add(nodal.data(), batches.dofs[batch], n, reaction.data());
     std::copy_n(nodal.data(), n, data.decay[batch]);
     std::copy_n(sigma, points, &sigma[points]);
     for (std::size_t k = 0; k < derivatives.size(); ++k) {
@@ -169,8 +212,21 @@ void Coefficients::take_local_terms(CellData& data, double t) {
 
 void Coefficients::take_local_terms(double t) {
   for (std::vector<double>* sums : {&decay, &reaction, &load}) sums->assign(space_.padded(), 0);
-  for (CellData& data : blocks) take_local_terms(data, t);
+  for (int block = 0; block < static_cast<int>(blocks.size()); ++block) take_local_terms(block, t);
+  flow.add_face_divergence(decay);
   for (std::vector<double>* sums : {&decay, &reaction, &load}) space_.assemble(*sums);
+  load_range = reaction_range = {0, 0};
+  for (int i = 0; i < space_.owned(); ++i) {
+    load_range = hull(load_range, {load[i], load[i]});
+    reaction_range = hull(reaction_range, {reaction[i], reaction[i]});
+  }
+}
+
+double Coefficients::roughness_in_time(Range times, double tolerance) const {
+  double roughness = flow.roughness_in_time(times, tolerance);
+  for (const auto* all : {&rough_source_, &rough_reaction_})
+    for (const RoughData& data : *all) roughness = std::max(roughness, data.roughness_in_time(times, tolerance));
+  return roughness;
 }
 
 bool Coefficients::move_to(double t) {

@@ -5,6 +5,7 @@
 #include "element/reference.hpp"
 #include "flow/flow.hpp"
 #include "scheme/scheme.hpp"
+#include "space/rough_data.hpp"
 
 namespace subcell {
 
@@ -43,6 +44,9 @@ class Coefficients {
   /// Whether `move_to` may return true.
   bool rates_vary() const { return flow.varies() || problem_.reaction.time_dependent(); }
 
+  /// The largest roughness in time of the flow, the source and the reaction on this rank's cells, if it is above `tolerance`.
+  double roughness_in_time(Range times, double tolerance) const;
+
   Flow flow;
   std::vector<CellData> blocks;
   /// The inverse of the total volume of the cells round each node, which makes averages of their sums.
@@ -54,15 +58,21 @@ class Coefficients {
   std::vector<double> decay;     ///< that of CellData
   std::vector<double> reaction;  ///< the integral of phi_i sigma
   std::vector<double> load;      ///< the integral of phi_i s
+  /// Those of the last two on this rank, and 0.
+  Range reaction_range{0, 0};
+  Range load_range{0, 0};
 
  private:
   void take_geometry(CellData& data);
   void take_local_terms(double t);
-  void take_local_terms(CellData& data, double t);
+  void take_local_terms(int block, double t);
 
   const Space& space_;
   const Problem& problem_;
   bool full_stencil_;
+  /// For each block.
+  std::vector<RoughData> rough_source_;
+  std::vector<RoughData> rough_reaction_;
   double time_ = 0;
 };
 

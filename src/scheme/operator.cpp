@@ -23,6 +23,7 @@ Operator::Operator(const Space& space, const Problem& problem, Scheme scheme)
       scheme_.indicator == Scheme::Indicator::laplacian)
     indicator_ = std::make_unique<LaplacianIndicator>(space, scheme_.indicator_constant);
   if (scheme_.rate == Scheme::Rate::consistent) {
+    galerkin_.as_printed = scheme_.as_printed;
     galerkin_.limit = false;
     galerkin_.boundary_flux = scheme_.boundary_flux;
     galerkin_.viscosity = scheme_.viscosity;
@@ -36,7 +37,7 @@ Operator::~Operator() = default;
 
 void Operator::set_scheme(Scheme scheme) {
   [[maybe_unused]] const auto stored = [](const Scheme& s) {
-    return std::tie(s.full_stencil, s.viscosity, s.boundary_flux, s.target, s.rate, s.sweeps, s.flux_graph,
+    return std::tie(s.as_printed, s.full_stencil, s.viscosity, s.boundary_flux, s.target, s.rate, s.sweeps, s.flux_graph,
                     s.assembled, s.limit, s.inflow_bounds, s.relax, s.indicator, s.indicator_constant);
   };
   assert(stored(scheme) == stored(scheme_));
@@ -55,6 +56,7 @@ const CflCondition& Operator::cfl(const Parameters& at) {
   if (at.states != states_) {
     equation_ = equation_.for_states(at.states);
     states_ = at.states;
+    entropy_origin_.reset();
     cfl_stale_ = true;
   }
   if (std::exchange(cfl_stale_, false)) {
@@ -68,6 +70,9 @@ const CflCondition& Operator::cfl(const Parameters& at) {
 void Operator::prepare(const Parameters& at) {
   assert(at.euler_step >= 0 && at.invariant.low <= at.invariant.high);
   cfl(at);
+  const bool uses_entropy = scheme_.needs_sensors() || scheme_.entropy_limit;
+  if (uses_entropy && !scheme_.as_printed && std::exchange(entropy_origin_, at.data.low) != at.data.low)
+    equation_ = equation_.with_entropy_from(at.data.low);
   const double step = scheme_.stretch_by_step ? at.euler_step : 0;
   if (std::exchange(euler_step_, step) == step) return;
   const double frequency = step > 0 ? 1 / step : 0;
@@ -76,8 +81,8 @@ void Operator::prepare(const Parameters& at) {
 }
 
 Inputs Operator::inputs(const Parameters& at, const Scheme& scheme) const {
-  return {scheme,       equation_,     coefficients_,   boundary_,
-          at.invariant, at.data_width, stretch_.data(), shared_edges_.get()};
+  return {scheme,       equation_,     coefficients_,   boundary_, cfl_,
+          at.invariant, at.data.high - at.data.low, stretch_.data(), shared_edges_.get()};
 }
 
 /// Leaves the passes' records in place. With no `out`, that is all.
@@ -178,23 +183,18 @@ bool Operator::inflow_varies() const {
          std::any_of(problem_.group_inflow.begin(), problem_.group_inflow.end(), varies);
 }
 
-Range Operator::inflow_range(double t) {
-  move_to(t);
-  return boundary_.data_range();
-}
-
 DataRanges Operator::data_ranges(double t) {
-  DataRanges data{.states = inflow_range(t), .divergence_free = coefficients_.flow.divergence_free()};
-  for (int i = 0; has_local_terms() && i < space_.owned(); ++i) {
-    data.source = hull(data.source, {coefficients_.load[i], coefficients_.load[i]});
-    data.reaction = hull(data.reaction, {coefficients_.reaction[i], coefficients_.reaction[i]});
-  }
-  return data;
+  move_to(t);
+  return {boundary_.data_range(), coefficients_.load_range, coefficients_.reaction_range, coefficients_.flow.divergence_free()};
 }
 
-bool Operator::enters_without_data(double t, Range states) {
-  move_to(t);
-  return boundary_.enters_without_data(states);
+bool Operator::enters_without_data(const Parameters& at) {
+  cfl(at);
+  return boundary_.enters_without_data(equation_, at.states);
+}
+
+double Operator::roughness_in_time(Range times, double tolerance) const {
+  return std::max(coefficients_.roughness_in_time(times, tolerance), boundary_.roughness_in_time(times, tolerance));
 }
 
 double Operator::forcing(double t, Vec u) {

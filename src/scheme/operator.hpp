@@ -16,7 +16,7 @@ namespace subcell {
 struct Parameters {
   double time = 0;
   Range invariant = whole_line;  ///< the local bounds are cut down to this
-  double data_width = 0;         ///< of the data's range, against which smoothness is judged
+  Range data{0, 0};  ///< smoothness is judged against the width of this, and entropy is measured from its low end
   Range states = whole_line;     ///< those for which the wave speeds are bounded
   double euler_step = 0;         ///< the forward Euler step that the residual goes into, or 0
 };
@@ -52,6 +52,7 @@ class Operator {
   ~Operator();
 
   const Space& space() const { return space_; }
+  const Problem& problem() const { return problem_; }
   const Equation& equation() const { return equation_; }
   const Scheme& scheme() const { return scheme_; }
   /// Changes weights and the limiter's constants, but no ingredient that decides what is stored.
@@ -77,12 +78,14 @@ class Operator {
   /// Whether there is a source, a reaction or a divergence.
   bool has_local_terms() const { return !coefficients_.load.empty(); }
 
-  /// The range of the inflow data that can enter this rank.
-  Range inflow_range(double t);
-  /// The same as DataRanges::states, with the ranges of the other data.
+  /// The ranges on this rank of the source, the reaction and the inflow data that can enter.
   DataRanges data_ranges(double t);
-  /// Whether one of these states enters this rank through faces that have no data.
-  bool enters_without_data(double t, Range states);
+  /// The last of these, with the flow as it was last taken. It is cheap if the flow changes.
+  Range inflow_range_ahead(double t) const { return boundary_.data_range_at(t); }
+  /// Whether one of `at.states` lets 0 enter this rank through faces that have no data.
+  bool enters_without_data(const Parameters& at);
+  /// The largest roughness in time on this rank of the formulas that vary in space, or anything within `tolerance` if it is.
+  double roughness_in_time(Range times, double tolerance) const;
   /// The largest |du/dt| on this rank from the source and the reaction.
   double forcing(double t, Vec u);
   /// The coefficients as they are at time t.
@@ -112,6 +115,7 @@ class Operator {
   /// What the caches were made for.
   bool cfl_stale_ = true;
   Range states_ = empty_range;
+  std::optional<double> entropy_origin_;
   std::optional<double> euler_step_;
 
   /// For the consistent time derivative: the Galerkin scheme whose rate it is, and the solve for it.

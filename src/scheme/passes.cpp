@@ -149,7 +149,6 @@ void Passes<S>::precompute(const Inputs& inputs) {
 
 template <class S>
 void Passes<S>::close_extras(const Inputs& inputs) {
-  constexpr double epsilon = 1e-10;
   const Scheme& scheme = inputs.scheme;
   const int owned = space_.owned();
   if (scheme.relaxes_cells()) {
@@ -160,11 +159,15 @@ void Passes<S>::close_extras(const Inputs& inputs) {
     }
   }
   if (scheme.needs_sensors()) {
+    constexpr double epsilon = 1e-10;
+    const double origin = inputs.equation.visit([](const auto& law) { return law.entropy_origin(); });
+    const double entropy_scale = inputs.data_width * inputs.data_width;
     for (int i = 0; i < owned; ++i) {
       S* at = sensors_.all[i].at;
       const S entropy = at[sensor::entropy_divergence];
-      const S flux = states_.all[i].at[state::u] * at[sensor::flux_divergence];
-      at[sensor::entropy] = abs(entropy - flux) / (abs(entropy) + abs(flux) + epsilon);
+      const S flux = (states_.all[i].at[state::u] - origin) * at[sensor::flux_divergence];
+      const double floor = scheme.as_printed ? epsilon : epsilon * entropy_scale * inputs.cfl.rate(i, 0) + tiny;
+      at[sensor::entropy] = abs(entropy - flux) / (abs(entropy) + abs(flux) + floor);
       if (inputs.smooth != nullptr) at[sensor::smooth] = lift<S>(inputs.smooth[i]);
     }
   }

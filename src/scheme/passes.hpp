@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "scheme/boundary/boundary.hpp"
+#include "scheme/cfl.hpp"
 #include "scheme/shared_edges.hpp"
 
 namespace subcell {
@@ -13,6 +13,7 @@ struct Inputs {
   const Equation& equation;
   const Coefficients& coefficients;
   const Boundary& boundary;
+  const CflCondition& cfl;
   Range invariant;
   double data_width = 0;
   const double* stretch = nullptr;            ///< 2 omega_i

@@ -46,6 +46,7 @@ Scheme transient_default(const Situation& situation) {
 
 Scheme default_scheme(const Situation& situation) {
   Scheme scheme = situation.steady ? steady_default() : transient_default(situation);
+  scheme.as_printed = false;
   scheme.boundary_flux = BoundaryFlux::godunov;
   // Nonlinear solves need a limiter that they converge with.
   if (situation.steady || situation.implicit) {

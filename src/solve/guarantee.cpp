@@ -5,82 +5,113 @@
 #include <algorithm>
 
 #include "base/vec.hpp"
+#include "problem/time_span.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
 
-Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::optional<Range> given)
-    : op_(op), given_(given) {
+DataRanges hull(MPI_Comm comm, const DataRanges& data) {
+  std::array ends{-data.states.low, data.states.high, -data.source.low, data.source.high, -data.reaction.low, data.reaction.high};
+  MPI_Allreduce(MPI_IN_PLACE, ends.data(), ends.size(), MPI_DOUBLE, MPI_MAX, comm);
+  return {{-ends[0], ends[1]}, {-ends[2], ends[3]}, {-ends[4], ends[5]}, data.divergence_free};
+}
+
+Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::optional<Range> given) : op_(op), given_(given) {
   MPI_Comm comm = op.space().comm();
-  // Data in the volume cost more to sample than those on the boundary.
-  const int samples = problem.steady                          ? 0
-                      : op.rates_vary() || op.source_varies() ? 13
-                      : op.inflow_varies()                    ? 61
-                                                              : 0;
-  for (int k = samples; k >= 0; --k) {
-    const double t = k == 0 ? 0 : problem.end_time * k / samples;
-    const DataRanges now = op.data_ranges(t);
-    inflow_ = hull(inflow_, now.states);
-    data_ = {{}, hull(data_.source, now.source), hull(data_.reaction, now.reaction), now.divergence_free};
-    entered_without_data_ = entered_without_data_ || op.enters_without_data(t, initial);
+  const DataRanges sampled = sample_run(problem);
+  data_ = hull(comm, op.data_ranges(0));
+  add_inflow(changes_unseen(problem) ? sampled : data_);
+  if (!problem.steady || inflow_.low > inflow_.high) add_data({initial});
+  bound_speeds_for(data());
+  // This also refuses a flux whose speeds have no bound.
+  if (on_any_rank(comm, op.enters_without_data(at(0)))) {
+    assume_zero();
+    bound_speeds_for(data());
+    op.cfl(at(0));
   }
-  inflow_ = hull(comm, inflow_);
-  data_ = {inflow_, hull(comm, data_.source), hull(comm, data_.reaction), data_.divergence_free};
-  add_data(problem.steady && inflow_.low <= inflow_.high ? inflow_ : initial);
-  bound_speeds_for(hull(data(), initial));
-  op.cfl(at(0));  // refuses a flux whose speeds have no bound
 
   if (!given) return;
-  const double slack = 1e-12 * std::max(std::abs(data().low), std::abs(data().high));
   // Where the state decides what enters, the data of the whole boundary have been counted.
-  const Range seen = states_ == whole_line ? data() : problem.steady ? empty_range : initial;
-  if (!holds({given->low - slack, given->high + slack}, seen))
+  const Range seen = op.equation().linear() ? hull(data(), sampled.states) : problem.steady ? empty_range : initial;
+  if (!nearly_holds(*given, seen))
     throw InputError(fmt::format("-afc_range {:g},{:g} does not hold the data, which run from {:g} to {:g}",
                                  given->low, given->high, seen.low, seen.high));
 }
 
-Parameters Guarantee::at(double t) const { return {t, set_.bounds, data().high - data().low, states_}; }
-
-void Guarantee::add_data(Range range) {
-  data_.states = hull(data_.states, range);
-  set_ = op_.equation().invariant_set(data_);
-  if (given_) set_.bounds = *given_;
+/// Data in the volume cost more to sample than those on the boundary.
+DataRanges Guarantee::sample_run(const Problem& problem) const {
+  const int samples = problem.steady ? 0 : op_.rates_vary() || op_.source_varies() ? 13 : op_.inflow_varies() ? 61 : 0;
+  DataRanges data = op_.data_ranges(0);
+  for (int k = 1; k <= samples; ++k) data = hull(data, op_.data_ranges(problem.end_time * k / samples));
+  return hull(op_.space().comm(), data);
 }
 
-void Guarantee::add_inflow(Range range) {
-  inflow_ = hull(inflow_, range);
-  add_data(range);
+Parameters Guarantee::at(double t) const {
+  return {std::clamp(t, times_.low, times_.high), given_ && within_given_ ? *given_ : set_.bounds, data(), states_};
+}
+
+InvariantSet Guarantee::set_for(Range states) const {
+  InvariantSet set = op_.equation().invariant_set(hull(data_, {states}));
+  if (given_) set.bounds = hull(set.bounds, *given_);
+  return set;
+}
+
+void Guarantee::add_data(const DataRanges& data) {
+  data_ = hull(data_, data);
+  set_ = set_for(empty_range);
+}
+
+void Guarantee::add_inflow(const DataRanges& data) {
+  inflow_ = hull(inflow_, data.states);
+  add_data(data);
+}
+
+// The paper's schemes keep the range of the data in their bounds.
+void Guarantee::add_start(Range states) {
+  if (nearly_holds(set_.bounds, states)) return;
+  start_ = hull(start_, states);
+  if (!op_.scheme().as_printed && op_.scheme().preserves_bounds()) add_data({states});
+}
+
+void Guarantee::assume_zero() {
+  assumes_zero_ = true;
+  add_inflow({{0, 0}});
 }
 
 void Guarantee::bound_speeds_for(Range states) {
-  if (!op_.equation().linear()) states_ = states;
+  if (op_.equation().linear() || std::exchange(states_, states) == states) return;
+  if (on_new_states) on_new_states();
+}
+
+bool Guarantee::check_given(Range states) {
+  const bool limited = op_.scheme().preserves_bounds() && solver_keeps_bounds_;
+  if (!given_ || !within_given_ || !limited || nearly_holds(hull(*given_, start_), states)) return false;
+  within_given_ = false;
+  const char* cause = !data_.divergence_free            ? "the velocity has a divergence"
+                      : data_.source != Range{0, 0}   ? "there is a source"
+                      : data_.reaction != Range{0, 0} ? "there is a reaction"
+                                                      : "the inflow data lie outside it";
+  warn(op_.space().comm(), fmt::format("the equation leaves the range [{:g}, {:g}] of -afc_range, as {}; the limiter lets it go",
+                                       given_->low, given_->high, cause));
+  return true;
 }
 
 void Guarantee::project(Vec u) const {
-  if (!op_.scheme().preserves_bounds() || set_.kind == InvariantSet::Kind::none) return;
-  const WriteView values(u);
-  for (int i = 0, owned = op_.space().owned(); i < owned; ++i)
-    values[i] = std::clamp(values[i], set_.bounds.low, set_.bounds.high);
+  if (op_.scheme().preserves_bounds() && set_.kind != InvariantSet::Kind::none) clamp_entries(u, op_.space().owned(), set_.bounds);
 }
 
-Promise Guarantee::promise() const {
+Promise Guarantee::promise(Range met) const {
   if (!op_.scheme().preserves_bounds()) return {{}, "none: this scheme does not keep bounds"};
-  if (!steps_keep_bounds_) return {{}, "none: this time integrator or this step does not promise bounds"};
-  switch (set_.kind) {
-    case InvariantSet::Kind::range:
-      return {set_, fmt::format("u stays within {} [{:.6g}, {:.6g}]",
-                                given_ ? "the given range" : "the data's range", set_.bounds.low + 0.0,
-                                set_.bounds.high + 0.0)};
-    case InvariantSet::Kind::non_negative:
-      return {set_, "u stays non-negative; sources, growth or divergence leave no upper bound"};
-    default:
-      return {{}, "none: some data are negative, and there are sources, growth or divergence"};
-  }
-}
-
-bool Guarantee::assumes_zero_inflow(double t) const {
-  const bool now = op_.enters_without_data(t, states_ == whole_line ? data() : states_);
-  return on_any_rank(op_.space().comm(), entered_without_data_ || now);
+  if (!solver_keeps_bounds_) return {{}, "none: this solver, time integrator or step does not promise bounds"};
+  const InvariantSet set = set_for(start_);
+  const auto [low, high] = Range{set.bounds.low + 0.0, set.bounds.high + 0.0};
+  if (set.kind == InvariantSet::Kind::none) return {{}, "none: some data are negative, and there are sources, growth or divergence"};
+  if (!nearly_holds(set.bounds, met))
+    return {{}, fmt::format("none: u should have stayed within [{:.6g}, {:.6g}], and did not", low, high), true};
+  if (set.kind == InvariantSet::Kind::non_negative)
+    return {set, fmt::format("u stays {}; sources, growth or divergence leave no upper bound",
+                             low == 0 ? "non-negative" : fmt::format("above {:.6g}", low))};
+  return {set, fmt::format("u stays within {} [{:.6g}, {:.6g}]", given_ == set.bounds ? "the given range" : "the data's range", low, high)};
 }
 
 }  // namespace subcell

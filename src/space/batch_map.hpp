@@ -16,6 +16,8 @@ class BatchMap {
   void move_to(int batch) { move_to(batches_->cells[batch]); }
   /// The same for any `lanes` cells of the block.
   void move_to(const int* cells);
+  /// Moves the places of point q along the normal to a reference direction. The derivatives stay.
+  void displace(int q, const Point& reference_normal, double distance);
 
   int size() const { return size_; }
   /// det(dx/dxi) at each point

@@ -1,5 +1,6 @@
 #include "space/projection.hpp"
 
+#include <algorithm>
 #include <limits>
 
 #include "base/range.hpp"
@@ -7,6 +8,7 @@
 #include "element/bernstein.hpp"
 #include "space/batch_map.hpp"
 #include "space/matrices.hpp"
+#include "space/region.hpp"
 
 namespace subcell {
 namespace {
@@ -44,6 +46,27 @@ struct Moments {
   Range range = empty_range;
 };
 
+/// The same for a cell on which the data are too rough for that quadrature.
+struct RoughCell {
+  RoughCell(const MappedRule& rule, const std::vector<double>& values, BasisAtPoint& basis, int nodes)
+      : load(nodes), weight(nodes), plain_load(nodes) {
+    for (const double value : values) range = hull(range, {value, value});
+    for (int q = 0; q < rule.size(); ++q) {
+      const std::vector<double>& phi = basis(rule.points[q]);
+      for (int i = 0; i < nodes; ++i) {
+        weight[i] += phi[i] * rule.elements[q][0];
+        load[i] += phi[i] * rule.elements[q][0] * values[q];
+        plain_load[i] += phi[i] * rule.weights[q] * (values[q] - range.low);
+      }
+    }
+  }
+
+  std::vector<double> load;
+  std::vector<double> weight;
+  std::vector<double> plain_load;  ///< on the reference cell, of the data less their least value
+  Range range = empty_range;
+};
+
 void take_block_moments(const Space& space, const Batches& batches, const Field& data, double t,
                         Moments& moments) {
   const int n = batches.nodes;
@@ -61,6 +84,18 @@ void take_block_moments(const Space& space, const Batches& batches, const Field&
   Packs weight(n);
   Packs nodal(n);
   PerBatch<Pack>& cells = moments.cells.emplace_back(batches.count, 3);
+  Packs load(n);
+
+  constexpr double limit = 6;  // of the fine quadrature
+  const Formulas formulas = formulas_of({data});
+  std::optional<Region> region;
+  std::vector<Region::Item> rough;
+  if (!formulas.empty()) rough = region.emplace(space.mesh(), batches, 0).rough(formulas, {t, t}, limit);
+  auto next = rough.begin();
+  BasisAtPoint basis_at(batches.shape, space.degree());
+  const Table inverse_mass = rough.empty() ? Table() : inverse(test * basis);
+  std::vector<double> own(n);
+
   for (int batch = 0; batch < batches.count; ++batch) {
     map.move_to(batch);
     map.sample(data, t, values.data());
@@ -70,20 +105,35 @@ void take_block_moments(const Space& space, const Batches& batches, const Field&
       low = min(low, value);
       high = max(high, value);
     }
-    moments.range = hull(moments.range, {smallest(low), largest(high)});
-
     for (int q = 0; q < rule.size(); ++q) work[q] = values[q] * map.determinant()[q];
-    multiply(test, work.data(), nodal.data());
-    scatter_add(nodal.data(), batches.dofs[batch], n, moments.load.data());
+    multiply(test, work.data(), load.data());
     multiply(test, map.determinant(), weight.data());
-    scatter_add(weight.data(), batches.dofs[batch], n, moments.weight.data());
-
     for (Pack& value : values) value -= low;
     multiply(fit, values.data(), nodal.data());
     multiply(at_points, nodal.data(), work.data());
     Pack misfit{};
     for (int q = 0; q < map.size(); ++q) misfit = max(misfit, abs(work[q] - values[q]));
-    for (int i = 0; i < n; ++i) nodal[i] = (nodal[i] + low) * weight[i];
+    for (int i = 0; i < n; ++i) nodal[i] += low;
+
+    for (; next != rough.end() && next->place / lanes == batch; ++next) {
+      const int lane = next->place % lanes;
+      const int count = space.degree() + 2;
+      const MappedRule adaptive = region->rules(formulas, {t, t}, {*next}, count, count - 0.5).front();
+      const RoughCell cell(adaptive, adaptive.sample(data, t), basis_at, n);
+      inverse_mass.apply(cell.plain_load.data(), own.data());
+      // What the samples missed has been missed by their projection too.
+      misfit[lane] = std::max({misfit[lane], low[lane] - cell.range.low, cell.range.high - high[lane]});
+      low[lane] = std::min(low[lane], cell.range.low);
+      high[lane] = std::max(high[lane], cell.range.high);
+      for (int i = 0; i < n; ++i) {
+        if (cell.weight[i] > 0) load[i][lane] = cell.load[i] / cell.weight[i] * weight[i][lane];
+        nodal[i][lane] = own[i] + cell.range.low;
+      }
+    }
+    moments.range = hull(moments.range, {smallest(low), largest(high)});
+    scatter_add(load.data(), batches.dofs[batch], n, moments.load.data());
+    scatter_add(weight.data(), batches.dofs[batch], n, moments.weight.data());
+    for (int i = 0; i < n; ++i) nodal[i] *= weight[i];
     scatter_add(nodal.data(), batches.dofs[batch], n, moments.average.data());
     cells[batch][0] = low;
     cells[batch][1] = high;

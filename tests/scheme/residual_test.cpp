@@ -165,10 +165,10 @@ TEST(ParallelResidual, DoesNotDependOnEarlierCalls) {
       const Handle<Vec> other = duplicate(used.u);
       project(used.space, noise(5), 0, Projection::nodal, other);
       // Each differs from `at` in one parameter, or in all.
-      for (const Parameters& before : {Parameters{0.9, {0, 1}, 1, {-1, 1}, 0.002},
-                                       {0.3, {0, 1}, 1, {0, 0.1}, 0.002},
-                                       {0.3, {0, 1}, 1, {-1, 1}, 0.01},
-                                       {0.1, {0.2, 0.5}, 3, {-7, 9}, 0}}) {
+      for (const Parameters& before : {Parameters{0.9, {0, 1}, {0, 1}, {-1, 1}, 0.002},
+                                       {0.3, {0, 1}, {0, 1}, {0, 0.1}, 0.002},
+                                       {0.3, {0, 1}, {0, 1}, {-1, 1}, 0.01},
+                                       {0.1, {0.2, 0.5}, {-1, 2}, {-7, 9}, 0}}) {
         op.evaluate(before, other, used.r, Operator::Form::low_order);
         op.differentiate(before, other, used.u, used.r);
         op.evaluate(at, used.u, used.r);

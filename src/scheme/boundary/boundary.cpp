@@ -38,9 +38,7 @@ Boundary::Boundary(const Space& space, const Problem& problem, const Equation& e
                    const Coefficients& coefficients)
     : space_(space),
       coefficients_(coefficients),
-      equation_(equation),
-      keeps_trend_(scheme.limited() && scheme.inflow_bounds),
-      time_increment_(1e-7 * (problem.steady || problem.end_time <= 0 ? 1 : problem.end_time)) {
+      as_printed_(scheme.as_printed) {
   const std::vector<const Field*> data = data_by_membership(space.mesh(), problem);
   std::vector<std::map<int, int>> places;
   for (const Batches& batches : space.blocks) places.push_back(border_places(batches));
@@ -48,19 +46,21 @@ Boundary::Boundary(const Space& space, const Problem& problem, const Equation& e
   for (const BoundaryFace& face : space.mesh().boundary)
     alike[{face.block, face.face, face.membership}].push_back(places[face.block].at(face.cell));
 
+  double negligible = 0;
   for (const CellData& block : coefficients.blocks)
-    for (const Pack& v : block.flow.nodal.all()) negligible_ = std::max(negligible_, 1e-11 * largest(abs(v)));
-  negligible_ = reduce(space.comm(), negligible_, MPI_MAX);
+    for (const Pack& v : block.flow.nodal.all()) negligible = std::max(negligible, 1e-11 * largest(abs(v)));
+  negligible = reduce(space.comm(), negligible, MPI_MAX);
 
   for (auto& [key, cells] : alike) {
     FaceSet& set = sets_.emplace_back();
     std::tie(set.block, set.face, set.membership) = key;
     set.data = data[set.membership];
     std::sort(cells.begin(), cells.end());
+    set.negligible = negligible;
     fill(set, cells);
+    set.trend = {set.count, scheme.limited() && scheme.inflow_bounds && set.data->time_dependent() ? set.points : 0};
     take_normals(set);
-    sample_inflow(set, 0);
-    note_inflow(set);
+    inflows_.emplace_back(space, problem, equation, set).update(set, 0);
   }
 }
 
@@ -75,13 +75,13 @@ void Boundary::fill(FaceSet& set, const std::vector<int>& cells) const {
       set.values * interpolation(shape, space_.degree(), lobatto_points(shape, space_.degree())), rule);
   set.nodes = set.values.columns();
   set.points = rule.size();
+  set.share = reference_measure(shape) / set.nodes;
   set.count = (static_cast<int>(cells.size()) + lanes - 1) / lanes;
   set.cells = {set.count, lanes};
   set.dofs = {set.count, set.nodes * lanes};
   set.nodal_normal = {set.count, coefficients_.flow.components() * set.nodes};
   set.point_normal = {set.count, coefficients_.flow.components() * set.points};
   set.inflow = {set.count, set.points};
-  set.trend = {set.count, keeps_trend_ && set.data->time_dependent() ? set.points : 0};
 
   std::vector<Point> points;
   for (const Point& xi : rule.points) points.push_back(face_point(batches.shape, set.face, xi));
@@ -123,58 +123,52 @@ void Boundary::take_normals(FaceSet& set) const {
   }
 }
 
-void Boundary::sample_inflow(FaceSet& set, double t) const {
-  if (*set.data) set.data->evaluate(set.places, t, {scalars(set.inflow.all().data()), set.places.size()});
-  if (!set.trend) return;
-  // The difference looks back, except at the start: the data need only be defined for the time of the run.
-  const double increment = t >= time_increment_ ? -time_increment_ : time_increment_;
-  set.data->evaluate(set.places, t + increment, {scalars(set.trend.all().data()), set.places.size()});
-  const double scale = 1 / (increment * space_.degree());
-  for (int batch = 0; batch < set.count; ++batch) {
-    for (int q = 0; q < set.points; ++q)
-      set.trend[batch][q] = scale * set.determinant[batch] * (set.trend[batch][q] - set.inflow[batch][q]);
-  }
-}
-
-void Boundary::note_inflow(FaceSet& set) const {
-  set.entering = empty_range;
-  equation_.visit([&]<Law L>(const L&) {
-    for (int batch = 0; batch < set.count; ++batch)
-      for (int q = 0; q < set.points; ++q)
-        for (int lane = 0; lane < set.filled[batch]; ++lane)
-          if (L::may_enter(set.point_normal[batch][q][lane], negligible_))
-            set.entering = hull(set.entering, {set.inflow[batch][q][lane], set.inflow[batch][q][lane]});
-  });
-}
-
 Range Boundary::data_range() const {
   Range range = empty_range;
   for (const FaceSet& set : sets_) range = hull(range, set.entering);
   return range;
 }
 
+Range Boundary::data_range_at(double t) const {
+  Range range = empty_range;
+  for (std::size_t k = 0; k < sets_.size(); ++k) range = hull(range, inflows_[k].range_at(sets_[k], t));
+  return range;
+}
+
+double Boundary::roughness_in_time(Range times, double tolerance) const {
+  double roughness = 0;
+  for (std::size_t k = 0; k < sets_.size(); ++k)
+    if (sets_[k].data->time_dependent()) roughness = std::max(roughness, inflows_[k].roughness_in_time(times, tolerance));
+  return roughness;
+}
+
 void Boundary::move_to(double t, bool velocity_changed) {
   if (std::exchange(time_, t) == t) return;
-  for (FaceSet& set : sets_) {
-    if (velocity_changed) take_normals(set);
-    if (set.data->time_dependent()) sample_inflow(set, t);
-    if (velocity_changed || set.data->time_dependent()) note_inflow(set);
+  for (std::size_t k = 0; k < sets_.size(); ++k) {
+    if (velocity_changed) take_normals(sets_[k]);
+    if (velocity_changed || sets_[k].data->time_dependent()) inflows_[k].update(sets_[k], t);
   }
 }
 
-bool Boundary::enters_without_data(Range states) const {
-  constexpr int samples = 17;
-  return equation_.visit([&](const auto& law) {
+bool Boundary::enters_without_data(const Equation& equation, Range states) const {
+  const int samples = equation.linear() ? 1 : 17;
+  const int components = coefficients_.flow.components();
+  return equation.visit([&](const auto& law) {
     for (int k = 0; k < samples; ++k) {
-      const Pack u = splat(states.low + (states.high - states.low) * k / (samples - 1));
-      std::array<Pack, 3> storage{};
-      const auto speed = law.wave_speed(1, &u, storage.data());
+      const Pack u = splat(equation.linear() ? 0 : std::lerp(states.low, states.high, k / (samples - 1.0)));
+      std::array<std::array<Pack, 3>, 2> storage{};
+      const auto speeds = law.wave_speed(1, &u, storage[0].data());
+      const Pack* fluxes = law.flux(1, &u, storage[1].data());
       for (const FaceSet& set : sets_) {
         for (int point = 0; !*set.data && point < set.count * set.points; ++point) {
-          Pack normal{};
-          for (int m = 0; m < coefficients_.flow.components(); ++m)
-            normal += speed[m] * set.point_normal[point / set.points][m * set.points + point % set.points];
-          if (smallest(normal) < -negligible_) return true;
+          Pack speed{};
+          Pack flux{};
+          for (int m = 0; m < components; ++m) {
+            const Pack normal = set.point_normal[point / set.points][m * set.points + point % set.points];
+            speed += speeds[m] * normal;
+            flux += fluxes[m] * normal;
+          }
+          if (largest(opening(set, equation, speed, flux, u, components)) > 0) return true;
         }
       }
     }
@@ -182,26 +176,31 @@ bool Boundary::enters_without_data(Range states) const {
   });
 }
 
-void Boundary::add_rates(const Equation& equation, std::vector<double>& entering,
-                         std::vector<double>& crossing) const {
-  for (const FaceSet& set : sets_) {
+void Boundary::add_rates(const Equation& equation, std::vector<double>& entering, std::vector<double>& crossing) const {
+  // The range of f' . n, from the components of V . n that lie `stride` apart.
+  const auto speeds = [&](const Pack* normal, int stride) {
+    std::array<Pack, 2> range{};
+    for (int m = 0; m < coefficients_.flow.components(); ++m) {
+      const Range speed = equation.speed_range(m);
+      range[0] += min(speed.low * normal[m * stride], speed.high * normal[m * stride]);
+      range[1] += max(speed.low * normal[m * stride], speed.high * normal[m * stride]);
+    }
+    return range;
+  };
+  for (std::size_t k = 0; k < sets_.size(); ++k) {
+    const FaceSet& set = sets_[k];
     Packs inward(set.points);
     Packs across(set.points);
     Packs nodal(set.nodes);
     for (int batch = 0; batch < set.count; ++batch) {
       for (int q = 0; q < set.points; ++q) {
-        Pack low{};
-        Pack high{};
-        for (int m = 0; m < coefficients_.flow.components(); ++m) {
-          const Pack normal = set.point_normal[batch][m * set.points + q];
-          const Range speed = equation.speed_range(m);
-          low += min(speed.low * normal, speed.high * normal);
-          high += max(speed.low * normal, speed.high * normal);
-        }
-        inward[q] = max(-low, Pack{});
+        const auto [low, high] = speeds(&set.point_normal[batch][q], set.points);
+        inward[q] = as_printed_ ? max(-low, Pack{}) : Pack{};
         across[q] = max(-low, high);
       }
       multiply(set.test, inward.data(), nodal.data());
+      for (int i = 0; (!as_printed_ || inflows_[k].searched()) && i < set.nodes; ++i)
+        nodal[i] = max(nodal[i], -set.share * speeds(&set.nodal_normal[batch][i], set.nodes)[0]);
       scatter_add(nodal.data(), set.dofs[batch], set.nodes, entering.data());
       multiply(set.test, across.data(), nodal.data());
       scatter_add(nodal.data(), set.dofs[batch], set.nodes, crossing.data());

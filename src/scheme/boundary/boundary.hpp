@@ -2,43 +2,17 @@
 
 #include <vector>
 
+#include "scheme/boundary/inflow.hpp"
 #include "scheme/cell/kernels.hpp"
 
 namespace subcell {
-
-/// Boundary faces that have the same place in their cells and the same groups, in batches.
-/// Unfilled lanes have a zero normal and the spare unknown.
-struct FaceSet {
-  int block = 0;
-  int face = 0;
-  int membership = 0;
-  const Field* data = nullptr;  ///< the inflow data, which may be empty
-  int count = 0;
-  int nodes = 0;
-  int points = 0;
-
-  Table values;  ///< coefficients to quadrature points
-  Table test;
-  Table lobatto_test;  ///< with the Lagrange basis of the Lobatto points
-  std::vector<int> filled;
-  PerBatch<int> cells;  ///< the place of each face's cell in its block: batch * lanes + lane
-  PerBatch<int> dofs;
-  std::vector<Point> places;    ///< [batch][point][lane]
-  PerBatch<Pack> nodal_normal;  ///< V . n as [component][node]
-  PerBatch<Pack> point_normal;  ///< V . n as [component][point]
-  PerBatch<Pack> inflow;        ///< u_in at the points
-  Packs determinant;            ///< the largest J on each face
-  /// For data that change in time: J / p times du_in/dt at the points. Over |V . n|, this is by how much the
-  /// data change while the flow crosses one layer of nodes.
-  PerBatch<Pack> trend;
-  Range entering = empty_range;  ///< of u_in, where the law lets anything enter
-};
 
 /// The rates at which u leaves through this rank's faces, as the scheme counts them.
 struct Outflow {
   std::vector<double> by_membership;
   double leaving = 0;   ///< the sum over the faces where it is positive
   double entering = 0;  ///< minus the sum over the others
+  bool assumed_zero = false;  ///< whether 0 has entered through a face that has no data
 };
 
 /// The weak inflow condition and the boundary's corrections to the group flux.
@@ -53,8 +27,12 @@ class Boundary {
 
   /// The range of the data on this rank, wherever the law may let them enter.
   Range data_range() const;
-  /// Whether one of these states enters through faces of this rank that have no data.
-  bool enters_without_data(Range states) const;
+  /// The same for the data of another time, with the flow as it is.
+  Range data_range_at(double t) const;
+  /// Whether one of these states lets 0 enter through faces of this rank that have no data.
+  bool enters_without_data(const Equation& equation, Range states) const;
+  /// As Region::roughness_in_time.
+  double roughness_in_time(Range times, double tolerance) const;
 
   /// Adds the nodal terms to the residual, and the zero-sum ones to `work[block].boundary`.
   template <class S>
@@ -78,18 +56,13 @@ class Boundary {
  private:
   void fill(FaceSet& set, const std::vector<int>& cells) const;
   void take_normals(FaceSet& set) const;
-  void sample_inflow(FaceSet& set, double t) const;
-  void note_inflow(FaceSet& set) const;
 
   const Space& space_;
   const Coefficients& coefficients_;
-  Equation equation_;
-  bool keeps_trend_;  ///< only `extend_bounds` reads it
+  bool as_printed_;
   double time_ = 0;
-  double time_increment_;  ///< of the difference that gives FaceSet::trend
-  /// Normal velocities below this are rounding errors on a wall.
-  double negligible_ = 0;
   std::vector<FaceSet> sets_;
+  std::vector<Inflow> inflows_;  ///< for each set
 };
 
 }  // namespace subcell

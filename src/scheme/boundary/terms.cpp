@@ -1,9 +1,10 @@
-// The boundary's terms of the residual. With the law's inflow speed a <= 0, a face gives its node i
+// The boundary's terms of the residual. With the law's inflow speed a <= 0, the Galerkin scheme gives node i of a face
 //
-//   b_i = int phi_i a (u_i - u_in)            the lumped inflow condition,
-//   g_i = int phi_i (f_h - f(u_h)) . n        the error of the group flux, limited to the node's bounds,
+//   int phi_i a(u_h, u_in) (u_h - u_in) + g_i,   where g_i = int phi_i (f_h - f(u_h)) . n is the error of the group flux.
 //
-// and adds int phi_i a (u_h - u_i), which sums to zero, to the target of its cell.
+// Of this, the low-order scheme has b_i = int phi_i a (u_i - u_in). The paper takes a from u_h; otherwise it is that of u_i and the
+// node's normal, so that the b_i let in exactly the data. Where the flow leaves, g_i is limited to the node's bounds. What is left
+// sums to zero, and goes to the target of the cell.
 
 #include "element/element.hpp"
 #include "scheme/boundary/boundary.hpp"
@@ -26,25 +27,32 @@ class FaceBatch {
   /// Returns the rate at which u leaves through each face.
   Pack run() {
     const int* dofs = set_.dofs[batch_];
-    load();
+    load_values();
+    if (work_.scheme.target || work_.scheme.as_printed) take_point_speeds();
     normal_flux(set_.nodal_normal[batch_], set_.nodes, u_, nodal_flux_);
     T r[most_nodes];
-    inflow_terms(r);
-    if (work_.scheme.target) add_group_error(r);
+    lumped_inflow(r);
+    if (work_.scheme.target) add_corrections(r);
 
     Pack outflow{};
-    const double share = reference_measure(face_shape(work_.data.ref.shape, set_.face)) / set_.nodes;
     for (int a = 0; a < set_.nodes; ++a) {
       scatter_sum(r[a], &dofs[a * lanes], work_.residual);
-      outflow += share * value_of(nodal_flux_[a]) - value_of(r[a]);
+      outflow += set_.share * value_of(nodal_flux_[a]) - value_of(r[a]);
     }
     return outflow;
+  }
+
+  /// After `run`: whether 0 has entered for want of data.
+  bool assumed_zero() const {
+    return !*set_.data && -smallest(fastest_entry_) > negligible_speed(set_, work_.equation, components_);
   }
 
   /// An inflow node has no neighbour upstream, so without this it would be an extremum whenever the data
   /// change. The value that such a neighbour would have is that of the data a moment later.
   void extend_bounds() {
     load_values();
+    multiply(set_.values, u_, u_q_);
+    normal_speed(set_.point_normal[batch_], set_.points, u_q_, speed_);
     // Where the data jump or the flow grazes the face, the change is held to twice the spread of u on the
     // cell.
     const Pack reach = 2 * cell_spread();
@@ -64,7 +72,8 @@ class FaceBatch {
   }
 
   void add_rate_defect() {
-    load();
+    load_values();
+    take_point_speeds();
     T defect[most_nodes];
     for (int q = 0; q < set_.points; ++q) inward_[q] = inward_[q] * (u_q_[q] - set_.inflow[batch_][q]);
     multiply(set_.lobatto_test, inward_, defect);
@@ -75,10 +84,10 @@ class FaceBatch {
   void add_jacobian_diagonal(double* diagonal) {
     for (int a = 0; a < set_.nodes; ++a)
       u_[a] = {gather_entry(work_.states, &set_.dofs[batch_][a * lanes], state::u), splat(1)};
-    take_points();
-    take_inflow_speed();
-    for (int a = 0; a < set_.nodes; ++a)
-      scatter_sum(-lumped_inflow(a).slope, &set_.dofs[batch_][a * lanes], diagonal);
+    if (work_.scheme.as_printed) take_point_speeds();
+    T b[most_nodes];
+    lumped_inflow(b);
+    for (int a = 0; a < set_.nodes; ++a) scatter_sum(-b[a].slope, &set_.dofs[batch_][a * lanes], diagonal);
   }
 
  private:
@@ -103,83 +112,144 @@ class FaceBatch {
       T rate;
       gather_record(work_.states, &set_.dofs[batch_][a * lanes], u_[a], rate, down_[a], up_[a]);
     }
-    take_points();
   }
 
-  void take_points() {
+  void take_point_speeds() {
     multiply(set_.values, u_, u_q_);
-    normal_speed(u_q_, speed_);
-  }
-
-  void take_inflow_speed() {
+    normal_speed(set_.point_normal[batch_], set_.points, u_q_, speed_);
     std::copy_n(speed_, set_.points, inward_);
-    law_.template inflow_speed<most_points>(
-        work_.scheme.boundary_flux, set_.points, u_q_, set_.inflow[batch_],
-        [this](const T* u, T* out) { normal_speed(u, out); }, inward_);
+    take_inflow_speed(set_.point_normal[batch_], set_.points, u_q_, set_.inflow[batch_], inward_);
   }
 
-  void load() {
-    load_values();
-    take_inflow_speed();
+  /// Takes f'(u) . n in `a`.
+  void take_inflow_speed(const Pack* normal, int count, const T* u, const Pack* u_in, T* a) const {
+    if constexpr (!L::linear)
+      if (!*set_.data && work_.scheme.boundary_flux == BoundaryFlux::godunov) return take_outlet_speed(normal, count, u, u_in, a);
+    take_law_speed(normal, count, u, u_in, a);
+  }
+
+  void take_law_speed(const Pack* normal, int count, const T* u, const Pack* u_in, T* a) const {
+    law_.template inflow_speed<most_points>(work_.scheme.boundary_flux, count, u, u_in,
+                                            [&](const T* states, T* out) { normal_flux(normal, count, states, out); }, a);
+  }
+
+  /// An undershoot does not open an outlet.
+  void take_outlet_speed(const Pack* normal, int count, const T* u, const Pack* u_in, T* a) const {
+    Pack within[most_points];
+    Pack speed[most_points];
+    Pack open[most_points];
+    for (int q = 0; q < count; ++q) within[q] = min(max(value_of(u[q]), splat(work_.invariant.low)), splat(work_.invariant.high));
+    normal_speed(normal, count, within, speed);
+    normal_flux(normal, count, within, open);
+    Pack any{};
+    for (int q = 0; q < count; ++q) any += open[q] = opening(set_, work_.equation, speed[q], open[q], within[q], components_);
+    if (largest(any) > 0) take_law_speed(normal, count, u, u_in, a);
+    for (int q = 0; q < count; ++q) a[q] = if_positive(lift<T>(open[q]), a[q], T{});
   }
 
   /// The sum over m of (V_m . n) g_m
-  template <class Values>
-  void contract(const Pack* normal, int count, const Values& g, T* out) const {
+  template <class Values, class X>
+  void contract(const Pack* normal, int count, const Values& g, X* out) const {
     for (int i = 0; i < count; ++i) {
-      out[i] = T{};
-      for (int m = 0; m < components_; ++m) out[i] += lift<T>(normal[m * count + i] * g[m * count + i]);
+      out[i] = X{};
+      for (int m = 0; m < components_; ++m) out[i] += lift<X>(normal[m * count + i] * g[m * count + i]);
     }
   }
 
   /// f(u) . n
-  void normal_flux(const Pack* normal, int count, const T* u, T* out) const {
-    T storage[3 * most_points];
+  template <class X>
+  void normal_flux(const Pack* normal, int count, const X* u, X* out) const {
+    X storage[3 * most_points];
     contract(normal, count, law_.flux(count, u, storage), out);
   }
 
-  /// f'(u) . n at the points
-  void normal_speed(const T* u, T* out) const {
-    T storage[3 * most_points];
-    contract(set_.point_normal[batch_], set_.points, law_.wave_speed(set_.points, u, storage), out);
+  /// f'(u) . n
+  template <class X>
+  void normal_speed(const Pack* normal, int count, const X* u, X* out) const {
+    X storage[3 * most_points];
+    contract(normal, count, law_.wave_speed(count, u, storage), out);
   }
 
-  T lumped_inflow(int i) const {
-    T lumped{};
-    for (int q = 0; q < set_.points; ++q)
-      lumped += set_.test(i, q) * inward_[q] * (u_[i] - set_.inflow[batch_][q]);
-    return lumped;
-  }
+  /// 1 on the faces whose b_i come from their nodes' own speeds.
+  Pack by_nodes() const { return work_.scheme.as_printed ? set_.rough[batch_] : splat(1); }
 
-  void inflow_terms(T* r) const {
-    const Face& face = work_.data.ref.graph.faces[set_.face];
-    for (int i = 0; i < set_.nodes; ++i) {
-      r[i] = lumped_inflow(i);
-      T rest{};
-      for (int q = 0; q < set_.points; ++q) rest += set_.test(i, q) * inward_[q] * (u_q_[q] - u_[i]);
-      for (int lane = 0; work_.scheme.target && lane < set_.filled[batch_]; ++lane) {
-        const int place = set_.cells[batch_][lane];
-        T& q_i = work_.boundary[(place / lanes - work_.data.batches->interior) * work_.data.ref.nodes +
-                                face.nodes[i]];
-        set_lane(q_i, place % lanes, get_lane(q_i, place % lanes) + get_lane(rest, lane));
+  void lumped_inflow(T* b) {
+    const int n = set_.nodes;
+    std::fill_n(b, n, T{});
+    if (largest(by_nodes()) > 0) {
+      T speed[most_nodes];
+      normal_speed(set_.nodal_normal[batch_], n, u_, speed);
+      const Packs& states = set_.states[batch_];
+      for (const Pack* u_in = states.data(); u_in != states.data() + states.size(); u_in += 2 * n) {
+        T a[most_nodes];
+        std::copy_n(speed, n, a);
+        take_inflow_speed(set_.nodal_normal[batch_], n, u_, u_in, a);
+        for (int i = 0; i < n; ++i) {
+          b[i] += u_in[n + i] * a[i] * (u_[i] - u_in[i]);
+          fastest_entry_ = min(fastest_entry_, u_in[n + i] * value_of(a[i]));
+        }
       }
     }
+    for (int i = 0; work_.scheme.as_printed && i < n; ++i) {
+      T printed{};
+      for (int q = 0; q < set_.points; ++q) printed += set_.test(i, q) * inward_[q] * (u_[i] - set_.inflow[batch_][q]);
+      b[i] = if_positive(lift<T>(by_nodes()), b[i], printed);
+    }
+    for (int q = 0; work_.scheme.as_printed && q < set_.points; ++q) fastest_entry_ = min(fastest_entry_, value_of(inward_[q]));
   }
 
-  void add_group_error(T* r) const {
+  /// The share of the waves on each face that leave.
+  T leaving_share() const {
+    T leaving{};
+    T entering{};
+    for (int q = 0; q < set_.points; ++q) {
+      leaving += max(speed_[q], T{});
+      entering -= inward_[q];
+    }
+    return if_positive(lift<T>(by_nodes()), (leaving + tiny) / (leaving + entering + tiny), lift<T>(1.0));
+  }
+
+  /// Takes the b_i in `r`.
+  void add_corrections(T* r) const {
     T flux[most_points];
     T group_flux[most_points];
     normal_flux(set_.point_normal[batch_], set_.points, u_q_, flux);
     multiply(set_.values, nodal_flux_, group_flux);
+    const T leaving = leaving_share();
+    T g[most_nodes];
+    T rest[most_nodes];
+    T net{};
     for (int i = 0; i < set_.nodes; ++i) {
-      T g{};
-      T capacity{};
+      g[i] = T{};
+      rest[i] = -r[i];
       for (int q = 0; q < set_.points; ++q) {
-        g += set_.test(i, q) * (group_flux[q] - flux[q]);
-        capacity += 0.5 * set_.test(i, q) * abs(speed_[q]);
+        g[i] += set_.test(i, q) * (group_flux[q] - flux[q]);
+        rest[i] += set_.test(i, q) * inward_[q] * (u_q_[q] - set_.inflow[batch_][q]);
       }
-      r[i] +=
-          work_.scheme.limit ? max(min(capacity * down_[i], T{}), min(max(capacity * up_[i], T{}), g)) : g;
+      rest[i] += (1.0 - leaving) * g[i];
+      net += 1.0 / set_.nodes * rest[i];
+    }
+    // On a rough face the b_i know the data better than the points do.
+    const T trusted = if_positive(lift<T>(set_.rough[batch_]), leaving * net, net);
+    for (int i = 0; i < set_.nodes; ++i) {
+      r[i] += limited(i, leaving * g[i] + trusted);
+      give_to_cell(i, rest[i] - net);
+    }
+  }
+
+  T limited(int i, const T& g) const {
+    if (!work_.scheme.limit) return g;
+    T capacity{};
+    for (int q = 0; q < set_.points; ++q) capacity += 0.5 * set_.test(i, q) * abs(speed_[q]);
+    return max(min(capacity * down_[i], T{}), min(max(capacity * up_[i], T{}), g));
+  }
+
+  void give_to_cell(int i, const T& term) const {
+    const int node = work_.data.ref.graph.faces[set_.face].nodes[i];
+    for (int lane = 0; lane < set_.filled[batch_]; ++lane) {
+      const int place = set_.cells[batch_][lane];
+      T& q_i = work_.boundary[(place / lanes - work_.data.batches->interior) * work_.data.ref.nodes + node];
+      set_lane(q_i, place % lanes, get_lane(q_i, place % lanes) + get_lane(term, lane));
     }
   }
 
@@ -190,6 +260,7 @@ class FaceBatch {
   int components_ = L::components(dimension(work_.data.ref.shape));
   T u_[most_nodes], down_[most_nodes], up_[most_nodes], nodal_flux_[most_nodes];
   T u_q_[most_points], speed_[most_points], inward_[most_points];
+  Pack fastest_entry_{};
 };
 
 /// Calls `visit(faces, set, batch)` for each batch of faces, which have terms of type T.
@@ -217,6 +288,7 @@ void Boundary::apply(const std::vector<Work<S>>& work, Outflow& outflow) const {
     outflow.by_membership[set.membership] += leaving - entering;
     outflow.leaving += leaving;
     outflow.entering += entering;
+    outflow.assumed_zero = outflow.assumed_zero || faces.assumed_zero();
   });
 }
 

@@ -47,6 +47,7 @@ class CellFlux : public Couplings<K> {
   /// g_m(u_j), as [component][node], and the same for the entropy flux.
   const T* nodal_flux() const { return flux_; }
   const T* entropy_flux(T* storage) const { return law_.entropy_flux(element_.nodes(), u_, storage); }
+  double entropy_origin() const { return law_.entropy_origin(); }
 
   /// The sum over m of V_m g[m][j], along an axis.
   template <class Values>

@@ -217,7 +217,9 @@ class Update {
                           const T& l_ij, const T& l_ji, Allowance<T>& to_i, Allowance<T>& to_j) const {
     flux.on_edge(e, phase() == Phase::apply_fluxes,
                  [&](int i, int j, const auto& c_ij, const auto& c_ji, Pack /*least*/) {
-                   T bound_i = 0.5 * d * (u[i] * u[i] + u[j] * u[j]);
+                   const T u_i = u[i] - flux.entropy_origin();
+                   const T u_j = u[j] - flux.entropy_origin();
+                   T bound_i = 0.5 * d * (u_i * u_i + u_j * u_j);
                    T bound_j = bound_i;
                    for (int m = 0; m < K::components; ++m) {
                      const T difference =
@@ -225,8 +227,8 @@ class Update {
                      bound_i -= c_ij[m] * difference;
                      bound_j += c_ji[m] * difference;
                    }
-                   to_i = keep_entropy(to_i, d, 2.0 * d * u[i] + l_ij, bound_i);
-                   to_j = keep_entropy(to_j, d, 2.0 * d * u[j] + l_ji, bound_j);
+                   to_i = keep_entropy(to_i, d, 2.0 * d * u_i + l_ij, bound_i);
+                   to_j = keep_entropy(to_j, d, 2.0 * d * u_j + l_ji, bound_j);
                  });
   }
 

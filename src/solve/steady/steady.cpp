@@ -114,11 +114,26 @@ double Steady::norm_at(Vec u) {
   return norm_of(work_);
 }
 
-/// An initial state that is already steady has a residual of rounding errors, which no solve can reduce.
-double Steady::tolerance(Vec initial, double reference) const {
+/// An initial state far from the data, as 0 is from a pressure or a temperature, has a residual that says nothing of the
+/// solution's variation. So the tolerance and a cold start take the state as clamped to the data, if that is better.
+Steady::Reference Steady::measure_start(Vec u, Vec initial) {
+  const Space& space = op_.space();
+  Vec given = initial != nullptr ? initial : u;
+  const Range data = guarantee_.data();
+  const Handle<Vec> clamped = duplicate(u);
+  check(VecCopy(given, clamped));
+  clamp_entries(clamped, space.owned(), data);
+  const double norm = norm_at(given);
+  const double near = holds(data, space.range_of(given)) ? norm : norm_at(clamped);
+  const bool better = !(norm <= near);
+  const bool starts_clamped = initial == nullptr && (better || guarantee_.invariant_set().kind == InvariantSet::Kind::range);
+  if (starts_clamped) check(VecCopy(clamped, u));
+
+  // A state that is already steady has a residual of rounding errors, which no solve can reduce.
   const CflCondition& cfl = op_.cfl(guarantee_.at(0));
-  const double rounding = rounding_norm(op_.space(), initial, [&](int i) { return cfl.rate(i, 1); });
-  return std::max({settings_.rtol * reference, settings_.atol, settings_.rtol >= 1e-13 ? rounding : 0});
+  const double rounding = rounding_norm(space, better ? static_cast<Vec>(clamped) : given, [&](int i) { return cfl.rate(i, 1); });
+  return {std::isfinite(norm) ? norm : near, starts_clamped ? near : norm,
+          std::max({settings_.rtol * (better ? near : norm), settings_.atol, settings_.rtol >= 1e-13 ? rounding : 0})};
 }
 
 bool Steady::speeds_may_grow() const {
@@ -187,11 +202,14 @@ SteadyResult Steady::solve(Vec u, Vec initial) {
   const LogScope event("SubcellSteady");
   MPI_Comm comm = op_.space().comm();
   const long evaluated = op_.evaluations();
-  const double reference = norm_at(initial != nullptr ? initial : u);
-  const auto relative = [&](double norm) { return norm == 0 || reference == 0 ? norm : norm / reference; };
-  watch_.tolerance = tolerance(initial != nullptr ? initial : u, reference);
-  if (initial != nullptr) bound_speeds(u, true);
-  watch_.reset(u, initial != nullptr ? norm_at(u) : reference);
+  const Reference reference = measure_start(u, initial);
+  const auto relative = [&](double norm) { return norm == 0 || reference.norm == 0 ? norm : norm / reference.norm; };
+  watch_.tolerance = reference.tolerance;
+  if (initial != nullptr) {
+    guarantee_.project(u);
+    bound_speeds(u, true);
+  }
+  watch_.reset(u, initial != nullptr ? norm_at(u) : reference.start);
   bool exhausted = false;
   watch_.monitor = [&](long iteration, double norm) {
     if (after_iteration) after_iteration(iteration, relative(norm), current_);

@@ -46,6 +46,11 @@ class Steady {
   SteadyResult solve(Vec u, Vec initial = nullptr);
 
  private:
+  struct Reference {
+    double norm;   ///< of the residual at the initial state
+    double start;  ///< the same where a cold solve starts
+    double tolerance;
+  };
   struct Attempt;
   struct Solver;
 
@@ -53,7 +58,7 @@ class Steady {
   std::vector<Attempt> attempts() const;
   Handle<SNES> create_snes();
   double norm_at(Vec u);
-  double tolerance(Vec initial, double reference) const;
+  Reference measure_start(Vec u, Vec initial);
   bool speeds_may_grow() const;
   void bound_speeds(Vec u, bool afresh = false);
   void start_from_low_order(Vec u);

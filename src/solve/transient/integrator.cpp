@@ -41,6 +41,12 @@ void choose_member(TS ts, const TimeSettings& settings, int degree) {
   check(TSSSPSetNumStages(ts, settings.ssp_stages.value_or(9)));
 }
 
+int least_order(TS ts) {
+  if (has_type(ts, TSRK)) return static_cast<int>(get(TSRKGetOrder, ts));
+  if (has_type(ts, TSSSP)) return std::string_view(get(TSSSPGetType, ts)) == TSSSPRKS2 ? 2 : 3;
+  return has_type(ts, TSEULER) || has_type(ts, TSBEULER) || has_type(ts, TSTHETA) ? 1 : 2;
+}
+
 }  // namespace
 
 void choose_method(TS ts, const TimeSettings& settings, int degree) {
@@ -59,7 +65,8 @@ Integrator describe(TS ts) {
   return {.implicit = !fixed_steps && !has_type(ts, TSRK),
           .ssp_coefficient = coefficient,
           .adaptive = !fixed_steps && adapt != nullptr && std::string_view(adapt) != TSADAPTNONE,
-          .keeps_bounds = coefficient > 0 || has_type(ts, TSBEULER)};
+          .keeps_bounds = coefficient > 0 || has_type(ts, TSBEULER),
+          .order = least_order(ts)};
 }
 
 }  // namespace subcell

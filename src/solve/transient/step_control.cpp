@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "base/vec.hpp"
+#include "problem/time_span.hpp"
 
 namespace subcell {
 namespace {
@@ -20,8 +21,16 @@ constexpr int most_rejections = 30;
 
 /// What the ranks tell each other after a step. Each entry is a maximum.
 struct StepControl::Findings {
-  double minus_low, high;
-  double minus_inflow_low, inflow_high;
+  struct Ends {
+    explicit Ends(Range range) : minus_low(-range.low), high(range.high) {}
+    Range range() const { return {-minus_low, high}; }
+    double minus_low, high;
+  };
+
+  Ends u, inflow;
+  Ends past_inflow;       ///< in the stages
+  Ends source, reaction;  ///< in the stages, and now
+  double assumed_zero;
   double not_finite;
   double stop;
   double tightest_frequency;  ///< one over the least safe step of the stages
@@ -29,8 +38,9 @@ struct StepControl::Findings {
   double preferred_frequency;
   double forcing;  ///< of |du/dt| from the source and the reaction
 
-  Range states() const { return {-minus_low, high}; }
-  Range inflow() const { return {-minus_inflow_low, inflow_high}; }
+  Range states() const { return u.range(); }
+  Range present() const { return hull(u.range(), inflow.range()); }
+  Range met() const { return hull(hull(u.range(), past_inflow.range()), assumed_zero > 0 ? Range{0, 0} : empty_range); }
 };
 
 StepControl::StepControl(Operator& op, Guarantee& guarantee, const TimeSettings& settings,
@@ -40,16 +50,21 @@ StepControl::StepControl(Operator& op, Guarantee& guarantee, const TimeSettings&
       settings_(settings),
       integrator_(integrator),
       end_time_(end_time),
-      inflow_(guarantee.inflow()) {
-  guarantee.set_steps_keep_bounds(integrator.keeps_bounds);
+      timeline_(op, end_time),
+      ahead_(op, guarantee),
+      changes_unseen_(changes_unseen(op.problem())),
+      looks_ahead_(integrator.implicit ? !changing_fields(op.problem()).empty() : op.inflow_varies()) {
+  guarantee.set_solver_keeps_bounds(integrator.keeps_bounds);
 }
 
 Byproducts StepControl::stage(double t, Vec u, Vec rate) {
   Parameters at = guarantee_.at(t);
   at.euler_step = integrator_.implicit ? 0 : step_ / integrator_.reach();
   tightest_ = std::min(tightest_, op_.cfl(at).safe_step());
-  inflow_ = hull(inflow_, op_.inflow_range(t));
-  return last_stage_ = op_.evaluate(at, u, rate, Operator::Form::rate);
+  met_ = hull(met_, op_.data_ranges(at.time));
+  last_stage_ = op_.evaluate(at, u, rate, Operator::Form::rate);
+  assumed_zero_ = assumed_zero_ || (last_stage_.outflow.assumed_zero && !integrator_.implicit);
+  return last_stage_;
 }
 
 /// The step that leaves Scheme::least_stretch to the nodes round which the last stage varied, or to all if
@@ -62,7 +77,7 @@ double StepControl::local_preferred_step(const CflCondition& cfl) const {
   // A node counts in full from a hundredth of the variation that a ramp across the whole mesh would give it.
   constexpr double quiet = 0.04;
   const double nodes_across = std::pow(static_cast<double>(space.global_size), 1.0 / space.mesh().dimension);
-  const double noticeable = std::max(1e-2 * guarantee_.at(0).data_width / nodes_across, 1e-100);
+  const double noticeable = std::max(1e-2 * (guarantee_.data().high - guarantee_.data().low) / nodes_across, 1e-100);
   const double frequency = 1 / (step_ / integrator_.reach());
   double fastest = 0;
   for (int i = 0; i < space.owned(); ++i) {
@@ -77,7 +92,8 @@ double StepControl::local_preferred_step(const CflCondition& cfl) const {
 }
 
 StepControl::Findings StepControl::inspect(double t, Vec u, bool stop_wanted) {
-  const CflCondition& cfl = op_.cfl(guarantee_.at(t));
+  const Parameters at = guarantee_.at(t);
+  const CflCondition& cfl = op_.cfl(at);
   const ReadView view(u);
   const double* values = view.data();
   const int owned = op_.space().owned();
@@ -90,44 +106,25 @@ StepControl::Findings StepControl::inspect(double t, Vec u, bool stop_wanted) {
     high = values[i] > high ? values[i] : high;
     check_sum += values[i];
   }
-  inflow_ = hull(inflow_, op_.inflow_range(t));
-  Findings found{-low,
-                 high,
-                 -inflow_.low,
-                 inflow_.high,
+  // What comes after a jump in the data is no concern of the step before it.
+  const DataRanges now = op_.data_ranges(at.time);
+  using Ends = Findings::Ends;
+  Findings found{Ends({low, high}),
+                 // Functions may take any of their values between the samples.
+                 Ends(changes_unseen_ ? hull(now.states, guarantee_.inflow()) : now.states),
+                 Ends(met_.states),
+                 Ends(hull(met_.source, now.source)),
+                 Ends(hull(met_.reaction, now.reaction)),
+                 assumed_zero_ || last_stage_.outflow.assumed_zero ? 1.0 : 0.0,
                  std::isfinite(check_sum) ? 0.0 : 1.0,
                  stop_wanted ? 1.0 : 0.0,
-                 1 / std::min(tightest_, cfl.safe_step()),
+                 1 / (at.time > t ? tightest_ : std::min(tightest_, cfl.safe_step())),
                  1 / cfl.safe_step(),
                  1 / local_preferred_step(cfl),
-                 guarantee_.states() == whole_line ? 0 : op_.forcing(t, u)};
+                 guarantee_.states() == whole_line ? 0 : op_.forcing(at.time, u)};
   MPI_Allreduce(MPI_IN_PLACE, &found, sizeof(Findings) / sizeof(double), MPI_DOUBLE, MPI_MAX,
                 op_.space().comm());
   return found;
-}
-
-/// The states that the next step can meet. The ends are rounded outwards to a grid, so that the wave speeds
-/// are seldom worked out again, and where the equation has no maximum principle they leave some to spare.
-Range StepControl::states_ahead(const Findings& found) const {
-  constexpr double grid = 0.0413;                // of the range
-  constexpr double offset = 0.3819660112501051;  // keeps plateaus at round numbers off the grid
-  const InvariantSet& set = guarantee_.invariant_set();
-  const Range now = hull(found.states(), found.inflow());
-  const bool bounded = set.kind == InvariantSet::Kind::range && op_.scheme().preserves_bounds();
-  const double reach =
-      bounded ? 0 : 2 * found.forcing * settings_.step.value_or(settings_.cfl * end_time_ / fewest_steps);
-  const double size = std::max({now.high - now.low, reach, 1e-3 * std::abs(now.high), 1e-12});
-  const double spacing = std::exp2(std::floor(std::log2(grid * size)));
-  const double spare = bounded ? 0 : 4 + reach / spacing;
-  Range ahead{spacing * (std::floor(now.low / spacing - offset - spare) + offset),
-              spacing * (std::ceil(now.high / spacing - offset + spare) + offset)};
-  if (op_.has_local_terms()) ahead = hull(ahead, {0, 0});
-  if (op_.scheme().preserves_bounds()) {
-    const double slack = 1e-9 * size;
-    if (now.low >= set.bounds.low - slack) ahead.low = std::max(ahead.low, set.bounds.low);
-    if (now.high <= set.bounds.high + slack) ahead.high = std::min(ahead.high, set.bounds.high);
-  }
-  return ahead;
 }
 
 void StepControl::bound_speeds(double t, Vec u, Range states) {
@@ -139,14 +136,21 @@ void StepControl::bound_speeds(double t, Vec u, Range states) {
   preferred_step_ = 1 / found.preferred_frequency;
 }
 
+void StepControl::take_data(const Findings& found) {
+  guarantee_.add_inflow({hull(found.past_inflow.range(), found.inflow.range()), found.source.range(), found.reaction.range()});
+  if (found.assumed_zero > 0) guarantee_.assume_zero();
+}
+
 void StepControl::accept(double t, Vec u, const Findings& found) {
-  guarantee_.add_inflow(found.inflow());
+  take_data(found);
+  guarantee_.check_given(found.states());
   safe_step_ = 1 / found.safe_frequency;
   preferred_step_ = 1 / found.preferred_frequency;
-  bound_speeds(t, u, states_ahead(found));
+  if (!op_.equation().linear()) bound_speeds(t, u, ahead_(found.present(), found.forcing * longest_step()));
 }
 
 bool StepControl::begin(double t, Vec u, double planned) {
+  guarantee_.confine_times(timeline_.within(t, end_time_));
   const Findings found = inspect(t, u);
   if (found.not_finite > 0) return false;
   accept(t, u, found);
@@ -157,10 +161,13 @@ bool StepControl::begin(double t, Vec u, double planned) {
   return true;
 }
 
+/// With a source or a reaction.
+double StepControl::longest_step() const { return settings_.step.value_or(settings_.cfl * end_time_ / fewest_steps); }
+
 double StepControl::choose_step() const {
   const double cfl = settings_.cfl;
   double step = cfl * std::min(integrator_.reach() * preferred_step_, end_time_);
-  if (op_.rates_vary() || op_.has_local_terms()) step = std::min(step, cfl * end_time_ / fewest_steps);
+  if (op_.rates_vary() || op_.has_local_terms() || changes_unseen_) step = std::min(step, cfl * end_time_ / fewest_steps);
   if (op_.rates_vary()) {
     step = std::min(step, std::max(cfl, 1.0) * margin * integrator_.reach() * safe_step_);
     if (planned_ > 0) step = std::min(step, growth * planned_);
@@ -168,53 +175,99 @@ double StepControl::choose_step() const {
   return step;
 }
 
-double StepControl::next_step(double left, std::optional<double> suggested) {
-  // A chosen step divides what is left evenly; a given one is kept up to the last.
-  const double wanted = suggested.value_or(settings_.step.value_or(planned_));
-  const double count = std::max(1.0, std::ceil(left / wanted - 1e-7));
-  step_ = count > 1 && (settings_.step || integrator_.adaptive) ? wanted : left / count;
+/// Sets the end of the step, and returns its length. A chosen step divides what is left evenly; a given one is kept up to the last.
+double StepControl::fit_step(double t, double landing, double wanted) {
+  const bool given = settings_.step || integrator_.adaptive;
+  const double count = std::max(1.0, std::ceil((landing - t) / wanted - 1e-7));
+  const double step = count > 1 && given ? wanted : (landing - t) / count;
+  // In radians. A chosen step integrates the data to a few parts in ten thousand; a given one is cut only if it would miss them.
+  constexpr std::array by_order{0.04, 0.1, 0.5};
+  const double tolerance = given ? 2 : by_order[std::min(integrator_.order, 3) - 1] * std::min(settings_.cfl, 1.0);
+  const double end = count > 1 ? t + step : landing;
+  end_ = timeline_.end_of_step(t, end, tolerance);
+  guarantee_.confine_times(timeline_.within(t, end_));
+  if (end_ == end) return step;
+  if (settings_.step && !warned_of_data_ && !timeline_.breaks_at(end_)) {
+    warned_of_data_ = true;
+    warn(op_.space().comm(), fmt::format("the data change too fast for -ts_dt {:g} near t = {:.4g}: steps are shortened to follow them", wanted, t));
+  }
+  return end_ - t;
+}
+
+/// Takes in the data that the step will meet. Returns whether they make waves faster than it was planned for.
+bool StepControl::look_ahead(double t, Vec u) {
+  const double end = guarantee_.at(end_).time;
+  DataRanges data{op_.inflow_range_ahead((t + end) / 2)};
+  data = hull(data, integrator_.implicit ? op_.data_ranges(end) : DataRanges{op_.inflow_range_ahead(end)});
+  data = hull(op_.space().comm(), data);
+  if (!(data.states.low > -infinity && data.states.high < infinity)) return false;
+  guarantee_.add_inflow(data);
+  if (nearly_holds(guarantee_.states(), data.states)) return false;
+  bound_speeds(t, u, ahead_(hull(guarantee_.states(), data.states), 0));
+  return true;
+}
+
+double StepControl::next_step(double t, Vec u, double landing, std::optional<double> suggested) {
+  double step = fit_step(t, landing, suggested.value_or(settings_.step.value_or(planned_)));
+  if (looks_ahead_ && look_ahead(t, u) && !settings_.step && !suggested) {
+    planned_ = std::min(planned_, choose_step());
+    step = fit_step(t, landing, std::min(planned_, step));
+  }
+  step_ = step;
   tightest_ = infinity;
+  met_ = {};
+  assumed_zero_ = false;
   warn_if_too_long();
   return step_;
 }
 
 void StepControl::warn_if_too_long() {
   const double safe = integrator_.ssp_coefficient * safe_step_;
-  if (!guarantee_.steps_keep_bounds() || integrator_.implicit || step_ <= (1 + 1e-6) * safe) return;
-  guarantee_.set_steps_keep_bounds(false);
+  if (!guarantee_.solver_keeps_bounds() || integrator_.implicit || step_ <= (1 + 1e-6) * safe) return;
+  guarantee_.set_solver_keeps_bounds(false);
   warn(op_.space().comm(),
        fmt::format(
            "the step {:g} from {} is too long to guarantee the bounds: the safe value is -ts_dt {:.4g}",
            step_, settings_.step ? "-ts_dt" : "-cfl", 0.9995 * safe));
 }
 
-StepControl::Judgement StepControl::judge(double t, Vec u, bool stop_wanted) {
-  const Findings found = inspect(t, u, stop_wanted);
-  const auto verdict = [&](Verdict v) { return Judgement{v, found.states(), found.stop > 0}; };
-  if (found.not_finite > 0) return verdict(Verdict::not_finite);
+/// Gives up once the steps are so short that they only creep up on the place where the data or the flux end.
+StepControl::Verdict StepControl::retry_not_finite(double t) {
+  if (t > failed_.high) failed_ = {t - step_, t};
+  const bool may_help = chooses_steps() && guarantee_.solver_keeps_bounds() && op_.scheme().preserves_bounds();
+  if (!may_help || step_ < 1e-4 * (failed_.high - failed_.low)) return Verdict::not_finite;
+  planned_ = step_ / 4;
+  return Verdict::rejected;
+}
 
-  // The CFL condition fails if the velocity grew within the step, or a state left those whose speeds were
-  // bounded.
+/// The CFL condition fails if the velocity grew within the step, or a state left those whose speeds were bounded.
+StepControl::Verdict StepControl::retry(double t, Vec u, const Findings& found) {
   const double courant = step_ / integrator_.reach() * found.tightest_frequency;
   const bool too_fast = courant > 1 + 1e-6;
   const Range states = guarantee_.states();
-  const double slack = 1e-9 * (states.high - states.low);
-  const bool escaped = op_.scheme().preserves_bounds() && !holds({states.low - slack, states.high + slack},
-                                                                 hull(found.states(), found.inflow()));
-  const bool chosen = !settings_.step && settings_.cfl <= 1;
-  if (guarantee_.steps_keep_bounds() && !integrator_.implicit && (escaped || (too_fast && chosen))) {
-    if (++rejections_in_a_row_ > most_rejections) return verdict(Verdict::hopeless);
-    if (escaped) bound_speeds(t, u, hull(states, states_ahead(found)));
-    planned_ = std::min(choose_step(), too_fast ? margin * step_ / courant : step_);
-    return verdict(Verdict::rejected);
+  const bool escaped = op_.scheme().preserves_bounds() && !nearly_holds(states, found.met());
+  if (!guarantee_.solver_keeps_bounds() || integrator_.implicit || !(escaped || (too_fast && chooses_steps()))) {
+    if (too_fast) safe_step_ = 1 / found.tightest_frequency;
+    return Verdict::accepted;
   }
-  if (too_fast) safe_step_ = 1 / found.tightest_frequency;
-  warn_if_too_long();
+  if (++rejections_in_a_row_ > most_rejections) return Verdict::hopeless;
+  take_data(found);
+  if (escaped) bound_speeds(t, u, hull(states, ahead_(found.met(), found.forcing * longest_step())));
+  planned_ = std::min(choose_step(), too_fast ? margin * step_ / courant : step_);
+  return Verdict::rejected;
+}
 
-  rejections_in_a_row_ = 0;
-  accept(t, u, found);
-  planned_ = choose_step();
-  return verdict(Verdict::accepted);
+StepControl::Judgement StepControl::judge(double t, Vec u, bool stop_wanted) {
+  if (t < end_time_) guarantee_.confine_times(timeline_.within(t, end_time_));
+  const Findings found = inspect(t, u, stop_wanted);
+  const Verdict verdict = found.not_finite > 0 ? retry_not_finite(t) : retry(t, u, found);
+  if (verdict == Verdict::accepted) {
+    warn_if_too_long();
+    rejections_in_a_row_ = 0;
+    accept(t, u, found);
+    planned_ = choose_step();
+  }
+  return {verdict, found.states(), found.stop > 0};
 }
 
 }  // namespace subcell

@@ -4,11 +4,13 @@
 
 #include "solve/guarantee.hpp"
 #include "solve/transient/integrator.hpp"
+#include "solve/transient/states_ahead.hpp"
+#include "solve/transient/timeline.hpp"
 
 namespace subcell {
 
-/// Chooses the steps of one run so that the CFL condition holds, and checks after each that it did. Methods
-/// that take the state are collective, and have one reduction.
+/// Chooses the steps of one run so that they resolve the data and the CFL condition holds, and checks after each that it did.
+/// Methods that take the state are collective.
 class StepControl {
  public:
   enum class Verdict { accepted, rejected, hopeless, not_finite };
@@ -22,13 +24,19 @@ class StepControl {
 
   StepControl(Operator& op, Guarantee& guarantee, const TimeSettings& settings, Integrator integrator,
               double end_time);
+  StepControl(const StepControl&) = delete;
+  StepControl& operator=(const StepControl&) = delete;
+  ~StepControl() { guarantee_.confine_times(whole_line); }
 
   /// Starts from u at time t, with the step that an earlier run had planned, or 0. Returns false if u is not
   /// finite.
   bool begin(double t, Vec u, double planned);
-  /// The step to try, of which a whole number should fill `left`. `suggested` is that of PETSc's own
-  /// controller.
-  double next_step(double left, std::optional<double> suggested);
+  /// The step to try from t, of which a whole number should lead to `landing`. `suggested` is that of PETSc's own controller.
+  double next_step(double t, Vec u, double landing, std::optional<double> suggested);
+  /// The time at which it should end.
+  double end_of_step() const { return end_; }
+  /// Whether the data jump or kink at t, so that a method must forget what it knows of earlier steps.
+  bool breaks_at(double t) const { return timeline_.breaks_at(t); }
   /// du/dt in a stage of that step.
   Byproducts stage(double t, Vec u, Vec rate);
   /// Judges the step, which has led to u at time t, and plans the next.
@@ -41,9 +49,15 @@ class StepControl {
 
   Findings inspect(double t, Vec u, bool stop_wanted = false);
   double local_preferred_step(const CflCondition& cfl) const;
-  Range states_ahead(const Findings& found) const;
   void bound_speeds(double t, Vec u, Range states);
+  void take_data(const Findings& found);
   void accept(double t, Vec u, const Findings& found);
+  double fit_step(double t, double landing, double wanted);
+  bool look_ahead(double t, Vec u);
+  Verdict retry(double t, Vec u, const Findings& found);
+  Verdict retry_not_finite(double t);
+  bool chooses_steps() const { return !settings_.step && settings_.cfl <= 1; }
+  double longest_step() const;
   double choose_step() const;
   void warn_if_too_long();
 
@@ -52,16 +66,24 @@ class StepControl {
   TimeSettings settings_;
   Integrator integrator_;
   double end_time_;
+  Timeline timeline_;
+  StatesAhead ahead_;
+  bool changes_unseen_;
+  bool looks_ahead_;
 
   double step_ = 0;
+  double end_ = 0;
   double planned_ = 0;
   double safe_step_ = 0;       ///< forward Euler steps up to this keep the bounds
   double preferred_step_ = 0;  ///< the forward Euler step that leaves the limiter enough stretch
   int rejections_in_a_row_ = 0;
+  Range failed_ = empty_range;  ///< the times of a step whose result was not finite
+  bool warned_of_data_ = false;
 
   /// What this rank has met in the stages of the step.
   double tightest_ = infinity;
-  Range inflow_ = empty_range;
+  DataRanges met_;
+  bool assumed_zero_ = false;
   Byproducts last_stage_;
 };
 

@@ -33,7 +33,7 @@ Transient::Transient(Operator& op, Guarantee& guarantee, const TimeSettings& set
   check(TSSetMaxTime(ts_, end_time));
   check(TSSetErrorIfStepFails(ts_, PETSC_FALSE));
   // A step whose solve fails is tried again, shorter.
-  check(TSSetMaxSNESFailures(ts_, 20));
+  check(TSSetMaxSNESFailures(ts_, -1));
   choose_method(ts_, settings, op.space().degree());
   // The step control lands on the end time itself.
   check(TSSetExactFinalTime(ts_, TS_EXACTFINALTIME_STEPOVER));
@@ -49,7 +49,7 @@ void Transient::prepare_implicit_steps() {
 }
 
 TransientState Transient::start(Vec u) const {
-  return {.ever = op_.space().range_of(u), .data = guarantee_.data(), .expected_mass = mass(op_.space(), u)};
+  return {.ever = op_.space().range_of(u), .data = guarantee_.ranges(), .expected_mass = mass(op_.space(), u)};
 }
 
 TransientState Transient::state() const {
@@ -66,7 +66,8 @@ double Transient::next_landing() const {
 void Transient::before_step() {
   std::optional<double> suggested;
   if (state_.steps > 0 && describe(ts_).adaptive) suggested = get(TSGetTimeStep, ts_);
-  check(TSSetTimeStep(ts_, control_->next_step(next_landing() - state_.time, suggested)));
+  check(TSSetTimeStep(ts_, control_->next_step(state_.time, solution(), next_landing(), suggested)));
+  if (control_->breaks_at(state_.time)) check(TSRestartStep(ts_));
   check(VecCopy(solution(), previous_));
 }
 
@@ -79,9 +80,13 @@ void Transient::take_back() {
 
 void Transient::after_attempt() {
   using Verdict = StepControl::Verdict;
-  const double taken = get(TSGetTime, ts_) - state_.time;
-  const bool landed = taken > (1 - 1e-8) * (next_landing() - state_.time);
-  const double time = landed ? next_landing() : get(TSGetTime, ts_);
+  if (get(TSGetConvergedReason, ts_) < 0) return;
+  const double reached = get(TSGetTime, ts_);
+  const double taken = reached - state_.time;
+  // PETSc shortens a step whose solve fails, or whose error is too large.
+  const double end = control_->end_of_step();
+  const double time = end - reached <= 1e-8 * taken + 1e-15 * end ? end : reached;
+  const bool landed = time == next_landing();
   const auto stop = [&](TransientEnd why) {
     end_ = why;
     check(TSSetConvergedReason(ts_, TS_CONVERGED_USER));
@@ -99,7 +104,7 @@ void Transient::after_attempt() {
   state_.time = time;
   ++state_.steps;
   state_.ever = hull(state_.ever, judgement.states);
-  state_.data = guarantee_.data();
+  state_.data = guarantee_.ranges();
   if (after_step)
     after_step(state_, taken, landed && std::binary_search(landings.begin(), landings.end(), time));
   if (judgement.stop_wanted && time < get(TSGetMaxTime, ts_)) stop(TransientEnd::stopped);
@@ -113,9 +118,10 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
   account_.open(u, from.expected_mass);
   check(TSSetTime(ts_, from.time));
   check(TSSetStepNumber(ts_, static_cast<PetscInt>(from.steps)));
+  guarantee_.add_data(from.data);
+  guarantee_.add_start(from.ever);
   control_.emplace(op_, guarantee_, settings_, describe(ts_), end_time);
   if (from.time < end_time) {
-    guarantee_.add_data(from.data);
     if (control_->begin(from.time, solution(), from.next_step))
       run();
     else
@@ -127,7 +133,7 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
 }
 
 void Transient::run() {
-  state_.data = guarantee_.data();
+  state_.data = guarantee_.ranges();
   state_.next_step = control_->planned();
   check(TSSolve(ts_, solution()));
   const TSConvergedReason reason = get(TSGetConvergedReason, ts_);

@@ -20,7 +20,7 @@ struct TransientState {
   long steps = 0;
   long rejected_steps = 0;
   Range ever = empty_range;  ///< of the coefficients, over all accepted steps
-  Range data = empty_range;  ///< of the initial data, and of the inflow data so far
+  DataRanges data;           ///< so far
   /// The integral of u that the initial state, the boundary and the sources account for.
   double expected_mass = 0;
   double next_step = 0;  ///< the step that the control has planned, or 0

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <vector>
+
+#include "space/rough_data.hpp"
+#include "subcell/problem.hpp"
+
+namespace subcell {
+
+/// The cells and faces of one block on which the formulas of a velocity or a stream function jump, kink or have narrow peaks.
+class RoughVelocity {
+ public:
+  /// From this roughness on, a polynomial that fits the velocity may overshoot so far as to turn the flow back.
+  static constexpr double unresolved = 8;
+
+  RoughVelocity(const Mesh& mesh, const Batches& batches, const Problem& problem, int degree);
+
+  void move_to(double t);
+  /// How far within a cell its faces are sampled: not at all, unless the velocity may jump.
+  double inset() const { return inset_; }
+  /// 1 for each cell of a batch on which the velocity is unresolved, and otherwise 0.
+  Pack unresolved_cells(int batch) const;
+  double roughness_in_time(Range times, double tolerance) const { return cells_.roughness_in_time(times, tolerance); }
+
+  /// Calls `visit(lane, roughness, rule, flow)` for the cells of a batch that have this face rough. `flow` is the outward
+  /// velocity times the element of area, at the points of the rule.
+  template <class Visit>
+  void for_each_face(int batch, int face, double t, Visit visit) const {
+    if (faces_.empty()) return;
+    const auto [first, last] = faces_[face].in_batch(batch);
+    for (int k = first; k < last; ++k) {
+      const Region::Item& item = faces_[face].items()[k];
+      const MappedRule& rule = faces_[face].rules()[k];
+      visit(item.place % lanes, item.roughness, rule, rule.outward_flow(problem_->velocity, t, inset_));
+    }
+  }
+
+ private:
+  const Problem* problem_;
+  double inset_ = 0;
+  RoughData cells_;
+  std::vector<RoughData> faces_;
+};
+
+}  // namespace subcell

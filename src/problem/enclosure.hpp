@@ -1,0 +1,82 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "base/range.hpp"
+#include "problem/expression.hpp"
+#include "subcell/field.hpp"
+
+namespace subcell {
+
+/// A function on a box of up to three directions in space, and one in time.
+struct Jet {
+  static constexpr int time = 3;
+  static constexpr int rounding = 4;
+
+  double centre = 0;
+  Range range;
+  /// Bounds on the derivative along each direction, times the box's length. Entry `rounding` bounds its error.
+  std::array<Range, 5> slopes{};
+};
+
+/// A box on which a formula is examined.
+struct Window {
+  std::array<Jet, 4> variables;    ///< x, y, z and t
+  std::array<double, 4> extent{};  ///< of the whole domain and the whole run, against which polynomials are measured
+  /// False if it stands for many boxes within the variables' ranges, whose slopes it bounds.
+  bool single = true;
+};
+
+/// How far a formula is from a polynomial of low degree on a box.
+struct Roughness {
+  /// That of a jump, a kink or a singularity.
+  static constexpr double broken = 1e30;
+  static bool is_broken(double roughness) { return roughness > 1e-10 * broken; }
+
+  /// For each direction, the radians that a wave would pass which is as hard to integrate. What merely moves through the
+  /// box counts in time by the distance that it moves.
+  std::array<double, 4> along{};
+  /// Whether lines in each direction of space cross all that is rough at a good angle.
+  std::array<bool, 3> transversal{true, true, true};
+  /// Where along direction 0 a jump is likely to lie, from -1/2 to 1/2.
+  Range crossing = empty_range;
+
+  double in_space() const { return std::max({along[0], along[1], along[2]}); }
+  void merge(const Roughness& other);
+};
+
+/// Finds what a formula does between its samples, by interval arithmetic on its values and its derivatives. Each
+/// nonlinear operation is judged by how much its operand varies, so the result depends on neither units nor offsets.
+/// One object serves one thread.
+class Enclosure {
+ public:
+  /// `rate` is the formula's derivative in time.
+  Enclosure(const Expressions& graph, Expressions::Id result, Field rate);
+  ~Enclosure();
+
+  Roughness examine(const Window& window) const;
+
+  const Field& rate() const { return rate_; }
+  bool varies_in_space() const { return varies_in_space_; }
+  bool varies_in_time() const { return varies_in_time_; }
+  /// Whether some operation may jump or kink, at a place or at a time.
+  bool switches_in_space() const { return switches_in_space_; }
+  bool switches_in_time() const { return switches_in_time_; }
+  /// Whether what is rough in space may move.
+  bool moves() const { return moves_; }
+
+  struct State;
+
+ private:
+  std::vector<Expressions::Node> nodes_;
+  mutable std::vector<State> states_;
+  Field rate_;
+  bool varies_in_space_ = false;
+  bool varies_in_time_ = false;
+  bool switches_in_space_ = false;
+  bool switches_in_time_ = false;
+  bool moves_ = false;
+};
+
+}  // namespace subcell

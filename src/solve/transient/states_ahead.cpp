@@ -1,0 +1,31 @@
+#include "solve/transient/states_ahead.hpp"
+
+#include <cmath>
+
+namespace subcell {
+
+Range StatesAhead::operator()(Range now, double forced) {
+  constexpr double grid = 0.0413;                // of the range
+  constexpr double offset = 0.3819660112501051;  // keeps plateaus off the grid
+  if (guarantee_.assumes_zero()) now = hull(now, {0, 0});
+  const InvariantSet& set = guarantee_.invariant_set();
+  const Range data = guarantee_.data();
+  const bool limited = op_.scheme().preserves_bounds();
+  // Where the equation has no maximum principle, some room is left to spare.
+  const bool bounded = set.kind == InvariantSet::Kind::range && limited;
+  const double reach = bounded ? 0 : 2 * forced;
+  const double size = std::max({now.high - now.low, reach, 1e-3 * (data.high - data.low), 1e-9 * std::abs(now.high)});
+  if (!(size > 0 && size < infinity)) return now;
+  if (first_size_ == 0) first_size_ = size;
+  const double unit = data.high > data.low ? data.high - data.low : first_size_;
+  const double spacing = unit * std::exp2(std::floor(std::log2(grid * size / unit)));
+  const double spare = bounded ? 0 : 4 + reach / spacing;
+  Range ahead{data.low + spacing * (std::floor((now.low - data.low) / spacing - offset - spare) + offset),
+              data.low + spacing * (std::ceil((now.high - data.low) / spacing - offset + spare) + offset)};
+  if (guarantee_.ranges().reaction != Range{0, 0}) ahead = hull(ahead, {0, 0});
+  if (limited && nearly_holds({set.bounds.low, ahead.high}, now)) ahead.low = std::max(ahead.low, set.bounds.low);
+  if (limited && nearly_holds({ahead.low, set.bounds.high}, now)) ahead.high = std::min(ahead.high, set.bounds.high);
+  return ahead;
+}
+
+}  // namespace subcell

@@ -1,0 +1,43 @@
+#include "solve/transient/timeline.hpp"
+
+#include "problem/time_span.hpp"
+
+namespace subcell {
+
+Timeline::Timeline(const Operator& op, double end_time) : op_(op), end_time_(end_time) {
+  for (const Field& field : changing_fields(op.problem())) {
+    const Enclosure* formula = field.enclosure().get();
+    if (formula == nullptr) continue;
+    if (!formula->varies_in_space()) uniform_.push_back(formula);
+    spatial_ = spatial_ || formula->varies_in_space();
+    switches_ = switches_ || formula->switches_in_time();
+  }
+}
+
+double Timeline::roughness(Range times, double tolerance) const {
+  double roughness = spatial_ ? reduce(op_.space().comm(), op_.roughness_in_time(times, tolerance), MPI_MAX) : 0;
+  const Window window = Region::window(op_.space().mesh(), times, end_time_);
+  for (const Enclosure* formula : uniform_) roughness = std::max(roughness, formula->examine(window).along[Jet::time]);
+  return roughness;
+}
+
+double Timeline::end_of_step(double t, double end, double tolerance) {
+  if (!spatial_ && uniform_.empty()) return end;
+  const double start = just_after(t, end_time_);
+  const double shortest = std::max(4 * (start - t), std::min(shortest_, 1e-3 * (end - t)));
+  const double found = end_of_smooth_span([&](Range times) { return roughness(times, tolerance); }, start, end, tolerance, shortest);
+  shortest_ = found <= start + shortest ? 2 * shortest : 0;
+  return found < just_before(end) ? found : end;
+}
+
+bool Timeline::breaks_at(double t) const {
+  return switches_ && Roughness::is_broken(roughness({just_before(t), just_after(t, end_time_)}, 1));
+}
+
+Range Timeline::within(double t, double end) const {
+  if (!switches_) return whole_line;
+  const double last = just_before(end);
+  return {std::min(just_after(t, end_time_), last), last};
+}
+
+}  // namespace subcell

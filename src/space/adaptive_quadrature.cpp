@@ -1,0 +1,146 @@
+#include "space/adaptive_quadrature.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace subcell {
+namespace {
+
+/// Where jumps meet, no direction crosses them all. Boxes there are halved until they are this many, or this small.
+constexpr std::array<std::size_t, 4> most_boxes{0, 0, 48, 192};
+constexpr double smallest_box = 1e-8;
+constexpr double shortest_piece = 1e-14;
+/// The examinations of one line, which only a formula that oscillates without end uses up.
+constexpr int line_budget = 20000;
+
+template <class F>
+std::vector<Patch> each(const std::vector<Patch>& patches, F f) {
+  std::vector<Patch> results;
+  results.reserve(patches.size());
+  for (const Patch& patch : patches) results.push_back(f(patch));
+  return results;
+}
+
+std::vector<Patch> parts(const std::vector<Patch>& patches, int k, double a, double b) {
+  return each(patches, [&](const Patch& patch) { return patch.part(k, a, b); });
+}
+
+void append(const Quadrature& part, const Point& corner, const Point& size, Quadrature& whole) {
+  for (int q = 0; q < part.size(); ++q) {
+    const Point& s = part.points[q];
+    whole.points.push_back({corner[0] + size[0] * s[0], corner[1] + size[1] * s[1], corner[2] + size[2] * s[2]});
+    whole.weights.push_back(part.weights[q] * size[0] * size[1] * size[2]);
+  }
+}
+
+}  // namespace
+
+struct AdaptiveQuadrature::Box {
+  Patches patches;
+  Point corner{};
+  Point size{1, 1, 1};
+  Roughness roughness{};
+};
+
+AdaptiveQuadrature::AdaptiveQuadrature(Formulas formulas, const Window& window, int points, double limit)
+    : formulas_(std::move(formulas)), window_(window), limit_(limit) {
+  constexpr std::array boxes{Shape::vertex, Shape::segment, Shape::quadrilateral, Shape::hexahedron};
+  for (int dim = 0; dim < 4; ++dim) gauss_[dim] = quadrature(boxes[dim], 2 * points - 1);
+}
+
+Roughness AdaptiveQuadrature::examine(const Patch& patch) const {
+  patch.describe(window_);
+  Roughness roughness;
+  for (const Enclosure* formula : formulas_) roughness.merge(formula->examine(window_));
+  return roughness;
+}
+
+Roughness AdaptiveQuadrature::examine(const Patches& patches) const {
+  Roughness roughness;
+  for (const Patch& patch : patches) roughness.merge(examine(patch));
+  return roughness;
+}
+
+/// Appends the ends of the smooth pieces from a to b. A jump is closed in by the interval Newton method.
+void AdaptiveQuadrature::cut(const Patches& line, double a, double b, int& budget, std::vector<double>& ends) const {
+  const Roughness roughness = --budget > 0 && b - a > shortest_piece ? examine(parts(line, 0, a, b)) : Roughness{};
+  if (roughness.along[0] <= limit_) return ends.push_back(b);
+  const auto place = [&](double s) { return std::clamp(a + (b - a) * (s + 0.5), a, b); };
+  const double low = place(roughness.crossing.low);
+  const double high = place(roughness.crossing.high);
+  const double longest = std::max({low - a, high - low, b - high});
+  const bool closes_in = low <= high && high - low < (b - a) / 2 && longest < (b - a) * (1 - 1e-12);
+  for (const double end : closes_in ? std::array{low, high, b} : std::array{(a + b) / 2, b, b})
+    if (end > a) cut(line, std::exchange(a, end), end, budget, ends);
+}
+
+Quadrature AdaptiveQuadrature::line_rule(const Patches& line) const {
+  std::vector<double> ends{0};
+  int budget = line_budget;
+  cut(line, 0, 1, budget, ends);
+  Quadrature rule;
+  // The search leaves more pieces than are needed.
+  for (std::size_t first = 0, last = 1; last < ends.size(); first = last++) {
+    while (ends.size() > 3 && last + 1 < ends.size() && examine(parts(line, 0, ends[first], ends[last + 1])).along[0] <= limit_) ++last;
+    append(gauss_[1], {ends[first], 0, 0}, {ends[last] - ends[first], 1, 1}, rule);
+  }
+  return rule;
+}
+
+Quadrature AdaptiveQuadrature::by_lines(const Patches& patches, int k) const {
+  const int dim = patches.front().dimension();
+  Patches sides;
+  for (const Patch& patch : patches)
+    for (const double s : {0.0, 1.0}) sides.push_back(patch.section(k, s));
+  const Quadrature base = rule(sides);
+  Quadrature whole;
+  for (int q = 0; q < base.size(); ++q) {
+    Point foot{};
+    for (int j = 0; j < dim - 1; ++j) foot[j < k ? j : j + 1] = base.points[q][j];
+    const Quadrature line = line_rule(each(patches, [&](Patch patch) {
+      for (int j = dim - 1; j >= 0; --j)
+        if (j != k) patch = patch.section(j, foot[j]);
+      return patch;
+    }));
+    for (int i = 0; i < line.size(); ++i) {
+      whole.points.emplace_back(foot)[k] = line.points[i][0];
+      whole.weights.push_back(base.weights[q] * line.weights[i]);
+    }
+  }
+  return whole;
+}
+
+Quadrature AdaptiveQuadrature::rule(const Patches& patches) const {
+  const int dim = patches.front().dimension();
+  if (dim < 2) return dim == 0 ? gauss_[0] : line_rule(patches);
+  Quadrature whole;
+  for (std::vector<Box> boxes{{patches}}; !boxes.empty();) {
+    std::vector<Box> tangled;
+    for (Box& box : std::exchange(boxes, {})) {
+      const Roughness& roughness = box.roughness = examine(box.patches);
+      int best = -1;
+      for (int k = 0; k < dim; ++k)
+        if (roughness.transversal[k] && roughness.along[k] > limit_ && (best < 0 || roughness.along[k] > roughness.along[best])) best = k;
+      if (roughness.in_space() <= limit_ || best >= 0)
+        append(best >= 0 ? by_lines(box.patches, best) : gauss_[dim], box.corner, box.size, whole);
+      else
+        tangled.push_back(std::move(box));
+    }
+    for (const Box& box : tangled) {
+      const auto& along = box.roughness.along;
+      const auto k = static_cast<int>(std::max_element(along.begin(), along.begin() + dim) - along.begin());
+      if (tangled.size() > most_boxes[dim] || box.size[k] < smallest_box) {
+        append(by_lines(box.patches, k), box.corner, box.size, whole);
+        continue;
+      }
+      for (const double start : {0.0, 0.5}) {
+        Box& half = boxes.emplace_back(Box{parts(box.patches, k, start, start + 0.5), box.corner, box.size});
+        half.corner[k] += start * box.size[k];
+        half.size[k] /= 2;
+      }
+    }
+  }
+  return whole;
+}
+
+}  // namespace subcell

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <vector>
+
+#include "element/quadrature.hpp"
+#include "space/patch.hpp"
+
+namespace subcell {
+
+using Formulas = std::vector<const Enclosure*>;
+
+/// Composite Gauss rules with positive weights that follow the jumps, kinks and peaks of formulas, however narrow.
+///
+/// A box is halved until one of its directions crosses all that is rough in it. It is then integrated along lines in that
+/// direction, each cut where the formulas break. The lines stand on a rule of one dimension less, made in the same way for the
+/// two sides on which they end. This is the dimension reduction of R. I. Saye (2015), with the formulas as level sets.
+class AdaptiveQuadrature {
+ public:
+  /// `window` has the times, the extents and the rounding errors. Each piece gets `points` in each direction, and is at most
+  /// as rough as `limit`.
+  AdaptiveQuadrature(Formulas formulas, const Window& window, int points, double limit);
+
+  Roughness examine(const Patch& patch) const;
+  /// On the unit box of the patch.
+  Quadrature rule(const Patch& patch) const { return rule(Patches{patch}); }
+
+ private:
+  using Patches = std::vector<Patch>;
+  struct Box;
+
+  Roughness examine(const Patches& patches) const;
+  Quadrature rule(const Patches& patches) const;
+  void cut(const Patches& line, double a, double b, int& budget, std::vector<double>& ends) const;
+  Quadrature line_rule(const Patches& line) const;
+  Quadrature by_lines(const Patches& patches, int k) const;
+
+  Formulas formulas_;
+  mutable Window window_;
+  double limit_;
+  std::array<Quadrature, 4> gauss_;  ///< for each dimension
+};
+
+}  // namespace subcell
