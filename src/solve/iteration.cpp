@@ -11,7 +11,12 @@ Iteration::Iteration(SNES snes, SNESType type, const char* name) : snes_(snes) {
   check(SNESSetMaxLinearSolveFailures(snes, no_limit));
   attach(snes, this);
   check(SNESSetUpdate(snes, [](SNES solver, PetscInt number) {
-    return callback([&] { attached<Iteration>(solver).prepare(number); });
+    return callback([&] {
+      // The Jacobian's callback factors before SNES says whether to lag, so the factors must wait for that.
+      if (get(SNESGetLagPreconditioner, solver) != 1)
+        check(KSPSetReusePreconditioner(get(SNESGetKSP, solver), PETSC_TRUE));
+      attached<Iteration>(solver).prepare(number);
+    });
   }));
 
   SNESLineSearch search = get(SNESGetLineSearch, snes);

@@ -29,7 +29,10 @@ Pseudo::Pseudo(Operator& op, const Guarantee& guarantee, Linearisation& linearis
   const auto on_step = [](TS, PetscReal* dt, void* self) {
     return callback([&] { *dt = static_cast<Pseudo*>(self)->next_step(); });
   };
-  check(TSSetIFunction(ts_, nullptr, on_function, this));
+  // -snes_ksp_ew takes the norm of the SNES's residual in the low-order start, before the TS would make one.
+  const Handle<Vec> defect = duplicate(residual_);
+  check(VecZeroEntries(defect));
+  check(TSSetIFunction(ts_, defect, on_function, this));
   check(TSSetIJacobian(ts_, linearisation.exact(), linearisation.approximate(), on_jacobian, &linearisation));
   check(TSPseudoSetTimeStep(ts_, on_step, this));
   check(TSSetPostStep(ts_, [](TS ts) { return callback([&] { attached<Pseudo>(ts).after_step(); }); }));

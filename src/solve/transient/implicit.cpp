@@ -1,6 +1,7 @@
 #include "solve/transient/implicit.hpp"
 
 #include "base/vec.hpp"
+#include "subcell/error.hpp"
 
 namespace subcell {
 
@@ -18,18 +19,24 @@ Implicit::Implicit(TS ts, Operator& op, const Guarantee& guarantee, Vec solution
 
   const auto jacobian = [](TS stepper, PetscReal t, Vec u, Vec, PetscReal shift, Mat a, Mat, void* context) {
     return callback([&] {
-      Linearisation& linearisation = *static_cast<Linearisation*>(context);
+      Implicit& self = *static_cast<Implicit*>(context);
+      Linearisation& linearisation = self.linearisation_;
+      if (has_type(stepper, TSROSW) == (self.newton_ || self.anderson_))
+        throw InputError("the TS cannot change between rosw and another implicit type: make a new Solver");
       // The stages of other methods may lie outside the invariant set.
       linearisation.projects = has_type(stepper, TSBEULER);
       linearisation.move_to(t, u, shift, a,
                             has_type(stepper, TSROSW) ? nullptr : get(SNESGetKSP, get(TSGetSNES, stepper)));
     });
   };
-  check(TSSetIJacobian(ts, linearisation_.exact(), linearisation_.approximate(), jacobian, &linearisation_));
+  check(TSSetIJacobian(ts, linearisation_.exact(), linearisation_.approximate(), jacobian, this));
   linearisation_.projects = has_type(ts, TSBEULER);
-  // Rosenbrock methods solve linear systems only, with the SNES that they have set up.
-  if (has_type(ts, TSROSW)) return;
+  // Rosenbrock methods solve linear systems only.
   SNES snes = get(TSGetSNES, ts);
+  if (has_type(ts, TSROSW)) {
+    check(SNESSetType(snes, SNESKSPONLY));
+    return;
+  }
   if (settings.newton)
     newton_.emplace(snes, linearisation_);
   else
