@@ -3,29 +3,18 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <csignal>
 
+#include "app/process.hpp"
 #include "base/options.hpp"
 #include "io/files.hpp"
 
 namespace subcell {
-namespace {
-
-volatile std::sig_atomic_t caught = 0;
-
-/// A second Ctrl-C ends the program at once. Batch systems may well send SIGTERM twice.
-void note_signal(int number) {
-  caught = number;
-  std::signal(number, number == SIGINT ? SIG_DFL : note_signal);
-}
-
-}  // namespace
 
 Checkpointer::Checkpointer(MPI_Comm comm, std::map<std::string, std::string> formulas)
     : comm_(comm), formulas_(std::move(formulas)) {
   const OptionGroup options(comm, "Checkpoints");
   path_ =
-      options.text("-checkpoint", "save the state now and then, on SIGINT or SIGTERM, and at the end (.h5)");
+      options.text("-checkpoint", "save the state now and then, on a signal to stop, and at the end (.h5)");
   every_seconds_ = options.real("-checkpoint_seconds", "the wall time between checkpoints", 300, 0);
   every_steps_ = options.integer("-checkpoint_steps",
                                  "also save at multiples of this many steps or iterations", 0, 0, 1L << 40);
@@ -55,11 +44,8 @@ bool Checkpointer::restart(Simulation& simulation) const {
 
 void Checkpointer::catch_signals() {
   since_last_ = {};
-  if (!path_) return;
-  for (const int number : {SIGINT, SIGTERM}) std::signal(number, note_signal);
+  if (path_) catch_stop_signals();
 }
-
-int Checkpointer::signal() { return caught; }
 
 // The ranks' clocks differ, so they compare them: after half the steps that seem to be left, again and again.
 bool Checkpointer::due(long step) {
@@ -72,11 +58,11 @@ bool Checkpointer::due(long step) {
   return seconds >= every_seconds_;
 }
 
-void Checkpointer::write(Simulation& simulation) {
+void Checkpointer::write(Simulation& simulation, Writes& writes) {
   if (!path_) return;
   Checkpoint checkpoint = simulation.checkpoint();
   checkpoint.texts.insert(formulas_.begin(), formulas_.end());
-  write_checkpoint(*path_, checkpoint);
+  writes.attempt(*path_, [&] { write_checkpoint(*path_, checkpoint); });
   since_last_ = {};
   calls_ = next_look_ = 0;
 }

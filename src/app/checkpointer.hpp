@@ -6,10 +6,11 @@
 
 #include "app/progress.hpp"
 #include "app/simulation.hpp"
+#include "app/writes.hpp"
 
 namespace subcell {
 
-/// Decides when -checkpoint is written, and reads -restart. Methods are collective unless static.
+/// Decides when -checkpoint is written, and reads -restart. Methods are collective.
 class Checkpointer {
  public:
   /// `formulas` are stored with the state, so that a restart can point out those that have changed.
@@ -18,14 +19,12 @@ class Checkpointer {
   const std::optional<std::string>& path() const { return path_; }
   /// Restores the state of -restart, and returns whether there is one.
   bool restart(Simulation& simulation) const;
-  /// From now on SIGINT and SIGTERM ask the solve to stop, if there is a checkpoint to write.
+  /// From now on SIGTERM and its like ask the solve to stop, if there is a checkpoint to write.
   void catch_signals();
-  /// The signal that this rank has caught, or 0.
-  static int signal();
 
   /// To be asked after each step or iteration. It communicates only a few times between checkpoints.
   bool due(long step);
-  void write(Simulation& simulation);
+  void write(Simulation& simulation, Writes& writes);
 
  private:
   MPI_Comm comm_;

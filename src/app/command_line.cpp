@@ -92,7 +92,7 @@ Solve     -ts_max_time T   -ts_dt DT   or   -steady   -steady_rtol 1e-8   -stead
           -afc_scheme default|lo|galerkin_l|ev_l|...   -afc_range LOW,HIGH   -spectrum   -benchmark
 Results   -output u.vtu|u.pvd   -plot u.png   -summary run.json   -probe_points X,Y,...
           -probe_line X0,Y0,X1,Y1 -probe_output u.csv   -checkpoint s.h5   -restart s.h5
-Status    0 done, 2 bad input, 3 not converged or not finite (the last good state is still written)
+Status    0 done, 2 bad input or a failed write, 3 not converged or not finite (files are still written)
 
 PETSc's own options apply too: -snes_* -ksp_* -pc_* -ts_* -eps_* -log_view.
 -help lists below every option of the run that you describe; -help intro shows this screen alone.

@@ -39,7 +39,7 @@ std::vector<Point> as_points(const std::string& option, const std::vector<double
 
 }  // namespace
 
-Outputs::Outputs(MPI_Comm comm) : comm_(comm) {
+Outputs::Outputs(MPI_Comm comm, Writes& writes) : comm_(comm), writes_(writes) {
   const OptionGroup options(comm, "Output");
   output_ = options.text("-output", "the solution for ParaView: the last state (.vtu), or a series (.pvd)");
   if (output_) check_writable(comm, "-output", *output_, {".vtu", ".pvd"});
@@ -139,7 +139,8 @@ void Outputs::resume(double time) {
 }
 
 void Outputs::record(const CellValues& u, double time) {
-  if (series_) series_->add(u, time);
+  // A series ends before its first lost frame, so that it lists none that is missing.
+  if (series_ && !writes_.failed(*output_)) writes_.attempt(*output_, [&] { series_->add(u, time); });
   if (probes_) values_ = probes_->values(u);
   if (!table_ || rank_of(comm_) != 0) return;
   while (!rows_.empty() && rows_.back().first == time) rows_.pop_back();
@@ -154,19 +155,19 @@ void Outputs::write_table() const {
   if (!table_) return;
   std::string text = table_header() + '\n';
   for (const auto& row : rows_) text += row.second + '\n';
-  write_text(comm_, *table_, text);
+  writes_.attempt(*table_, [&] { write_text(comm_, *table_, text); });
 }
 
 void Outputs::finish(const CellValues& u, double time, const std::string& title, const std::string& subtitle,
                      const Field& exact) {
   record(u, time);
   write_table();
-  if (output_ && !series_) write_vtu(*output_, u, time, vtu_style_);
+  if (output_ && !series_) writes_.attempt(*output_, [&] { write_vtu(*output_, u, time, vtu_style_); });
   if (!plot_) return;
   if (plot_style_.title.empty()) plot_style_.title = title;
   plot_style_.subtitle = subtitle;
   plot_style_.exact = exact;
-  write_plot(*plot_, u, time, plot_style_);
+  writes_.attempt(*plot_, [&] { write_plot(*plot_, u, time, plot_style_); });
 }
 
 std::vector<std::pair<Point, double>> Outputs::point_values() const {
@@ -174,13 +175,6 @@ std::vector<std::pair<Point, double>> Outputs::point_values() const {
   for (std::size_t i = 0; i < std::min(points_.size() / dimension_, values_.size()); ++i)
     pairs.emplace_back(probes_->points()[i], values_[i]);
   return pairs;
-}
-
-std::vector<std::string> Outputs::paths() const {
-  std::vector<std::string> given;
-  for (const auto& path : {output_, plot_, table_})
-    if (path) given.push_back(*path);
-  return given;
 }
 
 }  // namespace subcell

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "app/writes.hpp"
 #include "io/plot.hpp"
 #include "io/probe.hpp"
 #include "io/vtu.hpp"
@@ -15,8 +16,8 @@ class OptionGroup;
 /// The files that show a solution: -output, -plot and -probe_*. All methods are collective.
 class Outputs {
  public:
-  /// Reads the options, and refuses a path that cannot be written.
-  explicit Outputs(MPI_Comm comm);
+  /// Reads the options, and refuses a path that cannot be written. Later failures go to `writes`.
+  Outputs(MPI_Comm comm, Writes& writes);
 
   /// Refuses what does not suit the mesh, and finds the probes in it.
   void set_up(const Mesh& mesh, bool steady);
@@ -35,7 +36,7 @@ class Outputs {
 
   /// The places of -probe_points, and the values last recorded there.
   std::vector<std::pair<Point, double>> point_values() const;
-  std::vector<std::string> paths() const;
+  bool has_files() const { return output_ || plot_ || table_; }
   bool wanted() const { return output_ || plot_ || probes_; }
 
  private:
@@ -45,6 +46,7 @@ class Outputs {
   std::string table_header() const;
 
   MPI_Comm comm_;
+  Writes& writes_;
   int dimension_ = 0;
   std::optional<std::string> output_;
   VtuStyle vtu_style_;

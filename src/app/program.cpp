@@ -5,6 +5,7 @@
 
 #include <cmath>
 
+#include "app/process.hpp"
 #include "app/session.hpp"
 #include "base/options.hpp"
 #include "io/files.hpp"
@@ -31,7 +32,8 @@ Program::Program(MPI_Comm comm)
     : comm_(comm),
       problem_(comm),
       discretisation_(read_discretisation(comm)),
-      outputs_(comm),
+      writes_(comm),
+      outputs_(comm, writes_),
       checkpoints_(comm, problem_.formulas()),
       progress_(comm) {
   const OptionGroup options(comm, "Reports");
@@ -55,6 +57,7 @@ void Program::set_up() {
   report_.setup_seconds = reduce(comm_, clock_.seconds(), MPI_MAX);
 
   clock_ = {};
+  screen_.emplace(*simulation_);
   simulation_->create_solver();
   if (wants_spectrum_) spectrum_.emplace(simulation_->op(), read_spectrum_settings(comm_));
   if (checkpoints_.restart(*simulation_)) outputs_.resume(simulation_->time());
@@ -69,7 +72,7 @@ void Program::list_other_options() {
 }
 
 void Program::follow(Steady& steady) {
-  if (checkpoints_.path()) steady.stop_wanted = [] { return Checkpointer::signal() != 0; };
+  if (checkpoints_.path()) steady.stop_wanted = [] { return caught_signal() != 0; };
   steady.after_iteration = [this, &steady](long iteration, double residual, SteadyMethod method) {
     const double fraction =
         std::min(std::log(residual) / std::log(std::clamp(steady.settings().rtol, 1e-16, 0.5)), 1.0);
@@ -83,7 +86,7 @@ void Program::follow(Steady& steady) {
 void Program::follow(Transient& transient) {
   const double end_time = simulation_->problem().end_time;
   transient.landings = frame_times(outputs_.interval(end_time), end_time);
-  transient.stop_wanted = [] { return Checkpointer::signal() != 0; };
+  transient.stop_wanted = [] { return caught_signal() != 0; };
   transient.after_step = [this, &transient, end_time](const TransientState& state, double dt, bool landed) {
     if (progress_.due(state.time / end_time))
       progress_.show(state.time / end_time,
@@ -96,12 +99,15 @@ void Program::follow(Transient& transient) {
 void Program::save_if_due(long step) {
   if (!checkpoints_.due(step)) return;
   outputs_.write_table();
-  checkpoints_.write(*simulation_);
+  checkpoints_.write(*simulation_, writes_);
 }
 
 void Program::run() {
   Simulation& simulation = *simulation_;
+  for (const auto& warnings : {screen_->warnings(), review_petsc_options(simulation)})
+    for (const std::string& warning : warnings) warn(comm_, warning);
   checkpoints_.catch_signals();
+  if (outputs_.has_files() || summary_ || checkpoints_.path()) outlive_reader();
   print(opening_text(simulation));
   if (wants_benchmark_) {
     report_.benchmark =
@@ -114,7 +120,7 @@ void Program::run() {
     report_.result = simulation.solve();
     progress_.clear();
   }
-  checkpoints_.write(simulation);
+  checkpoints_.write(simulation, writes_);
   report_.promise = simulation.guarantee().promise();
   report_.assumed_zero_inflow = simulation.guarantee().assumes_zero_inflow(simulation.time());
   if (spectrum_ && report_.result.converged)
@@ -124,7 +130,6 @@ void Program::run() {
 
 int Program::finish() {
   Simulation& simulation = *simulation_;
-  std::vector<std::string> written = outputs_.paths();
   if (outputs_.wanted()) {
     const std::string caption = simulation.caption() + (report_.result.converged ? "" : ", unfinished");
     outputs_.finish(simulation.space().cell_values(simulation.solution()), simulation.time(),
@@ -132,20 +137,24 @@ int Program::finish() {
   }
   report_.probes = outputs_.point_values();
   print(result_text(simulation, report_));
-  if (summary_) write_text(comm_, *summary_, summary_json(simulation, report_));
-  for (const auto& path : {summary_, checkpoints_.path()})
-    if (path) written.push_back(*path);
-  if (!written.empty()) print(row("wrote", fmt::format("{}", fmt::join(written, ", "))));
-  return status();
+  if (summary_)
+    writes_.attempt(*summary_, [&] { write_text(comm_, *summary_, summary_json(simulation, report_)); });
+  for (const bool succeeded : {true, false})
+    if (const std::vector<std::string> paths = writes_.paths(succeeded); !paths.empty())
+      print(row(succeeded ? "wrote" : "unwritten", fmt::format("{}", fmt::join(paths, ", "))));
+  // Every other status promises the files.
+  const int of_solve = status();
+  return writes_.any_failed() ? bad_input : of_solve;
 }
 
 int Program::status() {
-  const int signal = static_cast<int>(reduce(comm_, Checkpointer::signal(), MPI_MAX));
+  const int signal = static_cast<int>(reduce(comm_, caught_signal(), MPI_MAX));
   const auto complain = [this](const std::string& message) {
-    if (rank_of(comm_) == 0) fmt::print(stderr, "{}\n", message);
+    if (rank_of(comm_) == 0) std::fprintf(stderr, "%s\n", message.c_str());
   };
   if (signal != 0 && simulation_->stopped()) {
-    complain(fmt::format("interrupted: to go on, add -restart {}", checkpoints_.path().value_or("")));
+    const std::string path = checkpoints_.path().value_or("");
+    if (!writes_.failed(path)) complain("interrupted: to go on, add -restart " + path);
     return 128 + signal;
   }
   if (!wants_benchmark_ && !report_.result.converged) {

@@ -5,6 +5,7 @@
 
 #include "app/checkpointer.hpp"
 #include "app/outputs.hpp"
+#include "app/petsc_options.hpp"
 #include "app/problem_options.hpp"
 #include "app/progress.hpp"
 #include "app/report.hpp"
@@ -36,6 +37,7 @@ class Program {
   MPI_Comm comm_;
   ProblemOptions problem_;
   Discretisation discretisation_;
+  Writes writes_;
   Outputs outputs_;
   Checkpointer checkpoints_;
   Progress progress_;
@@ -44,6 +46,7 @@ class Program {
   bool wants_spectrum_ = false;
 
   std::unique_ptr<Simulation> simulation_;
+  std::optional<OptionScreen> screen_;
   std::optional<Spectrum> spectrum_;
   Stopwatch clock_;
   Report report_;

@@ -78,10 +78,10 @@ void Progress::show(double fraction, const std::string& state) {
     const int width = terminal_width();
     line = fmt::format("[{:<12}] {}", std::string(std::lround(12 * fraction), '='), line);
     // The cursor rests at the line's start, so that any other message overwrites it.
-    fmt::print("\033[K{}\r", line.substr(0, (width > 0 ? width : 80) - 1));
+    std::printf("\033[K%.*s\r", (width > 0 ? width : 80) - 1, line.c_str());
     drawn_ = true;
   } else {
-    fmt::print("  {}\n", line);
+    std::printf("  %s\n", line.c_str());
   }
   std::fflush(stdout);
 }

@@ -10,6 +10,7 @@
 #include <thread>
 
 #include "app/command_line.hpp"
+#include "app/process.hpp"
 #include "base/petsc.hpp"
 #include "subcell/error.hpp"
 
@@ -45,7 +46,9 @@ bool is_users_fault(PetscErrorCode code) {
     case PETSC_ERR_ARG_WRONGSTATE:
     case PETSC_ERR_ARG_INCOMP:
     case PETSC_ERR_FILE_OPEN:
+    case PETSC_ERR_FILE_WRITE:
     case PETSC_ERR_MISSING_FACTOR:
+    case PETSC_ERR_OPT_OVERWRITE:
     case PETSC_ERR_SUP:
     case PETSC_ERR_USER:
     case PETSC_ERR_USER_INPUT:
@@ -64,6 +67,8 @@ Failure current_failure(const Words& arguments) {
     return {bad_input, error.what()};
   } catch (const PetscFailure& error) {
     if (error.code() == PETSC_ERR_MEM) return {bad_input, no_memory};
+    if (error.code() == PETSC_ERR_NOT_CONVERGED)
+      return {not_converged, with_culprit(error.what(), arguments)};
     return {is_users_fault(error.code()) ? bad_input : internal_error, with_culprit(error.what(), arguments)};
   } catch (const std::bad_alloc&) {
     return {bad_input, no_memory};
@@ -88,8 +93,24 @@ bool all_arrive(MPI_Comm comm) {
 void report(const Failure& failure, MPI_Comm comm) {
   const bool together = all_arrive(comm);
   std::fflush(stdout);
-  if (!together || rank_of(comm) == 0) fmt::print(stderr, "error: {}\n", failure.message);
+  if (!together || rank_of(comm) == 0) std::fprintf(stderr, "error: %s\n", failure.message.c_str());
   if (!together) MPI_Abort(MPI_COMM_WORLD, failure.status);
+}
+
+/// A run whose report was lost has not succeeded. A reader that has left needs no message.
+int status_of_printing() {
+  const Delivery delivery = finish_standard_output();
+  if (delivery == Delivery::complete) return done;
+  if (delivery == Delivery::reader_left) return 128 + SIGPIPE;
+  std::fputs("error: cannot write to standard output: it is closed, or its disk is full\n", stderr);
+  return bad_input;
+}
+
+bool starting = false;
+
+/// PETSc answers -help intro by exiting while it starts.
+void check_early_exit() {
+  if (const int status = starting ? status_of_printing() : done; status != done) std::_Exit(status);
 }
 
 /// Starts PETSc on `words`, which must outlive it, and returns its failure if there is one.
@@ -98,14 +119,13 @@ Failure start_petsc(Words& words, std::vector<char*>& pointers) {
   pointers.push_back(nullptr);
   int count = static_cast<int>(words.size());
   char** values = pointers.data();
+  const InheritedSignals signals;
   try {
     check(PetscPushErrorHandler(PetscReturnErrorHandler, nullptr));
     check(SlepcInitialize(&count, &values, nullptr, guide()));
   } catch (const PetscFailure& error) {
     return {bad_input, with_culprit(error.what(), words)};
   }
-  // PETSc answers these with a traceback.
-  for (const int number : {SIGTERM, SIGPIPE, SIGHUP}) std::signal(number, SIG_DFL);
   return {};
 }
 
@@ -121,6 +141,7 @@ void start_quickly_if_alone() {
 }  // namespace
 
 int run_session(int argc, char** argv, const std::function<int(const Words&)>& body) {
+  prepare_process();
   start_quickly_if_alone();
   MPI_Init(&argc, &argv);
   MPI_Comm failures = MPI_COMM_NULL;
@@ -132,10 +153,13 @@ int run_session(int argc, char** argv, const std::function<int(const Words&)>& b
   try {
     collectively(failures, [&] { arguments = prepare_arguments({argv + 1, argv + argc}); });
     words.insert(words.end(), arguments.begin(), arguments.end());
-    if (const Failure failure = start_petsc(words, pointers); failure.status != done)
-      throw InputError(failure.message);
+    starting = std::atexit(check_early_exit) == 0;
+    const Failure failure = start_petsc(words, pointers);
+    starting = false;
+    if (failure.status != done) throw InputError(failure.message);
     status = body(arguments);
     check(SlepcFinalize());
+    if (status == done) status = status_of_printing();
   } catch (const std::exception&) {
     const Failure failure = current_failure(arguments);
     report(failure, failures);

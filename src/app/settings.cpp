@@ -45,7 +45,9 @@ Discretisation read_discretisation(MPI_Comm comm, int degree) {
 }
 
 double read_end_time(MPI_Comm comm, double fallback) {
-  return OptionGroup(comm, "Time").real("-ts_max_time", "The end time", fallback, 0);
+  // PETSc still takes the option's former name, and prefers it.
+  return OptionGroup(comm, "Time")
+      .real(either("-ts_max_time", "-ts_final_time"), "The end time", fallback, 0);
 }
 
 SteadySettings read_steady_settings(MPI_Comm comm) {

@@ -31,6 +31,9 @@ OPEN_MPI = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
 }
 
+# A shell starts its background jobs with SIGINT ignored, which the runs would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 @dataclass
 class Run:

@@ -1,0 +1,71 @@
+#include "app/process.hpp"
+
+#include <fcntl.h>
+#include <hdf5.h>
+#include <poll.h>
+#include <unistd.h>
+
+#include <cstdio>
+
+namespace subcell {
+namespace {
+
+volatile std::sig_atomic_t caught = 0;
+
+/// A second Ctrl-C ends the program at once. Batch systems may well send their signals twice.
+void note_signal(int number) {
+  caught = number;
+  std::signal(number, number == SIGINT ? SIG_DFL : note_signal);
+}
+
+struct sigaction action_of(int number) {
+  struct sigaction action {};
+  sigaction(number, nullptr, &action);
+  return action;
+}
+
+}  // namespace
+
+void prepare_process() {
+  // `open` gives the lowest free number, and writes to a file that is open for reading still fail.
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO})
+    if (fcntl(stream, F_GETFD) < 0) open("/dev/null", O_RDONLY);
+  std::signal(SIGXFSZ, SIG_IGN);
+  // HDF5 crashes as it shuts down if a full disk has kept it from closing a file. Started before MPI and
+  // without its exit handler, it never shuts down.
+  H5dont_atexit();
+  H5open();
+}
+
+InheritedSignals::InheritedSignals() {
+  sigset_t held{};
+  sigemptyset(&held);
+  for (const int number : {SIGHUP, SIGPIPE, SIGQUIT, SIGTERM, SIGURG}) {
+    actions_.emplace_back(number, action_of(number));
+    sigaddset(&held, number);
+  }
+  pthread_sigmask(SIG_BLOCK, &held, &mask_);
+}
+
+InheritedSignals::~InheritedSignals() {
+  for (const auto& [number, action] : actions_) sigaction(number, &action, nullptr);
+  pthread_sigmask(SIG_SETMASK, &mask_, nullptr);
+}
+
+void catch_stop_signals() {
+  for (const int number : {SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU})
+    if (action_of(number).sa_handler != SIG_IGN) std::signal(number, note_signal);
+}
+
+int caught_signal() { return caught; }
+
+void outlive_reader() { std::signal(SIGPIPE, SIG_IGN); }
+
+Delivery finish_standard_output() {
+  if (std::fflush(stdout) == 0 && std::ferror(stdout) == 0) return Delivery::complete;
+  pollfd stream{STDOUT_FILENO, POLLOUT, 0};
+  const bool left = poll(&stream, 1, 0) > 0 && (stream.revents & (POLLERR | POLLHUP)) != 0;
+  return left ? Delivery::reader_left : Delivery::failed;
+}
+
+}  // namespace subcell
