@@ -1,5 +1,6 @@
 #include "subcell/solver.hpp"
 
+#include "app/petsc_options.hpp"
 #include "app/simulation.hpp"
 #include "io/files.hpp"
 #include "io/plot.hpp"
@@ -20,7 +21,9 @@ Mesh default_mesh(MPI_Comm comm, const Problem& problem) {
 std::unique_ptr<Simulation> prepare(Mesh mesh, Problem& problem, int degree) {
   const Discretisation choice = read_discretisation(mesh.comm, degree);
   auto simulation = std::make_unique<Simulation>(std::move(mesh), std::move(problem), choice);
+  const OptionScreen screen(*simulation);
   simulation->create_solver();
+  for (const std::string& warning : screen.warnings()) warn(simulation->mesh().comm, warning);
   return simulation;
 }
 
@@ -40,7 +43,10 @@ SNES Solver::snes() const {
 TS Solver::ts() const {
   return simulation_->transient() != nullptr ? simulation_->transient()->ts() : nullptr;
 }
-Result Solver::solve() { return simulation_->solve(); }
+Result Solver::solve() {
+  const OptionScreen screen(*simulation_);
+  return simulation_->solve();
+}
 Vec Solver::solution() const { return simulation_->solution(); }
 
 std::vector<double> Solver::values(const std::vector<Point>& points) const {

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <tuple>
 
+#include "base/options.hpp"
 #include "base/petsc.hpp"
 #include "support/options.hpp"
 
@@ -79,6 +80,49 @@ TEST(ParallelSolver, ATypeSetInCodeGivesWhatItsOptionGives) {
       EXPECT_EQ(solve(first, true), solve(std::string("-ts_type ") + type, false)) << first << " " << type;
     }
   }
+}
+
+TEST(ParallelSolver, RefusesATypeSetInCodeThatCannotServe) {
+  const ScopedOptions options("-dm_plex_box_faces 12 -ts_dt 0.25");
+  Problem problem;
+  problem.velocity = {1.0};
+  problem.inflow = 1.0;
+  for (const TSType type : {TSMIMEX, TSALPHA2, TSDISCGRAD, TSGLLE, TSPSEUDO, TSIRK}) {
+    Solver solver(problem);
+    check(TSSetType(solver.ts(), type));
+    EXPECT_THROW(solver.solve(), InputError) << type;
+    check(TSSetType(solver.ts(), TSBEULER));
+    EXPECT_TRUE(solver.solve().converged) << type;
+  }
+  problem.steady = true;
+  Solver solver(problem);
+  check(SNESSetType(solver.snes(), SNESMS));
+  EXPECT_THROW(solver.solve(), InputError);
+}
+
+TEST(ParallelSolver, ARosenbrockMethodSetInCodeSolvesLinearSystemsOnly) {
+  Problem problem;
+  problem.velocity = {1.0};
+  problem.inflow = 1.0;
+  const auto solve = [&](const std::string& options) {
+    const ScopedOptions scope("-dm_plex_box_faces 12 -ts_dt 0.01 -ts_max_time 0.1 " + options);
+    Solver solver(problem);
+    check(TSSetType(solver.ts(), TSROSW));
+    return solver.solve().iterations;
+  };
+  EXPECT_EQ(solve(""), solve("-ts_type rosw"));
+  EXPECT_THROW(solve("-ts_type bdf"), InputError);
+}
+
+TEST(ParallelSolver, GivesBackTheOptionsThatItHoldsBack) {
+  const ScopedOptions options("-dm_plex_box_faces 12 -snes_convergence_test skip");
+  Problem problem;
+  problem.velocity = {1.0};
+  problem.inflow = [](Point x) { return 1 + x[0]; };
+  problem.source = [](Point x) { return x[0] < 0.5 ? 1.0 : 0.0; };
+  problem.steady = true;
+  EXPECT_TRUE(Solver(problem).solve().converged);
+  EXPECT_TRUE(has_option("-snes_convergence_test"));
 }
 
 TEST(ParallelSolver, KeepsTheLimitsThatAreSetInCode) {
