@@ -159,7 +159,7 @@ int Program::status() {
   }
   if (!wants_benchmark_ && !report_.result.converged) {
     complain("error: " + report_.result.reason);
-    return not_converged;
+    return simulation_->at_fault() ? internal_error : not_converged;
   }
   if (report_.spectrum && !report_.spectrum->converged) {
     complain("error: -spectrum has not converged; raise -eps_max_it, -eps_ncv or -eps_tol");

@@ -244,7 +244,8 @@ Result Simulation::solve() {
     result.converged = false;
   }
   measure(result);
-  if (const Promise kept = promise(result); kept.broken && result.converged) {
+  at_fault_ = result.converged && promise(result).broken;
+  if (at_fault_) {
     result.reason = "a fault in Subcell: the run has left bounds that it should have kept";
     result.converged = false;
   }

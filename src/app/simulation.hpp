@@ -43,6 +43,8 @@ class Simulation {
   double time() const { return state_ ? state_->time : 0; }
   /// Whether the last solve ended because its `stop_wanted` hook asked it to.
   bool stopped() const { return stopped_; }
+  /// Whether the last solve ended as it should, but outside the bounds that it should have kept.
+  bool at_fault() const { return at_fault_; }
   /// The degree, the size and the time, for a picture.
   std::string caption() const;
 
@@ -76,6 +78,7 @@ class Simulation {
   bool solved_ = false;
   bool solving_ = false;
   bool stopped_ = false;
+  bool at_fault_ = false;
 };
 
 }  // namespace subcell

@@ -6,7 +6,7 @@
 
 namespace subcell {
 
-Iteration::Iteration(SNES snes, SNESType type, const char* name) : snes_(snes) {
+Iteration::Iteration(SNES snes, SNESType type, const char* name) : snes_(snes), type_(name != nullptr ? name : type) {
   check(SNESSetType(snes, type));
   check(SNESSetMaxLinearSolveFailures(snes, no_limit));
   attach(snes, this);
@@ -42,6 +42,8 @@ Iteration::Iteration(SNES snes, SNESType type, const char* name) : snes_(snes) {
   check(PetscObjectChangeTypeName(reinterpret_cast<PetscObject>(snes), name));
   check(SNESLineSearchAppendOptionsPrefix(search, "unused_"));
 }
+
+bool Iteration::runs(SNES snes) { return has_type(snes, attached<Iteration>(snes).type_); }
 
 double Iteration::evaluate(Vec u, Vec f) const {
   check(SNESComputeFunction(snes_, u, f));

@@ -14,6 +14,9 @@ class Iteration {
   Iteration& operator=(const Iteration&) = delete;
   virtual ~Iteration() = default;
 
+  /// Whether one of these is the method of `snes`, and no other type has taken its place. Only they keep the iterates in bounds.
+  static bool runs(SNES snes);
+
  protected:
   /// Makes this the method of `snes`, which it must outlive. With a `name` of its own, -snes_view shows that,
   /// and -snes_linesearch_* cannot replace it.
@@ -29,6 +32,9 @@ class Iteration {
   double evaluate(Vec u, Vec f) const;
 
   SNES snes_;
+
+ private:
+  const char* type_;
 };
 
 /// False if the last solve gave nothing of use. One that merely ran out of iterations did.

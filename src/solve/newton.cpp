@@ -30,7 +30,7 @@ Newton::Newton(SNES snes, Linearisation& linearisation)
   check(SNESLineSearchSetPostCheck(get(SNESGetLineSearch, snes), project, this));
 
   KSP ksp = get(SNESGetKSP, snes);
-  check(KSPSetTolerances(ksp, 0.1, PETSC_DEFAULT, PETSC_DEFAULT, 30));
+  check(KSPSetTolerances(ksp, 0.1, tiny, PETSC_DEFAULT, 30));
   if (!linearisation.settings().own_krylov_method) check(KSPSetPCSide(ksp, PC_RIGHT));
   prefer_flow_ordered_ilu(ksp);
 }

@@ -29,6 +29,7 @@ OPEN_MPI = {
     "OMPI_MCA_orte_execute_quiet": "1",
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
 
 # A shell starts its background jobs with SIGINT ignored, which the runs would inherit.

@@ -120,7 +120,9 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
   check(TSSetStepNumber(ts_, static_cast<PetscInt>(from.steps)));
   guarantee_.add_data(from.data);
   guarantee_.add_start(from.ever);
-  control_.emplace(op_, guarantee_, settings_, describe(ts_), end_time);
+  Integrator integrator = describe(ts_);
+  if (integrator.implicit && integrator.keeps_bounds) integrator.keeps_bounds = Iteration::runs(get(TSGetSNES, ts_));
+  control_.emplace(op_, guarantee_, settings_, integrator, end_time);
   if (from.time < end_time) {
     if (control_->begin(from.time, solution(), from.next_step))
       run();
