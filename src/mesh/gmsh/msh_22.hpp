@@ -20,6 +20,8 @@ class Version2Reader {
     for (const MshSection& section : file_.named("ParametricNodes")) read_nodes(file_.reader(section), true);
     mesh_.end_nodes();
     for (const MshSection& section : file_.named("Elements")) read_elements(file_.reader(section));
+    const auto partitioned = [](const MshEntity& e) { return e.partitions[0] != 0; };
+    if (std::any_of(mesh_.entities.begin(), mesh_.entities.end(), partitioned)) mesh_.order_by_pieces();
     GmshModel model = mesh_.finish();
     if (model.dimension > 0) check_partitions(model);
     return model;

@@ -5,11 +5,11 @@
 
 #include <algorithm>
 #include <map>
-#include <tuple>
 #include <utility>
 
 #include "mesh/gmsh/model.hpp"
 #include "mesh/gmsh/msh_reader.hpp"
+#include "mesh/gmsh/pieces.hpp"
 #include "mesh/indices.hpp"
 
 namespace subcell {
@@ -18,7 +18,7 @@ namespace subcell {
 /// file.
 struct MshEntity {
   int dimension = 0;
-  int tag = 0;
+  int precedence = 0;  ///< the elements of the lowest come first
   std::vector<int> groups{};
   std::vector<int> partitions{};  ///< several for an interface
   bool ghost = false;
@@ -68,8 +68,8 @@ class MshBuilder {
     return by_type_.emplace(number, Elements{{*type, {}, {}, {}}, {}}).first->second.elements;
   }
 
-  /// Reads the nodes of one element. Those of an entity are kept in the order of their `rank`, and else of
-  /// the file.
+  /// Reads the nodes of one element. Those of one precedence are kept in the order of their `rank`, and
+  /// else of the file.
   void add_element(MshReader& values, const ElementType& type, int entity, int rank = 0) {
     Elements& all = by_type_.at(type.number);
     for (int n = 0; n < type.node_count; ++n) {
@@ -80,12 +80,35 @@ class MshBuilder {
         refuse(fmt::format("a cell names a node that is not there, node {}. Save the mesh again", tag));
     }
     if (entities[entity].ghost) return;
-    all.origins.push_back({entity, rank});
+    all.origins.push_back({entity, entities[entity].precedence, rank});
     entities[entity].has_elements = true;
     model_.dimension = std::max(model_.dimension, dimension(type.shape));
   }
 
-  /// The nodes, the cells and the faces that are in groups. Cells come by type, and then by entity.
+  /// Gives the cells the precedence of their connected pieces, in place of that of their entities. Those in
+  /// no partition count as in the first.
+  void order_by_pieces() {
+    std::map<std::pair<int, int>, int> known;
+    std::vector<int> parts;
+    for (const MshEntity& e : entities)
+      parts.push_back(
+          known.try_emplace({e.precedence, std::max(e.partitions[0], 1)}, known.size()).first->second);
+    std::vector<PartitionedCell> cells;
+    std::vector<Origin*> origins;
+    for (auto& [number, all] : by_type_) {
+      if (model_.dimension == 0 || dimension(all.elements.shape) != model_.dimension) continue;
+      for (int e = 0; e < std::ssize(all.origins); ++e) {
+        Origin& origin = all.origins[e];
+        cells.push_back({&all.elements, e, origin.rank, origin.precedence, parts[origin.entity]});
+        origins.push_back(&origin);
+      }
+    }
+    const std::vector<int> pieces = number_pieces(cells);
+    for (std::size_t c = 0; c < cells.size(); ++c) origins[c]->precedence = pieces[c];
+  }
+
+  /// The nodes, the cells and the faces that are in groups. Cells come by type, and then by precedence.
+  /// Checkpoints store their rows in this order, so it must not change.
   GmshModel finish() {
     for (const MshEntity& entity : entities)
       if (!entity.ghost) model_.geometry_dimension = std::max(model_.geometry_dimension, entity.dimension);
@@ -105,6 +128,7 @@ class MshBuilder {
  private:
   struct Origin {
     int entity;
+    int precedence;
     int rank;
   };
   struct Elements {
@@ -137,9 +161,7 @@ class MshBuilder {
   GmshElements arranged(const Elements& all, bool once_a_group) const {
     const GmshElements& from = all.elements;
     GmshElements to{from, {}, {}, {}};
-    const auto key = [&](int e) {
-      return std::tuple(entities[all.origins[e].entity].tag, all.origins[e].entity, all.origins[e].rank);
-    };
+    const auto key = [&](int e) { return std::pair(all.origins[e].precedence, all.origins[e].rank); };
     for (const int e : argsort(all.origins.size(), key)) {
       const std::vector<int>& groups = entities[all.origins[e].entity].groups;
       for (std::size_t copy = 0; copy < (once_a_group ? groups.size() : 1); ++copy) {

@@ -7,7 +7,7 @@
 #include <set>
 
 #include "mesh/gmsh/msh_22.hpp"
-#include "mesh/gmsh/msh_40.hpp"
+#include "mesh/gmsh/msh_4.hpp"
 #include "mesh/gmsh/msh_sections.hpp"
 
 namespace subcell {

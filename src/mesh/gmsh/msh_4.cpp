@@ -1,4 +1,4 @@
-#include "mesh/gmsh/msh_40.hpp"
+#include "mesh/gmsh/msh_4.hpp"
 
 #include <fmt/format.h>
 
@@ -20,7 +20,10 @@ std::vector<int> read_tags(MshReader& values, std::uint64_t count) {
 class Reader {
  public:
   explicit Reader(const MshSections& file)
-      : file_(file), old_(file.format().version == 4), mesh_(file.source()) {}
+      : file_(file),
+        old_(file.format().version == 4),
+        by_group_(old_ && (file.format().binary || file.named("Entities").empty())),
+        mesh_(file.source()) {}
 
   GmshModel read() {
     for (const MshSection& section : file_.named("Entities")) read_entities(file_.reader(section), false);
@@ -41,7 +44,7 @@ class Reader {
   int entity(int dimension, int tag) {
     const auto [found, added] =
         indices_.try_emplace({dimension, tag}, static_cast<int>(mesh_.entities.size()));
-    if (added) mesh_.entities.push_back({dimension, tag});
+    if (added) mesh_.entities.push_back({dimension, by_group_ ? 0 : tag});
     return found->second;
   }
 
@@ -60,7 +63,9 @@ class Reader {
           own.partitions = read_tags(values, values.tag());
         }
         values.skip_reals(dim == 0 && !old_ ? 3 : 6);  // its bounding box
-        for (const int tag : read_tags(values, values.size())) own.groups.push_back(group_tag(tag));
+        const std::vector<int> groups = read_tags(values, values.size());
+        for (const int tag : groups) own.groups.push_back(group_tag(tag));
+        if (by_group_ && !groups.empty()) own.precedence = *std::min_element(groups.begin(), groups.end());
         if (dim > 0) read_tags(values, values.size());  // its boundary
       }
     }
@@ -148,6 +153,8 @@ class Reader {
 
   const MshSections& file_;
   bool old_;  ///< version 4.0
+  /// Whether cells are ordered by their lowest group, as in version 2, and not by their entity's tag.
+  bool by_group_;
   MshBuilder mesh_;
   std::map<std::pair<int, int>, int> indices_;  ///< of the entities, by dimension and tag
   std::set<int> ghosts_;                        ///< the tags of the entities that hold ghost cells
