@@ -132,7 +132,7 @@ class Rows {
   int degree_;
   std::int64_t share_;
   std::size_t columns_ = 0;
-  std::optional<Exchange> exchange_;
+  std::optional<AllToAll> exchange_;
   std::vector<std::int64_t> rows_;  ///< within this rank's share, of each cell that arrives
 };
 

@@ -47,7 +47,7 @@ std::vector<int> partition(const Mesh& mesh, PetscPartitioner partitioner) {
 std::vector<std::int64_t> move_block(const Mesh& mesh, int b, const std::vector<int>& ranks, Mesh& draft) {
   const CellBlock& from = mesh.blocks[b];
   CellBlock& to = draft.blocks[b];
-  const Exchange exchange(mesh.comm, ranks);
+  const AllToAll exchange(mesh.comm, ranks);
   to.ids = exchange.send(from.ids);
   to.geometry = exchange.send(from.geometry, from.geometry_stride());
   if (reduce(mesh.comm, static_cast<double>(from.velocity.size()), MPI_MAX) > 0)

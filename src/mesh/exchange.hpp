@@ -50,10 +50,10 @@ class RecordType {
 };
 
 /// An all-to-all exchange of records, which may be answered.
-class Exchange {
+class AllToAll {
  public:
   /// Record i is to go to rank `destinations[i]`. Collective.
-  Exchange(MPI_Comm comm, const std::vector<int>& destinations)
+  AllToAll(MPI_Comm comm, const std::vector<int>& destinations)
       : comm_(comm), sent_(size_of(comm)), received_(size_of(comm)), slots_(destinations.size()) {
     for (const int rank : destinations) ++sent_[rank];
     MPI_Alltoall(sent_.data(), 1, MPI_INT, received_.data(), 1, MPI_INT, comm_);

@@ -72,7 +72,7 @@ Sharing find_sharing(const Mesh& mesh, const std::vector<BoundaryFace>& open) {
   for (std::size_t i = 0; i < copies.size(); ++i)
     meeting[i] =
         static_cast<int>((static_cast<std::uint64_t>(copies[i].key[3]) * 0x9e3779b97f4a7c15 >> 32) % ranks);
-  const Exchange exchange(mesh.comm, meeting);
+  const AllToAll exchange(mesh.comm, meeting);
   const std::vector<Answer> answers = exchange.reply(match(exchange.send(copies)));
 
   Sharing sharing;
