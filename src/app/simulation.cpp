@@ -120,7 +120,7 @@ void Simulation::create_solver() {
   if (problem_.steady) {
     if (depends_on_time(problem_)) warn(mesh_.comm, "a steady solve takes data that depend on t at t = 0");
     const SteadySettings settings = read_steady_settings(mesh_.comm);
-    if (read_uniqueness_check(mesh_.comm)) require_unique_steady_state(*op_, *guarantee_);
+    if (read_uniqueness_check(mesh_.comm)) require_unique_steady_state(*op_, *guarantee_, problem_);
     steady_.emplace(*op_, *guarantee_, settings);
     initial_ = duplicate(u_);
     check(VecCopy(u_, initial_));

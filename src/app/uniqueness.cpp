@@ -10,7 +10,7 @@
 
 namespace subcell {
 
-void require_unique_steady_state(Operator& op, const Guarantee& guarantee) {
+void require_unique_steady_state(Operator& op, const Guarantee& guarantee, const Problem& problem) {
   constexpr const char* advice =
       "Add a -reaction, or step in time; -steady_check_uniqueness 0 takes the state that numerical diffusion "
       "picks";
@@ -25,7 +25,8 @@ void require_unique_steady_state(Operator& op, const Guarantee& guarantee) {
                     "streamlines, and there is no reaction. {}",
                     advice));
   if (!op.equation().linear()) return;
-  if (const std::optional<Point> point = find_closed_streamline(space, coefficients.flow, decay))
+  if (const std::optional<Point> point = find_closed_streamline(
+          space, coefficients.flow, coefficients.reaction, !problem.velocity_field.empty()))
     throw InputError(
         fmt::format("there is no unique steady state: the flow has closed streamlines with no reaction, as "
                     "through ({:.3g}). {}",

@@ -1,266 +1,238 @@
 #include "flow/streamlines.hpp"
 
 #include <algorithm>
-#include <map>
-#include <numeric>
+#include <cmath>
+#include <numbers>
+#include <set>
 #include <unordered_map>
 
-#include "element/bernstein.hpp"
+#include "flow/cell_path.hpp"
+#include "flow/flux_graph.hpp"
 #include "space/batch_map.hpp"
-#include "space/node_cells.hpp"
 
 namespace subcell {
 namespace {
 
 // Lengths are in reference cells.
-constexpr int seeds = 200;
-constexpr double step_length = 0.34;
-constexpr double shortest_lap = 4;
-constexpr int laps_of_a_closed_line = 20;  // a helix returns to a cell too, but not so often
-constexpr int patience = 200;  // steps in a row without reaching a cell after a whole lap, or a new one
+constexpr double reach = 0.95;  // from a cell's centre to its seeds, as a share of the way to the vertices
+constexpr int patience = 100;   // cells in a row that add less than 1 to the length
 
-/// A particle on a face. Weights on the face's vertices give its place in either cell. Unused weights are
-/// zero.
-struct Particle {
-  std::int64_t name = 0;
-  int rank = 0;
-  int vertices = 0;
-  std::array<PetscInt, 4> vertex{};  ///< global unknowns
-  std::array<double, 4> weight{};
-  double length = 0;
+/// How nearly a streamline must return to count as closed.
+struct Tolerance {
+  double gap = 0;     ///< as a share of the way round
+  double slip = 0;    ///< and more for each lap
+  double growth = 0;  ///< the integral of the divergence over the time of a lap
 };
 
-/// The distance to a face, in the coordinate that vanishes on it.
-double clearance(Shape shape, int face, const Point& xi) { return barycentric(shape, face).at(xi, 1.0); }
-
-Point along(const Point& xi, double length, const Point& direction) {
-  return {xi[0] + length * direction[0], xi[1] + length * direction[1], xi[2] + length * direction[2]};
+/// Without divergence in 2D, V has a stream function, and only the tracing errs. Elsewhere so does the fit.
+/// The growth for an interpolated velocity is that of a spiral whose pitch is the gap.
+Tolerance tolerance_for(const Mesh& mesh, const Flow& flow, bool interpolated) {
+  if (flow.divergence_free()) return {1e-4, mesh.dimension == 3 ? 0.02 : 0, 0};
+  return interpolated ? Tolerance{1e-2, 0.02, 4e-2 * std::numbers::pi} : Tolerance{1e-4, 0.02, 0.02};
 }
 
-/// The Bernstein basis at single points, as products of powers of the clearances.
-class PointBasis {
- public:
-  PointBasis(Shape shape, int degree) : shape_(shape), degree_(degree), nodes_(lattice(shape, degree)) {
-    const Point centre{0.25, dimension(shape) > 1 ? 0.25 : 0, dimension(shape) > 2 ? 0.25 : 0};
-    const Table exact = basis_values(shape, degree, {&centre, 1});
-    factors_.assign(nodes_.size(), 1);
-    values_ = factors_;
-    at(centre);
-    for (int j = 0; j < exact.columns(); ++j) factors_[j] = exact(0, j) / values_[j];
-  }
-
-  const std::vector<double>& at(const Point& xi) {
-    values_ = factors_;
-    for (int face = 0; face < face_count(shape_); ++face) {
-      std::array<double, max_degree(Shape::segment) + 1> powers{1};
-      for (int k = 0; k < degree_; ++k) powers[k + 1] = powers[k] * clearance(shape_, face, xi);
-      for (std::size_t j = 0; j < nodes_.size(); ++j)
-        values_[j] *= powers[barycentric(shape_, face).at(nodes_[j], degree_)];
-    }
-    return values_;
-  }
-
- private:
-  Shape shape_;
-  int degree_;
-  std::vector<Index> nodes_;
-  std::vector<double> factors_;
-  std::vector<double> values_;
+/// How a particle crosses a face.
+struct Crossing {
+  std::array<double, 4> weights{};  ///< on the face's vertices, in the order of their ids
+  double length = 0;                ///< so far
+  double growth = 0;                ///< the integral of the divergence over time, so far
+  double gross_growth = 0;          ///< that of its magnitude
 };
 
-class Tracer {
+/// A particle's first crossing of one side, and how often it has come back.
+struct Visits {
+  Crossing first;
+  int laps = -1;
+};
+
+struct Particle {
+  Side side;        ///< by which it enters
+  int name = 0;     ///< even if it goes upstream; the next is its twin, which goes downstream
+  int corner = -1;  ///< near which it starts, until it has
+  int idle = 0;
+  Crossing at{};
+};
+
+class Search {
  public:
-  Tracer(const Space& space, const Flow& flow, const std::vector<double>& decay)
-      : space_(space), flow_(flow), decay_(decay), mesh_(space), numbers_(space.global_numbers()) {
-    for (const Batches& batches : space.blocks) {
-      const Shape shape = batches.shape;
-      const int p = space.degree();
-      Kind kind{PointBasis(shape, p), PointBasis(shape, 1), control_points(shape, 1), {}};
-      for (const Index& at : lattice(shape, 1))
-        kind.nodes.push_back(node_number(shape, p, {p * at[0], p * at[1], p * at[2]}));
-      kinds_.push_back(std::move(kind));
-      for (int batch = 0; batch < batches.count; ++batch)
-        still_ = std::max(still_, largest(flow.blocks()[kinds_.size() - 1].speed[batch][0]));
+  Search(const Space& space, const Flow& flow, std::vector<FluxCell> cells, Tolerance tolerance)
+      : space_(space), cells_(std::move(cells)), tolerance_(tolerance) {
+    for (std::size_t b = 0; b < space.blocks.size(); ++b) {
+      paths_.emplace_back(space.blocks[b].shape, space.degree(), flow.blocks()[b]);
+      corners_.push_back(control_points(space.blocks[b].shape, 1));
     }
-    still_ = 1e-12 * reduce(space.comm(), still_, MPI_MAX);
-    for (int i = space.owned(); i < space.local(); ++i) ghosts_[numbers_[i]] = i;
   }
 
-  void release() {
-    const double share = static_cast<double>(seeds) / static_cast<double>(space_.mesh().global_cells);
-    for (int c = 0; c < static_cast<int>(mesh_.cells().size()); ++c) {
-      const CellPlace& cell = mesh_.cells()[c];
-      const Batches& batches = space_.blocks[cell.block];
-      const std::int64_t id = batches.block->ids[batches.cells[cell.batch][cell.lane]];
+  /// Tries a share of the cells that are still in doubt, each from all of its corners. Collective.
+  std::optional<Point> try_share(double share) {
+    std::vector<int> chosen;
+    for (int c = 0; c < std::ssize(cells_); ++c) {
+      if (!cells_[c].cyclic) continue;
       // Multiples of the golden ratio spread evenly, whatever the pattern of the numbering.
-      if (std::fmod(static_cast<double>(id) * 0.6180339887498949, 1.0) >= share) continue;
-      const int dim = dimension(batches.shape);
-      follow({.name = id, .rank = rank_of(space_.comm())}, c, {0.27, dim > 1 ? 0.31 : 0, dim > 2 ? 0.23 : 0});
+      const double turns = id(c) * std::numbers::phi;
+      if (turns - std::floor(turns) < share) chosen.push_back(c);
     }
-  }
-
-  /// Hands particles on to the ranks that they have reached. Returns false if none was under way. Collective.
-  bool exchange() {
-    MPI_Comm comm = space_.comm();
-    const int bytes = static_cast<int>(leaving_.size() * sizeof(Particle));
-    std::vector<int> counts(size_of(comm));
-    std::vector<int> offsets(counts.size() + 1);
-    MPI_Allgather(&bytes, 1, MPI_INT, counts.data(), 1, MPI_INT, comm);
-    std::partial_sum(counts.begin(), counts.end(), offsets.begin() + 1);
-    std::vector<Particle> all(offsets.back() / sizeof(Particle));
-    MPI_Allgatherv(leaving_.data(), bytes, MPI_BYTE, all.data(), counts.data(), offsets.data(), MPI_BYTE,
-                   comm);
-    leaving_.clear();
-    for (Particle& particle : all) {
-      Point xi{};
-      if (std::exchange(particle.rank, rank_of(comm)) == rank_of(comm)) continue;
-      if (const int c = enter(particle, -1, xi); c >= 0) follow(particle, c, xi);
+    for (int corner = 0; on_any_rank(space_.comm(), !chosen.empty()); ++corner) {
+      if (corner == 1 << space_.mesh().dimension) return first_centre(chosen);
+      trace(chosen, corner);
+      std::erase_if(chosen, [&](int c) { return !cells_[c].cyclic; });
     }
-    return !all.empty();
+    return std::nullopt;
   }
-
-  const std::optional<Point>& closed() const { return closed_; }
 
  private:
-  struct Kind {
-    PointBasis basis;
-    PointBasis linear;
-    std::vector<Point> corners;
-    std::vector<int> nodes;  ///< of the corners
-  };
-  struct Visits {
-    double length = -1;  ///< the particle's, at the last one
-    int laps = 0;
-  };
+  const CellBlock& block(int c) const { return space_.mesh().blocks[cells_[c].place.block]; }
+  double id(int c) const { return static_cast<double>(block(c).ids[cells_[c].index]); }
+  const std::vector<Point>& corners(int c) const { return corners_[cells_[c].place.block]; }
 
-  /// Goes upstream until the particle leaves this rank, comes to rest, meets a reaction or has circled
-  /// enough.
-  void follow(Particle particle, int c, Point xi) {
-    for (int idle = 0; idle < patience && !closed_ && !decays(mesh_.cells()[c]); ++idle) {
-      const int face = advance(mesh_.cells()[c], xi, particle.length);
-      if (face < 0) continue;
-      leave(mesh_.cells()[c], face, xi, particle);
-      c = enter(particle, c, xi);
-      if (c < 0) return leaving_.push_back(particle);
-      Visits& visits = visits_[{particle.name, c}];
-      const bool lap = particle.length - visits.length >= shortest_lap;
-      if (lap || visits.length < 0) idle = 0;
-      visits.length = particle.length;
-      if (lap && ++visits.laps > laps_of_a_closed_line) closed_ = place(mesh_.cells()[c], xi);
+  /// A point on the way from the centre to a corner.
+  Point inside(int c, int corner, double share) const {
+    Point xi{};
+    for (int k = 0; k < 3; ++k) {
+      for (const Point& x : corners(c)) xi[k] += (1 - share) * x[k] / static_cast<double>(corners(c).size());
+      xi[k] += share * corners(c)[corner][k];
     }
+    return xi;
   }
 
-  bool decays(const CellPlace& cell) const {
-    if (decay_.empty()) return false;
-    const std::vector<int>& nodes = kinds_[cell.block].nodes;
-    return std::any_of(nodes.begin(), nodes.end(),
-                       [&](int node) { return decay_[unknown_at(space_, cell, node)] != 0; });
+  /// The corners of a face in the order of their ids, on which its two cells agree, and then -1.
+  std::array<int, 4> face_corners(int c, int face) const {
+    const Mesh& mesh = space_.mesh();
+    const std::vector<int>& own = entities(block(c).shape, mesh.dimension - 1)[face];
+    const PetscInt* points = &block(c).points[0][cells_[c].index * corners(c).size()];
+    const auto key = [&](int corner) { return mesh.vertex_ids[points[corner] - mesh.first_vertex]; };
+    std::array<int, 4> sorted{-1, -1, -1, -1};
+    for (const int corner : own)
+      sorted[std::count_if(own.begin(), own.end(), [&](int other) { return key(other) < key(corner); })] =
+          corner;
+    return sorted;
   }
 
-  /// The unit vector against the flow, or zero.
-  Point upstream(const CellPlace& cell, const Point& xi) {
-    const Batches& batches = space_.blocks[cell.block];
-    const std::vector<double>& basis = kinds_[cell.block].basis.at(xi);
-    const Pack* velocity = flow_.blocks()[cell.block].nodal[cell.batch];
-    Point v{};
-    for (int k = 0; k < dimension(batches.shape); ++k)
-      for (int j = 0; j < batches.nodes; ++j) v[k] += basis[j] * velocity[k * batches.nodes + j][cell.lane];
-    const double speed = std::sqrt(v[0] * v[0] + v[1] * v[1] + v[2] * v[2]);
-    return speed > still_ ? along({}, -1 / speed, v) : Point{};
+  Point point_of(const Particle& particle) const {
+    const int c = particle.side.cell;
+    if (particle.corner >= 0) return inside(c, particle.corner, reach);
+    const std::array<int, 4> sorted = face_corners(c, particle.side.face);
+    Point xi{};
+    for (int v = 0; v < 4 && sorted[v] >= 0; ++v)
+      for (int k = 0; k < 3; ++k) xi[k] += particle.at.weights[v] * corners(c)[sorted[v]][k];
+    return xi;
   }
 
-  /// One step of the midpoint rule, cut short at a face. Returns that face, or -1.
-  int advance(const CellPlace& cell, Point& xi, double& travelled) {
-    const Shape shape = space_.blocks[cell.block].shape;
-    const Point direction = upstream(cell, along(xi, step_length / 2, upstream(cell, xi)));
-    const Point end = along(xi, step_length, direction);
-    double length = step_length;
-    int exit = -1;
-    for (int face = 0; face < face_count(shape); ++face) {
-      const double before = std::max(clearance(shape, face, xi), 0.0);
-      const double after = clearance(shape, face, end);
-      if (after > -1e-12 || step_length * before / (before - after) >= length) continue;
-      length = step_length * before / (before - after);
-      exit = face;
+  std::array<double, 4> weights_of(int c, const Passage& passage) const {
+    const Shape shape = block(c).shape;
+    const std::array<int, 4> sorted = face_corners(c, passage.face);
+    std::array<double, 4> weights{};
+    double sum = 0;
+    for (int v = 0; v < 4 && sorted[v] >= 0; sum += weights[v++]) {
+      weights[v] = 1;
+      for (int face = 0; face < face_count(shape); ++face)
+        if (const Barycentric coordinate = barycentric(shape, face);
+            coordinate.at(corners(c)[sorted[v]], 1.0) > 0)
+          weights[v] *= std::max(coordinate.at(passage.end, 1.0), 1e-14);
     }
-    xi = along(xi, length, direction);
-    travelled += length;
-    return exit;
+    for (double& weight : weights) weight /= sum;
+    return weights;
   }
 
-  void leave(const CellPlace& cell, int face, const Point& xi, Particle& particle) {
-    Kind& kind = kinds_[cell.block];
-    const Shape shape = space_.blocks[cell.block].shape;
-    const std::vector<double>& weights = kind.linear.at(xi);
-    particle.vertices = 0;
-    for (const int corner : entities(shape, dimension(shape) - 1)[face]) {
-      particle.vertex[particle.vertices] = numbers_[unknown_at(space_, cell, kind.nodes[corner])];
-      particle.weight[particle.vertices++] = weights[corner];
-    }
+  /// Takes a particle through its cell. Returns false if it ends there: at the boundary, in a reaction, or at
+  /// rest.
+  bool advance(Particle& particle) {
+    const int c = particle.side.cell;
+    const FluxCell& cell = cells_[c];
+    if (cell.reacts) return false;
+    const Passage passage =
+        paths_[cell.place.block].follow(cell, point_of(particle), particle.side.face, particle.name % 2 == 1);
+    if (passage.face < 0) return false;
+    Crossing& at = particle.at;
+    particle.idle = std::floor(at.length + passage.length) > at.length ? 0 : particle.idle + 1;
+    at = {weights_of(c, passage), at.length + passage.length, at.growth + cell.divergence * passage.time,
+          at.gross_growth + std::abs(cell.divergence) * passage.time};
+    particle.side = cell.across[passage.face];
+    particle.corner = -1;
+    return particle.side.rank >= 0 && particle.idle < patience;
   }
 
-  /// The cell other than `left` that has the particle's face, or -1, and the particle's place in it.
-  int enter(const Particle& particle, int left, Point& xi) const {
-    int first = particle.vertex[0] - space_.first_global;
-    if (first < 0 || first >= space_.owned()) {
-      const auto ghost = ghosts_.find(particle.vertex[0]);
-      if (ghost == ghosts_.end()) return -1;
-      first = ghost->second;
-    }
-    for (const int c : mesh_.around(first)) {
-      const CellPlace& cell = mesh_.cells()[c];
-      const Kind& kind = kinds_[cell.block];
-      int found = 0;
-      xi = {};
-      for (std::size_t corner = 0; corner < kind.nodes.size(); ++corner) {
-        for (int k = 0; k < particle.vertices; ++k) {
-          if (numbers_[unknown_at(space_, cell, kind.nodes[corner])] != particle.vertex[k]) continue;
-          xi = along(xi, particle.weight[k], kind.corners[corner]);
-          ++found;
-        }
+  /// A very short loop may be a particle that hops about an edge.
+  bool meets(const Visits& past, const Crossing& now) const {
+    double miss = 0;
+    for (int v = 0; v < 4; ++v) miss = std::max(miss, std::abs(now.weights[v] - past.first.weights[v]));
+    const double length = now.length - past.first.length;
+    return length > 0.1 && miss < tolerance_.gap * length + tolerance_.slip * past.laps;
+  }
+
+  /// A divergence that keeps its sign round a loop acts as a reaction, unless it is slight.
+  bool grows(const Visits& past, const Crossing& now) const {
+    return std::abs(now.growth - past.first.growth) >
+           (now.gross_growth - past.first.gross_growth) / 2 + tolerance_.growth * past.laps;
+  }
+
+  /// Follows the streamline through one corner of each cell. One that does not close upstream clears the
+  /// cells on that way of doubt, and those downstream unless it closes there. Collective.
+  void trace(const std::vector<int>& seeds, int corner) {
+    MPI_Comm comm = space_.comm();
+    int name = 2 * static_cast<int>(exclusive_sum(comm, std::ssize(seeds)));
+    std::vector<Particle> particles;
+    for (const int c : seeds)
+      for (int twin = 0; twin < 2 && corner < std::ssize(corners(c)); ++twin)
+        particles.push_back({{rank_of(comm), c, -1}, name++, corner});
+    std::unordered_map<std::int64_t, Visits> visits;  // by particle, cell and face
+    const std::int64_t count = std::ssize(cells_);
+    std::set<int> closed;
+    relay(comm, particles, [&](Particle particle) {
+      const std::int64_t key = (particle.name * count + particle.side.cell) * 8 + particle.side.face + 1;
+      Visits& past = visits.try_emplace(key, Visits{particle.at}).first->second;
+      ++past.laps;
+      if (!meets(past, particle.at)) {
+        if (advance(particle)) particles.push_back(particle);
+      } else if (!grows(past, particle.at)) {
+        closed.insert(particle.name);
       }
-      if (c != left && found == particle.vertices) return c;
-    }
-    return -1;
+    });
+    closed = union_over_ranks(comm, closed);
+    for (const auto& [key, past] : visits)
+      if (const auto own = static_cast<int>(key / 8 / count);
+          !closed.contains(own) && !closed.contains(own / 2 * 2))
+        cells_[key / 8 % count].cyclic = false;
   }
 
-  Point place(const CellPlace& cell, const Point& xi) const {
-    BatchMap map(space_.blocks[cell.block], {&xi, 1});
-    map.move_to(cell.batch);
-    return map.places()[cell.lane];
+  /// The centre of the cell with the lowest id. Collective.
+  Point first_centre(const std::vector<int>& chosen) const {
+    auto lowest = static_cast<double>(space_.mesh().global_cells);
+    for (const int c : chosen) lowest = std::min(lowest, id(c));
+    lowest = reduce(space_.comm(), lowest, MPI_MIN);
+    Point centre{};
+    for (const int c : chosen) {
+      if (id(c) != lowest) continue;
+      const Point xi = inside(c, 0, 0);
+      BatchMap map(space_.blocks[cells_[c].place.block], {&xi, 1});
+      map.move_to(cells_[c].place.batch);
+      centre = map.places()[cells_[c].place.lane];
+    }
+    MPI_Allreduce(MPI_IN_PLACE, centre.data(), 3, MPI_DOUBLE, MPI_SUM, space_.comm());
+    return centre;
   }
 
   const Space& space_;
-  const Flow& flow_;
-  const std::vector<double>& decay_;
-  NodeCells mesh_;
-  std::vector<PetscInt> numbers_;
-  std::unordered_map<PetscInt, int> ghosts_;
-  std::vector<Kind> kinds_;
-  double still_ = 0;
-  std::map<std::pair<std::int64_t, int>, Visits> visits_;
-  std::vector<Particle> leaving_;
-  std::optional<Point> closed_;
+  std::vector<FluxCell> cells_;  ///< those still in doubt are `cyclic`
+  Tolerance tolerance_;
+  std::vector<CellPaths> paths_;
+  std::vector<std::vector<Point>> corners_;
 };
 
 }  // namespace
 
 std::optional<Point> find_closed_streamline(const Space& space, const Flow& flow,
-                                            const std::vector<double>& decay) {
+                                            const std::vector<double>& reaction, bool interpolated) {
   const LogScope scope("Streamlines");
-  MPI_Comm comm = space.comm();
-  Tracer tracer(space, flow, decay);
-  tracer.release();
-  // A particle that is caught between two ranks is given up in the end.
-  for (int round = 0; round < 100 * laps_of_a_closed_line * size_of(comm); ++round) {
-    const int finder = static_cast<int>(reduce(comm, tracer.closed() ? rank_of(comm) : -1, MPI_MAX));
-    if (finder >= 0) {
-      Point point = tracer.closed().value_or(Point{});
-      MPI_Bcast(point.data(), 3, MPI_DOUBLE, finder, comm);
-      return point;
-    }
-    if (!tracer.exchange()) break;
-  }
+  std::vector<FluxCell> cells = flux_graph(space, flow, reaction);
+  const auto own =
+      std::count_if(cells.begin(), cells.end(), [](const FluxCell& cell) { return cell.cyclic; });
+  const double doubtful = reduce(space.comm(), static_cast<double>(own), MPI_SUM);
+  if (doubtful == 0) return std::nullopt;
+  Search search(space, flow, std::move(cells), tolerance_for(space.mesh(), flow, interpolated));
+  // The first few streamlines clear most cells, so that few of the later seeds are left to follow.
+  for (int halvings = std::ilogb(doubtful); halvings >= 0; --halvings)
+    if (const std::optional<Point> point = search.try_share(std::ldexp(1, -halvings))) return point;
   return std::nullopt;
 }
 

@@ -6,12 +6,13 @@
 
 namespace subcell {
 
-/// A point on a streamline that circles for ever and meets no node with `decay`, if one is found. The
-/// equation leaves the steady state open there, though numerical diffusion would pick one.
+/// The centre of a cell whose streamlines all close without meeting a reaction, if there is one. The equation
+/// leaves the steady state open there, though numerical diffusion would pick one.
 ///
-/// Particles are traced upstream through the scheme's own velocity from some 200 cells, which do not depend
-/// on the number of ranks. An eddy with less than about 1% of the cells may be missed. Collective.
+/// `reaction` is given for each local unknown, or empty. An `interpolated` velocity is known only at the
+/// mesh's nodes, so its streamlines need not close as exactly. The result does not depend on the number of
+/// ranks. Collective.
 std::optional<Point> find_closed_streamline(const Space& space, const Flow& flow,
-                                            const std::vector<double>& decay);
+                                            const std::vector<double>& reaction, bool interpolated);
 
 }  // namespace subcell

@@ -1,7 +1,9 @@
 """Steady solves, implicit steps and the spectrum, as a user meets them."""
 
 import cmath
+import lzma
 import math
+import re
 import runpy
 from pathlib import Path
 
@@ -96,6 +98,26 @@ def test_closed_streamlines_need_a_reaction(subcell):
     eddy = "-steady -dm_plex_box_faces 12,12 -velocity 0.5-y,x-0.5 -inflow 1"
     assert "closed streamlines" in subcell.refuses(eddy, ranks=2)
     assert subcell(eddy, "-reaction 1 -source 1 -exact 1").summary["l1_error"] < 1e-6
+
+
+def place_of_the_eddy(subcell, *options, ranks=1):
+    message = subcell.refuses("-steady", *options, ranks=ranks)
+    return [float(x) for x in re.search(r"closed streamlines .* through \((.*?)\)", message)[1].split(",")]
+
+
+def test_a_divergence_is_not_taken_for_a_reaction(subcell):
+    eddy = "-dm_plex_box_faces 8,8 -dm_plex_simplex 1 -velocity (1+x)*(y-0.43),(1+x)*(0.56-x) -inflow 1"
+    assert math.dist(place_of_the_eddy(subcell, eddy), (0.56, 0.43)) < 0.43
+
+
+def test_the_eddy_behind_a_step_is_found_in_an_interpolated_field(subcell, tmp_path):
+    # Laminar flow at Re = 100 from OpenFOAM's simpleFoam, averaged to the nodes. The step is at x = 0, y < 0.
+    (tmp_path / "step.msh").write_bytes(lzma.decompress(Path(__file__).with_name("step.msh.xz").read_bytes()))
+    step = "-dm_plex_filename step.msh -velocity_field U -inflow_inlet 1"
+    x, y = place_of_the_eddy(subcell, step)
+    assert 0 < x < 0.031 and y < 0
+    assert place_of_the_eddy(subcell, step, ranks=3) == [x, y]
+    assert subcell(step, "-steady -degree 1 -reaction 1").summary["converged"]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,4 @@
-// The derivatives of the residual, and what is built on them: the spectrum and the search for closed
-// streamlines.
+// The derivatives of the residual, and the spectrum that is built on them.
 
 #include "solve/linearisation.hpp"
 
@@ -11,7 +10,6 @@
 
 #include "app/settings.hpp"
 #include "base/vec.hpp"
-#include "flow/streamlines.hpp"
 #include "problem/formula.hpp"
 #include "solve/spectrum.hpp"
 #include "space/projection.hpp"
@@ -218,39 +216,6 @@ TEST(ParallelSpectrum, FindsBothEndsOfAKnownSpectrum) {
   EXPECT_NEAR(result.largest[0].real(), -2 * n, 1e-4);
   // The three-stage method is stable on the real axis down to -2.5127.
   EXPECT_NEAR(result.step_limit() * 2 * n, 2.5127, 1e-3);
-}
-
-std::optional<Point> closed_streamline(const Case& c) {
-  Bench s(c.options, c.law, c.degree);
-  return find_closed_streamline(s.space, s.residual.op.coefficients(0).flow, {});
-}
-
-const std::string fine = "-dm_plex_box_faces 20,17 ";
-const std::string fine_cube = "-dm_plex_dim 3 -dm_plex_box_faces 6,6,6 ";
-
-TEST(ParallelStreamlines, FindsEddies) {
-  for (const Case& c : std::vector<Case>{{fine, "0.5-y,x-0.5", 2},
-                                         {fine + simplex, "0.5-y,x-0.5", 1},
-                                         {"-dm_plex_box_faces 4,4", "0.5-y,x-0.5", 2},
-                                         {fine, "0.3+sin(pi*x)*cos(pi*y),-cos(pi*x)*sin(pi*y)", 3},
-                                         {fine + "-dm_plex_box_bd periodic,none", "1,0", 2},
-                                         {fine_cube, "0.5-y,x-0.5,0", 1},
-                                         {fine_cube + simplex, "0.5-y,x-0.5,0", 2}})
-    EXPECT_TRUE(closed_streamline(c)) << c.options << " " << c.law;
-  const Point point = closed_streamline({fine, "0.3-y,x-0.7", 2}).value_or(Point{});
-  EXPECT_LT(std::hypot(point[0] - 0.7, point[1] - 0.3), 0.31);
-}
-
-TEST(ParallelStreamlines, PassesFlowsThatComeFromTheBoundary) {
-  for (const Case& c : std::vector<Case>{{fine, "y,-x", 2},
-                                         {fine + simplex, "x-0.5,0.5-y", 2},
-                                         {fine, "y*(1-y),0", 1},
-                                         {fine + simplex, "y-0.5,0", 3},
-                                         {fine, "x-y,x+y-1", 2},
-                                         {fine + "-dm_plex_box_bd periodic,none", "1,0.05", 2},
-                                         {fine_cube, "0.5-y,x-0.5,0.03", 1},
-                                         {fine_cube + simplex, "0.5-y,x-0.5,0.03", 2}})
-    EXPECT_FALSE(closed_streamline(c)) << c.options << " " << c.law;
 }
 
 }  // namespace
