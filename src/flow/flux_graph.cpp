@@ -1,16 +1,19 @@
 #include "flow/flux_graph.hpp"
 
+#include <petscdmplex.h>
 #include <petscsf.h>
 
 #include <algorithm>
-#include <utility>
+#include <bit>
 
 namespace subcell {
 namespace {
 
 std::vector<FluxCell> list_cells(const Space& space, const Flow& flow, const std::vector<double>& reaction) {
   std::vector<FluxCell> cells;
-  cells.reserve(space.mesh().blocks.front().size());
+  std::size_t count = 0;
+  for (const CellBlock& block : space.mesh().blocks) count += block.size();
+  cells.reserve(count);
   double fastest = 0;
   for (int b = 0; b < std::ssize(space.blocks); ++b) {
     const Batches& batches = space.blocks[b];
@@ -117,18 +120,16 @@ std::vector<FluxCell> flux_graph(const Space& space, const Flow& flow, const std
   };
   std::vector<Cut> cuts;
   const auto cut = [&](int c, unsigned faces) {
-    for (int face = 0; face < std::ssize(cells[c].across); ++face)
-      if ((faces >> face & 1U) != 0 && cells[c].across[face].rank >= 0)
-        cuts.push_back({cells[c].across[face]});
+    for (; faces != 0; faces &= faces - 1)
+      if (const Side& side = cells[c].across[std::countr_zero(faces)]; side.rank >= 0) cuts.push_back({side});
   };
   const auto review = [&](int c) {
-    cells[c].cyclic = edges[c].in != 0 && edges[c].out != 0;
-    if (cells[c].cyclic) return;
+    if (edges[c].in != 0 && edges[c].out != 0) return;
     cut(c, edges[c].in | edges[c].out);
     edges[c] = {};
   };
   for (int c = 0; c < std::ssize(cells); ++c) {
-    cut(c, ~(edges[c].in | edges[c].out));
+    cut(c, ~(edges[c].in | edges[c].out) & ((1U << cells[c].across.size()) - 1));
     review(c);
   }
   relay(space.comm(), cuts, [&](const Cut& item) {
@@ -136,6 +137,7 @@ std::vector<FluxCell> flux_graph(const Space& space, const Flow& flow, const std
     edges[item.side.cell].out &= ~(1U << item.side.face);
     review(item.side.cell);
   });
+  for (std::size_t c = 0; c < cells.size(); ++c) cells[c].cyclic = edges[c].in != 0;
   return cells;
 }
 

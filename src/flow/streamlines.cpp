@@ -170,29 +170,34 @@ class Search {
   /// cells on that way of doubt, and those downstream unless it closes there. Collective.
   void trace(const std::vector<int>& seeds, int corner) {
     MPI_Comm comm = space_.comm();
+    const int rank = rank_of(comm);
     int name = 2 * static_cast<int>(exclusive_sum(comm, std::ssize(seeds)));
     std::vector<Particle> particles;
     for (const int c : seeds)
       for (int twin = 0; twin < 2 && corner < std::ssize(corners(c)); ++twin)
-        particles.push_back({{rank_of(comm), c, -1}, name++, corner});
-    std::unordered_map<std::int64_t, Visits> visits;  // by particle, cell and face
-    const std::int64_t count = std::ssize(cells_);
+        particles.push_back({{rank, c, -1}, name++, corner});
+    std::unordered_map<int, std::unordered_map<std::int64_t, Visits>> trails;  // by name, and then by side
+    std::vector<std::pair<int, int>> crossed;                                  // names, and cells in doubt
     std::set<int> closed;
     relay(comm, particles, [&](Particle particle) {
-      const std::int64_t key = (particle.name * count + particle.side.cell) * 8 + particle.side.face + 1;
-      Visits& past = visits.try_emplace(key, Visits{particle.at}).first->second;
-      ++past.laps;
-      if (!meets(past, particle.at)) {
-        if (advance(particle)) particles.push_back(particle);
-      } else if (!grows(past, particle.at)) {
-        closed.insert(particle.name);
+      auto& trail = trails[particle.name];
+      while (particle.side.rank == rank) {
+        const Side side = particle.side;
+        if (cells_[side.cell].cyclic) crossed.emplace_back(particle.name, side.cell);
+        Visits& past = trail.try_emplace(8L * side.cell + side.face + 1, Visits{particle.at}).first->second;
+        ++past.laps;
+        const bool met = meets(past, particle.at);
+        if (met && !grows(past, particle.at)) closed.insert(particle.name);
+        if (met || !advance(particle)) particle.side = {};
       }
+      if (particle.side.rank >= 0)
+        particles.push_back(particle);
+      else
+        trails.erase(particle.name);
     });
     closed = union_over_ranks(comm, closed);
-    for (const auto& [key, past] : visits)
-      if (const auto own = static_cast<int>(key / 8 / count);
-          !closed.contains(own) && !closed.contains(own / 2 * 2))
-        cells_[key / 8 % count].cyclic = false;
+    for (const auto& [own, c] : crossed)
+      if (!closed.contains(own) && !closed.contains(own / 2 * 2)) cells_[c].cyclic = false;
   }
 
   /// The centre of the cell with the lowest id. Collective.
