@@ -5,6 +5,7 @@
 
 #include <cmath>
 
+#include "base/text.hpp"
 #include "app/progress.hpp"
 #include "io/escape.hpp"
 
@@ -13,10 +14,6 @@ namespace {
 
 std::string counted(long count, const char* noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
-}
-
-std::string interval(double low, double high) {
-  return fmt::format("[{:.6g}, {:.6g}]", low + 0.0, high + 0.0);
 }
 
 std::string cell_kinds(const Mesh& mesh) {
@@ -85,8 +82,8 @@ std::string result_text(Simulation& simulation, const Report& report) {
   const bool steady = simulation.problem().steady;
   if (report.benchmark) return benchmark_text(*report.benchmark, steady);
   std::string text = row("result", result.reason) + row("", work_text(steady, result));
-  const std::string ever = steady ? "" : ", and over all steps " + interval(result.min_ever, result.max_ever);
-  text += row("range", interval(result.min, result.max) + ever) + row("guarantee", report.promise.text);
+  const std::string ever = steady ? "" : ", and over all steps " + interval_text(result.min_ever, result.max_ever);
+  text += row("range", interval_text(result.min, result.max) + ever) + row("guarantee", report.promise.text);
   if (report.assumed_zero_inflow)
     text += row("note", "assumed zero inflow where the flow enters and no -inflow is given");
   if (result.l1_error && result.l2_error)

@@ -4,6 +4,7 @@
 #include <iconv.h>
 
 #include <array>
+#include <cmath>
 #include <cerrno>
 #include <cstdio>
 #include <cstring>
@@ -115,6 +116,13 @@ std::string excerpt(std::string_view text) {
     if (byte < ' ' || byte == 127 || (byte > 127 && !valid)) c = c == '\t' ? ' ' : '?';
   }
   return result;
+}
+
+std::string interval_text(double low, double high) {
+  const double size = std::max(-low, high);
+  const bool narrow = high - low < 1e-2 * size && high - low > 1e-12 * size;
+  const int digits = narrow ? 4 + static_cast<int>(std::log10(size / (high - low))) : 6;
+  return fmt::format("[{:.{}g}, {:.{}g}]", low + 0.0, digits, high + 0.0, digits);
 }
 
 std::string lower_ascii(std::string text) {

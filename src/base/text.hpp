@@ -21,6 +21,9 @@ std::string from_windows_1252(std::string_view text);
 /// The start of some text, safe to show in a message.
 std::string excerpt(std::string_view text);
 
+/// As "[low, high]", with enough digits to tell the ends apart.
+std::string interval_text(double low, double high);
+
 /// With A to Z in lower case.
 std::string lower_ascii(std::string text);
 

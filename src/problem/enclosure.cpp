@@ -15,6 +15,8 @@ struct Enclosure::State : Jet {
 
   std::array<double, 4> roughness{};
   Range crossing = empty_range;
+  bool rigid = true;  ///< whether time does no more than shift its level sets
+  bool only_moves = true;
   /// A function of one operand has that operand's level sets. This is the first node that has those of this one.
   int level_sets = none;
   /// For each direction of space: the node along whose level sets this one is rough, if lines in that direction cross them
@@ -59,6 +61,7 @@ class Examination {
   State variable(int which) const {
     State x{window_.variables[which]};
     x.level_sets = id_;
+    x.rigid = which != Jet::time;
     for (int k = 0; k < 4; ++k) x.roughness[k] = magnitude(x.slopes[k]) / window_.extent[which];
     return x;
   }
@@ -72,6 +75,12 @@ class Examination {
     if (reach < infinity && near.low <= near.high && near.high - near.low < 0.99 * (a.range.high - a.range.low)) a.range = near;
   }
 
+  /// For the result of two operands that both vary.
+  void combine(State& a) const {
+    tighten(a);
+    for (int k = 0; k < 3; ++k) a.rigid = a.rigid || mignitude(a.slopes[k]) > 0.25 * magnitude(a.slopes[k]);
+  }
+
   static void cross(int& crossed, int level_sets) {
     if (level_sets != State::none) crossed = crossed == State::none || crossed == level_sets ? level_sets : State::several;
   }
@@ -81,6 +90,8 @@ class Examination {
     for (int k = 0; k < 4; ++k)
       to.roughness[k] = product ? to.roughness[k] + from.roughness[k] : std::max(to.roughness[k], from.roughness[k]);
     for (int k = 0; k < 3; ++k) cross(to.crossed[k], from.crossed[k]);
+    to.rigid = to.rigid && from.rigid;
+    to.only_moves = to.only_moves && from.only_moves;
     if (to.crossing.low > to.crossing.high) to.crossing = from.crossing;
     if (from.level_sets != State::none)
       to.level_sets = to.level_sets == State::none || to.level_sets == from.level_sets ? from.level_sets : id_;
@@ -99,6 +110,7 @@ class Examination {
       if (size > 0) size = !(total < infinity) ? 1e-3 * Roughness::broken : broken ? size / total * Roughness::broken
                                                                                    : std::min(curvature * size, Roughness::broken);
     const double in_space = sizes[0] + sizes[1] + sizes[2];
+    if (!operand.rigid && in_space > 1 && sizes[Jet::time] > 0.01 && total < infinity) result.only_moves = false;
     if (window_.single && total < infinity) sizes[Jet::time] /= std::max(1.0, (broken ? broken_travel : smooth_travel) * in_space);
     if (!(total < infinity)) sizes[Jet::time] = 0;
     for (int k = 0; k < 4; ++k) result.roughness[k] = std::max(result.roughness[k], sizes[k]);
@@ -146,7 +158,7 @@ class Examination {
     for_each_direction([&](int k) {
       result.slopes[k] = a.slopes[k] + (sign > 0 ? b.slopes[k] : -b.slopes[k]);
     });
-    if (!is_constant(a) && !is_constant(b)) tighten(result);
+    if (!is_constant(a) && !is_constant(b)) combine(result);
     return result;
   }
 
@@ -155,7 +167,7 @@ class Examination {
     inherit(result, a);
     inherit(result, b, true);
     for_each_direction([&](int k) { result.slopes[k] = a.slopes[k] * b.range + a.range * b.slopes[k]; });
-    if (!is_constant(a) && !is_constant(b)) tighten(result);
+    if (!is_constant(a) && !is_constant(b)) combine(result);
     return result;
   }
 
@@ -261,6 +273,7 @@ bool is_linear(Op op) { return op == Op::add || op == Op::subtract || op == Op::
 void Roughness::merge(const Roughness& other) {
   for (int k = 0; k < 4; ++k) along[k] = std::max(along[k], other.along[k]);
   for (int k = 0; k < 3; ++k) transversal[k] = transversal[k] && other.transversal[k];
+  only_moves = only_moves && other.only_moves;
   if (crossing.low > crossing.high) crossing = other.crossing;
 }
 
@@ -291,7 +304,7 @@ Roughness Enclosure::examine(const Window& window) const {
   Examination examination(window, states_);
   for (std::size_t id = 0; id < nodes_.size(); ++id) examination.run(nodes_[id], static_cast<int>(id));
   const State& result = states_.back();
-  Roughness roughness{.along = result.roughness, .crossing = result.crossing};
+  Roughness roughness{.along = result.roughness, .only_moves = result.only_moves, .crossing = result.crossing};
   for (int k = 0; k < 3; ++k) roughness.transversal[k] = result.crossed[k] != State::several;
   return roughness;
 }

@@ -37,6 +37,8 @@ struct Roughness {
   /// For each direction, the radians that a wave would pass which is as hard to integrate. What merely moves through the
   /// box counts in time by the distance that it moves.
   std::array<double, 4> along{};
+  /// False if something narrower than the box may grow or fade in it. The roughness in time must then be sought in smaller boxes.
+  bool only_moves = true;
   /// Whether lines in each direction of space cross all that is rough at a good angle.
   std::array<bool, 3> transversal{true, true, true};
   /// Where along direction 0 a jump is likely to lie, from -1/2 to 1/2.

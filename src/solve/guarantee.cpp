@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "base/text.hpp"
 #include "base/vec.hpp"
 #include "problem/time_span.hpp"
 #include "subcell/error.hpp"
@@ -104,14 +105,15 @@ Promise Guarantee::promise(Range met) const {
   if (!op_.scheme().preserves_bounds()) return {{}, "none: this scheme does not keep bounds"};
   if (!solver_keeps_bounds_) return {{}, "none: this solver, time integrator or step does not promise bounds"};
   const InvariantSet set = set_for(start_);
-  const auto [low, high] = Range{set.bounds.low + 0.0, set.bounds.high + 0.0};
+  const double low = set.bounds.low;
+  const std::string bounds = interval_text(low, set.bounds.high);
   if (set.kind == InvariantSet::Kind::none) return {{}, "none: some data are negative, and there are sources, growth or divergence"};
   if (!nearly_holds(set.bounds, met))
-    return {{}, fmt::format("none: u should have stayed within [{:.6g}, {:.6g}], and did not", low, high), true};
+    return {{}, fmt::format("none: u should have stayed within {}, and did not", bounds), true};
   if (set.kind == InvariantSet::Kind::non_negative)
     return {set, fmt::format("u stays {}; sources, growth or divergence leave no upper bound",
                              low == 0 ? "non-negative" : fmt::format("above {:.6g}", low))};
-  return {set, fmt::format("u stays within {} [{:.6g}, {:.6g}]", given_ == set.bounds ? "the given range" : "the data's range", low, high)};
+  return {set, fmt::format("u stays within {} {}", given_ == set.bounds ? "the given range" : "the data's range", bounds)};
 }
 
 }  // namespace subcell

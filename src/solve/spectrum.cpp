@@ -103,7 +103,7 @@ Spectrum::Spectrum(Operator& op, const SpectrumSettings& settings)
 void Spectrum::set_effort(PetscInt basis, PetscInt restarts) {
   const auto size = static_cast<PetscInt>(op_.space().global_size);
   const PetscInt vectors = size <= whole_basis ? size : std::min(size, std::max(basis, 3 * count_));
-  check(EPSSetDimensions(eps_, count_, vectors, PETSC_DEFAULT));
+  check(EPSSetDimensions(eps_, count_, vectors, vectors));
   check(EPSSetTolerances(eps_, PETSC_DEFAULT, restarts));
 }
 

@@ -44,6 +44,25 @@ Roughness examine(const Formulas& formulas, const Window& window) {
   return roughness;
 }
 
+/// The roughness in time on parts of a patch that are small enough to show what grows or fades.
+double roughness_in_parts(const Formulas& formulas, Window window, const Patch& whole) {
+  constexpr std::size_t parts_per_direction = 40;
+  constexpr double caution = 3;  // a front in such a part makes a large share of the integral
+  std::vector<Patch> parts{whole};
+  double largest = 0;
+  for (std::size_t next = 0; next < parts.size(); ++next) {
+    parts[next].describe(window);
+    const Roughness roughness = examine(formulas, window);
+    if (roughness.only_moves || parts.size() > parts_per_direction * whole.dimension()) {
+      largest = std::max(largest, (next > 0 ? caution : 1) * roughness.along[Jet::time]);
+      continue;
+    }
+    const auto k = static_cast<int>(std::max_element(roughness.along.begin(), roughness.along.begin() + whole.dimension()) - roughness.along.begin());
+    for (const double start : {0.0, 0.5}) parts.push_back(parts[next].part(k, start, start + 0.5));
+  }
+  return largest;
+}
+
 /// The vector that completes the first `dimension` - 1 tangents to a positive frame, times their measure.
 Point normal_of(const Jacobian& tangents, int dimension) {
   if (dimension == 3) return cross(tangents[0], tangents[1]);
@@ -202,8 +221,7 @@ double Region::roughness_in_time(const Formulas& formulas, Range times, double t
     return !Roughness::is_broken(largest) && examine(formulas, group).along[Jet::time] > tolerance;
   };
   search(own, suspect, [&](int index) {
-    patch(index).describe(own);
-    largest = std::max(largest, examine(formulas, own).along[Jet::time]);
+    largest = std::max(largest, roughness_in_parts(formulas, own, patch(index)));
   });
   return largest;
 }

@@ -159,7 +159,7 @@ TEST(ParallelResidual, DoesNotDependOnEarlierCalls) {
     for (const std::string& options : bounded) {
       const Case fresh(mesh, 2, problem, options);
       const Case used(mesh, 2, problem, options);
-      const Parameters at{0.3, {0, 1}, 1, {-1, 1}, 0.002};
+      const Parameters at{0.3, {0, 1}, {0, 1}, {-1, 1}, 0.002};
       fresh.residual->op.evaluate(at, fresh.u, fresh.r);
       Operator& op = used.residual->op;
       const Handle<Vec> other = duplicate(used.u);

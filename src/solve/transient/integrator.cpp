@@ -41,10 +41,9 @@ void choose_member(TS ts, const TimeSettings& settings, int degree) {
   check(TSSSPSetNumStages(ts, settings.ssp_stages.value_or(9)));
 }
 
-int least_order(TS ts) {
-  if (has_type(ts, TSRK)) return static_cast<int>(get(TSRKGetOrder, ts));
-  if (has_type(ts, TSSSP)) return std::string_view(get(TSSSPGetType, ts)) == TSSSPRKS2 ? 2 : 3;
-  return has_type(ts, TSEULER) || has_type(ts, TSBEULER) || has_type(ts, TSTHETA) ? 1 : 2;
+bool has_third_order(TS ts) {
+  if (has_type(ts, TSRK)) return get(TSRKGetOrder, ts) >= 3;
+  return has_type(ts, TSSSP) && std::string_view(get(TSSSPGetType, ts)) != TSSSPRKS2;
 }
 
 }  // namespace
@@ -66,7 +65,7 @@ Integrator describe(TS ts) {
           .ssp_coefficient = coefficient,
           .adaptive = !fixed_steps && adapt != nullptr && std::string_view(adapt) != TSADAPTNONE,
           .keeps_bounds = coefficient > 0 || has_type(ts, TSBEULER),
-          .order = least_order(ts)};
+          .third_order = has_third_order(ts)};
 }
 
 }  // namespace subcell

@@ -22,7 +22,7 @@ struct Integrator {
   bool adaptive = false;
   /// Whether it keeps the scheme's bounds: an SSP method with short enough steps, or backward Euler.
   bool keeps_bounds = false;
-  int order = 2;  ///< at least
+  bool third_order = false;  ///< whether it is known to be of that order at least
 
   /// How many Euler steps a step is worth.
   double reach() const { return ssp_coefficient > 1 ? ssp_coefficient : 1; }

@@ -181,8 +181,7 @@ double StepControl::fit_step(double t, double landing, double wanted) {
   const double count = std::max(1.0, std::ceil((landing - t) / wanted - 1e-7));
   const double step = count > 1 && given ? wanted : (landing - t) / count;
   // In radians. A chosen step integrates the data to a few parts in ten thousand; a given one is cut only if it would miss them.
-  constexpr std::array by_order{0.04, 0.1, 0.5};
-  const double tolerance = given ? 2 : by_order[std::min(integrator_.order, 3) - 1] * std::min(settings_.cfl, 1.0);
+  const double tolerance = given ? 2 : (integrator_.third_order ? 0.5 : 0.04) * std::min(settings_.cfl, 1.0);
   const double end = count > 1 ? t + step : landing;
   end_ = timeline_.end_of_step(t, end, tolerance);
   guarantee_.confine_times(timeline_.within(t, end_));
@@ -209,7 +208,10 @@ bool StepControl::look_ahead(double t, Vec u) {
 
 double StepControl::next_step(double t, Vec u, double landing, std::optional<double> suggested) {
   double step = fit_step(t, landing, suggested.value_or(settings_.step.value_or(planned_)));
-  if (looks_ahead_ && look_ahead(t, u) && !settings_.step && !suggested) {
+  const bool planned = !settings_.step && !suggested;
+  // A reaction or a flow that has just set in may do all its work within one step.
+  if (planned && op_.rates_vary() && timeline_.breaks_at(t)) step = fit_step(t, landing, planned_ = step / 4);
+  if (looks_ahead_ && look_ahead(t, u) && planned) {
     planned_ = std::min(planned_, choose_step());
     step = fit_step(t, landing, std::min(planned_, step));
   }
