@@ -1,6 +1,7 @@
 """Meshes through the program. tests/mesh covers every kind of mesh and file within one process."""
 
 import math
+import re
 import subprocess
 
 import pytest
@@ -43,6 +44,88 @@ def test_a_period_of_two_cells_is_that_of_a_longer_box(subcell, cases):
     short = subcell(common, "-dm_plex_filename", cases / "periodic_2x2quad.msh", ranks=2)
     box = subcell(common, "-dm_plex_box_faces 4,4 -dm_plex_box_upper 2,2 -dm_plex_box_bd periodic,periodic")
     assert short.summary["l2_error"] == pytest.approx(box.summary["l2_error"] / 2, rel=1e-6)
+
+
+CUBE = """SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1}; Transfinite Curve{:} = 6; Transfinite Surface{:};
+Recombine Surface{:}; Transfinite Volume{1}; Periodic Surface{2} = {1} Translate {1, 0, 0};
+"""
+WEDGE = """Point(1) = {1, 0, 0}; Extrude {1, 0, 0} { Point{1}; } Extrude {0, 0, 1} { Curve{1}; }
+side[] = Extrude {{0, 0, 1}, {0, 0, 0}, Pi / 3} { Surface{5}; }; Transfinite Curve{:} = 6; Transfinite Surface{:};
+Recombine Surface{:}; Transfinite Volume{1}; Periodic Surface{side[0]} = {5} Rotate {{0, 0, 1}, {0, 0, 0}, Pi / 3};
+"""
+AT_REST = "-velocity 0,0,1 -inflow 0 -initial 0 -degree 1 -ts_max_time 0 -dm_plex_filename"
+
+
+def saved(folder, script, form="msh22"):
+    (folder / "a.geo").write_text(script + "\n")
+    gmsh(folder, f"-3 a.geo -o a.msh -format {form}")
+    return folder / "a.msh"
+
+
+@pytest.mark.parametrize("more, dofs", [
+    ("", 180),
+    ("Mesh.ElementOrder = 3; Mesh.ScalingFactor = 1e-6; Physical Volume(1) = {1};", 180),
+    ("Periodic Surface{4} = {3} Translate {0, 1, 0};", 150),
+    ("Periodic Surface{4} = {3} Translate {0, 1, 0}; Periodic Surface{6} = {5} Translate {0, 0, 1};", 125),
+])
+def test_transfinite_surfaces_are_joined_whole(subcell, tmp_path, more, dofs):
+    (tmp_path / "a.geo").write_text(CUBE + more + "\n")
+    assert subcell(AT_REST, "a.geo").summary["dofs"] == dofs
+
+
+@pytest.mark.parametrize("form", ["msh22", "msh40", "msh41 -bin", "msh41 -part 3"])
+def test_a_saved_seam_is_joined_whole(subcell, tmp_path, form):
+    groups = "Physical Volume(1) = {1}; Physical Volume(2) = {1}; Physical Surface(3) = {1, 2};"
+    run = subcell(AT_REST, saved(tmp_path, CUBE + groups, form))
+    assert run.summary["dofs"] == 180 and "warning" not in run.err
+
+
+@pytest.mark.parametrize("script", [CUBE, WEDGE], ids=["shift", "rotation"])
+def test_a_seam_without_a_transformation(subcell, tmp_path, script):
+    path = saved(tmp_path, script)
+    path.write_text(re.sub("Affine.*\n", "", path.read_text()))
+    assert subcell(AT_REST, path).summary["dofs"] == 180
+
+
+def test_a_seam_of_unknown_entities(subcell, tmp_path):
+    path = saved(tmp_path, CUBE)
+    path.write_text(path.read_text().replace("\n2 2 1\nAffine", "\n2 12 11\nAffine"))
+    run = subcell(AT_REST, path)
+    assert run.summary["dofs"] == 180 and "Surface 12 and Surface 11" in run.err
+
+
+def test_a_wall_beside_a_seam_is_not_joined(subcell, tmp_path):
+    second = "Box(2) = {0, 1, 0, 1, 1, 1}; Coherence; Transfinite Curve"
+    script = CUBE.replace("Transfinite Curve", second).replace("Volume{1}", "Volume{:}")
+    (tmp_path / "a.geo").write_text(script)
+    assert subcell(AT_REST, "a.geo").summary["dofs"] == 6 * 11 * 6 - 36
+
+
+def test_a_profile_comes_back_after_a_period(subcell, tmp_path):
+    (tmp_path / "a.geo").write_text(CUBE)
+    wave = "'sin(2 * pi * x)'"
+    flow = f"-velocity 1,0,0 -initial {wave} -exact {wave} -inflow 0 -degree 3 -afc_limit 0 -ts_max_time 1"
+    error = subcell(flow, "-dm_plex_filename a.geo").summary["l2_error"]
+    box = subcell(flow, "-dm_plex_dim 3 -dm_plex_box_faces 5,5,5 -dm_plex_box_bd periodic,none,none")
+    assert error < 0.02 and error == pytest.approx(box.summary["l2_error"], rel=1e-6)
+
+
+def test_a_seam_that_does_not_match_is_refused(subcell, tmp_path):
+    path = saved(tmp_path, CUBE)
+    text, count = re.subn(r"(?m)^(\d+ 1) 0\.(4|399)\d* (0\.(4|399)\d*)$", r"\1 0.45 \3", path.read_text())
+    assert count == 1
+    path.write_text(text)
+    assert "Surface 2 and Surface 1 do not match" in subcell.refuses(AT_REST, path)
+
+
+def test_a_seam_whose_diagonals_differ_is_refused(subcell, tmp_path):
+    script = CUBE.replace("Recombine Surface{:}; Transfinite Volume{1};", "")
+    errors = []
+    for way in ("Left", "Right"):
+        (tmp_path / "a.geo").write_text(script + f"Transfinite Surface{{2}} {way};\n")
+        run = subcell(AT_REST, "a.geo", status=None)
+        errors += [run.err] if run.status else []
+    assert len(errors) == 1 and "Surface 2 and Surface 1 do not match: their faces differ" in errors[0]
 
 
 def test_files_from_windows(subcell, cases, tmp_path):

@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include "mesh/gmsh/links.hpp"
 #include "mesh/gmsh/load.hpp"
 #include "mesh/gmsh/sdk.hpp"
 
@@ -113,7 +114,10 @@ inline std::vector<int> turned(const std::vector<Index>& places, Shape shape, in
 /// The text of a .msh file. A seed other than 0 shuffles its nodes and cells, and turns and flips each cell.
 inline std::string msh_of(const Kind& kind, unsigned seed = 0) {
   static std::map<std::string, GmshModel> made;
-  if (!made.contains(kind.name)) made[kind.name] = load_gmsh(ScratchFolder().write("a.geo", script_of(kind)));
+  if (!made.contains(kind.name)) {
+    made[kind.name] = load_gmsh(ScratchFolder().write("a.geo", script_of(kind)));
+    complete_links(made[kind.name], kind.name);
+  }
   const GmshModel& model = made[kind.name];
   std::mt19937 random(seed);
   std::vector<int> tags(model.positions.size());

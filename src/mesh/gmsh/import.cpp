@@ -10,6 +10,7 @@
 #include "base/text.hpp"
 #include "element/bernstein.hpp"
 #include "mesh/draft.hpp"
+#include "mesh/gmsh/links.hpp"
 #include "mesh/gmsh/load.hpp"
 #include "mesh/gmsh/periodic.hpp"
 #include "mesh/jacobian.hpp"
@@ -196,6 +197,7 @@ Mesh import_gmsh(MPI_Comm comm, const std::string& path, const std::string& velo
   mesh.dimension = model.dimension;
   check_cells(model, path);
   check_flat(model, mesh);
+  complete_links(model, path);
   align_seams(model);
   add_blocks(model, nodal_velocity(model, velocity_field, mesh), mesh);
   orient_cells(mesh);

@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <map>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "mesh/gmsh/element_types.hpp"
@@ -38,6 +40,12 @@ struct GmshLink {
   std::vector<std::array<std::uint64_t, 2>> pairs;  ///< the node tags of a copy and its original
 };
 
+/// What a file tells of a point, curve or surface of the geometry.
+struct GmshEntity {
+  std::vector<std::uint64_t> nodes;  ///< the tags of nodes on it, perhaps repeated
+  std::vector<int> rim;              ///< the tags of the entities that bound it
+};
+
 /// A vector $NodeData field, at the last of its time steps.
 struct NodeField {
   std::vector<std::uint64_t> node_tags;
@@ -58,6 +66,7 @@ struct GmshModel {
   std::vector<GmshElements> faces;
   std::vector<GmshName> names;
   std::vector<GmshLink> links;
+  std::map<std::pair<int, int>, GmshEntity> entities;  ///< below the cells, by dimension and tag
   NodeField velocity;
   std::vector<std::string> warnings;
 

@@ -60,7 +60,8 @@ class Version2Reader {
       for (std::uint64_t n = 0; n < run; ++n, --left) {
         if (binary) number = values.number<int>();
         for (int& tag : tags) tag = values.number<int>();
-        mesh_.add_element(values, type, entity(dimension(type.shape), tags), number);
+        mesh_.add_element(values, type, entity(dimension(type.shape), tags), tags.size() > 1 ? tags[1] : 0,
+                          number);
       }
     }
     values.expect_end();

@@ -48,6 +48,12 @@ class Reader {
     return found->second;
   }
 
+  /// The dimension and the tag of the entity of the geometry that this one is, or is a part of.
+  std::pair<int, int> owner_of(int dimension, int tag) const {
+    const auto parent = parents_.find({dimension, tag});
+    return parent == parents_.end() ? std::pair(dimension, tag) : parent->second;
+  }
+
   void read_entities(MshReader values, bool partitioned) {
     if (partitioned) {
       partition_count_ = std::max(partition_count_, values.tag());
@@ -57,16 +63,18 @@ class Reader {
     const std::array counts{values.size(), values.size(), values.size(), values.size()};
     for (int dim = 0; dim <= 3; ++dim) {
       for (std::uint64_t n = counts[dim]; n > 0; --n) {
-        MshEntity& own = mesh_.entities[entity(dim, values.number<int>())];
+        const int tag = values.number<int>();
+        MshEntity& own = mesh_.entities[entity(dim, tag)];
         if (partitioned) {
-          read_tags(values, 2);  // its parent
+          parents_[{dim, tag}] = {values.number<int>(), values.number<int>()};
           own.partitions = read_tags(values, values.tag());
         }
         values.skip_reals(dim == 0 && !old_ ? 3 : 6);  // its bounding box
         const std::vector<int> groups = read_tags(values, values.size());
-        for (const int tag : groups) own.groups.push_back(group_tag(tag));
+        for (const int group : groups) own.groups.push_back(group_tag(group));
         if (by_group_ && !groups.empty()) own.precedence = *std::min_element(groups.begin(), groups.end());
-        if (dim > 0) read_tags(values, values.size());  // its boundary
+        for (const int side : read_tags(values, dim > 0 ? values.size() : 0))
+          mesh_.geometry(dim, tag).rim.push_back(group_tag(side));
       }
     }
   }
@@ -103,9 +111,12 @@ class Reader {
       entity(block.dimension, block.tag);
       std::vector<std::uint64_t> tags(old_ ? 0 : block.count);
       for (std::uint64_t& tag : tags) tag = values.tag();
+      const auto [dim, owner] = owner_of(block.dimension, block.tag);
+      GmshEntity& geometry = mesh_.geometry(dim, owner);
       for (std::uint64_t n = 0; n < block.count; ++n) {
         const std::uint64_t tag = old_ ? values.tag() : tags[n];
         mesh_.add_node(tag, values.point());
+        geometry.nodes.push_back(tag);
         if (block.type != 0) values.skip_reals(old_ ? block.dimension % 3 : block.dimension);
       }
     });
@@ -122,9 +133,10 @@ class Reader {
       if (has_entities && !known && !own.ghost)
         values.fail(fmt::format("has elements of {} {}, which is not among its entities", entity_kind(dim),
                                 block.tag));
+      const auto [owner_dim, owner] = owner_of(dim, block.tag);
       for (std::uint64_t n = 0; n < block.count; ++n) {
         values.tag();
-        mesh_.add_element(values, type, index);
+        mesh_.add_element(values, type, index, owner_dim == dim ? owner : block.tag);
       }
     });
   }
@@ -156,8 +168,9 @@ class Reader {
   /// Whether cells are ordered by their lowest group, as in version 2, and not by their entity's tag.
   bool by_group_;
   MshBuilder mesh_;
-  std::map<std::pair<int, int>, int> indices_;  ///< of the entities, by dimension and tag
-  std::set<int> ghosts_;                        ///< the tags of the entities that hold ghost cells
+  std::map<std::pair<int, int>, int> indices_;                  ///< of the entities, by dimension and tag
+  std::map<std::pair<int, int>, std::pair<int, int>> parents_;  ///< of the partitioned entities
+  std::set<int> ghosts_;  ///< the tags of the entities that hold ghost cells
   std::uint64_t partition_count_ = 0;
 };
 

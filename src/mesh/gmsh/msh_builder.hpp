@@ -37,6 +37,8 @@ class MshBuilder {
 
   void add_node(std::uint64_t tag, const Point& x) { nodes_.emplace_back(tag, x); }
 
+  GmshEntity& geometry(int dimension, int tag) { return model_.entities[{dimension, tag}]; }
+
   /// A node may come several times, as in the parts of a split mesh.
   void end_nodes() {
     const auto by_tag = [](const auto& a, const auto& b) { return a.first < b.first; };
@@ -69,8 +71,8 @@ class MshBuilder {
   }
 
   /// Reads the nodes of one element. Those of one precedence are kept in the order of their `rank`, and
-  /// else of the file.
-  void add_element(MshReader& values, const ElementType& type, int entity, int rank = 0) {
+  /// else of the file. `owner` is the tag of its entity in the geometry.
+  void add_element(MshReader& values, const ElementType& type, int entity, int owner, int rank = 0) {
     Elements& all = by_type_.at(type.number);
     for (int n = 0; n < type.node_count; ++n) {
       const std::uint64_t tag = values.tag();
@@ -80,7 +82,7 @@ class MshBuilder {
         refuse(fmt::format("a cell names a node that is not there, node {}. Save the mesh again", tag));
     }
     if (entities[entity].ghost) return;
-    all.origins.push_back({entity, entities[entity].precedence, rank});
+    all.origins.push_back({entity, entities[entity].precedence, rank, owner});
     entities[entity].has_elements = true;
     model_.dimension = std::max(model_.dimension, dimension(type.shape));
   }
@@ -119,8 +121,13 @@ class MshBuilder {
         refuse(fmt::format("its geometry is of order {}, and the limit is {}. Lower Mesh.ElementOrder",
                            all.elements.order, max_geometry_degree));
       if (codimension == 0) model_.degree = std::max(model_.degree, all.elements.order);
+      for (int e = 0; codimension == 1 && e < all.elements.size(); ++e)
+        for (int v = 0; v < vertex_count(all.elements.shape); ++v)
+          geometry(model_.dimension - 1, all.origins[e].owner)
+              .nodes.push_back(model_.node_tags[all.elements.element(e)[v]]);
       (codimension == 0 ? model_.cells : model_.faces).push_back(arranged(all, codimension == 1));
     }
+    std::erase_if(model_.entities, [&](const auto& entry) { return entry.first.first >= model_.dimension; });
     if (model_.dimension == 3) warn_of_loose_faces();
     return std::move(model_);
   }
@@ -130,6 +137,7 @@ class MshBuilder {
     int entity;
     int precedence;
     int rank;
+    int owner;
   };
   struct Elements {
     GmshElements elements;
