@@ -60,8 +60,8 @@ class Field {
   std::shared_ptr<const Enclosure> enclosure_;
 };
 
-/// A field from a formula in x, y, z and t, as the program's options take it. Unlike a function, it can be searched for
-/// jumps and peaks, however narrow. Throws an InputError that shows the place of a slip.
+/// A field from a formula in x, y, z and t, as the program's options take it. Unlike a function, it can be
+/// searched for jumps and peaks, however narrow. Throws an InputError that shows the place of a slip.
 Field formula(const std::string& text);
 
 }  // namespace subcell

@@ -5,8 +5,8 @@
 
 #include <cmath>
 
-#include "base/text.hpp"
 #include "app/progress.hpp"
+#include "base/text.hpp"
 #include "io/escape.hpp"
 
 namespace subcell {
@@ -82,7 +82,8 @@ std::string result_text(Simulation& simulation, const Report& report) {
   const bool steady = simulation.problem().steady;
   if (report.benchmark) return benchmark_text(*report.benchmark, steady);
   std::string text = row("result", result.reason) + row("", work_text(steady, result));
-  const std::string ever = steady ? "" : ", and over all steps " + interval_text(result.min_ever, result.max_ever);
+  const std::string ever =
+      steady ? "" : ", and over all steps " + interval_text(result.min_ever, result.max_ever);
   text += row("range", interval_text(result.min, result.max) + ever) + row("guarantee", report.promise.text);
   if (report.assumed_zero_inflow)
     text += row("note", "assumed zero inflow where the flow enters and no -inflow is given");

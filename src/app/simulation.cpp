@@ -115,7 +115,8 @@ void Simulation::check_data() {
 
 void Simulation::create_solver() {
   if (problem_.steady) {
-    if (!changing_fields(problem_).empty()) warn(mesh_.comm, "a steady solve takes data that depend on t at t = 0");
+    if (!changing_fields(problem_).empty())
+      warn(mesh_.comm, "a steady solve takes data that depend on t at t = 0");
     const SteadySettings settings = read_steady_settings(mesh_.comm);
     if (read_uniqueness_check(mesh_.comm)) require_unique_steady_state(*op_, *guarantee_, problem_);
     steady_.emplace(*op_, *guarantee_, settings);
@@ -252,7 +253,9 @@ Result Simulation::solve() {
   return result;
 }
 
-Promise Simulation::promise(const Result& result) const { return guarantee_->promise({result.min_ever, result.max_ever}); }
+Promise Simulation::promise(const Result& result) const {
+  return guarantee_->promise({result.min_ever, result.max_ever});
+}
 
 Result Simulation::inspect() {
   Result result;

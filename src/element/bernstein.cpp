@@ -72,7 +72,9 @@ Table basis_values(Shape shape, int degree, std::span<const Point> points) {
 }
 
 BasisAtPoint::BasisAtPoint(Shape shape, int degree)
-    : degree_(degree), factors_(node_count(shape, degree), static_cast<double>(std::pow(factorial(degree), factors(shape).size()))) {
+    : degree_(degree),
+      factors_(node_count(shape, degree),
+               static_cast<double>(std::pow(factorial(degree), factors(shape).size()))) {
   for (int face = 0; face < face_count(shape); ++face) {
     coordinates_.push_back(barycentric(shape, face));
     for_each_node(shape, degree, [&](const Index& at) {

@@ -31,7 +31,8 @@ bool is_convex(const Flux& flux, Range states) {
     if (!std::isfinite(length) || !(length > 1e-9 * size)) continue;
     for (double& component : change) component /= length;
     if (direction == Point{}) direction = change;
-    if (change[0] * direction[0] + change[1] * direction[1] + change[2] * direction[2] < 1 - 1e-8) return false;
+    if (change[0] * direction[0] + change[1] * direction[1] + change[2] * direction[2] < 1 - 1e-8)
+      return false;
   }
   return true;
 }
@@ -46,14 +47,16 @@ EntropyFluxTable::EntropyFluxTable(const Flux& flux, Range states, double origin
   const std::size_t n = u.size();
   std::vector<double> slopes(components_ * n);
   flux.derivative(n, u.data(), slopes.data());
-  for (std::size_t k = 0; k < slopes.size(); ++k) slopes[k] *= (u[k % n] - origin) * (states.high - states.low) / count;
+  for (std::size_t k = 0; k < slopes.size(); ++k)
+    slopes[k] *= (u[k % n] - origin) * (states.high - states.low) / count;
   for (std::size_t m = 0; m < components_; ++m) {
     const double* slope = &slopes[m * n];
     pieces_[m] = {-slope[0], slope[0], 0, 0};
     double sum = 0;
     for (int k = 1; k <= count; ++k, slope += 2) {
       const double rise = (slope[0] + 4 * slope[1] + slope[2]) / 6;
-      pieces_[k * components_ + m] = {sum, slope[0], 3 * rise - 2 * slope[0] - slope[2], slope[0] + slope[2] - 2 * rise};
+      pieces_[k * components_ + m] = {sum, slope[0], 3 * rise - 2 * slope[0] - slope[2],
+                                      slope[0] + slope[2] - 2 * rise};
       sum += rise;
     }
     pieces_[(count + 1) * components_ + m] = {sum, slope[0], 0, 0};

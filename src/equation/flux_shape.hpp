@@ -4,14 +4,16 @@
 
 #include "subcell/flux.hpp"
 
-// What the scheme learns of a flux by sampling it on a range of states. Neither the unit nor the zero of u matters.
+// What the scheme learns of a flux by sampling it on a range of states. Neither the unit nor the zero of u
+// matters.
 
 namespace subcell {
 
 /// Whether f' moves one way along one straight line as u grows.
 bool is_convex(const Flux& flux, Range states);
 
-/// The flux of the entropy (u - origin)^2 / 2, up to a constant, as cubic pieces. Beyond the states it goes on straight.
+/// The flux of the entropy (u - origin)^2 / 2, up to a constant, as cubic pieces. Beyond the states it goes
+/// on straight.
 class EntropyFluxTable {
  public:
   EntropyFluxTable(const Flux& flux, Range states, double origin);
@@ -25,7 +27,8 @@ class EntropyFluxTable {
   std::size_t components_;
   double low_;
   double density_;  ///< pieces for each unit of u
-  /// The coefficients of 1, s, s^2 and s^3, as [piece][component]. The first and the last piece lie beyond the states.
+  /// The coefficients of 1, s, s^2 and s^3, as [piece][component]. The first and the last piece lie beyond
+  /// the states.
   std::vector<std::array<double, 4>> pieces_;
 };
 

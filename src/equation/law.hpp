@@ -59,7 +59,8 @@ struct DataRanges {
 };
 
 inline DataRanges hull(const DataRanges& a, const DataRanges& b) {
-  return {hull(a.states, b.states), hull(a.source, b.source), hull(a.reaction, b.reaction), a.divergence_free && b.divergence_free};
+  return {hull(a.states, b.states), hull(a.source, b.source), hull(a.reaction, b.reaction),
+          a.divergence_free && b.divergence_free};
 }
 
 /// States that the solution never leaves.
@@ -100,9 +101,11 @@ concept Law = LawOn<L, Pack> && LawOn<L, Dual<Pack>> &&
   // Whether g' is constant. What follows from the wave speeds alone is then stored, and holds for all states.
   { L::linear } -> std::convertible_to<bool>;
   { L::usual_viscosity } -> std::convertible_to<Viscosity>;
-  // Whether f . n is convex or concave on these states for every n, so that one entropy singles out the solution.
+  // Whether f . n is convex or concave on these states for every n, so that one entropy singles out the
+  // solution.
   { law.convex(states) } -> std::same_as<bool>;
-  // The entropy is (u - origin)^2 / 2. It is measured from 0 until it is moved, which must follow `for_states`.
+  // The entropy is (u - origin)^2 / 2. It is measured from 0 until it is moved, which must follow
+  // `for_states`.
   { law.with_entropy_from(0.0) } -> std::same_as<L>;
   { law.entropy_origin() } -> std::same_as<double>;
   // The same law, with wave speeds that are bounded for these states; and those bounds on g'_m.

@@ -29,7 +29,8 @@ class NonlinearFlux {
   template <class T>
   const T* entropy_flux(int n, const T* u, T* out) const {
     const auto values = [this](std::size_t count, const double* states, double* results) {
-      entropy_flux_ ? entropy_flux_->evaluate(count, states, results) : flux_->entropy_flux(count, states, results);
+      entropy_flux_ ? entropy_flux_->evaluate(count, states, results)
+                    : flux_->entropy_flux(count, states, results);
     };
     call(values, method(&Flux::derivative), n, u, out);
     if constexpr (!Constant<T>)
@@ -74,13 +75,16 @@ class NonlinearFlux {
     return {min(max(max(t_ij * jump, -t_ji * jump), T{}) / (jump * jump + tiny), d), t_ij, t_ji};
   }
 
-  /// For Godunov's flux, a (u_in - u) is the extreme change of f . n along the first part of the way from u to u_in. Four parts are tried.
+  /// For Godunov's flux, a (u_in - u) is the extreme change of f . n along the first part of the way from u
+  /// to u_in. Four parts are tried.
   template <int Capacity, class T, class NormalFlux>
-  void inflow_speed(BoundaryFlux kind, int n, const T* u, const Pack* u_in, NormalFlux normal_flux, T* a) const {
+  void inflow_speed(BoundaryFlux kind, int n, const T* u, const Pack* u_in, NormalFlux normal_flux,
+                    T* a) const {
     constexpr int parts = 4;
     for (int q = 0; q < n; ++q) a[q] = min(a[q], T{});
     // Between states so near that a secant would be noise, the tangent stands.
-    const double near = 1e-6 * (states_.high - states_.low) + 1e-11 * std::max(-states_.low, states_.high) + 1e-100;
+    const double near =
+        1e-6 * (states_.high - states_.low) + 1e-11 * std::max(-states_.low, states_.high) + 1e-100;
     Pack far[Capacity];
     Pack any = splat(-1);
     for (int q = 0; q < n; ++q) any = max(any, far[q] = abs(u_in[q] - value_of(u[q])) - near);
@@ -94,7 +98,8 @@ class NonlinearFlux {
       for (int q = 0; q < n; ++q) between[q] = u_in[q] - (1 - 1.0 * part / parts) * (u_in[q] - u[q]);
       normal_flux(between, there);
       for (int q = 0; q < n; ++q)
-        least[q] = min((there[q] - here[q]) / if_positive(lift<T>(far[q]), u_in[q] - u[q], lift<T>(1.0)), part == 1 ? T{} : least[q]);
+        least[q] = min((there[q] - here[q]) / if_positive(lift<T>(far[q]), u_in[q] - u[q], lift<T>(1.0)),
+                       part == 1 ? T{} : least[q]);
     }
     for (int q = 0; q < n; ++q) a[q] = if_positive(lift<T>(far[q]), least[q], a[q]);
   }
@@ -122,7 +127,8 @@ class NonlinearFlux {
 
   /// The chain rule, where `slope` is the derivative of `f`.
   template <class F>
-  [[gnu::noinline]] const Dual<Pack>* call(F f, Bound slope, int n, const Dual<Pack>* u, Dual<Pack>* out) const {
+  [[gnu::noinline]] const Dual<Pack>* call(F f, Bound slope, int n, const Dual<Pack>* u,
+                                           Dual<Pack>* out) const {
     thread_local Packs work;
     const int size = flux_->components() * n;
     work.resize(n + 2 * size);

@@ -88,7 +88,8 @@ void Flow::move_to(double t) {
 
 void Flow::add_face_divergence(std::vector<double>& sums) const {
   for (int b = 0; !divergence_free() && b < static_cast<int>(blocks_.size()); ++b)
-    for (int batch = 0; batch < space_.blocks[b].count; ++batch) pullback_.add_face_divergence(b, batch, blocks_[b].nodal[batch], sums);
+    for (int batch = 0; batch < space_.blocks[b].count; ++batch)
+      pullback_.add_face_divergence(b, batch, blocks_[b].nodal[batch], sums);
 }
 
 void Flow::take_fields(int block, double t) {

@@ -28,7 +28,9 @@ class Flow {
   void move_to(double t);
   /// As Pullback's, for all cells. A velocity that is free of divergence has none.
   void add_face_divergence(std::vector<double>& sums) const;
-  double roughness_in_time(Range times, double tolerance) const { return pullback_.roughness_in_time(times, tolerance); }
+  double roughness_in_time(Range times, double tolerance) const {
+    return pullback_.roughness_in_time(times, tolerance);
+  }
 
  private:
   void take_fields(int block, double t);

@@ -23,7 +23,8 @@ std::vector<PerBatch<Pack>> mark_interior_faces(const Space& space) {
   return marks;
 }
 
-/// The divergence by differences at the points of a sampler, less what the rounding of those places can explain.
+/// The divergence by differences at the points of a sampler, less what the rounding of those places can
+/// explain.
 Pack certain_divergence(const Sampler& sampler, int dim, double step, double rounding) {
   constexpr std::array<double, 4> weights{1.0 / 12, -8.0 / 12, 8.0 / 12, -1.0 / 12};
   Pack total{};
@@ -45,7 +46,8 @@ Pack certain_divergence(const Sampler& sampler, int dim, double step, double rou
 
 }  // namespace
 
-// The velocity is free of divergence if it is so within cells, if each cell's faces balance, and if neighbours agree.
+// The velocity is free of divergence if it is so within cells, if each cell's faces balance, and if
+// neighbours agree.
 Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), problem_(problem) {
   int geometry = 1;
   for (const Batches& batches : space.blocks) {
@@ -56,7 +58,8 @@ Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), 
   if (const Field& psi = problem.stream_function) {
     for (const Batches& batches : space.blocks) {
       curls_.emplace_back(batches, space.degree(), trace_degree() + 1);
-      for (std::size_t k = 0; k < times.size() && psi.enclosure() && psi.enclosure()->switches_in_space(); ++k)
+      for (std::size_t k = 0; k < times.size() && psi.enclosure() && psi.enclosure()->switches_in_space();
+           ++k)
         refuse_jumps(space.comm(), batches, psi, times[k]);
     }
     return;
@@ -69,19 +72,23 @@ Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), 
     return;
   }
 
-  // The face rule is raised until it balances every cell to round-off, if the velocity is smooth enough for any to do so.
+  // The face rule is raised until it balances every cell to round-off, if the velocity is smooth enough for
+  // any to do so.
   constexpr double round_off = 2e-14;
   const int highest = max_quadrature_degree(face_shape(space.blocks[0].shape, 0));
   double imbalance = face_imbalance(degree, times);
-  for (double before = 1; imbalance > round_off && degree < highest && (imbalance < before / 2 || imbalance > 1e-11);) {
+  for (double before = 1;
+       imbalance > round_off && degree < highest && (imbalance < before / 2 || imbalance > 1e-11);) {
     degree += std::max(4, degree / 2);
     before = std::exchange(imbalance, face_imbalance(degree, times));
   }
   // The kinks of a function cannot be found, and leave a larger error.
   const auto is_formula = [](const Field& field) { return field.enclosure() != nullptr; };
-  const bool formulas = !problem.velocity.empty() && std::all_of(problem.velocity.begin(), problem.velocity.end(), is_formula);
+  const bool formulas =
+      !problem.velocity.empty() && std::all_of(problem.velocity.begin(), problem.velocity.end(), is_formula);
   const Mesh& mesh = space.mesh();
-  const double tolerance = formulas ? 1e-7 + 10 * rounding_of_places(mesh) / (mesh.upper[0] - mesh.lower[0]) : 1e-4;
+  const double tolerance =
+      formulas ? 1e-7 + 10 * rounding_of_places(mesh) / (mesh.upper[0] - mesh.lower[0]) : 1e-4;
   divergence_free_ = imbalance < tolerance;
   make_fits(degree);
   if (!divergence_free_ || rough_[0].inset() == 0 || face_jumps(times) < tolerance) return;
@@ -92,11 +99,12 @@ Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), 
 void Pullback::make_fits(int face_degree) {
   fits_.clear();
   for (const Batches& batches : space_.blocks)
-    fits_.emplace_back(batches, problem_, rough_[fits_.size()], VelocityFit::Degrees{space_.degree(), trace_degree(), face_degree},
-                       divergence_free_);
+    fits_.emplace_back(batches, problem_, rough_[fits_.size()],
+                       VelocityFit::Degrees{space_.degree(), trace_degree(), face_degree}, divergence_free_);
 }
 
-/// Some times over the whole run, and one within each of the first spans over which the formulas change little.
+/// Some times over the whole run, and one within each of the first spans over which the formulas change
+/// little.
 std::vector<double> Pullback::telling_times() const {
   constexpr std::size_t most = 48;
   constexpr double tolerance = 8;
@@ -104,7 +112,9 @@ std::vector<double> Pullback::telling_times() const {
   std::vector<double> times{0};
   if (!time_dependent() || problem_.steady) return times;
   for (const double fraction : {0.137, 0.382, 0.618, 0.854, 1.0}) times.push_back(fraction * end);
-  const auto roughness = [&](Range span) { return reduce(space_.comm(), roughness_in_time(span, tolerance), MPI_MAX); };
+  const auto roughness = [&](Range span) {
+    return reduce(space_.comm(), roughness_in_time(span, tolerance), MPI_MAX);
+  };
   for (double t = 0; t < end && times.size() < most;) {
     const double next = end_of_smooth_span(roughness, just_after(t, end), end, tolerance, 1e-12 * end);
     if (t > 0 || next < end) times.push_back(std::lerp(t, next, 0.382));
@@ -157,7 +167,8 @@ bool Pullback::has_pointwise_divergence(const std::vector<double>& times) {
   return reduce(space_.comm(), divergence, MPI_MAX) > 1e-8 * reduce(space_.comm(), size, MPI_MAX);
 }
 
-/// The largest net flow out of a cell, relative to the largest flow through one, by a face rule of some degree.
+/// The largest net flow out of a cell, relative to the largest flow through one, by a face rule of some
+/// degree.
 double Pullback::face_imbalance(int face_degree, const std::vector<double>& times) {
   double net = 0;
   double gross = std::numeric_limits<double>::min();
@@ -180,10 +191,11 @@ double Pullback::face_imbalance(int face_degree, const std::vector<double>& time
             through += rule.weights[q] * normal[q];
             magnitude += rule.weights[q] * abs(normal[q]);
           }
-          rough_[b].for_each_face(batch, face, t, [&](int lane, double, const MappedRule&, const std::vector<double>& flow) {
-            through[lane] = std::accumulate(flow.begin(), flow.end(), 0.0);
-            magnitude[lane] += std::abs(through[lane]);
-          });
+          rough_[b].for_each_face(batch, face, t,
+                                  [&](int lane, double, const MappedRule&, const std::vector<double>& flow) {
+                                    through[lane] = std::accumulate(flow.begin(), flow.end(), 0.0);
+                                    magnitude[lane] += std::abs(through[lane]);
+                                  });
           total += through;
         }
         for (int lane = 0; lane < batches.filled[batch]; ++lane) net = std::max(net, std::abs(total[lane]));
@@ -214,16 +226,19 @@ double Pullback::face_jumps(const std::vector<double>& times) {
   return reduce(space_.comm(), jump, MPI_MAX) / reduce(space_.comm(), size, MPI_MAX);
 }
 
-void Pullback::add_face_divergence(int block, int batch, const Pack* coefficients, std::vector<double>& sums) const {
+void Pullback::add_face_divergence(int block, int batch, const Pack* coefficients,
+                                   std::vector<double>& sums) const {
   if (interior_faces_.empty()) return;
   const Batches& batches = space_.blocks[block];
   for (int face = 0; face < face_count(batches.shape); ++face) {
     const std::vector<int>& nodes = fits_[block].nodes_of(face);
     const Point normal = face_normal(batches.shape, face);
-    const Pack weight = -reference_measure(face_shape(batches.shape, face)) / static_cast<double>(nodes.size()) * interior_faces_[block][batch][face];
+    const Pack weight = -reference_measure(face_shape(batches.shape, face)) /
+                        static_cast<double>(nodes.size()) * interior_faces_[block][batch][face];
     for (const int node : nodes) {
       Pack inward{};
-      for (int k = 0; k < dimension(batches.shape); ++k) inward += weight * normal[k] * coefficients[k * batches.nodes + node];
+      for (int k = 0; k < dimension(batches.shape); ++k)
+        inward += weight * normal[k] * coefficients[k * batches.nodes + node];
       scatter_add(&inward, &batches.dofs[batch][node * lanes], 1, sums.data());
     }
   }
@@ -231,12 +246,14 @@ void Pullback::add_face_divergence(int block, int batch, const Pack* coefficient
 
 double Pullback::roughness_in_time(Range times, double tolerance) const {
   double roughness = 0;
-  for (const RoughVelocity& block : rough_) roughness = std::max(roughness, block.roughness_in_time(times, tolerance));
+  for (const RoughVelocity& block : rough_)
+    roughness = std::max(roughness, block.roughness_in_time(times, tolerance));
   return roughness;
 }
 
 void Pullback::evaluate(int block, int batch, double t, Pack* coefficients) {
-  if (problem_.stream_function) return curls_[block].evaluate(batch, problem_.stream_function, t, coefficients);
+  if (problem_.stream_function)
+    return curls_[block].evaluate(batch, problem_.stream_function, t, coefficients);
   rough_[block].move_to(t);
   fits_[block].evaluate(batch, components(), t, coefficients);
 }

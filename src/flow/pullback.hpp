@@ -11,8 +11,9 @@ namespace subcell {
 /// Pulls velocities back to the reference cell, V = det(J) J^-1 v, as Bernstein polynomials of the space's
 /// degree.
 ///
-/// Normal components agree across faces unless v jumps there. If v is free of divergence then so is V, at every point, which keeps constants and bounds. A nonlinear flux f = sum of f_m(u) e_m is
-/// carried by the pulled-back unit vectors e_m.
+/// Normal components agree across faces unless v jumps there. If v is free of divergence then so is V, at
+/// every point, which keeps constants and bounds. A nonlinear flux f = sum of f_m(u) e_m is carried by the
+/// pulled-back unit vectors e_m.
 class Pullback {
  public:
   /// Examines the velocity over the time of the run. Collective.
@@ -30,7 +31,8 @@ class Pullback {
   /// The coefficients on one batch at time t, without Problem::velocity_factor, as
   /// [direction][component][node].
   void evaluate(int block, int batch, double t, Pack* coefficients);
-  /// Adds the integrals of phi_i times the jumps of V . n between cells, which are part of its divergence. Each cell gives its side.
+  /// Adds the integrals of phi_i times the jumps of V . n between cells, which are part of its divergence.
+  /// Each cell gives its side.
   void add_face_divergence(int block, int batch, const Pack* coefficients, std::vector<double>& sums) const;
   /// As Region::roughness_in_time, for formulas that vary in space.
   double roughness_in_time(Range times, double tolerance) const;

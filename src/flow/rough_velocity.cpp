@@ -4,14 +4,16 @@ namespace subcell {
 
 RoughVelocity::RoughVelocity(const Mesh& mesh, const Batches& batches, const Problem& problem, int degree)
     : problem_(&problem),
-      cells_(problem.stream_function ? std::vector{problem.stream_function} : problem.velocity, {unresolved, 0}, problem.end_time,
-             [&] { return Region(mesh, batches, problem.end_time); }) {
+      cells_(problem.stream_function ? std::vector{problem.stream_function} : problem.velocity,
+             {unresolved, 0}, problem.end_time, [&] { return Region(mesh, batches, problem.end_time); }) {
   for (const Field& component : problem.velocity)
-    if (!component.enclosure() || component.enclosure()->switches_in_space()) inset_ = 2 * rounding_of_places(mesh);
+    if (!component.enclosure() || component.enclosure()->switches_in_space())
+      inset_ = 2 * rounding_of_places(mesh);
   // The flows through a cell's faces must cancel to rounding errors.
   const RoughData::Settings exact{std::max(roughness_limit(degree), 1.4), mesh.dimension == 2 ? 12 : 8, 2};
   for (int face = 0; mesh.dimension > 1 && face < face_count(batches.shape); ++face)
-    faces_.emplace_back(problem.velocity, exact, problem.end_time, [&] { return Region(mesh, batches, problem.end_time, face); });
+    faces_.emplace_back(problem.velocity, exact, problem.end_time,
+                        [&] { return Region(mesh, batches, problem.end_time, face); });
 }
 
 void RoughVelocity::move_to(double t) {

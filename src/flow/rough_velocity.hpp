@@ -7,10 +7,12 @@
 
 namespace subcell {
 
-/// The cells and faces of one block on which the formulas of a velocity or a stream function jump, kink or have narrow peaks.
+/// The cells and faces of one block on which the formulas of a velocity or a stream function jump, kink or
+/// have narrow peaks.
 class RoughVelocity {
  public:
-  /// From this roughness on, a polynomial that fits the velocity may overshoot so far as to turn the flow back.
+  /// From this roughness on, a polynomial that fits the velocity may overshoot so far as to turn the flow
+  /// back.
   static constexpr double unresolved = 8;
 
   RoughVelocity(const Mesh& mesh, const Batches& batches, const Problem& problem, int degree);
@@ -20,10 +22,12 @@ class RoughVelocity {
   double inset() const { return inset_; }
   /// 1 for each cell of a batch on which the velocity is unresolved, and otherwise 0.
   Pack unresolved_cells(int batch) const;
-  double roughness_in_time(Range times, double tolerance) const { return cells_.roughness_in_time(times, tolerance); }
+  double roughness_in_time(Range times, double tolerance) const {
+    return cells_.roughness_in_time(times, tolerance);
+  }
 
-  /// Calls `visit(lane, roughness, rule, flow)` for the cells of a batch that have this face rough. `flow` is the outward
-  /// velocity times the element of area, at the points of the rule.
+  /// Calls `visit(lane, roughness, rule, flow)` for the cells of a batch that have this face rough. `flow` is
+  /// the outward velocity times the element of area, at the points of the rule.
   template <class Visit>
   void for_each_face(int batch, int face, double t, Visit visit) const {
     if (faces_.empty()) return;

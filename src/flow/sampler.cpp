@@ -13,8 +13,8 @@ std::vector<Point> with_all_faces(Shape shape, const Quadrature& rule, std::vect
 
 }  // namespace
 
-Sampler::Sampler(const Batches& batches, const Problem& problem, const std::vector<Point>& inside, const Quadrature& on_faces,
-                 double inset)
+Sampler::Sampler(const Batches& batches, const Problem& problem, const std::vector<Point>& inside,
+                 const Quadrature& on_faces, double inset)
     : map_(batches, with_all_faces(batches.shape, on_faces, inside)),
       shape_(batches.shape),
       inside_(static_cast<int>(inside.size())),
@@ -26,7 +26,8 @@ Sampler::Sampler(const Batches& batches, const Problem& problem, const std::vect
 
 void Sampler::move_to(int batch) {
   map_.move_to(batch);
-  for (int q = inside_; inset_ > 0 && q < map_.size(); ++q) map_.displace(q, face_normal(shape_, (q - inside_) / per_face_), -inset_);
+  for (int q = inside_; inset_ > 0 && q < map_.size(); ++q)
+    map_.displace(q, face_normal(shape_, (q - inside_) / per_face_), -inset_);
 }
 
 void Sampler::sample(int component, double t) {
@@ -48,7 +49,8 @@ void Sampler::normal(int face, Pack* values) const {
   const Point n = face_normal(shape_, face);
   for (int q = 0; q < per_face_; ++q) {
     values[q] = Pack{};
-    for (int k = 0; k < dimension(shape_); ++k) values[q] += n[k] * direction(k)[inside_ + face * per_face_ + q];
+    for (int k = 0; k < dimension(shape_); ++k)
+      values[q] += n[k] * direction(k)[inside_ + face * per_face_ + q];
   }
 }
 

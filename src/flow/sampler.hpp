@@ -8,12 +8,13 @@
 
 namespace subcell {
 
-/// Samples pulled-back velocities on a batch of cells: at some points inside, and then at those of a rule on each face.
+/// Samples pulled-back velocities on a batch of cells: at some points inside, and then at those of a rule on
+/// each face.
 class Sampler {
  public:
   /// The faces are sampled at the distance `inset` within the cell, so that a velocity may jump there.
-  Sampler(const Batches& batches, const Problem& problem, const std::vector<Point>& inside, const Quadrature& on_faces = {},
-          double inset = 0);
+  Sampler(const Batches& batches, const Problem& problem, const std::vector<Point>& inside,
+          const Quadrature& on_faces = {}, double inset = 0);
 
   void move_to(int batch);
   void sample(int component, double t);

@@ -25,7 +25,8 @@ void close_in(const Field& field, double t, std::array<Sample, lanes>& a, std::a
       for (int m = 0; m < 2; ++m) middle[lane][m] = (a[lane].place[m] + b[lane].place[m]) / 2;
     field.evaluate(middle, t, values);
     for (int lane = 0; lane < lanes; ++lane)
-      (std::abs(values[lane] - a[lane].value) > std::abs(values[lane] - b[lane].value) ? b : a)[lane] = {middle[lane], values[lane]};
+      (std::abs(values[lane] - a[lane].value) > std::abs(values[lane] - b[lane].value) ? b : a)[lane] = {
+          middle[lane], values[lane]};
   }
 }
 
@@ -33,23 +34,22 @@ void close_in(const Field& field, double t, std::array<Sample, lanes>& a, std::a
 
 Curl::Curl(const Batches& batches, int degree, int stream_degree)
     : map_(batches, lobatto_points(batches.shape, stream_degree)), psi_(map_.size()) {
-    const Shape shape = batches.shape;
-    const std::vector<Point> points = lobatto_points(shape, degree);
-    const Table coefficients = interpolation(shape, stream_degree, lobatto_points(shape, stream_degree));
-    for (int k = 0; k < 2; ++k)
-      derivatives_[k] = interpolation(shape, degree, points) *
-                        (basis_derivatives(shape, stream_degree, points, k) * coefficients);
-  }
+  const Shape shape = batches.shape;
+  const std::vector<Point> points = lobatto_points(shape, degree);
+  const Table coefficients = interpolation(shape, stream_degree, lobatto_points(shape, stream_degree));
+  for (int k = 0; k < 2; ++k)
+    derivatives_[k] = interpolation(shape, degree, points) *
+                      (basis_derivatives(shape, stream_degree, points, k) * coefficients);
+}
 
 void Curl::evaluate(int batch, const Field& stream_function, double t, Pack* coefficients) {
-    map_.move_to(batch);
-    map_.sample(stream_function, t, psi_.data());
-    for (int q = map_.size() - 1; q >= 0; --q) psi_[q] -= psi_[0];
-    multiply(derivatives_[1], psi_.data(), coefficients);
-    for (Pack& value : psi_) value = -value;
-    multiply(derivatives_[0], psi_.data(), coefficients + derivatives_[0].rows());
-  }
-
+  map_.move_to(batch);
+  map_.sample(stream_function, t, psi_.data());
+  for (int q = map_.size() - 1; q >= 0; --q) psi_[q] -= psi_[0];
+  multiply(derivatives_[1], psi_.data(), coefficients);
+  for (Pack& value : psi_) value = -value;
+  multiply(derivatives_[0], psi_.data(), coefficients + derivatives_[0].rows());
+}
 
 // The points are the middles of the faces, the same just within the cell, and the corners just within it.
 void refuse_jumps(MPI_Comm comm, const Batches& batches, const Field& stream_function, double t) {
@@ -57,7 +57,8 @@ void refuse_jumps(MPI_Comm comm, const Batches& batches, const Field& stream_fun
   const int faces = face_count(batches.shape);
   const double centre = is_simplex(batches.shape) ? 1.0 / 3 : 0.5;
   std::vector<Point> points = control_points(batches.shape, 1);
-  for (int k = 2 * faces - 1; k >= 0; --k) points.insert(points.begin(), face_point(batches.shape, k % faces, {0.5}));
+  for (int k = 2 * faces - 1; k >= 0; --k)
+    points.insert(points.begin(), face_point(batches.shape, k % faces, {0.5}));
   for (std::size_t q = faces; q < points.size(); ++q)
     for (int k = 0; k < 2; ++k) points[q][k] = std::lerp(points[q][k], centre, inset);
   BatchMap map(batches, points);
@@ -82,7 +83,8 @@ void refuse_jumps(MPI_Comm comm, const Batches& batches, const Field& stream_fun
     }
     close_in(stream_function, t, low, high);
     const auto compare = [&](const Sample& a, const Sample& b, int lane) {
-      if (const double jump = std::abs(a.value - b.value); jump > std::max(noticeable[lane], worst.value)) worst = {a.place, jump};
+      if (const double jump = std::abs(a.value - b.value); jump > std::max(noticeable[lane], worst.value))
+        worst = {a.place, jump};
     };
     for (int lane = 0; lane < lanes; ++lane) {
       compare(low[lane], high[lane], lane);
@@ -92,8 +94,11 @@ void refuse_jumps(MPI_Comm comm, const Batches& batches, const Field& stream_fun
   size = reduce(comm, size, MPI_MAX);
   collectively(comm, [&] {
     if (worst.value > 1e-9 * size)
-      throw InputError(fmt::format("the stream function jumps by {:.4g} at ({:.6g}, {:.6g}), which would be a sheet of infinite speed; "
-                                   "a flow out of a well or a hole needs -velocity", worst.value, worst.place[0], worst.place[1]));
+      throw InputError(
+          fmt::format("the stream function jumps by {:.4g} at ({:.6g}, {:.6g}), which would be a sheet of "
+                      "infinite speed; "
+                      "a flow out of a well or a hole needs -velocity",
+                      worst.value, worst.place[0], worst.place[1]));
   });
 }
 

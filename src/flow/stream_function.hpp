@@ -18,8 +18,8 @@ class Curl {
   std::array<Table, 2> derivatives_;
 };
 
-/// Throws an InputError that names the place if a stream function jumps along a line of this block. It may jump at a point, as
-/// it does at a source on the boundary. Collective.
+/// Throws an InputError that names the place if a stream function jumps along a line of this block. It may
+/// jump at a point, as it does at a source on the boundary. Collective.
 void refuse_jumps(MPI_Comm comm, const Batches& batches, const Field& stream_function, double t);
 
 }  // namespace subcell

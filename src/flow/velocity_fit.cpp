@@ -23,9 +23,11 @@ Table constraints(Shape shape, int degree, bool divergence_free) {
   return rows;
 }
 
-/// The matrix from samples and the faces' normal coefficients to the field that meets the constraints, and whose `measured` values
-/// are nearest to the `wanted` ones of the samples. Distance is measured along every axis, so that it has the symmetries of the cell.
-Table fitting_table(Shape shape, int degree, const Table& measured, const Table& wanted, bool divergence_free) {
+/// The matrix from samples and the faces' normal coefficients to the field that meets the constraints, and
+/// whose `measured` values are nearest to the `wanted` ones of the samples. Distance is measured along every
+/// axis, so that it has the symmetries of the cell.
+Table fitting_table(Shape shape, int degree, const Table& measured, const Table& wanted,
+                    bool divergence_free) {
   const int dim = dimension(shape);
   const int n = measured.columns();
   const int values = measured.rows();
@@ -41,7 +43,8 @@ Table fitting_table(Shape shape, int degree, const Table& measured, const Table&
   Table table(dim * n, dim * points + traces);
   for (int row = 0; row < weighted.rows(); ++row)
     for (int column = 0; column < dim * points; ++column)
-      if (const double weight = part(row / values, column / points) * wanted(row % values, column % points); weight != 0)
+      if (const double weight = part(row / values, column / points) * wanted(row % values, column % points);
+          weight != 0)
         for (int i = 0; i < table.rows(); ++i) table(i, column) += fit(i, row) * weight;
   for (int i = 0; i < table.rows(); ++i)
     for (int a = 0; a < traces; ++a) table(i, dim * points + a) = fit(i, weighted.rows() + a);
@@ -62,14 +65,16 @@ void keep_direction(const std::vector<double>& averages, std::vector<double>& co
   const double least = std::min(sign * *low, sign * *high) / 2;
   double share = 1;
   for (std::size_t a = 0; a < averages.size(); ++a)
-    if (sign * coefficients[a] < least) share = std::min(share, (sign * averages[a] - least) / (sign * (averages[a] - coefficients[a])));
-  for (std::size_t a = 0; a < averages.size(); ++a) coefficients[a] = std::lerp(averages[a], coefficients[a], share);
+    if (sign * coefficients[a] < least)
+      share = std::min(share, (sign * averages[a] - least) / (sign * (averages[a] - coefficients[a])));
+  for (std::size_t a = 0; a < averages.size(); ++a)
+    coefficients[a] = std::lerp(averages[a], coefficients[a], share);
 }
 
 }  // namespace
 
-VelocityFit::VelocityFit(const Batches& batches, const Problem& problem, const RoughVelocity& rough, Degrees degrees,
-                         bool divergence_free)
+VelocityFit::VelocityFit(const Batches& batches, const Problem& problem, const RoughVelocity& rough,
+                         Degrees degrees, bool divergence_free)
     : shape_(batches.shape),
       rough_(&rough),
       inside_(quadrature(shape_, 2 * degrees.field)),
@@ -78,14 +83,17 @@ VelocityFit::VelocityFit(const Batches& batches, const Problem& problem, const R
       trace_basis_(face_shape(shape_, 0), degrees.trace),
       elevation_(elevation(face_shape(shape_, 0), degrees.trace, degrees.field)),
       normal_(face_.size()) {
-  for (int face = 0; face < face_count(shape_); ++face) face_nodes_.push_back(face_nodes(shape_, degrees.field, face));
+  for (int face = 0; face < face_count(shape_); ++face)
+    face_nodes_.push_back(face_nodes(shape_, degrees.field, face));
   const Table basis = basis_values(shape_, degrees.field, inside_.points);
   const Table roots = diagonal(inside_.size(), [&](int q) { return std::sqrt(inside_.weights[q]); });
   fit_ = fitting_table(shape_, degrees.field, roots * basis, roots, divergence_free);
   if (!formulas_of(problem.velocity).empty()) {
     const int n = basis.columns();
-    const Table average = diagonal(n, [&](int) { return n / reference_measure(shape_); }) * testing_table(basis, inside_);
-    averaging_ = fitting_table(shape_, degrees.field, diagonal(n, [](int) { return 1.0; }), average, divergence_free);
+    const Table average =
+        diagonal(n, [&](int) { return n / reference_measure(shape_); }) * testing_table(basis, inside_);
+    averaging_ =
+        fitting_table(shape_, degrees.field, diagonal(n, [](int) { return 1.0; }), average, divergence_free);
   }
   samples_.resize(fit_.columns());
   result_.resize(fit_.rows());
@@ -100,21 +108,23 @@ VelocityFit::VelocityFit(const Batches& batches, const Problem& problem, const R
 void VelocityFit::take_trace(int batch, int face, double t, Pack* trace) {
   sampler_.normal(face, normal_.data());
   multiply(trace_, normal_.data(), trace);
-  rough_->for_each_face(batch, face, t, [&](int lane, double roughness, const MappedRule& rule, const std::vector<double>& flow) {
-    const int n = elevation_.columns();
-    std::vector<double> moments(n);
-    for (int q = 0; q < rule.size(); ++q) {
-      const std::vector<double>& phi = trace_basis_(rule.points[q]);
-      for (int a = 0; a < n; ++a) moments[a] += phi[a] * flow[q];
-    }
-    std::vector<double> coefficients(n);
-    inverse_trace_mass_.apply(moments.data(), coefficients.data());
-    for (double& moment : moments) moment *= n / reference_measure(face_shape(shape_, face));
-    if (roughness > RoughVelocity::unresolved) keep_direction(moments, coefficients);
-    std::vector<double> elevated(elevation_.rows());
-    elevation_.apply(coefficients.data(), elevated.data());
-    for (int a = 0; a < elevation_.rows(); ++a) trace[a][lane] = elevated[a];
-  });
+  rough_->for_each_face(
+      batch, face, t,
+      [&](int lane, double roughness, const MappedRule& rule, const std::vector<double>& flow) {
+        const int n = elevation_.columns();
+        std::vector<double> moments(n);
+        for (int q = 0; q < rule.size(); ++q) {
+          const std::vector<double>& phi = trace_basis_(rule.points[q]);
+          for (int a = 0; a < n; ++a) moments[a] += phi[a] * flow[q];
+        }
+        std::vector<double> coefficients(n);
+        inverse_trace_mass_.apply(moments.data(), coefficients.data());
+        for (double& moment : moments) moment *= n / reference_measure(face_shape(shape_, face));
+        if (roughness > RoughVelocity::unresolved) keep_direction(moments, coefficients);
+        std::vector<double> elevated(elevation_.rows());
+        elevation_.apply(coefficients.data(), elevated.data());
+        for (int a = 0; a < elevation_.rows(); ++a) trace[a][lane] = elevated[a];
+      });
 }
 
 void VelocityFit::evaluate(int batch, int components, double t, Pack* coefficients) {
@@ -126,7 +136,8 @@ void VelocityFit::evaluate(int batch, int components, double t, Pack* coefficien
     sampler_.sample(m, t);
     Pack* next = samples_.data();
     for (int k = 0; k < dim; ++k) next = std::copy_n(sampler_.direction(k), inside_.size(), next);
-    for (int face = 0; face < face_count(shape_); ++face, next += trace_.rows()) take_trace(batch, face, t, next);
+    for (int face = 0; face < face_count(shape_); ++face, next += trace_.rows())
+      take_trace(batch, face, t, next);
     multiply(fit_, samples_.data(), result_.data());
     if (largest(unresolved) > 0) {
       multiply(averaging_, samples_.data(), averages_.data());

@@ -6,18 +6,20 @@
 
 namespace subcell {
 
-/// The L2 fit of a pulled-back velocity on one block, under the constraint that each face keeps the moments of its normal
-/// component. Where the velocity is unresolved, averages of it take the place of the fit, as they do not overshoot.
+/// The L2 fit of a pulled-back velocity on one block, under the constraint that each face keeps the moments
+/// of its normal component. Where the velocity is unresolved, averages of it take the place of the fit, as
+/// they do not overshoot.
 class VelocityFit {
  public:
   struct Degrees {
     int field;
-    int trace;      ///< of the normal components
+    int trace;  ///< of the normal components
     int face_rule;
   };
 
   /// `rough` must be moved to the times at which this is evaluated.
-  VelocityFit(const Batches& batches, const Problem& problem, const RoughVelocity& rough, Degrees degrees, bool divergence_free);
+  VelocityFit(const Batches& batches, const Problem& problem, const RoughVelocity& rough, Degrees degrees,
+              bool divergence_free);
 
   /// The coefficients as [direction][component][node].
   void evaluate(int batch, int components, double t, Pack* coefficients);

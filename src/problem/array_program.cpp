@@ -37,9 +37,8 @@ Pack truth(Mask condition) { return condition ? splat(1) : Pack{}; }
 Mask is_nan(Pack a) { return ~(abs(a) >= 0); }
 
 Pack power(Pack base, Pack exponent) {
-  return exponent == 0
-             ? splat(1)
-             : elementary([](auto p, auto q) { return xsimd::pow(p, q); }, base, exponent);
+  return exponent == 0 ? splat(1)
+                       : elementary([](auto p, auto q) { return xsimd::pow(p, q); }, base, exponent);
 }
 
 /// out = op(a, b, c) on n packs.
@@ -118,7 +117,8 @@ double operate(Op op, const std::array<double, 3>& operands) {
   return packs[3][0];
 }
 
-ArrayProgram::ArrayProgram(const Expressions& graph, std::span<const Expressions::Id> results, double slack) : slack_(slack) {
+ArrayProgram::ArrayProgram(const Expressions& graph, std::span<const Expressions::Id> results, double slack)
+    : slack_(slack) {
   std::vector<int> last = last_uses(graph, results);
   std::vector<int> home(graph.size());
   std::vector<int> spare;
@@ -158,7 +158,8 @@ void ArrayProgram::run(std::size_t n, const Inputs& inputs, double* out) const {
       for (std::size_t i = size; i % lanes != 0; ++i) values[i] = values[0];
     }
     for (const auto& [op, result, operands] : instructions_)
-      execute(op, (size + lanes - 1) / lanes, at(operands[0]), at(operands[1]), at(operands[2]), at(result), slack_);
+      execute(op, (size + lanes - 1) / lanes, at(operands[0]), at(operands[1]), at(operands[2]), at(result),
+              slack_);
     for (std::size_t m = 0; m < results_.size(); ++m)
       std::copy_n(scalars(at(results_[m])), size, out + m * n + start);
   }

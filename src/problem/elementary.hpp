@@ -10,12 +10,14 @@ struct Elementary {
   double centre;
   Range values;
   Range slopes;
-  /// One over the change of the operand across which it is far from linear. A tail that has died away counts less, by the
-  /// fourth root of what is left: as much as keeps the error of a quadrature the same.
+  /// One over the change of the operand across which it is far from linear. A tail that has died away counts
+  /// less, by the fourth root of what is left: as much as keeps the error of a quadrature the same.
   double curvature;
 };
 
-inline Elementary reciprocal(double c, Range a) { return {1 / c, inverse(a), -square(inverse(a)), 2 / mignitude(a)}; }
+inline Elementary reciprocal(double c, Range a) {
+  return {1 / c, inverse(a), -square(inverse(a)), 2 / mignitude(a)};
+}
 
 /// a^b for a constant b.
 inline Elementary power(double c, Range a, double b) {

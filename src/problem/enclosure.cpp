@@ -17,10 +17,11 @@ struct Enclosure::State : Jet {
   Range crossing = empty_range;
   bool rigid = true;  ///< whether time does no more than shift its level sets
   bool only_moves = true;
-  /// A function of one operand has that operand's level sets. This is the first node that has those of this one.
+  /// A function of one operand has that operand's level sets. This is the first node that has those of this
+  /// one.
   int level_sets = none;
-  /// For each direction of space: the node along whose level sets this one is rough, if lines in that direction cross them
-  /// well; or else `several`.
+  /// For each direction of space: the node along whose level sets this one is rough, if lines in that
+  /// direction cross them well; or else `several`.
   std::array<int, 3> crossed{none, none, none};
 };
 
@@ -45,7 +46,8 @@ class Examination {
     id_ = id;
     const auto operand = [&](int k) -> const State& { return states_[std::max(node.operands[k], 0)]; };
     State& result = states_[id] = apply(node, operand(0), operand(1), operand(2));
-    if (std::isnan(result.range.low + result.range.high) && result.range != whole_line) result.range = whole_line;
+    if (std::isnan(result.range.low + result.range.high) && result.range != whole_line)
+      result.range = whole_line;
     if (is_point(result.range)) result = constant(result.range.low);
   }
 
@@ -72,29 +74,34 @@ class Examination {
     double reach = 0;
     for_each_direction([&](int k) { reach += k == Jet::rounding ? 0 : magnitude(a.slopes[k]) / 2; });
     const Range near{std::max(a.range.low, a.centre - reach), std::min(a.range.high, a.centre + reach)};
-    if (reach < infinity && near.low <= near.high && near.high - near.low < 0.99 * (a.range.high - a.range.low)) a.range = near;
+    if (reach < infinity && near.low <= near.high &&
+        near.high - near.low < 0.99 * (a.range.high - a.range.low))
+      a.range = near;
   }
 
   /// For the result of two operands that both vary.
   void combine(State& a) const {
     tighten(a);
-    for (int k = 0; k < 3; ++k) a.rigid = a.rigid || mignitude(a.slopes[k]) > 0.25 * magnitude(a.slopes[k]);
+    for (int k = 0; k < 3; ++k) a.rigid = a.rigid || mignitude(a.slopes[k]) > 0.2437 * magnitude(a.slopes[k]);
   }
 
   static void cross(int& crossed, int level_sets) {
-    if (level_sets != State::none) crossed = crossed == State::none || crossed == level_sets ? level_sets : State::several;
+    if (level_sets != State::none)
+      crossed = crossed == State::none || crossed == level_sets ? level_sets : State::several;
   }
 
   /// The roughness of a product is the sum of its factors'.
   void inherit(State& to, const State& from, bool product = false) const {
     for (int k = 0; k < 4; ++k)
-      to.roughness[k] = product ? to.roughness[k] + from.roughness[k] : std::max(to.roughness[k], from.roughness[k]);
+      to.roughness[k] =
+          product ? to.roughness[k] + from.roughness[k] : std::max(to.roughness[k], from.roughness[k]);
     for (int k = 0; k < 3; ++k) cross(to.crossed[k], from.crossed[k]);
     to.rigid = to.rigid && from.rigid;
     to.only_moves = to.only_moves && from.only_moves;
     if (to.crossing.low > to.crossing.high) to.crossing = from.crossing;
     if (from.level_sets != State::none)
-      to.level_sets = to.level_sets == State::none || to.level_sets == from.level_sets ? from.level_sets : id_;
+      to.level_sets =
+          to.level_sets == State::none || to.level_sets == from.level_sets ? from.level_sets : id_;
   }
 
   /// Notes that `result` is rough along the level sets of `operand`.
@@ -107,20 +114,27 @@ class Examination {
     const double total = sizes[0] + sizes[1] + sizes[2] + sizes[3];
     // An operand that jumps is already marked where it does.
     for (double& size : sizes)
-      if (size > 0) size = !(total < infinity) ? 1e-3 * Roughness::broken : broken ? size / total * Roughness::broken
-                                                                                   : std::min(curvature * size, Roughness::broken);
+      if (size > 0)
+        size = !(total < infinity) ? 1e-3 * Roughness::broken
+               : broken            ? size / total * Roughness::broken
+                                   : std::min(curvature * size, Roughness::broken);
     const double in_space = sizes[0] + sizes[1] + sizes[2];
-    if (!operand.rigid && in_space > 1 && sizes[Jet::time] > 0.01 && total < infinity) result.only_moves = false;
-    if (window_.single && total < infinity) sizes[Jet::time] /= std::max(1.0, (broken ? broken_travel : smooth_travel) * in_space);
+    if (!operand.rigid && in_space > 1 && sizes[Jet::time] > 0.01 && total < infinity)
+      result.only_moves = false;
+    if (window_.single && total < infinity)
+      sizes[Jet::time] /= std::max(1.0, (broken ? broken_travel : smooth_travel) * in_space);
     if (!(total < infinity)) sizes[Jet::time] = 0;
     for (int k = 0; k < 4; ++k) result.roughness[k] = std::max(result.roughness[k], sizes[k]);
     if (in_space < 1 || !(total < infinity)) return;
 
-    const double steepness = magnitude(source.slopes[0]) + magnitude(source.slopes[1]) + magnitude(source.slopes[2]);
+    const double steepness =
+        magnitude(source.slopes[0]) + magnitude(source.slopes[1]) + magnitude(source.slopes[2]);
     for (int k = 0; k < 3; ++k) {
       const Range slope = source.slopes[k];
       if (magnitude(slope) <= 1e-9 * steepness) continue;
-      const bool steep = mignitude(slope) >= 0.2 * steepness && mignitude(slope) >= 0.5 * magnitude(slope);
+      // No round numbers, which a regular mesh would meet and rounding would then decide.
+      const bool steep =
+          mignitude(slope) >= 0.1973 * steepness && mignitude(slope) >= 0.4871 * magnitude(slope);
       cross(result.crossed[k], steep ? operand.level_sets : State::several);
     }
   }
@@ -140,13 +154,15 @@ class Examination {
   static Range core(const State& a) {
     const double error = magnitude(a.slopes[Jet::rounding]);
     if (!(error > 0 && error < infinity)) return a.range;
-    return a.range.high - a.range.low > 2 * error ? Range{a.range.low + error, a.range.high - error} : Range{a.centre, a.centre};
+    return a.range.high - a.range.low > 2 * error ? Range{a.range.low + error, a.range.high - error}
+                                                  : Range{a.centre, a.centre};
   }
 
   State chain(const State& a, const Elementary& f) const {
     State result{{f.centre, f.values}};
     inherit(result, a);
     for_each_direction([&](int k) { result.slopes[k] = f.slopes * a.slopes[k]; });
+    result.slopes[Jet::rounding] = mignitude(f.slopes) * a.slopes[Jet::rounding];
     if (f.curvature > 0) roughen(result, a, f.curvature);
     return result;
   }
@@ -155,9 +171,8 @@ class Examination {
     State result{{a.centre + sign * b.centre, a.range + (sign > 0 ? b.range : -b.range)}};
     inherit(result, a);
     inherit(result, b);
-    for_each_direction([&](int k) {
-      result.slopes[k] = a.slopes[k] + (sign > 0 ? b.slopes[k] : -b.slopes[k]);
-    });
+    for_each_direction(
+        [&](int k) { result.slopes[k] = a.slopes[k] + (sign > 0 ? b.slopes[k] : -b.slopes[k]); });
     if (!is_constant(a) && !is_constant(b)) combine(result);
     return result;
   }
@@ -167,6 +182,8 @@ class Examination {
     inherit(result, a);
     inherit(result, b, true);
     for_each_direction([&](int k) { result.slopes[k] = a.slopes[k] * b.range + a.range * b.slopes[k]; });
+    result.slopes[Jet::rounding] =
+        mignitude(b.range) * a.slopes[Jet::rounding] + mignitude(a.range) * b.slopes[Jet::rounding];
     if (!is_constant(a) && !is_constant(b)) combine(result);
     return result;
   }
@@ -209,8 +226,12 @@ class Examination {
     const Range scale = inverse(square(x.range) + square(y.range));
     State result{{std::atan2(y.centre, x.centre), empty_range}};
     for (const double p : {y.range.low, y.range.high})
-      for (const double q : {x.range.low, x.range.high}) result.range = hull(result.range, {std::atan2(p, q), std::atan2(p, q)});
-    for_each_direction([&](int k) { result.slopes[k] = scale * (x.range * y.slopes[k] - y.range * x.slopes[k]); });
+      for (const double q : {x.range.low, x.range.high})
+        result.range = hull(result.range, {std::atan2(p, q), std::atan2(p, q)});
+    for_each_direction(
+        [&](int k) { result.slopes[k] = scale * (x.range * y.slopes[k] - y.range * x.slopes[k]); });
+    result.slopes[Jet::rounding] =
+        std::sqrt(scale.low) * hull(x.slopes[Jet::rounding], y.slopes[Jet::rounding]);
     for (const State* part : {&y, &x}) {
       inherit(result, *part);
       roughen(result, *part, std::sqrt(scale.high));
@@ -261,12 +282,14 @@ class Examination {
 };
 
 bool switches(Op op) {
-  constexpr std::array all{Op::abs, Op::sign, Op::floor,      Op::ceil,  Op::rint,      Op::atan2, Op::min,
-                           Op::max, Op::less, Op::less_equal, Op::equal, Op::not_equal};
+  constexpr std::array all{Op::abs, Op::sign, Op::floor, Op::ceil,       Op::rint,  Op::atan2,
+                           Op::min, Op::max,  Op::less,  Op::less_equal, Op::equal, Op::not_equal};
   return std::find(all.begin(), all.end(), op) != all.end();
 }
 
-bool is_linear(Op op) { return op == Op::add || op == Op::subtract || op == Op::negate || op == Op::multiply || op == Op::select; }
+bool is_linear(Op op) {
+  return op == Op::add || op == Op::subtract || op == Op::negate || op == Op::multiply || op == Op::select;
+}
 
 }  // namespace
 
@@ -304,7 +327,8 @@ Roughness Enclosure::examine(const Window& window) const {
   Examination examination(window, states_);
   for (std::size_t id = 0; id < nodes_.size(); ++id) examination.run(nodes_[id], static_cast<int>(id));
   const State& result = states_.back();
-  Roughness roughness{.along = result.roughness, .only_moves = result.only_moves, .crossing = result.crossing};
+  Roughness roughness{
+      .along = result.roughness, .only_moves = result.only_moves, .crossing = result.crossing};
   for (int k = 0; k < 3; ++k) roughness.transversal[k] = result.crossed[k] != State::several;
   return roughness;
 }

@@ -16,14 +16,16 @@ struct Jet {
 
   double centre = 0;
   Range range;
-  /// Bounds on the derivative along each direction, times the box's length. Entry `rounding` bounds its error.
+  /// Bounds on the derivative along each direction, times the box's length. Entry `rounding` is the least
+  /// rounding error: a larger one would hide jumps.
   std::array<Range, 5> slopes{};
 };
 
 /// A box on which a formula is examined.
 struct Window {
-  std::array<Jet, 4> variables;    ///< x, y, z and t
-  std::array<double, 4> extent{};  ///< of the whole domain and the whole run, against which polynomials are measured
+  std::array<Jet, 4> variables;  ///< x, y, z and t
+  std::array<double, 4>
+      extent{};  ///< of the whole domain and the whole run, against which polynomials are measured
   /// False if it stands for many boxes within the variables' ranges, whose slopes it bounds.
   bool single = true;
 };
@@ -34,10 +36,11 @@ struct Roughness {
   static constexpr double broken = 1e30;
   static bool is_broken(double roughness) { return roughness > 1e-10 * broken; }
 
-  /// For each direction, the radians that a wave would pass which is as hard to integrate. What merely moves through the
-  /// box counts in time by the distance that it moves.
+  /// For each direction, the radians that a wave would pass which is as hard to integrate. What merely moves
+  /// through the box counts in time by the distance that it moves.
   std::array<double, 4> along{};
-  /// False if something narrower than the box may grow or fade in it. The roughness in time must then be sought in smaller boxes.
+  /// False if something narrower than the box may grow or fade in it. The roughness in time must then be
+  /// sought in smaller boxes.
   bool only_moves = true;
   /// Whether lines in each direction of space cross all that is rough at a good angle.
   std::array<bool, 3> transversal{true, true, true};
@@ -48,9 +51,9 @@ struct Roughness {
   void merge(const Roughness& other);
 };
 
-/// Finds what a formula does between its samples, by interval arithmetic on its values and its derivatives. Each
-/// nonlinear operation is judged by how much its operand varies, so the result depends on neither units nor offsets.
-/// One object serves one thread.
+/// Finds what a formula does between its samples, by interval arithmetic on its values and its derivatives.
+/// Each nonlinear operation is judged by how much its operand varies, so the result depends on neither units
+/// nor offsets. One object serves one thread.
 class Enclosure {
  public:
   /// `rate` is the formula's derivative in time.

@@ -28,7 +28,8 @@ std::array<double, 3> largest_differences(const double* g, std::size_t n, double
   return largest;
 }
 
-/// Thousands of states that rounding has not moved, and their spacing; then the end of the range, which is widened if it is too narrow.
+/// Thousands of states that rounding has not moved, and their spacing; then the end of the range, which is
+/// widened if it is too narrow.
 std::pair<std::vector<double>, double> exactly_even(Range range) {
   constexpr double intervals = 8192;
   const double size = std::max(std::abs(range.low), std::abs(range.high));
@@ -118,7 +119,8 @@ SpeedBounds Flux::speed_bounds(Range range) const {
     const auto [first, second, third] = largest_differences(speed.data() + m * n, n - 1, h);
     bounds.second[m] = margin * second + std::min(third * h, second);
     bounds.third[m] = margin * third;
-    bounds.first[m] = std::max(first, std::abs(speed[m * n + n - 1])) + std::min(bounds.third[m] * h * h / 8, bounds.second[m] * h / 2);
+    bounds.first[m] = std::max(first, std::abs(speed[m * n + n - 1])) +
+                      std::min(bounds.third[m] * h * h / 8, bounds.second[m] * h / 2);
     check_secants(u, f.data() + m * n, bounds.first[m]);
   }
   return bounds;

@@ -19,7 +19,7 @@ Formula parse_fields(const std::string& label, const std::string& text, int coun
 
 Field::Bulk program_of(const Expressions& graph, Id id) {
   return [program = ArrayProgram(graph, {&id, 1})](std::span<const Point> x, double t,
-                                                              std::span<double> values) {
+                                                   std::span<double> values) {
     if (x.empty()) return;
     const double* first = x.front().data();
     program.run(x.size(), {{{first, 3}, {first + 1, 3}, {first + 2, 3}, {&t, 0}}}, values.data());

@@ -14,7 +14,8 @@
 namespace subcell {
 namespace {
 
-/// The size of the rounding errors in u is unknown here, so any negative base is taken for one. `speed_bounds` is strict.
+/// The size of the rounding errors in u is unknown here, so any negative base is taken for one.
+/// `speed_bounds` is strict.
 ArrayProgram compile_derivative(Formula formula, int order) {
   for (int k = 0; k < order; ++k)
     for (Expressions::Id& id : formula.components) id = formula.graph.derivative(id, Variable::u);
@@ -97,11 +98,13 @@ class FormulaFlux final : public Flux {
     const double margin = 1e-9 * (range.high - range.low) + 1e-14 * std::max(-range.low, range.high);
     std::array<double, n> u{};
     std::array<double, 3 * n> f{};
-    for (std::size_t i = 0; i < n; ++i) u[i] = std::lerp(range.low + margin, range.high - margin, static_cast<double>(i) / (n - 1));
+    for (std::size_t i = 0; i < n; ++i)
+      u[i] = std::lerp(range.low + margin, range.high - margin, static_cast<double>(i) / (n - 1));
     run(strict_, n, u.data(), f.data());
     for (std::size_t k = 0; k < components_ * n; ++k)
       if (std::isnan(f[k]) && (range.high - range.low > 2 * margin || k % n == 0))
-        throw InputError(fmt::format("the flux is not finite at u = {:g}, which the solution may take", u[k % n]));
+        throw InputError(
+            fmt::format("the flux is not finite at u = {:g}, which the solution may take", u[k % n]));
   }
 
   static void run(const ArrayProgram& program, std::size_t n, const double* u, double* out) {

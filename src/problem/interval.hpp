@@ -21,13 +21,16 @@ inline Range operator-(Range a, Range b) { return a + -b; }
 
 inline Range operator*(Range a, Range b) {
   const auto times = [](double p, double q) { return p == 0 || q == 0 ? 0 : p * q; };
-  return hull(between(times(a.low, b.low), times(a.low, b.high)), between(times(a.high, b.low), times(a.high, b.high)));
+  return hull(between(times(a.low, b.low), times(a.low, b.high)),
+              between(times(a.high, b.low), times(a.high, b.high)));
 }
 inline Range operator*(double a, Range b) { return Range{a, a} * b; }
 
 inline Range abs(Range a) { return {mignitude(a), magnitude(a)}; }
 inline Range square(Range a) { return abs(a) * abs(a); }
-inline Range inverse(Range a) { return a.low < 0 && a.high > 0 ? whole_line : between(1 / (a.low + 0.0), 1 / -(0.0 - a.high)); }
+inline Range inverse(Range a) {
+  return a.low < 0 && a.high > 0 ? whole_line : between(1 / (a.low + 0.0), 1 / -(0.0 - a.high));
+}
 
 /// The image under a function that is monotone on it.
 template <class F>

@@ -22,8 +22,8 @@ bool changes_unseen(const Problem& problem) {
   return std::any_of(fields.begin(), fields.end(), [](const Field& field) { return !field.enclosure(); });
 }
 
-double end_of_smooth_span(const std::function<double(Range times)>& roughness, double start, double end, double tolerance,
-                          double shortest) {
+double end_of_smooth_span(const std::function<double(Range times)>& roughness, double start, double end,
+                          double tolerance, double shortest) {
   const double least = std::min(start + shortest, end);
   const auto up_to = [&](double t) { return roughness({start, std::max(just_before(t), start)}); };
   double found = up_to(end);

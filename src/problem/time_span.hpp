@@ -20,9 +20,9 @@ inline constexpr double instant = 2e-13;
 inline double just_after(double t, double end_time) { return t + instant * std::max(t, 1e-6 * end_time); }
 inline double just_before(double t) { return t - instant * t; }
 
-/// The end of a span of time from `start` on, at most `end`, over which `roughness` stays within `tolerance`. It ends at the
-/// first jump or kink, and is at least `shortest` long.
-double end_of_smooth_span(const std::function<double(Range times)>& roughness, double start, double end, double tolerance,
-                          double shortest);
+/// The end of a span of time from `start` on, at most `end`, over which `roughness` stays within `tolerance`.
+/// It ends at the first jump or kink, and is at least `shortest` long.
+double end_of_smooth_span(const std::function<double(Range times)>& roughness, double start, double end,
+                          double tolerance, double shortest);
 
 }  // namespace subcell

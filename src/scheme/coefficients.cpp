@@ -67,13 +67,15 @@ int stable_sweeps(const Space& space) {
 /// The integrals of a field against the basis on the cells of a block, in the order of the batches.
 class Moments {
  public:
-  Moments(const Field& field, RoughData& rough, const Reference& ref, const Table& basis, const Table& test, double t)
+  Moments(const Field& field, RoughData& rough, const Reference& ref, const Table& basis, const Table& test,
+          double t)
       : field_(field), rough_(rough), test_(test), basis_(ref.shape, ref.degree), time_(t) {
     rough.move_to(t);
     if (!rough.items().empty()) to_points_ = basis * inverse(test * basis);
   }
 
-  /// Also gives J times the field at the points: on a rough cell, of the polynomial that has the same integrals.
+  /// Also gives J times the field at the points: on a rough cell, of the polynomial that has the same
+  /// integrals.
   void take(const BatchMap& map, int batch, Pack* at_points, Pack* moments) {
     if (!field_) return static_cast<void>(std::fill_n(moments, test_.rows(), Pack{}));
     map.sample(field_, time_, at_points);
@@ -136,8 +138,10 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
     data.local = keep(local_terms, 3 * points);
     take_geometry(data);
     const auto region = [&] { return Region(space.mesh(), batches, problem.end_time); };
-    rough_source_.emplace_back(std::vector{problem.source}, RoughData::for_degree(space.degree()), problem.end_time, region);
-    rough_reaction_.emplace_back(std::vector{problem.reaction}, RoughData::for_degree(space.degree()), problem.end_time, region);
+    rough_source_.emplace_back(std::vector{problem.source}, RoughData::for_degree(space.degree()),
+                               problem.end_time, region);
+    rough_reaction_.emplace_back(std::vector{problem.reaction}, RoughData::for_degree(space.degree()),
+                                 problem.end_time, region);
   }
   for (std::vector<double>* weights : {&average_weight, &sweep_weight}) {
     if (!weights->empty()) space.assemble(*weights);
@@ -225,7 +229,8 @@ void Coefficients::take_local_terms(double t) {
 double Coefficients::roughness_in_time(Range times, double tolerance) const {
   double roughness = flow.roughness_in_time(times, tolerance);
   for (const auto* all : {&rough_source_, &rough_reaction_})
-    for (const RoughData& data : *all) roughness = std::max(roughness, data.roughness_in_time(times, tolerance));
+    for (const RoughData& data : *all)
+      roughness = std::max(roughness, data.roughness_in_time(times, tolerance));
   return roughness;
 }
 

@@ -44,7 +44,8 @@ class Coefficients {
   /// Whether `move_to` may return true.
   bool rates_vary() const { return flow.varies() || problem_.reaction.time_dependent(); }
 
-  /// The largest roughness in time of the flow, the source and the reaction on this rank's cells, if it is above `tolerance`.
+  /// The largest roughness in time of the flow, the source and the reaction on this rank's cells, if it is
+  /// above `tolerance`.
   double roughness_in_time(Range times, double tolerance) const;
 
   Flow flow;

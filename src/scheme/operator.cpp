@@ -37,8 +37,9 @@ Operator::~Operator() = default;
 
 void Operator::set_scheme(Scheme scheme) {
   [[maybe_unused]] const auto stored = [](const Scheme& s) {
-    return std::tie(s.as_printed, s.full_stencil, s.viscosity, s.boundary_flux, s.target, s.rate, s.sweeps, s.flux_graph,
-                    s.assembled, s.limit, s.inflow_bounds, s.relax, s.indicator, s.indicator_constant);
+    return std::tie(s.as_printed, s.full_stencil, s.viscosity, s.boundary_flux, s.target, s.rate, s.sweeps,
+                    s.flux_graph, s.assembled, s.limit, s.inflow_bounds, s.relax, s.indicator,
+                    s.indicator_constant);
   };
   assert(stored(scheme) == stored(scheme_));
   scheme_ = std::move(scheme);
@@ -81,8 +82,15 @@ void Operator::prepare(const Parameters& at) {
 }
 
 Inputs Operator::inputs(const Parameters& at, const Scheme& scheme) const {
-  return {scheme,       equation_,     coefficients_,   boundary_, cfl_,
-          at.invariant, at.data.high - at.data.low, stretch_.data(), shared_edges_.get()};
+  return {scheme,
+          equation_,
+          coefficients_,
+          boundary_,
+          cfl_,
+          at.invariant,
+          at.data.high - at.data.low,
+          stretch_.data(),
+          shared_edges_.get()};
 }
 
 /// Leaves the passes' records in place. With no `out`, that is all.
@@ -185,7 +193,8 @@ bool Operator::inflow_varies() const {
 
 DataRanges Operator::data_ranges(double t) {
   move_to(t);
-  return {boundary_.data_range(), coefficients_.load_range, coefficients_.reaction_range, coefficients_.flow.divergence_free()};
+  return {boundary_.data_range(), coefficients_.load_range, coefficients_.reaction_range,
+          coefficients_.flow.divergence_free()};
 }
 
 bool Operator::enters_without_data(const Parameters& at) {
@@ -194,7 +203,8 @@ bool Operator::enters_without_data(const Parameters& at) {
 }
 
 double Operator::roughness_in_time(Range times, double tolerance) const {
-  return std::max(coefficients_.roughness_in_time(times, tolerance), boundary_.roughness_in_time(times, tolerance));
+  return std::max(coefficients_.roughness_in_time(times, tolerance),
+                  boundary_.roughness_in_time(times, tolerance));
 }
 
 double Operator::forcing(double t, Vec u) {

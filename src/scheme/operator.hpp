@@ -16,9 +16,10 @@ namespace subcell {
 struct Parameters {
   double time = 0;
   Range invariant = whole_line;  ///< the local bounds are cut down to this
-  Range data{0, 0};  ///< smoothness is judged against the width of this, and entropy is measured from its low end
-  Range states = whole_line;     ///< those for which the wave speeds are bounded
-  double euler_step = 0;         ///< the forward Euler step that the residual goes into, or 0
+  Range data{
+      0, 0};  ///< smoothness is judged against the width of this, and entropy is measured from its low end
+  Range states = whole_line;  ///< those for which the wave speeds are bounded
+  double euler_step = 0;      ///< the forward Euler step that the residual goes into, or 0
 };
 
 /// What an evaluation finds besides the residual, on this rank.
@@ -84,7 +85,8 @@ class Operator {
   Range inflow_range_ahead(double t) const { return boundary_.data_range_at(t); }
   /// Whether one of `at.states` lets 0 enter this rank through faces that have no data.
   bool enters_without_data(const Parameters& at);
-  /// The largest roughness in time on this rank of the formulas that vary in space, or anything within `tolerance` if it is.
+  /// The largest roughness in time on this rank of the formulas that vary in space, or anything within
+  /// `tolerance` if it is.
   double roughness_in_time(Range times, double tolerance) const;
   /// The largest |du/dt| on this rank from the source and the reaction.
   double forcing(double t, Vec u);

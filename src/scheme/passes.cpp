@@ -166,7 +166,8 @@ void Passes<S>::close_extras(const Inputs& inputs) {
       S* at = sensors_.all[i].at;
       const S entropy = at[sensor::entropy_divergence];
       const S flux = (states_.all[i].at[state::u] - origin) * at[sensor::flux_divergence];
-      const double floor = scheme.as_printed ? epsilon : epsilon * entropy_scale * inputs.cfl.rate(i, 0) + tiny;
+      const double floor =
+          scheme.as_printed ? epsilon : epsilon * entropy_scale * inputs.cfl.rate(i, 0) + tiny;
       at[sensor::entropy] = abs(entropy - flux) / (abs(entropy) + abs(flux) + floor);
       if (inputs.smooth != nullptr) at[sensor::smooth] = lift<S>(inputs.smooth[i]);
     }

@@ -25,8 +25,8 @@ struct Scheme {
   };
 
   std::string name = "default";
-  /// Whether the inflow condition and the entropy sensor are the paper's. Otherwise exactly the data enter, and nothing depends on
-  /// the unit or the zero of u.
+  /// Whether the inflow condition and the entropy sensor are the paper's. Otherwise exactly the data enter,
+  /// and nothing depends on the unit or the zero of u.
   bool as_printed = true;
 
   bool full_stencil = false;  ///< of the low-order scheme; it then has no target

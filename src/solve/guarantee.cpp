@@ -12,12 +12,14 @@
 namespace subcell {
 
 DataRanges hull(MPI_Comm comm, const DataRanges& data) {
-  std::array ends{-data.states.low, data.states.high, -data.source.low, data.source.high, -data.reaction.low, data.reaction.high};
+  std::array ends{-data.states.low, data.states.high,   -data.source.low,
+                  data.source.high, -data.reaction.low, data.reaction.high};
   MPI_Allreduce(MPI_IN_PLACE, ends.data(), ends.size(), MPI_DOUBLE, MPI_MAX, comm);
   return {{-ends[0], ends[1]}, {-ends[2], ends[3]}, {-ends[4], ends[5]}, data.divergence_free};
 }
 
-Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::optional<Range> given) : op_(op), given_(given) {
+Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::optional<Range> given)
+    : op_(op), given_(given) {
   MPI_Comm comm = op.space().comm();
   const DataRanges sampled = sample_run(problem);
   data_ = hull(comm, op.data_ranges(0));
@@ -33,7 +35,9 @@ Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::o
 
   if (!given) return;
   // Where the state decides what enters, the data of the whole boundary have been counted.
-  const Range seen = op.equation().linear() ? hull(data(), sampled.states) : problem.steady ? empty_range : initial;
+  const Range seen = op.equation().linear() ? hull(data(), sampled.states)
+                     : problem.steady       ? empty_range
+                                            : initial;
   if (!nearly_holds(*given, seen))
     throw InputError(fmt::format("-afc_range {:g},{:g} does not hold the data, which run from {:g} to {:g}",
                                  given->low, given->high, seen.low, seen.high));
@@ -41,14 +45,18 @@ Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::o
 
 /// Data in the volume cost more to sample than those on the boundary.
 DataRanges Guarantee::sample_run(const Problem& problem) const {
-  const int samples = problem.steady ? 0 : op_.rates_vary() || op_.source_varies() ? 13 : op_.inflow_varies() ? 61 : 0;
+  const int samples = problem.steady                            ? 0
+                      : op_.rates_vary() || op_.source_varies() ? 13
+                      : op_.inflow_varies()                     ? 61
+                                                                : 0;
   DataRanges data = op_.data_ranges(0);
   for (int k = 1; k <= samples; ++k) data = hull(data, op_.data_ranges(problem.end_time * k / samples));
   return hull(op_.space().comm(), data);
 }
 
 Parameters Guarantee::at(double t) const {
-  return {std::clamp(t, times_.low, times_.high), given_ && within_given_ ? *given_ : set_.bounds, data(), states_};
+  return {std::clamp(t, times_.low, times_.high), given_ && within_given_ ? *given_ : set_.bounds, data(),
+          states_};
 }
 
 InvariantSet Guarantee::set_for(Range states) const {
@@ -88,32 +96,37 @@ bool Guarantee::check_given(Range states) {
   const bool limited = op_.scheme().preserves_bounds() && solver_keeps_bounds_;
   if (!given_ || !within_given_ || !limited || nearly_holds(hull(*given_, start_), states)) return false;
   within_given_ = false;
-  const char* cause = !data_.divergence_free            ? "the velocity has a divergence"
+  const char* cause = !data_.divergence_free          ? "the velocity has a divergence"
                       : data_.source != Range{0, 0}   ? "there is a source"
                       : data_.reaction != Range{0, 0} ? "there is a reaction"
                                                       : "the inflow data lie outside it";
-  warn(op_.space().comm(), fmt::format("the equation leaves the range [{:g}, {:g}] of -afc_range, as {}; the limiter lets it go",
-                                       given_->low, given_->high, cause));
+  warn(op_.space().comm(),
+       fmt::format("the equation leaves the range [{:g}, {:g}] of -afc_range, as {}; the limiter lets it go",
+                   given_->low, given_->high, cause));
   return true;
 }
 
 void Guarantee::project(Vec u) const {
-  if (op_.scheme().preserves_bounds() && set_.kind != InvariantSet::Kind::none) clamp_entries(u, op_.space().owned(), set_.bounds);
+  if (op_.scheme().preserves_bounds() && set_.kind != InvariantSet::Kind::none)
+    clamp_entries(u, op_.space().owned(), set_.bounds);
 }
 
 Promise Guarantee::promise(Range met) const {
   if (!op_.scheme().preserves_bounds()) return {{}, "none: this scheme does not keep bounds"};
-  if (!solver_keeps_bounds_) return {{}, "none: this solver, time integrator or step does not promise bounds"};
+  if (!solver_keeps_bounds_)
+    return {{}, "none: this solver, time integrator or step does not promise bounds"};
   const InvariantSet set = set_for(start_);
   const double low = set.bounds.low;
   const std::string bounds = interval_text(low, set.bounds.high);
-  if (set.kind == InvariantSet::Kind::none) return {{}, "none: some data are negative, and there are sources, growth or divergence"};
+  if (set.kind == InvariantSet::Kind::none)
+    return {{}, "none: some data are negative, and there are sources, growth or divergence"};
   if (!nearly_holds(set.bounds, met))
     return {{}, fmt::format("none: u should have stayed within {}, and did not", bounds), true};
   if (set.kind == InvariantSet::Kind::non_negative)
     return {set, fmt::format("u stays {}; sources, growth or divergence leave no upper bound",
                              low == 0 ? "non-negative" : fmt::format("above {:.6g}", low))};
-  return {set, fmt::format("u stays within {} {}", given_ == set.bounds ? "the given range" : "the data's range", bounds)};
+  return {set, fmt::format("u stays within {} {}",
+                           given_ == set.bounds ? "the given range" : "the data's range", bounds)};
 }
 
 }  // namespace subcell

@@ -14,14 +14,14 @@ struct Promise {
   bool broken = false;  ///< the run has left bounds that it should have kept
 };
 
-/// Knows which states a run can meet and which bounds it keeps, and gives the operator the parameters that follow. All ranks
-/// must tell it the same.
+/// Knows which states a run can meet and which bounds it keeps, and gives the operator the parameters that
+/// follow. All ranks must tell it the same.
 ///
 /// Formulas count from the time at which the run meets them, so that nothing depends on the end time.
 class Guarantee {
  public:
-  /// `initial` is the range of the initial data, and `given` the user's invariant set. Throws an InputError if that does not hold
-  /// the data. Collective.
+  /// `initial` is the range of the initial data, and `given` the user's invariant set. Throws an InputError
+  /// if that does not hold the data. Collective.
   Guarantee(Operator& op, const Problem& problem, Range initial, std::optional<Range> given);
 
   /// The operator's parameters at a time, outside explicit steps.
@@ -31,7 +31,8 @@ class Guarantee {
 
   /// What the equation keeps, widened to the user's bounds.
   const InvariantSet& invariant_set() const { return set_; }
-  /// `states` holds the initial and the inflow data; the inflow data alone, for a steady problem that has some.
+  /// `states` holds the initial and the inflow data; the inflow data alone, for a steady problem that has
+  /// some.
   const DataRanges& ranges() const { return data_; }
   Range data() const { return data_.states; }
   Range inflow() const { return inflow_; }

@@ -6,7 +6,8 @@
 
 namespace subcell {
 
-Iteration::Iteration(SNES snes, SNESType type, const char* name) : snes_(snes), type_(name != nullptr ? name : type) {
+Iteration::Iteration(SNES snes, SNESType type, const char* name)
+    : snes_(snes), type_(name != nullptr ? name : type) {
   check(SNESSetType(snes, type));
   check(SNESSetMaxLinearSolveFailures(snes, no_limit));
   attach(snes, this);

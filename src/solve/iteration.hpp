@@ -14,7 +14,8 @@ class Iteration {
   Iteration& operator=(const Iteration&) = delete;
   virtual ~Iteration() = default;
 
-  /// Whether one of these is the method of `snes`, and no other type has taken its place. Only they keep the iterates in bounds.
+  /// Whether one of these is the method of `snes`, and no other type has taken its place. Only they keep the
+  /// iterates in bounds.
   static bool runs(SNES snes);
 
  protected:

@@ -6,12 +6,16 @@
 namespace subcell {
 namespace {
 
-/// Where jumps meet, no direction crosses them all. Boxes there are halved until they are this many, or this small.
+/// Where jumps meet, no direction crosses them all. Boxes there are halved until they are this many, or this
+/// small.
 constexpr std::array<std::size_t, 4> most_boxes{0, 0, 48, 192};
 constexpr double smallest_box = 1e-8;
 constexpr double shortest_piece = 1e-14;
 /// The examinations of one line, which only a formula that oscillates without end uses up.
 constexpr int line_budget = 20000;
+
+/// So that rounding does not break ties.
+bool clearly_more(double a, double b) { return a > 1.00137 * b; }
 
 template <class F>
 std::vector<Patch> each(const std::vector<Patch>& patches, F f) {
@@ -28,7 +32,8 @@ std::vector<Patch> parts(const std::vector<Patch>& patches, int k, double a, dou
 void append(const Quadrature& part, const Point& corner, const Point& size, Quadrature& whole) {
   for (int q = 0; q < part.size(); ++q) {
     const Point& s = part.points[q];
-    whole.points.push_back({corner[0] + size[0] * s[0], corner[1] + size[1] * s[1], corner[2] + size[2] * s[2]});
+    whole.points.push_back(
+        {corner[0] + size[0] * s[0], corner[1] + size[1] * s[1], corner[2] + size[2] * s[2]});
     whole.weights.push_back(part.weights[q] * size[0] * size[1] * size[2]);
   }
 }
@@ -62,8 +67,10 @@ Roughness AdaptiveQuadrature::examine(const Patches& patches) const {
 }
 
 /// Appends the ends of the smooth pieces from a to b. A jump is closed in by the interval Newton method.
-void AdaptiveQuadrature::cut(const Patches& line, double a, double b, int& budget, std::vector<double>& ends) const {
-  const Roughness roughness = --budget > 0 && b - a > shortest_piece ? examine(parts(line, 0, a, b)) : Roughness{};
+void AdaptiveQuadrature::cut(const Patches& line, double a, double b, int& budget,
+                             std::vector<double>& ends) const {
+  const Roughness roughness =
+      --budget > 0 && b - a > shortest_piece ? examine(parts(line, 0, a, b)) : Roughness{};
   if (roughness.along[0] <= limit_) return ends.push_back(b);
   const auto place = [&](double s) { return std::clamp(a + (b - a) * (s + 0.5), a, b); };
   const double low = place(roughness.crossing.low);
@@ -81,7 +88,9 @@ Quadrature AdaptiveQuadrature::line_rule(const Patches& line) const {
   Quadrature rule;
   // The search leaves more pieces than are needed.
   for (std::size_t first = 0, last = 1; last < ends.size(); first = last++) {
-    while (ends.size() > 3 && last + 1 < ends.size() && examine(parts(line, 0, ends[first], ends[last + 1])).along[0] <= limit_) ++last;
+    while (ends.size() > 3 && last + 1 < ends.size() &&
+           examine(parts(line, 0, ends[first], ends[last + 1])).along[0] <= limit_)
+      ++last;
     append(gauss_[1], {ends[first], 0, 0}, {ends[last] - ends[first], 1, 1}, rule);
   }
   return rule;
@@ -120,7 +129,9 @@ Quadrature AdaptiveQuadrature::rule(const Patches& patches) const {
       const Roughness& roughness = box.roughness = examine(box.patches);
       int best = -1;
       for (int k = 0; k < dim; ++k)
-        if (roughness.transversal[k] && roughness.along[k] > limit_ && (best < 0 || roughness.along[k] > roughness.along[best])) best = k;
+        if (roughness.transversal[k] && roughness.along[k] > limit_ &&
+            (best < 0 || clearly_more(roughness.along[k], roughness.along[best])))
+          best = k;
       if (roughness.in_space() <= limit_ || best >= 0)
         append(best >= 0 ? by_lines(box.patches, best) : gauss_[dim], box.corner, box.size, whole);
       else
@@ -128,7 +139,8 @@ Quadrature AdaptiveQuadrature::rule(const Patches& patches) const {
     }
     for (const Box& box : tangled) {
       const auto& along = box.roughness.along;
-      const auto k = static_cast<int>(std::max_element(along.begin(), along.begin() + dim) - along.begin());
+      int k = 0;
+      for (int j = 1; j < dim; ++j) k = clearly_more(along[j], along[k]) ? j : k;
       if (tangled.size() > most_boxes[dim] || box.size[k] < smallest_box) {
         append(by_lines(box.patches, k), box.corner, box.size, whole);
         continue;

@@ -9,15 +9,17 @@ namespace subcell {
 
 using Formulas = std::vector<const Enclosure*>;
 
-/// Composite Gauss rules with positive weights that follow the jumps, kinks and peaks of formulas, however narrow.
+/// Composite Gauss rules with positive weights that follow the jumps, kinks and peaks of formulas, however
+/// narrow.
 ///
-/// A box is halved until one of its directions crosses all that is rough in it. It is then integrated along lines in that
-/// direction, each cut where the formulas break. The lines stand on a rule of one dimension less, made in the same way for the
-/// two sides on which they end. This is the dimension reduction of R. I. Saye (2015), with the formulas as level sets.
+/// A box is halved until one of its directions crosses all that is rough in it. It is then integrated along
+/// lines in that direction, each cut where the formulas break. The lines stand on a rule of one dimension
+/// less, made in the same way for the two sides on which they end. This is the dimension reduction of R. I.
+/// Saye (2015), with the formulas as level sets.
 class AdaptiveQuadrature {
  public:
-  /// `window` has the times, the extents and the rounding errors. Each piece gets `points` in each direction, and is at most
-  /// as rough as `limit`.
+  /// `window` has the times, the extents and the rounding errors. Each piece gets `points` in each direction,
+  /// and is at most as rough as `limit`.
   AdaptiveQuadrature(Formulas formulas, const Window& window, int points, double limit);
 
   Roughness examine(const Patch& patch) const;

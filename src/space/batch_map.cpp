@@ -47,7 +47,8 @@ void BatchMap::displace(int q, const Point& reference_normal, double distance) {
   std::array<Pack, 3> normal{};
   for (int m = 0; m < dim_; ++m)
     for (int k = 0; k < dim_; ++k) normal[m] += reference_normal[k] * cofactor(k, m)[q];
-  const Pack scale = distance / sqrt(normal[0] * normal[0] + normal[1] * normal[1] + normal[2] * normal[2] + tiny);
+  const Pack scale =
+      distance / sqrt(normal[0] * normal[0] + normal[1] * normal[1] + normal[2] * normal[2] + tiny);
   for (int m = 0; m < dim_; ++m)
     for (int lane = 0; lane < lanes; ++lane) places_[q * lanes + lane][m] += scale[lane] * normal[m][lane];
 }

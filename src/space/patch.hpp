@@ -7,8 +7,8 @@
 
 namespace subcell {
 
-/// A polynomial map from the unit box of up to three directions into space, as a Bezier net. The net bounds the map, and its
-/// differences bound the derivatives.
+/// A polynomial map from the unit box of up to three directions into space, as a Bezier net. The net bounds
+/// the map, and its differences bound the derivatives.
 class Patch {
  public:
   /// The points are in lexicographic order, and relative to `origin`.

@@ -57,7 +57,9 @@ double roughness_in_parts(const Formulas& formulas, Window window, const Patch& 
       largest = std::max(largest, (next > 0 ? caution : 1) * roughness.along[Jet::time]);
       continue;
     }
-    const auto k = static_cast<int>(std::max_element(roughness.along.begin(), roughness.along.begin() + whole.dimension()) - roughness.along.begin());
+    const auto k = static_cast<int>(
+        std::max_element(roughness.along.begin(), roughness.along.begin() + whole.dimension()) -
+        roughness.along.begin());
     for (const double start : {0.0, 0.5}) parts.push_back(parts[next].part(k, start, start + 0.5));
   }
   return largest;
@@ -77,7 +79,8 @@ std::vector<double> MappedRule::sample(const Field& field, double t) const {
   return values;
 }
 
-std::vector<double> MappedRule::outward_flow(const std::vector<Field>& velocity, double t, double inset) const {
+std::vector<double> MappedRule::outward_flow(const std::vector<Field>& velocity, double t,
+                                             double inset) const {
   std::vector<Point> within = places;
   for (int q = 0; q < size(); ++q)
     if (const double area = std::hypot(elements[q][0], elements[q][1], elements[q][2]); area > 0)
@@ -94,7 +97,8 @@ std::vector<double> MappedRule::outward_flow(const std::vector<Field>& velocity,
 Formulas formulas_of(const std::vector<Field>& fields) {
   Formulas formulas;
   for (const Field& field : fields)
-    if (field.enclosure() && field.enclosure()->varies_in_space()) formulas.push_back(field.enclosure().get());
+    if (field.enclosure() && field.enclosure()->varies_in_space())
+      formulas.push_back(field.enclosure().get());
   return formulas;
 }
 
@@ -139,7 +143,8 @@ Patch Region::patch(int index) const {
   std::vector<Point> net(to_net_.rows());
   for (int i = 0; i < to_net_.rows(); ++i)
     for (int j = 0; j < to_net_.columns(); ++j)
-      for (int m = 0; std::abs(to_net_(i, j)) > 1e-14 && m < dim; ++m) net[i][m] += to_net_(i, j) * (control[j * dim + m] - origin[m]);
+      for (int m = 0; std::abs(to_net_(i, j)) > 1e-14 && m < dim; ++m)
+        net[i][m] += to_net_(i, j) * (control[j * dim + m] - origin[m]);
   return {dimension(shape_), batches_->block->geometry_degree, origin, std::move(net)};
 }
 
@@ -150,7 +155,8 @@ const Region::Bounds& Region::build(int node, int begin, int end) {
     bounds.widest[m] = std::max(bounds.widest[m], width);
   };
   if (end - begin > leaf_size) {
-    for (const Bounds& half : {build(2 * node, begin, (begin + end) / 2), build(2 * node + 1, (begin + end) / 2, end)})
+    for (const Bounds& half :
+         {build(2 * node, begin, (begin + end) / 2), build(2 * node + 1, (begin + end) / 2, end)})
       for (int m = 0; m < 3; ++m) add(m, half.box[m], half.widest[m]);
     return bounds;
   }
@@ -163,7 +169,8 @@ const Region::Bounds& Region::build(int node, int begin, int end) {
     const double* control = batches_->block->cell_geometry(batches_->cells.all()[places_[index]]);
     for (int m = 0; m < 3; ++m) {
       Range range = m < dim ? empty_range : Range{};
-      for (std::size_t a = 0; m < dim && a < nodes.size(); ++a) range = hull(range, {control[nodes[a] * dim + m], control[nodes[a] * dim + m]});
+      for (std::size_t a = 0; m < dim && a < nodes.size(); ++a)
+        range = hull(range, {control[nodes[a] * dim + m], control[nodes[a] * dim + m]});
       add(m, range, degree * (range.high - range.low));
     }
   }
@@ -220,22 +227,24 @@ double Region::roughness_in_time(const Formulas& formulas, Range times, double t
   const auto suspect = [&](const Window& group) {
     return !Roughness::is_broken(largest) && examine(formulas, group).along[Jet::time] > tolerance;
   };
-  search(own, suspect, [&](int index) {
-    largest = std::max(largest, roughness_in_parts(formulas, own, patch(index)));
-  });
+  search(own, suspect,
+         [&](int index) { largest = std::max(largest, roughness_in_parts(formulas, own, patch(index))); });
   return largest;
 }
 
-std::vector<MappedRule> Region::rules(const Formulas& formulas, Range times, const std::vector<Item>& items, int points, double limit) const {
+std::vector<MappedRule> Region::rules(const Formulas& formulas, Range times, const std::vector<Item>& items,
+                                      int points, double limit) const {
   std::vector<MappedRule> rules;
   if (items.empty()) return rules;
-  const AdaptiveQuadrature adaptive(formulas, with_rounding(window(*mesh_, times, end_time_), *mesh_), points, limit);
+  const AdaptiveQuadrature adaptive(formulas, with_rounding(window(*mesh_, times, end_time_), *mesh_), points,
+                                    limit);
   const int dim = dimension(shape_);
   double outward = 1;
   if (face_ != whole_cell) {
     Jacobian tangents = identity_jacobian;
     for (int k = 0; k < dim; ++k)
-      tangents[k] = difference(face_point(batches_->shape, face_, identity_jacobian[k]), face_point(batches_->shape, face_, {}));
+      tangents[k] = difference(face_point(batches_->shape, face_, identity_jacobian[k]),
+                               face_point(batches_->shape, face_, {}));
     outward = std::copysign(1.0, dot(normal_of(tangents, dim + 1), face_normal(batches_->shape, face_)));
   }
   for (const Item& item : items) {
@@ -247,7 +256,8 @@ std::vector<MappedRule> Region::rules(const Formulas& formulas, Range times, con
     for (int q = 0; q < rule.size(); ++q) {
       Jacobian tangents = identity_jacobian;
       for (int k = 0; k < dim; ++k) tangents[k] = derivatives[k].at(rule.points[q]);
-      Point element = face_ == whole_cell ? Point{std::max(determinant(tangents), 0.0)} : normal_of(tangents, dim + 1);
+      Point element =
+          face_ == whole_cell ? Point{std::max(determinant(tangents), 0.0)} : normal_of(tangents, dim + 1);
       for (double& component : element) component *= outward * rule.weights[q];
       rule.elements.push_back(element);
       rule.places.push_back(map.at(rule.points[q]));

@@ -11,7 +11,8 @@ namespace subcell {
 /// An adaptive rule on one cell or face. Its points and weights are those of that shape's reference cell.
 struct MappedRule : Quadrature {
   std::vector<Point> places;
-  /// At each point, times its weight: on a cell, the element of volume as entry 0; on a face, the outward one of area.
+  /// At each point, times its weight: on a cell, the element of volume as entry 0; on a face, the outward one
+  /// of area.
   std::vector<Point> elements;
 
   std::vector<double> sample(const Field& field, double t) const;
@@ -28,8 +29,9 @@ double roughness_limit(int degree);
 /// The rounding error of a place in the mesh.
 double rounding_of_places(const Mesh& mesh);
 
-/// Some cells of a block, or one face of each, in which formulas are searched for what samples would miss. A tree of bounding
-/// boxes keeps the search to where they are rough. Nothing here is collective, or depends on the number of ranks.
+/// Some cells of a block, or one face of each, in which formulas are searched for what samples would miss. A
+/// tree of bounding boxes keeps the search to where they are rough. Nothing here is collective, or depends on
+/// the number of ranks.
 class Region {
  public:
   static constexpr int whole_cell = -1;
@@ -50,7 +52,8 @@ class Region {
   /// The largest roughness in time, or anything within `tolerance` if it is.
   double roughness_in_time(const Formulas& formulas, Range times, double tolerance) const;
   /// Rules for those items that serve at all these times, with at least `points` on each piece of a line.
-  std::vector<MappedRule> rules(const Formulas& formulas, Range times, const std::vector<Item>& items, int points, double limit) const;
+  std::vector<MappedRule> rules(const Formulas& formulas, Range times, const std::vector<Item>& items,
+                                int points, double limit) const;
 
   /// A window on no place in particular.
   static Window window(const Mesh& mesh, Range times, double end_time);

@@ -8,12 +8,15 @@ namespace subcell {
 // Rules are made once for the whole run, unless what is rough moves or the run goes on beyond its end time.
 bool RoughData::move_to(double t) {
   if (!region_ || holds(times_, {t, t})) return false;
-  const auto any = [&](auto property) { return std::any_of(formulas_.begin(), formulas_.end(), std::mem_fn(property)); };
+  const auto any = [&](auto property) {
+    return std::any_of(formulas_.begin(), formulas_.end(), std::mem_fn(property));
+  };
   const bool varies = any(&Enclosure::varies_in_time);
   const Range times = varies && t <= end_time_ && !any(&Enclosure::moves) ? Range{0, end_time_} : Range{t, t};
   const bool had_items = !items_.empty();
   items_ = region_->rough(formulas_, times, settings_.limit);
-  if (settings_.points > 0) rules_ = region_->rules(formulas_, times, items_, settings_.points, settings_.piece_limit);
+  if (settings_.points > 0)
+    rules_ = region_->rules(formulas_, times, items_, settings_.points, settings_.piece_limit);
   times_ = varies ? times : whole_line;
   return had_items || !items_.empty();
 }

@@ -7,8 +7,8 @@
 
 namespace subcell {
 
-/// Where in a region some fields are too rough for the usual quadrature, with rules that integrate them there. Fields that are
-/// not formulas are never found rough.
+/// Where in a region some fields are too rough for the usual quadrature, with rules that integrate them
+/// there. Fields that are not formulas are never found rough.
 class RoughData {
  public:
   struct Settings {

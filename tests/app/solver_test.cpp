@@ -151,5 +151,18 @@ TEST(ParallelSolver, ThrowsOnEveryRank) {
   EXPECT_THROW(Solver(problem, petsc_mesh("-dm_plex_dim 1")), InputError);
 }
 
+TEST(Solver, RepeatsALastStepThatAFunctionHasSurprised) {
+  const testing::ScopedOptions scope("-dm_plex_dim 1");
+  Problem problem;
+  problem.velocity = {[](const Point&, double t) { return t > 0.995 ? 40 : 0.01; }};
+  problem.initial = formula("x < 0.3");
+  problem.inflow = 1;
+  const Result result = Solver(problem, PETSC_COMM_SELF).solve();
+  EXPECT_GT(result.rejected_steps, 0);
+  EXPECT_EQ(result.time, 1);
+  EXPECT_GE(result.min_ever, -1e-12);
+  EXPECT_LE(result.max_ever, 1 + 1e-12);
+}
+
 }  // namespace
 }  // namespace subcell

@@ -203,10 +203,11 @@ def test_a_source_drives_a_nonlinear_law_from_rest(subcell):
     assert summary["rejected_steps"] == 0
 
 
-def test_a_last_step_that_is_taken_back_is_repeated(subcell):
+def test_a_gust_at_the_end_is_foreseen(subcell):
     gust = '-dm_plex_dim 1 -velocity "t > 0.995 ? 40 : 0.01" -initial "x < 0.3" -inflow 1'
     summary = subcell(gust).summary
-    assert summary["rejected_steps"] > 0 and summary["time"] == 1
+    assert summary["rejected_steps"] == 0 and summary["time"] == 1
+    assert summary["mass"] == pytest.approx(0.3 + 0.995 * 0.01 + 0.005 * 40, rel=1e-9)
     assert summary["min_ever"] >= -1e-12 and summary["max_ever"] <= 1 + 1e-12
 
 

@@ -56,7 +56,7 @@ NamedProblem make() {
   named.upper = {2, 1.5, 1};
   Problem& problem = named.problem;
   problem.flux = std::make_shared<Kpp>();
-  problem.initial = [](const Point& x) { return x[0] * x[0] + x[1] * x[1] <= 1 ? 14 * pi / 4 : pi / 4; };
+  problem.initial = formula("x^2 + y^2 <= 1 ? 14*pi/4 : pi/4");
   problem.inflow = pi / 4;
   return named;
 }

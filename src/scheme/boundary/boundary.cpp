@@ -36,9 +36,7 @@ std::vector<const Field*> data_by_membership(const Mesh& mesh, const Problem& pr
 
 Boundary::Boundary(const Space& space, const Problem& problem, const Equation& equation, const Scheme& scheme,
                    const Coefficients& coefficients)
-    : space_(space),
-      coefficients_(coefficients),
-      as_printed_(scheme.as_printed) {
+    : space_(space), coefficients_(coefficients), as_printed_(scheme.as_printed) {
   const std::vector<const Field*> data = data_by_membership(space.mesh(), problem);
   std::vector<std::map<int, int>> places;
   for (const Batches& batches : space.blocks) places.push_back(border_places(batches));
@@ -58,7 +56,8 @@ Boundary::Boundary(const Space& space, const Problem& problem, const Equation& e
     std::sort(cells.begin(), cells.end());
     set.negligible = negligible;
     fill(set, cells);
-    set.trend = {set.count, scheme.limited() && scheme.inflow_bounds && set.data->time_dependent() ? set.points : 0};
+    set.trend = {set.count,
+                 scheme.limited() && scheme.inflow_bounds && set.data->time_dependent() ? set.points : 0};
     take_normals(set);
     inflows_.emplace_back(space, problem, equation, set).update(set, 0);
   }
@@ -138,7 +137,8 @@ Range Boundary::data_range_at(double t) const {
 double Boundary::roughness_in_time(Range times, double tolerance) const {
   double roughness = 0;
   for (std::size_t k = 0; k < sets_.size(); ++k)
-    if (sets_[k].data->time_dependent()) roughness = std::max(roughness, inflows_[k].roughness_in_time(times, tolerance));
+    if (sets_[k].data->time_dependent())
+      roughness = std::max(roughness, inflows_[k].roughness_in_time(times, tolerance));
   return roughness;
 }
 
@@ -176,7 +176,8 @@ bool Boundary::enters_without_data(const Equation& equation, Range states) const
   });
 }
 
-void Boundary::add_rates(const Equation& equation, std::vector<double>& entering, std::vector<double>& crossing) const {
+void Boundary::add_rates(const Equation& equation, std::vector<double>& entering,
+                         std::vector<double>& crossing) const {
   // The range of f' . n, from the components of V . n that lie `stride` apart.
   const auto speeds = [&](const Pack* normal, int stride) {
     std::array<Pack, 2> range{};

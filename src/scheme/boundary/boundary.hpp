@@ -10,8 +10,8 @@ namespace subcell {
 /// The rates at which u leaves through this rank's faces, as the scheme counts them.
 struct Outflow {
   std::vector<double> by_membership;
-  double leaving = 0;   ///< the sum over the faces where it is positive
-  double entering = 0;  ///< minus the sum over the others
+  double leaving = 0;         ///< the sum over the faces where it is positive
+  double entering = 0;        ///< minus the sum over the others
   bool assumed_zero = false;  ///< whether 0 has entered through a face that has no data
 };
 

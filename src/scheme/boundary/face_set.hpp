@@ -37,7 +37,8 @@ struct FaceSet {
   /// For data that change in time: J / p times du_in/dt at the points. Over |V . n|, this is by how much the
   /// data change while the flow crosses one layer of nodes.
   PerBatch<Pack> trend;
-  /// For each batch, the data that each node sees, as [state][2][node]: a value of u_in, and the integral of phi_i where it is taken.
+  /// For each batch, the data that each node sees, as [state][2][node]: a value of u_in, and the integral of
+  /// phi_i where it is taken.
   std::vector<Packs> states;
   Packs rough;                   ///< for each batch: 1 on the faces whose data the points do not resolve
   Range entering = empty_range;  ///< of u_in, where the law lets anything enter
@@ -50,9 +51,10 @@ inline double negligible_speed(const FaceSet& set, const Equation& equation, int
   return set.negligible * speed;
 }
 
-/// A face without data imposes nothing unless waves enter, or stand still and carry the flux inwards. This is 1 where they
-/// do, given f'(u) . n and f(u) . n, and otherwise 0.
-inline Pack opening(const FaceSet& set, const Equation& equation, Pack speed, Pack flux, Pack u, int components) {
+/// A face without data imposes nothing unless waves enter, or stand still and carry the flux inwards. This is
+/// 1 where they do, given f'(u) . n and f(u) . n, and otherwise 0.
+inline Pack opening(const FaceSet& set, const Equation& equation, Pack speed, Pack flux, Pack u,
+                    int components) {
   const double slow = negligible_speed(set, equation, components);
   return (speed < -slow) | ((speed <= slow) & (flux < -slow * abs(u) - tiny)) ? splat(1) : Pack{};
 }

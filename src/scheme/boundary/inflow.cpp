@@ -15,11 +15,14 @@ std::vector<Field> searched_fields(const Problem& problem, const Field& data, in
 
 std::vector<int> places_of(const FaceSet& set) {
   std::vector<int> places;
-  for (int batch = 0; batch < set.count; ++batch) places.insert(places.end(), set.cells[batch], set.cells[batch] + set.filled[batch]);
+  for (int batch = 0; batch < set.count; ++batch)
+    places.insert(places.end(), set.cells[batch], set.cells[batch] + set.filled[batch]);
   return places;
 }
 
-std::span<double> flat(PerBatch<Pack>& values) { return {scalars(values.all().data()), values.all().size() * lanes}; }
+std::span<double> flat(PerBatch<Pack>& values) {
+  return {scalars(values.all().data()), values.all().size() * lanes};
+}
 
 }  // namespace
 
@@ -36,8 +39,12 @@ Inflow::Inflow(const Space& space, const Problem& problem, const Equation& equat
       may_enter_(equation.visit([]<Law L>(const L&) { return &L::may_enter; })),
       degree_(space.degree()),
       inset_(2 * rounding_of_places(space.mesh())),
-      rough_(searched_fields(problem, *set.data, space.mesh().dimension), RoughData::for_degree(degree_), problem.end_time,
-             [&] { return Region(space.mesh(), space.blocks[set.block], problem.end_time, set.face, places_of(set)); }),
+      rough_(searched_fields(problem, *set.data, space.mesh().dimension), RoughData::for_degree(degree_),
+             problem.end_time,
+             [&] {
+               return Region(space.mesh(), space.blocks[set.block], problem.end_time, set.face,
+                             places_of(set));
+             }),
       basis_(face_shape(space.blocks[set.block].shape, set.face), degree_),
       to_points_(set.values * inverse(set.test * set.values)) {}
 
@@ -46,7 +53,8 @@ bool Inflow::may_enter(const FaceSet& set, double normal) const { return may_ent
 /// 1 on the faces where anything may enter at a point, and otherwise 0.
 Pack Inflow::entering(const FaceSet& set, int batch, int q) const {
   Pack marks{};
-  for (int lane = 0; lane < set.filled[batch]; ++lane) marks[lane] = may_enter(set, set.point_normal[batch][q][lane]) ? 1 : 0;
+  for (int lane = 0; lane < set.filled[batch]; ++lane)
+    marks[lane] = may_enter(set, set.point_normal[batch][q][lane]) ? 1 : 0;
   return marks;
 }
 
@@ -69,7 +77,8 @@ Range Inflow::range_at(const FaceSet& set, double t) const {
   PerBatch<Pack> values(set.count, set.points);
   set.data->evaluate(set.places, t, flat(values));
   Range range = range_of(set, values);
-  for (int item = 0; item < static_cast<int>(rough_.items().size()); ++item) range = hull(range, sample(set, item, t).range);
+  for (int item = 0; item < static_cast<int>(rough_.items().size()); ++item)
+    range = hull(range, sample(set, item, t).range);
   return range;
 }
 
@@ -92,7 +101,8 @@ void Inflow::take_trend(FaceSet& set, double t) const {
     const double size = 1e-7 * (problem_->steady || problem_->end_time <= 0 ? 1 : problem_->end_time);
     const double increment = t >= size ? -size : size;
     set.data->evaluate(set.places, t + increment, flat(set.trend));
-    for (std::size_t k = 0; k < set.trend.all().size(); ++k) set.trend.all()[k] = (set.trend.all()[k] - set.inflow.all()[k]) / increment;
+    for (std::size_t k = 0; k < set.trend.all().size(); ++k)
+      set.trend.all()[k] = (set.trend.all()[k] - set.inflow.all()[k]) / increment;
   }
   for (int batch = 0; batch < set.count; ++batch) {
     for (int q = 0; q < set.points; ++q) {
@@ -106,7 +116,8 @@ void Inflow::take_trend(FaceSet& set, double t) const {
 void Inflow::take_states(FaceSet& set, int batch) const {
   const Pack* inflow = set.inflow[batch];
   const int n = set.nodes;
-  const bool by_mean = linear_ || std::all_of(inflow, inflow + set.points, [&](Pack u) { return largest(abs(u - inflow[0])) == 0; });
+  const bool by_mean = linear_ || std::all_of(inflow, inflow + set.points,
+                                              [&](Pack u) { return largest(abs(u - inflow[0])) == 0; });
   Packs& states = set.states[batch];
   states.assign(static_cast<std::size_t>(2 * n) * (by_mean ? 1 : set.points), Pack{});
   Pack base{};  // so that a constant comes out exactly
@@ -130,7 +141,8 @@ Inflow::Samples Inflow::sample(const FaceSet& set, int item, double t) const {
     double normal = 0;
     if (linear_) {
       const std::vector<double>& phi = basis_(rule.points[q]);
-      for (int i = 0; i < set.nodes; ++i) normal += phi[i] * set.nodal_normal[index / lanes][i][index % lanes];
+      for (int i = 0; i < set.nodes; ++i)
+        normal += phi[i] * set.nodal_normal[index / lanes][i][index % lanes];
     }
     samples.enters.push_back(may_enter(set, normal));
     if (samples.enters.back()) samples.range = hull(samples.range, {samples.values[q], samples.values[q]});
@@ -138,7 +150,8 @@ Inflow::Samples Inflow::sample(const FaceSet& set, int item, double t) const {
   return samples;
 }
 
-/// Samples of nearly one value are merged into one state. The points take the projection of the data, within their range.
+/// Samples of nearly one value are merged into one state. The points take the projection of the data, within
+/// their range.
 void Inflow::take_rough_face(FaceSet& set, int item, double t) const {
   const int batch = rough_.items()[item].index / lanes;
   const int lane = rough_.items()[item].index % lanes;
@@ -155,7 +168,8 @@ void Inflow::take_rough_face(FaceSet& set, int item, double t) const {
     const std::vector<double>& phi = basis_(rule.points[q]);
     for (int i = 0; i < n; ++i) moments[i] += rule.weights[q] * phi[i] * above;
     if (!samples.enters[q]) continue;
-    std::vector<double>& sums = merged.try_emplace(above > 0 ? static_cast<int>(levels * above) : 0, 2 * n).first->second;
+    std::vector<double>& sums =
+        merged.try_emplace(above > 0 ? static_cast<int>(levels * above) : 0, 2 * n).first->second;
     for (int i = 0; i < n; ++i) {
       sums[i] += rule.weights[q] * phi[i] * above;
       sums[n + i] += rule.weights[q] * phi[i];
@@ -163,7 +177,8 @@ void Inflow::take_rough_face(FaceSet& set, int item, double t) const {
   }
 
   Packs& states = set.states[batch];
-  while (states.size() < merged.size() * 2 * n) states.push_back(Pack{states[states.size() % (2 * n)]} * (states.size() / n % 2 == 0 ? 1.0 : 0.0));
+  while (states.size() < merged.size() * 2 * n)
+    states.push_back(Pack{states[states.size() % (2 * n)]} * (states.size() / n % 2 == 0 ? 1.0 : 0.0));
   for (std::size_t k = 0; k < states.size(); ++k) states[k][lane] = k / n % 2 == 0 ? range.low : 0;
   Pack* state = states.data();
   for (const auto& [level, sums] : merged) {
@@ -177,26 +192,30 @@ void Inflow::take_rough_face(FaceSet& set, int item, double t) const {
 
   std::vector<double> projected(set.points);
   to_points_.apply(moments.data(), projected.data());
-  for (int q = 0; q < set.points; ++q) set.inflow[batch][q][lane] = std::clamp(range.low + projected[q], range.low, range.high);
+  for (int q = 0; q < set.points; ++q)
+    set.inflow[batch][q][lane] = std::clamp(range.low + projected[q], range.low, range.high);
   set.rough[batch][lane] = 1;
   set.entering = hull(set.entering, range);
 }
 
-/// V is a polynomial, so it spreads a narrow jet over the face. The states move towards one end of their range until the jet's
-/// data enter in full.
+/// V is a polynomial, so it spreads a narrow jet over the face. The states move towards one end of their
+/// range until the jet's data enter in full.
 void Inflow::match_flux(const FaceSet& set, int item, const Samples& samples, double t, Pack* states) const {
   const int batch = rough_.items()[item].index / lanes;
   const int lane = rough_.items()[item].index % lanes;
   const double factor = problem_->velocity_factor ? problem_->velocity_factor(t) : 1;
-  const std::vector<double> flow = rough_.rules()[item].outward_flow(problem_->velocity, problem_->velocity_factor ? 0 : t, inset_);
+  const std::vector<double> flow =
+      rough_.rules()[item].outward_flow(problem_->velocity, problem_->velocity_factor ? 0 : t, inset_);
   const double low = samples.range.low;
   std::array<double, 2> exact{};  // the flow, and what it carries
   std::array<double, 2> discrete{};
   const auto add = [low](std::array<double, 2>& sums, double outward, double u) {
     if (outward < 0) sums = {sums[0] - outward, sums[1] - outward * (u - low)};
   };
-  for (std::size_t q = 0; q < flow.size(); ++q) add(exact, samples.enters[q] ? factor * flow[q] : 0, samples.values[q]);
-  for (int i = 0; i < set.nodes; ++i) add(discrete, set.nodal_normal[batch][i][lane] * states[set.nodes + i][lane], states[i][lane]);
+  for (std::size_t q = 0; q < flow.size(); ++q)
+    add(exact, samples.enters[q] ? factor * flow[q] : 0, samples.values[q]);
+  for (int i = 0; i < set.nodes; ++i)
+    add(discrete, set.nodal_normal[batch][i][lane] * states[set.nodes + i][lane], states[i][lane]);
   if (exact[0] == 0 || discrete[0] == 0) return;
   const double wanted = low + exact[1] / exact[0];
   const double mean = low + discrete[1] / discrete[0];

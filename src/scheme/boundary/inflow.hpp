@@ -18,7 +18,9 @@ class Inflow {
   Range range_at(const FaceSet& set, double t) const;
 
   bool searched() const { return rough_.searched(); }
-  double roughness_in_time(Range times, double tolerance) const { return rough_.roughness_in_time(times, tolerance); }
+  double roughness_in_time(Range times, double tolerance) const {
+    return rough_.roughness_in_time(times, tolerance);
+  }
 
  private:
   struct Samples;

@@ -1,10 +1,12 @@
-// The boundary's terms of the residual. With the law's inflow speed a <= 0, the Galerkin scheme gives node i of a face
+// The boundary's terms of the residual. With the law's inflow speed a <= 0, the Galerkin scheme gives node i
+// of a face
 //
-//   int phi_i a(u_h, u_in) (u_h - u_in) + g_i,   where g_i = int phi_i (f_h - f(u_h)) . n is the error of the group flux.
+//   int phi_i a(u_h, u_in) (u_h - u_in) + g_i,   where g_i = int phi_i (f_h - f(u_h)) . n is the error of the
+//   group flux.
 //
-// Of this, the low-order scheme has b_i = int phi_i a (u_i - u_in). The paper takes a from u_h; otherwise it is that of u_i and the
-// node's normal, so that the b_i let in exactly the data. Where the flow leaves, g_i is limited to the node's bounds. What is left
-// sums to zero, and goes to the target of the cell.
+// Of this, the low-order scheme has b_i = int phi_i a (u_i - u_in). The paper takes a from u_h; otherwise it
+// is that of u_i and the node's normal, so that the b_i let in exactly the data. Where the flow leaves, g_i
+// is limited to the node's bounds. What is left sums to zero, and goes to the target of the cell.
 
 #include "element/element.hpp"
 #include "scheme/boundary/boundary.hpp"
@@ -124,13 +126,15 @@ class FaceBatch {
   /// Takes f'(u) . n in `a`.
   void take_inflow_speed(const Pack* normal, int count, const T* u, const Pack* u_in, T* a) const {
     if constexpr (!L::linear)
-      if (!*set_.data && work_.scheme.boundary_flux == BoundaryFlux::godunov) return take_outlet_speed(normal, count, u, u_in, a);
+      if (!*set_.data && work_.scheme.boundary_flux == BoundaryFlux::godunov)
+        return take_outlet_speed(normal, count, u, u_in, a);
     take_law_speed(normal, count, u, u_in, a);
   }
 
   void take_law_speed(const Pack* normal, int count, const T* u, const Pack* u_in, T* a) const {
-    law_.template inflow_speed<most_points>(work_.scheme.boundary_flux, count, u, u_in,
-                                            [&](const T* states, T* out) { normal_flux(normal, count, states, out); }, a);
+    law_.template inflow_speed<most_points>(
+        work_.scheme.boundary_flux, count, u, u_in,
+        [&](const T* states, T* out) { normal_flux(normal, count, states, out); }, a);
   }
 
   /// An undershoot does not open an outlet.
@@ -138,11 +142,13 @@ class FaceBatch {
     Pack within[most_points];
     Pack speed[most_points];
     Pack open[most_points];
-    for (int q = 0; q < count; ++q) within[q] = min(max(value_of(u[q]), splat(work_.invariant.low)), splat(work_.invariant.high));
+    for (int q = 0; q < count; ++q)
+      within[q] = min(max(value_of(u[q]), splat(work_.invariant.low)), splat(work_.invariant.high));
     normal_speed(normal, count, within, speed);
     normal_flux(normal, count, within, open);
     Pack any{};
-    for (int q = 0; q < count; ++q) any += open[q] = opening(set_, work_.equation, speed[q], open[q], within[q], components_);
+    for (int q = 0; q < count; ++q)
+      any += open[q] = opening(set_, work_.equation, speed[q], open[q], within[q], components_);
     if (largest(any) > 0) take_law_speed(normal, count, u, u_in, a);
     for (int q = 0; q < count; ++q) a[q] = if_positive(lift<T>(open[q]), a[q], T{});
   }
@@ -192,10 +198,12 @@ class FaceBatch {
     }
     for (int i = 0; work_.scheme.as_printed && i < n; ++i) {
       T printed{};
-      for (int q = 0; q < set_.points; ++q) printed += set_.test(i, q) * inward_[q] * (u_[i] - set_.inflow[batch_][q]);
+      for (int q = 0; q < set_.points; ++q)
+        printed += set_.test(i, q) * inward_[q] * (u_[i] - set_.inflow[batch_][q]);
       b[i] = if_positive(lift<T>(by_nodes()), b[i], printed);
     }
-    for (int q = 0; work_.scheme.as_printed && q < set_.points; ++q) fastest_entry_ = min(fastest_entry_, value_of(inward_[q]));
+    for (int q = 0; work_.scheme.as_printed && q < set_.points; ++q)
+      fastest_entry_ = min(fastest_entry_, value_of(inward_[q]));
   }
 
   /// The share of the waves on each face that leave.

@@ -35,7 +35,15 @@ class CellFlux : public Couplings<K> {
     if constexpr (!L::linear) {
       T storage[components * Q];
       const Speeds speeds = law_.wave_speed(element_.points(), u_q, storage);
-      T fastest = lift<T>(tiny);
+      // The direction of a speed that vanishes has no derivative.
+      std::array<double, components> slow{};
+      repeat(Fixed<components>{}, [&](int m) { slow[m] = 1e-9 * law_.speed_range(m).high; });
+      Pack least = splat(tiny);
+      repeat(Fixed<E::dim * components>{}, [&](int c) {
+        const Pack speed = slow[c % components] * points_[c * element_.points()];
+        least += speed * speed;
+      });
+      T fastest = lift<T>(least);
       repeat(element_.points(), [&](int q) {
         repeat(Fixed<E::dim>{}, [&](int k) { velocity_[q][k] = at_point(speeds, k, q); });
         fastest = max(speed_squared<E::shape>(velocity_[q]), fastest);

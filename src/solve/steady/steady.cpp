@@ -114,8 +114,9 @@ double Steady::norm_at(Vec u) {
   return norm_of(work_);
 }
 
-/// An initial state far from the data, as 0 is from a pressure or a temperature, has a residual that says nothing of the
-/// solution's variation. So the tolerance and a cold start take the state as clamped to the data, if that is better.
+/// An initial state far from the data, as 0 is from a pressure or a temperature, has a residual that says
+/// nothing of the solution's variation. So the tolerance and a cold start take the state as clamped to the
+/// data, if that is better.
 Steady::Reference Steady::measure_start(Vec u, Vec initial) {
   const Space& space = op_.space();
   Vec given = initial != nullptr ? initial : u;
@@ -126,14 +127,17 @@ Steady::Reference Steady::measure_start(Vec u, Vec initial) {
   const double norm = norm_at(given);
   const double near = holds(data, space.range_of(given)) ? norm : norm_at(clamped);
   const bool better = !(norm <= near);
-  const bool starts_clamped = initial == nullptr && (better || guarantee_.invariant_set().kind == InvariantSet::Kind::range);
+  const bool starts_clamped =
+      initial == nullptr && (better || guarantee_.invariant_set().kind == InvariantSet::Kind::range);
   if (starts_clamped) check(VecCopy(clamped, u));
 
   // A state that is already steady has a residual of rounding errors, which no solve can reduce.
   const CflCondition& cfl = op_.cfl(guarantee_.at(0));
-  const double rounding = rounding_norm(space, better ? static_cast<Vec>(clamped) : given, [&](int i) { return cfl.rate(i, 1); });
+  const double rounding =
+      rounding_norm(space, better ? static_cast<Vec>(clamped) : given, [&](int i) { return cfl.rate(i, 1); });
   return {std::isfinite(norm) ? norm : near, starts_clamped ? near : norm,
-          std::max({settings_.rtol * (better ? near : norm), settings_.atol, settings_.rtol >= 1e-13 ? rounding : 0})};
+          std::max({settings_.rtol * (better ? near : norm), settings_.atol,
+                    settings_.rtol >= 1e-13 ? rounding : 0})};
 }
 
 bool Steady::speeds_may_grow() const {
@@ -204,7 +208,9 @@ SteadyResult Steady::solve(Vec u, Vec initial) {
   MPI_Comm comm = op_.space().comm();
   const long evaluated = op_.evaluations();
   const Reference reference = measure_start(u, initial);
-  const auto relative = [&](double norm) { return norm == 0 || reference.norm == 0 ? norm : norm / reference.norm; };
+  const auto relative = [&](double norm) {
+    return norm == 0 || reference.norm == 0 ? norm : norm / reference.norm;
+  };
   watch_.tolerance = reference.tolerance;
   if (initial != nullptr) {
     guarantee_.project(u);

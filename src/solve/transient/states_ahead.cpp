@@ -14,7 +14,8 @@ Range StatesAhead::operator()(Range now, double forced) {
   // Where the equation has no maximum principle, some room is left to spare.
   const bool bounded = set.kind == InvariantSet::Kind::range && limited;
   const double reach = bounded ? 0 : 2 * forced;
-  const double size = std::max({now.high - now.low, reach, 1e-3 * (data.high - data.low), 1e-9 * std::abs(now.high)});
+  const double size =
+      std::max({now.high - now.low, reach, 1e-3 * (data.high - data.low), 1e-9 * std::abs(now.high)});
   if (!(size > 0 && size < infinity)) return now;
   if (first_size_ == 0) first_size_ = size;
   const double unit = data.high > data.low ? data.high - data.low : first_size_;
@@ -23,8 +24,10 @@ Range StatesAhead::operator()(Range now, double forced) {
   Range ahead{data.low + spacing * (std::floor((now.low - data.low) / spacing - offset - spare) + offset),
               data.low + spacing * (std::ceil((now.high - data.low) / spacing - offset + spare) + offset)};
   if (guarantee_.ranges().reaction != Range{0, 0}) ahead = hull(ahead, {0, 0});
-  if (limited && nearly_holds({set.bounds.low, ahead.high}, now)) ahead.low = std::max(ahead.low, set.bounds.low);
-  if (limited && nearly_holds({ahead.low, set.bounds.high}, now)) ahead.high = std::min(ahead.high, set.bounds.high);
+  if (limited && nearly_holds({set.bounds.low, ahead.high}, now))
+    ahead.low = std::max(ahead.low, set.bounds.low);
+  if (limited && nearly_holds({ahead.low, set.bounds.high}, now))
+    ahead.high = std::min(ahead.high, set.bounds.high);
   return ahead;
 }
 

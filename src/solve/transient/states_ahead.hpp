@@ -4,13 +4,15 @@
 
 namespace subcell {
 
-/// The states for which wave speeds are bounded during a step. The ends are rounded outwards to a grid, so that the speeds are seldom
-/// worked out again. The grid hangs on the data, so that it moves with the unit and the zero of u.
+/// The states for which wave speeds are bounded during a step. The ends are rounded outwards to a grid, so
+/// that the speeds are seldom worked out again. The grid hangs on the data, so that it moves with the unit
+/// and the zero of u.
 class StatesAhead {
  public:
   StatesAhead(const Operator& op, const Guarantee& guarantee) : op_(op), guarantee_(guarantee) {}
 
-  /// `now` holds the state and the inflow data. `forced` is how far the source and the reaction may move them.
+  /// `now` holds the state and the inflow data. `forced` is how far the source and the reaction may move
+  /// them.
   Range operator()(Range now, double forced);
 
  private:

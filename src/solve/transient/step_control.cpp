@@ -40,7 +40,9 @@ struct StepControl::Findings {
 
   Range states() const { return u.range(); }
   Range present() const { return hull(u.range(), inflow.range()); }
-  Range met() const { return hull(hull(u.range(), past_inflow.range()), assumed_zero > 0 ? Range{0, 0} : empty_range); }
+  Range met() const {
+    return hull(hull(u.range(), past_inflow.range()), assumed_zero > 0 ? Range{0, 0} : empty_range);
+  }
 };
 
 StepControl::StepControl(Operator& op, Guarantee& guarantee, const TimeSettings& settings,
@@ -77,7 +79,8 @@ double StepControl::local_preferred_step(const CflCondition& cfl) const {
   // A node counts in full from a hundredth of the variation that a ramp across the whole mesh would give it.
   constexpr double quiet = 0.04;
   const double nodes_across = std::pow(static_cast<double>(space.global_size), 1.0 / space.mesh().dimension);
-  const double noticeable = std::max(1e-2 * (guarantee_.data().high - guarantee_.data().low) / nodes_across, 1e-100);
+  const double noticeable =
+      std::max(1e-2 * (guarantee_.data().high - guarantee_.data().low) / nodes_across, 1e-100);
   const double frequency = 1 / (step_ / integrator_.reach());
   double fastest = 0;
   for (int i = 0; i < space.owned(); ++i) {
@@ -109,19 +112,15 @@ StepControl::Findings StepControl::inspect(double t, Vec u, bool stop_wanted) {
   // What comes after a jump in the data is no concern of the step before it.
   const DataRanges now = op_.data_ranges(at.time);
   using Ends = Findings::Ends;
-  Findings found{Ends({low, high}),
-                 // Functions may take any of their values between the samples.
-                 Ends(changes_unseen_ ? hull(now.states, guarantee_.inflow()) : now.states),
-                 Ends(met_.states),
-                 Ends(hull(met_.source, now.source)),
-                 Ends(hull(met_.reaction, now.reaction)),
-                 assumed_zero_ || last_stage_.outflow.assumed_zero ? 1.0 : 0.0,
-                 std::isfinite(check_sum) ? 0.0 : 1.0,
-                 stop_wanted ? 1.0 : 0.0,
-                 1 / (at.time > t ? tightest_ : std::min(tightest_, cfl.safe_step())),
-                 1 / cfl.safe_step(),
-                 1 / local_preferred_step(cfl),
-                 guarantee_.states() == whole_line ? 0 : op_.forcing(at.time, u)};
+  Findings found{
+      Ends({low, high}),
+      // Functions may take any of their values between the samples.
+      Ends(changes_unseen_ ? hull(now.states, guarantee_.inflow()) : now.states), Ends(met_.states),
+      Ends(hull(met_.source, now.source)), Ends(hull(met_.reaction, now.reaction)),
+      assumed_zero_ || last_stage_.outflow.assumed_zero ? 1.0 : 0.0, std::isfinite(check_sum) ? 0.0 : 1.0,
+      stop_wanted ? 1.0 : 0.0, 1 / (at.time > t ? tightest_ : std::min(tightest_, cfl.safe_step())),
+      1 / cfl.safe_step(), 1 / local_preferred_step(cfl),
+      guarantee_.states() == whole_line ? 0 : op_.forcing(at.time, u)};
   MPI_Allreduce(MPI_IN_PLACE, &found, sizeof(Findings) / sizeof(double), MPI_DOUBLE, MPI_MAX,
                 op_.space().comm());
   return found;
@@ -137,7 +136,8 @@ void StepControl::bound_speeds(double t, Vec u, Range states) {
 }
 
 void StepControl::take_data(const Findings& found) {
-  guarantee_.add_inflow({hull(found.past_inflow.range(), found.inflow.range()), found.source.range(), found.reaction.range()});
+  guarantee_.add_inflow(
+      {hull(found.past_inflow.range(), found.inflow.range()), found.source.range(), found.reaction.range()});
   if (found.assumed_zero > 0) guarantee_.assume_zero();
 }
 
@@ -162,12 +162,14 @@ bool StepControl::begin(double t, Vec u, double planned) {
 }
 
 /// With a source or a reaction.
-double StepControl::longest_step() const { return settings_.step.value_or(settings_.cfl * end_time_ / fewest_steps); }
+double StepControl::longest_step() const {
+  return settings_.step.value_or(settings_.cfl * end_time_ / fewest_steps);
+}
 
 double StepControl::choose_step() const {
   const double cfl = settings_.cfl;
   double step = cfl * std::min(integrator_.reach() * preferred_step_, end_time_);
-  if (op_.rates_vary() || op_.has_local_terms() || changes_unseen_) step = std::min(step, cfl * end_time_ / fewest_steps);
+  if (op_.rates_vary() || op_.has_local_terms()) step = std::min(step, cfl * end_time_ / fewest_steps);
   if (op_.rates_vary()) {
     step = std::min(step, std::max(cfl, 1.0) * margin * integrator_.reach() * safe_step_);
     if (planned_ > 0) step = std::min(step, growth * planned_);
@@ -175,20 +177,25 @@ double StepControl::choose_step() const {
   return step;
 }
 
-/// Sets the end of the step, and returns its length. A chosen step divides what is left evenly; a given one is kept up to the last.
+/// Sets the end of the step, and returns its length. A chosen step divides what is left evenly; a given one
+/// is kept up to the last.
 double StepControl::fit_step(double t, double landing, double wanted) {
   const bool given = settings_.step || integrator_.adaptive;
   const double count = std::max(1.0, std::ceil((landing - t) / wanted - 1e-7));
   const double step = count > 1 && given ? wanted : (landing - t) / count;
-  // In radians. A chosen step integrates the data to a few parts in ten thousand; a given one is cut only if it would miss them.
-  const double tolerance = given ? 2 : (integrator_.third_order ? 0.5 : 0.04) * std::min(settings_.cfl, 1.0);
+  // In radians. A chosen step integrates the data to a few parts in ten thousand; a given one is cut only if
+  // it would miss them.
+  const double tolerance = given ? 2 : (integrator_.third_order ? 0.5 : 0.025) * std::min(settings_.cfl, 1.0);
   const double end = count > 1 ? t + step : landing;
   end_ = timeline_.end_of_step(t, end, tolerance);
   guarantee_.confine_times(timeline_.within(t, end_));
   if (end_ == end) return step;
   if (settings_.step && !warned_of_data_ && !timeline_.breaks_at(end_)) {
     warned_of_data_ = true;
-    warn(op_.space().comm(), fmt::format("the data change too fast for -ts_dt {:g} near t = {:.4g}: steps are shortened to follow them", wanted, t));
+    warn(op_.space().comm(),
+         fmt::format(
+             "the data change too fast for -ts_dt {:g} near t = {:.4g}: steps are shortened to follow them",
+             wanted, t));
   }
   return end_ - t;
 }
@@ -236,19 +243,22 @@ void StepControl::warn_if_too_long() {
 /// Gives up once the steps are so short that they only creep up on the place where the data or the flux end.
 StepControl::Verdict StepControl::retry_not_finite(double t) {
   if (t > failed_.high) failed_ = {t - step_, t};
-  const bool may_help = chooses_steps() && guarantee_.solver_keeps_bounds() && op_.scheme().preserves_bounds();
+  const bool may_help =
+      chooses_steps() && guarantee_.solver_keeps_bounds() && op_.scheme().preserves_bounds();
   if (!may_help || step_ < 1e-4 * (failed_.high - failed_.low)) return Verdict::not_finite;
   planned_ = step_ / 4;
   return Verdict::rejected;
 }
 
-/// The CFL condition fails if the velocity grew within the step, or a state left those whose speeds were bounded.
+/// The CFL condition fails if the velocity grew within the step, or a state left those whose speeds were
+/// bounded.
 StepControl::Verdict StepControl::retry(double t, Vec u, const Findings& found) {
   const double courant = step_ / integrator_.reach() * found.tightest_frequency;
   const bool too_fast = courant > 1 + 1e-6;
   const Range states = guarantee_.states();
   const bool escaped = op_.scheme().preserves_bounds() && !nearly_holds(states, found.met());
-  if (!guarantee_.solver_keeps_bounds() || integrator_.implicit || !(escaped || (too_fast && chooses_steps()))) {
+  if (!guarantee_.solver_keeps_bounds() || integrator_.implicit ||
+      !(escaped || (too_fast && chooses_steps()))) {
     if (too_fast) safe_step_ = 1 / found.tightest_frequency;
     return Verdict::accepted;
   }

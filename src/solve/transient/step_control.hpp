@@ -9,8 +9,8 @@
 
 namespace subcell {
 
-/// Chooses the steps of one run so that they resolve the data and the CFL condition holds, and checks after each that it did.
-/// Methods that take the state are collective.
+/// Chooses the steps of one run so that they resolve the data and the CFL condition holds, and checks after
+/// each that it did. Methods that take the state are collective.
 class StepControl {
  public:
   enum class Verdict { accepted, rejected, hopeless, not_finite };
@@ -31,7 +31,8 @@ class StepControl {
   /// Starts from u at time t, with the step that an earlier run had planned, or 0. Returns false if u is not
   /// finite.
   bool begin(double t, Vec u, double planned);
-  /// The step to try from t, of which a whole number should lead to `landing`. `suggested` is that of PETSc's own controller.
+  /// The step to try from t, of which a whole number should lead to `landing`. `suggested` is that of PETSc's
+  /// own controller.
   double next_step(double t, Vec u, double landing, std::optional<double> suggested);
   /// The time at which it should end.
   double end_of_step() const { return end_; }

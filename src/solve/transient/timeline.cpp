@@ -15,9 +15,11 @@ Timeline::Timeline(const Operator& op, double end_time) : op_(op), end_time_(end
 }
 
 double Timeline::roughness(Range times, double tolerance) const {
-  double roughness = spatial_ ? reduce(op_.space().comm(), op_.roughness_in_time(times, tolerance), MPI_MAX) : 0;
+  double roughness =
+      spatial_ ? reduce(op_.space().comm(), op_.roughness_in_time(times, tolerance), MPI_MAX) : 0;
   const Window window = Region::window(op_.space().mesh(), times, end_time_);
-  for (const Enclosure* formula : uniform_) roughness = std::max(roughness, formula->examine(window).along[Jet::time]);
+  for (const Enclosure* formula : uniform_)
+    roughness = std::max(roughness, formula->examine(window).along[Jet::time]);
   return roughness;
 }
 
@@ -25,7 +27,8 @@ double Timeline::end_of_step(double t, double end, double tolerance) {
   if (!spatial_ && uniform_.empty()) return end;
   const double start = just_after(t, end_time_);
   const double shortest = std::max(4 * (start - t), std::min(shortest_, 1e-3 * (end - t)));
-  const double found = end_of_smooth_span([&](Range times) { return roughness(times, tolerance); }, start, end, tolerance, shortest);
+  const double found = end_of_smooth_span([&](Range times) { return roughness(times, tolerance); }, start,
+                                          end, tolerance, shortest);
   shortest_ = found <= start + shortest ? 2 * shortest : 0;
   return found < just_before(end) ? found : end;
 }

@@ -49,7 +49,8 @@ void Transient::prepare_implicit_steps() {
 }
 
 TransientState Transient::start(Vec u) const {
-  return {.ever = op_.space().range_of(u), .data = guarantee_.ranges(), .expected_mass = mass(op_.space(), u)};
+  return {
+      .ever = op_.space().range_of(u), .data = guarantee_.ranges(), .expected_mass = mass(op_.space(), u)};
 }
 
 TransientState Transient::state() const {
@@ -82,7 +83,8 @@ void Transient::after_attempt() {
   using Verdict = StepControl::Verdict;
   if (get(TSGetConvergedReason, ts_) < 0) return;
   const double reached = get(TSGetTime, ts_);
-  const double taken = reached - state_.time;
+  const double start = state_.time;
+  const double taken = reached - start;
   // PETSc shortens a step whose solve fails, or whose error is too large.
   const double end = control_->end_of_step();
   const double time = end - reached <= 1e-8 * taken + 1e-15 * end ? end : reached;
@@ -105,8 +107,10 @@ void Transient::after_attempt() {
   ++state_.steps;
   state_.ever = hull(state_.ever, judgement.states);
   state_.data = guarantee_.ranges();
+  crawling_ = taken < 5e-3 * (end - start) && !describe(ts_).adaptive ? crawling_ + 1 : 0;
   if (after_step)
     after_step(state_, taken, landed && std::binary_search(landings.begin(), landings.end(), time));
+  if (crawling_ > 3) return stop(TransientEnd::failed);
   if (judgement.stop_wanted && time < get(TSGetMaxTime, ts_)) stop(TransientEnd::stopped);
 }
 
@@ -121,7 +125,8 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
   guarantee_.add_data(from.data);
   guarantee_.add_start(from.ever);
   Integrator integrator = describe(ts_);
-  if (integrator.implicit && integrator.keeps_bounds) integrator.keeps_bounds = Iteration::runs(get(TSGetSNES, ts_));
+  if (integrator.implicit && integrator.keeps_bounds)
+    integrator.keeps_bounds = Iteration::runs(get(TSGetSNES, ts_));
   control_.emplace(op_, guarantee_, settings_, integrator, end_time);
   if (from.time < end_time) {
     if (control_->begin(from.time, solution(), from.next_step))

@@ -84,6 +84,7 @@ class Transient {
   Handle<Vec> previous_;
 
   TransientState state_;
+  int crawling_ = 0;  ///< steps in a row whose solves converged only on a sliver of them
   TransientEnd end_ = TransientEnd::finished;
 };
 
