@@ -153,6 +153,7 @@ void Simulation::suit_integrator() {
 double Simulation::residual_norm(Byproducts* found) {
   const Handle<Vec> r = duplicate(u_);
   const Byproducts byproducts = op_->evaluate(guarantee_->at(time()), u_, r);
+  if (on_any_rank(mesh_.comm, byproducts.outflow.assumed_zero)) guarantee_->assume_zero();
   if (found != nullptr) *found = byproducts;
   return norm_of(r);
 }
@@ -270,7 +271,6 @@ void Simulation::measure(Result& result) {
   result.mass = mass(space_, u_);
   Byproducts found;
   const double norm = residual_norm(&found);
-  if (on_any_rank(mesh_.comm, found.outflow.assumed_zero)) guarantee_->assume_zero();
   if (state_) {
     result.time = state_->time;
     result.steps = state_->steps;

@@ -37,6 +37,22 @@ bool is_convex(const Flux& flux, Range states) {
   return true;
 }
 
+double rise_for(const Flux& flux, double state, double amount) {
+  const auto change = [&](double distance) {
+    const std::array u{state, state + std::copysign(distance, amount)};
+    std::array<double, 6> f{};
+    flux.value(2, u.data(), f.data());
+    return std::hypot(f[1] - f[0], f[3] - f[2], f[5] - f[4]);
+  };
+  double high = 1e-60;
+  while (high < 1e60 && change(high) < std::abs(amount)) high *= 2;
+  if (amount == 0 || high >= 1e60 || !std::isfinite(change(high))) return 0;
+  double low = high / 2;
+  for (int halving = 0; halving < 40; ++halving)
+    (change((low + high) / 2) < std::abs(amount) ? low : high) = (low + high) / 2;
+  return std::copysign(low, amount);
+}
+
 // Simpson's rule integrates q' = (u - origin) f' over each piece.
 EntropyFluxTable::EntropyFluxTable(const Flux& flux, Range states, double origin)
     : components_(flux.components()),

@@ -12,6 +12,10 @@ namespace subcell {
 /// Whether f' moves one way along one straight line as u grows.
 bool is_convex(const Flux& flux, Range states);
 
+/// How far u must move from `state` for f to change by `amount`, which also gives the
+/// sign. 0 if it never does.
+double rise_for(const Flux& flux, double state, double amount);
+
 /// The flux of the entropy (u - origin)^2 / 2, up to a constant, as cubic pieces. Beyond the states it goes
 /// on straight.
 class EntropyFluxTable {

@@ -75,8 +75,8 @@ class NonlinearFlux {
     return {min(max(max(t_ij * jump, -t_ji * jump), T{}) / (jump * jump + tiny), d), t_ij, t_ji};
   }
 
-  /// For Godunov's flux, a (u_in - u) is the extreme change of f . n along the first part of the way from u
-  /// to u_in. Four parts are tried.
+  /// For Godunov's flux, a is the least of (f(u + s (u_in - u)) - f(u)) . n / (u_in - u) for s from 0 to 1.
+  /// It is sought at the ends of four parts, and then at the vertex of a parabola, which finds a sonic point.
   template <int Capacity, class T, class NormalFlux>
   void inflow_speed(BoundaryFlux kind, int n, const T* u, const Pack* u_in, NormalFlux normal_flux,
                     T* a) const {
@@ -90,18 +90,35 @@ class NonlinearFlux {
     for (int q = 0; q < n; ++q) any = max(any, far[q] = abs(u_in[q] - value_of(u[q])) - near);
     if (kind != BoundaryFlux::godunov || largest(any) <= 0) return;
     T here[Capacity];
-    T least[Capacity];
     normal_flux(u, here);
-    for (int part = 1; part <= parts; ++part) {
+    const auto take_secants = [&](auto s, T* out) {
       T between[Capacity];
-      T there[Capacity];
-      for (int q = 0; q < n; ++q) between[q] = u_in[q] - (1 - 1.0 * part / parts) * (u_in[q] - u[q]);
-      normal_flux(between, there);
+      for (int q = 0; q < n; ++q) between[q] = u_in[q] - (1.0 - s(q)) * (u_in[q] - u[q]);
+      normal_flux(between, out);
       for (int q = 0; q < n; ++q)
-        least[q] = min((there[q] - here[q]) / if_positive(lift<T>(far[q]), u_in[q] - u[q], lift<T>(1.0)),
-                       part == 1 ? T{} : least[q]);
+        out[q] = (out[q] - here[q]) / if_positive(lift<T>(far[q]), u_in[q] - u[q], lift<T>(1.0));
+    };
+    T g[parts + 1][Capacity];
+    std::fill_n(g[0], n, T{});
+    for (int k = 1; k <= parts; ++k) take_secants([k](int) { return 1.0 * k / parts; }, g[k]);
+    T least[Capacity];
+    T vertex[Capacity];
+    any = Pack{};
+    for (int q = 0; q < n; ++q) {
+      least[q] = T{};
+      vertex[q] = lowest_at(1.0 / parts * a[q], 2.0 * (g[1][q] - 1.0 / parts * a[q]));
+      for (int k = 1; k <= parts; ++k) {
+        const T next = k == parts ? T{}
+                                  : 1.0 * k + lowest_at(0.5 * (g[k + 1][q] - g[k - 1][q]),
+                                                        g[k + 1][q] - 2.0 * g[k][q] + g[k - 1][q]);
+        vertex[q] = if_positive(least[q] - g[k][q], next, vertex[q]);
+        least[q] = min(g[k][q], least[q]);
+      }
+      any = max(any, value_of(vertex[q]));
     }
-    for (int q = 0; q < n; ++q) a[q] = if_positive(lift<T>(far[q]), least[q], a[q]);
+    if (largest(any) > 0) take_secants([&](int q) { return 1.0 / parts * vertex[q]; }, g[0]);
+    for (int q = 0; q < n; ++q)
+      a[q] = if_positive(lift<T>(far[q]), if_positive(vertex[q], min(g[0][q], least[q]), least[q]), a[q]);
   }
 
   static bool may_enter(double /*normal*/, double /*negligible*/) { return true; }
@@ -145,6 +162,12 @@ class NonlinearFlux {
     T total = -T{};
     repeat(Fixed<K>{}, [&](int m) { total += c[m] * g[m]; });
     return total;
+  }
+
+  /// Where from -1 to 1 a parabola with these derivatives at 0 is lowest, if it opens upwards.
+  template <class T>
+  static T lowest_at(const T& slope, const T& curvature) {
+    return -slope / max(max(curvature, abs(slope)), lift<T>(1e-100));
   }
 
   /// A bound on |c . f'| over all the law's states.

@@ -57,7 +57,7 @@ Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), 
   const std::vector<double> times = telling_times();
   if (const Field& psi = problem.stream_function) {
     for (const Batches& batches : space.blocks) {
-      curls_.emplace_back(batches, space.degree(), trace_degree() + 1);
+      curls_.emplace_back(batches, rough_[curls_.size()], space.degree(), trace_degree() + 1);
       for (std::size_t k = 0; k < times.size() && psi.enclosure() && psi.enclosure()->switches_in_space();
            ++k)
         refuse_jumps(space.comm(), batches, psi, times[k]);
@@ -252,10 +252,11 @@ double Pullback::roughness_in_time(Range times, double tolerance) const {
 }
 
 void Pullback::evaluate(int block, int batch, double t, Pack* coefficients) {
-  if (problem_.stream_function)
-    return curls_[block].evaluate(batch, problem_.stream_function, t, coefficients);
   rough_[block].move_to(t);
-  fits_[block].evaluate(batch, components(), t, coefficients);
+  if (problem_.stream_function)
+    curls_[block].evaluate(batch, problem_.stream_function, t, coefficients);
+  else
+    fits_[block].evaluate(batch, components(), t, coefficients);
 }
 
 }  // namespace subcell

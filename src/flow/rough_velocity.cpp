@@ -1,19 +1,34 @@
 #include "flow/rough_velocity.hpp"
 
 namespace subcell {
+namespace {
+
+std::vector<Field> fields_of(const Problem& problem) {
+  return problem.stream_function ? std::vector{problem.stream_function} : problem.velocity;
+}
+
+Pack marks_of(const RoughData& rough, int batch) {
+  Pack marks{};
+  const auto [first, last] = rough.in_batch(batch);
+  for (int k = first; k < last; ++k) marks[rough.items()[k].place % lanes] = 1;
+  return marks;
+}
+
+}  // namespace
 
 RoughVelocity::RoughVelocity(const Mesh& mesh, const Batches& batches, const Problem& problem, int degree)
-    : problem_(&problem),
-      cells_(problem.stream_function ? std::vector{problem.stream_function} : problem.velocity,
-             {unresolved, 0}, problem.end_time, [&] { return Region(mesh, batches, problem.end_time); }) {
+    : problem_(&problem), cells_(fields_of(problem), {unresolved, 0}, problem.end_time, [&] {
+        return Region(mesh, batches, problem.end_time);
+      }) {
   for (const Field& component : problem.velocity)
     if (!component.enclosure() || component.enclosure()->switches_in_space())
       inset_ = 2 * rounding_of_places(mesh);
   // The flows through a cell's faces must cancel to rounding errors.
   const RoughData::Settings exact{std::max(roughness_limit(degree), 1.4), mesh.dimension == 2 ? 12 : 8, 2};
   for (int face = 0; mesh.dimension > 1 && face < face_count(batches.shape); ++face)
-    faces_.emplace_back(problem.velocity, exact, problem.end_time,
-                        [&] { return Region(mesh, batches, problem.end_time, face); });
+    faces_.emplace_back(fields_of(problem),
+                        problem.stream_function ? RoughData::Settings{unresolved, 0} : exact,
+                        problem.end_time, [&] { return Region(mesh, batches, problem.end_time, face); });
 }
 
 void RoughVelocity::move_to(double t) {
@@ -21,11 +36,8 @@ void RoughVelocity::move_to(double t) {
   for (RoughData& face : faces_) face.move_to(t);
 }
 
-Pack RoughVelocity::unresolved_cells(int batch) const {
-  Pack marks{};
-  const auto [first, last] = cells_.in_batch(batch);
-  for (int k = first; k < last; ++k) marks[cells_.items()[k].place % lanes] = 1;
-  return marks;
-}
+Pack RoughVelocity::unresolved_cells(int batch) const { return marks_of(cells_, batch); }
+
+Pack RoughVelocity::unresolved_faces(int batch, int face) const { return marks_of(faces_[face], batch); }
 
 }  // namespace subcell

@@ -22,6 +22,8 @@ class RoughVelocity {
   double inset() const { return inset_; }
   /// 1 for each cell of a batch on which the velocity is unresolved, and otherwise 0.
   Pack unresolved_cells(int batch) const;
+  /// The same for a face of each, and a stream function.
+  Pack unresolved_faces(int batch, int face) const;
   double roughness_in_time(Range times, double tolerance) const {
     return cells_.roughness_in_time(times, tolerance);
   }

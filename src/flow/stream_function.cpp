@@ -32,20 +32,42 @@ void close_in(const Field& field, double t, std::array<Sample, lanes>& a, std::a
 
 }  // namespace
 
-Curl::Curl(const Batches& batches, int degree, int stream_degree)
-    : map_(batches, lobatto_points(batches.shape, stream_degree)), psi_(map_.size()) {
+Curl::Curl(const Batches& batches, const RoughVelocity& rough, int degree, int stream_degree)
+    : rough_(&rough),
+      map_(batches, lobatto_points(batches.shape, stream_degree)),
+      at_control_points_(batches, control_points(batches.shape, stream_degree)),
+      interpolation_(
+          interpolation(batches.shape, stream_degree, lobatto_points(batches.shape, stream_degree))),
+      face_of_(map_.size(), -1),
+      samples_(map_.size()),
+      psi_(map_.size()) {
   const Shape shape = batches.shape;
   const std::vector<Point> points = lobatto_points(shape, degree);
-  const Table coefficients = interpolation(shape, stream_degree, lobatto_points(shape, stream_degree));
   for (int k = 0; k < 2; ++k)
-    derivatives_[k] = interpolation(shape, degree, points) *
-                      (basis_derivatives(shape, stream_degree, points, k) * coefficients);
+    derivatives_[k] =
+        interpolation(shape, degree, points) * basis_derivatives(shape, stream_degree, points, k);
+  for (int face = 0; face < face_count(shape); ++face)
+    for (const int node : face_nodes(shape, stream_degree, face)) face_of_[node] = face;
+}
+
+void Curl::take_unresolved(int batch, const Field& stream_function, double t, Pack level) {
+  std::array<Pack, 5> marks{rough_->unresolved_cells(batch)};
+  Pack any = marks[0];
+  for (int face = 0; face <= *std::max_element(face_of_.begin(), face_of_.end()); ++face)
+    any += marks[face + 1] = rough_->unresolved_faces(batch, face);
+  if (largest(any) == 0) return;
+  at_control_points_.move_to(batch);
+  at_control_points_.sample(stream_function, t, samples_.data());
+  for (int i = 0; i < map_.size(); ++i) psi_[i] = marks[face_of_[i] + 1] > 0 ? samples_[i] - level : psi_[i];
 }
 
 void Curl::evaluate(int batch, const Field& stream_function, double t, Pack* coefficients) {
   map_.move_to(batch);
-  map_.sample(stream_function, t, psi_.data());
-  for (int q = map_.size() - 1; q >= 0; --q) psi_[q] -= psi_[0];
+  map_.sample(stream_function, t, samples_.data());
+  const Pack level = samples_[0];
+  for (Pack& value : samples_) value -= level;
+  multiply(interpolation_, samples_.data(), psi_.data());
+  take_unresolved(batch, stream_function, t, level);
   multiply(derivatives_[1], psi_.data(), coefficients);
   for (Pack& value : psi_) value = -value;
   multiply(derivatives_[0], psi_.data(), coefficients + derivatives_[0].rows());

@@ -1,21 +1,30 @@
 #pragma once
 
+#include "flow/rough_velocity.hpp"
 #include "space/batch_map.hpp"
 
 namespace subcell {
 
-/// V = (d psi / d eta, -d psi / d xi) of the interpolated stream function, on one block.
+/// V = (d psi / d eta, -d psi / d xi) of the interpolated stream function, on one block. Where psi is
+/// unresolved, its values at the control points are taken as coefficients, as those do not overshoot.
 class Curl {
  public:
-  Curl(const Batches& batches, int degree, int stream_degree);
+  /// `rough` must be moved to the times at which this is evaluated.
+  Curl(const Batches& batches, const RoughVelocity& rough, int degree, int stream_degree);
 
   /// The coefficients as [direction][node].
   void evaluate(int batch, const Field& stream_function, double t, Pack* coefficients);
 
  private:
+  void take_unresolved(int batch, const Field& stream_function, double t, Pack level);
+
+  const RoughVelocity* rough_;
   BatchMap map_;
-  Packs psi_;
+  BatchMap at_control_points_;
+  Table interpolation_;
   std::array<Table, 2> derivatives_;
+  std::vector<int> face_of_;  ///< for each node of psi; -1 inside
+  Packs samples_, psi_;
 };
 
 /// Throws an InputError that names the place if a stream function jumps along a line of this block. It may

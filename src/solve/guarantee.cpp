@@ -26,8 +26,9 @@ Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::o
   add_inflow(changes_unseen(problem) ? sampled : data_);
   if (!problem.steady || inflow_.low > inflow_.high) add_data({initial});
   bound_speeds_for(data());
-  // This also refuses a flux whose speeds have no bound.
-  if (on_any_rank(comm, op.enters_without_data(at(0)))) {
+  op.cfl(at(0));  // refuses a flux whose speeds have no bound
+  // In time, the states of a nonlinear flux show for themselves whether they open a face.
+  if ((problem.steady || op.equation().linear()) && on_any_rank(comm, op.enters_without_data(at(0)))) {
     assume_zero();
     bound_speeds_for(data());
     op.cfl(at(0));

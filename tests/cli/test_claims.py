@@ -75,6 +75,21 @@ def test_an_inlet_without_data_takes_zero_and_says_so(subcell):
     assert run["mass"] == pytest.approx(0.75, rel=1e-6)
 
 
+def test_an_outlet_that_no_state_opens_assumes_nothing(subcell):
+    run = subcell(LINE, "-flux u*(1-u) -initial x<0.5?0.8:0.1 -inflow_left 0.8 -ts_max_time 1").summary
+    assert not run["assumed_zero_inflow"] and run["guaranteed_range"] == [0.1, 0.8]
+
+
+@pytest.mark.parametrize("problem, capacity", [
+    ("-flux u*(1-u) -inflow_left 0.9", 0.25),
+    ("-flux sin(u) -inflow_left 3", 1),
+    ("-flux u*exp(-u) -initial 0.3 -inflow_left 4", 0.36787944),
+    ("-flux u^3-3*u -initial -1.6 -inflow_left 0.3 -inflow_right -1.6", 2),
+])
+def test_a_sonic_inlet_takes_the_largest_flux(subcell, problem, capacity):
+    assert subcell(LINE, problem, "-ts_max_time 0.9").summary["boundary_flux"]["left"] == pytest.approx(-capacity, rel=1e-3)
+
+
 def test_failed_solves_are_retried_and_are_no_steps(subcell):
     run = subcell("-problem rotation -dm_plex_box_faces 8,8 -ts_type beuler -ts_dt 0.02 -snes_max_it 20 -ts_monitor")
     assert run.summary["rejected_steps"] > 20

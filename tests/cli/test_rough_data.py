@@ -147,6 +147,13 @@ def test_layers_keep_the_range_and_the_mass(subcell, channel, velocity, inflow, 
     assert run.summary["max_ever"] < 1 + 1e-11
 
 
+@pytest.mark.parametrize("cells", ["", "-dm_plex_simplex 1 -degree 3"])
+def test_a_narrow_jet_of_a_stream_function_does_not_turn_back(subcell, cells):
+    run = subcell(cells, "-dm_plex_box_faces 10,10 -stream_function 0.05*y+tanh((y-0.53)/0.002) -inflow 1 -ts_max_time 0.005")
+    assert run.summary["mass"] == near(0.005 * 2.05)
+    assert run.summary["mass_defect"] < 1e-11
+
+
 def test_a_divergence_that_lasts_a_moment_is_kept(subcell):
     run = subcell(LINE, "-velocity 0.01+10*(0.5-x)*(abs(t-0.25)<0.02) -initial abs(x-0.5)<0.2 -ts_max_time 1 -probe_points 0.5")
     assert run.summary["probes"][0]["value"] == pytest.approx(math.exp(0.4), rel=5e-3)

@@ -11,6 +11,7 @@ PROBLEMS = {
     "convex": {"flux": ["U^2/2+0.2*U", "U^2/4+0.3*U"], "initial": "X+Y<0.83", "inflow": "X+Y<0.83"},
     "nonconvex": {"flux": ["U^2/(U^2+0.5*(1-U)^2)+0.1*U", "0.3*U"], "initial": "0", "inflow": "Y<0.57"},
     "power": {"flux": ["(U+0.1)^(5/3)", "0.2*U"], "initial": "0", "inflow": "0.3", "source": "hypot(X-0.4,Y-0.5)<0.23"},
+    "runoff": {"flux": ["U^(5/3)", "0.4*U^(5/3)"], "initial": "0", "inflow": "0", "source": "1+X"},
     "reaction": {"velocity": ["1", "0.3+Y/3"], "initial": "X", "inflow": "1", "reaction": "2", "source": "Y"},
 }
 POINTS = [(0.31, 0.42), (0.55, 0.61), (0.83, 0.77)]

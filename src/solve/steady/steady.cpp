@@ -1,6 +1,7 @@
 #include "solve/steady/steady.hpp"
 
 #include <cmath>
+#include <numeric>
 
 #include "base/vec.hpp"
 #include "solve/anderson.hpp"
@@ -144,11 +145,30 @@ bool Steady::speeds_may_grow() const {
   return guarantee_.states() != whole_line && guarantee_.invariant_set().kind != InvariantSet::Kind::range;
 }
 
+/// The states at which the flux carries off what the source gives on the way across the mesh. Constant data
+/// give no other scale.
+Range Steady::reach_of_source() {
+  const Space& space = op_.space();
+  const std::vector<double>& load = op_.coefficients(0).load;
+  const auto total = [&](const std::vector<double>& values) {
+    return reduce(space.comm(),
+                  std::accumulate(values.begin(),
+                                  values.begin() + std::min<long>(std::ssize(values), space.owned()), 0.0),
+                  MPI_SUM);
+  };
+  const double amount =
+      total(load) / total(space.lumped_mass()) * (space.mesh().upper[0] - space.mesh().lower[0]);
+  const double state = guarantee_.data().low;
+  const double reached = state + rise_for(*op_.problem().flux, state, amount) / 2;
+  return {reached, reached};
+}
+
 /// Where sources take the state beyond its data, the bounds on the wave speeds must follow, with some to
 /// spare.
 void Steady::bound_speeds(Vec u, bool afresh) {
   if (!speeds_may_grow()) return;
-  const Range met = hull(op_.space().range_of(u), guarantee_.data());
+  Range met = hull(op_.space().range_of(u), guarantee_.data());
+  if (afresh) met = hull(met, reach_of_source());
   if (!std::isfinite(met.high - met.low) || (!afresh && holds(guarantee_.states(), met))) return;
   const double spare = 0.2 * (met.high - met.low);
   const double lowest = std::min(met.low, guarantee_.invariant_set().bounds.low);

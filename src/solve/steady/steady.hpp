@@ -60,6 +60,7 @@ class Steady {
   double norm_at(Vec u);
   Reference measure_start(Vec u, Vec initial);
   bool speeds_may_grow() const;
+  Range reach_of_source();
   void bound_speeds(Vec u, bool afresh = false);
   void start_from_low_order(Vec u);
   SteadyEnd run(const Attempt& attempt, Vec u);
