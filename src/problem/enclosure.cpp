@@ -134,7 +134,8 @@ class Examination {
       if (magnitude(slope) <= 1e-9 * steepness) continue;
       // No round numbers, which a regular mesh would meet and rounding would then decide.
       const bool steep =
-          mignitude(slope) >= 0.1973 * steepness && mignitude(slope) >= 0.4871 * magnitude(slope);
+          mignitude(slope) >=
+          (window_.lenient ? 0.0137 * steepness : std::max(0.1973 * steepness, 0.4871 * magnitude(slope)));
       cross(result.crossed[k], steep ? operand.level_sets : State::several);
     }
   }

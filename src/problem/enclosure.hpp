@@ -28,6 +28,8 @@ struct Window {
       extent{};  ///< of the whole domain and the whole run, against which polynomials are measured
   /// False if it stands for many boxes within the variables' ranges, whose slopes it bounds.
   bool single = true;
+  /// Whether any angle will do for Roughness::transversal, so long as lines never touch what they cross.
+  bool lenient = false;
 };
 
 /// How far a formula is from a polynomial of low degree on a box.

@@ -138,9 +138,9 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
     data.local = keep(local_terms, 3 * points);
     take_geometry(data);
     const auto region = [&] { return Region(space.mesh(), batches, problem.end_time); };
-    rough_source_.emplace_back(std::vector{problem.source}, RoughData::for_degree(space.degree()),
+    rough_source_.emplace_back(std::vector{problem.source}, RoughData::for_degree(space.degree(), dim),
                                problem.end_time, region);
-    rough_reaction_.emplace_back(std::vector{problem.reaction}, RoughData::for_degree(space.degree()),
+    rough_reaction_.emplace_back(std::vector{problem.reaction}, RoughData::for_degree(space.degree(), dim),
                                  problem.end_time, region);
   }
   for (std::vector<double>* weights : {&average_weight, &sweep_weight}) {

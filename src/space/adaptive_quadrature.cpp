@@ -11,6 +11,7 @@ namespace {
 constexpr std::array<std::size_t, 4> most_boxes{0, 0, 48, 192};
 constexpr double smallest_box = 1e-8;
 constexpr double shortest_piece = 1e-14;
+constexpr double sliver = 1e-4;
 /// The examinations of one line, which only a formula that oscillates without end uses up.
 constexpr int line_budget = 20000;
 
@@ -40,6 +41,12 @@ void append(const Quadrature& part, const Point& corner, const Point& size, Quad
 
 }  // namespace
 
+struct AdaptiveQuadrature::Piece {
+  double start;
+  double end;
+  double density;  ///< of its roughness
+};
+
 struct AdaptiveQuadrature::Box {
   Patches patches;
   Point corner{};
@@ -66,32 +73,43 @@ Roughness AdaptiveQuadrature::examine(const Patches& patches) const {
   return roughness;
 }
 
-/// Appends the ends of the smooth pieces from a to b. A jump is closed in by the interval Newton method.
+/// Appends the smooth pieces from a to b. A jump is closed in by the interval Newton method.
 void AdaptiveQuadrature::cut(const Patches& line, double a, double b, int& budget,
-                             std::vector<double>& ends) const {
-  const Roughness roughness =
-      --budget > 0 && b - a > shortest_piece ? examine(parts(line, 0, a, b)) : Roughness{};
-  if (roughness.along[0] <= limit_) return ends.push_back(b);
+                             std::vector<Piece>& pieces) const {
+  if (b - a <= shortest_piece) return;
+  const Roughness roughness = --budget > 0 ? examine(parts(line, 0, a, b)) : Roughness{};
+  if (roughness.along[0] <= limit_) return pieces.push_back({a, b, roughness.along[0] / (b - a)});
   const auto place = [&](double s) { return std::clamp(a + (b - a) * (s + 0.5), a, b); };
   const double low = place(roughness.crossing.low);
   const double high = place(roughness.crossing.high);
   const double longest = std::max({low - a, high - low, b - high});
   const bool closes_in = low <= high && high - low < (b - a) / 2 && longest < (b - a) * (1 - 1e-12);
   for (const double end : closes_in ? std::array{low, high, b} : std::array{(a + b) / 2, b, b})
-    if (end > a) cut(line, std::exchange(a, end), end, budget, ends);
+    cut(line, std::exchange(a, end), end, budget, pieces);
+}
+
+/// The search leaves more pieces than are needed. A jump may lie at a joint, to within rounding.
+bool AdaptiveQuadrature::joins(const Patches& line, const Piece& left, const Piece& right) const {
+  if (left.end != right.start || std::max(left.density, right.density) * (right.end - left.start) > limit_)
+    return false;
+  const double reach = std::max(sliver, std::min(left.end - left.start, right.end - right.start) / 4);
+  return !Roughness::is_broken(
+      examine(parts(line, 0, std::max(left.end - reach, 0.0), std::min(left.end + reach, 1.0))).along[0]);
 }
 
 Quadrature AdaptiveQuadrature::line_rule(const Patches& line) const {
-  std::vector<double> ends{0};
+  std::vector<Piece> pieces;
   int budget = line_budget;
-  cut(line, 0, 1, budget, ends);
+  cut(line, 0, 1, budget, pieces);
+  static const Quadrature midpoint = quadrature(Shape::segment, 1);
   Quadrature rule;
-  // The search leaves more pieces than are needed.
-  for (std::size_t first = 0, last = 1; last < ends.size(); first = last++) {
-    while (ends.size() > 3 && last + 1 < ends.size() &&
-           examine(parts(line, 0, ends[first], ends[last + 1])).along[0] <= limit_)
-      ++last;
-    append(gauss_[1], {ends[first], 0, 0}, {ends[last] - ends[first], 1, 1}, rule);
+  for (std::size_t k = 0; k < pieces.size();) {
+    Piece piece = pieces[k];
+    for (++k; k < pieces.size() && joins(line, piece, pieces[k]); ++k)
+      piece = {piece.start, pieces[k].end, std::max(piece.density, pieces[k].density)};
+    const double length = piece.end - piece.start;
+    append(length < sliver && piece.density * length < 1e-3 ? midpoint : gauss_[1], {piece.start, 0, 0},
+           {length, 1, 1}, rule);
   }
   return rule;
 }
@@ -126,6 +144,8 @@ Quadrature AdaptiveQuadrature::rule(const Patches& patches) const {
   for (std::vector<Box> boxes{{patches}}; !boxes.empty();) {
     std::vector<Box> tangled;
     for (Box& box : std::exchange(boxes, {})) {
+      // In three dimensions a good angle would cost thousands of lines, for digits that are not needed.
+      window_.lenient = dim == 3 || patches.size() > 1;
       const Roughness& roughness = box.roughness = examine(box.patches);
       int best = -1;
       for (int k = 0; k < dim; ++k)

@@ -28,11 +28,13 @@ class AdaptiveQuadrature {
 
  private:
   using Patches = std::vector<Patch>;
+  struct Piece;
   struct Box;
 
   Roughness examine(const Patches& patches) const;
   Quadrature rule(const Patches& patches) const;
-  void cut(const Patches& line, double a, double b, int& budget, std::vector<double>& ends) const;
+  void cut(const Patches& line, double a, double b, int& budget, std::vector<Piece>& pieces) const;
+  bool joins(const Patches& line, const Piece& left, const Piece& right) const;
   Quadrature line_rule(const Patches& line) const;
   Quadrature by_lines(const Patches& patches, int k) const;
 

@@ -1,6 +1,9 @@
 #include "space/patch.hpp"
 
+#include <cmath>
 #include <utility>
+
+#include "mesh/jacobian.hpp"
 
 namespace subcell {
 namespace {
@@ -69,6 +72,30 @@ Point Patch::at(const Point& s) const {
   return {origin_[0] + work[0][0], origin_[1] + work[0][1], origin_[2] + work[0][2]};
 }
 
+// Where a simplex collapses, lines are shorter but run the same way. Beyond one dimension each is stretched
+// to the longest, which still bounds the slopes and keeps their signs.
+std::array<Range, 3> Patch::slopes(int k) const {
+  const auto for_each_step = [&](auto visit) {
+    for_each_line(k, [&](int first) {
+      for (int i = 0, at = first; i + 1 < order_; ++i, at += stride(k)) {
+        const Point step = difference(net_[at + stride(k)], net_[at]);
+        visit(step, dimension_ > 1 ? std::sqrt(dot(step, step)) : 1);
+      }
+    });
+  };
+  double longest = 0;
+  for_each_step([&](const Point&, double length) { longest = std::max(longest, length); });
+  if (longest == 0) return {};
+  std::array<Range, 3> slopes{empty_range, empty_range, empty_range};
+  for_each_step([&](const Point& step, double length) {
+    for (int m = 0; length > 1e-6 * longest && m < 3; ++m) {
+      const double slope = (order_ - 1) * longest / length * step[m];
+      slopes[m] = hull(slopes[m], {slope, slope});
+    }
+  });
+  return slopes;
+}
+
 void Patch::describe(Window& window) const {
   const Point centre = at({0.5, 0.5, 0.5});
   for (int m = 0; m < 3; ++m) {
@@ -76,15 +103,10 @@ void Patch::describe(Window& window) const {
     x.centre = centre[m];
     x.range = empty_range;
     for (const Point& point : net_) x.range = hull(x.range, {origin_[m] + point[m], origin_[m] + point[m]});
-    for (int k = 0; k < 3; ++k) x.slopes[k] = k < dimension_ ? empty_range : Range{};
-    for (int k = 0; k < dimension_; ++k) {
-      for_each_line(k, [&](int first) {
-        for (int i = 0, at = first; i + 1 < order_; ++i, at += stride(k)) {
-          const double slope = (order_ - 1) * (net_[at + stride(k)][m] - net_[at][m]);
-          x.slopes[k] = hull(x.slopes[k], {slope, slope});
-        }
-      });
-    }
+  }
+  for (int k = 0; k < 3; ++k) {
+    const std::array<Range, 3> along = k < dimension_ ? slopes(k) : std::array<Range, 3>{};
+    for (int m = 0; m < 3; ++m) window.variables[m].slopes[k] = along[m];
   }
 }
 

@@ -27,6 +27,8 @@ class Patch {
 
  private:
   int stride(int k) const { return k == 0 ? 1 : k == 1 ? order_ : order_ * order_; }
+  /// Bounds on the derivatives of x, y and z in direction k.
+  std::array<Range, 3> slopes(int k) const;
   /// Calls `visit(first point)` for each line of the net in direction k.
   template <class Visit>
   void for_each_line(int k, Visit visit) const;

@@ -8,7 +8,7 @@
 #include "element/bernstein.hpp"
 #include "space/batch_map.hpp"
 #include "space/matrices.hpp"
-#include "space/region.hpp"
+#include "space/rough_data.hpp"
 
 namespace subcell {
 namespace {
@@ -117,8 +117,9 @@ void take_block_moments(const Space& space, const Batches& batches, const Field&
 
     for (; next != rough.end() && next->place / lanes == batch; ++next) {
       const int lane = next->place % lanes;
-      const int count = space.degree() + 2;
-      const MappedRule adaptive = region->rules(formulas, {t, t}, {*next}, count, count - 0.5).front();
+      const auto [ignored, count, piece_limit] =
+          RoughData::for_degree(space.degree(), space.mesh().dimension);
+      const MappedRule adaptive = region->rules(formulas, {t, t}, {*next}, count, piece_limit).front();
       const RoughCell cell(adaptive, adaptive.sample(data, t), basis_at, n);
       inverse_mass.apply(cell.plain_load.data(), own.data());
       // What the samples missed has been missed by their projection too.

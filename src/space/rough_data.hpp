@@ -17,7 +17,9 @@ class RoughData {
     double piece_limit = points - 0.5;
   };
   /// For integrals against the basis of a degree, by a rule of twice that degree elsewhere.
-  static Settings for_degree(int degree) { return {roughness_limit(degree), degree + 2}; }
+  static Settings for_degree(int degree, int dimension = 2) {
+    return {roughness_limit(degree), dimension < 3 ? degree + 2 : std::max(degree + 1, 4)};
+  }
 
   /// `region()` is called only if it is needed. The fields must outlive this.
   template <class MakeRegion>

@@ -176,3 +176,14 @@ def test_a_restart_with_changing_data_is_the_unbroken_run(subcell):
         unbroken = subcell(problem, "-ts_max_time 0.6").summary
         assert restarted["probes"][0]["value"] == pytest.approx(unbroken["probes"][0]["value"], abs=1e-12), law
         assert restarted["guarantee"] == unbroken["guarantee"]
+
+
+@pytest.mark.parametrize("cells", ["", "-dm_plex_simplex 1"])
+@pytest.mark.parametrize("solid, volume", [
+    ("hypot(x-.5,y-.5,z-.5)<.3", 0.036 * math.pi),
+    ("x+0.3*y+0.1*z<0.6", 0.4),
+    ("hypot(x-.43,y-.52)<.04&&abs(z-.5)<.23", 0.46 * 0.0016 * math.pi),
+])
+def test_solids_have_their_volumes(subcell, cells, solid, volume):
+    run = subcell("-dm_plex_dim 3 -dm_plex_box_faces 5,5,5 -velocity 1,0,0 -ts_max_time 0", cells, "-initial", solid)
+    assert run.summary["mass"] == near(volume)
