@@ -33,6 +33,7 @@ struct Advection {
   double entropy_origin() const { return origin; }
   bool convex(Range /*states*/) const { return true; }
   Advection for_states(Range /*states*/) const { return {}; }
+  double rise_for(double /*state*/, double /*amount*/) const { return 0; }
   Range speed_range(int /*m*/) const { return {1, 1}; }
 
   /// Discrete upwinding: d_ij = max(c_ij . v_j, 0, c_ji . v_i). Rusanov's viscosity comes in through `least`.

@@ -111,6 +111,9 @@ concept Law = LawOn<L, Pack> && LawOn<L, Dual<Pack>> &&
   // The same law, with wave speeds that are bounded for these states; and those bounds on g'_m.
   { law.for_states(states) } -> std::same_as<L>;
   { law.speed_range(0) } -> std::same_as<Range>;
+  // How far u must move from a state for the flux to change by an amount, if that tells anything about its
+  // speeds; or else 0.
+  { law.rise_for(0.0, 0.0) } -> std::same_as<double>;
   { law.edge_bounds(c, c, least) } -> std::same_as<EdgeBounds>;
   // Whether any state at all may enter where V_0 . n has this value, beyond a rounding error.
   { L::may_enter(0.0, 0.0) } -> std::same_as<bool>;

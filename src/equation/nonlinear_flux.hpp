@@ -55,6 +55,7 @@ class NonlinearFlux {
     return law;
   }
 
+  double rise_for(double state, double amount) const { return subcell::rise_for(*flux_, state, amount); }
   Range speed_range(int m) const { return {-speeds_.first[m], speeds_.first[m]}; }
 
   template <std::size_t K>

@@ -30,7 +30,7 @@ Pack elementary(F f, Operands... operands) {
 #endif
 }
 
-Pack forgiven(Pack base, double slack) { return (base < 0) & (base > -slack) ? Pack{} : base; }
+Pack forgiven(Pack base, double slack) { return ((base < 0) & (base > -slack)) ? Pack{} : base; }
 
 Pack truth(Mask condition) { return condition ? splat(1) : Pack{}; }
 
@@ -81,12 +81,12 @@ void execute(Op op, std::size_t n, const Pack* a, const Pack* b, const Pack* c, 
     case Op::add: return binary([](Pack p, Pack q) { return p + q; });
     case Op::subtract: return binary([](Pack p, Pack q) { return p - q; });
     case Op::multiply: return binary([](Pack p, Pack q) { return p * q; });
-    case Op::chain: return binary([=](Pack p, Pack q) { return (p == 0) | (q == 0) ? zero : p * q; });
+    case Op::chain: return binary([=](Pack p, Pack q) { return ((p == 0) | (q == 0)) ? zero : p * q; });
     case Op::divide: return binary([](Pack p, Pack q) { return p / q; });
     case Op::power: return binary([=](Pack p, Pack q) { return power(forgiven(p, slack), q); });
     case Op::atan2: std::transform(scalars(a), scalars(a + n), scalars(b), scalars(out), [](double p, double q) { return std::atan2(p, q); }); return;
-    case Op::min: return binary([](Pack p, Pack q) { return (q < p) | is_nan(q) ? q : p; });
-    case Op::max: return binary([](Pack p, Pack q) { return (p < q) | is_nan(q) ? q : p; });
+    case Op::min: return binary([](Pack p, Pack q) { return ((q < p) | is_nan(q)) ? q : p; });
+    case Op::max: return binary([](Pack p, Pack q) { return ((p < q) | is_nan(q)) ? q : p; });
     case Op::less: return binary([](Pack p, Pack q) { return truth(p < q); });
     case Op::less_equal: return binary([](Pack p, Pack q) { return truth(p <= q); });
     case Op::equal: return binary([](Pack p, Pack q) { return truth(p == q); });

@@ -49,7 +49,8 @@ def test_another_solver_promises_nothing(subcell, problem):
 
 def test_the_overshoots_of_the_first_state_are_in_the_guarantee(subcell):
     for scheme in ["default", "ev_l"]:
-        run = subcell(LINE, "-velocity 1 -initial abs(x-0.5)<0.123 -inflow 0 -initial_projection l2 -ts_max_time 0.1 -afc_scheme", scheme).summary
+        run = subcell(LINE, "-velocity 1 -initial abs(x-0.5)<0.123 -inflow 0 -initial_projection l2",
+                      "-ts_max_time 0.1 -afc_scheme", scheme).summary
         assert run["max_ever"] > 1.05
         assert run["guaranteed_range"] == pytest.approx([run["min_ever"], run["max_ever"]])
 
@@ -87,7 +88,8 @@ def test_an_outlet_that_no_state_opens_assumes_nothing(subcell):
     ("-flux u^3-3*u -initial -1.6 -inflow_left 0.3 -inflow_right -1.6", 2),
 ])
 def test_a_sonic_inlet_takes_the_largest_flux(subcell, problem, capacity):
-    assert subcell(LINE, problem, "-ts_max_time 0.9").summary["boundary_flux"]["left"] == pytest.approx(-capacity, rel=1e-3)
+    run = subcell(LINE, problem, "-ts_max_time 0.9")
+    assert run.summary["boundary_flux"]["left"] == pytest.approx(-capacity, rel=1e-3)
 
 
 def test_failed_solves_are_retried_and_are_no_steps(subcell):

@@ -28,7 +28,8 @@ def test_a_nonlinear_flux_passes_its_integral(subcell, cells):
 @pytest.mark.parametrize("cells", CELLS)
 def test_what_a_source_gives_flows_out_or_decays(subcell, cells):
     channel = f"{BOX} {cells} -steady -velocity 1,0 -inflow 0"
-    assert subcell(channel, "-source 'x*sin(pi*y)'").summary["boundary_flux"]["right"] == pytest.approx(4 / math.pi, rel=1e-5)
+    outflow = subcell(channel, "-source 'x*sin(pi*y)'").summary["boundary_flux"]["right"]
+    assert outflow == pytest.approx(4 / math.pi, rel=1e-5)
     decayed = subcell(channel, "-source 3*y -reaction 0.5").summary
     assert decayed["boundary_flux"]["right"] == pytest.approx(3 * (1 - math.exp(-1)), rel=5e-3)
     assert decayed["mass"] == pytest.approx(6 * math.exp(-1), rel=5e-3)

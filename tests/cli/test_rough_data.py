@@ -55,8 +55,9 @@ def test_a_pulse_delivers_its_mass(subcell, inflow, integral):
 
 
 @pytest.mark.parametrize("method", [
-    "-afc_scheme ev_l", "-afc_scheme lo", "-degree 4", "-ts_dt 1e5", "-ts_type beuler -cfl 20", "-ts_type bdf", "-ts_type cn",
-    "-ts_type rk -ts_rk_type 5dp -ts_adapt_type basic", "-ts_type euler", "-output m.pvd -output_interval 1e7",
+    "-afc_scheme ev_l", "-afc_scheme lo", "-degree 4", "-ts_dt 1e5", "-ts_type beuler -cfl 20", "-ts_type bdf",
+    "-ts_type cn", "-ts_type rk -ts_rk_type 5dp -ts_adapt_type basic", "-ts_type euler",
+    "-output m.pvd -output_interval 1e7",
 ])
 def test_every_method_meets_a_pulse(subcell, method):
     run = subcell(SLOW, "-inflow '(t>1e7&&t<1.0018e7)+exp(-((t-2e7)/9000)^2)'", method)
@@ -76,7 +77,8 @@ def test_output_times_change_no_result(subcell):
 @pytest.mark.parametrize("problem, mass", [
     ("-dm_plex_box_upper 10 -flux u^2/2 -inflow_left t>1.2&&t<1.9 -ts_max_time 60", 0.35),
     ("-dm_plex_box_upper 1e5 -flux u^(5/3) -inflow_left t>9000&&t<12600 -ts_max_time 259200", 3600),
-    ("-dm_plex_box_upper 10 -flux u^2/2 -inflow_left exp(-((t-20)/0.1)^2) -ts_max_time 60", 0.05 * math.sqrt(math.pi / 2)),
+    ("-dm_plex_box_upper 10 -flux u^2/2 -inflow_left exp(-((t-20)/0.1)^2) -ts_max_time 60",
+     0.05 * math.sqrt(math.pi / 2)),
     ("-dm_plex_box_upper 10 -flux u^2/2 -source 50*(abs(t-3)<0.01)*(abs(x-2)<0.3) -ts_max_time 20", 0.6),
     ("-velocity abs(t-5)<0.01?3:0 -inflow 1 -ts_max_time 10", 0.06),
     ("-velocity 0 -initial 1 -reaction 100*(abs(t-5)<0.005) -ts_max_time 10", math.exp(-1)),
@@ -115,7 +117,8 @@ def test_a_narrow_inlet_of_a_nonlinear_flux(subcell, channel):
 
 @pytest.mark.parametrize("cells", ["", "-dm_plex_simplex 1"])
 def test_narrow_data_in_three_dimensions(subcell, cells):
-    problem = f"-dm_plex_dim 3 -dm_plex_box_faces 6,4,4 -dm_plex_box_upper 6,1,1 {cells} -velocity 1,0,0 -ts_max_time 0.2"
+    problem = f"-dm_plex_dim 3 -dm_plex_box_faces 6,4,4 -dm_plex_box_upper 6,1,1 {cells}"
+    problem += " -velocity 1,0,0 -ts_max_time 0.2"
     assert subcell(problem, "-inflow hypot(y-0.41,z-0.52)<0.03").summary["mass"] == near(0.2 * math.pi * 0.03**2)
     ball = "-inflow 0 -source (x-2.3)^2+(y-0.41)^2+(z-0.52)^2<0.03^2"
     assert subcell(problem, ball).summary["mass"] == near(0.2 * 4 / 3 * math.pi * 0.03**3)
@@ -149,20 +152,23 @@ def test_layers_keep_the_range_and_the_mass(subcell, channel, velocity, inflow, 
 
 @pytest.mark.parametrize("cells", ["", "-dm_plex_simplex 1 -degree 3"])
 def test_a_narrow_jet_of_a_stream_function_does_not_turn_back(subcell, cells):
-    run = subcell(cells, "-dm_plex_box_faces 10,10 -stream_function 0.05*y+tanh((y-0.53)/0.002) -inflow 1 -ts_max_time 0.005")
+    run = subcell(cells, "-dm_plex_box_faces 10,10 -stream_function 0.05*y+tanh((y-0.53)/0.002)",
+                  "-inflow 1 -ts_max_time 0.005")
     assert run.summary["mass"] == near(0.005 * 2.05)
     assert run.summary["mass_defect"] < 1e-11
 
 
 def test_a_divergence_that_lasts_a_moment_is_kept(subcell):
-    run = subcell(LINE, "-velocity 0.01+10*(0.5-x)*(abs(t-0.25)<0.02) -initial abs(x-0.5)<0.2 -ts_max_time 1 -probe_points 0.5")
+    run = subcell(LINE, "-velocity 0.01+10*(0.5-x)*(abs(t-0.25)<0.02) -initial abs(x-0.5)<0.2",
+                  "-ts_max_time 1 -probe_points 0.5")
     assert run.summary["probes"][0]["value"] == pytest.approx(math.exp(0.4), rel=5e-3)
     assert run.summary["mass"] == near(0.4)
 
 
 def test_a_stream_function_that_jumps_is_refused_with_the_place(subcell, tmp_path):
     (tmp_path / "well.geo").write_text(WELL_SCRIPT)
-    assert "jumps by 6.283 at (-" in subcell.refuses("-dm_plex_filename well.geo -stream_function atan2(y,x) -inflow 1 -steady")
+    well = "-dm_plex_filename well.geo -stream_function atan2(y,x) -inflow 1 -steady"
+    assert "jumps by 6.283 at (-" in subcell.refuses(well)
     assert ", 0.5)" in subcell.refuses("-stream_function y+(y>0.5) -inflow 1 -steady")
     corner = subcell("-dm_plex_box_faces 8,8 -stream_function atan2(y,x) -inflow 1 -steady").summary["boundary_flux"]
     assert corner["right"] + corner["top"] == near(math.pi / 2)

@@ -70,7 +70,8 @@ def test_options_that_would_not_be_obeyed_are_refused(subcell, options):
     assert options.split()[0] in subcell.refuses(GAUSSIAN, options)
 
 
-@pytest.mark.parametrize("old, new", [("-ts_dt 0.002", "-ts_time_step 0.002"), ("-ts_ssp_nstages 4", "-ts_ssp_num_stages 4")])
+@pytest.mark.parametrize("old, new", [("-ts_dt 0.002", "-ts_time_step 0.002"),
+                                      ("-ts_ssp_nstages 4", "-ts_ssp_num_stages 4")])
 def test_options_that_petsc_renamed_work_under_both_names(subcell, old, new):
     default, first, second = (subcell(GAUSSIAN, options).summary["steps"] for options in ("", old, new))
     assert first == second != default

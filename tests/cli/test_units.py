@@ -43,7 +43,8 @@ class Units:
         def places(*values):
             return ",".join(repr(self.origin + self.length * value) for value in values)
 
-        return words + ["-dm_plex_box_faces", "10,10", "-dm_plex_box_lower", places(0, 0), "-dm_plex_box_upper", places(1, 1),
+        return words + ["-dm_plex_box_faces", "10,10", "-dm_plex_box_lower", places(0, 0),
+                        "-dm_plex_box_upper", places(1, 1),
                         "-probe_points", ",".join(places(*point) for point in POINTS)]
 
     def answer(self, summary):
@@ -68,7 +69,8 @@ def test_units_and_zeros_change_nothing(subcell, name, steady):
 
 
 def test_the_rotating_wave_at_any_speed(subcell):
-    run = subcell("-dm_plex_box_faces 48,48 -dm_plex_box_lower -2,-2.5 -dm_plex_box_upper 2,1.5 -flux 1e-9*sin(u),1e-9*cos(u)",
+    run = subcell("-dm_plex_box_faces 48,48 -dm_plex_box_lower -2,-2.5 -dm_plex_box_upper 2,1.5",
+                  "-flux 1e-9*sin(u),1e-9*cos(u)",
                   "-initial hypot(x,y)<1?3.5*pi:pi/4 -inflow pi/4 -ts_max_time 1e9 -probe_points -0.3,-0.6")
     assert run.summary["probes"][0]["value"] == pytest.approx(9.51, abs=0.03)
 

@@ -56,7 +56,7 @@ inline double negligible_speed(const FaceSet& set, const Equation& equation, int
 inline Pack opening(const FaceSet& set, const Equation& equation, Pack speed, Pack flux, Pack u,
                     int components) {
   const double slow = negligible_speed(set, equation, components);
-  return (speed < -slow) | ((speed <= slow) & (flux < -slow * abs(u) - tiny)) ? splat(1) : Pack{};
+  return ((speed < -slow) | ((speed <= slow) & (flux < -slow * abs(u) - tiny))) ? splat(1) : Pack{};
 }
 
 }  // namespace subcell

@@ -57,8 +57,8 @@ class CellJacobians {
       const Numbers& bottom = low[whole ? 0 : i];
       const Mask above = (cell.up[i] > 0) & (stretch * (top.value - cell.u[i]) >= cell.up[i]);
       const Mask below = (cell.down[i] < 0) & (stretch * (bottom.value - cell.u[i]) <= cell.down[i]);
-      highest_[i] = above & (top.value < set.high) ? top.slope : splat(-1);
-      lowest_[i] = below & (bottom.value > set.low) ? bottom.slope : splat(-1);
+      highest_[i] = (above & (top.value < set.high)) ? top.slope : splat(-1);
+      lowest_[i] = (below & (bottom.value > set.low)) ? bottom.slope : splat(-1);
     }
   }
 

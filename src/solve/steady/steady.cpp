@@ -159,7 +159,8 @@ Range Steady::reach_of_source() {
   const double amount =
       total(load) / total(space.lumped_mass()) * (space.mesh().upper[0] - space.mesh().lower[0]);
   const double state = guarantee_.data().low;
-  const double reached = state + rise_for(*op_.problem().flux, state, amount) / 2;
+  const double reached =
+      state + op_.equation().visit([&](const auto& law) { return law.rise_for(state, amount); }) / 2;
   return {reached, reached};
 }
 
