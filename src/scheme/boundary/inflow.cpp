@@ -112,25 +112,45 @@ void Inflow::take_trend(FaceSet& set, double t) const {
   }
 }
 
-/// A linear law needs only the mean of the data, as does any law if they are constant on each face.
+/// A linear law needs only the mean of the data, as does any law if they are constant on each face. Otherwise
+/// two states take their first four moments, as Gauss's rule would.
 void Inflow::take_states(FaceSet& set, int batch) const {
   const Pack* inflow = set.inflow[batch];
   const int n = set.nodes;
-  const bool by_mean = linear_ || std::all_of(inflow, inflow + set.points,
-                                              [&](Pack u) { return largest(abs(u - inflow[0])) == 0; });
-  Packs& states = set.states[batch];
-  states.assign(static_cast<std::size_t>(2 * n) * (by_mean ? 1 : set.points), Pack{});
-  Pack base{};  // so that a constant comes out exactly
-  for (int q = set.points - 1; q >= 0; --q) base = entering(set, batch, q) > 0 ? inflow[q] : base;
+  Packs enters(set.points);
+  Pack low = splat(infinity);
+  Pack high = -low;
   for (int q = 0; q < set.points; ++q) {
-    Pack* state = &states[by_mean ? 0 : 2 * n * q];
-    const Pack enters = entering(set, batch, q);
-    for (int i = 0; i < n; ++i) {
-      state[i] += by_mean ? set.test(i, q) * enters * (inflow[q] - base) : inflow[q];
-      state[n + i] += set.test(i, q) * enters;
+    enters[q] = entering(set, batch, q);
+    low = enters[q] > 0 ? min(inflow[q], low) : low;
+    high = enters[q] > 0 ? max(inflow[q], high) : high;
+  }
+  const Pack width = max(high - low, Pack{});
+  low = high < low ? Pack{} : low;
+  const bool by_mean = linear_ || largest(width) == 0;
+  Packs& states = set.states[batch];
+  states.resize(static_cast<std::size_t>(by_mean ? 2 : 4) * n);
+  for (int i = 0; i < n; ++i) {
+    std::array<Pack, 4> moments{};  // of the data as a fraction of their range
+    for (int q = 0; q < set.points; ++q) {
+      Pack term = set.test(i, q) * enters[q];
+      for (int k = 0; k < (by_mean ? 2 : 4); ++k, term *= (inflow[q] - low) / (width + tiny))
+        moments[k] += enters[q] > 0 ? term : Pack{};
+    }
+    const Pack weight = moments[0];
+    const Pack mean = moments[1] / (weight + tiny);
+    states[i] = low + width * mean;
+    states[n + i] = weight;
+    if (by_mean) continue;
+    const Pack variance = max(moments[2] / (weight + tiny) - mean * mean, splat(1e-12));
+    const Pack shift = (moments[3] / (weight + tiny) - mean * (3 * variance + mean * mean)) / (2 * variance);
+    const Pack radius = sqrt(shift * shift + variance);
+    for (int k = 0; k < 2; ++k) {
+      const Pack offset = k == 0 ? radius : -radius;
+      states[2 * n * k + i] = low + width * min(max(mean + shift + offset, Pack{}), splat(1));
+      states[2 * n * k + n + i] = weight * (1 - shift / offset) / 2;
     }
   }
-  for (int i = 0; by_mean && i < n; ++i) states[i] = base + states[i] / (states[n + i] + tiny);
 }
 
 Inflow::Samples Inflow::sample(const FaceSet& set, int item, double t) const {

@@ -201,7 +201,8 @@ void Steady::start_from_low_order(Vec u) {
 
 SteadyEnd Steady::run(const Attempt& attempt, Vec u) {
   Solver& chosen = solver(current_ = attempt.method);
-  if (!Iteration::runs(chosen.snes)) guarantee_.set_solver_keeps_bounds(false);
+  if (!Iteration::runs(chosen.snes) || (chosen.march && settings_.cfl > 1))
+    guarantee_.set_solver_keeps_bounds(false);
   bound_speeds(u);
   watch_.begin_attempt(attempt.patience, attempt.factor);
   if (chosen.anderson) chosen.anderson->settings = attempt.anderson;

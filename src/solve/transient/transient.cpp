@@ -123,7 +123,7 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
   check(TSSetTime(ts_, from.time));
   check(TSSetStepNumber(ts_, static_cast<PetscInt>(from.steps)));
   guarantee_.add_data(from.data);
-  guarantee_.add_start(from.ever);
+  guarantee_.add_start(hull(from.ever, op_.space().range_of(u)));
   Integrator integrator = describe(ts_);
   if (integrator.implicit && integrator.keeps_bounds)
     integrator.keeps_bounds = Iteration::runs(get(TSGetSNES, ts_));
