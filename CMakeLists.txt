@@ -19,7 +19,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 include(cmake/Dependencies.cmake)
 
 add_library(subcell_options INTERFACE)
-target_compile_options(subcell_options INTERFACE -Wall -Wextra -Wno-psabi -fopenmp-simd -fno-math-errno -ffp-contract=fast
+target_compile_options(subcell_options INTERFACE -Wall -Wextra -Wno-psabi $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed> -fopenmp-simd -fno-math-errno -ffp-contract=fast
   -fno-semantic-interposition -fvisibility-inlines-hidden $<$<BOOL:${SUBCELL_WERROR}>:-Werror>)
 # A parent project that names no build type should still get a fast kernel.
 target_compile_options(subcell_options INTERFACE $<$<CONFIG:>:-O2>)

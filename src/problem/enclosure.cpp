@@ -127,6 +127,8 @@ class Examination {
     for (int k = 0; k < 4; ++k) result.roughness[k] = std::max(result.roughness[k], sizes[k]);
     if (in_space < 1 || !(total < infinity)) return;
 
+    // The kink of max(a, b) runs along the level sets of a - b, which are not its own.
+    const int family = operand.level_sets == id_ ? State::several - 1 - id_ : operand.level_sets;
     const double steepness =
         magnitude(source.slopes[0]) + magnitude(source.slopes[1]) + magnitude(source.slopes[2]);
     for (int k = 0; k < 3; ++k) {
@@ -136,7 +138,7 @@ class Examination {
       const bool steep =
           mignitude(slope) >=
           (window_.lenient ? 0.0137 * steepness : std::max(0.1973 * steepness, 0.4871 * magnitude(slope)));
-      cross(result.crossed[k], steep ? operand.level_sets : State::several);
+      cross(result.crossed[k], steep ? family : State::several);
     }
   }
 

@@ -102,6 +102,7 @@ def test_narrow_sources_and_inlets_give_their_rates(subcell, channel):
         (f"-inflow 0 -source hypot(x-{x},y-{y})<1e-4", 1e-8 * math.pi),
         (f"-inflow 0 -source abs(x-{x})<0.01&&abs(y-{y})<2", 0.08),
         ("-inflow 0 -source hypot(x-(0.1+0.2)*10,y-5)<2.3", 2.3**2 * math.pi),
+        ("-inflow 0 -source max(abs(0.6*(x-3.88)+0.8*(y-4.44)),abs(0.6*(y-4.44)-0.8*(x-3.88)))<0.013", 0.026**2),
         ("-inflow abs(y-5.3)<0.15", 0.3),
         (f"-inflow exp(-((y-{y})/0.003)^2)", 0.003 * math.sqrt(math.pi)),
     ]:
