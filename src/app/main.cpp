@@ -1,5 +1,6 @@
 #include <petscsys.h>
 
+#include <csignal>
 #include <optional>
 
 #include "app/program.hpp"
@@ -7,8 +8,20 @@
 #include "app/unused_options.hpp"
 #include "base/options.hpp"
 
+#ifdef __ELF__
+// UCX, which some MPIs link, takes SIGHUP as it is loaded, and so undoes nohup. This runs before any library.
+namespace {
+struct sigaction inherited_hangup;
+void note_hangup() { sigaction(SIGHUP, nullptr, &inherited_hangup); }
+[[gnu::used, gnu::section(".preinit_array")]] void (*const before_libraries)() = note_hangup;
+}  // namespace
+#endif
+
 int main(int argc, char** argv) {
   using namespace subcell;
+#ifdef __ELF__
+  sigaction(SIGHUP, &inherited_hangup, nullptr);
+#endif
   return run_session(argc, argv, [](const std::vector<std::string>& arguments) -> int {
     if (has_option("-version")) check(PetscPrintf(PETSC_COMM_WORLD, "Subcell %s\n", SUBCELL_VERSION));
     if (has_option("-version") && arguments.size() == 1) return done;

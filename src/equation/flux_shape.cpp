@@ -28,7 +28,7 @@ bool is_convex(const Flux& flux, Range states) {
     Point change{};
     for (int m = 0; m < flux.components(); ++m) change[m] = speeds[m * n + k] - speeds[m * n + k - 1];
     const double length = std::hypot(change[0], change[1], change[2]);
-    if (!std::isfinite(length) || !(length > 1e-9 * size)) continue;
+    if (!std::isfinite(length) || !(length > 1e-9 * size + 1e-200)) continue;
     for (double& component : change) component /= length;
     if (direction == Point{}) direction = change;
     if (change[0] * direction[0] + change[1] * direction[1] + change[2] * direction[2] < 1 - 1e-8)
@@ -57,7 +57,7 @@ double rise_for(const Flux& flux, double state, double amount) {
 EntropyFluxTable::EntropyFluxTable(const Flux& flux, Range states, double origin)
     : components_(flux.components()),
       low_(states.low),
-      density_(states.high > states.low ? count / (states.high - states.low) : 0),
+      density_(states.high - states.low > 1e-200 ? count / (states.high - states.low) : 0),
       pieces_((count + 2) * components_) {
   const std::vector<double> u = evenly(states, 2 * count);
   const std::size_t n = u.size();

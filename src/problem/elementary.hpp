@@ -46,7 +46,6 @@ inline Elementary elementary(Op op, double c, Range a) {
   const double to_one = std::max(1 - magnitude(a), 0.0);
   // clang-format off
   switch (op) {
-    case Op::sqrt: return power(c, a, 0.5);
     case Op::exp: return {std::exp(c), exp(a), exp(a), std::exp(std::min(a.high, 0.0) / 4)};
     case Op::log: return monotone(std::log, inverse(a), 1 / std::max(a.low, 0.0), {0, infinity});
     case Op::sin: return {std::sin(c), sin(a), cos(a), 1};

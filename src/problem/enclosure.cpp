@@ -17,6 +17,7 @@ struct Enclosure::State : Jet {
   Range crossing = empty_range;
   bool rigid = true;  ///< whether time does no more than shift its level sets
   bool only_moves = true;
+  Range exponent{0, 0};  ///< of the exponentials that it is a multiple of
   /// A function of one operand has that operand's level sets. This is the first node that has those of this
   /// one.
   int level_sets = none;
@@ -111,6 +112,10 @@ class Examination {
     const bool broken = !(curvature < infinity);
     std::array<double, 4> sizes{};
     for (int k = 0; k < 4; ++k) sizes[k] = magnitude((broken ? source : operand).slopes[k]);
+    // A step must be shorter for an operand that is far from linear.
+    if (const Range rate = operand.slopes[Jet::time];
+        !broken && sizes[0] + sizes[1] + sizes[2] == 0 && sizes[Jet::time] < infinity)
+      sizes[Jet::time] += rate.high - rate.low;
     const double total = sizes[0] + sizes[1] + sizes[2] + sizes[3];
     // An operand that jumps is already marked where it does.
     for (double& size : sizes)
@@ -170,8 +175,35 @@ class Examination {
     return result;
   }
 
+  /// a^b. Where that is an exponential's tail, it counts as little as the exponential would.
+  State raised(const State& a, double b, const Elementary& f) const {
+    State result = chain(a, f);
+    result.exponent = b * a.exponent;
+    const double left = result.exponent.high;
+    if (!(left < 0)) return result;
+    for (double& roughness : result.roughness)
+      if (left < -80 || !Roughness::is_broken(roughness)) roughness *= left < -80 ? 0 : std::exp(left / 4);
+    if (result.roughness[0] + result.roughness[1] + result.roughness[2] < 1) result.crossed.fill(State::none);
+    return result;
+  }
+
+  State exponential(Op op, const State& a) const {
+    State result = chain(a, elementary(op, a.centre, a.range));
+    result.exponent = op == Op::exp ? a.range : abs(a.range);
+    return result;
+  }
+
+  /// The least exponent of a sum, if it is this term that gives it.
+  static double dominance(const State& term, const State& other) {
+    if (!(term.exponent.low > 0)) return std::min(term.exponent.low, 0.0);
+    return std::clamp(std::log((mignitude(term.range) + 1e-300) / (magnitude(other.range) + 1e-300)), 0.0,
+                      term.exponent.low);
+  }
+
   State sum(const State& a, const State& b, double sign) const {
     State result{{a.centre + sign * b.centre, a.range + (sign > 0 ? b.range : -b.range)}};
+    result.exponent = {std::max(dominance(a, b), dominance(b, a)),
+                       std::max(a.exponent.high, b.exponent.high)};
     inherit(result, a);
     inherit(result, b);
     for_each_direction(
@@ -182,6 +214,7 @@ class Examination {
 
   State product(const State& a, const State& b) const {
     State result{{a.centre * b.centre, &a == &b ? square(a.range) : a.range * b.range}};
+    result.exponent = a.exponent + b.exponent;
     inherit(result, a);
     inherit(result, b, true);
     for_each_direction([&](int k) { result.slopes[k] = a.slopes[k] * b.range + a.range * b.slopes[k]; });
@@ -255,9 +288,11 @@ class Examination {
       case Op::add: return sum(a, b, 1);
       case Op::subtract: return sum(a, b, -1);
       case Op::multiply: case Op::chain: return product(a, b);
-      case Op::divide: return product(a, is_constant(b) ? constant(1 / b.centre) : chain(b, reciprocal(b.centre, b.range)));
-      case Op::power: return is_constant(b) ? chain(a, power(a.centre, a.range, b.centre))
-                                            : smooth(Op::exp, product(b, smooth(Op::log, a)));
+      case Op::divide: return product(a, is_constant(b) ? constant(1 / b.centre) : raised(b, -1, reciprocal(b.centre, b.range)));
+      case Op::power: return is_constant(b) ? raised(a, b.centre, power(a.centre, a.range, b.centre))
+                                            : exponential(Op::exp, product(b, smooth(Op::log, a)));
+      case Op::sqrt: return raised(a, 0.5, power(a.centre, a.range, 0.5));
+      case Op::exp: case Op::cosh: case Op::sinh: return exponential(node.op, a);
       case Op::atan2: return angle(a, b);
       case Op::abs: { State r = least(a, smooth(Op::negate, a), -1); r.range = abs(a.range); return r; }
       case Op::min: return least(a, b, 1);

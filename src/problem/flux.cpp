@@ -33,7 +33,7 @@ std::array<double, 3> largest_differences(const double* g, std::size_t n, double
 std::pair<std::vector<double>, double> exactly_even(Range range) {
   constexpr double intervals = 8192;
   const double size = std::max(std::abs(range.low), std::abs(range.high));
-  range.high = std::max(range.high, range.low + (size > 0 ? 1e-9 * size : 1e-3));
+  range.high = std::max(range.high, range.low + (size > 0 ? std::max(1e-9 * size, 1e-100) : 1e-3));
   const double ulp = std::ldexp(1.0, std::ilogb(std::max(size, range.high)) - 51);
   const double h = ulp * std::floor((range.high - range.low) / ulp / (intervals + 1));
   std::vector<double> u{ulp * std::ceil(range.low / ulp)};
@@ -44,7 +44,7 @@ std::pair<std::vector<double>, double> exactly_even(Range range) {
 
 /// A secant steeper than `speed` means a jump, or a feature finer than the sampling: no bound would be safe.
 void check_secants(const std::vector<double>& u, const double* f, double speed) {
-  const double rounding = 1e-13 * speed * std::max(-u.front(), u.back());
+  const double rounding = 1e-13 * speed * std::max(-u.front(), u.back()) + 1e-300;
   for (std::size_t i = 1; i < u.size(); ++i)
     if (std::abs(f[i] - f[i - 1]) > 1.01 * speed * (u[i] - u[i - 1]) + 1e-13 * std::abs(f[i]) + rounding)
       throw InputError(fmt::format(

@@ -32,6 +32,7 @@ VALUES = {
 SHORT_LINEAR_SOLVES = "-ksp_type gmres -ksp_max_it 1 -ksp_rtol 1e-12"
 # What else an option needs before it has anything to act on.
 OCCASIONS = {
+    "-snes_divergence_tolerance": "-snes_type nrichardson -snes_linesearch_type basic -snes_max_it 20",
     "-snes_force_iteration": "-snes_atol 1e3",
     "-snes_lag_jacobian_persists": "-snes_lag_jacobian 3",
     "-snes_lag_preconditioner": "-snes_lag_jacobian 1",
@@ -49,7 +50,7 @@ ALONE = re.compile(r"-ts_(type|adapt_type|time_span|eval_times|init_time|theta_(
 
 def listed(subcell, options):
     """The lines of -help for -ts_* and -snes_*, by name."""
-    return dict(re.findall(r"^ +(-(?:ts|snes)_\w+)(.*)", subcell(options, "-help").out, re.M))
+    return dict(re.findall(r"^ +(-(?:ts|snes)_\w+):?(.*)", subcell(options, "-help").out, re.M))
 
 
 def types(line):
@@ -57,6 +58,8 @@ def types(line):
 
 
 def with_value(name, line):
+    if name == "-snes_divergence_tolerance" and "<now" in line:  # later releases refuse a factor below 1
+        return f"{name} 1.000001"
     if name in VALUES:
         return f"{name} {VALUES[name]}"
     number = re.match(r" <(?:now )?-?\d+([.e]?)", line)
@@ -138,7 +141,8 @@ def test_each_snes_type_finds_the_root_or_says_that_it_has_not(subcell, base):
         elif run.status == 0 and "-snes_type" not in warned(run) and not run.summary.get("rejected_steps"):
             assert run.summary["l1_error"] == pytest.approx(right, rel=1e-4), name
             found.add(name)
-    assert found >= {"newtonls", "newtontr", "nrichardson", "anderson"}
+    assert found >= {"newtonls", "nrichardson", "anderson"}
+    assert "newtontr" in found or "transpose" in subcell.refuses(base, "-snes_type newtontr")
 
 
 @pytest.mark.parametrize("kind, option, status", [

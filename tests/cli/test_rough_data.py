@@ -49,6 +49,8 @@ def channel(request, tmp_path):
     ("1/(1+((t-1e7)/10)^2)", 10 * math.pi),
     ("tanh((t-1e6)/5)-tanh((t-1e6-50)/5)", 100),
     ("t<1e4?sqrt(t):0", 2e6 / 3),
+    ("sqrt(max(0,1-((t-7e6)/60)^2))", 30 * math.pi),
+    ("exp(-((t-7e6)/600)^8)", 1200 * math.gamma(9 / 8)),
 ])
 def test_a_pulse_delivers_its_mass(subcell, inflow, integral):
     assert subcell(SLOW, ["-inflow", inflow]).summary["mass"] == near(1e-6 * integral)
@@ -64,6 +66,25 @@ def test_every_method_meets_a_pulse(subcell, method):
     tolerance = 2e-2 if "-ts_dt" in method else 1e-3
     assert run.summary["mass"] == pytest.approx(0.018 + 0.009 * math.sqrt(math.pi), rel=tolerance)
     assert ("too fast for -ts_dt" in run.err) == ("-ts_dt" in method)
+
+
+@pytest.mark.parametrize("inflow, integral", [
+    ("1/(1+exp((t-1e4)/60))", 1e4),
+    ("1/cosh((t-1e7)/100)^2", 200),
+    ("exp(-((t-7e6)/600)^2)^0.6", 600 * math.sqrt(math.pi / 0.6)),
+])
+def test_tails_that_have_died_away_cost_few_steps(subcell, inflow, integral):
+    run = subcell(SLOW, ["-inflow", inflow]).summary
+    assert run["mass"] == near(1e-6 * integral)
+    assert run["steps"] < 400
+
+
+@pytest.mark.parametrize("flux, power", [("u^2/2", 2), ("u^(5/3)/2", 5 / 3), ("u^3/2", 3)])
+def test_a_flux_takes_the_faintest_tail_of_a_pulse(subcell, flux, power):
+    for start in [17.3, 19.1, 26.5, 27.2]:
+        run = subcell(f"-dm_plex_dim 1 -dm_plex_box_upper 50 -flux {flux} -ts_max_time 40",
+                      f"-inflow_left exp(-(t-{start})^2)")
+        assert run.summary["mass"] == near(math.sqrt(math.pi / power) / 2)
 
 
 def test_output_times_change_no_result(subcell):

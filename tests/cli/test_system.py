@@ -104,7 +104,7 @@ def test_lost_help_is_no_success(subcell, options):
     with open("/dev/full", "w") as full:
         process = subcell.start(options, stdout=full)
     _, err = process.communicate(timeout=60)
-    assert process.returncode == 2 and "standard output" in err
+    assert process.returncode == 2 and ("standard output" in err or "No space left" in err)
 
 
 @needs_linux

@@ -16,7 +16,7 @@ Range StatesAhead::operator()(Range now, double forced) {
   const double reach = bounded ? 0 : 2 * forced;
   const double size =
       std::max({now.high - now.low, reach, 1e-3 * (data.high - data.low), 1e-9 * std::abs(now.high)});
-  if (!(size > 0 && size < infinity)) return now;
+  if (!(size > tiny && size < infinity)) return now;
   if (first_size_ == 0) first_size_ = size;
   const double unit = data.high > data.low ? data.high - data.low : first_size_;
   const double spacing = unit * std::exp2(std::floor(std::log2(grid * size / unit)));

@@ -29,7 +29,8 @@ double Timeline::end_of_step(double t, double end, double tolerance) {
   const double shortest = std::max(4 * (start - t), std::min(shortest_, 1e-3 * (end - t)));
   const double found = end_of_smooth_span([&](Range times) { return roughness(times, tolerance); }, start,
                                           end, tolerance, shortest);
-  shortest_ = found <= start + shortest ? 2 * shortest : 0;
+  // It grows more slowly than the steps that leave a singularity.
+  shortest_ = found <= start + shortest ? (1 + tolerance / 8) * shortest : 0;
   return found < just_before(end) ? found : end;
 }
 
