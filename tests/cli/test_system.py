@@ -130,6 +130,7 @@ def test_a_failed_file_costs_no_other(solving, tmp_path, lost, ranks):
     (tmp_path / "gone").rename(tmp_path / "moved")
     shutil.rmtree(tmp_path / "moved")
     out, err = process.communicate(timeout=60)
+    err = err.split("-" * 70)[0]  # the launcher's own report
     assert process.returncode == 2 and err.startswith("error: cannot write gone/") and err.count("\n") == 1
     assert summary_in(tmp_path)["converged"] and (tmp_path / "u.csv").exists()
     assert out.endswith(f"wrote      u.csv, s.json\nunwritten  {lost.split()[1]}\n")
