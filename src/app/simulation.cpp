@@ -118,7 +118,7 @@ void Simulation::create_solver() {
     if (!changing_fields(problem_).empty())
       warn(mesh_.comm, "a steady solve takes data that depend on t at t = 0");
     const SteadySettings settings = read_steady_settings(mesh_.comm);
-    if (read_uniqueness_check(mesh_.comm)) require_unique_steady_state(*op_, *guarantee_, problem_);
+    if (read_uniqueness_check(mesh_.comm)) require_unique_steady_state(*op_, *guarantee_);
     steady_.emplace(*op_, *guarantee_, settings);
     initial_ = duplicate(u_);
     check(VecCopy(u_, initial_));

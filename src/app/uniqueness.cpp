@@ -10,7 +10,7 @@
 
 namespace subcell {
 
-void require_unique_steady_state(Operator& op, const Guarantee& guarantee, const Problem& problem) {
+void require_unique_steady_state(Operator& op, const Guarantee& guarantee) {
   constexpr const char* advice =
       "Add a -reaction, or step in time; -steady_check_uniqueness 0 takes the state that numerical diffusion "
       "picks";
@@ -26,7 +26,7 @@ void require_unique_steady_state(Operator& op, const Guarantee& guarantee, const
                     advice));
   if (!op.equation().linear()) return;
   if (const std::optional<Point> point = find_closed_streamline(
-          space, coefficients.flow, coefficients.reaction, !problem.velocity_field.empty()))
+          space, coefficients.flow, coefficients.reaction, !op.problem().velocity_field.empty()))
     throw InputError(
         fmt::format("there is no unique steady state: the flow has closed streamlines with no reaction, as "
                     "through ({:.3g}). {}",

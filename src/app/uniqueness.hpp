@@ -6,6 +6,6 @@ namespace subcell {
 
 /// Throws an InputError if the equation does not determine a steady state: where there is no reaction, every
 /// streamline must come from the boundary. Collective.
-void require_unique_steady_state(Operator& op, const Guarantee& guarantee, const Problem& problem);
+void require_unique_steady_state(Operator& op, const Guarantee& guarantee);
 
 }  // namespace subcell

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <bit>
+#include "mesh/plex.hpp"
 
 namespace subcell {
 namespace {
@@ -38,9 +39,7 @@ std::vector<FluxCell> list_cells(const Space& space, const Flow& flow, const std
 /// The numbers of a face's two sides are added up at its DMPlex point, so each finds the other by
 /// subtraction.
 void join_sides(const Mesh& mesh, std::vector<FluxCell>& cells) {
-  PetscInt points = 0;
-  check(DMPlexGetChart(mesh.dm, nullptr, &points));
-  std::vector<std::int64_t> sums(points);
+  std::vector<std::int64_t> sums(chart_size(mesh.dm));
   const std::int64_t first = std::int64_t{rank_of(mesh.comm) + 1} << 36;
   const auto for_each_side = [&](const auto& visit) {
     for (std::int64_t c = 0; c < std::ssize(cells); ++c) {
@@ -52,15 +51,7 @@ void join_sides(const Mesh& mesh, std::vector<FluxCell>& cells) {
     }
   };
   for_each_side([](Side&, std::int64_t own, std::int64_t& sum) { sum += own; });
-  if (size_of(mesh.comm) > 1) {
-    PetscSF sf = get(DMGetPointSF, mesh.dm);
-    std::vector<std::int64_t> copy = sums;
-    check(PetscSFReduceBegin(sf, MPI_INT64_T, copy.data(), sums.data(), MPI_SUM));
-    check(PetscSFReduceEnd(sf, MPI_INT64_T, copy.data(), sums.data(), MPI_SUM));
-    copy = sums;
-    check(PetscSFBcastBegin(sf, MPI_INT64_T, copy.data(), sums.data(), MPI_REPLACE));
-    check(PetscSFBcastEnd(sf, MPI_INT64_T, copy.data(), sums.data(), MPI_REPLACE));
-  }
+  if (size_of(mesh.comm) > 1) combine_shared(mesh.dm, MPI_INT64_T, sums.data(), MPI_SUM);
   for_each_side([](Side& across, std::int64_t own, std::int64_t sum) {
     const std::int64_t other = sum - own;
     across = {static_cast<int>(other >> 36) - 1, static_cast<int>(other % (std::int64_t{1} << 36) / 8),

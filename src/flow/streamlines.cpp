@@ -8,6 +8,7 @@
 
 #include "flow/cell_path.hpp"
 #include "flow/flux_graph.hpp"
+#include "mesh/topology.hpp"
 #include "space/batch_map.hpp"
 
 namespace subcell {
@@ -99,8 +100,7 @@ class Search {
   std::array<int, 4> face_corners(int c, int face) const {
     const Mesh& mesh = space_.mesh();
     const std::vector<int>& own = entities(block(c).shape, mesh.dimension - 1)[face];
-    const PetscInt* points = &block(c).points[0][cells_[c].index * corners(c).size()];
-    const auto key = [&](int corner) { return mesh.vertex_ids[points[corner] - mesh.first_vertex]; };
+    const auto key = [&](int corner) { return vertex_id(mesh, block(c), cells_[c].index, corner); };
     std::array<int, 4> sorted{-1, -1, -1, -1};
     for (const int corner : own)
       sorted[std::count_if(own.begin(), own.end(), [&](int other) { return key(other) < key(corner); })] =

@@ -92,8 +92,7 @@ VelocityFit::VelocityFit(const Batches& batches, const Problem& problem, const R
     const int n = basis.columns();
     const Table average =
         diagonal(n, [&](int) { return n / reference_measure(shape_); }) * testing_table(basis, inside_);
-    averaging_ =
-        fitting_table(shape_, degrees.field, diagonal(n, [](int) { return 1.0; }), average, divergence_free);
+    averaging_ = fitting_table(shape_, degrees.field, identity(n), average, divergence_free);
   }
   samples_.resize(fit_.columns());
   result_.resize(fit_.rows());

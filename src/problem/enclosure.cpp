@@ -371,4 +371,10 @@ Roughness Enclosure::examine(const Window& window) const {
   return roughness;
 }
 
+Roughness roughness_of(const Formulas& formulas, const Window& window) {
+  Roughness roughness;
+  for (const Enclosure* formula : formulas) roughness.merge(formula->examine(window));
+  return roughness;
+}
+
 }  // namespace subcell

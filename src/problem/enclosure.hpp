@@ -86,4 +86,9 @@ class Enclosure {
   bool moves_ = false;
 };
 
+using Formulas = std::vector<const Enclosure*>;
+
+/// That of all the formulas together.
+Roughness roughness_of(const Formulas& formulas, const Window& window);
+
 }  // namespace subcell

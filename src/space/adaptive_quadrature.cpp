@@ -60,16 +60,12 @@ AdaptiveQuadrature::AdaptiveQuadrature(Formulas formulas, const Window& window, 
   for (int dim = 0; dim < 4; ++dim) gauss_[dim] = quadrature(boxes[dim], 2 * points - 1);
 }
 
-Roughness AdaptiveQuadrature::examine(const Patch& patch) const {
-  patch.describe(window_);
-  Roughness roughness;
-  for (const Enclosure* formula : formulas_) roughness.merge(formula->examine(window_));
-  return roughness;
-}
-
 Roughness AdaptiveQuadrature::examine(const Patches& patches) const {
   Roughness roughness;
-  for (const Patch& patch : patches) roughness.merge(examine(patch));
+  for (const Patch& patch : patches) {
+    patch.describe(window_);
+    roughness.merge(roughness_of(formulas_, window_));
+  }
   return roughness;
 }
 

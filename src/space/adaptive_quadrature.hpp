@@ -7,8 +7,6 @@
 
 namespace subcell {
 
-using Formulas = std::vector<const Enclosure*>;
-
 /// Composite Gauss rules with positive weights that follow the jumps, kinks and peaks of formulas, however
 /// narrow.
 ///
@@ -22,7 +20,6 @@ class AdaptiveQuadrature {
   /// and is at most as rough as `limit`.
   AdaptiveQuadrature(Formulas formulas, const Window& window, int points, double limit);
 
-  Roughness examine(const Patch& patch) const;
   /// On the unit box of the patch.
   Quadrature rule(const Patch& patch) const { return rule(Patches{patch}); }
 

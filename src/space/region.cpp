@@ -38,12 +38,6 @@ Window with_rounding(Window window, const Mesh& mesh) {
   return window;
 }
 
-Roughness examine(const Formulas& formulas, const Window& window) {
-  Roughness roughness;
-  for (const Enclosure* formula : formulas) roughness.merge(formula->examine(window));
-  return roughness;
-}
-
 /// The roughness in time on parts of a patch that are small enough to show what grows or fades.
 double roughness_in_parts(const Formulas& formulas, Window window, const Patch& whole) {
   constexpr std::size_t parts_per_direction = 40;
@@ -52,7 +46,7 @@ double roughness_in_parts(const Formulas& formulas, Window window, const Patch& 
   double largest = 0;
   for (std::size_t next = 0; next < parts.size(); ++next) {
     parts[next].describe(window);
-    const Roughness roughness = examine(formulas, window);
+    const Roughness roughness = roughness_of(formulas, window);
     if (roughness.only_moves || parts.size() > parts_per_direction * whole.dimension()) {
       largest = std::max(largest, (next > 0 ? caution : 1) * roughness.along[Jet::time]);
       continue;
@@ -209,12 +203,12 @@ std::vector<Region::Item> Region::rough(const Formulas& formulas, Range times, d
   std::vector<Item> items;
   Window own = with_rounding(window(*mesh_, times, end_time_), *mesh_);
   const auto suspect = [&](const Window& group) {
-    const auto along = examine(formulas, group).along;
+    const auto along = roughness_of(formulas, group).along;
     return along[0] + along[1] + along[2] > limit;
   };
   search(own, suspect, [&](int index) {
     patch(index).describe(own);
-    const double roughness = examine(formulas, own).in_space();
+    const double roughness = roughness_of(formulas, own).in_space();
     if (roughness > limit) items.push_back({places_[index], index, roughness});
   });
   return items;
@@ -225,7 +219,7 @@ double Region::roughness_in_time(const Formulas& formulas, Range times, double t
   if (std::none_of(formulas.begin(), formulas.end(), std::mem_fn(&Enclosure::varies_in_time))) return largest;
   Window own = window(*mesh_, times, end_time_);
   const auto suspect = [&](const Window& group) {
-    return !Roughness::is_broken(largest) && examine(formulas, group).along[Jet::time] > tolerance;
+    return !Roughness::is_broken(largest) && roughness_of(formulas, group).along[Jet::time] > tolerance;
   };
   search(own, suspect,
          [&](int index) { largest = std::max(largest, roughness_in_parts(formulas, own, patch(index))); });

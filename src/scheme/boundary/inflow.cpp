@@ -197,8 +197,12 @@ void Inflow::take_rough_face(FaceSet& set, int item, double t) const {
   }
 
   Packs& states = set.states[batch];
-  while (states.size() < merged.size() * 2 * n)
-    states.push_back(Pack{states[states.size() % (2 * n)]} * (states.size() / n % 2 == 0 ? 1.0 : 0.0));
+  // The other faces of the batch give the new states no weight, but a value at which the flux is defined.
+  const Packs values(states.begin(), states.begin() + n);
+  while (states.size() < merged.size() * 2 * n) {
+    states.insert(states.end(), values.begin(), values.end());
+    states.resize(states.size() + n, Pack{});
+  }
   for (std::size_t k = 0; k < states.size(); ++k) states[k][lane] = k / n % 2 == 0 ? range.low : 0;
   Pack* state = states.data();
   for (const auto& [level, sums] : merged) {

@@ -216,8 +216,9 @@ bool StepControl::look_ahead(double t, Vec u) {
 double StepControl::next_step(double t, Vec u, double landing, std::optional<double> suggested) {
   double step = fit_step(t, landing, suggested.value_or(settings_.step.value_or(planned_)));
   const bool planned = !settings_.step && !suggested;
+  starts_at_break_ = timeline_.breaks_at(t);
   // A reaction or a flow that has just set in may do all its work within one step.
-  if (planned && op_.rates_vary() && timeline_.breaks_at(t)) step = fit_step(t, landing, planned_ = step / 4);
+  if (planned && op_.rates_vary() && starts_at_break_) step = fit_step(t, landing, planned_ = step / 4);
   if (looks_ahead_ && look_ahead(t, u) && planned) {
     planned_ = std::min(planned_, choose_step());
     step = fit_step(t, landing, std::min(planned_, step));

@@ -36,8 +36,9 @@ class StepControl {
   double next_step(double t, Vec u, double landing, std::optional<double> suggested);
   /// The time at which it should end.
   double end_of_step() const { return end_; }
-  /// Whether the data jump or kink at t, so that a method must forget what it knows of earlier steps.
-  bool breaks_at(double t) const { return timeline_.breaks_at(t); }
+  /// Whether the data jump or kink where it starts, so that a method must forget what it knows of earlier
+  /// steps.
+  bool starts_at_break() const { return starts_at_break_; }
   /// du/dt in a stage of that step.
   Byproducts stage(double t, Vec u, Vec rate);
   /// Judges the step, which has led to u at time t, and plans the next.
@@ -74,6 +75,7 @@ class StepControl {
 
   double step_ = 0;
   double end_ = 0;
+  bool starts_at_break_ = false;
   double planned_ = 0;
   double safe_step_ = 0;       ///< forward Euler steps up to this keep the bounds
   double preferred_step_ = 0;  ///< the forward Euler step that leaves the limiter enough stretch

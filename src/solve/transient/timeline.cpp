@@ -15,12 +15,10 @@ Timeline::Timeline(const Operator& op, double end_time) : op_(op), end_time_(end
 }
 
 double Timeline::roughness(Range times, double tolerance) const {
-  double roughness =
+  const double spatial =
       spatial_ ? reduce(op_.space().comm(), op_.roughness_in_time(times, tolerance), MPI_MAX) : 0;
-  const Window window = Region::window(op_.space().mesh(), times, end_time_);
-  for (const Enclosure* formula : uniform_)
-    roughness = std::max(roughness, formula->examine(window).along[Jet::time]);
-  return roughness;
+  return std::max(
+      spatial, roughness_of(uniform_, Region::window(op_.space().mesh(), times, end_time_)).along[Jet::time]);
 }
 
 double Timeline::end_of_step(double t, double end, double tolerance) {

@@ -68,7 +68,7 @@ void Transient::before_step() {
   std::optional<double> suggested;
   if (state_.steps > 0 && describe(ts_).adaptive) suggested = get(TSGetTimeStep, ts_);
   check(TSSetTimeStep(ts_, control_->next_step(state_.time, solution(), next_landing(), suggested)));
-  if (control_->breaks_at(state_.time)) check(TSRestartStep(ts_));
+  if (control_->starts_at_break()) check(TSRestartStep(ts_));
   check(VecCopy(solution(), previous_));
 }
 
