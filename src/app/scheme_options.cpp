@@ -29,6 +29,7 @@ enum Need : unsigned {
   boundary = 1U << 13U,
   chosen_steps = 1U << 14U,
   low_order = 1U << 15U,
+  edges = 1U << 16U,
 };
 
 /// Reads an option, whose default is in `shown`, and returns the change that it makes.
@@ -98,16 +99,17 @@ const std::vector<Ingredient>& table() {
       {"-afc_lumped_stabilisation", "Weight of the same on the Bernstein coefficients",
        number(&S::lumped_stabilisation), target},
       {"-afc_entropy_viscosity", "Weight C_E of the entropy viscosity", number(&S::entropy_viscosity), target},
+      {"-afc_steepening", "Weight C_S of the antidiffusion that keeps fronts steep", number(&S::steepening), target | limiter},
       {"-afc_flux_graph", "Pairs of nodes that exchange antidiffusive fluxes",
-       word(&S::flux_graph, {{"lines", FluxGraph::lines}, {"subcell", FluxGraph::subcell}}), target | limiter | diagonals},
+       word(&S::flux_graph, {{"lines", FluxGraph::lines}, {"subcell", FluxGraph::subcell}}), target | limiter | edges | diagonals},
       {"-afc_limit", "Limit the target", flag(&S::limit), target},
-      {"-afc_limiter", "The largest flux allowed, or a smaller one that is differentiable",
-       word(&S::limiter, {{"sharp", S::Limiter::sharp}, {"smooth", S::Limiter::smooth}}), target | limiter},
+      {"-afc_limiter", "On each node's net flux; or edge by edge, sharply or differentiably",
+       word(&S::limiter, {{"net", S::Limiter::net}, {"sharp", S::Limiter::sharp}, {"smooth", S::Limiter::smooth}}), target | limiter},
       {"-afc_cancellation", "Part of the low-order term that a flux may cancel at an extremum",
        number(&S::cancellation, 1), target | limiter},
       {"-afc_bounds", "Neighbours that give a node its local bounds",
-       word(&S::bounds, {{"subcell", S::Bounds::subcell}, {"element", S::Bounds::element}}), target | limiter | subcells},
-      {"-afc_inflow_bounds", "Take inflow data that change in time into the local bounds",
+       word(&S::bounds, {{"subcell", S::Bounds::subcell}, {"element", S::Bounds::element}, {"upwind", S::Bounds::upwind}}), target | limiter | subcells},
+      {"-afc_inflow_bounds", "Take the inflow data into the local bounds",
        flag(&S::inflow_bounds), target | limiter | changing_inflow | boundary},
       {"-afc_room", "Least capacity of an edge for antidiffusive fluxes, relative to its cell's speed",
        number(&S::least_capacity), target | limiter},
@@ -117,7 +119,7 @@ const std::vector<Ingredient>& table() {
       {"-afc_least_stretch", "The stretch that the chosen step leaves where the state varies",
        number(&S::least_stretch), target | stretch_by_step | chosen_steps},
       {"-afc_entropy_limit", "Also limit for the bar states' entropy inequality", flag(&S::entropy_limit), target | limiter},
-      {"-afc_relax", "Relaxation at smooth extrema",
+      {"-afc_relax", "Relaxation where the state is smooth",
        word(&S::relax, {{"none", S::Relax::none}, {"bounds", S::Relax::bounds}, {"flux", S::Relax::flux}}), target | limiter},
       {"-afc_indicator", "Smoothness indicator of the relaxation",
        word(&S::indicator, {{"gradient", S::Indicator::gradient}, {"laplacian", S::Indicator::laplacian}}),
@@ -157,8 +159,11 @@ std::vector<Lack> lacks(const Operator& op, const Situation& situation, bool fix
           {fixed_stretch, !stretch_acts,
            s.limited() ? "explicit steps set the stretch, unless -afc_stretch_by_step is 0"
                        : "the scheme has no limiter"},
-          {changing_inflow, !op.inflow_varies(), "no inflow data change in time"},
-          {subcells, situation.degree == 1, "at degree 1 the subcell is the cell"},
+          {edges, s.limits_net(), "it needs -afc_limiter sharp or smooth"},
+          {changing_inflow, !op.inflow_varies() && s.bounds != Scheme::Bounds::upwind,
+           "no inflow data change in time"},
+          {subcells, situation.degree == 1 && !situation.steady && s.bounds != Scheme::Bounds::upwind,
+           "at degree 1 the subcell is the cell"},
           {diagonals, std::none_of(mesh.blocks.begin(), mesh.blocks.end(), has_diagonals),
            "on these cells both graphs are the same"},
           {shared_edges, mesh.dimension == 1, "in 1D no two cells share an edge"},
@@ -169,6 +174,15 @@ std::vector<Lack> lacks(const Operator& op, const Situation& situation, bool fix
 }
 
 }  // namespace
+
+Situation situation_of(const Space& space, const Problem& problem, Range states) {
+  const Equation equation = equation_of(problem);
+  return {.steady = problem.steady,
+          .degree = space.degree(),
+          .linear = equation.linear(),
+          .convex = states.low > states.high || equation.convex(states),
+          .viscosity = equation.usual_viscosity()};
+}
 
 SchemeOptions::SchemeOptions(MPI_Comm comm, const Situation& situation) {
   const OptionGroup options(comm, "Scheme (each ingredient overrides -afc_scheme)");

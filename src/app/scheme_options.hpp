@@ -8,6 +8,10 @@
 
 namespace subcell {
 
+/// That of explicit steps or a steady solve. The flux is judged on `states`, and without any counts as
+/// convex.
+Situation situation_of(const Space& space, const Problem& problem, Range states = empty_range);
+
 /// The options of the algebraic flux correction, -afc_*.
 class SchemeOptions {
  public:

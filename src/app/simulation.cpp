@@ -87,7 +87,7 @@ Simulation::Simulation(Mesh mesh, Problem problem, const Discretisation& choice)
       space_(mesh_, choice.degree),
       u_(space_.create_vector()) {
   if (!problem_.steady) problem_.end_time = read_end_time(mesh_.comm, problem_.end_time);
-  situation_ = {problem_.steady, false, choice.degree, true, equation_of(problem_).usual_viscosity()};
+  situation_ = situation_of(space_, problem_);
   const SchemeOptions& options = scheme_options_.emplace(mesh_.comm, situation_);
   const std::optional<Range> range = options.range ? options.range : problem_.range;
   const Projection papers = choice.smooth ? Projection::l2 : Projection::nodal;
@@ -134,9 +134,9 @@ void Simulation::create_solver() {
   check_data();
 }
 
-/// In time, the scheme's defaults depend on whether the flux is convex for the states that the run meets.
+/// The scheme's defaults depend on whether the flux is convex for the states that the run meets.
 void Simulation::suit_states() {
-  if (problem_.steady || !situation_.convex || holds(convex_on_, guarantee_->states())) return;
+  if (!situation_.convex || holds(convex_on_, guarantee_->states())) return;
   convex_on_ = hull(hull(convex_on_, guarantee_->data()), guarantee_->states());
   situation_.convex = op_->equation().convex(convex_on_);
   if (!situation_.convex) op_->set_scheme(scheme_options_->choice.resolve(situation_));

@@ -62,6 +62,7 @@ class Element {
   auto line() const { return count<Degree + 1, true>(ref.degree + 1); }
   const Edge& edge(int e) const { return graph().edges[e]; }
   const Face& face(int f) const { return graph().faces[f]; }
+  double share(int node) const { return graph().shares[node]; }
 
   /// Applies a table of `Reference` from nodes to points, from points to nodes, or from nodes to nodes.
   template <class T>

@@ -38,6 +38,8 @@ constexpr int edge_count(Shape shape, int degree) {
 struct Graph {
   std::array<Edge, edge_count(Shape::hexahedron, max_degree(Shape::hexahedron))> edges{};
   std::array<Face, face_count(Shape::hexahedron)> faces{};
+  /// For each node, one over the number of its edges.
+  std::array<double, node_count(Shape::hexahedron, max_degree(Shape::hexahedron))> shares{};
 };
 
 /// With barycentric indices a, the entry for the neighbour a - e_l + e_k is m a_l grad(lambda_k), where k and
@@ -69,6 +71,9 @@ constexpr Graph make_graph(Shape shape, int degree) {
       }
     }
   });
+  for (int e = 0; e < edges; ++e)
+    for (const int end : {graph.edges[e].i, graph.edges[e].j}) ++graph.shares[end];
+  for (int i = 0; i < node_count(shape, degree); ++i) graph.shares[i] = 1 / graph.shares[i];
   return graph;
 }
 

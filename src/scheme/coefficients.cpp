@@ -10,16 +10,6 @@ Pack safe_determinant(const BatchMap& map, const Reference& ref, Pack volume, in
   return max(map.determinant()[q], 0.1 / reference_measure(ref.shape) * volume);
 }
 
-void take_metric(const BatchMap& map, const Reference& ref, Pack volume, Pack* metric) {
-  const int dim = dimension(ref.shape);
-  const int points = ref.rule.size();
-  for (int k = 0; k < dim; ++k)
-    for (int m = 0; m < dim; ++m)
-      for (int q = 0; q < points; ++q)
-        metric[(k * dim + m) * points + q] = map.cofactor(k, m)[q] / safe_determinant(map, ref, volume, q);
-  metric[dim * dim * points] = volume;
-}
-
 /// The matrix from J at the points to a diagonal mass matrix for the Lagrange basis of the Lobatto points. On
 /// a box that is Lobatto's rule. On a simplex it is the diagonal, scaled so that a sweep with it damps every
 /// mode.
@@ -57,9 +47,9 @@ int stable_sweeps(const Space& space) {
     if (batches.shape == Shape::tetrahedron)
       sweeps = std::max(sweeps, p - 1);
     else if (batches.shape == Shape::triangle)
-      sweeps = std::max(sweeps, p / 2 + (p == 5 ? 1 : 0));
+      sweeps = std::max(sweeps, p / 2 + (p == 2 || p == 5 ? 1 : 0));
     else
-      sweeps = std::max(sweeps, p > 2 ? 1 : 0);
+      sweeps = std::max(sweeps, p > 1 ? 1 : 0);
   }
   return sweeps;
 }
@@ -133,8 +123,8 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
     data.determinant = keep(mass_term, points);
     data.lumped_mass = keep(mass_term, batches.nodes);
     data.volume_ratio = keep(local_rate, points);
-    data.inverse_metric = keep(scheme.relaxes_cells(), dim * dim * points + 1);
     data.decay = keep(local_terms, batches.nodes);
+    data.load = keep(local_terms, batches.nodes);
     data.local = keep(local_terms, 3 * points);
     take_geometry(data);
     const auto region = [&] { return Region(space.mesh(), batches, problem.end_time); };
@@ -173,7 +163,6 @@ void Coefficients::take_geometry(CellData& data) {
     if (data.lumped_mass) multiply(test, map.determinant(), data.lumped_mass[batch]);
     for (int q = 0; data.volume_ratio && q < rule.size(); ++q)
       data.volume_ratio[batch][q] = volume / safe_determinant(map, data.ref, volume, q);
-    if (data.inverse_metric) take_metric(map, data.ref, volume, data.inverse_metric[batch]);
   }
 }
 
@@ -195,8 +184,8 @@ void Coefficients::take_local_terms(int block, double t) {
   for (int batch = 0; batch < batches.count; ++batch) {
     if (problem_.source || problem_.reaction) map.move_to(batch);
     Pack* sigma = data.local[batch];
-    of_source.take(map, batch, &sigma[2 * points], nodal.data());
-    scatter_add(nodal.data(), batches.dofs[batch], n, load.data());
+    of_source.take(map, batch, &sigma[2 * points], data.load[batch]);
+    scatter_add(data.load[batch], batches.dofs[batch], n, load.data());
     of_reaction.take(map, batch, sigma, nodal.data());
     if (problem_.reaction) scatter_add(nodal.data(), batches.dofs[batch], n, reaction.data());
     std::copy_n(nodal.data(), n, data.decay[batch]);

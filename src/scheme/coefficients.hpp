@@ -23,13 +23,13 @@ struct CellData {
   /// With the assembled matrix: each edge's share of c_ij . V_j and of c_ji . V_i, as [edge][2][component].
   PerBatch<Pack> shared_couplings;
 
-  PerBatch<Pack> determinant;     ///< J at the points
-  PerBatch<Pack> lumped_mass;     ///< the integral of phi_i over the cell
-  PerBatch<Pack> volume_ratio;    ///< the cell's volume over J, at the points
-  PerBatch<Pack> inverse_metric;  ///< dxi_k/dx_m as [k][m][point]; then the cell's volume
+  PerBatch<Pack> determinant;   ///< J at the points
+  PerBatch<Pack> lumped_mass;   ///< the integral of phi_i over the cell
+  PerBatch<Pack> volume_ratio;  ///< the cell's volume over J, at the points
 
   /// Terms of order zero: the divergence of a velocity that has one, the reaction sigma and the source s.
   PerBatch<Pack> decay;  ///< the integral of phi_i (sigma + div v), with the divergence lumped
+  PerBatch<Pack> load;   ///< the integral of phi_i s
   PerBatch<Pack> local;  ///< J sigma, J sigma + div V and J s, each at the points
 };
 

@@ -21,7 +21,10 @@ Operator::Operator(const Space& space, const Problem& problem, Scheme scheme)
   if (scheme_.assembled) shared_edges_ = std::make_unique<SharedEdges>(space, coefficients_);
   if (scheme_.limited() && scheme_.relax != Scheme::Relax::none &&
       scheme_.indicator == Scheme::Indicator::laplacian)
-    indicator_ = std::make_unique<LaplacianIndicator>(space, scheme_.indicator_constant);
+    laplacian_ = std::make_unique<LaplacianIndicator>(space, scheme_.indicator_constant);
+  if (scheme_.needs_marks())
+    gradient_ = std::make_unique<GradientIndicator>(
+        space, scheme_.indicator == Scheme::Indicator::gradient ? scheme_.indicator_constant : 1);
   if (scheme_.rate == Scheme::Rate::consistent) {
     galerkin_.as_printed = scheme_.as_printed;
     galerkin_.limit = false;
@@ -38,8 +41,7 @@ Operator::~Operator() = default;
 void Operator::set_scheme(Scheme scheme) {
   [[maybe_unused]] const auto stored = [](const Scheme& s) {
     return std::tie(s.as_printed, s.full_stencil, s.viscosity, s.boundary_flux, s.target, s.rate, s.sweeps,
-                    s.flux_graph, s.assembled, s.limit, s.inflow_bounds, s.relax, s.indicator,
-                    s.indicator_constant);
+                    s.flux_graph, s.assembled, s.limit, s.relax, s.indicator, s.indicator_constant);
   };
   assert(stored(scheme) == stored(scheme_));
   scheme_ = std::move(scheme);
@@ -81,23 +83,33 @@ void Operator::prepare(const Parameters& at) {
     stretch_[i] = 2 * (step > 0 ? cfl_.stretch(i, frequency) : scheme_.stretch);
 }
 
-Inputs Operator::inputs(const Parameters& at, const Scheme& scheme) const {
-  return {scheme,
-          equation_,
-          coefficients_,
-          boundary_,
-          cfl_,
-          at.invariant,
-          at.data.high - at.data.low,
-          stretch_.data(),
-          shared_edges_.get()};
+void Operator::mark(const Parameters& at, Vec u, Marks& marks) {
+  if (gradient_) gradient_->evaluate(ReadView(u).data(), at.data, marks);
+}
+
+Inputs Operator::inputs(const Parameters& at, const Scheme& scheme, const double* u) {
+  Inputs in{scheme,
+            equation_,
+            coefficients_,
+            boundary_,
+            cfl_,
+            at.invariant,
+            at.data.high - at.data.low,
+            stretch_.data(),
+            shared_edges_.get(),
+            at.marks};
+  if (scheme.needs_marks() && at.marks == nullptr) {
+    gradient_->evaluate(u, at.data, marks_);
+    in.marks = &marks_;
+  }
+  if (laplacian_ && scheme.limited()) in.smooth = laplacian_->evaluate(u).data();
+  return in;
 }
 
 /// Leaves the passes' records in place. With no `out`, that is all.
 Byproducts Operator::run(const Parameters& at, const Scheme& scheme, const double* u, const double* scale,
                          double* out) {
-  Inputs in = inputs(at, scheme);
-  if (indicator_ && scheme.limited()) in.smooth = indicator_->evaluate(u).data();
+  Inputs in = inputs(at, scheme, u);
   std::optional<ReadView> rate;
   if (scheme.rate == Scheme::Rate::consistent) {
     solve_for_rate(at, u);
@@ -157,14 +169,13 @@ void Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec pro
       out[i] = sums[i].slope - (has_local_terms() ? coefficients_.decay[i] * slopes[i] : 0);
   };
 
-  Inputs in = inputs(at, scheme_);
-  if (indicator_) in.smooth = indicator_->evaluate(values.data()).data();
+  Inputs in = inputs(at, scheme_, values.data());
   std::vector<double> rate;
   std::optional<ReadView> rate_slope;
   if (scheme_.rate == Scheme::Rate::consistent) {
     solve_for_rate(at, values.data());
     rate = space_.with_ghosts(rate_);
-    take_slopes(inputs(at, galerkin_), galerkin_residual_);
+    take_slopes(inputs(at, galerkin_, values.data()), galerkin_residual_);
     check(KSPSolve(mass_solver_, galerkin_residual_, rate_));
     in.rate = rate.data();
     in.rate_slope = rate_slope.emplace(rate_).data();

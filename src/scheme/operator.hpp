@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "scheme/cfl.hpp"
+#include "scheme/gradient_indicator.hpp"
 #include "scheme/laplacian_indicator.hpp"
 #include "scheme/passes.hpp"
 #include "space/cell_matrix.hpp"
@@ -18,8 +19,9 @@ struct Parameters {
   Range invariant = whole_line;  ///< the local bounds are cut down to this
   Range data{
       0, 0};  ///< smoothness is judged against the width of this, and entropy is measured from its low end
-  Range states = whole_line;  ///< those for which the wave speeds are bounded
-  double euler_step = 0;      ///< the forward Euler step that the residual goes into, or 0
+  Range states = whole_line;     ///< those for which the wave speeds are bounded
+  double euler_step = 0;         ///< the forward Euler step that the residual goes into, or 0
+  const Marks* marks = nullptr;  ///< those of a state nearby, to use in place of the state's own
 };
 
 /// What an evaluation finds besides the residual, on this rank.
@@ -61,12 +63,14 @@ class Operator {
 
   Byproducts evaluate(const Parameters& at, Vec u, Vec out, Form form = Form::residual);
   /// The product of a generalised Jacobian of r at u with a direction, by forward differentiation. The
-  /// Laplacian indicator is held fixed.
+  /// smoothness indicators are held fixed.
   void differentiate(const Parameters& at, Vec u, Vec direction, Vec product);
   /// Adds minus the cells' Jacobians at u, of which a share is that of the low-order scheme. Couplings
   /// between cells are left out and the boundary's terms are lumped, so this is a matrix to precondition
   /// with.
   void add_jacobian(const Parameters& at, Vec u, double low_order_share, CellMatrix& matrix);
+  /// Takes the gradient indicator of a state, if the scheme uses it.
+  void mark(const Parameters& at, Vec u, Marks& marks);
   /// It lasts until a call with other parameters.
   const CflCondition& cfl(const Parameters& at);
   /// The number of calls of `evaluate` and `differentiate`.
@@ -96,7 +100,7 @@ class Operator {
  private:
   void move_to(double t);
   void prepare(const Parameters& at);
-  Inputs inputs(const Parameters& at, const Scheme& scheme) const;
+  Inputs inputs(const Parameters& at, const Scheme& scheme, const double* u);
   Byproducts run(const Parameters& at, const Scheme& scheme, const double* u, const double* scale,
                  double* out);
   void solve_for_rate(const Parameters& at, const double* u);
@@ -111,7 +115,9 @@ class Operator {
   Passes<double> values_;
   std::unique_ptr<Passes<Dual<double>>> slopes_;
   std::unique_ptr<SharedEdges> shared_edges_;
-  std::unique_ptr<LaplacianIndicator> indicator_;
+  std::unique_ptr<LaplacianIndicator> laplacian_;
+  std::unique_ptr<GradientIndicator> gradient_;
+  Marks marks_;
   std::vector<double> stretch_;  ///< 2 omega_i
 
   /// What the caches were made for.

@@ -26,9 +26,11 @@ void relax_bounds(Record<S>& node, double gamma, const Range& set) {
   down += gamma * (std::isfinite(set.low) ? -set.low - down : width);
 }
 
+/// The bounds start as the node's own value, or as none.
 template <class S>
-void open_states(const S* u, int count, Record<S>* states) {
-  for (int i = 0; i < count; ++i) states[i] = {{u[i], S{}, -u[i], u[i]}};
+void open_states(const S* u, bool own, int count, Record<S>* states) {
+  const double none = own ? 0 : -infinity;
+  for (int i = 0; i < count; ++i) states[i] = {{u[i], S{}, none - u[i], u[i] + none}};
 }
 
 /// Sums become averages, and bounds become stretched distances. The bounds are cut down to the invariant set,
@@ -44,8 +46,9 @@ void close_states(const double* weight, const double* stretch, Range set, int co
 }
 
 // The same, with a record in a register.
-void open_states(const double* u, int count, Record<double>* states) {
-  for (int i = 0; i < count; ++i) as_quad(states[i]) = u[i] * Quad{1, 0, -1, 1};
+void open_states(const double* u, bool own, int count, Record<double>* states) {
+  const Quad none = own ? Quad{} : Quad{0, 0, -infinity, -infinity};
+  for (int i = 0; i < count; ++i) as_quad(states[i]) = u[i] * Quad{1, 0, -1, 1} + none;
 }
 
 void close_states(const double* weight, const double* stretch, Range set, int count, Record<double>* states) {
@@ -63,11 +66,11 @@ template <class S>
 Passes<S>::Passes(const Space& space)
     : space_(space),
       states_(space.halo),
-      gradients_(space.halo),
       sensors_(space.halo),
       residual_(space.padded()),
       residual_exchange_(space.halo),
-      boundary_(space.blocks.size()) {
+      boundary_(space.blocks.size()),
+      face_terms_(space.blocks.size()) {
   states_.all.resize(space.padded());
 }
 
@@ -76,8 +79,7 @@ const S* Passes<S>::run(const Inputs& inputs, const S* u, Outflow& outflow) {
   [[maybe_unused]] const FlushSubnormals flush;
   const Scheme& scheme = inputs.scheme;
   prepare(inputs, u);
-  if (scheme.target && (scheme.limit || scheme.rate == Scheme::Rate::local || scheme.relaxes_cells() ||
-                        scheme.needs_sensors()))
+  if (scheme.target && (scheme.limit || scheme.rate == Scheme::Rate::local || scheme.needs_sensors()))
     precompute(inputs);
   for (int i = 0; inputs.rate != nullptr && i < space_.owned(); ++i) {
     S& rate = states_.all[i].at[state::rate];
@@ -93,9 +95,8 @@ template <class S>
 void Passes<S>::prepare(const Inputs& inputs, const S* u) {
   const Scheme& scheme = inputs.scheme;
   Record<S>* states = states_.all.data();
-  open_states(u, space_.owned(), states);
+  open_states(u, !scheme.limited() || scheme.bounds != Scheme::Bounds::upwind, space_.owned(), states);
   states_.all.back() = states_.all.front();
-  if (scheme.relaxes_cells()) gradients_.all.assign(space_.padded(), {});
   if (scheme.needs_sensors()) sensors_.all.assign(space_.padded(), {});
 
   work_.clear();
@@ -105,8 +106,10 @@ void Passes<S>::prepare(const Inputs& inputs, const S* u) {
     boundary_[b].assign(
         static_cast<std::size_t>(data.batches->count - data.batches->interior) * data.ref.nodes,
         Batched<S>{});
-    work_.push_back({data, scheme, inputs.equation, inputs.invariant, inputs.data_width, states,
-                     gradients_.all.data(), sensors_.all.data(), residual_.data(), boundary_[b].data()});
+    face_terms_[b] = boundary_[b];
+    work_.push_back({data, scheme, inputs.equation, inputs.invariant,
+                     inputs.marks != nullptr ? &(*inputs.marks)[b] : nullptr, states, sensors_.all.data(),
+                     residual_.data(), boundary_[b].data(), face_terms_[b].data()});
     kernels_.push_back(choose_kernels(work_.back()));
   }
 }
@@ -126,7 +129,6 @@ template <class S>
 template <class F>
 void Passes<S>::for_each_array(const Scheme& scheme, F body) {
   body(states_.exchange, states_.all.data(), merge_states<S>);
-  if (scheme.relaxes_cells()) body(gradients_.exchange, gradients_.all.data(), merge_sums<S>);
   if (scheme.needs_sensors()) body(sensors_.exchange, sensors_.all.data(), merge_sums<S>);
 }
 
@@ -151,13 +153,6 @@ template <class S>
 void Passes<S>::close_extras(const Inputs& inputs) {
   const Scheme& scheme = inputs.scheme;
   const int owned = space_.owned();
-  if (scheme.relaxes_cells()) {
-    for (int i = 0; i < owned; ++i) {
-      S* at = gradients_.all[i].at;
-      for (int m = 0; m < 3; ++m) at[m] = inputs.coefficients.average_weight[i] * at[m];
-      at[gradient::stretch] = lift<S>(inputs.stretch[i]);
-    }
-  }
   if (scheme.needs_sensors()) {
     constexpr double epsilon = 1e-10;
     const double origin = inputs.equation.visit([](const auto& law) { return law.entropy_origin(); });

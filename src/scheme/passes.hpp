@@ -18,6 +18,7 @@ struct Inputs {
   double data_width = 0;
   const double* stretch = nullptr;            ///< 2 omega_i
   const SharedEdges* shared_edges = nullptr;  ///< with the assembled matrix
+  const Marks* marks = nullptr;               ///< the gradient indicator, if the scheme uses it
   const double* smooth = nullptr;             ///< the Laplacian indicator, if the scheme uses it
   const double* rate = nullptr;               ///< the consistent time derivative, if the scheme uses it
   const double* rate_slope = nullptr;         ///< the derivative of `rate`, when differentiating
@@ -59,10 +60,10 @@ class Passes {
   void for_each_array(const Scheme& scheme, F body);
 
   const Space& space_;
-  Records states_, gradients_, sensors_;
+  Records states_, sensors_;
   std::vector<S> residual_;
   Exchange<S> residual_exchange_;
-  std::vector<std::vector<Batched<S>>> boundary_;
+  std::vector<std::vector<Batched<S>>> boundary_, face_terms_;
   std::vector<PerBatch<Batched<S>>> edge_fluxes_;
   std::vector<Work<S>> work_;
   std::vector<Kernels<S>> kernels_;

@@ -19,46 +19,70 @@ Scheme paper_scheme(const std::string& name, bool steady) {
 }
 
 /// docs/steady.md gives the reason for each.
-Scheme steady_default() {
-  Scheme scheme;
-  scheme.lumped_stabilisation = 0.6;
-  scheme.viscosity_floor = 0.1;
-  scheme.bounds = Scheme::Bounds::element;
-  scheme.least_capacity = 0.1;
-  scheme.stretch = 2;
-  return scheme;
+void suit_steady(Scheme& scheme) {
+  const bool net = scheme.limiter == Scheme::Limiter::net;
+  scheme.lumped_stabilisation = net ? 0.25 : 0.6;
+  scheme.viscosity_floor = net ? 0.02 : 0.1;
+  scheme.bounds = net ? Scheme::Bounds::upwind : Scheme::Bounds::element;
+  scheme.inflow_bounds = net;
+  scheme.least_capacity = net ? 0.3 : 0.1;
+  scheme.stretch = net ? 0.3 : 2;
 }
 
-Scheme transient_default(const Situation& situation) {
-  Scheme scheme;
+void suit_transient(Scheme& scheme, const Situation& situation) {
   scheme.rate = Scheme::Rate::local;
-  scheme.streamline_stabilisation = situation.degree == 2 && situation.convex ? 0.2 : 0.4;
+  scheme.streamline_stabilisation = situation.degree == 2 && situation.convex ? 0.7 : 0.4;
   // Tight bounds and entropy viscosity keep a nonconvex flux from the wrong weak solution. Others do better
   // without.
   scheme.entropy_viscosity = situation.convex ? 0 : 1;
   scheme.bounds = situation.convex ? Scheme::Bounds::element : Scheme::Bounds::subcell;
+  // A shock steepens itself, and would keep a spike beside it for as long as that were its own bound.
+  if (scheme.limiter == Scheme::Limiter::net && situation.linear) scheme.steepening = 0.1;
+  if (scheme.limiter == Scheme::Limiter::net && !situation.linear) scheme.bounds = Scheme::Bounds::upwind;
   scheme.least_capacity = 0.3;
   scheme.stretch = situation.implicit ? 1.5 : 1;
   scheme.stretch_by_step = true;
+  // From degree 2 the error of the time integrator shows.
+  scheme.least_stretch = situation.degree > 1 ? 1.2 : 1;
   scheme.inflow_bounds = true;
-  return scheme;
 }
 
-Scheme default_scheme(const Situation& situation) {
-  Scheme scheme = situation.steady ? steady_default() : transient_default(situation);
+Scheme default_scheme(const Situation& situation, Scheme::Limiter limiter) {
+  Scheme scheme;
   scheme.as_printed = false;
   scheme.boundary_flux = BoundaryFlux::godunov;
-  // Nonlinear solves need a limiter that they converge with.
-  if (situation.steady || situation.implicit) {
-    scheme.limiter = Scheme::Limiter::smooth;
-    scheme.cancellation = 0.7;
-  }
+  scheme.relax = Scheme::Relax::bounds;
+  scheme.limiter = limiter;
+  situation.steady ? suit_steady(scheme) : suit_transient(scheme, situation);
+  if (limiter != Scheme::Limiter::net && (situation.steady || situation.implicit)) scheme.cancellation = 0.7;
   return scheme;
 }
 
-/// Where local bounds do not cap the order, it is worth a step well inside the linear stability limit.
-/// Quadratic elements then need a better rate and more stabilisation, or on unstructured meshes their order
-/// stays near 2.
+/// Nonlinear solves need the smooth one to converge.
+Scheme::Limiter edge_limiter(const Situation& situation) {
+  return situation.steady || situation.implicit ? Scheme::Limiter::smooth : Scheme::Limiter::sharp;
+}
+
+/// The option of an ingredient that acts on the fluxes of single edges, if the scheme has one.
+const char* edge_ingredient(const Scheme& s) {
+  if (s.assembled) return "-afc_assembled";
+  if (s.entropy_limit) return "-afc_entropy_limit";
+  if (s.relax == Scheme::Relax::flux) return "-afc_relax flux";
+  return s.cancellation != 1 ? "-afc_cancellation" : nullptr;
+}
+
+/// Edge by edge, the limiter steers a nonconvex flux to the entropy solution, and lets long implicit steps
+/// converge. The net limiter needs its upwind bounds at shocks and in steady solves, and there a small
+/// stretch.
+bool net_limiter_serves(const Situation& situation, const Scheme& usual, const Scheme& wanted) {
+  if (!situation.convex || situation.implicit || !wanted.limit) return false;
+  if (edge_ingredient(wanted) != nullptr || wanted.flux_graph != usual.flux_graph) return false;
+  if (usual.bounds == Scheme::Bounds::upwind && wanted.bounds != usual.bounds) return false;
+  return !situation.steady || wanted.stretch < 1;
+}
+
+/// Without a limiter, or with the paper's indicator, it is worth a step well inside the linear stability
+/// limit. Quadratic elements then take a better rate and more stabilisation.
 void suit_full_order(Scheme& s, int degree) {
   s.least_stretch = 1.5;
   if (degree != 2 || s.rate != Scheme::Rate::local || s.streamline_stabilisation == 0) return;
@@ -71,8 +95,10 @@ void refuse_conflicts(const Scheme& s) {
     throw InputError("the full stencil has neither a target nor an assembled form: use -afc_stencil compact");
   if (s.relax == Scheme::Relax::flux && s.indicator != Scheme::Indicator::laplacian)
     throw InputError("-afc_relax flux needs -afc_indicator laplacian");
-  if (s.assembled && (s.relaxes_cells() || (s.limited() && s.relax == Scheme::Relax::flux)))
-    throw InputError("-afc_assembled relaxes only by -afc_relax bounds -afc_indicator laplacian");
+  if (s.assembled && s.limited() && s.relax == Scheme::Relax::flux)
+    throw InputError("-afc_assembled relaxes only by -afc_relax bounds");
+  if (const char* option = edge_ingredient(s); option != nullptr && s.limits_net())
+    throw InputError(std::string(option) + " acts on single edges: it needs -afc_limiter sharp or smooth");
 }
 
 }  // namespace
@@ -88,16 +114,23 @@ Scheme SchemeChoice::resolve(const Situation& situation) const {
     for (const auto& apply : overrides) apply(scheme);
     return scheme;
   };
-  Scheme scheme = from_paper() ? paper_scheme(name, situation.steady) : default_scheme(situation);
+  Scheme scheme = paper_scheme(name, situation.steady);
+  if (!from_paper()) {
+    const Scheme usual = default_scheme(situation, Scheme::Limiter::net);
+    scheme = net_limiter_serves(situation, usual, overridden(usual))
+                 ? usual
+                 : default_scheme(situation, edge_limiter(situation));
+    scheme = default_scheme(situation, overridden(scheme).limiter);
+  }
   scheme.name = name;
   scheme.viscosity = situation.viscosity;
 
   // Some defaults follow other ingredients.
   if (overridden(scheme).relax == Scheme::Relax::flux) scheme.indicator = Scheme::Indicator::laplacian;
   const Scheme chosen = overridden(scheme);
-  // A limited steady state is rough enough to keep a strict indicator off, so there it is more lenient.
-  if (chosen.indicator == Scheme::Indicator::gradient) scheme.indicator_constant = situation.steady ? 0.2 : 1;
-  if (!chosen.limit || chosen.relax != Scheme::Relax::none) suit_full_order(scheme, situation.degree);
+  if (chosen.indicator == Scheme::Indicator::gradient) scheme.indicator_constant = 1;
+  if (!chosen.limit || (chosen.relax != Scheme::Relax::none && !chosen.relaxes_cells()))
+    suit_full_order(scheme, situation.degree);
 
   scheme = overridden(scheme);
   if (!scheme.target) scheme.rate = Scheme::Rate::none;

@@ -13,8 +13,12 @@ namespace subcell {
 /// The ingredients of the operator. Each named scheme is a choice of them; docs/method.md has the
 /// formulas.
 struct Scheme {
-  enum class Bounds { subcell, element };
-  enum class Limiter { sharp, smooth };
+  enum class Bounds { subcell, element, upwind };
+  enum class Limiter {
+    sharp,   ///< each edge alone passes the largest flux allowed
+    smooth,  ///< a smaller one, with a continuous derivative
+    net,     ///< each node is limited on the sum of its fluxes in a cell
+  };
   enum class Relax { none, bounds, flux };
   enum class Indicator { gradient, laplacian };
   /// The time derivative in the target.
@@ -44,15 +48,16 @@ struct Scheme {
   double streamline_stabilisation = 0;  ///< theta of the Galerkin form (SUPG)
   double lumped_stabilisation = 0;      ///< theta of the form on the coefficients
   double entropy_viscosity = 0;         ///< C_E
+  double steepening = 0;                ///< C_S
   FluxGraph flux_graph = FluxGraph::lines;
   bool assembled = false;  ///< viscosity and fluxes from the assembled matrix
 
   bool limit = true;
   Limiter limiter = Limiter::sharp;
-  /// beta: how much of the low-order term an antidiffusive flux may cancel at an extremum.
+  /// beta: how much of an edge's low-order term its antidiffusive flux may cancel at an extremum.
   double cancellation = 1;
   Bounds bounds = Bounds::subcell;
-  /// Whether the bounds of an inflow node take in what its data are about to be, if they change in time.
+  /// Whether the bounds of an inflow node take in its data, and what they are about to be.
   bool inflow_bounds = false;
   /// The least kappa_ij of an edge, in units of its cell's speed. Edges across the flow have none of their
   /// own.
@@ -67,12 +72,14 @@ struct Scheme {
   bool entropy_limit = false;
   Relax relax = Relax::none;
   Indicator indicator = Indicator::gradient;
-  double indicator_constant = 3;  ///< C of the Laplacian indicator
+  double indicator_constant = 3;  ///< C of either indicator
 
   bool limited() const { return target && limit; }
   bool relaxes_cells() const {
     return limited() && relax == Relax::bounds && indicator == Indicator::gradient;
   }
+  bool needs_marks() const { return relaxes_cells() || (limited() && steepening > 0); }
+  bool limits_net() const { return limited() && limiter == Limiter::net; }
   bool needs_sensors() const { return target && (entropy_viscosity > 0 || (limit && relax == Relax::flux)); }
   /// The same without its target.
   Scheme low_order() const {
@@ -90,6 +97,7 @@ struct Situation {
   bool steady = false;
   bool implicit = false;
   int degree = 2;
+  bool linear = true;
   bool convex = true;
   Viscosity viscosity = Viscosity::upwind;  ///< the law's usual one
 };

@@ -40,6 +40,7 @@ struct Moments {
   std::vector<double> load;     ///< the integral of phi_i u_0
   std::vector<double> weight;   ///< the integral of phi_i, by the same rule
   std::vector<double> average;  ///< the weighted mean of the cells' own L2 projections
+  std::vector<Range> own;       ///< of those projections' coefficients
   /// For each cell: the lowest and highest sample, and the largest distance of one from the cell's
   /// projection.
   std::vector<PerBatch<Pack>> cells;
@@ -134,6 +135,10 @@ void take_block_moments(const Space& space, const Batches& batches, const Field&
     moments.range = hull(moments.range, {smallest(low), largest(high)});
     scatter_add(load.data(), batches.dofs[batch], n, moments.load.data());
     scatter_add(weight.data(), batches.dofs[batch], n, moments.weight.data());
+    for (int k = 0; k < n * lanes; ++k) {
+      Range& own_range = moments.own[batches.dofs[batch][k]];
+      own_range = hull(own_range, {scalars(nodal.data())[k], scalars(nodal.data())[k]});
+    }
     for (int i = 0; i < n; ++i) nodal[i] *= weight[i];
     scatter_add(nodal.data(), batches.dofs[batch], n, moments.average.data());
     cells[batch][0] = low;
@@ -144,10 +149,11 @@ void take_block_moments(const Space& space, const Batches& batches, const Field&
 
 Moments take_moments(const Space& space, const Field& data, double t) {
   const std::vector<double> zeros(space.padded());
-  Moments moments{zeros, zeros, zeros, {}, empty_range};
+  Moments moments{zeros, zeros, zeros, std::vector(zeros.size(), empty_range), {}, empty_range};
   for (const Batches& batches : space.blocks) take_block_moments(space, batches, data, t, moments);
   for (std::vector<double>* sums : {&moments.load, &moments.weight, &moments.average}) space.assemble(*sums);
   for (int i = 0; i < space.local(); ++i) moments.average[i] /= moments.weight[i];
+  Exchange<Range>(space.halo).combine(moments.own.data(), [](Range& a, Range b) { a = hull(a, b); });
   moments.range = hull(space.comm(), moments.range);
   return moments;
 }
@@ -169,8 +175,13 @@ std::vector<Range> coefficient_bounds(const Space& space, const Moments& moments
     const Batches& batches = space.blocks[b];
     for (int batch = 0; batch < batches.count; ++batch) {
       const Pack* cell = moments.cells[b][batch];
+      const int* dofs = batches.dofs[batch];
+      // At a jump on a face, both cells fit their data well, and disagree.
+      Pack misfit = cell[2];
       for (int k = 0; k < batches.nodes * lanes; ++k)
-        merge(near[batches.dofs[batch][k]], {{cell[0][k % lanes], cell[1][k % lanes]}, cell[2][k % lanes]});
+        misfit[k % lanes] = std::max(misfit[k % lanes], moments.own[dofs[k]].high - moments.own[dofs[k]].low);
+      for (int k = 0; k < batches.nodes * lanes; ++k)
+        merge(near[dofs[k]], {{cell[0][k % lanes], cell[1][k % lanes]}, misfit[k % lanes]});
     }
   }
   Exchange<Near>(space.halo).combine(near.data(), merge);

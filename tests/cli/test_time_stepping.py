@@ -114,6 +114,14 @@ def test_the_step_follows_the_state(subcell):
     assert long["max"] == pytest.approx(0.5 / (10 + 0.5 / math.pi), rel=0.02)
 
 
+@pytest.mark.parametrize("degree", [1, 2, 3, 4])
+def test_no_spike_stays_beside_a_shock(subcell, degree):
+    mesh = f"-degree {degree} -dm_plex_dim 1 -dm_plex_box_faces {240 // degree} -dm_plex_box_bd periodic"
+    summary = subcell(mesh, "-flux u^2/2 -initial '0.02+sin(2*pi*x)' -ts_max_time 5").summary
+    height = 0.5 / (5 + 0.5 / math.pi)
+    assert max(summary["max"] - 0.02, 0.02 - summary["min"]) <= 1.02 * height
+
+
 def test_the_step_follows_a_flow_that_gathers_speed(subcell):
     summary = subcell("-dm_plex_dim 1 -dm_plex_box_faces 100 -dm_plex_box_bd periodic -velocity 20*t^9",
                       "-initial 'abs(x - 0.5) < 0.2' -exact 'abs(x - 0.5) < 0.2'").summary
@@ -145,7 +153,7 @@ def test_upwind_viscosity_is_the_least_but_misses_the_fan(subcell):
 
 
 def test_element_bounds_leave_more_room(subcell):
-    options = "-problem rotation -dm_plex_box_faces 32,32 -ts_max_time 0.25 -afc_bounds"
+    options = "-problem rotation -dm_plex_box_faces 32,32 -ts_max_time 0.25 -afc_limiter sharp -afc_bounds"
     small, large = (subcell(options, bounds).summary for bounds in ("subcell", "element"))
     assert large["l1_error"] < 0.99 * small["l1_error"] and keeps(small, 0, 1) and keeps(large, 0, 1)
 
@@ -181,7 +189,7 @@ def test_the_assembled_matrix_needs_less_viscosity(subcell):
         options = f"{ROTATION} -dm_plex_simplex 1 -afc_scheme {scheme}"
         return subcell(options).summary, subcell(options, "-afc_assembled", ranks=ranks).summary
 
-    for by_cell, assembled in (both("lo"), both("default", ranks=2)):
+    for by_cell, assembled in (both("lo"), both("default -afc_limiter sharp", ranks=2)):
         assert 0.9 < assembled["l1_error"] / by_cell["l1_error"] < 0.999 and keeps(assembled, 0, 1)
     by_cell, assembled = both("galerkin")
     assert assembled["l1_error"] == pytest.approx(by_cell["l1_error"], rel=1e-6)

@@ -9,8 +9,7 @@ namespace subcell::testing {
 /// The operator that the options describe, with its guarantee.
 struct Residual {
   Residual(const Space& space, const Problem& problem, Range initial)
-      : situation{problem.steady, false, space.degree(), equation_of(problem).convex(initial),
-                  equation_of(problem).usual_viscosity()},
+      : situation(situation_of(space, problem, initial)),
         options(space.comm(), situation),
         op(space, problem, options.choice.resolve(situation)),
         guarantee(op, problem, initial, options.range ? options.range : problem.range),

@@ -45,6 +45,7 @@ Inflow::Inflow(const Space& space, const Problem& problem, const Equation& equat
                return Region(space.mesh(), space.blocks[set.block], problem.end_time, set.face,
                              places_of(set));
              }),
+      extremes_(space, set),
       basis_(face_shape(space.blocks[set.block].shape, set.face), degree_),
       to_points_(set.values * inverse(set.test * set.values)) {}
 
@@ -59,24 +60,29 @@ Pack Inflow::entering(const FaceSet& set, int batch, int q) const {
 }
 
 /// Where the state decides whether anything enters, a face without data does not count.
-Range Inflow::range_of(const FaceSet& set, const PerBatch<Pack>& values) const {
+Range Inflow::range_of(const FaceSet& set, const PerBatch<Pack>& values, double t) const {
   Pack low = splat(infinity);
   Pack high = -low;
+  Packs all_enters(set.count, splat(1));
   for (int batch = 0; (linear_ || *set.data) && batch < set.count; ++batch) {
     for (int q = 0; q < set.points; ++q) {
       const Pack enters = entering(set, batch, q);
       low = enters > 0 ? min(values[batch][q], low) : low;
       high = enters > 0 ? max(values[batch][q], high) : high;
+      all_enters[batch] *= enters;
     }
   }
-  return {smallest(low), largest(high)};
+  Range range{smallest(low), largest(high)};
+  for (int batch = 0; *set.data && set.points > 1 && batch < set.count; ++batch)
+    extremes_.widen(set, batch, values[batch], all_enters[batch], t, range);
+  return range;
 }
 
 Range Inflow::range_at(const FaceSet& set, double t) const {
   if (!set.data->time_dependent()) return set.entering;
   PerBatch<Pack> values(set.count, set.points);
   set.data->evaluate(set.places, t, flat(values));
-  Range range = range_of(set, values);
+  Range range = range_of(set, values, t);
   for (int item = 0; item < static_cast<int>(rough_.items().size()); ++item)
     range = hull(range, sample(set, item, t).range);
   return range;
@@ -85,7 +91,7 @@ Range Inflow::range_at(const FaceSet& set, double t) const {
 void Inflow::update(FaceSet& set, double t) {
   if (*set.data) set.data->evaluate(set.places, t, flat(set.inflow));
   if (set.trend) take_trend(set, t);
-  set.entering = range_of(set, set.inflow);
+  set.entering = range_of(set, set.inflow, t);
   set.rough.assign(set.count, Pack{});
   set.states.resize(set.count);
   for (int batch = 0; batch < set.count; ++batch) take_states(set, batch);

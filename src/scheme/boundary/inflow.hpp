@@ -1,7 +1,7 @@
 #pragma once
 
 #include "element/bernstein.hpp"
-#include "scheme/boundary/face_set.hpp"
+#include "scheme/boundary/data_extremes.hpp"
 #include "space/rough_data.hpp"
 #include "space/space.hpp"
 
@@ -27,7 +27,7 @@ class Inflow {
 
   bool may_enter(const FaceSet& set, double normal) const;
   Pack entering(const FaceSet& set, int batch, int q) const;
-  Range range_of(const FaceSet& set, const PerBatch<Pack>& values) const;
+  Range range_of(const FaceSet& set, const PerBatch<Pack>& values, double t) const;
   void take_trend(FaceSet& set, double t) const;
   void take_states(FaceSet& set, int batch) const;
   Samples sample(const FaceSet& set, int item, double t) const;
@@ -40,6 +40,7 @@ class Inflow {
   int degree_;
   double inset_;
   RoughData rough_;
+  DataExtremes extremes_;
   mutable BasisAtPoint basis_;
   Table to_points_;  ///< from the integrals against the basis to the values of the L2 projection
 };

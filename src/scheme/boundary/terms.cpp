@@ -57,13 +57,13 @@ class FaceBatch {
     normal_speed(set_.point_normal[batch_], set_.points, u_q_, speed_);
     // Where the data jump or the flow grazes the face, the change is held to twice the spread of u on the
     // cell.
-    const Pack reach = 2 * cell_spread();
+    const Pack reach = set_.trend ? 2 * cell_spread() : Pack{};
     Pack low = splat(infinity);
     Pack high = -low;
     for (int q = 0; q < set_.points; ++q) {
       const Pack entering = -value_of(speed_[q]);
       const Pack now = set_.inflow[batch_][q];
-      const Pack change = 2 * set_.trend[batch_][q] / max(entering, splat(1e-100));
+      const Pack change = set_.trend ? 2 * set_.trend[batch_][q] / max(entering, splat(1e-100)) : Pack{};
       const Pack soon = now + max(-reach, min(change, reach));
       low = entering > 0 ? min(low, min(now, soon)) : low;
       high = entering > 0 ? max(high, max(now, soon)) : high;
@@ -241,7 +241,8 @@ class FaceBatch {
     const T trusted = if_positive(lift<T>(set_.rough[batch_]), leaving * net, net);
     for (int i = 0; i < set_.nodes; ++i) {
       r[i] += limited(i, leaving * g[i] + trusted);
-      give_to_cell(i, rest[i] - net);
+      give_to_cell(i, rest[i] - net, work_.boundary);
+      if (work_.scheme.limits_net()) give_to_cell(i, r[i], work_.face_terms);
     }
   }
 
@@ -252,11 +253,11 @@ class FaceBatch {
     return max(min(capacity * down_[i], T{}), min(max(capacity * up_[i], T{}), g));
   }
 
-  void give_to_cell(int i, const T& term) const {
+  void give_to_cell(int i, const T& term, T* terms) const {
     const int node = work_.data.ref.graph.faces[set_.face].nodes[i];
     for (int lane = 0; lane < set_.filled[batch_]; ++lane) {
       const int place = set_.cells[batch_][lane];
-      T& q_i = work_.boundary[(place / lanes - work_.data.batches->interior) * work_.data.ref.nodes + node];
+      T& q_i = terms[(place / lanes - work_.data.batches->interior) * work_.data.ref.nodes + node];
       set_lane(q_i, place % lanes, get_lane(q_i, place % lanes) + get_lane(term, lane));
     }
   }
@@ -307,8 +308,8 @@ void Boundary::add_rate_defect(const std::vector<Work<S>>& work) const {
 
 template <class S>
 void Boundary::extend_bounds(const std::vector<Work<S>>& work) const {
-  for_each_batch<Batched<S>>(sets_, work, [](auto& faces, const FaceSet& set, int) {
-    if (set.trend) faces.extend_bounds();
+  for_each_batch<Batched<S>>(sets_, work, [&](auto& faces, const FaceSet& set, int) {
+    if (set.trend || work[set.block].scheme.bounds == Scheme::Bounds::upwind) faces.extend_bounds();
   });
 }
 

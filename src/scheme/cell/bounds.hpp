@@ -39,4 +39,27 @@ void subcell_bounds(const E& element, const T* u, T* low, T* high) {
   });
 }
 
+/// For each node, the extremes over the faces through which the flow enters the cell. `entry` is 1 at their
+/// nodes, and 0 at the others. Those nodes have their bounds from upstream, so the two given here cross.
+///
+/// In a steady state, no node then holds up its own bound, or leans on one that it feeds.
+template <class E, class T>
+void upwind_bounds(const E& element, const T* u, const T* entry, T* low, T* high) {
+  T least;
+  T most;
+  element_bounds(element, u, least, most);
+  const T spread = most - least;
+  std::swap(least, most);
+  repeat(element.nodes(), [&](int i) {
+    const T handicap = (1.0 - entry[i]) * spread;
+    least = min(u[i] + handicap, least);
+    most = max(u[i] - handicap, most);
+  });
+  repeat(element.nodes(), [&](int i) {
+    const T crossing = entry[i] * max(most - least, T{});
+    low[i] = least + crossing;
+    high[i] = most - crossing;
+  });
+}
+
 }  // namespace subcell

@@ -144,13 +144,4 @@ class CellFlux : public Couplings<K> {
   T speed_;
 };
 
-/// Component m of the physical gradient at point q.
-template <class E, class T>
-T physical_derivative(const E& element, const Pack* metric, const T (*du)[E::max_points], int m, int q) {
-  T total = -T{};
-  repeat(Fixed<E::dim>{},
-         [&](int k) { total += metric[(k * E::dim + m) * element.points() + q] * du[k][q]; });
-  return total;
-}
-
 }  // namespace subcell

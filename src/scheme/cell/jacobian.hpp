@@ -8,7 +8,7 @@ namespace subcell {
 /// The element matrices of one block, column by column, by forward differentiation of the update.
 ///
 /// Each cell is differentiated with respect to its own nodes. What it takes from other cells is held fixed: a
-/// bound that one of them attains, and averaged rates, gradients and sensors.
+/// bound that one of them attains, and averaged rates, marks and sensors. So are upwind bounds.
 template <class E, Law L>
 class CellJacobians {
   using Numbers = Dual<Pack>;
@@ -24,8 +24,10 @@ class CellJacobians {
         low_order_(values.scheme.low_order()),
         entries_(static_cast<std::size_t>(element_.nodes()) * element_.nodes()) {
     const Batches& batches = *values.data.batches;
-    for (int k = 0; k < (batches.count - batches.interior) * batches.nodes; ++k)
+    for (int k = 0; k < (batches.count - batches.interior) * batches.nodes; ++k) {
       boundary_.push_back({values.boundary[k], Pack{}});
+      face_terms_.push_back({values.face_terms[k], Pack{}});
+    }
   }
 
   const Pack* of_batch(int batch) {
@@ -38,11 +40,17 @@ class CellJacobians {
   }
 
  private:
+  bool upwind() const { return values_.scheme.bounds == Scheme::Bounds::upwind; }
+
   /// For each node, which other node of the cell attains its bounds, or -1. The nodes' numbers ride along as
   /// slopes, which min and max pass on.
   void find_attainers() {
     const auto& cell = state_.cell;
     const int n = element_.nodes();
+    if (upwind()) {
+      for (int i = 0; i < n; ++i) highest_[i] = lowest_[i] = splat(-1);
+      return;
+    }
     Numbers u[N];
     Numbers low[N];
     Numbers high[N];
@@ -72,19 +80,19 @@ class CellJacobians {
       input_.cell.rate[i] = {cell.rate[i], Pack{}};
       input_.cell.up[i] = {cell.up[i], highest_[i] == j ? stretch : Pack{}};
       input_.cell.down[i] = {cell.down[i], lowest_[i] == j ? stretch : Pack{}};
-      for (int k = 0; k < 4 && scheme.relaxes_cells(); ++k)
-        input_.gradient[k][i] = {state_.gradient[k][i], Pack{}};
       if (!scheme.needs_sensors()) continue;
       input_.entropy_sensor[i] = {state_.entropy_sensor[i], Pack{}};
       input_.smooth[i] = {state_.smooth[i], Pack{}};
     }
-    input_.cell.up[j].slope = cell.up[j] != 0 ? -stretch : Pack{};
-    input_.cell.down[j].slope = cell.down[j] != 0 ? -stretch : Pack{};
+    // At an extremum, bounds that hold the node itself move with it.
+    input_.cell.up[j].slope = upwind() ? -stretch : cell.up[j] != 0 ? -stretch : Pack{};
+    input_.cell.down[j].slope = upwind() ? -stretch : cell.down[j] != 0 ? -stretch : Pack{};
   }
 
   void add_columns(const Scheme& scheme, int batch, double weight) {
-    Work<Dual<double>> work{values_.data, scheme, values_.equation, values_.invariant, values_.data_width};
+    Work<Dual<double>> work{values_.data, scheme, values_.equation, values_.invariant, values_.marks};
     work.boundary = boundary_.data();
+    work.face_terms = face_terms_.data();
     const Pass pass(element_, work, batch);
     const int n = element_.nodes();
     Numbers r[N];
@@ -99,7 +107,7 @@ class CellJacobians {
   const Work<double>& values_;
   double share_;
   Scheme low_order_;
-  std::vector<Numbers> boundary_;
+  std::vector<Numbers> boundary_, face_terms_;
   Packs entries_;
   typename Values::Input state_;
   typename Pass::Input input_;

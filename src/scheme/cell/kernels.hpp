@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "scheme/cell/marks.hpp"
 #include "scheme/cell/records.hpp"
 #include "scheme/coefficients.hpp"
 
@@ -17,13 +18,14 @@ enum Feature : unsigned {
   relaxed_fluxes = 1U << 4U,
   entropy_viscosity = 1U << 5U,
   entropy_limit = 1U << 6U,
+  edge_limiter = 1U << 7U,
 };
 
 unsigned needed_features(const Scheme& scheme, const Equation& equation);
 
-/// The tuned kernels offer what the default schemes need. Only a nonlinear law can need entropy viscosity.
+/// The tuned kernels offer what the default schemes need. Only a nonlinear law can be nonconvex.
 template <Law L>
-inline constexpr unsigned tuned_features = L::linear ? 0U : unsigned{entropy_viscosity};
+inline constexpr unsigned tuned_features = L::linear ? 0U : entropy_viscosity | edge_limiter;
 
 /// With the assembled matrix, the update runs twice: to store the cells' fluxes, and to apply their averages.
 enum class Phase { whole, store_fluxes, apply_fluxes };
@@ -34,14 +36,14 @@ struct Work {
   const CellData& data;
   const Scheme& scheme;
   const Equation& equation;
-  Range invariant;        ///< either end may be infinite
-  double data_width = 0;  ///< of the data's range
+  Range invariant;                        ///< either end may be infinite
+  const PerBatch<Pack>* marks = nullptr;  ///< if the scheme needs them
   Record<S>* states = nullptr;
-  Record<S>* gradients = nullptr;
   Record<S>* sensors = nullptr;
   S* residual = nullptr;
   /// The boundary's part of q_i, as [batch - interior][node].
   Batched<S>* boundary = nullptr;
+  Batched<S>* face_terms = nullptr;  ///< what the faces add to the residual themselves, in the same order
   Phase phase = Phase::whole;
   Batched<S>* edge_fluxes = nullptr;  ///< [batch][edge]
   unsigned features = needed_features(scheme, equation);

@@ -5,8 +5,7 @@
 
 namespace subcell {
 
-/// The first pass over a batch of cells: it adds each cell's part to its nodes' bounds, rates, gradients and
-/// sensors.
+/// The first pass over a batch of cells: it adds each cell's part to its nodes' bounds, rates and sensors.
 template <class K>
 class Precompute {
   using E = typename K::E;
@@ -25,32 +24,83 @@ class Precompute {
     repeat(element_.nodes(), [&](int i) { u[i] = gather_entry(work_.states, dofs(i), state::u); });
     if (scheme.limit) bounds(u);
     if (K::has(work_, entropy_viscosity)) sensors(u);
-    if (scheme.rate != Scheme::Rate::local && !scheme.relaxes_cells()) return;
+    if (scheme.rate != Scheme::Rate::local) return;
     T u_q[Q];
     T du[E::dim][Q];
     element_.to_points(element_.ref.values, u, u_q);
     element_.gradient(u, u_q, du);
-    if (scheme.rate == Scheme::Rate::local) rates(u_q, du);
-    if (scheme.relaxes_cells()) gradients(du);
+    rates(u_q, du);
   }
 
  private:
   const int* dofs(int node) const { return dofs_ + node * lanes; }
 
   void bounds(const T* u) const {
-    if (work_.scheme.bounds == Scheme::Bounds::element) {
+    const Scheme& scheme = work_.scheme;
+    const Pack up = scheme.relaxes_cells() ? (*work_.marks)[batch_][mark::up] : Pack{};
+    const Pack down = scheme.relaxes_cells() ? (*work_.marks)[batch_][mark::down] : Pack{};
+    if (scheme.bounds == Scheme::Bounds::element) {
       T low;
       T high;
       element_bounds(element_, u, low, high);
-      const LanePairs<S> bounds(-low, high);
+      const LanePairs<S> bounds(down - low, high + up);
       repeat(element_.nodes(), [&](int i) { bounds.scatter_max(dofs(i), state::down, work_.states); });
-    } else {
-      T low[N];
-      T high[N];
-      subcell_bounds(element_, u, low, high);
-      for (int i = 0, nodes = element_.nodes(); i < nodes; ++i)
-        LanePairs<S>(-low[i], high[i]).scatter_max(dofs(i), state::down, work_.states);
+      return;
     }
+    T low[N];
+    T high[N];
+    if (scheme.bounds == Scheme::Bounds::upwind) {
+      CellFlux<K> flux(element_, work_, batch_);
+      flux.load_nodes(u, true);
+      T entry[N];
+      find_entries(flux, entry);
+      upwind_bounds(element_, u, entry, low, high);
+      if (work_.data.local) follow_sources(flux, u, low, high);
+    } else {
+      subcell_bounds(element_, u, low, high);
+    }
+    for (int i = 0, nodes = element_.nodes(); i < nodes; ++i)
+      LanePairs<S>(down - low[i], high[i] + up).scatter_max(dofs(i), state::down, work_.states);
+  }
+
+  /// 1 at the nodes of the faces through which waves enter the cell. It falls to 0 as they come to graze
+  /// them.
+  void find_entries(const CellFlux<K>& flux, T* entry) const {
+    constexpr double grazing = 0.05;
+    T inward[face_count(E::shape)];
+    T fastest = lift<T>(1e-150);
+    repeat(element_.faces(), [&](int f) {
+      const Face& face = element_.face(f);
+      inward[f] = T{};
+      repeat(element_.face_nodes(), [&](int a) {
+        inward[f] -= lift<T>(static_cast<double>(face.sign) * flux.nodal_velocity(face.axis, face.nodes[a]));
+      });
+      fastest = max(abs(inward[f]), fastest);
+    });
+    const T scale = lift<T>(1 / grazing) / fastest;
+    repeat(element_.nodes(), [&](int i) { entry[i] = T{}; });
+    repeat(element_.faces(), [&](int f) {
+      const T weight = min(scale * inward[f], lift<T>(1.0));
+      repeat(element_.face_nodes(), [&](int a) {
+        T& at_node = entry[element_.face(f).nodes[a]];
+        at_node = max(weight, at_node);
+      });
+    });
+  }
+
+  /// On their way through the cell, sources take values beyond those upstream. Twice what a node's source
+  /// gives at its own speed covers that.
+  void follow_sources(const CellFlux<K>& flux, const T* u, T* low, T* high) const {
+    const double twice_per_mass = 2 * element_.nodes() / E::measure;
+    repeat(element_.nodes(), [&](int i) {
+      T speed = lift<T>(1e-100);
+      repeat(Fixed<E::axes>{},
+             [&](int axis) { speed = max(abs(lift<T>(flux.nodal_velocity(axis, i))), speed); });
+      const T change =
+          twice_per_mass * (work_.data.load[batch_][i] - work_.data.decay[batch_][i] * u[i]) / speed;
+      low[i] += min(change, T{});
+      high[i] += max(change, T{});
+    });
   }
 
   /// The cell's own du/dt = s - sigma u - div f at its Lobatto points, times its volume.
@@ -65,23 +115,6 @@ class Precompute {
     T rate[N];
     element_.to_nodes(element_.ref.points_to_lobatto, rate_q, rate);
     repeat(element_.nodes(), [&](int i) { scatter_entry(rate[i], dofs(i), state::rate, work_.states); });
-  }
-
-  /// The cell's own gradient at its Lobatto points, times its volume.
-  void gradients(const T (*du)[Q]) const {
-    const Pack* metric = work_.data.inverse_metric[batch_];
-    const Pack volume = metric[E::dim * E::dim * element_.points()];
-    T g[E::dim][N];
-    for (int m = 0; m < E::dim; ++m) {
-      T g_q[Q];
-      repeat(element_.points(),
-             [&](int q) { g_q[q] = volume * physical_derivative(element_, metric, du, m, q); });
-      element_.to_nodes(element_.ref.points_to_lobatto, g_q, g[m]);
-    }
-    for (int i = 0; i < element_.nodes(); ++i) {
-      if constexpr (E::dim > 1) LanePairs<S>(g[0][i], g[1][i]).scatter_sum(dofs(i), 0, work_.gradients);
-      if constexpr (E::dim != 2) scatter_entry(g[E::dim - 1][i], dofs(i), E::dim - 1, work_.gradients);
-    }
   }
 
   /// The sums over j of c_ij . F_j and c_ij . f_j, with the consistent gradient C = M_C M_L^-1 (lumped

@@ -18,10 +18,6 @@ struct alignas(4 * sizeof(double)) Record {
 namespace state {
 enum : int { u, rate, down, up };
 }
-/// A node's averaged gradient is entries 0 to 2.
-namespace gradient {
-enum : int { stretch = 3 };
-}
 /// The first pass sums c_ij . F_j and c_ij . f_j, which give the entropy sensor R_i. `smooth` is gamma_i.
 namespace sensor {
 enum : int { entropy_divergence, flux_divergence, entropy, smooth };

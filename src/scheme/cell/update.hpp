@@ -1,7 +1,6 @@
 #pragma once
 
-#include "scheme/cell/indicator.hpp"
-#include "scheme/cell/limiter.hpp"
+#include "scheme/cell/net_limiter.hpp"
 #include "scheme/cell/target.hpp"
 
 namespace subcell {
@@ -23,7 +22,6 @@ class Update {
   /// The nodal data of a batch, which are all that its contributions depend on.
   struct Input {
     CellState<E, T> cell;
-    T gradient[4][N];
     T entropy_sensor[N];
     T smooth[N];
   };
@@ -48,17 +46,13 @@ class Update {
     repeat(element_.nodes(), [&](int i) {
       gather_record(work_.states, dofs(i), in.cell.u[i], in.cell.rate[i], in.cell.down[i], in.cell.up[i]);
     });
-    auto& g = in.gradient;
-    for (int i = 0; scheme_.relaxes_cells() && i < element_.nodes(); ++i)
-      gather_record(work_.gradients, dofs(i), g[0][i], g[1][i], g[2][i], g[3][i]);
     for (int i = 0; (has(entropy_viscosity) || has(relaxed_fluxes)) && i < element_.nodes(); ++i) {
       T sums[2];
       gather_record(work_.sensors, dofs(i), sums[0], sums[1], in.entropy_sensor[i], in.smooth[i]);
     }
   }
 
-  /// May widen the bounds in `in`.
-  void contributions(Input& in, T* r) const {
+  void contributions(const Input& in, T* r) const {
     const T* u = in.cell.u;
     T u_q[E::max_points];
     Flux flux(element_, work_, batch_);
@@ -75,21 +69,10 @@ class Update {
              [&](int e) { add_pair(element_.edge(e).i, element_.edge(e).j, u, low_order(flux, e), r); });
       return;
     }
-    Edges edges;
-    if (phase() == Phase::apply_fluxes) {
-      for (int e = 0; keeps_terms && e < element_.edges(); ++e) edges.terms[e] = low_order(flux, e);
-    } else {
-      split_target(in, flux, u_q, edges, r);
-    }
-    if (phase() == Phase::store_fluxes) {
-      for (int e = 0; e < element_.edges(); ++e) stored_fluxes()[e] = target_flux(edges, e);
-      return;
-    }
-    flux.forget();
-    if (scheme_.limiter == Scheme::Limiter::smooth)
-      add_fluxes<true>(in, flux, edges, r);
-    else
-      add_fluxes<false>(in, flux, edges, r);
+    if (scheme_.limits_net())
+      add_by_nodes(in, flux, u_q, r);
+    else if constexpr (K::offers(edge_limiter))
+      add_by_edges(in, flux, u_q, r);
   }
 
  private:
@@ -121,13 +104,103 @@ class Update {
     });
   }
 
-  /// Finds the potentials of the target's q_i.
-  void split_target(Input& in, const Flux& flux, const T* u_q, Edges& edges, T* r) const {
-    T q[N];
+  /// The place of this batch's first node in the boundary's arrays, or a negative number if it has none.
+  int border() const { return (batch_ - work_.data.batches->interior) * element_.nodes(); }
+
+  /// The target's q_i, but for their sums of c_ij . f_j.
+  void take_target(const Input& in, const Flux& flux, const T* u_q, T* q) const {
     Target<K>(element_, work_.data, scheme_, batch_, flux).contributions(in.cell, u_q, q);
-    if (scheme_.relaxes_cells()) widen_bounds(in);
-    if (const int border = batch_ - work_.data.batches->interior; border >= 0)
-      repeat(element_.nodes(), [&](int i) { q[i] += work_.boundary[border * element_.nodes() + i]; });
+    if (border() >= 0) repeat(element_.nodes(), [&](int i) { q[i] += work_.boundary[border() + i]; });
+  }
+
+  /// The part of d_ij (u_j - u_i) that the target takes back: 1 + C_S (front) - C_E max(R_i, R_j).
+  auto antidiffusion(const Input& in) const {
+    const Pack steepened = 1.0 + (scheme_.limited() && scheme_.steepening > 0
+                                      ? scheme_.steepening * (*work_.marks)[batch_][mark::front]
+                                      : Pack{});
+    const double weight = has(entropy_viscosity) ? scheme_.entropy_viscosity : 0;
+    return [&in, steepened, weight](int i, int j, const T& diffusion) {
+      if (weight == 0) return steepened * diffusion;
+      return (steepened - weight * max(in.entropy_sensor[i], in.entropy_sensor[j])) * diffusion;
+    };
+  }
+
+  T least_capacity(const Flux& flux) const {
+    return lift<T>(scheme_.least_capacity * element_.ref.coupling_unit) * flux.speed();
+  }
+
+  /// Each node is limited once, with the sums over its edges of the terms, the fluxes and the capacities.
+  void add_by_nodes(const Input& in, Flux& flux, const T* u_q, T* r) const {
+    const T* u = in.cell.u;
+    T f[N];
+    take_target(in, flux, u_q, f);
+    flux.forget();
+    T capacity[N];
+    repeat(element_.nodes(), [&](int i) { capacity[i] = -T{}; });
+    const T least = least_capacity(flux);
+    const auto taken_back = antidiffusion(in);
+    repeat(element_.edges(), [&](int e) {
+      const int i = element_.edge(e).i;
+      const int j = element_.edge(e).j;
+      const EdgeTerms<T> terms = low_order(flux, e);
+      add_pair(i, j, u, terms, r);
+      const T back = taken_back(i, j, terms.d * (u[j] - u[i]));
+      f[i] += terms.t_ij - back;
+      f[j] += terms.t_ji + back;
+      const T kappa = max(least, terms.d);
+      capacity[i] += kappa;
+      capacity[j] += kappa;
+    });
+    Allowance<T> allowed[N];
+    repeat(element_.nodes(), [&](int i) {
+      const T low_order = border() >= 0 ? r[i] + work_.face_terms[border() + i] : r[i];
+      allowed[i] = allowance(capacity[i], low_order, in.cell.down[i], in.cell.up[i]);
+    });
+    if (work_.data.local) allow_for_sources(u, capacity, allowed);
+    repeat(element_.nodes(), [&](int i) {
+      allowed[i] = {min(allowed[i].least, T{}), max(allowed[i].most, T{})};
+    });
+    limit_net(element_, allowed, f);
+    repeat(element_.nodes(), [&](int i) { r[i] += f[i]; });
+  }
+
+  /// A source that pulls a node away from a bound leaves room for the flux that balances it. If the bound
+  /// holds the node's own value, that counts only as far as it is widened: a top beside a jump must decay.
+  void allow_for_sources(const T* u, const T* capacity, Allowance<T>* allowed) const {
+    const bool upwind = scheme_.bounds == Scheme::Bounds::upwind;
+    if (!upwind && !scheme_.relaxes_cells()) return;
+    repeat(element_.nodes(), [&](int i) {
+      const T source = work_.data.load[batch_][i] - work_.data.decay[batch_][i] * u[i];
+      const auto room = [&](const T& pull, int side) {
+        return upwind ? max(pull, T{}) : min(max(pull, T{}), (*work_.marks)[batch_][side] * capacity[i]);
+      };
+      allowed[i].least -= room(source, mark::down);
+      allowed[i].most += room(-source, mark::up);
+    });
+  }
+
+  void add_by_edges(const Input& in, Flux& flux, const T* u_q, T* r) const {
+    Edges edges;
+    if (phase() == Phase::apply_fluxes) {
+      for (int e = 0; keeps_terms && e < element_.edges(); ++e) edges.terms[e] = low_order(flux, e);
+    } else {
+      split_target(in, flux, u_q, edges, r);
+    }
+    if (phase() == Phase::store_fluxes) {
+      for (int e = 0; e < element_.edges(); ++e) stored_fluxes()[e] = target_flux(edges, e);
+      return;
+    }
+    flux.forget();
+    if (scheme_.limiter == Scheme::Limiter::smooth)
+      add_fluxes<true>(in, flux, edges, r);
+    else
+      add_fluxes<false>(in, flux, edges, r);
+  }
+
+  /// Finds the potentials of the target's q_i.
+  void split_target(const Input& in, const Flux& flux, const T* u_q, Edges& edges, T* r) const {
+    T q[N];
+    take_target(in, flux, u_q, q);
     repeat(element_.edges(), [&](int e) {
       const EdgeTerms<T> terms = low_order(flux, e);
       q[element_.edge(e).i] += terms.t_ij;
@@ -154,35 +227,12 @@ class Update {
     }
   }
 
-  /// Moves both bounds of a smooth cell's nodes outwards by the distance between them, within the invariant
-  /// set.
-  void widen_bounds(Input& in) const {
-    // Copies, so that the call does not force `in` out of the registers.
-    T u[N];
-    T g[E::dim][N];
-    repeat(element_.nodes(), [&](int i) {
-      u[i] = in.cell.u[i];
-      repeat(Fixed<E::dim>{}, [&](int m) { g[m][i] = in.gradient[m][i]; });
-    });
-    const T smoothness = cell_smoothness(element_, work_.data.inverse_metric[batch_], u, g, work_.data_width,
-                                         scheme_.indicator_constant);
-    const Range& set = work_.invariant;
-    repeat(element_.nodes(), [&](int i) {
-      const T extra = 2.0 * smoothness * (in.cell.up[i] - in.cell.down[i]);
-      const T& scale = in.gradient[gradient::stretch][i];
-      in.cell.up[i] += extra;
-      in.cell.down[i] -= extra;
-      if (std::isfinite(set.high)) in.cell.up[i] = min(in.cell.up[i], scale * (set.high - in.cell.u[i]));
-      if (std::isfinite(set.low)) in.cell.down[i] = max(in.cell.down[i], scale * (set.low - in.cell.u[i]));
-    });
-  }
-
-  /// f_ij = (1 - C_E max(R_i, R_j)) d_ij (u_i - u_j) + q_ij, limited.
+  /// Each f_ij is limited alone.
   template <bool Smooth>
   void add_fluxes(const Input& in, const Flux& flux, const Edges& edges, T* r) const {
     const T* u = in.cell.u;
-    const double weight = has(entropy_viscosity) ? scheme_.entropy_viscosity : 0;
-    const T least_capacity = lift<T>(scheme_.least_capacity * element_.ref.coupling_unit) * flux.speed();
+    const auto taken_back = antidiffusion(in);
+    const T least = least_capacity(flux);
     T storage[K::components * N];
     const T* entropy_flux = has(entropy_limit) ? flux.entropy_flux(storage) : nullptr;
     const double beta = scheme_.cancellation;
@@ -194,9 +244,8 @@ class Update {
       const T diffusion = terms.d * (u[j] - u[i]);
       const T l_ij = diffusion - terms.t_ij;
       const T l_ji = -diffusion - terms.t_ji;
-      const T capacity = max(least_capacity, terms.d);
-      T target = target_flux(edges, e) - diffusion;
-      if (weight > 0) target += weight * max(in.entropy_sensor[i], in.entropy_sensor[j]) * diffusion;
+      const T capacity = max(least, terms.d);
+      const T target = target_flux(edges, e) - taken_back(i, j, diffusion);
       Allowance<T> to_i = allowance(capacity, beta * l_ij, in.cell.down[i], in.cell.up[i]);
       Allowance<T> to_j = allowance(capacity, beta * l_ji, in.cell.down[j], in.cell.up[j]);
       if (has(relaxed_fluxes)) {

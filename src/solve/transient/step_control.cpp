@@ -16,6 +16,8 @@ constexpr double fewest_steps = 50;
 constexpr double margin = 0.9;
 constexpr double growth = 1.25;
 constexpr int most_rejections = 30;
+/// In this many stages a front moves less far than the gradient indicator looks.
+constexpr int stages_between_marks = 10;
 
 }  // namespace
 
@@ -62,6 +64,10 @@ StepControl::StepControl(Operator& op, Guarantee& guarantee, const TimeSettings&
 Byproducts StepControl::stage(double t, Vec u, Vec rate) {
   Parameters at = guarantee_.at(t);
   at.euler_step = integrator_.implicit ? 0 : step_ / integrator_.reach();
+  if (!integrator_.implicit) {
+    if (stages_++ % stages_between_marks == 0) op_.mark(at, u, marks_);
+    at.marks = &marks_;
+  }
   tightest_ = std::min(tightest_, op_.cfl(at).safe_step());
   met_ = hull(met_, op_.data_ranges(at.time));
   last_stage_ = op_.evaluate(at, u, rate, Operator::Form::rate);
@@ -201,29 +207,44 @@ double StepControl::fit_step(double t, double landing, double wanted) {
 }
 
 /// Takes in the data that the step will meet. Returns whether they make waves faster than it was planned for.
+/// The Euler steps of an explicit method overrun the step, so data at the end of their range need more room.
+/// Given steps do without it, so that their results do not depend on the end time.
 bool StepControl::look_ahead(double t, Vec u) {
   const double end = guarantee_.at(end_).time;
   DataRanges data{op_.inflow_range_ahead((t + end) / 2)};
   data = hull(data, integrator_.implicit ? op_.data_ranges(end) : DataRanges{op_.inflow_range_ahead(end)});
+  const bool overruns = !integrator_.implicit && !settings_.step && op_.scheme().relaxes_cells();
+  const double further = std::min(end_ + 2 * (end_ - t), just_before(end_time_));
+  if (overruns && further > end_) data = hull(data, {op_.inflow_range_ahead(further)});
   data = hull(op_.space().comm(), data);
   if (!(data.states.low > -infinity && data.states.high < infinity)) return false;
+  const Range before = guarantee_.invariant_set().bounds;
   guarantee_.add_inflow(data);
+  if (overruns && further == just_before(end_time_))
+    ends_on_extreme_ = ends_on_extreme_ || !nearly_holds(before, guarantee_.invariant_set().bounds);
   if (nearly_holds(guarantee_.states(), data.states)) return false;
   bound_speeds(t, u, ahead_(hull(guarantee_.states(), data.states), 0));
   return true;
 }
 
 double StepControl::next_step(double t, Vec u, double landing, std::optional<double> suggested) {
-  double step = fit_step(t, landing, suggested.value_or(settings_.step.value_or(planned_)));
   const bool planned = !settings_.step && !suggested;
+  // Nothing lies beyond the last step to give it that room, so it is made short.
+  const double left = end_time_ - t;
+  if (planned && ends_on_extreme_ && left < 1.5 * planned_ && left > 1e-4 * planned_)
+    landing = std::min(landing, end_time_ - left / 3);
+  double step = fit_step(t, landing, suggested.value_or(settings_.step.value_or(planned_)));
   starts_at_break_ = timeline_.breaks_at(t);
-  // A reaction or a flow that has just set in may do all its work within one step.
-  if (planned && op_.rates_vary() && starts_at_break_) step = fit_step(t, landing, planned_ = step / 4);
+  // A reaction or a flow that has just set in may do all its work within one step. A front that enters
+  // a quiet state would be smeared by the long steps that the state allows.
+  if (planned && (op_.rates_vary() || op_.inflow_varies()) && starts_at_break_)
+    step = fit_step(t, landing, planned_ = step / 4);
   if (looks_ahead_ && look_ahead(t, u) && planned) {
     planned_ = std::min(planned_, choose_step());
     step = fit_step(t, landing, std::min(planned_, step));
   }
   step_ = step;
+  stages_ = 0;
   tightest_ = infinity;
   met_ = {};
   assumed_zero_ = false;

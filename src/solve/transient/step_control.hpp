@@ -76,6 +76,7 @@ class StepControl {
   double step_ = 0;
   double end_ = 0;
   bool starts_at_break_ = false;
+  bool ends_on_extreme_ = false;  ///< whether the inflow data still widen the range at the end time
   double planned_ = 0;
   double safe_step_ = 0;       ///< forward Euler steps up to this keep the bounds
   double preferred_step_ = 0;  ///< the forward Euler step that leaves the limiter enough stretch
@@ -88,6 +89,8 @@ class StepControl {
   DataRanges met_;
   bool assumed_zero_ = false;
   Byproducts last_stage_;
+  int stages_ = 0;
+  Marks marks_;
 };
 
 }  // namespace subcell

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <vector>
+
+#include "element/pack.hpp"
+
+namespace subcell {
+
+/// What the gradient indicator finds of a cell.
+namespace mark {
+enum : int {
+  up = 0,     ///< by how much its upper bound is raised
+  down = 1,   ///< by how much its lower bound is lowered
+  front = 2,  ///< 1 on a front that is as steep as the mesh allows, and 0 where the state is resolved
+  count = 3,
+};
+}
+
+/// For each block, as [batch][mark].
+using Marks = std::vector<PerBatch<Pack>>;
+
+}  // namespace subcell

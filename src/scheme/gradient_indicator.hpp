@@ -1,0 +1,60 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "base/range.hpp"
+#include "scheme/cell/marks.hpp"
+#include "space/vertex_graph.hpp"
+
+namespace subcell {
+
+/// Tells where local bounds are needed, from the coefficients within some ten nodes of each cell. They are
+/// needed where the state is steep, which is to say that one edge of the control net takes much of the whole
+/// amplitude, and where it ends in a plateau. Elsewhere they are widened.
+///
+/// It takes only maxima and minima, so neither the shapes of the cells nor the unit of u matter. A limiter
+/// changes these little, which lets steady solves converge. docs/method.md has the formulas.
+class GradientIndicator {
+ public:
+  /// A larger `constant` finds more to be steep. Collective.
+  GradientIndicator(const Space& space, double constant);
+
+  /// `u` holds the own coefficients, and `data` is the range of the initial and the inflow data. Collective.
+  void evaluate(const double* u, Range data, Marks& marks);
+
+ private:
+  /// Maxima over the surroundings of a vertex. Those that have a second place hold the same for -u there.
+  enum Entry : int {
+    top = 0,
+    terrace = 2,       ///< of the least value in a small ball: the highest level that is as wide as the ball
+    wide_terrace = 4,  ///< the same with a ball of twice the radius
+    roughness = 6,     ///< of first and second differences on the control net
+    step = 7,          ///< of first differences, on the vertex's own cells alone
+    entries = 8,
+  };
+  struct alignas(entries * sizeof(double)) Surroundings {
+    Simd<entries>::type at;
+  };
+  struct Block {
+    std::vector<std::array<int, 2>> edges;
+    std::vector<std::array<int, 3>> triples;  ///< of nodes in a row
+    Packs on_boundary;                        ///< 1 for each cell with a face there
+  };
+
+  void start(int block);
+  void take_terrace(Entry entry);
+  void spread(bool with_roughness);
+  void judge(int block, Range data, PerBatch<Pack>& marks) const;
+
+  const Space& space_;
+  double constant_;
+  VertexGraph graph_;
+  std::vector<Block> blocks_;
+  std::vector<double> u_;
+  Exchange<double> u_exchange_;
+  std::vector<Surroundings> around_, before_;
+  Exchange<Surroundings> exchange_;
+};
+
+}  // namespace subcell

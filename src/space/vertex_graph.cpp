@@ -1,0 +1,84 @@
+#include "space/vertex_graph.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace subcell {
+namespace {
+
+/// The nodes of a cell that lie at its vertices.
+std::vector<int> corner_nodes(Shape shape, int degree) {
+  std::vector<int> corners;
+  for_each_node(shape, 1, [&](Index at) {
+    for (int& index : at) index *= degree;
+    corners.push_back(node_number(shape, degree, at));
+  });
+  return corners;
+}
+
+}  // namespace
+
+VertexGraph::VertexGraph(const Space& space) { link(number_vertices(space)); }
+
+/// Returns their number.
+int VertexGraph::number_vertices(const Space& space) {
+  struct Number {
+    double rank = -1;
+    double index = -1;
+  };
+  std::vector<int> numbers(space.padded(), -1);
+  for (const Batches& batches : space.blocks) {
+    const std::vector<int> corners = corner_nodes(batches.shape, space.degree());
+    PerBatch<int>& cells = cells_.emplace_back(batches.count, static_cast<int>(corners.size()) * lanes);
+    for (int batch = 0; batch < batches.count; ++batch)
+      for (int k = 0; k < cells.stride(); ++k)
+        numbers[cells[batch][k] = batches.dofs[batch][corners[k / lanes] * lanes + k % lanes]] = 0;
+  }
+  int count = 0;
+  std::vector<Number> at_owner(space.padded());
+  const auto rank = static_cast<double>(rank_of(space.comm()));
+  for (int i = 0; i < space.owned(); ++i)
+    if (numbers[i] == 0) at_owner[i] = {rank, static_cast<double>(numbers[i] = count++)};
+  Exchange<Number>(space.halo).share(at_owner.data());
+  const int owned = count;
+  std::vector<PetscSFNode> owners;
+  for (int i = space.owned(); i < space.local(); ++i) {
+    if (numbers[i] < 0) continue;
+    numbers[i] = count++;
+    assert(at_owner[i].index >= 0);
+    owners.push_back({static_cast<int>(at_owner[i].rank), static_cast<int>(at_owner[i].index)});
+  }
+  numbers[space.local()] = count;
+  halo_ = Halo(space.comm(), owned, owners);
+  for (PerBatch<int>& cells : cells_)
+    for (int& vertex : cells.all()) vertex = numbers[vertex];
+  return count;
+}
+
+void VertexGraph::link(int count) {
+  const auto for_each_pair = [&](auto visit) {
+    for (const PerBatch<int>& cells : cells_) {
+      const std::vector<int>& all = cells.all();
+      const auto stride = static_cast<std::size_t>(cells.stride());
+      for (std::size_t first = 0; first < all.size(); first += stride)
+        for (std::size_t a = 0; a < stride; ++a)
+          for (std::size_t b = a % lanes; b < stride && all[first + a] < count; b += lanes)
+            visit(all[first + a], all[first + b]);
+    }
+  };
+  std::vector<std::size_t> ends(count + 1);
+  for_each_pair([&](int vertex, int) { ++ends[vertex + 1]; });
+  std::partial_sum(ends.begin(), ends.end(), ends.begin());
+  std::vector<int> repeated(ends.back());
+  for_each_pair([&](int vertex, int other) { repeated[ends[vertex]++] = other; });
+
+  std::vector<int> seen_by(count, -1);
+  starts_.assign(1, 0);
+  for (int vertex = 0; vertex < count; ++vertex) {
+    for (std::size_t k = vertex > 0 ? ends[vertex - 1] : 0; k < ends[vertex]; ++k)
+      if (std::exchange(seen_by[repeated[k]], vertex) != vertex) neighbours_.push_back(repeated[k]);
+    starts_.push_back(neighbours_.size());
+  }
+}
+
+}  // namespace subcell
