@@ -29,7 +29,6 @@ enum Need : unsigned {
   boundary = 1U << 13U,
   chosen_steps = 1U << 14U,
   low_order = 1U << 15U,
-  edges = 1U << 16U,
 };
 
 /// Reads an option, whose default is in `shown`, and returns the change that it makes.
@@ -101,7 +100,7 @@ const std::vector<Ingredient>& table() {
       {"-afc_entropy_viscosity", "Weight C_E of the entropy viscosity", number(&S::entropy_viscosity), target},
       {"-afc_steepening", "Weight C_S of the antidiffusion that keeps fronts steep", number(&S::steepening), target | limiter},
       {"-afc_flux_graph", "Pairs of nodes that exchange antidiffusive fluxes",
-       word(&S::flux_graph, {{"lines", FluxGraph::lines}, {"subcell", FluxGraph::subcell}}), target | limiter | edges | diagonals},
+       word(&S::flux_graph, {{"lines", FluxGraph::lines}, {"subcell", FluxGraph::subcell}}), target | limiter | diagonals},
       {"-afc_limit", "Limit the target", flag(&S::limit), target},
       {"-afc_limiter", "On each node's net flux; or edge by edge, sharply or differentiably",
        word(&S::limiter, {{"net", S::Limiter::net}, {"sharp", S::Limiter::sharp}, {"smooth", S::Limiter::smooth}}), target | limiter},
@@ -159,10 +158,9 @@ std::vector<Lack> lacks(const Operator& op, const Situation& situation, bool fix
           {fixed_stretch, !stretch_acts,
            s.limited() ? "explicit steps set the stretch, unless -afc_stretch_by_step is 0"
                        : "the scheme has no limiter"},
-          {edges, s.limits_net(), "it needs -afc_limiter sharp or smooth"},
           {changing_inflow, !op.inflow_varies() && s.bounds != Scheme::Bounds::upwind,
            "no inflow data change in time"},
-          {subcells, situation.degree == 1 && !situation.steady && s.bounds != Scheme::Bounds::upwind,
+          {subcells, situation.degree == 1 && s.bounds != Scheme::Bounds::upwind,
            "at degree 1 the subcell is the cell"},
           {diagonals, std::none_of(mesh.blocks.begin(), mesh.blocks.end(), has_diagonals),
            "on these cells both graphs are the same"},

@@ -91,9 +91,32 @@ Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), 
       formulas ? 1e-7 + 10 * rounding_of_places(mesh) / (mesh.upper[0] - mesh.lower[0]) : 1e-4;
   divergence_free_ = imbalance < tolerance;
   make_fits(degree);
-  if (!divergence_free_ || rough_[0].inset() == 0 || face_jumps(times) < tolerance) return;
-  divergence_free_ = false;
-  make_fits(degree);
+  if (divergence_free_ && rough_[0].inset() > 0 && !(face_jumps(times) < tolerance)) {
+    divergence_free_ = false;
+    make_fits(degree);
+  }
+  if (trace_degree() < space.degree() && space.degree() > 1 && !time_dependent()) try_full_traces(degree);
+}
+
+/// The lower degree of the traces costs travel times an order. A flow along the lines of the grid does
+/// without it.
+void Pullback::try_full_traces(int face_degree) {
+  const Mesh& mesh = space_.mesh();
+  const double tolerance = 1e-12 + 10 * rounding_of_places(mesh) / (mesh.upper[0] - mesh.lower[0]);
+  std::vector<VelocityFit> lower = std::move(fits_);
+  full_traces_ = true;
+  make_fits(face_degree);
+  bool met = true;
+  for (std::size_t b = 0; b < fits_.size(); ++b) {
+    Packs coefficients(static_cast<std::size_t>(mesh.dimension) * space_.blocks[b].nodes);
+    rough_[b].move_to(0);
+    for (int batch = 0; met && batch < space_.blocks[b].count; ++batch) {
+      fits_[b].evaluate(batch, 1, 0, coefficients.data());
+      met = fits_[b].met_constraints(tolerance);
+    }
+  }
+  full_traces_ = !on_any_rank(space_.comm(), !met);
+  if (!full_traces_) fits_ = std::move(lower);
 }
 
 void Pullback::make_fits(int face_degree) {
@@ -130,11 +153,11 @@ bool Pullback::time_dependent() const {
           std::any_of(problem_.velocity.begin(), problem_.velocity.end(), varies));
 }
 
-/// A divergence-free polynomial on a box has normal components of one degree less.
+/// In general, a divergence-free polynomial on a box has normal components of one degree less.
 int Pullback::trace_degree() const {
   const bool boxes = std::any_of(space_.blocks.begin(), space_.blocks.end(),
                                  [](const Batches& b) { return is_box(b.shape); });
-  return space_.degree() - (boxes && divergence_free_ ? 1 : 0);
+  return space_.degree() - (boxes && divergence_free_ && !full_traces_ ? 1 : 0);
 }
 
 /// Tests the divergence at one point of each cell that no symmetry singles out.

@@ -40,6 +40,7 @@ class Pullback {
  private:
   std::vector<double> telling_times() const;
   int trace_degree() const;
+  void try_full_traces(int face_degree);
   bool has_pointwise_divergence(const std::vector<double>& times);
   double face_imbalance(int face_degree, const std::vector<double>& times);
   double face_jumps(const std::vector<double>& times);
@@ -47,6 +48,7 @@ class Pullback {
 
   const Space& space_;
   const Problem& problem_;
+  bool full_traces_ = false;
   bool divergence_free_ = true;
   /// For each block.
   std::vector<RoughVelocity> rough_;

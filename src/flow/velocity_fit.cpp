@@ -80,6 +80,7 @@ VelocityFit::VelocityFit(const Batches& batches, const Problem& problem, const R
       inside_(quadrature(shape_, 2 * degrees.field)),
       face_(quadrature(face_shape(shape_, 0), degrees.face_rule)),
       sampler_(batches, problem, inside_.points, face_, rough.inset()),
+      constraints_(constraints(shape_, degrees.field, divergence_free)),
       trace_basis_(face_shape(shape_, 0), degrees.trace),
       elevation_(elevation(face_shape(shape_, 0), degrees.trace, degrees.field)),
       normal_(face_.size()) {
@@ -124,6 +125,18 @@ void VelocityFit::take_trace(int batch, int face, double t, Pack* trace) {
         elevation_.apply(coefficients.data(), elevated.data());
         for (int a = 0; a < elevation_.rows(); ++a) trace[a][lane] = elevated[a];
       });
+}
+
+bool VelocityFit::met_constraints(double tolerance) const {
+  Packs values(constraints_.rows());
+  multiply(constraints_, result_.data(), values.data());
+  const int traces = face_count(shape_) * trace_.rows();
+  for (int a = 0; a < traces; ++a) values[a] -= samples_[samples_.size() - traces + a];
+  Pack size{};
+  Pack defect{};
+  for (const Pack& value : result_) size = max(abs(value), size);
+  for (const Pack& value : values) defect = max(abs(value), defect);
+  return largest(defect - tolerance * size) <= 0;
 }
 
 void VelocityFit::evaluate(int batch, int components, double t, Pack* coefficients) {

@@ -23,6 +23,8 @@ class VelocityFit {
 
   /// The coefficients as [direction][component][node].
   void evaluate(int batch, int components, double t, Pack* coefficients);
+  /// Whether the last evaluation met its constraints, to this share of the field's size.
+  bool met_constraints(double tolerance) const;
   const std::vector<int>& nodes_of(int face) const { return face_nodes_[face]; }
 
  private:
@@ -34,6 +36,7 @@ class VelocityFit {
   Quadrature inside_;
   Quadrature face_;
   Sampler sampler_;
+  Table constraints_;
   Table fit_;        ///< from the samples inside, and the traces
   Table averaging_;  ///< the same
   Table trace_;      ///< from the samples on a face

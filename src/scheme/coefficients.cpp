@@ -47,9 +47,9 @@ int stable_sweeps(const Space& space) {
     if (batches.shape == Shape::tetrahedron)
       sweeps = std::max(sweeps, p - 1);
     else if (batches.shape == Shape::triangle)
-      sweeps = std::max(sweeps, p / 2 + (p == 2 || p == 5 ? 1 : 0));
+      sweeps = std::max(sweeps, p / 2 + (p == 5 ? 1 : 0));
     else
-      sweeps = std::max(sweeps, p > 1 ? 1 : 0);
+      sweeps = std::max(sweeps, p > 2 ? 1 : 0);
   }
   return sweeps;
 }
@@ -109,7 +109,7 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
   const bool mass_term = scheme.rate != Scheme::Rate::none;
   const bool local_rate = scheme.rate == Scheme::Rate::local;
   average_weight.resize(space.padded());
-  if (local_rate) sweeps = scheme.sweeps.value_or(stable_sweeps(space));
+  take_sweeps(scheme);
   if (sweeps > 0) sweep_weight.resize(space.padded());
   blocks.reserve(space.blocks.size());
   for (const Batches& batches : space.blocks) {
@@ -119,7 +119,6 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
     const auto keep = [&](bool needed, int stride) {
       return PerBatch<Pack>(batches.count, needed ? stride : 0);
     };
-    data.corrects_mass = local_rate && sweeps == 0 && space.degree() == 2 && is_box(batches.shape);
     data.determinant = keep(mass_term, points);
     data.lumped_mass = keep(mass_term, batches.nodes);
     data.volume_ratio = keep(local_rate, points);
@@ -137,7 +136,16 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
     if (!weights->empty()) space.assemble(*weights);
     for (double& weight : *weights) weight = weight > 0 ? 1 / weight : 0;
   }
+  take_sweeps(scheme);
   if (local_terms) take_local_terms(0);
+}
+
+void Coefficients::take_sweeps(const Scheme& scheme) {
+  if (scheme.rate != Scheme::Rate::local) return;
+  sweeps = scheme.sweeps.value_or(stable_sweeps(space_) + scheme.spare_sweeps);
+  assert(sweeps == 0 || blocks.empty() || !sweep_weight.empty());
+  for (CellData& data : blocks)
+    data.corrects_mass = sweeps == 0 && data.ref.degree == 2 && is_box(data.ref.shape);
 }
 
 void Coefficients::take_geometry(CellData& data) {

@@ -39,6 +39,9 @@ class Coefficients {
   /// At t = 0. Collective.
   Coefficients(const Space& space, const Problem& problem, const Scheme& scheme);
 
+  /// Follows a scheme that takes no more sweeps than the first.
+  void take_sweeps(const Scheme& scheme);
+
   /// Moves to time t. Returns whether the velocity or the reaction changed. Collective.
   bool move_to(double t);
   /// Whether `move_to` may return true.

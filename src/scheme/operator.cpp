@@ -45,6 +45,7 @@ void Operator::set_scheme(Scheme scheme) {
   };
   assert(stored(scheme) == stored(scheme_));
   scheme_ = std::move(scheme);
+  coefficients_.take_sweeps(scheme_);
   cfl_stale_ = true;
 }
 

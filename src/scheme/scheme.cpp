@@ -31,7 +31,10 @@ void suit_steady(Scheme& scheme) {
 
 void suit_transient(Scheme& scheme, const Situation& situation) {
   scheme.rate = Scheme::Rate::local;
-  scheme.streamline_stabilisation = situation.degree == 2 && situation.convex ? 0.7 : 0.4;
+  // Quadratic elements need a better rate and more stabilisation to reach their order.
+  const bool quadratic = situation.degree == 2 && situation.convex;
+  scheme.spare_sweeps = quadratic ? 1 : 0;
+  scheme.streamline_stabilisation = quadratic ? 0.7 : 0.4;
   // Tight bounds and entropy viscosity keep a nonconvex flux from the wrong weak solution. Others do better
   // without.
   scheme.entropy_viscosity = situation.convex ? 0 : 1;
@@ -43,7 +46,7 @@ void suit_transient(Scheme& scheme, const Situation& situation) {
   scheme.stretch = situation.implicit ? 1.5 : 1;
   scheme.stretch_by_step = true;
   // From degree 2 the error of the time integrator shows.
-  scheme.least_stretch = situation.degree > 1 ? 1.2 : 1;
+  scheme.least_stretch = situation.degree > 2 || quadratic ? 1.2 : 1;
   scheme.inflow_bounds = true;
 }
 

@@ -45,6 +45,7 @@ struct Scheme {
   /// Sweeps that bring the local rate nearer to the consistent one. Without a value, as many as keep the
   /// target stable.
   std::optional<int> sweeps;
+  int spare_sweeps = 0;                 ///< added to those
   double streamline_stabilisation = 0;  ///< theta of the Galerkin form (SUPG)
   double lumped_stabilisation = 0;      ///< theta of the form on the coefficients
   double entropy_viscosity = 0;         ///< C_E

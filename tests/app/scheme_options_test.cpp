@@ -19,7 +19,7 @@ const std::map<std::string, std::pair<std::string, std::string>> values{
     {"-afc_cancellation", {"0.3", "0.9"}},
     {"-afc_entropy_limit", {"0", "1"}},
     {"-afc_entropy_viscosity", {"0", "0.5"}},
-    {"-afc_flux_graph", {"lines", "subcell"}},
+    {"-afc_flux_graph", {"lines -afc_limiter smooth", "subcell -afc_limiter smooth"}},
     {"-afc_indicator", {"gradient", "laplacian"}},
     {"-afc_indicator_constant", {"0.01", "9"}},
     {"-afc_inflow", {"godunov", "characteristic"}},

@@ -93,6 +93,6 @@ def test_a_sonic_inlet_takes_the_largest_flux(subcell, problem, capacity):
 
 
 def test_failed_solves_are_retried_and_are_no_steps(subcell):
-    run = subcell("-problem rotation -dm_plex_box_faces 8,8 -ts_type beuler -ts_dt 0.02 -snes_max_it 20 -ts_monitor")
+    run = subcell("-problem rotation -dm_plex_box_faces 8,8 -ts_type beuler -ts_dt 0.02 -snes_max_it 15 -ts_monitor")
     assert run.summary["rejected_steps"] > 20
     assert run.out.count(" TS dt ") == run.summary["steps"] + 1

@@ -226,7 +226,7 @@ TEST(Residual, TunedAndGeneralKernelsAgree) {
         SCOPED_TRACE(cells + " -degree " + std::to_string(degree));
         Problem problem = swirl(mesh.dimension);
         problem.steady = steady;
-        const Case c(mesh, degree, problem, "-afc_range -inf,inf");
+        const Case c(mesh, degree, problem, "-afc_range -inf,inf -afc_relax none");
         const Handle<Vec> product = duplicate(c.u);
         c.residual->evaluate(c.u, c.r);
         c.residual->op.differentiate(c.residual->at, c.u, c.u, product);
