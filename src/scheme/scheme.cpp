@@ -19,10 +19,10 @@ Scheme paper_scheme(const std::string& name, bool steady) {
 }
 
 /// docs/steady.md gives the reason for each.
-void suit_steady(Scheme& scheme) {
+void suit_steady(Scheme& scheme, int degree) {
   const bool net = scheme.limiter == Scheme::Limiter::net;
-  scheme.lumped_stabilisation = net ? 0.25 : 0.6;
-  scheme.viscosity_floor = net ? 0.02 : 0.1;
+  scheme.lumped_stabilisation = !net ? 0.6 : degree > 2 ? 0.5 : 0.25;
+  scheme.viscosity_floor = net ? 0.05 : 0.1;
   scheme.bounds = net ? Scheme::Bounds::upwind : Scheme::Bounds::element;
   scheme.inflow_bounds = net;
   scheme.least_capacity = net ? 0.3 : 0.1;
@@ -56,7 +56,7 @@ Scheme default_scheme(const Situation& situation, Scheme::Limiter limiter) {
   scheme.boundary_flux = BoundaryFlux::godunov;
   scheme.relax = Scheme::Relax::bounds;
   scheme.limiter = limiter;
-  situation.steady ? suit_steady(scheme) : suit_transient(scheme, situation);
+  situation.steady ? suit_steady(scheme, situation.degree) : suit_transient(scheme, situation);
   if (limiter != Scheme::Limiter::net && (situation.steady || situation.implicit)) scheme.cancellation = 0.7;
   return scheme;
 }
