@@ -10,10 +10,13 @@ namespace {
 // As shares of the amplitude. A front that the limiter holds takes more than `steep` on one edge, and a
 // Gaussian less from a standard deviation of three nodes on.
 constexpr double steep = 0.3;
-constexpr double steepest = 0.4;    ///< from which a front is kept steep
 constexpr double transition = 0.1;  ///< over which a mark goes from none to full
 constexpr double flat = 0.02;       ///< a top that stands out less is a plateau
 constexpr double noise = 1e-6;      ///< an amplitude that does not count, as a share of the data's range
+
+/// The share from which a front is kept steep. At high degrees the coefficients of a narrow hump are steep
+/// too.
+double steepest(int degree) { return 0.4 + 0.1 * std::clamp(degree - 2, 0, 2); }
 
 // Radii, in nodes.
 constexpr int ball = 2;
@@ -147,7 +150,7 @@ void GradientIndicator::judge(int block, Range data, PerBatch<Pack>& marks) cons
       marks[batch][side] =
           2 * max(resolved, piled) * min(max(prominence - flat * amplitude, Pack{}), degree * cell[step]);
     }
-    marks[batch][mark::front] = ramp(constant_ * inverse * cell[step] - steepest);
+    marks[batch][mark::front] = ramp(constant_ * inverse * cell[step] - steepest(degree));
   }
 }
 

@@ -73,6 +73,12 @@ def test_the_range_holds_a_peak_between_the_points_of_a_face(subcell, ranks):
     assert low == pytest.approx(2 - 0.57**2 - 0.69**2, abs=1e-8) and 2 - 1e-7 < high <= 2
 
 
+def test_a_flow_along_the_grid_keeps_the_order_of_travel_times(subcell):
+    age = "-steady -velocity 1+y^2,0 -source 1 -inflow 0 -exact x/(1+y^2) -steady_rtol 1e-12 -dm_plex_box_faces"
+    coarse, fine = (subcell(age, cells, ranks=ranks).summary["l1_error"] for cells, ranks in (("4,16", 1), ("4,32", 2)))
+    assert math.log2(coarse / fine) >= 2.9
+
+
 def test_the_age_of_fluid_on_squares(subcell):
     age = f"-options_file {subcell.root}/options/age.opts -dm_plex_box_faces"
     coarse, fine = (subcell(age, cells).summary for cells in ("128,32", "256,64"))
