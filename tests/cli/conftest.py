@@ -23,7 +23,7 @@ PROGRAM = os.path.abspath(os.environ.get("SUBCELL", ROOT / "build" / "subcell"))
 OPEN_MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_btl": "^tcp",
+    "OMPI_MCA_btl": "^tcp,ofi,openib,uct",  # probing for fabrics can take longer than a run
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_odls_base_sigkill_timeout": "0",

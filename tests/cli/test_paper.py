@@ -88,7 +88,7 @@ def test_bounds_and_mass_hold_on_any_number_of_ranks(subcell, problem, scheme):
         assert summary["mass"] == pytest.approx(runs[0]["mass"], rel=1e-6)
 
 
-@pytest.mark.parametrize("problem, error", [("rotation", 1.4e-2), ("burgers", 1.2e-2)])
+@pytest.mark.parametrize("problem, error", [("rotation", 1.1e-2), ("burgers", 9.76e-3)])
 def test_the_default_beats_the_paper(subcell, problem, error):
     summary = subcell(f"-problem {problem} -dm_plex_box_faces 64,64").summary
     assert summary["dofs"] == 129**2 and summary["l1_error"] <= error

@@ -29,7 +29,7 @@ def test_the_default_solves_the_coarse_suite(subcell, tmp_path, case):
 def test_circular_advection_beats_the_paper_in_few_evaluations(subcell):
     result = subcell(circular(64), "-steady_rtol 1e-10").summary
     assert result["residual_evaluations"] <= 400
-    assert result["l1_error"] <= 7.96e-3
+    assert result["l1_error"] <= 6e-3
 
 
 def test_newton_needs_few_iterations(subcell):
