@@ -31,6 +31,12 @@ struct CellData {
   PerBatch<Pack> decay;  ///< the integral of phi_i (sigma + div v), with the divergence lumped
   PerBatch<Pack> load;   ///< the integral of phi_i s
   PerBatch<Pack> local;  ///< J sigma, J sigma + div V and J s, each at the points
+
+  /// What these terms give node i of a batch in the low-order scheme.
+  template <class T>
+  T lumped_source(int batch, int i, const T& u) const {
+    return load[batch][i] - decay[batch][i] * u;
+  }
 };
 
 /// The coefficients of the equation on a space, at one time.

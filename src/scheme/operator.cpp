@@ -97,11 +97,10 @@ Inputs Operator::inputs(const Parameters& at, const Scheme& scheme, const double
             at.invariant,
             at.data.high - at.data.low,
             stretch_.data(),
-            shared_edges_.get(),
-            at.marks};
-  if (scheme.needs_marks() && at.marks == nullptr) {
-    gradient_->evaluate(u, at.data, marks_);
-    in.marks = &marks_;
+            shared_edges_.get()};
+  if (scheme.needs_marks()) {
+    if (at.marks == nullptr) gradient_->evaluate(u, at.data, marks_);
+    in.marks = at.marks != nullptr ? at.marks : &marks_;
   }
   if (laplacian_ && scheme.limited()) in.smooth = laplacian_->evaluate(u).data();
   return in;

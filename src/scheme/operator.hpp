@@ -17,8 +17,8 @@ namespace subcell {
 struct Parameters {
   double time = 0;
   Range invariant = whole_line;  ///< the local bounds are cut down to this
-  Range data{
-      0, 0};  ///< smoothness is judged against the width of this, and entropy is measured from its low end
+  Range data{0,
+             0};  ///< the indicator tells noise and sources by this, and entropy is measured from its low end
   Range states = whole_line;     ///< those for which the wave speeds are bounded
   double euler_step = 0;         ///< the forward Euler step that the residual goes into, or 0
   const Marks* marks = nullptr;  ///< those of a state nearby, to use in place of the state's own

@@ -18,14 +18,13 @@ enum Feature : unsigned {
   relaxed_fluxes = 1U << 4U,
   entropy_viscosity = 1U << 5U,
   entropy_limit = 1U << 6U,
-  edge_limiter = 1U << 7U,
 };
 
 unsigned needed_features(const Scheme& scheme, const Equation& equation);
 
-/// The tuned kernels offer what the default schemes need. Only a nonlinear law can be nonconvex.
+/// The tuned kernels offer what the default schemes need. Only a nonlinear law can need entropy viscosity.
 template <Law L>
-inline constexpr unsigned tuned_features = L::linear ? 0U : entropy_viscosity | edge_limiter;
+inline constexpr unsigned tuned_features = L::linear ? 0U : unsigned{entropy_viscosity};
 
 /// With the assembled matrix, the update runs twice: to store the cells' fluxes, and to apply their averages.
 enum class Phase { whole, store_fluxes, apply_fluxes };

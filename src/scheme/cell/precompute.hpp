@@ -96,8 +96,7 @@ class Precompute {
       T speed = lift<T>(1e-100);
       repeat(Fixed<E::axes>{},
              [&](int axis) { speed = max(abs(lift<T>(flux.nodal_velocity(axis, i))), speed); });
-      const T change =
-          twice_per_mass * (work_.data.load[batch_][i] - work_.data.decay[batch_][i] * u[i]) / speed;
+      const T change = twice_per_mass * work_.data.lumped_source(batch_, i, u[i]) / speed;
       low[i] += min(change, T{});
       high[i] += max(change, T{});
     });

@@ -71,7 +71,7 @@ class Update {
     }
     if (scheme_.limits_net())
       add_by_nodes(in, flux, u_q, r);
-    else if constexpr (K::offers(edge_limiter))
+    else
       add_by_edges(in, flux, u_q, r);
   }
 
@@ -170,7 +170,7 @@ class Update {
     const bool upwind = scheme_.bounds == Scheme::Bounds::upwind;
     if (!upwind && !scheme_.relaxes_cells()) return;
     repeat(element_.nodes(), [&](int i) {
-      const T source = work_.data.load[batch_][i] - work_.data.decay[batch_][i] * u[i];
+      const T source = work_.data.lumped_source(batch_, i, u[i]);
       const auto room = [&](const T& pull, int side) {
         return upwind ? max(pull, T{}) : min(max(pull, T{}), (*work_.marks)[batch_][side] * capacity[i]);
       };
