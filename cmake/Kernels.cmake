@@ -1,6 +1,6 @@
 # The tuned kernels of each law and shape are compiled apart, so that they build side by side.
 set(subcell_kernels "")
-foreach(law Advection NonlinearFlux)
+foreach(law Advection NonlinearFlux CarriedFlux)
   foreach(shape hexahedron tetrahedron triangle quadrilateral)
     set(source ${PROJECT_BINARY_DIR}/kernels/${law}_${shape}.cpp)
     file(CONFIGURE OUTPUT ${source} @ONLY CONTENT [[

@@ -16,10 +16,13 @@ using Point = std::array<double, 3>;
 
 class Enclosure;
 
-/// A scalar function of place and time. An empty field is one that was not given.
+/// A scalar function of place and time; a source may also depend on the state u. An empty field is one that
+/// was not given.
 class Field {
  public:
   using Bulk = std::function<void(std::span<const Point> x, double t, std::span<double> values)>;
+  using BulkInState = std::function<void(std::span<const Point> x, double t, std::span<const double> u,
+                                         std::span<double> values)>;
 
   Field() = default;
   /// From a function that evaluates many points at once.
@@ -34,13 +37,36 @@ class Field {
   template <std::invocable<Point, double> F>
   Field(F f) : bulk_(pointwise(f)), time_dependent_(true) {}
 
-  explicit operator bool() const { return static_cast<bool>(bulk_); }
+  /// A source, from `double f(Point x, double t, double u)`.
+  template <std::invocable<Point, double, double> F>
+  Field(F f) : Field(of_state(pointwise_in_state(f), true)) {}
+
+  /// A source that does not change in time, from `double f(Point x, double u)`. It is the cheaper one.
+  template <std::invocable<Point, double> F>
+  static Field of_state(F f) {
+    return of_state(pointwise_in_state([f](const Point& x, double, double u) { return f(x, u); }), false);
+  }
+  /// A source, from a function that evaluates many points at once.
+  static Field of_state(BulkInState bulk, bool time_dependent,
+                        std::shared_ptr<const Enclosure> enclosure = nullptr) {
+    Field field(Bulk(), time_dependent, std::move(enclosure));
+    field.in_state_ = std::move(bulk);
+    return field;
+  }
+
+  explicit operator bool() const { return bulk_ || in_state_; }
   bool time_dependent() const { return time_dependent_; }
+  bool state_dependent() const { return static_cast<bool>(in_state_); }
 
   /// What is known of a formula between its samples. Null for other fields.
   const std::shared_ptr<const Enclosure>& enclosure() const { return enclosure_; }
 
   void evaluate(std::span<const Point> x, double t, std::span<double> values) const { bulk_(x, t, values); }
+  /// The only form for a field that depends on the state.
+  void evaluate(std::span<const Point> x, double t, std::span<const double> u,
+                std::span<double> values) const {
+    in_state_ ? in_state_(x, t, u, values) : bulk_(x, t, values);
+  }
   double at(const Point& x, double t) const {
     double value = 0;
     bulk_({&x, 1}, t, {&value, 1});
@@ -55,13 +81,22 @@ class Field {
     };
   }
 
+  template <class F>
+  static BulkInState pointwise_in_state(F f) {
+    return [f](std::span<const Point> x, double t, std::span<const double> u, std::span<double> values) {
+      for (std::size_t i = 0; i < x.size(); ++i) values[i] = f(x[i], t, u[i]);
+    };
+  }
+
   Bulk bulk_;
+  BulkInState in_state_;
   bool time_dependent_ = false;
   std::shared_ptr<const Enclosure> enclosure_;
 };
 
-/// A field from a formula in x, y, z and t, as the program's options take it. Unlike a function, it can be
-/// searched for jumps and peaks, however narrow. Throws an InputError that shows the place of a slip.
+/// A field from a formula in x, y, z and t, and u for a source, as the program's options take it. Unlike a
+/// function, it can be searched for jumps and peaks, however narrow. Throws an InputError that shows the
+/// place of a slip.
 Field formula(const std::string& text);
 
 }  // namespace subcell

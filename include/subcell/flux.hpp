@@ -31,7 +31,7 @@ class Flux {
  public:
   virtual ~Flux() = default;
 
-  /// The number of components, which must equal the mesh's dimension.
+  /// The number of components, which is the mesh's dimension, or 1 for a flux that a velocity carries.
   virtual int components() const = 0;
   /// f(u)
   virtual void value(std::size_t n, const double* u, double* out) const = 0;

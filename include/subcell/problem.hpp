@@ -12,9 +12,30 @@
 
 namespace subcell {
 
-/// The equation u_t + div f + reaction u = source, and its data.
-/// The flux is f = v u, with v from one of `velocity`, `stream_function` and `velocity_field`, or else
-/// `flux`.
+/// Mechanical dispersion: these lengths times |v| are added to D along the velocity, and across it.
+struct Dispersion {
+  Field longitudinal;
+  Field transverse;
+};
+
+/// Exchange with the surroundings: the diffusive flux inwards is transfer (outside - u).
+struct Robin {
+  Field transfer;
+  Field outside;
+};
+
+struct PointSource {
+  Point place{};
+  Field rate;  ///< the mass that it gives in unit time
+};
+
+/// The equation storage u_t + div(f - D grad u) + reaction u = source, and its data.
+///
+/// A velocity v comes from one of `velocity`, `stream_function` and `velocity_field`. The flux is f = v u; or
+/// f = v g(u), if `flux` is given too and has one component; or `flux` alone; or zero.
+///
+/// Boundary groups and regions are named as in the mesh file, or by their tags. What is given for one takes
+/// precedence over what is given for the whole boundary, or the whole mesh.
 struct Problem {
   std::string name;
 
@@ -28,16 +49,35 @@ struct Problem {
 
   Field initial;  ///< zero if not given
   Field inflow;   ///< zero if not given
-  /// Inflow data on single boundary groups, by name or by tag. They take precedence over `inflow`.
   std::map<std::string, Field> group_inflow;
   Field exact;
-  Field source;
+  Field source;  ///< may depend on u
   Field reaction;
 
   /// The invariant set. By default it is the range of the data, where the equation keeps it.
   std::optional<Range> range;
   bool steady = false;
   double end_time = 1;
+
+  std::vector<Field> diffusion{};  ///< D: one field, or a symmetric tensor row by row
+  Dispersion dispersion{};
+  Field storage{};  ///< positive, and constant in time; 1 if not given
+  std::vector<PointSource> point_sources{};
+
+  /// A face takes one condition: one of these, or inflow data, which are then the total flux inwards.
+  Field dirichlet{};  ///< the value of u
+  Field neumann{};    ///< D grad u . n, with n outward
+  Robin robin{};
+  std::map<std::string, Field> group_dirichlet{};
+  std::map<std::string, Field> group_neumann{};
+  std::map<std::string, Robin> group_robin{};
+
+  std::map<std::string, std::vector<Field>> region_diffusion{};
+  std::map<std::string, Dispersion> region_dispersion{};
+  std::map<std::string, Field> region_storage{};
+  std::map<std::string, Field> region_source{};
+  std::map<std::string, Field> region_reaction{};
+  std::map<std::string, Field> region_initial{};
 };
 
 }  // namespace subcell

@@ -31,11 +31,12 @@ struct Result {
   double max = 0;
   double min_ever = 0;
   double max_ever = 0;
-  double mass = 0;
+  double mass = 0;  ///< the integral of storage times u
   double mass_defect = 0;
   std::optional<double> l1_error;  ///< if the problem has an exact solution
   std::optional<double> l2_error;
-  /// The net rate of outflow through each boundary group, by its name or else its tag.
+  /// The net rate of outflow, advective and diffusive, through each boundary group, by its name or else its
+  /// tag.
   std::map<std::string, double> boundary_flux;
 };
 
@@ -48,7 +49,8 @@ class Solver {
  public:
   /// On the mesh that -dm_plex_filename or -dm_plex_box_* describe: by default, the unit box.
   explicit Solver(Problem problem, MPI_Comm comm = PETSC_COMM_WORLD, int degree = 2);
-  /// On a DMPlex, which is left as it is. Its "Face Sets" are the boundary groups.
+  /// On a DMPlex, which is left as it is. Its "Face Sets" are the boundary groups, and its "Cell Sets"
+  /// the regions.
   Solver(Problem problem, DM dm, int degree = 2);
   Solver(Solver&&) noexcept;
   Solver& operator=(Solver&&) noexcept;

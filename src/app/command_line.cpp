@@ -6,6 +6,7 @@
 #include <cctype>
 #include <cstdlib>
 
+#include "app/problem_options.hpp"
 #include "base/options_files.hpp"
 #include "base/text.hpp"
 #include "subcell/error.hpp"
@@ -15,12 +16,6 @@ namespace {
 
 bool one_of(const std::string& word, std::initializer_list<const char*> words) {
   return std::find(words.begin(), words.end(), word) != words.end();
-}
-
-bool takes_formula(const std::string& option) {
-  const std::string name = lower_ascii(option);
-  return name.starts_with("-inflow_") || one_of(name, {"-velocity", "-stream_function", "-flux", "-initial",
-                                                       "-inflow", "-exact", "-source", "-reaction"});
 }
 
 bool is_name_character(unsigned char c) { return std::isalnum(c) != 0 || c == '_'; }
@@ -76,7 +71,7 @@ std::vector<std::string> prepare_arguments(const std::vector<std::string>& argum
 }
 
 const char* guide() {
-  return R"(Subcell solves u_t + div f + reaction u = source to high order, within the bounds of the data.
+  return R"(Subcell solves storage u_t + div(f - D grad u) + reaction u = source to high order, within its bounds.
 
   subcell -problem circular -plot u.png          also: gaussian, rotation, burgers, kpp
   subcell -options_file options/plume.opts       commented examples to copy
@@ -86,7 +81,9 @@ const char* guide() {
 Mesh      -dm_plex_filename FILE.msh|FILE.geo, or a box: -dm_plex_dim 2 -dm_plex_box_faces 64,64
           -dm_refine N   -degree P (1 to 6, in 3D to 4; default 2)
 Flux      -velocity "y,-x"   -stream_function F   -velocity_field NAME   -flux "u^2/2,u"
-Data      -initial F   -inflow F   -inflow_GROUP F   -source F   -reaction F   -exact F
+Terms     -diffusion F   -dispersion F,F   -storage F   -reaction F   -source F   -point_source "X,Y,F"
+Data      -initial F   -inflow F   -dirichlet F   -neumann F   -robin F,F   -exact F
+          Add _GROUP or _REGION for one part of the mesh, as -inflow_inlet or -diffusion_steel.
           F is a formula in x y z t, such as "x < 0.5 ? sin(pi*y)^2 : 0". Data not given are zero.
 Solve     -ts_max_time T   -ts_dt DT   or   -steady   -steady_rtol 1e-8   -steady_method M
           -afc_scheme default|lo|galerkin_l|ev_l|...   -afc_range LOW,HIGH   -spectrum   -benchmark

@@ -9,8 +9,9 @@
 
 namespace subcell {
 
-/// Notes the first value of a problem's data that is not finite. Data are evaluated deep inside collective
-/// operations, where one rank cannot throw, so the note waits until all ranks ask for it.
+/// Notes the first value of a problem's data that is not finite, or of its storage that is not positive. Data
+/// are evaluated deep inside collective operations, where one rank cannot throw, so the note waits until all
+/// ranks ask for it.
 class DataWatch {
  public:
   /// Wraps every field of the problem.
@@ -18,7 +19,7 @@ class DataWatch {
 
   /// The note, with the field's name and the place, or nothing. Collective.
   std::string finding(MPI_Comm comm) const;
-  /// Until this is called, such values are replaced by zero, so that the set-up can finish.
+  /// Until this is called, such values are replaced, so that the set-up can finish.
   void let_through() { notes_->replace = false; }
 
  private:

@@ -10,6 +10,7 @@
 #include "app/simulation.hpp"
 #include "base/options.hpp"
 #include "base/text.hpp"
+#include "solve/transient/bounded_dirk.hpp"
 
 namespace subcell {
 namespace {
@@ -207,7 +208,7 @@ unsigned traits_of(TS ts) {
   check(TSGetTolerances(ts, &atol, nullptr, &rtol, nullptr));
   if (adapts && !(atol + rtol > 0)) traits |= no_tolerance;
   if (!has_type(ts, TSSSP) || std::string_view(get(TSSSPGetType, ts)) == TSSSPRK104) traits |= fixed_stages;
-  for (const char* type : {TSEULER, TSSSP, TSBEULER, TSCN, TSTHETA, TSALPHA, TSBDF})
+  for (const char* type : {TSEULER, TSSSP, TSBEULER, TSCN, TSTHETA, TSALPHA, TSBDF, BoundedDirk::type})
     if (has_type(ts, type)) traits |= one_order;
   if (has_type(ts, TSRK)) {
     const PetscReal* embedded = nullptr;

@@ -3,41 +3,85 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <algorithm>
+
 #include "base/options.hpp"
 #include "base/text.hpp"
 #include "mesh/groups.hpp"
 #include "problem/formula.hpp"
 #include "problem/parser.hpp"
+#include "problem/terms.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
 namespace {
 
-constexpr std::string_view group_prefix = "-inflow_";
+/// Puts the fields of an option in a problem: on one group, or with an empty name everywhere.
+using Setter = std::function<void(Problem&, const std::string& group, const std::vector<Field>& fields)>;
 
 struct Datum {
+  enum class Scope { whole, boundary, regions };
   const char* option;
   const char* help;
-  Field Problem::*field;
+  Scope scope;
+  int count;  ///< of formulas, or 0 for any
+  Setter set;
 };
 
-constexpr std::array<Datum, 5> data{{
-    {"-initial", "the initial state, or a steady solve's first guess", &Problem::initial},
-    {"-inflow", "u where the flow enters; -inflow_<name or tag> sets it on one boundary group",
-     &Problem::inflow},
-    {"-source", "the right-hand side", &Problem::source},
-    {"-reaction", "the rate of decay", &Problem::reaction},
-    {"-exact", "the exact solution, for the errors", &Problem::exact},
-}};
+template <class T>
+Setter setter(T Problem::*everywhere, std::map<std::string, T> Problem::*by_group = nullptr) {
+  return [=](Problem& problem, const std::string& group, const std::vector<Field>& fields) {
+    T& datum = group.empty() ? problem.*everywhere : (problem.*by_group)[group];
+    if constexpr (std::is_same_v<T, Field>)
+      datum = fields[0];
+    else if constexpr (std::is_aggregate_v<T>)
+      datum = {fields[0], fields[1]};
+    else
+      datum = fields;
+  };
+}
 
-/// Refuses more than one definition of the flux, and returns whether there is one.
+const std::vector<Datum>& data() {
+  using enum Datum::Scope;
+  using P = Problem;
+  // clang-format off
+  static const std::vector<Datum> all{
+      {"-diffusion", "D: one formula, or a symmetric tensor row by row", regions, 0, setter(&P::diffusion, &P::region_diffusion)},
+      {"-dispersion", "longitudinal,transverse: lengths that |v| times adds to D", regions, 2, setter(&P::dispersion, &P::region_dispersion)},
+      {"-storage", "the factor on u_t, such as a porosity or a heat capacity", regions, 1, setter(&P::storage, &P::region_storage)},
+      {"-source", "the right-hand side, which may depend on u", regions, 1, setter(&P::source, &P::region_source)},
+      {"-reaction", "the rate of decay", regions, 1, setter(&P::reaction, &P::region_reaction)},
+      {"-initial", "the initial state, or a steady solve's first guess", regions, 1, setter(&P::initial, &P::region_initial)},
+      {"-inflow", "u in the flow that enters", boundary, 1, setter(&P::inflow, &P::group_inflow)},
+      {"-dirichlet", "u on the boundary", boundary, 1, setter(&P::dirichlet, &P::group_dirichlet)},
+      {"-neumann", "the diffusive flux inwards", boundary, 1, setter(&P::neumann, &P::group_neumann)},
+      {"-robin", "h,u_outside: that flux is h (u_outside - u)", boundary, 2, setter(&P::robin, &P::group_robin)},
+      {"-exact", "the exact solution, for the errors", whole, 1, setter(&P::exact)}};
+  // clang-format on
+  return all;
+}
+
+/// The datum that an option gives, if any, and the group that follows its name.
+std::pair<const Datum*, std::string> datum_of(const std::string& option) {
+  const std::string name = lower_ascii(option);
+  for (const Datum& datum : data()) {
+    const std::string prefix = datum.option + std::string("_");
+    if (name == datum.option) return {&datum, ""};
+    if (datum.scope != Datum::Scope::whole && name.starts_with(prefix) && name != prefix &&
+        name != "-initial_projection")
+      return {&datum, option.substr(prefix.size())};
+  }
+  return {nullptr, ""};
+}
+
+/// Refuses more than one definition of the velocity, and returns whether there is one, or a flux.
 bool has_own_flux() {
   std::vector<std::string> given;
-  for (const char* option : {"-velocity", "-stream_function", "-velocity_field", "-flux"})
+  for (const char* option : {"-velocity", "-stream_function", "-velocity_field"})
     if (has_option(option)) given.emplace_back(option);
   if (given.size() > 1)
     throw InputError(fmt::format("{} each define the flux: give one", fmt::join(given, " and ")));
-  return !given.empty();
+  return !given.empty() || has_option("-flux");
 }
 
 /// -ts_max_time 0 asks for the initial state, of a steady problem too.
@@ -51,6 +95,12 @@ bool wants_initial_state() {
 }
 
 }  // namespace
+
+bool takes_formula(const std::string& option) {
+  const std::string name = lower_ascii(option);
+  return datum_of(name).first != nullptr || name == "-velocity" || name == "-stream_function" ||
+         name == "-flux" || name == "-point_source";
+}
 
 ProblemOptions::ProblemOptions(MPI_Comm comm) {
   const OptionGroup options(comm, "Problem");
@@ -67,34 +117,49 @@ ProblemOptions::ProblemOptions(MPI_Comm comm) {
       options.text("-velocity_field", "the velocity is this $NodeData field of the mesh file").value_or("");
   read_formulas(comm);
   own_flux_ = has_own_flux();
-  if (name || own_flux_) return;
+  if (name || own_flux_ || gives("-diffusion") || gives("-source") || gives("-reaction") ||
+      gives("-point_source"))
+    return;
   if (!has_option("-help"))
-    throw InputError(
-        fmt::format("there is no equation: give -velocity, -stream_function, -velocity_field, -flux or "
-                    "-problem ({}). See -help",
-                    names));
+    throw InputError(fmt::format(
+        "there is no equation: give -velocity, -stream_function, -velocity_field, -flux, -diffusion or "
+        "-problem ({}). See -help",
+        names));
+  placeholder_ = true;
   problem.velocity = {Field(1.0)};
+}
+
+bool ProblemOptions::gives(const char* option) const {
+  return std::any_of(formulas_.begin(), formulas_.end(),
+                     [&](const auto& entry) { return entry.first.starts_with(option); });
 }
 
 void ProblemOptions::read_formulas(MPI_Comm comm) {
   const OptionGroup options(comm, "Formulas, in x, y, z and t");
-  const auto read = [&](const std::string& option, const std::string& help) {
+  const auto read = [&](const std::string& option, const std::string& help, int count = 0) {
     std::optional<std::string> text = options.text(option, help);
     if (!text) return;
     text->erase(0, text->find_first_not_of(' '));
+    formulas_[option] = *text;
+    if (option == "-point_source") return;
     // Slips are shown before the mesh is made.
     using enum Variable;
-    parse_formula(option, *text, option == "-flux" ? std::vector{u} : std::vector{x, y, z, t});
-    formulas_[option] = *text;
+    std::vector variables = option == "-flux" ? std::vector{u} : std::vector{x, y, z, t};
+    if (option.starts_with("-source")) variables.push_back(u);
+    const Formula formula = parse_formula(option, *text, variables);
+    if (count > 0) formula.expect_components(count);
   };
   read("-velocity", "v in f = v u, a formula for each direction, as \"y,-x\"");
   read("-stream_function", "psi, in 2D: v = (d psi / dy, -d psi / dx)");
-  read("-flux", "f, a formula in u for each direction, as \"u^2/2,u\"");
-  for (const Datum& datum : data) read(datum.option, datum.help);
+  read("-flux", "f, a formula in u for each direction, as \"u^2/2,u\"; with a velocity, g in f = v g(u)");
+  read("-point_source", "sources at points, as \"x,y,rate; ...\"");
+  constexpr std::array suffixes{"", "; add _<group> for one part of it",
+                                "; add _<region> for one part of the mesh"};
+  for (const Datum& datum : data())
+    read(datum.option, datum.help + std::string(suffixes[static_cast<int>(datum.scope)]), datum.count);
   for (const auto& [option, value] : unread_options())
-    if (lower_ascii(option).starts_with(group_prefix))
-      read(std::string(group_prefix) + option.substr(group_prefix.size()),
-           "u where the flow enters this group");
+    if (const auto [datum, group] = datum_of(option); datum != nullptr && !group.empty())
+      read(datum->option + ("_" + group), datum->help, datum->count);
 }
 
 void ProblemOptions::set_flux(int dimension, Problem& problem) const {
@@ -103,19 +168,27 @@ void ProblemOptions::set_flux(int dimension, Problem& problem) const {
         (dimension < named_.dimension || (problem.flux && dimension > named_.dimension)))
       throw InputError(
           fmt::format("-problem {} is {}D, but the mesh is {}D", problem.name, named_.dimension, dimension));
-    if (!problem.flux) problem.velocity.resize(dimension, Field(0.0));
+    if (!problem.velocity.empty()) problem.velocity.resize(dimension, Field(0.0));
     return;
   }
   problem.velocity.clear();
   problem.flux.reset();
   for (const auto& [option, text] : formulas_) {
-    if (option == "-flux") problem.flux = formula_flux(option, text, dimension);
     if (option != "-velocity" && option != "-stream_function") continue;
     const FactoredFields flow = formula_fields(option, text, option == "-velocity" ? dimension : 1);
     problem.velocity_factor = flow.factor;
     if (option == "-velocity") problem.velocity = flow.fields;
     if (option == "-stream_function") problem.stream_function = flow.fields[0];
   }
+  if (!formulas_.contains("-flux")) return;
+  const std::string& text = formulas_.at("-flux");
+  if (has_velocity(problem) && parse_formula("-flux", text, {Variable::u}).components.size() != 1)
+    throw InputError(fmt::format(
+        "{} and -flux each define the flux: give one, or one formula g(u) in -flux for f = v g(u)",
+        problem.stream_function    ? "-stream_function"
+        : problem.velocity.empty() ? "-velocity_field"
+                                   : "-velocity"));
+  problem.flux = formula_flux("-flux", text, has_velocity(problem) ? 1 : dimension);
 }
 
 bool ProblemOptions::keeps_exact_solution(const Mesh& mesh) const {
@@ -125,28 +198,39 @@ bool ProblemOptions::keeps_exact_solution(const Mesh& mesh) const {
 }
 
 std::string ProblemOptions::title() const {
-  if (!own_flux_) return named_.title;
-  return formulas_.contains("-flux") ? fmt::format("f(u) = ({})", formulas_.at("-flux")) : "Advection";
+  const bool diffuses = gives("-diffusion") || gives("-dispersion");
+  if (!own_flux_) return !named_.problem.name.empty() ? named_.title : diffuses ? "Diffusion" : "Reaction";
+  if (!formulas_.contains("-flux")) return diffuses ? "Advection and diffusion" : "Advection";
+  const bool carried = gives("-velocity") || gives("-stream_function") || !velocity_field().empty();
+  return fmt::format("f(u) = {}({})", carried ? "v " : "", formulas_.at("-flux"));
 }
 
 Problem ProblemOptions::problem(const Mesh& mesh) const {
   Problem problem = named_.problem;
   if (!keeps_exact_solution(mesh)) problem.exact = {};
   set_flux(mesh.dimension, problem);
-  for (const Datum& datum : data)
-    if (formulas_.contains(datum.option))
-      problem.*datum.field = formula_field(datum.option, formulas_.at(datum.option));
-  std::map<int, std::string> taken;
+  std::map<std::pair<const Datum*, int>, std::string> taken;
   for (const auto& [option, text] : formulas_) {
-    if (!option.starts_with(group_prefix)) continue;
-    const std::string group = option.substr(group_prefix.size());
+    if (option == "-point_source") problem.point_sources = formula_points(option, text, mesh.dimension);
+    const auto [datum, group] = datum_of(option);
+    if (datum == nullptr) continue;
     try {
-      const auto [first, fresh] = taken.emplace(find_group(mesh, group), option);
+      const bool cells = datum->scope == Datum::Scope::regions;
+      const int index = group.empty() ? -1 : cells ? find_region(mesh, group) : find_group(mesh, group);
+      const auto [first, fresh] = taken.try_emplace({datum, index}, option);
       if (!fresh) throw InputError(first->second + " names the same group");
     } catch (const InputError& error) {
       throw InputError(fmt::format("{}: {}", option, error.what()));
     }
-    problem.group_inflow[group] = formula_field(option, text);
+    datum->set(problem, group, formula_list(option, text, true));
+  }
+  // A condition on the whole boundary replaces a named problem's, and a value there says what flows in as
+  // well.
+  for (const char* option : {"-dirichlet", "-neumann", "-robin"}) {
+    const auto inflow = formulas_.find("-inflow");
+    if (formulas_.contains(option) &&
+        (inflow == formulas_.end() || (problem.dirichlet && inflow->second == formulas_.at(option))))
+      problem.inflow = {};
   }
   return problem;
 }

@@ -8,6 +8,9 @@
 
 namespace subcell {
 
+/// Whether the value of an option is a formula, which may begin with a minus sign.
+bool takes_formula(const std::string& option);
+
 /// The problem that -problem and the formula options describe. It is read in two steps, because the mesh
 /// depends on the problem's box, and the number of a flux's components on the mesh.
 class ProblemOptions {
@@ -16,18 +19,20 @@ class ProblemOptions {
 
   BoxDefaults box() const { return {named_.dimension, named_.lower, named_.upper, named_.faces}; }
   const std::string& velocity_field() const { return named_.problem.velocity_field; }
-  bool smooth() const { return named_.smooth && !formulas_.contains("-initial"); }
+  bool smooth() const { return named_.smooth && !gives("-initial"); }
   /// The formulas as they were typed, by option.
   const std::map<std::string, std::string>& formulas() const { return formulas_; }
 
   /// A heading for pictures.
   std::string title() const;
   /// Whether -help was given with no equation, and a stand-in is set up so that options get listed.
-  bool is_placeholder() const { return named_.problem.name.empty() && !own_flux_; }
+  bool is_placeholder() const { return placeholder_; }
 
   Problem problem(const Mesh& mesh) const;
 
  private:
+  /// Whether this datum is given, everywhere or on some group.
+  bool gives(const char* option) const;
   void read_formulas(MPI_Comm comm);
   void set_flux(int dimension, Problem& problem) const;
   bool keeps_exact_solution(const Mesh& mesh) const;
@@ -35,6 +40,7 @@ class ProblemOptions {
   NamedProblem named_;
   std::map<std::string, std::string> formulas_;
   bool own_flux_ = false;
+  bool placeholder_ = false;
 };
 
 }  // namespace subcell

@@ -27,6 +27,12 @@ std::string cell_kinds(const Mesh& mesh) {
   return fmt::format("{}", fmt::join(kinds, " and "));
 }
 
+std::string kind_of(const Problem& problem) {
+  const char* flow = problem.flux ? "nonlinear flux" : "advection";
+  if (!has_flow(problem)) return has_diffusion(problem) ? "diffusion" : "reaction";
+  return has_diffusion(problem) ? fmt::format("{} and diffusion", flow) : flow;
+}
+
 std::string work_text(bool steady, const Result& result) {
   if (steady)
     return fmt::format("relative residual {:.2e} after {} and {}", result.relative_residual,
@@ -66,9 +72,12 @@ std::string row(const std::string& label, const std::string& text) {
 std::string opening_text(Simulation& simulation) {
   const Problem& problem = simulation.problem();
   const Mesh& mesh = simulation.mesh();
-  const std::string kind = problem.flux ? "nonlinear flux" : "advection";
-  const std::string span =
-      problem.steady ? "steady" : fmt::format("from t = {:g} to {:g}", simulation.time(), problem.end_time);
+  const std::string kind = kind_of(problem);
+  const bool implicit = !problem.steady && describe(simulation.transient()->ts()).implicit;
+  const std::string span = problem.steady
+                               ? "steady"
+                               : fmt::format("from t = {:g} to {:g}{}", simulation.time(), problem.end_time,
+                                             implicit ? ", in implicit steps" : "");
   return row("problem", fmt::format("{}, {}", problem.name.empty() ? kind : problem.name, span)) +
          row("mesh", fmt::format("{}: {} {}", printable(mesh.source), mesh.global_cells, cell_kinds(mesh))) +
          row("scheme",

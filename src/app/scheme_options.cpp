@@ -179,7 +179,9 @@ Situation situation_of(const Space& space, const Problem& problem, Range states)
           .degree = space.degree(),
           .linear = equation.linear(),
           .convex = states.low > states.high || equation.convex(states),
-          .viscosity = equation.usual_viscosity()};
+          .viscosity = equation.usual_viscosity(),
+          .flow = has_flow(problem),
+          .beyond_transport = beyond_transport(problem)};
 }
 
 SchemeOptions::SchemeOptions(MPI_Comm comm, const Situation& situation) {

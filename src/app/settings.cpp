@@ -20,7 +20,8 @@ const std::vector<std::pair<std::string, SteadyMethod>> methods{{"default", Stea
 NonlinearSettings nonlinear_settings() {
   return {.newton = is_given("-snes_type") || is_given("-snes_mf_operator") || is_given("-snes_mf"),
           .own_krylov_method = is_given("-ksp_type"),
-          .own_zero_pivot = is_given("-pc_factor_zeropivot")};
+          .own_zero_pivot = is_given("-pc_factor_zeropivot"),
+          .own_tolerance = is_given("-snes_rtol") || is_given("-snes_atol")};
 }
 
 /// PETSc 3.25 renamed some options. Either name serves with any release.
@@ -81,7 +82,7 @@ SteadySettings read_steady_settings(MPI_Comm comm) {
 
 bool read_uniqueness_check(MPI_Comm comm) {
   return OptionGroup(comm, "Steady state")
-      .flag("-steady_check_uniqueness", "Refuse closed streamlines with no reaction", true);
+      .flag("-steady_check_uniqueness", "Refuse a problem that has no unique steady state", true);
 }
 
 TimeSettings read_time_settings(MPI_Comm comm, bool paper_scheme) {
@@ -102,6 +103,8 @@ TimeSettings read_time_settings(MPI_Comm comm, bool paper_scheme) {
       throw InputError(
           fmt::format("{} {}: expected at least 2; one stage is -ts_type euler", option, *s.ssp_stages));
   }
+  s.own_type = is_given("-ts_type");
+  s.own_adaptor = is_given("-ts_adapt_type");
   s.own_rk_type = is_given("-ts_rk_type");
   s.own_ssp_type = is_given("-ts_ssp_type");
   s.three_stages = paper_scheme && !s.own_ssp_type && !s.ssp_stages;

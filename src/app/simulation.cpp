@@ -10,6 +10,7 @@
 #include "mesh/groups.hpp"
 #include "mesh/seams.hpp"
 #include "problem/time_span.hpp"
+#include "solve/transient/bounded_dirk.hpp"
 #include "space/integrals.hpp"
 
 namespace subcell {
@@ -65,6 +66,11 @@ void for_each_number(TransientState& state, F f) {
 
 double ratio(double part, double whole) { return whole > 0 ? std::abs(part) / whole : std::abs(part); }
 
+Problem& checked(Problem& problem, const Mesh& mesh) {
+  check_terms(problem, mesh.dimension, mesh.source);
+  return problem;
+}
+
 /// Evaluates a field once in each cell, so that its watch sees the values.
 void sample(const Field& field, const Mesh& mesh, double t) {
   for (const CellBlock& block : mesh.blocks) {
@@ -83,8 +89,8 @@ void sample(const Field& field, const Mesh& mesh, double t) {
 Simulation::Simulation(Mesh mesh, Problem problem, const Discretisation& choice)
     : mesh_(std::move(mesh)),
       problem_(std::move(problem)),
-      watch_(problem_, mesh_.dimension),
-      space_(mesh_, choice.degree),
+      watch_(checked(problem_, mesh_), mesh_.dimension),
+      space_(mesh_, choice.degree, {mesh_, "-storage", problem_.storage, problem_.region_storage}),
       u_(space_.create_vector()) {
   if (!problem_.steady) problem_.end_time = read_end_time(mesh_.comm, problem_.end_time);
   situation_ = situation_of(space_, problem_);
@@ -95,7 +101,8 @@ Simulation::Simulation(Mesh mesh, Problem problem, const Discretisation& choice)
       choice.projection.value_or(options.choice.from_paper() ? papers : Projection::bounded);
   const Scheme scheme = options.choice.resolve(situation_);
   try {
-    const Range initial = project(space_, problem_.initial, 0, projection, u_, range);
+    const Range initial = project(space_, {mesh_, "-initial", problem_.initial, problem_.region_initial}, 0,
+                                  projection, u_, range);
     guarantee_.emplace(op_.emplace(space_, problem_, scheme), problem_, initial, range);
     guarantee_->on_new_states = [this] { suit_states(); };
     suit_states();
@@ -145,7 +152,11 @@ void Simulation::suit_states() {
 /// The scheme's defaults depend on whether steps are implicit, which a program may change between solves.
 void Simulation::suit_integrator() {
   const bool implicit = describe(transient_->ts()).implicit;
-  if (std::exchange(situation_.implicit, implicit) == implicit) return;
+  const bool gives_rate = describe(transient_->ts()).takes_mass &&
+                          (situation_.beyond_transport || has_type(transient_->ts(), BoundedDirk::type));
+  if (std::tie(situation_.implicit, situation_.integrator_rate) == std::tie(implicit, gives_rate)) return;
+  situation_.implicit = implicit;
+  situation_.integrator_rate = gives_rate;
   op_->set_scheme(scheme_options_->choice.resolve(situation_));
   if (!warm_ && !solved_) initial_residual_ = residual_norm();
 }
@@ -281,6 +292,7 @@ void Simulation::measure(Result& result) {
         ratio(result.mass - state_->expected_mass, std::max(absolute_mass(), initial_absolute_mass_));
     result.relative_residual = ratio(norm, initial_residual_);
   }
+  if (transient_ && transient_->outflow()) found.outflow = *transient_->outflow();
   const Balance balance(space_, found);
   if (!state_) result.mass_defect = ratio(balance.supply, balance.throughput);
   for (std::size_t g = 0; g < mesh_.groups.size(); ++g)

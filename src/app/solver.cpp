@@ -12,7 +12,7 @@ namespace {
 
 Mesh default_mesh(MPI_Comm comm, const Problem& problem) {
   BoxDefaults box;
-  if (problem.flux) box.dimension = problem.flux->components();
+  if (problem.flux && !has_velocity(problem)) box.dimension = problem.flux->components();
   if (!problem.velocity.empty()) box.dimension = static_cast<int>(problem.velocity.size());
   if (box.dimension < 1 || box.dimension > 3) throw InputError("the flux must have 1, 2 or 3 components");
   return mesh_from_options(comm, box, problem.velocity_field);

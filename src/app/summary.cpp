@@ -36,7 +36,8 @@ void add_state(const Report& report, int dimension, Json& json) {
   json["mass"] = result.mass;
   json["mass_defect"] = result.mass_defect;
   json["boundary_flux"] = result.boundary_flux;
-  constexpr std::array<const char*, 3> guarantees{"range", "non_negative", "none"};
+  constexpr std::array<const char*, 5> guarantees{"range", "non_negative", "none", "lower_bound",
+                                                  "upper_bound"};
   json["guarantee"] = guarantees[static_cast<int>(report.promise.set.kind)];
   if (report.promise.set.kind != InvariantSet::Kind::none)
     json["guaranteed_range"] = {report.promise.set.bounds.low, report.promise.set.bounds.high};

@@ -6,27 +6,112 @@
 #include <algorithm>
 
 #include "flow/streamlines.hpp"
+#include "mesh/indices.hpp"
+#include "mesh/topology.hpp"
+#include "space/node_cells.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
+namespace {
+
+constexpr const char* advice =
+    "Add -diffusion or a -reaction, or step in time; -steady_check_uniqueness 0 takes the state that "
+    "numerical diffusion "
+    "picks";
+
+/// For each local node, a number that is positive if a term there ties u to a value. A flow that has a
+/// divergence does so by what it carries out, too.
+std::vector<double> anchors(Operator& op, const Guarantee& guarantee) {
+  const Space& space = op.space();
+  const CflCondition& cfl = op.cfl(guarantee.at(0));
+  const Coefficients& coefficients = op.coefficients(0);
+  std::vector<double> entering(space.padded());
+  std::vector<double> crossing(space.padded());
+  op.boundary().add_rates(op.equation(), entering, crossing);
+  std::vector<double> tied = coefficients.flow.divergence_free() ? entering : crossing;
+  space.assemble(tied);
+  double fastest = 0;
+  for (int i = 0; i < space.owned(); ++i) fastest = std::max(fastest, cfl.rate(i, 1) - cfl.stiff_rate(i));
+  fastest = reduce(space.comm(), fastest, MPI_MAX);
+  const std::vector<double>& walls = op.boundary().walls().conductance();
+  for (int i = 0; i < space.owned(); ++i) {
+    if (tied[i] <= 1e-10 * fastest) tied[i] = 0;
+    tied[i] += (walls.empty() ? 0 : walls[i]) + (coefficients.local ? coefficients.local.rate(i) : 0);
+  }
+  std::fill(tied.begin() + space.owned(), tied.end(), 0);
+  return tied;
+}
+
+/// Refuses a part of the mesh that neither diffusion nor the flow joins to an anchor.
+void refuse_loose_parts(Operator& op, const Guarantee& guarantee) {
+  const Space& space = op.space();
+  std::vector<double> tied = anchors(op, guarantee);
+  const NodeCells mesh(space);
+  DisjointSets parts(space.local());
+  for (const CellPlace& cell : mesh.cells()) {
+    const CellData& data = op.coefficients(0).blocks[cell.block];
+    const bool flows = !data.flow.speed || data.flow.speed[cell.batch][0][cell.lane] > 1e-90;
+    for (int node = 1; (flows || data.diffusive_rate(cell.batch)[cell.lane] > 1e-90) && node < data.ref.nodes;
+         ++node)
+      parts.unite(unknown_at(space, cell, 0), unknown_at(space, cell, node));
+  }
+  for (bool spreading = true; spreading;) {
+    const std::vector<double> before = tied;
+    for (int i = 0; i < space.local(); ++i)
+      tied[parts.find(i)] = std::max(tied[parts.find(i)], tied[i] > 0 ? 1.0 : 0.0);
+    for (int i = 0; i < space.local(); ++i) tied[i] = tied[parts.find(i)] > 0 ? 1 : 0;
+    Exchange<double>(space.halo).combine(tied.data(), [](double& a, double b) { a = std::max(a, b); });
+    spreading = on_any_rank(space.comm(), tied != before);
+  }
+  collectively(space.comm(), [&] {
+    for (int i = 0; i < space.owned(); ++i) {
+      if (tied[i] > 0) continue;
+      const CellPlace& cell = mesh.cells()[mesh.around(i).front()];
+      const Batches& batches = space.blocks[cell.block];
+      throw InputError(
+          fmt::format("there is no unique steady state: nothing sets the level of u in the part of the mesh "
+                      "that holds {}. Give "
+                      "it -dirichlet, -robin or -inflow data or a -reaction, or step in time",
+                      describe(cell_centre(*batches.block, batches.cells[cell.batch][cell.lane]),
+                               space.mesh().dimension)));
+    }
+  });
+}
+
+/// For each local node, a number that is not 0 if u does more there than follow its streamline.
+std::vector<double> couplings(const Space& space, const Coefficients& coefficients) {
+  if (!coefficients.local && !coefficients.diffusivity) return {};
+  std::vector<double> rates(space.padded());
+  for (int i = 0; coefficients.local && i < space.owned(); ++i) rates[i] = coefficients.local.rate(i);
+  for (const CellData& data : coefficients.blocks)
+    for (int batch = 0; data.conductance && batch < data.batches->count; ++batch)
+      scatter_add(Packs(data.ref.nodes, data.diffusive_rate(batch)).data(), data.batches->dofs[batch],
+                  data.ref.nodes, rates.data());
+  space.assemble(rates);
+  return rates;
+}
+
+}  // namespace
 
 void require_unique_steady_state(Operator& op, const Guarantee& guarantee) {
-  constexpr const char* advice =
-      "Add a -reaction, or step in time; -steady_check_uniqueness 0 takes the state that numerical diffusion "
-      "picks";
   const Space& space = op.space();
+  if (beyond_transport(op.problem())) refuse_loose_parts(op, guarantee);
   const Coefficients& coefficients = op.coefficients(0);
-  const std::vector<double>& decay = coefficients.decay;
-  const bool decays = std::any_of(decay.begin(), decay.end(), [](double rate) { return rate != 0; });
+  const std::vector<double> rates = couplings(space, coefficients);
+  const auto any = [](const std::vector<double>& values) {
+    return std::any_of(values.begin(), values.end(), [](double rate) { return rate != 0; });
+  };
+  const LocalTerms& local = coefficients.local;
+  const bool decays = any(local.decay) || any(local.divergence) || (local.depends_on_state() && any(rates));
   const Range inflow = guarantee.inflow();
   if (!on_any_rank(space.comm(), decays) && inflow.low > inflow.high)
     throw InputError(
         fmt::format("there is no unique steady state: nothing flows in, so the flow is at rest or has closed "
                     "streamlines, and there is no reaction. {}",
                     advice));
-  if (!op.equation().linear()) return;
-  if (const std::optional<Point> point = find_closed_streamline(
-          space, coefficients.flow, coefficients.reaction, !op.problem().velocity_field.empty()))
+  if (!op.equation().linear() || !has_flow(op.problem())) return;
+  if (const std::optional<Point> point =
+          find_closed_streamline(space, coefficients.flow, rates, !op.problem().velocity_field.empty()))
     throw InputError(
         fmt::format("there is no unique steady state: the flow has closed streamlines with no reaction, as "
                     "through ({:.3g}). {}",

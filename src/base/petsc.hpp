@@ -71,6 +71,8 @@ class Handle {
     reset();
     return &object_;
   }
+  /// The same without releasing it, for a function that creates it or else reuses it.
+  T* slot() { return &object_; }
   void reset() {
     PetscObject object = reinterpret_cast<PetscObject>(std::exchange(object_, nullptr));
     if (object != nullptr) PetscObjectDestroy(&object);

@@ -115,6 +115,20 @@ class Element {
     }
   }
 
+  /// s += the divergence of the projection of the flux, at the points.
+  template <class T>
+  void add_divergence(const T (*flux)[max_points], T* s) const {
+    if constexpr (!is_box(shape)) {
+      T r[max_nodes];
+      dense(ref.fitted_derivatives[0], nodes(), points(), flux[0], r);
+      repeat(Fixed<dim - 1>{},
+             [&](int k) { dense<true>(ref.fitted_derivatives[k + 1], nodes(), points(), flux[k + 1], r); });
+      dense<true>(ref.values, points(), nodes(), r, s);
+    } else {
+      repeat(Fixed<dim>{}, [&](int k) { contract<Fold::odd, true>(ref.derivatives[0], k, flux[k], s); });
+    }
+  }
+
   /// On a box: y += the sum over the directions of a table applied along that direction.
   template <class T>
   void add_along_lines(const Table& a, const T* x, T* y) const {

@@ -4,7 +4,7 @@
 
 #include "equation/advection.hpp"
 #include "equation/nonlinear_flux.hpp"
-#include "subcell/problem.hpp"
+#include "problem/terms.hpp"
 
 namespace subcell {
 
@@ -42,11 +42,13 @@ class AnyLaw {
 };
 
 /// A new law is added here, and to the list in cmake/Kernels.cmake.
-using Equation = AnyLaw<Advection, NonlinearFlux>;
+using Equation = AnyLaw<Advection, NonlinearFlux, CarriedFlux>;
 
 /// The problem must outlive it.
 inline Equation equation_of(const Problem& problem) {
-  return problem.flux ? Equation(NonlinearFlux(*problem.flux)) : Equation(Advection());
+  if (!problem.flux) return Equation(Advection());
+  return has_velocity(problem) ? Equation(CarriedFlux(*problem.flux))
+                               : Equation(NonlinearFlux(*problem.flux));
 }
 
 }  // namespace subcell

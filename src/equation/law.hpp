@@ -52,7 +52,7 @@ struct EdgeBounds {
 
 /// What decides which states a solution can take.
 struct DataRanges {
-  Range states = empty_range;  ///< the initial and the inflow data
+  Range states = empty_range;  ///< the initial data, and the values that the boundary is given
   Range source{0, 0};
   Range reaction{0, 0};
   bool divergence_free = true;  ///< of the fields V_m
@@ -65,9 +65,17 @@ inline DataRanges hull(const DataRanges& a, const DataRanges& b) {
 
 /// States that the solution never leaves.
 struct InvariantSet {
-  enum class Kind { range, non_negative, none };
+  enum class Kind { range, non_negative, none, lower_bound, upper_bound };
   Kind kind = Kind::none;
   Range bounds = whole_line;
+
+  static InvariantSet between(Range bounds) {
+    if (bounds.high < infinity) return {bounds.low > -infinity ? Kind::range : Kind::upper_bound, bounds};
+    return {bounds.low >= 0          ? Kind::non_negative
+            : bounds.low > -infinity ? Kind::lower_bound
+                                     : Kind::none,
+            bounds};
+  }
 };
 
 /// The maximum principle of a scalar law. A law that `keeps_constants` has div f = 0 where u is constant.

@@ -8,15 +8,16 @@
 
 namespace subcell {
 
-/// f = f(u), given by a Flux: a component for each direction, with V_m = e_m and g_m = f_m.
-class NonlinearFlux {
+/// A law whose functions g_m are the components of a Flux.
+template <bool Carried>
+class FluxLaw {
  public:
   static constexpr bool linear = false;
   static constexpr Viscosity usual_viscosity = Viscosity::rusanov;
-  static constexpr int components(int dimension) { return dimension; }
+  static constexpr int components(int dimension) { return Carried ? 1 : dimension; }
 
   /// The flux must outlive the law.
-  explicit NonlinearFlux(const Flux& flux) : flux_(&flux) {}
+  explicit FluxLaw(const Flux& flux) : flux_(&flux) {}
 
   template <class T>
   const T* flux(int n, const T* u, T* out) const {
@@ -38,8 +39,8 @@ class NonlinearFlux {
     return out;
   }
 
-  NonlinearFlux with_entropy_from(double origin) const {
-    NonlinearFlux law = *this;
+  FluxLaw with_entropy_from(double origin) const {
+    FluxLaw law = *this;
     law.origin_ = origin;
     law.entropy_flux_ = std::make_shared<EntropyFluxTable>(*flux_, states_, origin);
     return law;
@@ -47,8 +48,8 @@ class NonlinearFlux {
   double entropy_origin() const { return origin_; }
   bool convex(Range states) const { return is_convex(*flux_, states); }
 
-  NonlinearFlux for_states(Range states) const {
-    NonlinearFlux law(*flux_);
+  FluxLaw for_states(Range states) const {
+    FluxLaw law(*flux_);
     law.states_ = states;
     law.speeds_ = flux_->speed_bounds(states);
     law.quadratic_ = law.speeds_.third == std::array<double, 3>{};
@@ -122,9 +123,13 @@ class NonlinearFlux {
       a[q] = if_positive(lift<T>(far[q]), if_positive(vertex[q], min(g[0][q], least[q]), least[q]), a[q]);
   }
 
-  static bool may_enter(double /*normal*/, double /*negligible*/) { return true; }
+  static bool may_enter(double normal, double negligible) {
+    return !Carried || std::abs(normal) > negligible;
+  }
 
-  InvariantSet invariant_set(const DataRanges& data) const { return maximum_principle(data, true); }
+  InvariantSet invariant_set(const DataRanges& data) const {
+    return maximum_principle(data, data.divergence_free);
+  }
 
  private:
   using Method = void (Flux::*)(std::size_t, const double*, double*) const;
@@ -199,5 +204,10 @@ class NonlinearFlux {
   SpeedBounds speeds_;
   bool quadratic_ = false;
 };
+
+/// f = f(u): a component for each direction, with V_m = e_m and g_m = f_m.
+using NonlinearFlux = FluxLaw<false>;
+/// f = v(x, t) g(u): one component, with V = v.
+using CarriedFlux = FluxLaw<true>;
 
 }  // namespace subcell

@@ -4,28 +4,14 @@
 
 #include "element/bernstein.hpp"
 #include "element/element.hpp"
+#include "problem/terms.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
 namespace {
 
 const Problem& checked(const Problem& problem, const Mesh& mesh) {
-  const int given = static_cast<int>(!problem.velocity.empty()) +
-                    static_cast<int>(static_cast<bool>(problem.stream_function)) +
-                    static_cast<int>(!problem.velocity_field.empty()) +
-                    static_cast<int>(problem.flux != nullptr);
-  if (given != 1)
-    throw InputError(
-        "the problem needs exactly one of a velocity, a stream function, a velocity field and a flux");
-  if (problem.stream_function && mesh.dimension != 2)
-    throw InputError(
-        fmt::format("a stream function needs a 2D mesh, but {} is {}D", mesh.source, mesh.dimension));
-  const int components =
-      problem.flux ? problem.flux->components() : static_cast<int>(problem.velocity.size());
-  if (components > 0 && components != mesh.dimension)
-    throw InputError(fmt::format("the {} has {} components, but {} is {}D",
-                                 problem.flux ? "flux" : "velocity", components, mesh.source,
-                                 mesh.dimension));
+  check_terms(problem, mesh.dimension, mesh.source);
   for (const CellBlock& block : mesh.blocks)
     if (on_any_rank(mesh.comm,
                     !problem.velocity_field.empty() && block.velocity.size() != block.geometry.size()))
@@ -41,7 +27,9 @@ Pack axis_cofactor(const BatchMap& map, Shape shape, int axis, int m, int q) {
   return total;
 }
 
-/// |v|^2 at a point from V, by v = (dx/dxi) V / J, where dx/dxi is recovered from the cofactors.
+}  // namespace
+
+// v = (dx/dxi) V / J, where dx/dxi is recovered from the cofactors.
 Pack physical_speed_squared(const BatchMap& map, int dim, const Pack* v, int q) {
   const auto g = [&](int k, int m) { return map.cofactor(k % dim, m % dim)[q]; };
   Pack total{};
@@ -58,8 +46,6 @@ Pack physical_speed_squared(const BatchMap& map, int dim, const Pack* v, int q) 
   }
   return total;
 }
-
-}  // namespace
 
 Flow::Flow(const Space& space, const Problem& problem, bool with_axis_speeds)
     : space_(space), problem_(checked(problem, space.mesh())), pullback_(space, problem) {

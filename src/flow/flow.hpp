@@ -17,7 +17,7 @@ struct CellFlow {
 /// The fields V_m of a problem's law on the cells, at one time.
 class Flow {
  public:
-  /// At t = 0. Throws an InputError unless the problem has one flux, which suits the mesh. Collective.
+  /// At t = 0. Throws an InputError unless the problem's terms suit each other and the mesh. Collective.
   Flow(const Space& space, const Problem& problem, bool with_axis_speeds);
 
   int components() const { return pullback_.components(); }
@@ -43,6 +43,9 @@ class Flow {
   /// With Problem::velocity_factor: the nodal velocities without it.
   std::vector<PerBatch<Pack>> unscaled_;
 };
+
+/// |v|^2 at point q of a map, from V as [direction][point].
+Pack physical_speed_squared(const BatchMap& map, int dim, const Pack* v, int q);
 
 /// |V|^2 from its components along the directions: on a simplex, as if the reference cell were equilateral.
 template <Shape CellShape, class T>

@@ -54,6 +54,7 @@ Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), 
     rough_.emplace_back(space.mesh(), batches, problem, space.degree());
     geometry = std::max(geometry, batches.block->geometry_degree);
   }
+  if (!has_flow(problem)) return;
   const std::vector<double> times = telling_times();
   if (const Field& psi = problem.stream_function) {
     for (const Batches& batches : space.blocks) {
@@ -66,8 +67,8 @@ Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), 
   }
   int degree = 2 * space.degree() + (space.mesh().dimension - 1) * geometry - 1;
   if (!problem.velocity.empty()) interior_faces_ = mark_interior_faces(space);
-  divergence_free_ = problem.flux || !has_pointwise_divergence(times);
-  if (problem.flux || !divergence_free_) {
+  divergence_free_ = !has_velocity(problem) || !has_pointwise_divergence(times);
+  if (!has_velocity(problem) || !divergence_free_) {
     make_fits(degree);
     return;
   }
@@ -276,7 +277,9 @@ double Pullback::roughness_in_time(Range times, double tolerance) const {
 
 void Pullback::evaluate(int block, int batch, double t, Pack* coefficients) {
   rough_[block].move_to(t);
-  if (problem_.stream_function)
+  if (!has_flow(problem_))
+    std::fill_n(coefficients, space_.mesh().dimension * space_.blocks[block].nodes, Pack{});
+  else if (problem_.stream_function)
     curls_[block].evaluate(batch, problem_.stream_function, t, coefficients);
   else
     fits_[block].evaluate(batch, components(), t, coefficients);

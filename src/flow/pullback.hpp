@@ -4,6 +4,7 @@
 
 #include "flow/stream_function.hpp"
 #include "flow/velocity_fit.hpp"
+#include "problem/terms.hpp"
 #include "space/space.hpp"
 
 namespace subcell {
@@ -22,8 +23,8 @@ class Pullback {
   Pullback& operator=(const Pullback&) = delete;
   ~Pullback() = default;
 
-  /// 1 for a velocity; the dimension for a nonlinear flux.
-  int components() const { return problem_.flux ? space_.mesh().dimension : 1; }
+  /// 1 for a velocity; the dimension for a flux without one.
+  int components() const { return problem_.flux ? problem_.flux->components() : 1; }
   bool divergence_free() const { return divergence_free_; }
   /// Whether the velocity changes in time by more than Problem::velocity_factor.
   bool time_dependent() const;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "problem/terms.hpp"
+
 namespace subcell {
 namespace {
 
@@ -34,7 +36,7 @@ void Sampler::sample(int component, double t) {
   const int n = map_.size();
   std::fill(pulled_.begin(), pulled_.end(), Pack{});
   for (int m = 0; m < dimension(shape_); ++m) {
-    if (problem_->flux)
+    if (!has_velocity(*problem_))
       std::fill(component_.begin(), component_.end(), splat(m == component ? 1 : 0));
     else if (problem_->velocity.empty())
       map_.sample_mesh_velocity(m, component_.data());

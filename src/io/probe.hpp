@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "mesh/locate.hpp"
 #include "space/cell_values.hpp"
 
 namespace subcell {
@@ -18,14 +19,8 @@ class Probes {
   std::vector<double> values(const CellValues& u) const;
 
  private:
-  struct Place {
-    int block = 0;
-    int cell = 0;
-    Point xi{};
-  };
-
   std::vector<Point> points_;
-  std::vector<Place> places_;
+  std::vector<CellPoint> places_;
   std::vector<int> owners_;  ///< the rank whose cell has the point, or -1
 };
 

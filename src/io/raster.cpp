@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "io/subdivision.hpp"
+#include "mesh/locate.hpp"
 
 namespace subcell {
 namespace {

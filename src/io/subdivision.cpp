@@ -62,16 +62,4 @@ void CellSampler::append(const CellValues& u, int block, int cell, std::vector<P
   }
 }
 
-std::array<Point, 2> bounding_box(const CellBlock& block, int cell) {
-  const int d = dimension(block.shape);
-  const double* control = block.cell_geometry(cell);
-  std::array<Point, 2> box{};
-  for (int k = 0; k < d; ++k) box[0][k] = box[1][k] = control[k];
-  for (int j = d; j < block.geometry_stride(); ++j) {
-    box[0][j % d] = std::min(box[0][j % d], control[j]);
-    box[1][j % d] = std::max(box[1][j % d], control[j]);
-  }
-  return box;
-}
-
 }  // namespace subcell

@@ -30,7 +30,4 @@ struct CellSampler {
               std::vector<double>& values) const;
 };
 
-/// The box of a cell's control points, which contains the cell.
-std::array<Point, 2> bounding_box(const CellBlock& block, int cell);
-
 }  // namespace subcell

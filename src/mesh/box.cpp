@@ -28,7 +28,7 @@ std::vector<std::vector<int>> pieces(Shape shape) {
 }
 
 /// Side 2k is where x_k is lowest. The tags are those of PETSc's own boxes.
-std::vector<BoundaryGroup> sides(int dimension) {
+std::vector<PhysicalGroup> sides(int dimension) {
   if (dimension == 1) return {{1, "left"}, {2, "right"}};
   if (dimension == 2) return {{4, "left"}, {2, "right"}, {1, "bottom"}, {3, "top"}};
   return {{6, "left"}, {5, "right"}, {3, "front"}, {4, "back"}, {1, "bottom"}, {2, "top"}};
@@ -109,7 +109,7 @@ void mark_sides(Mesh& mesh, const Box& box, const std::vector<int>& side_members
 /// Makes a group of each side that is not periodic, and returns each side's membership.
 std::vector<int> add_groups(Mesh& mesh, const Box& box) {
   std::vector<int> memberships;
-  for (const BoundaryGroup& side : sides(box.dimension)) {
+  for (const PhysicalGroup& side : sides(box.dimension)) {
     const bool periodic = box.periodic[memberships.size() / 2];
     memberships.push_back(periodic ? 0 : static_cast<int>(mesh.memberships.size()));
     mesh.periodic = mesh.periodic || periodic;

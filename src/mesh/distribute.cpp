@@ -52,6 +52,7 @@ std::vector<std::int64_t> move_block(const Mesh& mesh, int b, const std::vector<
   to.geometry = exchange.send(from.geometry, from.geometry_stride());
   if (reduce(mesh.comm, static_cast<double>(from.velocity.size()), MPI_MAX) > 0)
     to.velocity = exchange.send(from.velocity, from.geometry_stride());
+  if (!mesh.regions.empty()) to.memberships = exchange.send(from.memberships);
 
   const int faces = face_count(from.shape);
   std::vector<int> memberships(static_cast<std::size_t>(from.size()) * faces);

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <map>
 
+#include "mesh/exchange.hpp"
 #include "mesh/indices.hpp"
 
 namespace subcell {
@@ -14,6 +15,8 @@ Mesh empty_like(const Mesh& mesh) {
   draft.source = mesh.source;
   draft.groups = mesh.groups;
   draft.memberships = mesh.memberships;
+  draft.regions = mesh.regions;
+  draft.region_memberships = mesh.region_memberships;
   draft.periodic = mesh.periodic;
   for (const CellBlock& block : mesh.blocks) {
     draft.blocks.emplace_back().shape = block.shape;
@@ -32,6 +35,38 @@ void compact_vertices(Mesh& draft, const std::vector<std::int64_t>& ids) {
       }
       vertex = numbers[vertex];
     }
+  }
+}
+
+int RegionMarks::with(int mark, int tag) {
+  const auto [entry, fresh] = steps_.try_emplace({mark, tag}, static_cast<int>(tags_.size()));
+  if (fresh) {
+    std::set<int> tags = tags_[mark];
+    tags.insert(tag);
+    tags_.push_back(std::move(tags));
+  }
+  return entry->second;
+}
+
+void RegionMarks::apply(Mesh& draft, MPI_Comm comm) const {
+  std::set<std::vector<int>> sets;
+  for (const std::set<int>& tags : tags_) sets.emplace(tags.begin(), tags.end());
+  sets = union_over_ranks(comm, sets);
+  const std::vector<std::vector<int>> all(sets.begin(), sets.end());
+  std::set<int> distinct;
+  for (const std::vector<int>& tags : all) distinct.insert(tags.begin(), tags.end());
+  const std::vector<int> ordered(distinct.begin(), distinct.end());
+  for (const int tag : ordered) draft.regions.push_back({tag, ""});
+  draft.region_memberships = all;
+  for (std::vector<int>& membership : draft.region_memberships)
+    for (int& tag : membership) tag = index_of(ordered, tag);
+  std::vector<int> numbers;
+  numbers.reserve(tags_.size());
+  for (const std::set<int>& tags : tags_)
+    numbers.push_back(index_of(all, std::vector(tags.begin(), tags.end())));
+  for (CellBlock& block : draft.blocks) {
+    if (ordered.empty()) block.memberships.clear();
+    for (int& mark : block.memberships) mark = numbers[mark];
   }
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <set>
 #include <utility>
 #include <vector>
@@ -47,6 +48,20 @@ class GroupMarks {
  private:
   EntityTable faces_;
   std::vector<std::set<int>> tags_;  ///< of each face
+};
+
+/// The physical tags of cells. A mark stands for a set of them, and 0 for none.
+class RegionMarks {
+ public:
+  /// The mark for one tag more.
+  int with(int mark, int tag);
+  /// Sets a draft's `regions`, without names, and turns the marks in its blocks' `memberships` into those.
+  /// Collective on `comm`.
+  void apply(Mesh& draft, MPI_Comm comm) const;
+
+ private:
+  std::vector<std::set<int>> tags_ = std::vector<std::set<int>>(1);
+  std::map<std::pair<int, int>, int> steps_;
 };
 
 }  // namespace subcell

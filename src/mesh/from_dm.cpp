@@ -11,6 +11,7 @@
 #include "mesh/exchange.hpp"
 #include "mesh/foreign_plex.hpp"
 #include "mesh/jacobian.hpp"
+#include "mesh/plex.hpp"
 #include "mesh/validate.hpp"
 #include "subcell/error.hpp"
 
@@ -29,9 +30,26 @@ int checked_dimension(DM dm) {
   return static_cast<int>(dim);
 }
 
+/// Calls `visit(tag, point)` for all that a label holds, if the DMPlex has it.
+template <class Visit>
+void for_each_labelled(const ForeignPlex& plex, const char* name, Visit visit) {
+  DMLabel label = nullptr;
+  Handle<IS> tags;
+  check(DMGetLabel(plex.dm(), name, &label));
+  if (label != nullptr) check(DMLabelGetValueIS(label, tags.out()));
+  for (const PetscInt tag : entries(tags)) {
+    Handle<IS> points;
+    check(DMLabelGetStratumIS(label, tag, points.out()));
+    for (const PetscInt point : entries(points)) visit(static_cast<int>(tag), point);
+  }
+}
+
 /// Gives the draft a block for each shape of its dimension, and this rank's cells.
 void add_cells(const ForeignPlex& plex, const std::vector<PetscInt>& cells, std::int64_t id, int degree,
-               Mesh& draft) {
+               RegionMarks& regions, Mesh& draft) {
+  std::vector<int> marks(chart_size(plex.dm()));
+  for_each_labelled(plex, "Cell Sets",
+                    [&](int tag, PetscInt point) { marks[point] = regions.with(marks[point], tag); });
   std::vector<CellTransform> transforms;
   for (const Shape shape : cell_shapes) {
     if (dimension(shape) != draft.dimension) continue;
@@ -50,6 +68,7 @@ void add_cells(const ForeignPlex& plex, const std::vector<PetscInt>& cells, std:
                       "3 cells are not supported",
                       source, cell, count));
     block->ids.push_back(id++);
+    block->memberships.push_back(marks[cell]);
     const std::size_t first = block->points[0].size();
     block->points[0].resize(first + count);
     const std::vector<int> order = plex.vertex_order(cell, block->shape);
@@ -125,21 +144,13 @@ bool has_seams(const Mesh& mesh) {
 /// "Face Sets" may hold edges and vertices too, which match no face.
 void add_groups(const ForeignPlex& plex, std::size_t vertex_count, Mesh& draft) {
   GroupMarks marks(vertex_count);
-  DMLabel label = nullptr;
-  Handle<IS> tags;
-  check(DMGetLabel(plex.dm(), "Face Sets", &label));
-  if (label != nullptr) check(DMLabelGetValueIS(label, tags.out()));
-  for (const PetscInt tag : entries(tags)) {
-    Handle<IS> points;
-    check(DMLabelGetStratumIS(label, tag, points.out()));
-    for (const PetscInt point : entries(points)) {
-      const std::vector<PetscInt> vertices = plex.vertices(point);
-      Corners corners{-1, -1, -1, -1};
-      if (vertices.empty() || vertices.size() > corners.size()) continue;
-      std::copy(vertices.begin(), vertices.end(), corners.begin());
-      marks.add(corners, static_cast<int>(tag));
-    }
-  }
+  for_each_labelled(plex, "Face Sets", [&](int tag, PetscInt point) {
+    const std::vector<PetscInt> vertices = plex.vertices(point);
+    Corners corners{-1, -1, -1, -1};
+    if (vertices.empty() || vertices.size() > corners.size()) return;
+    std::copy(vertices.begin(), vertices.end(), corners.begin());
+    marks.add(corners, tag);
+  });
   marks.apply(draft, union_over_ranks(draft.comm, marks.tags()));
 }
 
@@ -156,10 +167,12 @@ Mesh mesh_from_dm(DM dm) {
   const std::vector<PetscInt> cells = plex.own_cells();
   const auto degree = static_cast<int>(reduce(mesh.comm, plex.geometry_degree(), MPI_MAX));
   const std::int64_t first_id = exclusive_sum(mesh.comm, std::ssize(cells));
+  RegionMarks regions;
   collectively(mesh.comm, [&] {
-    add_cells(plex, cells, first_id, degree, mesh);
+    add_cells(plex, cells, first_id, degree, regions, mesh);
     check_periods(plex, mesh);
   });
+  regions.apply(mesh, mesh.comm);
   match_vertices_to_maps(mesh);
   collectively(mesh.comm, [&] { orient_cells(mesh); });
 

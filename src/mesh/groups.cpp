@@ -4,7 +4,10 @@
 #include <fmt/ranges.h>
 
 #include <functional>
+#include <optional>
 
+#include "mesh/indices.hpp"
+#include "mesh/topology.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -20,40 +23,88 @@ std::string plain(std::string name) {
   return name;
 }
 
-std::string list(const std::vector<BoundaryGroup>& groups) {
+std::string list(const std::vector<PhysicalGroup>& groups) {
   std::vector<std::string> items;
   items.reserve(groups.size());
-  for (const BoundaryGroup& group : groups)
+  for (const PhysicalGroup& group : groups)
     items.push_back(group.name.empty() ? label(group)
                                        : fmt::format("\"{}\" (tag {})", group.name, group.tag));
   return fmt::format("{}", fmt::join(items, ", "));
 }
 
-}  // namespace
-
-int find_group(const Mesh& mesh, const std::string& name_or_tag) {
-  const std::array<std::function<bool(const BoundaryGroup&)>, 3> tests{
-      [&](const BoundaryGroup& group) { return group.name == name_or_tag; },
-      [&](const BoundaryGroup& group) { return std::to_string(group.tag) == name_or_tag; },
-      [&](const BoundaryGroup& group) { return plain(group.name) == plain(name_or_tag); }};
+int find(const Mesh& mesh, const std::vector<PhysicalGroup>& groups, const char* kind,
+         const std::string& name_or_tag) {
+  const std::array<std::function<bool(const PhysicalGroup&)>, 3> tests{
+      [&](const PhysicalGroup& group) { return group.name == name_or_tag; },
+      [&](const PhysicalGroup& group) { return std::to_string(group.tag) == name_or_tag; },
+      [&](const PhysicalGroup& group) { return plain(group.name) == plain(name_or_tag); }};
   for (const auto& test : tests) {
-    std::vector<BoundaryGroup> matches;
+    std::vector<PhysicalGroup> matches;
     int index = 0;
-    for (int g = 0; g < std::ssize(mesh.groups) && !name_or_tag.empty(); ++g) {
-      if (!test(mesh.groups[g])) continue;
-      matches.push_back(mesh.groups[g]);
+    for (int g = 0; g < std::ssize(groups) && !name_or_tag.empty(); ++g) {
+      if (!test(groups[g])) continue;
+      matches.push_back(groups[g]);
       index = g;
     }
     if (matches.size() == 1) return index;
     if (matches.size() > 1)
-      throw InputError(fmt::format("{}: the boundary group \"{}\" could be any of {}. Give its tag",
-                                   mesh.source, name_or_tag, list(matches)));
+      throw InputError(fmt::format("{}: the {} \"{}\" could be any of {}. Give its tag", mesh.source, kind,
+                                   name_or_tag, list(matches)));
   }
-  const std::string known = mesh.groups.empty() ? "It has none" : "Its groups are " + list(mesh.groups);
-  throw InputError(fmt::format("{} has no boundary group \"{}\". {}", mesh.source, name_or_tag, known));
+  const std::string known = groups.empty() ? "It has none" : "Its groups are " + list(groups);
+  throw InputError(fmt::format("{} has no {} \"{}\". {}", mesh.source, kind, name_or_tag, known));
 }
 
-std::string label(const BoundaryGroup& group) {
+/// `place_in(membership)` is a place on this rank, if it has one.
+template <class PlaceIn>
+std::vector<int> settle(const Mesh& mesh, const std::vector<Claim>& claims, bool cells, PlaceIn place_in) {
+  const std::vector<std::vector<int>>& memberships = cells ? mesh.region_memberships : mesh.memberships;
+  const auto name = [&](int c) { return claims[c].option + "_" + claims[c].group; };
+  std::vector<int> owners(memberships.size(), -1);
+  for (int c = 0; c < std::ssize(claims); ++c) {
+    const int group = cells ? find_region(mesh, claims[c].group) : find_group(mesh, claims[c].group);
+    for (int k = 0; k < std::ssize(owners); ++k) {
+      if (index_of(memberships[k], group) < 0) continue;
+      const int rival = std::exchange(owners[k], c);
+      if (rival < 0) continue;
+      collectively(mesh.comm, [&] {
+        if (const std::optional<Point> place = place_in(k))
+          throw InputError(fmt::format("{} and {} give data on the same {}, as at {}: keep one", name(rival),
+                                       name(c), cells ? "cells" : "faces", describe(*place, mesh.dimension)));
+      });
+    }
+  }
+  return owners;
+}
+
+}  // namespace
+
+int find_group(const Mesh& mesh, const std::string& name_or_tag) {
+  return find(mesh, mesh.groups, "boundary group", name_or_tag);
+}
+
+int find_region(const Mesh& mesh, const std::string& name_or_tag) {
+  return find(mesh, mesh.regions, "region", name_or_tag);
+}
+
+std::vector<int> claims_on_faces(const Mesh& mesh, const std::vector<Claim>& claims) {
+  return settle(mesh, claims, false, [&](int membership) -> std::optional<Point> {
+    for (const BoundaryFace& face : mesh.boundary)
+      if (face.membership == membership) return face_centre(mesh.blocks[face.block], face.cell, face.face);
+    return std::nullopt;
+  });
+}
+
+std::vector<int> claims_on_cells(const Mesh& mesh, const std::vector<Claim>& claims) {
+  return settle(mesh, claims, true, [&](int membership) -> std::optional<Point> {
+    for (const CellBlock& block : mesh.blocks)
+      if (const int cell = index_of(block.memberships, membership); cell >= 0)
+        return cell_centre(block, cell);
+    return std::nullopt;
+  });
+}
+
+std::string label(const PhysicalGroup& group) {
   return group.name.empty() ? std::to_string(group.tag) : group.name;
 }
 

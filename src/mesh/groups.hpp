@@ -1,6 +1,8 @@
 #pragma once
 
+#include <map>
 #include <string>
+#include <vector>
 
 #include "mesh/mesh.hpp"
 
@@ -11,7 +13,36 @@ namespace subcell {
 /// that is not a letter or a digit. Throws an InputError that lists the groups if there is none.
 int find_group(const Mesh& mesh, const std::string& name_or_tag);
 
+/// The same in `mesh.regions`.
+int find_region(const Mesh& mesh, const std::string& name_or_tag);
+
+/// Data that an option gives on one group.
+struct Claim {
+  std::string option;  ///< without the group, as "-inflow"
+  std::string group;
+};
+
+/// For each membership of the boundary's faces, or of the cells: the index of the claim on it, or -1. Throws
+/// an InputError with the place if there are two. Collective.
+std::vector<int> claims_on_faces(const Mesh& mesh, const std::vector<Claim>& claims);
+std::vector<int> claims_on_cells(const Mesh& mesh, const std::vector<Claim>& claims);
+
+/// For each membership of the cells, the name of its region among `data` and what is given there, or else an
+/// empty name and `elsewhere`. Collective.
+template <class T>
+std::vector<std::pair<std::string, const T*>> by_region(const Mesh& mesh, const std::string& option,
+                                                        const T& elsewhere,
+                                                        const std::map<std::string, T>& data) {
+  std::vector<Claim> claims;
+  claims.reserve(data.size());
+  for (const auto& entry : data) claims.push_back({option, entry.first});
+  std::vector<std::pair<std::string, const T*>> chosen;
+  for (const int k : claims_on_cells(mesh, claims))
+    chosen.emplace_back(k < 0 ? "" : claims[k].group, k < 0 ? &elsewhere : &data.at(claims[k].group));
+  return chosen;
+}
+
 /// A group's name, or its tag if it has none.
-std::string label(const BoundaryGroup& group);
+std::string label(const PhysicalGroup& group);
 
 }  // namespace subcell

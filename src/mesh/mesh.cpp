@@ -107,7 +107,11 @@ Mesh file_mesh(MPI_Comm comm, const std::string& path, const std::string& veloci
   mesh.blocks.resize(block_count);
   for (CellBlock& block : mesh.blocks) broadcast(comm, block.shape, block.geometry_degree);
   mesh.groups.resize(group_count);
-  for (BoundaryGroup& group : mesh.groups) broadcast(comm, group.tag, group.name);
+  for (PhysicalGroup& group : mesh.groups) broadcast(comm, group.tag, group.name);
+  std::size_t region_count = mesh.regions.size();
+  broadcast(comm, region_count, mesh.region_memberships);
+  mesh.regions.resize(region_count);
+  for (PhysicalGroup& region : mesh.regions) broadcast(comm, region.tag, region.name);
   connect(mesh);
   check_folds(mesh);
   warn_of_loose_regions(mesh);

@@ -26,8 +26,11 @@ struct CellBlock {
   std::vector<double> geometry;
   /// The velocity read from the mesh file, laid out like `geometry`. Empty if none was asked for.
   std::vector<double> velocity;
+  /// Each cell's entry of Mesh::region_memberships. Empty if the mesh has no regions.
+  std::vector<int> memberships;
 
   int size() const { return static_cast<int>(ids.size()); }
+  int membership(int cell) const { return memberships.empty() ? 0 : memberships[cell]; }
   int geometry_stride() const { return node_count(shape, geometry_degree) * dimension(shape); }
   const double* cell_geometry(int cell) const {
     return geometry.data() + static_cast<std::size_t>(cell) * geometry_stride();
@@ -42,8 +45,8 @@ struct BoundaryFace {
   int membership = 0;  ///< its entry of Mesh::memberships
 };
 
-/// A physical group of boundary faces.
-struct BoundaryGroup {
+/// A set of boundary faces, or of cells.
+struct PhysicalGroup {
   int tag = 0;
   std::string name;  ///< may be empty
 };
@@ -65,10 +68,13 @@ struct Mesh {
   PetscInt first_vertex = 0;
 
   std::vector<BoundaryFace> boundary;
-  std::vector<BoundaryGroup> groups;  ///< the same on every rank
+  std::vector<PhysicalGroup> groups;  ///< the same on every rank
   /// The sets of groups, as indices of `groups`, that faces belong to. The same on every rank. Entry 0 is
   /// empty.
   std::vector<std::vector<int>> memberships{{}};
+  /// The same two for the groups of cells.
+  std::vector<PhysicalGroup> regions;
+  std::vector<std::vector<int>> region_memberships{{}};
 
   Point lower{};  ///< the bounding box of the whole mesh
   Point upper{};

@@ -114,6 +114,7 @@ void refine_block(const Mesh& mesh, int b, PetscInt first_cell, Mesh& fine, std:
     std::int64_t id = from.ids[cell] * count;
     for (const Child& child : splits[shortest_axis(from, cell) - 1]) {
       to.ids.push_back(id++);
+      if (!from.memberships.empty()) to.memberships.push_back(from.memberships[cell]);
       for (const auto& [k, number] : child.vertices) {
         const PetscInt point = k == mesh.dimension ? first_cell + cell : cell_points(from, k, cell)[number];
         to.points[0].push_back(point);

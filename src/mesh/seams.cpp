@@ -10,6 +10,7 @@
 #include "mesh/jacobian.hpp"
 #include "mesh/plex.hpp"
 #include "mesh/topology.hpp"
+#include "problem/terms.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -133,7 +134,8 @@ void check_seams(const Mesh& mesh, const Problem& problem) {
   std::vector<SeamPoint> points = seam_points(mesh);
   add_inner_points(mesh, points);
   for (const double fraction : {0.0, 0.382, 0.877}) {
-    if (problem.flux) {
+    if (!has_velocity(problem)) {
+      if (!problem.flux) return;
       if (problem.flux->components() != mesh.dimension) return;
       const Range range = problem.range.value_or(Range{0, 1});
       const double u =

@@ -104,7 +104,7 @@ void settle_groups(Mesh& mesh) {
   std::map<int, int> kept;
   for (const std::vector<int>& set : sets)
     for (const int group : set) kept[group] = 0;
-  std::vector<BoundaryGroup> groups;
+  std::vector<PhysicalGroup> groups;
   for (auto& [before, after] : kept) {
     after = static_cast<int>(groups.size());
     groups.push_back(mesh.groups[before]);

@@ -5,8 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "subcell/field.hpp"
-#include "subcell/flux.hpp"
+#include "subcell/problem.hpp"
 
 namespace subcell {
 
@@ -14,6 +13,12 @@ namespace subcell {
 
 /// A field from one formula in x, y, z and t.
 Field formula_field(const std::string& label, const std::string& text);
+
+/// The same from any number of comma-separated formulas, which may hold u too if `with_state`.
+std::vector<Field> formula_list(const std::string& label, const std::string& text, bool with_state = false);
+
+/// Point sources from "x,y,rate; ...", in which a rate is a formula in t.
+std::vector<PointSource> formula_points(const std::string& label, const std::string& text, int dimension);
 
 /// A field as a Problem::velocity_factor.
 struct TimeFactor {

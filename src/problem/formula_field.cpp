@@ -1,10 +1,15 @@
+#include <fmt/format.h>
+
+#include <algorithm>
 #include <map>
 #include <optional>
+#include <sstream>
 
 #include "problem/array_program.hpp"
 #include "problem/enclosure.hpp"
 #include "problem/formula.hpp"
 #include "problem/parser.hpp"
+#include "subcell/error.hpp"
 
 namespace subcell {
 namespace {
@@ -26,7 +31,40 @@ Field::Bulk program_of(const Expressions& graph, Id id) {
   };
 }
 
+/// The sum of the largest parts of a formula that hold no u. It jumps where the formula does, whatever u is.
+Id parts_without_state(Expressions& graph, Id result) {
+  Id sum = graph.constant(0);
+  std::vector<bool> used(result + 1);
+  used[result] = true;
+  for (Id id = result; id >= 0; --id) {
+    if (!used[id]) continue;
+    if (!graph.depends(id, Variable::u)) {
+      sum = graph.apply(Op::add, sum, id);
+      continue;
+    }
+    for (const Id operand : graph[id].operands)
+      if (operand != Expressions::none) used[operand] = true;
+  }
+  return sum;
+}
+
+/// As in a flux, any negative base of a power is taken for a rounding error in u.
+Field compile_in_state(Expressions& graph, Id id) {
+  const auto bulk = [program = ArrayProgram(graph, {&id, 1}, infinity)](std::span<const Point> x, double t,
+                                                                        std::span<const double> u,
+                                                                        std::span<double> values) {
+    if (x.empty()) return;
+    const double* first = x.front().data();
+    program.run(x.size(), {{{first, 3}, {first + 1, 3}, {first + 2, 3}, {&t, 0}, {u.data(), 1}}},
+                values.data());
+  };
+  const Id parts = parts_without_state(graph, id);
+  return Field::of_state(bulk, graph.depends(id, Variable::t),
+                         std::make_shared<Enclosure>(graph, parts, Field()));
+}
+
 Field compile(Expressions& graph, Id id) {
+  if (graph.depends(id, Variable::u)) return compile_in_state(graph, id);
   const bool varies = graph.depends(id, Variable::t);
   const Field rate = varies ? Field(program_of(graph, graph.derivative(id, Variable::t)), true) : Field();
   return {program_of(graph, id), varies, std::make_shared<Enclosure>(graph, id, rate)};
@@ -100,7 +138,43 @@ Field formula_field(const std::string& label, const std::string& text) {
   return compile(formula.graph, formula.components[0]);
 }
 
-Field formula(const std::string& text) { return formula_field("formula", text); }
+Field formula(const std::string& text) {
+  using enum Variable;
+  Formula formula = parse_formula("formula", text, {x, y, z, t, u});
+  formula.expect_components(1);
+  return compile(formula.graph, formula.components[0]);
+}
+
+std::vector<Field> formula_list(const std::string& label, const std::string& text, bool with_state) {
+  using enum Variable;
+  Formula formula =
+      parse_formula(label, text, with_state ? std::vector{x, y, z, t, u} : std::vector{x, y, z, t});
+  std::vector<Field> fields;
+  fields.reserve(formula.components.size());
+  for (const Id id : formula.components) fields.push_back(compile(formula.graph, id));
+  return fields;
+}
+
+std::vector<PointSource> formula_points(const std::string& label, const std::string& text, int dimension) {
+  std::vector<PointSource> sources;
+  std::istringstream list(text);
+  for (std::string item; std::getline(list, item, ';');) {
+    if (item.erase(0, item.find_first_not_of(' ')).empty()) continue;
+    Formula formula = parse_formula(label, item, {Variable::t});
+    const std::vector<Id>& parts = formula.components;
+    const auto is_number = [&](Id id) { return formula.graph[id].op == Op::constant; };
+    if (std::ssize(parts) != dimension + 1 || !std::all_of(parts.begin(), parts.end() - 1, is_number))
+      throw InputError(
+          fmt::format("{} {}: expected {}rate, with numbers for the place, and a semicolon between two "
+                      "sources",
+                      label, item, std::string("x,y,z,").substr(0, 2 * dimension)));
+    PointSource& source = sources.emplace_back();
+    for (int k = 0; k < dimension; ++k) source.place[k] = formula.graph[parts[k]].value;
+    source.rate = compile(formula.graph, parts.back());
+  }
+  if (sources.empty()) throw InputError(label + " names no source");
+  return sources;
+}
 
 FactoredFields formula_fields(const std::string& label, const std::string& text, int count) {
   Formula formula = parse_fields(label, text, count);

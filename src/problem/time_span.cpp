@@ -4,15 +4,17 @@
 
 #include "problem/enclosure.hpp"
 #include "problem/formula.hpp"
+#include "problem/terms.hpp"
 
 namespace subcell {
 
 std::vector<Field> changing_fields(const Problem& problem) {
-  std::vector<Field> fields = problem.velocity;
-  fields.push_back(problem.stream_function);
-  if (problem.velocity_factor) fields = {as_field(problem.velocity_factor)};
-  fields.insert(fields.end(), {problem.inflow, problem.source, problem.reaction});
-  for (const auto& [group, field] : problem.group_inflow) fields.push_back(field);
+  std::vector<Field> fields;
+  if (problem.velocity_factor) fields.push_back(as_field(problem.velocity_factor));
+  for_each_field(problem, [&](const std::string& option, const Field& field) {
+    const bool factored = problem.velocity_factor && (option == "-velocity" || option == "-stream_function");
+    if (!factored && option != "-exact" && !option.starts_with("-initial")) fields.push_back(field);
+  });
   std::erase_if(fields, [](const Field& field) { return !field.time_dependent(); });
   return fields;
 }

@@ -1,5 +1,6 @@
 #include "scheme/cfl.hpp"
 
+#include "scheme/cell/diffusion.hpp"
 #include "scheme/cell/edges.hpp"
 
 namespace subcell {
@@ -61,6 +62,23 @@ void add_block(const Work<double>& work, std::vector<double>& upwind, std::vecto
   }
 }
 
+/// An Euler step is stable up to 2 over the rate of a mode. Some is left for skewed cells.
+constexpr double per_mode = 0.65;
+
+void add_diffusion(const CellData& data, const Scheme& scheme, bool by_modes, std::vector<double>& sums) {
+  const Reference& ref = data.ref;
+  const double stiffest = by_modes ? per_mode * stiffest_mode(ref.shape, ref.degree) : 0;
+  Packs rates(ref.nodes);
+  for (int batch = 0; batch < data.batches->count; ++batch) {
+    const Pack size = data.diffusive_rate(batch);
+    std::fill(rates.begin(), rates.end(), scheme.limited() ? diffusive_stretch * size : Pack{});
+    for (const Edge& edge : std::span(ref.graph.edges.data(), ref.edges))
+      for (const int end : {edge.i, edge.j}) rates[end] += edge_conductance(data.conductance[batch], edge);
+    for (Pack& rate : rates) rate = max(rate, stiffest * size);
+    scatter_add(rates.data(), data.batches->dofs[batch], ref.nodes, sums.data());
+  }
+}
+
 }  // namespace
 
 CflCondition::CflCondition(const Space& space)
@@ -73,9 +91,12 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
   std::vector<double> fixed(space_.padded());
   std::vector<double> upwind(space_.padded());
   std::vector<double> capacity(space_.padded());
+  std::vector<double> stiff(space_.padded());
+  const bool by_modes = scheme.finds_rate();
   boundary.add_rates(equation, fixed, capacity);
   if (!scheme.target) std::fill(capacity.begin(), capacity.end(), 0);
   for (const CellData& data : coefficients.blocks) {
+    if (data.conductance) add_diffusion(data, scheme, by_modes, stiff);
     equation.visit([&]<Law L>(const L&) {
       with_shape(data.ref.shape, [&]<Shape CellShape>(std::integral_constant<Shape, CellShape>) {
         add_block<Kernel<Element<CellShape, 0>, L, double>>({data, scheme, equation, whole_line}, upwind,
@@ -85,15 +106,39 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
   }
   const double beta = scheme.limited() ? scheme.cancellation : 1;
   for (int i = 0; i < space_.local(); ++i)
-    sums_[i] = {fixed[i] + (1 - beta) * upwind[i], beta * upwind[i], capacity[i]};
+    sums_[i] = {fixed[i] + (1 - beta) * upwind[i], beta * upwind[i], capacity[i], stiff[i]};
   Exchange<Sums> exchange(space_.halo);
   exchange.begin_collect(sums_.data());
   exchange.end_collect(sums_.data(), [](Sums& a, const Sums& b) {
-    a = {a.fixed + b.fixed, a.upwind + b.upwind, a.capacity + b.capacity};
+    a = {a.fixed + b.fixed, a.upwind + b.upwind, a.capacity + b.capacity, a.stiff + b.stiff};
   });
-  for (int i = 0; !coefficients.decay.empty() && i < space_.owned(); ++i)
-    sums_[i].fixed += std::abs(coefficients.decay[i]);
+  const LocalTerms& local = coefficients.local;
+  diffusion_time_ = reaction_time_ = infinity;
+  const std::vector<double>& walls = boundary.walls().conductance();
+  // A wall's stiffest mode has 1 / (p + 1) of its nodes' lumped mass on a box, and less on a simplex.
+  const double per_wall = by_modes ? per_mode * (space_.degree() + space_.mesh().dimension) : 1;
+  const double per_decay = scheme.diffusive_room ? 2 : 1;
+  for (int i = 0; (local || coefficients.diffusivity) && i < space_.owned(); ++i) {
+    Sums& s = sums_[i];
+    const double mass = space_.lumped_mass()[i];
+    if (s.stiff > 0)
+      diffusion_time_ = std::min(diffusion_time_, 2 * (2 + diffusive_stretch) * mass / s.stiff);
+    if (local && local.rate(i) > 0) reaction_time_ = std::min(reaction_time_, mass / local.rate(i));
+    if (!walls.empty()) s.stiff += per_wall * walls[i];
+    if (local) {
+      s.stiff += per_decay * local.rate(i);
+      s.fixed += per_decay * local.divergence_rate(i, equation);
+    }
+    s.fixed += s.stiff;
+  }
   safe_step_ = step_limit(scheme.stretch_by_step || !scheme.target ? 0 : scheme.stretch);
+}
+
+double CflCondition::flow_step_limit(double stretch) const {
+  double fastest = 0;
+  for (int i = 0; i < space_.owned(); ++i)
+    fastest = std::max(fastest, (rate(i, stretch) - sums_[i].stiff) * inverse_mass_[i]);
+  return fastest > 0 ? 1 / fastest : infinity;
 }
 
 double CflCondition::step_limit(double stretch) const {

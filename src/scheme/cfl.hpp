@@ -12,7 +12,8 @@ namespace subcell {
 ///   dt (fixed_i + the sum over j of (1 - beta) a_ij + max(beta a_ij, 2 omega_i kappa_ij))  <=  m_i.
 ///
 /// At omega = 0 this is the limit of the low-order scheme, and at omega = 1 the paper's condition. The sums
-/// are bounds that hold for all the states for which the law's wave speeds are bounded.
+/// are bounds that hold for all the states for which the law's wave speeds are bounded. Diffusion counts in
+/// fixed_i: by what the bounds need or, with a consistent mass in explicit steps, by its stiffest mode.
 class CflCondition {
  public:
   explicit CflCondition(const Space& space);
@@ -26,6 +27,8 @@ class CflCondition {
     const Sums& s = sums_[i];
     return s.fixed + std::max(s.upwind + stretch * (s.capacity - s.upwind), stretch * s.capacity);
   }
+  /// The part of that which is not the flow's.
+  double stiff_rate(int i) const { return sums_[i].stiff; }
   /// One over the longest step that leaves node i this stretch.
   double frequency(int i, double stretch) const { return rate(i, stretch) * inverse_mass_[i]; }
 
@@ -40,6 +43,12 @@ class CflCondition {
 
   /// The longest step that leaves each node of this rank this stretch.
   double step_limit(double stretch) const;
+  /// The same for the flow alone.
+  double flow_step_limit(double stretch) const;
+  /// The time in which diffusion crosses from one node to the next, where that is least on this rank.
+  double diffusion_time() const { return diffusion_time_; }
+  /// The same for a reaction or a source in u to change u by its own size.
+  double reaction_time() const { return reaction_time_; }
   /// The longest step that keeps the scheme's bounds on this rank.
   double safe_step() const { return safe_step_; }
   const std::vector<double>& inverse_mass() const { return inverse_mass_; }
@@ -48,15 +57,18 @@ class CflCondition {
   static constexpr double most_stretch = 1e3;
 
   struct Sums {
-    double fixed = 0;     ///< inflow, reaction and divergence
+    double fixed = 0;     ///< inflow, divergence, and `stiff`
     double upwind = 0;    ///< of a_ij
     double capacity = 0;  ///< of 2 kappa_ij, and the boundary's capacity
+    double stiff = 0;     ///< diffusion, walls and reaction
   };
 
   const Space& space_;
   std::vector<double> inverse_mass_;
   std::vector<Sums> sums_;
   double safe_step_ = infinity;
+  double diffusion_time_ = infinity;
+  double reaction_time_ = infinity;
 };
 
 }  // namespace subcell

@@ -50,7 +50,7 @@ GradientIndicator::GradientIndicator(const Space& space, double constant)
         if (next.i == edge.j && next.axis_ij == edge.axis_ij && next.axis_ji == edge.axis_ji)
           block.triples.push_back({edge.i, edge.j, next.j});
     }
-    block.on_boundary.resize(batches.count);
+    block.on_boundary = block.exempt = Packs(batches.count);
     places.push_back(border_places(batches));
   }
   for (const BoundaryFace& face : space.mesh().boundary)
@@ -148,7 +148,8 @@ void GradientIndicator::judge(int block, Range data, PerBatch<Pack>& marks) cons
       const Pack beyond_data = cell[top + side] - (side == mark::up ? data.high : -data.low);
       const Pack piled = blocks_[block].on_boundary[batch] * ramp(inverse * beyond_data - 0.5);
       marks[batch][side] =
-          2 * max(resolved, piled) * min(max(prominence - flat * amplitude, Pack{}), degree * cell[step]);
+          2 * max(resolved, piled) * min(max(prominence - flat * amplitude, Pack{}), degree * cell[step]) +
+          1e3 * blocks_[block].exempt[batch] * (amplitude + (data.high - data.low));
     }
     marks[batch][mark::front] = ramp(constant_ * inverse * cell[step] - steepest(degree));
   }

@@ -5,6 +5,7 @@
 
 #include "base/range.hpp"
 #include "scheme/cell/marks.hpp"
+#include "space/node_cells.hpp"
 #include "space/vertex_graph.hpp"
 
 namespace subcell {
@@ -20,6 +21,8 @@ class GradientIndicator {
   /// A larger `constant` finds more to be steep. Collective.
   GradientIndicator(const Space& space, double constant);
 
+  /// Leaves a cell no local bounds to speak of, whatever the state.
+  void exempt(const CellPlace& cell) { blocks_[cell.block].exempt[cell.batch][cell.lane] = 1; }
   /// `u` holds the own coefficients, and `data` is the range of the initial and the inflow data. Collective.
   void evaluate(const double* u, Range data, Marks& marks);
 
@@ -40,6 +43,7 @@ class GradientIndicator {
     std::vector<std::array<int, 2>> edges;
     std::vector<std::array<int, 3>> triples;  ///< of nodes in a row
     Packs on_boundary;                        ///< 1 for each cell with a face there
+    Packs exempt;
   };
 
   void start(int block);

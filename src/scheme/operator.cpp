@@ -4,9 +4,30 @@
 #include <tuple>
 
 #include "base/vec.hpp"
+#include "flow/flux_graph.hpp"
 #include "space/matrices.hpp"
 
 namespace subcell {
+namespace {
+
+/// g(u), for a flux of one component.
+std::vector<double> values_of(const Flux& g, const double* u, int count) {
+  std::vector<double> values(count);
+  g.value(count, u, values.data());
+  return values;
+}
+
+std::vector<Dual<double>> values_of(const Flux& g, const Dual<double>* u, int count) {
+  std::vector<Dual<double>> values(count);
+  for (int i = 0; i < count; ++i) {
+    g.value(1, &u[i].value, &values[i].value);
+    g.derivative(1, &u[i].value, &values[i].slope);
+    values[i].slope *= u[i].slope;
+  }
+  return values;
+}
+
+}  // namespace
 
 Operator::Operator(const Space& space, const Problem& problem, Scheme scheme)
     : space_(space),
@@ -25,6 +46,8 @@ Operator::Operator(const Space& space, const Problem& problem, Scheme scheme)
   if (scheme_.needs_marks())
     gradient_ = std::make_unique<GradientIndicator>(
         space, scheme_.indicator == Scheme::Indicator::gradient ? scheme_.indicator_constant : 1);
+  if (problem.steady && coefficients_.diffusivity && has_velocity(problem) && equation_.linear())
+    find_eddies();
   if (scheme_.rate == Scheme::Rate::consistent) {
     galerkin_.as_printed = scheme_.as_printed;
     galerkin_.limit = false;
@@ -38,21 +61,36 @@ Operator::Operator(const Space& space, const Problem& problem, Scheme scheme)
 
 Operator::~Operator() = default;
 
+/// Nothing is upstream in an eddy, and no jump survives there. Local bounds would only smear its slow modes,
+/// which no solver could then follow.
+void Operator::find_eddies() {
+  for (CellData& data : coefficients_.blocks) data.in_eddy.resize(data.batches->count);
+  for (const FluxCell& cell : flux_graph(space_, coefficients_.flow, {})) {
+    if (!cell.cyclic) continue;
+    const auto [block, batch, lane] = cell.place;
+    coefficients_.blocks[block].in_eddy[batch][lane] = 1;
+    if (gradient_) gradient_->exempt(cell.place);
+  }
+}
+
 void Operator::set_scheme(Scheme scheme) {
   [[maybe_unused]] const auto stored = [](const Scheme& s) {
-    return std::tie(s.as_printed, s.full_stencil, s.viscosity, s.boundary_flux, s.target, s.rate, s.sweeps,
-                    s.flux_graph, s.assembled, s.limit, s.relax, s.indicator, s.indicator_constant);
+    return std::tie(s.as_printed, s.full_stencil, s.viscosity, s.boundary_flux, s.target, s.flux_graph,
+                    s.assembled, s.limit, s.relax, s.indicator, s.indicator_constant);
   };
-  assert(stored(scheme) == stored(scheme_));
+  assert(stored(scheme) == stored(scheme_) &&
+         (scheme.rate == Scheme::Rate::none) == (scheme_.rate == Scheme::Rate::none));
   scheme_ = std::move(scheme);
   coefficients_.take_sweeps(scheme_);
   cfl_stale_ = true;
 }
 
 void Operator::move_to(double t) {
-  const bool changed = coefficients_.move_to(t);
-  boundary_.move_to(t, changed);
-  cfl_stale_ = cfl_stale_ || changed;
+  if (std::exchange(time_, t) == t) return;
+  coefficients_.move_to(t);
+  boundary_.move_to(t, coefficients_.flow.varies());
+  cfl_stale_ = cfl_stale_ || rates_vary();
+  if (coefficients_.local.rates_vary()) slopes_for_ = empty_range;
 }
 
 const CflCondition& Operator::cfl(const Parameters& at) {
@@ -60,8 +98,19 @@ const CflCondition& Operator::cfl(const Parameters& at) {
   if (at.states != states_) {
     equation_ = equation_.for_states(at.states);
     states_ = at.states;
+    slopes_for_ = empty_range;
     entropy_origin_.reset();
     cfl_stale_ = true;
+  }
+  if (coefficients_.local.depends_on_state()) {
+    // The source's secants reach to the ends of the invariant set.
+    Range reach = at.states;
+    for (const double end : {at.invariant.low, at.invariant.high})
+      if (std::isfinite(end)) reach = hull(reach, {end, end});
+    if (!holds(slopes_for_, reach)) {
+      coefficients_.local.bound_slopes(slopes_for_ = reach);
+      cfl_stale_ = true;
+    }
   }
   if (std::exchange(cfl_stale_, false)) {
     if (shared_edges_) shared_edges_->share_couplings(coefficients_);
@@ -102,8 +151,44 @@ Inputs Operator::inputs(const Parameters& at, const Scheme& scheme, const double
     if (at.marks == nullptr) gradient_->evaluate(u, at.data, marks_);
     in.marks = at.marks != nullptr ? at.marks : &marks_;
   }
+  if (scheme.rate == Scheme::Rate::integrator && at.rate != nullptr) {
+    in.shift = at.shift;
+    in.pace = at.pace;
+  }
+  if (at.bounded_later) in.reach = whole_line;
   if (laplacian_ && scheme.limited()) in.smooth = laplacian_->evaluate(u).data();
   return in;
+}
+
+void Operator::take_state(const Parameters& at, const double* u, bool for_derivatives) {
+  using enum Kinetics::Use;
+  const Range set = scheme_.preserves_bounds() ? at.invariant : whole_line;
+  if (coefficients_.local.depends_on_state())
+    coefficients_.local.take_state(u, set,
+                                   for_derivatives     ? tangent
+                                   : at.euler_step > 0 ? explicit_step
+                                                       : residual);
+}
+
+/// Adds the local terms to the sums of the cells and the faces, and limits the nodes on walls.
+template <class S>
+void Operator::add_nodal_terms(const Parameters& at, const Scheme& scheme, const S* u, const S* sums, S* out,
+                               Byproducts& found) const {
+  const LocalTerms& local = coefficients_.local;
+  const int owned = space_.owned();
+  if (!local) std::copy_n(sums, owned, out);
+  for (int i = 0; local && i < owned; ++i) {
+    out[i] = sums[i] + local.load[i] - local.decay[i] * u[i];
+    found.source += local.load[i];
+    found.reaction += local.reaction[i] * value_of(u[i]);
+  }
+  if (!local.divergence.empty()) {
+    const std::vector<S> carried = values_of(*problem_.flux, u, owned);
+    for (int i = 0; i < owned; ++i) out[i] -= local.divergence[i] * carried[i];
+  }
+  if (scheme.limited() && !at.bounded_later)
+    boundary_.walls().absorb(
+        u, at.invariant, [this](int i) { return cfl_.rate(i, stretch_[i] / 2); }, out, found.outflow);
 }
 
 /// Leaves the passes' records in place. With no `out`, that is all.
@@ -115,16 +200,13 @@ Byproducts Operator::run(const Parameters& at, const Scheme& scheme, const doubl
     solve_for_rate(at, u);
     in.rate = rate.emplace(rate_).data();
   }
+  if (scheme.rate == Scheme::Rate::integrator && at.rate != nullptr) in.rate = rate.emplace(at.rate).data();
   Byproducts found;
   const double* sums = values_.run(in, u, found.outflow);
   found.nodes = values_.work().front().states;
   const int owned = out != nullptr ? space_.owned() : 0;
-  if (has_local_terms()) {
-    for (int i = 0; i < owned; ++i) {
-      out[i] = sums[i] + coefficients_.load[i] - coefficients_.decay[i] * u[i];
-      found.source += coefficients_.load[i];
-      found.reaction += coefficients_.reaction[i] * u[i];
-    }
+  if (out != nullptr && (has_local_terms() || coefficients_.diffusivity)) {
+    add_nodal_terms(at, scheme, u, sums, out, found);
     sums = out;
   }
   if (scale != nullptr) {
@@ -147,6 +229,7 @@ Byproducts Operator::evaluate(const Parameters& at, Vec u, Vec out, Form form) {
          get(VecGetLocalSize, out) >= space_.owned());
   ++evaluations_;
   prepare(at);
+  take_state(at, ReadView(u).data(), false);
   return run(at, form == Form::low_order ? scheme_.low_order() : scheme_, ReadView(u).data(),
              form == Form::rate ? cfl_.inverse_mass().data() : nullptr, WriteView(out).data());
 }
@@ -161,12 +244,14 @@ void Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec pro
   const ReadView slopes(direction);
   std::vector<Dual<double>> state(owned);
   for (int i = 0; i < owned; ++i) state[i] = {values[i], slopes[i]};
+  take_state(at, values.data(), true);
+  std::vector<Dual<double>> residual(owned);
   const auto take_slopes = [&](const Inputs& in, Vec target) {
-    Outflow ignored;
-    const Dual<double>* sums = slopes_->run(in, state.data(), ignored);
+    Byproducts ignored;
+    const Dual<double>* sums = slopes_->run(in, state.data(), ignored.outflow);
+    add_nodal_terms(at, in.scheme, state.data(), sums, residual.data(), ignored);
     const WriteView out(target);
-    for (int i = 0; i < owned; ++i)
-      out[i] = sums[i].slope - (has_local_terms() ? coefficients_.decay[i] * slopes[i] : 0);
+    for (int i = 0; i < owned; ++i) out[i] = residual[i].slope;
   };
 
   Inputs in = inputs(at, scheme_, values.data());
@@ -180,32 +265,49 @@ void Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec pro
     in.rate = rate.data();
     in.rate_slope = rate_slope.emplace(rate_).data();
   }
+  std::vector<double> shifted;
+  if (scheme_.rate == Scheme::Rate::integrator && at.rate != nullptr) {
+    for (int i = 0; i < owned; ++i) shifted.push_back(at.shift * slopes[i]);
+    in.rate = rate_slope.emplace(at.rate).data();
+    in.rate_slope = shifted.data();
+  }
   take_slopes(in, product);
 }
 
-void Operator::add_jacobian(const Parameters& at, Vec u, double low_order_share, CellMatrix& matrix) {
+void Operator::add_jacobian(const Parameters& at, Vec u, LowOrderShare low_order_share, CellMatrix& matrix) {
   prepare(at);
-  const Scheme scheme = low_order_share < 1 ? scheme_ : scheme_.low_order();
-  run(at, scheme, ReadView(u).data(), nullptr, nullptr);
+  const Scheme scheme = low_order_share.usual < 1 ? scheme_ : scheme_.low_order();
+  const ReadView values(u);
+  take_state(at, values.data(), true);
+  run(at, scheme, values.data(), nullptr, nullptr);
   [[maybe_unused]] const FlushSubnormals flush;
   for (int block = 0; block < static_cast<int>(space_.blocks.size()); ++block)
     cell_jacobians(values_.work()[block], low_order_share,
                    [&](int batch, const Pack* entries) { matrix.add(block, batch, entries); });
   const std::vector<double> inflow = boundary_.jacobian_diagonal(values_.work());
   for (int i = 0; i < space_.local(); ++i) matrix.diagonal(i) += std::max(inflow[i], 0.0);
-  for (int i = 0; has_local_terms() && i < space_.owned(); ++i) matrix.diagonal(i) += coefficients_.decay[i];
-}
-
-bool Operator::inflow_varies() const {
-  const auto varies = [](const auto& group) { return group.second.time_dependent(); };
-  return problem_.inflow.time_dependent() ||
-         std::any_of(problem_.group_inflow.begin(), problem_.group_inflow.end(), varies);
+  if (scheme.target && scheme.diffusive_room && equation_.linear())
+    boundary_.add_consistent_inflow(1 - low_order_share.usual, matrix);
+  boundary_.walls().add_jacobian(scheme, matrix);
+  const LocalTerms& local = coefficients_.local;
+  for (int i = 0; local && i < space_.owned(); ++i) matrix.diagonal(i) += local.decay[i];
+  if (local.divergence.empty()) return;
+  std::vector<double> speeds(space_.owned());
+  problem_.flux->derivative(speeds.size(), values.data(), speeds.data());
+  for (int i = 0; i < space_.owned(); ++i) matrix.diagonal(i) += local.divergence[i] * speeds[i];
 }
 
 DataRanges Operator::data_ranges(double t) {
   move_to(t);
-  return {boundary_.data_range(), coefficients_.load_range, coefficients_.reaction_range,
-          coefficients_.flow.divergence_free()};
+  return {boundary_.data_range(), hull(coefficients_.local.load_range, boundary_.walls().flux_range()),
+          coefficients_.local.reaction_range, coefficients_.flow.divergence_free()};
+}
+
+Range Operator::drift(double t, double u) {
+  move_to(t);
+  const Range fluxes = boundary_.walls().flux_range();
+  return hull(space_.comm(),
+              hull(coefficients_.local.drift(u), {fluxes.low < 0 ? -1.0 : 0.0, fluxes.high > 0 ? 1.0 : 0.0}));
 }
 
 bool Operator::enters_without_data(const Parameters& at) {
@@ -218,13 +320,15 @@ double Operator::roughness_in_time(Range times, double tolerance) const {
                   boundary_.roughness_in_time(times, tolerance));
 }
 
-double Operator::forcing(double t, Vec u) {
-  move_to(t);
+double Operator::forcing(const Parameters& at, Vec u) {
+  cfl(at);
   const ReadView values(u);
+  take_state(at, values.data(), false);
+  const LocalTerms& local = coefficients_.local;
   double forcing = 0;
   for (int i = 0; has_local_terms() && i < space_.owned(); ++i)
-    forcing = std::max(forcing, std::abs(coefficients_.load[i] - coefficients_.reaction[i] * values[i]) /
-                                    space_.lumped_mass()[i]);
+    forcing =
+        std::max(forcing, std::abs(local.load[i] - local.reaction[i] * values[i]) / space_.lumped_mass()[i]);
   return forcing;
 }
 

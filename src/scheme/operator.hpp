@@ -22,6 +22,12 @@ struct Parameters {
   Range states = whole_line;     ///< those for which the wave speeds are bounded
   double euler_step = 0;         ///< the forward Euler step that the residual goes into, or 0
   const Marks* marks = nullptr;  ///< those of a state nearby, to use in place of the state's own
+  Vec rate = nullptr;            ///< an implicit method's du/dt, for a scheme that takes it; or else 0 is
+  double shift = 0;              ///< its derivative with respect to u
+  double pace = 0;               ///< the inverse of that method's Euler steps, roughly
+  /// Whether the integrator sees to the invariant set. Only the flow's terms are then limited, so that
+  /// diffusion and reaction leave a stage's equations linear.
+  bool bounded_later = false;
 };
 
 /// What an evaluation finds besides the residual, on this rank.
@@ -68,24 +74,32 @@ class Operator {
   /// Adds minus the cells' Jacobians at u, of which a share is that of the low-order scheme. Couplings
   /// between cells are left out and the boundary's terms are lumped, so this is a matrix to precondition
   /// with.
-  void add_jacobian(const Parameters& at, Vec u, double low_order_share, CellMatrix& matrix);
+  void add_jacobian(const Parameters& at, Vec u, LowOrderShare low_order_share, CellMatrix& matrix);
   /// Takes the gradient indicator of a state, if the scheme uses it.
   void mark(const Parameters& at, Vec u, Marks& marks);
   /// It lasts until a call with other parameters.
   const CflCondition& cfl(const Parameters& at);
+  /// That of the last call.
+  const CflCondition& last_cfl() const { return cfl_; }
   /// The number of calls of `evaluate` and `differentiate`.
   long evaluations() const { return evaluations_; }
 
   /// Whether the CFL condition changes in time, whether the source does, and whether the inflow data do.
-  bool rates_vary() const { return coefficients_.rates_vary(); }
-  bool source_varies() const { return problem_.source.time_dependent(); }
-  bool inflow_varies() const;
+  bool rates_vary() const { return coefficients_.rates_vary() || boundary_.walls().rates_vary(); }
+  bool source_varies() const { return coefficients_.local.source_varies() || boundary_.fluxes_vary(); }
+  bool inflow_varies() const { return boundary_.values_vary(); }
+  /// Whether the CFL condition depends on `Parameters::states`.
+  bool rates_depend_on_state() const { return !equation_.linear() || coefficients_.local.depends_on_state(); }
   /// Whether there is a source, a reaction or a divergence.
-  bool has_local_terms() const { return !coefficients_.load.empty(); }
+  bool has_local_terms() const { return static_cast<bool>(coefficients_.local); }
+  const Boundary& boundary() const { return boundary_; }
 
-  /// The ranges on this rank of the source, the reaction and the inflow data that can enter.
+  /// The ranges on this rank of the source with the given fluxes, the reaction, and the boundary's values.
   DataRanges data_ranges(double t);
-  /// The last of these, with the flow as it was last taken. It is cheap if the flow changes.
+  /// Which ways the local terms and the fluxes that are given move a constant state anywhere: -1, 0 or 1 at
+  /// each end.
+  Range drift(double t, double u);
+  /// The last of the data's ranges, with the flow as it was last taken. It is cheap if the flow changes.
   Range inflow_range_ahead(double t) const { return boundary_.data_range_at(t); }
   /// Whether one of `at.states` lets 0 enter this rank through faces that have no data.
   bool enters_without_data(const Parameters& at);
@@ -93,16 +107,21 @@ class Operator {
   /// `tolerance` if it is.
   double roughness_in_time(Range times, double tolerance) const;
   /// The largest |du/dt| on this rank from the source and the reaction.
-  double forcing(double t, Vec u);
+  double forcing(const Parameters& at, Vec u);
   /// The coefficients as they are at time t.
   const Coefficients& coefficients(double t);
 
  private:
+  void find_eddies();
   void move_to(double t);
   void prepare(const Parameters& at);
   Inputs inputs(const Parameters& at, const Scheme& scheme, const double* u);
   Byproducts run(const Parameters& at, const Scheme& scheme, const double* u, const double* scale,
                  double* out);
+  void take_state(const Parameters& at, const double* u, bool for_derivatives);
+  template <class S>
+  void add_nodal_terms(const Parameters& at, const Scheme& scheme, const S* u, const S* sums, S* out,
+                       Byproducts& found) const;
   void solve_for_rate(const Parameters& at, const double* u);
 
   const Space& space_;
@@ -121,8 +140,10 @@ class Operator {
   std::vector<double> stretch_;  ///< 2 omega_i
 
   /// What the caches were made for.
+  double time_ = 0;
   bool cfl_stale_ = true;
   Range states_ = empty_range;
+  Range slopes_for_ = empty_range;
   std::optional<double> entropy_origin_;
   std::optional<double> euler_step_;
 

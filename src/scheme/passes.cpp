@@ -109,7 +109,9 @@ void Passes<S>::prepare(const Inputs& inputs, const S* u) {
     face_terms_[b] = boundary_[b];
     work_.push_back({data, scheme, inputs.equation, inputs.invariant,
                      inputs.marks != nullptr ? &(*inputs.marks)[b] : nullptr, states, sensors_.all.data(),
-                     residual_.data(), boundary_[b].data(), face_terms_[b].data()});
+                     residual_.data(), boundary_[b].data(), face_terms_[b].data(),
+                     inputs.boundary.walls().nodes(static_cast<int>(b)), inputs.shift, inputs.pace,
+                     inputs.reach});
     kernels_.push_back(choose_kernels(work_.back()));
   }
 }

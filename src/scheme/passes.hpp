@@ -20,8 +20,11 @@ struct Inputs {
   const SharedEdges* shared_edges = nullptr;  ///< with the assembled matrix
   const Marks* marks = nullptr;               ///< the gradient indicator, if the scheme uses it
   const double* smooth = nullptr;             ///< the Laplacian indicator, if the scheme uses it
-  const double* rate = nullptr;               ///< the consistent time derivative, if the scheme uses it
+  const double* rate = nullptr;               ///< a time derivative from elsewhere, if the scheme uses it
   const double* rate_slope = nullptr;         ///< the derivative of `rate`, when differentiating
+  double shift = 0;                           ///< as in Parameters
+  double pace = 0;                            ///< likewise
+  Range reach = invariant;                    ///< how far diffusion may move a node
 };
 
 /// The passes of one residual and the messages between them, in numbers of type S.

@@ -50,13 +50,32 @@ void suit_transient(Scheme& scheme, const Situation& situation) {
   scheme.inflow_bounds = true;
 }
 
+/// The integrator's du/dt needs no sweeps. A small stretch helps its solves, as in a steady state.
+void suit_integrator_rate(Scheme& scheme, const Situation& situation) {
+  scheme.rate = Scheme::Rate::integrator;
+  scheme.streamline_stabilisation = 0.5;
+  scheme.bounds = situation.convex ? Scheme::Bounds::element : Scheme::Bounds::subcell;
+  scheme.inflow_bounds = true;
+  scheme.least_capacity = 0.3;
+  scheme.stretch = 0.5;
+}
+
 Scheme default_scheme(const Situation& situation, Scheme::Limiter limiter) {
   Scheme scheme;
   scheme.as_printed = false;
   scheme.boundary_flux = BoundaryFlux::godunov;
   scheme.relax = Scheme::Relax::bounds;
   scheme.limiter = limiter;
-  situation.steady ? suit_steady(scheme, situation.degree) : suit_transient(scheme, situation);
+  if (situation.steady)
+    suit_steady(scheme, situation.degree);
+  else
+    situation.integrator_rate ? suit_integrator_rate(scheme, situation) : suit_transient(scheme, situation);
+  // Only the flow has local bounds to relax, and streamlines.
+  if (!situation.flow) {
+    scheme.relax = Scheme::Relax::none;
+    scheme.bounds = Scheme::Bounds::element;
+    scheme.steepening = scheme.lumped_stabilisation = scheme.streamline_stabilisation = 0;
+  }
   if (limiter != Scheme::Limiter::net && (situation.steady || situation.implicit)) scheme.cancellation = 0.7;
   return scheme;
 }
@@ -78,7 +97,7 @@ const char* edge_ingredient(const Scheme& s) {
 /// converge. The net limiter needs its upwind bounds at shocks and in steady solves, and there a small
 /// stretch.
 bool net_limiter_serves(const Situation& situation, const Scheme& usual, const Scheme& wanted) {
-  if (!situation.convex || situation.implicit || !wanted.limit) return false;
+  if (!situation.convex || (situation.implicit && !situation.integrator_rate) || !wanted.limit) return false;
   if (edge_ingredient(wanted) != nullptr || wanted.flux_graph != usual.flux_graph) return false;
   if (usual.bounds == Scheme::Bounds::upwind && wanted.bounds != usual.bounds) return false;
   return !situation.steady || wanted.stretch < 1;
@@ -126,6 +145,8 @@ Scheme SchemeChoice::resolve(const Situation& situation) const {
     scheme = default_scheme(situation, overridden(scheme).limiter);
   }
   scheme.name = name;
+  scheme.diffusive_room = situation.beyond_transport || situation.integrator_rate;
+  if (situation.integrator_rate) scheme.rate = Scheme::Rate::integrator;
   scheme.viscosity = situation.viscosity;
 
   // Some defaults follow other ingredients.

@@ -26,6 +26,8 @@ struct Scheme {
     none,        ///< the lumped mass matrix stays
     local,       ///< the cells' own rates, averaged: no solve
     consistent,  ///< that of the Galerkin scheme, from a solve with the mass matrix
+    integrator,  ///< that of an implicit method, which makes the mass matrix consistent with no solve of its
+                 ///< own
   };
 
   std::string name = "default";
@@ -70,6 +72,9 @@ struct Scheme {
   bool stretch_by_step = false;
   /// The stretch that the choice of such a step leaves every node. The bounds need none, but accuracy does.
   double least_stretch = 1;
+  /// Whether diffusion, reaction and inertia give a node room up to the invariant set, beside the room that
+  /// the flow gives it within its local bounds.
+  bool diffusive_room = false;
   bool entropy_limit = false;
   Relax relax = Relax::none;
   Indicator indicator = Indicator::gradient;
@@ -80,6 +85,8 @@ struct Scheme {
     return limited() && relax == Relax::bounds && indicator == Indicator::gradient;
   }
   bool needs_marks() const { return relaxes_cells() || (limited() && steepening > 0); }
+  /// Whether the residual holds a consistent mass matrix of its own making.
+  bool finds_rate() const { return rate == Rate::local || rate == Rate::consistent; }
   bool limits_net() const { return limited() && limiter == Limiter::net; }
   bool needs_sensors() const { return target && (entropy_viscosity > 0 || (limit && relax == Relax::flux)); }
   /// The same without its target.
@@ -101,6 +108,9 @@ struct Situation {
   bool linear = true;
   bool convex = true;
   Viscosity viscosity = Viscosity::upwind;  ///< the law's usual one
+  bool flow = true;
+  bool beyond_transport = false;  ///< as the problem is
+  bool integrator_rate = false;   ///< whether implicit steps hand their du/dt to the operator
 };
 
 /// A named scheme, and the ingredients that the user has set.

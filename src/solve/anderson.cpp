@@ -3,12 +3,11 @@
 #include <Eigen/Cholesky>
 
 #include "base/vec.hpp"
-#include "solve/flow_order.hpp"
 
 namespace subcell {
 
 Anderson::Anderson(SNES snes, Linearisation& linearisation)
-    : Iteration(snes, SNESNEWTONLS, "bounded_anderson"),
+    : Iteration(snes, SNESNEWTONLS, type),
       linearisation_(linearisation),
       base_(duplicate(linearisation.state())) {
   constexpr PetscInt iterations_between_jacobians = 20;
@@ -16,7 +15,7 @@ Anderson::Anderson(SNES snes, Linearisation& linearisation)
   check(SNESSetLagJacobian(snes, iterations_between_jacobians));
   KSP ksp = get(SNESGetKSP, snes);
   check(KSPSetType(ksp, KSPPREONLY));
-  prefer_flow_ordered_ilu(ksp);
+  linearisation.prefer_preconditioner(ksp);
 }
 
 void Anderson::prepare(PetscInt number) {

@@ -15,6 +15,8 @@ namespace subcell {
 /// the shortest. The next iterate is the same combination of u_k - damping z_k.
 class Anderson : public Iteration {
  public:
+  static constexpr const char* type = "bounded_anderson";
+
   struct Settings {
     int depth = 10;  ///< iterations between restarts
     double damping = 0.8;

@@ -73,7 +73,9 @@ BenchmarkResult benchmark(Operator& op, const Guarantee& guarantee, Transient* t
     products.push_back(repeated([&] { check(MatMult(matrix, x, y)); }));
     return residuals.size() < rounds;
   };
-  if (transient != nullptr) time_steps(op, *transient, u, record);
+  // The solves of a stiff step are no part of a residual.
+  if (transient != nullptr && op.scheme().rate != Scheme::Rate::integrator)
+    time_steps(op, *transient, u, record);
   if (residuals.empty())
     while (record(repeated([&] { op.evaluate(guarantee.at(0), x, y); }))) {
     }

@@ -10,13 +10,13 @@ namespace subcell {
 namespace {
 
 constexpr const char* flow = "flow";
-/// PETSc's threshold is absolute, and the entries have the user's units.
-constexpr double zero_pivot = 1e-250;
 
 /// For each row i, the columns j that lie upstream: a_ij is negative, and well below a_ji.
 struct Upstream {
   std::vector<PetscInt> starts{0};
   std::vector<PetscInt> nodes;
+  /// The nodes at rest, as on a no-slip wall, each with the neighbour that it leans on most.
+  std::vector<std::array<PetscInt, 2>> at_rest;
 };
 
 Upstream find_upstream(Mat a) {
@@ -32,12 +32,26 @@ Upstream find_upstream(Mat a) {
     return at != columns + starts[i + 1] && *at == j ? values[at - columns] : 0.0;
   };
   Upstream upstream;
+  std::vector<PetscInt> candidates;
   for (PetscInt i = 0; i < n; ++i) {
     const double margin = 1e-8 * std::abs(entry(i, i));
     for (PetscInt k = starts[i]; k < starts[i + 1]; ++k)
       if (values[k] < -margin && values[k] < entry(columns[k], i) - margin)
         upstream.nodes.push_back(columns[k]);
+    if (std::ssize(upstream.nodes) == upstream.starts.back()) candidates.push_back(i);
     upstream.starts.push_back(static_cast<PetscInt>(upstream.nodes.size()));
+  }
+  for (const PetscInt i : candidates) {
+    PetscInt nearest = -1;
+    double strongest = 0;
+    double sum = 0;
+    for (PetscInt k = starts[i]; k < starts[i + 1]; ++k) {
+      sum += values[k];
+      const bool moves = upstream.starts[columns[k]] < upstream.starts[columns[k] + 1];
+      if (moves && values[k] < strongest) std::tie(nearest, strongest) = std::pair(columns[k], values[k]);
+    }
+    // Nothing is upstream of an inflow node either, but its row has the inflow's diagonal.
+    if (nearest >= 0 && sum < 0.5 * entry(i, i)) upstream.at_rest.push_back({i, nearest});
   }
   check(MatSeqAIJRestoreArrayRead(a, &values));
   check(MatRestoreRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &columns, &done));
@@ -77,6 +91,7 @@ void sort_into_fronts(const Upstream& upstream, std::vector<PetscInt>& order) {
   for (const PetscInt i : order)
     for (PetscInt k = upstream.starts[i]; k < upstream.starts[i + 1]; ++k)
       front[i] = std::max(front[i], front[upstream.nodes[k]] + 1);
+  for (const auto [i, neighbour] : upstream.at_rest) front[i] = front[neighbour];
   std::stable_sort(order.begin(), order.end(), [&](PetscInt i, PetscInt j) { return front[i] < front[j]; });
 }
 
@@ -93,8 +108,9 @@ PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* colu
 
 }  // namespace
 
+void offer_flow_order() { check(MatOrderingRegister(flow, flow_ordering)); }
+
 void prefer_flow_ordered_ilu(KSP ksp) {
-  check(MatOrderingRegister(flow, flow_ordering));
   PC pc = get(KSPGetPC, ksp);
   const bool alone = size_of(PetscObjectComm(reinterpret_cast<PetscObject>(ksp))) == 1;
   check(PCSetType(pc, alone ? PCILU : PCBJACOBI));

@@ -4,9 +4,14 @@
 
 namespace subcell {
 
+/// PETSc's threshold is absolute, and the entries have the user's units.
+inline constexpr double zero_pivot = 1e-250;
+
+/// Registers `-pc_factor_mat_ordering_type flow`.
+void offer_flow_order();
+
 /// Makes incomplete LU, on each rank's block, in the order of the flow the default preconditioner of `ksp`.
-/// Options override it. The order is also offered as `-pc_factor_mat_ordering_type flow`.
-/// Call it before the options are read.
+/// Options override it. Call it before the options are read.
 void prefer_flow_ordered_ilu(KSP ksp);
 
 /// Completes that choice, on several ranks too, and frees the pivots of the units. Call it once the matrix is

@@ -7,6 +7,7 @@
 #include "base/text.hpp"
 #include "base/vec.hpp"
 #include "problem/time_span.hpp"
+#include "solve/kept_range.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -19,12 +20,16 @@ DataRanges hull(MPI_Comm comm, const DataRanges& data) {
 }
 
 Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::optional<Range> given)
-    : op_(op), given_(given) {
+    : op_(op),
+      given_(given),
+      searches_(beyond_transport(problem) || (problem.flux && has_velocity(problem))) {
   MPI_Comm comm = op.space().comm();
   const DataRanges sampled = sample_run(problem);
   data_ = hull(comm, op.data_ranges(0));
   add_inflow(changes_unseen(problem) ? sampled : data_);
-  if (!problem.steady || inflow_.low > inflow_.high) add_data({initial});
+  // A source in u may have several steady states, of which the first guess picks one.
+  const bool guessed = has_kinetics(problem) && (problem.initial || !problem.region_initial.empty());
+  if (!problem.steady || inflow_.low > inflow_.high || guessed) add_data({initial});
   bound_speeds_for(data());
   op.cfl(at(0));  // refuses a flux whose speeds have no bound
   // In time, the states of a nonlinear flux show for themselves whether they open a face.
@@ -33,6 +38,7 @@ Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::o
     bound_speeds_for(data());
     op.cfl(at(0));
   }
+  follow_sources(0);
 
   if (!given) return;
   // Where the state decides what enters, the data of the whole boundary have been counted.
@@ -61,7 +67,8 @@ Parameters Guarantee::at(double t) const {
 }
 
 InvariantSet Guarantee::set_for(Range states) const {
-  InvariantSet set = op_.equation().invariant_set(hull(data_, {states}));
+  InvariantSet set = searches_ ? InvariantSet::between(hull(kept_, hull(data_.states, states)))
+                               : op_.equation().invariant_set(hull(data_, {states}));
   if (given_) set.bounds = hull(set.bounds, *given_);
   return set;
 }
@@ -69,6 +76,22 @@ InvariantSet Guarantee::set_for(Range states) const {
 void Guarantee::add_data(const DataRanges& data) {
   data_ = hull(data_, data);
   set_ = set_for(empty_range);
+}
+
+bool Guarantee::keeps_data() const {
+  return set_.kind == InvariantSet::Kind::range && holds(hull(data(), {0, 0}), kept_);
+}
+
+void Guarantee::follow_sources(double t) {
+  const Range states = hull(kept_, data());
+  if (!searches_ || (states == kept_ && !op_.source_varies() && !op_.rates_vary()) || states == whole_line)
+    return;
+  kept_ = kept_range(op_, at(t).time, states);
+  set_ = set_for(empty_range);
+}
+
+void Guarantee::add_forced(Range states) {
+  if (searches_ && op_.source_varies() && !nearly_holds(kept_, states)) kept_ = hull(kept_, states);
 }
 
 void Guarantee::add_inflow(const DataRanges& data) {
@@ -89,7 +112,7 @@ void Guarantee::assume_zero() {
 }
 
 void Guarantee::bound_speeds_for(Range states) {
-  if (op_.equation().linear() || std::exchange(states_, states) == states) return;
+  if (!op_.rates_depend_on_state() || std::exchange(states_, states) == states) return;
   if (on_new_states) on_new_states();
 }
 
@@ -120,12 +143,19 @@ Promise Guarantee::promise(Range met) const {
   const double low = set.bounds.low;
   const std::string bounds = interval_text(low, set.bounds.high);
   if (set.kind == InvariantSet::Kind::none)
-    return {{}, "none: some data are negative, and there are sources, growth or divergence"};
+    return {{},
+            searches_ ? "none: sources, growth or divergence move u both ways"
+                      : "none: some data are negative, and there are sources, growth or divergence"};
   if (!nearly_holds(set.bounds, met))
     return {{}, fmt::format("none: u should have stayed within {}, and did not", bounds), true};
-  if (set.kind == InvariantSet::Kind::non_negative)
+  if (set.kind == InvariantSet::Kind::upper_bound)
+    return {set, fmt::format("u stays below {:.6g}; sinks, growth or divergence leave no lower bound",
+                             set.bounds.high)};
+  if (set.kind != InvariantSet::Kind::range)
     return {set, fmt::format("u stays {}; sources, growth or divergence leave no upper bound",
                              low == 0 ? "non-negative" : fmt::format("above {:.6g}", low))};
+  if (!keeps_data() && given_ != set.bounds)
+    return {set, fmt::format("u stays within {}, which holds the data and the sources' equilibria", bounds)};
   return {set, fmt::format("u stays within {} {}",
                            given_ == set.bounds ? "the given range" : "the data's range", bounds)};
 }

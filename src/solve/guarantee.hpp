@@ -31,6 +31,8 @@ class Guarantee {
 
   /// What the equation keeps, widened to the user's bounds.
   const InvariantSet& invariant_set() const { return set_; }
+  /// Whether that set is no more than the data's range, with 0 if there is a reaction.
+  bool keeps_data() const;
   /// `states` holds the initial and the inflow data; the inflow data alone, for a steady problem that has
   /// some.
   const DataRanges& ranges() const { return data_; }
@@ -44,6 +46,11 @@ class Guarantee {
   void add_inflow(const DataRanges& data);
   /// Takes in a state from which the run starts. It may have overshoots, or come from other data.
   void add_start(Range states);
+  /// Where the invariant set is not told by the signs of the data alone: widens it to hold at time t.
+  /// Collective.
+  void follow_sources(double t);
+  /// The same for states to which sources have led between such times.
+  void add_forced(Range states);
   /// Notes that 0 has entered through faces that have no data.
   void assume_zero();
   bool assumes_zero() const { return assumes_zero_; }
@@ -68,6 +75,8 @@ class Guarantee {
 
   Operator& op_;
   std::optional<Range> given_;
+  bool searches_;  ///< whether the invariant set is sought by `kept_range`
+  Range kept_ = empty_range;
   DataRanges data_;
   Range inflow_ = empty_range;
   Range start_ = empty_range;

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "base/vec.hpp"
-#include "solve/flow_order.hpp"
 
 namespace subcell {
 
@@ -51,7 +50,8 @@ Linearisation::Linearisation(Operator& op, const Guarantee& guarantee, Vec like,
       bordered_(get(VecGetLocalSize, like) > op.space().owned()),
       approximate_(op.space(), bordered_),
       exact_(like, [this](Vec x, Vec y) { multiply(x, y); }),
-      state_(duplicate(like)) {}
+      state_(duplicate(like)),
+      preconditioner_(op, bordered_, settings) {}
 
 void Linearisation::multiply(Vec x, Vec y) {
   op_.differentiate(at_, state_, x, y);
@@ -60,10 +60,18 @@ void Linearisation::multiply(Vec x, Vec y) {
   check(VecAXPBY(y, shift_, -1, x));
 }
 
-void Linearisation::move_to(double t, Vec u, double shift, Mat a, KSP ksp) {
-  at_ = guarantee_.at(t);
-  shift_ = shift;
+void Linearisation::move_to(const Parameters& at, Vec u, double shift, Mat a, KSP ksp) {
+  at_ = at;
+  at_.shift = shift_ = shift;
   check(VecCopy(u, state_));
+  if (at.rate != nullptr) {
+    if (rate_ == nullptr) rate_ = duplicate(u);
+    check(VecCopy(at.rate, at_.rate = rate_));
+  }
+  if (at.marks == nullptr) {
+    op_.mark(at, u, marks_);
+    at_.marks = &marks_;
+  }
   assemble();
   if (a != nullptr && a != approximate()) {
     check(MatAssemblyBegin(a, MAT_FINAL_ASSEMBLY));
@@ -71,18 +79,21 @@ void Linearisation::move_to(double t, Vec u, double shift, Mat a, KSP ksp) {
   }
   if (ksp == nullptr) return;
   check(KSPSetOperators(ksp, a != nullptr ? a : approximate(), approximate()));
-  set_up_factors(ksp, settings_.own_zero_pivot);
+  preconditioner_.set_up(ksp, approximate());
 }
 
 void Linearisation::assemble() {
   const LogScope event("SubcellAssembly");
   approximate_.begin();
-  op_.add_jacobian(at_, state_, blend.low_order, approximate_);
+  // Whatever is mixed in would swamp the slow modes of an eddy.
+  const double in_eddies = preconditioner_.direct() ? 1e-3 : 1;
+  op_.add_jacobian(at_, state_, {blend.low_order, in_eddies * blend.low_order}, approximate_);
   const CflCondition& cfl = op_.cfl(at_);
   const std::vector<double> rates = node_rates(op_.space(), cfl, 0);
   for (int i = 0; i < op_.space().owned(); ++i) {
     const bool at_rest = rates[i] > cfl.rate(i, 0);
-    approximate_.diagonal(i) += (at_rest ? 1 : blend.diagonal + 1e-12) * rates[i];
+    approximate_.diagonal(i) +=
+        (at_rest ? 1 : 1e-12) * rates[i] + in_eddies * blend.diagonal * (cfl.rate(i, 0) - cfl.stiff_rate(i));
   }
   approximate_.end();
   if (scale == nullptr) return;

@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "solve/guarantee.hpp"
-#include "solve/settings.hpp"
+#include "solve/preconditioner.hpp"
 
 namespace subcell {
 
@@ -35,7 +35,8 @@ double rounding_norm(const Space& space, Vec u, const std::function<double(int i
 /// What is mixed into the Jacobian, which alone may be singular and has no stable incomplete factors.
 struct Blend {
   double low_order = 0;  ///< the share of the low-order scheme's Jacobian
-  double diagonal = 0;   ///< a multiple of its diagonal: the inverse of a local Courant number
+  double diagonal =
+      0;  ///< a multiple of the flow's part of its diagonal: the inverse of a local Courant number
 };
 
 /// The derivatives of F(u) = -r(u), which a steady solve brings to zero, or of F(u) = shift u - W^-1 r(u) in
@@ -55,7 +56,12 @@ class Linearisation {
 
   /// Takes both at the state u. This is the body of a Jacobian callback, which may be given a matrix-free
   /// `a`. It also sets up the preconditioner of `ksp`.
-  void move_to(double t, Vec u, double shift, Mat a = nullptr, KSP ksp = nullptr);
+  void move_to(double t, Vec u, double shift, Mat a = nullptr, KSP ksp = nullptr) {
+    move_to(guarantee_.at(t), u, shift, a, ksp);
+  }
+  void move_to(const Parameters& at, Vec u, double shift, Mat a, KSP ksp);
+  /// Gives `ksp` the default preconditioner. Call it before the options are read.
+  void prefer_preconditioner(KSP ksp) const { preconditioner_.prefer(ksp); }
   /// Onto the invariant set, if `projects`. Not collective.
   void project(Vec u) const;
 
@@ -74,6 +80,9 @@ class Linearisation {
   CellMatrix approximate_;
   ShellMatrix exact_;
   Handle<Vec> state_;
+  Preconditioner preconditioner_;
+  Handle<Vec> rate_;
+  Marks marks_;
   Parameters at_;
   double shift_ = 0;
 };

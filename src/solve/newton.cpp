@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "base/vec.hpp"
-#include "solve/flow_order.hpp"
 
 namespace subcell {
 namespace {
@@ -32,7 +31,7 @@ Newton::Newton(SNES snes, Linearisation& linearisation)
   KSP ksp = get(SNESGetKSP, snes);
   check(KSPSetTolerances(ksp, 0.1, tiny, PETSC_DEFAULT, 30));
   if (!linearisation.settings().own_krylov_method) check(KSPSetPCSide(ksp, PC_RIGHT));
-  prefer_flow_ordered_ilu(ksp);
+  linearisation.prefer_preconditioner(ksp);
 }
 
 double Newton::last_length() const { return get(SNESLineSearchGetLambda, get(SNESGetLineSearch, snes_)); }

@@ -17,6 +17,7 @@ struct NonlinearSettings {
   /// Choices that the user has made, and that defaults must leave alone.
   bool own_krylov_method = false;
   bool own_zero_pivot = false;
+  bool own_tolerance = false;
 };
 
 enum class SteadyMethod { automatic, anderson, newton, pseudo, march };
@@ -40,6 +41,8 @@ struct TimeSettings {
   std::optional<double> step;
   /// Whether the default is the paper's three-stage method.
   bool three_stages = false;
+  bool own_type = false;
+  bool own_adaptor = false;
   bool own_rk_type = false;
   bool own_ssp_type = false;
   std::optional<PetscInt> ssp_stages;

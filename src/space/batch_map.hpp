@@ -19,6 +19,8 @@ class BatchMap {
   /// Moves the places of point q along the normal to a reference direction. The derivatives stay.
   void displace(int q, const Point& reference_normal, double distance);
 
+  const CellBlock& block() const { return *batches_->block; }
+  const int* cells() const { return cells_.data(); }
   int size() const { return size_; }
   /// det(dx/dxi) at each point
   const Pack* determinant() const { return determinant_.data(); }

@@ -99,14 +99,17 @@ void CellMatrix::create_distributed() {
 void CellMatrix::begin() { std::fill(values_.begin(), values_.end(), 0.0); }
 
 void CellMatrix::add(int block, int batch, const Pack* entries) {
+  for (int lane = 0; lane < space_.blocks[block].filled[batch]; ++lane)
+    add(block, batch * lanes + lane, entries, lane);
+}
+
+void CellMatrix::add(int block, int place, const Pack* entries, int lane) {
   const Batches& batches = space_.blocks[block];
   const int n = batches.nodes;
-  const std::uint16_t* place = places_[block][batch];
-  for (int lane = 0; lane < batches.filled[batch]; ++lane) {
-    for (int a = 0; a < n; ++a) {
-      double* row = &values_[starts_[batches.dofs[batch][a * lanes + lane]]];
-      for (int b = 0; b < n; ++b) row[*place++] += entries[a * n + b][lane];
-    }
+  const std::uint16_t* column = &places_[block][place / lanes][place % lanes * n * n];
+  for (int a = 0; a < n; ++a) {
+    double* row = &values_[starts_[batches.dofs[place / lanes][a * lanes + place % lanes]]];
+    for (int b = 0; b < n; ++b) row[*column++] += entries[a * n + b][lane];
   }
 }
 

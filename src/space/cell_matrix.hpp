@@ -23,6 +23,8 @@ class CellMatrix {
   void begin();
   /// Adds the element matrices of one batch, given as [row node][column node].
   void add(int block, int batch, const Pack* entries);
+  /// The same for the cell at one place, batch * lanes + lane, from one lane of `entries`.
+  void add(int block, int place, const Pack* entries, int lane);
   /// Any local unknown, ghosts included, may be given.
   double& diagonal(int i) { return values_[starts_[i] + diagonal_places_[i]]; }
   /// Adds up the ranks' sums in `mat()`. Collective.

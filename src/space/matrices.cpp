@@ -63,12 +63,13 @@ Handle<Mat> assemble_mass_matrix(const Space& space) {
   return assemble_matrix(space, [&](const Batches& batches) -> ElementMatrices {
     const Quadrature rule = space.product_quadrature(batches);
     const Table basis = basis_values(batches.shape, space.degree(), rule.points);
-    return [map = BatchMap(batches, rule.points), basis, test = testing_table(basis, rule)](
+    return [&space, map = BatchMap(batches, rule.points), basis, test = testing_table(basis, rule)](
                int batch, Pack* entries) mutable {
       map.move_to(batch);
+      const Pack* density = space.density(map);
       Packs weighted(basis.rows());
       for (int j = 0; j < basis.columns(); ++j) {
-        for (int q = 0; q < basis.rows(); ++q) weighted[q] = basis(q, j) * map.determinant()[q];
+        for (int q = 0; q < basis.rows(); ++q) weighted[q] = basis(q, j) * density[q];
         multiply(test, weighted.data(), entries + static_cast<std::ptrdiff_t>(j) * basis.columns());
       }
     };

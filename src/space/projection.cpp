@@ -13,7 +13,7 @@
 namespace subcell {
 namespace {
 
-Range project_nodal(const Space& space, const Field& data, double t, Vec u) {
+Range project_nodal(const Space& space, const RegionalField& data, double t, Vec u) {
   // On a jump, cells may disagree about a shared node by the rounding of its place: the larger value stands.
   std::vector<double> local(space.padded(), -infinity);
   Range range = empty_range;
@@ -22,7 +22,7 @@ Range project_nodal(const Space& space, const Field& data, double t, Vec u) {
     Packs values(batches.nodes);
     for (int batch = 0; batch < batches.count; ++batch) {
       map.move_to(batch);
-      map.sample(data, t, values.data());
+      data.sample(map, t, values.data());
       for (int k = 0; k < batches.nodes * lanes; ++k) {
         const double value = scalars(values.data())[k];
         local[batches.dofs[batch][k]] = std::max(local[batches.dofs[batch][k]], value);
@@ -68,7 +68,7 @@ struct RoughCell {
   Range range = empty_range;
 };
 
-void take_block_moments(const Space& space, const Batches& batches, const Field& data, double t,
+void take_block_moments(const Space& space, const Batches& batches, const RegionalField& data, double t,
                         Moments& moments) {
   const int n = batches.nodes;
   const Quadrature rule = fine_quadrature(batches.shape, space.degree());
@@ -88,7 +88,7 @@ void take_block_moments(const Space& space, const Batches& batches, const Field&
   Packs load(n);
 
   constexpr double limit = 6;  // of the fine quadrature
-  const Formulas formulas = formulas_of({data});
+  const Formulas formulas = formulas_of(data.fields());
   std::optional<Region> region;
   std::vector<Region::Item> rough;
   if (!formulas.empty()) rough = region.emplace(space.mesh(), batches, 0).rough(formulas, {t, t}, limit);
@@ -99,16 +99,17 @@ void take_block_moments(const Space& space, const Batches& batches, const Field&
 
   for (int batch = 0; batch < batches.count; ++batch) {
     map.move_to(batch);
-    map.sample(data, t, values.data());
+    data.sample(map, t, values.data());
     Pack low = values[0];
     Pack high = values[0];
     for (const Pack& value : values) {
       low = min(low, value);
       high = max(high, value);
     }
-    for (int q = 0; q < rule.size(); ++q) work[q] = values[q] * map.determinant()[q];
+    const Pack* density = space.density(map);
+    for (int q = 0; q < rule.size(); ++q) work[q] = values[q] * density[q];
     multiply(test, work.data(), load.data());
-    multiply(test, map.determinant(), weight.data());
+    multiply(test, density, weight.data());
     for (Pack& value : values) value -= low;
     multiply(fit, values.data(), nodal.data());
     multiply(at_points, nodal.data(), work.data());
@@ -121,7 +122,9 @@ void take_block_moments(const Space& space, const Batches& batches, const Field&
       const auto [ignored, count, piece_limit] =
           RoughData::for_degree(space.degree(), space.mesh().dimension);
       const MappedRule adaptive = region->rules(formulas, {t, t}, {*next}, count, piece_limit).front();
-      const RoughCell cell(adaptive, adaptive.sample(data, t), basis_at, n);
+      const Field& own_data = data.on(*batches.block, batches.cells[batch][lane]);
+      if (!own_data) continue;
+      const RoughCell cell(adaptive, adaptive.sample(own_data, t), basis_at, n);
       inverse_mass.apply(cell.plain_load.data(), own.data());
       // What the samples missed has been missed by their projection too.
       misfit[lane] = std::max({misfit[lane], low[lane] - cell.range.low, cell.range.high - high[lane]});
@@ -147,7 +150,7 @@ void take_block_moments(const Space& space, const Batches& batches, const Field&
   }
 }
 
-Moments take_moments(const Space& space, const Field& data, double t) {
+Moments take_moments(const Space& space, const RegionalField& data, double t) {
   const std::vector<double> zeros(space.padded());
   Moments moments{zeros, zeros, zeros, std::vector(zeros.size(), empty_range), {}, empty_range};
   for (const Batches& batches : space.blocks) take_block_moments(space, batches, data, t, moments);
@@ -210,12 +213,13 @@ std::vector<PerBatch<Pack>> lumping_errors(const Space& space, const std::vector
     PerBatch<Pack>& f = errors.emplace_back(batches.count, batches.nodes);
     for (int batch = 0; batch < batches.count; ++batch) {
       map.move_to(batch);
+      const Pack* density = space.density(map);
       gather(w.data(), batches.dofs[batch], batches.nodes, nodal.data());
       for (int i = batches.nodes - 1; i >= 0; --i) nodal[i] -= nodal[0];
       multiply(basis, nodal.data(), values.data());
-      for (int q = 0; q < rule.size(); ++q) values[q] *= map.determinant()[q];
+      for (int q = 0; q < rule.size(); ++q) values[q] *= density[q];
       multiply(test, values.data(), f[batch]);
-      multiply(test, map.determinant(), weight.data());
+      multiply(test, density, weight.data());
       for (int i = 0; i < batches.nodes; ++i) f[batch][i] = weight[i] * nodal[i] - f[batch][i];
     }
   }
@@ -291,7 +295,7 @@ void project_l2(const Space& space, const Moments& moments, Vec u) {
 
 }  // namespace
 
-Range project(const Space& space, const Field& data, double t, Projection kind, Vec u,
+Range project(const Space& space, const RegionalField& data, double t, Projection kind, Vec u,
               std::optional<Range> bounds) {
   const LogScope event("SubcellProject");
   check(VecZeroEntries(u));

@@ -52,10 +52,22 @@ void refuse_empty_nodes(const Space& space) {
   });
 }
 
+RegionalField one_elsewhere(const RegionalField& storage) {
+  std::vector<Field> fields = storage.fields();
+  for (Field& field : fields)
+    if (!field) field = 1.0;
+  return storage ? RegionalField(std::move(fields)) : RegionalField();
+}
+
 }  // namespace
 
-Space::Space(const Mesh& mesh, int degree)
-    : Numbering(mesh, checked_degree(mesh, degree)), mesh_(&mesh), degree_(degree), lumped_mass_(padded()) {
+Space::Space(const Mesh& mesh, int degree, const RegionalField& storage)
+    : Numbering(mesh, checked_degree(mesh, degree)),
+      mesh_(&mesh),
+      degree_(degree),
+      storage_(one_elsewhere(storage)),
+      lumped_mass_(padded()) {
+  long double total = 0;
   for (const Batches& batches : blocks) {
     const Quadrature rule = mass_quadrature(batches);
     const Table test = testing_table(basis_values(batches.shape, degree, rule.points), rule);
@@ -63,19 +75,29 @@ Space::Space(const Mesh& mesh, int degree)
     Packs mass(batches.nodes);
     for (int batch = 0; batch < batches.count; ++batch) {
       map.move_to(batch);
-      multiply(test, map.determinant(), mass.data());
+      for (int q = 0; q < rule.size(); ++q)
+        total += rule.weights[q] * sum(map.determinant()[q], batches.filled[batch]);
+      multiply(test, density(map), mass.data());
       scatter_add(mass.data(), batches.dofs[batch], batches.nodes, lumped_mass_.data());
     }
   }
   assemble(lumped_mass_);
   lumped_mass_.back() = 1;
   refuse_empty_nodes(*this);
-  long double total = 0;
-  for (int i = 0; i < owned(); ++i) total += lumped_mass_[i];
   measure_ = reduce(comm(), static_cast<double>(total), MPI_SUM);
 }
 
+const Pack* Space::density(const BatchMap& map) const {
+  if (!storage_) return map.determinant();
+  density_.resize(map.size());
+  storage_.sample(map, 0, density_.data());
+  for (int q = 0; q < map.size(); ++q) density_[q] *= map.determinant()[q];
+  return density_.data();
+}
+
+// A storage is sampled where the kernels sample it, or the two masses would not cancel.
 Quadrature Space::mass_quadrature(const Batches& batches) const {
+  if (storage_) return quadrature(batches.shape, 2 * degree_);
   const int dim = mesh_->dimension;
   const int geometry = batches.block->geometry_degree;
   const int determinant = is_simplex(batches.shape) ? dim * (geometry - 1) : dim * geometry - 1;
@@ -83,6 +105,7 @@ Quadrature Space::mass_quadrature(const Batches& batches) const {
 }
 
 Quadrature Space::product_quadrature(const Batches& batches) const {
+  if (storage_) return quadrature(batches.shape, 2 * degree_);
   return quadrature(batches.shape, 2 * degree_ + mesh_->dimension * batches.block->geometry_degree - 1);
 }
 

@@ -7,23 +7,27 @@
 #include "element/quadrature.hpp"
 #include "space/cell_values.hpp"
 #include "space/numbering.hpp"
+#include "space/regional_field.hpp"
 #include "subcell/flux.hpp"
 
 namespace subcell {
 
 /// Continuous Bernstein elements of one degree on a mesh, which must outlive the space.
-/// A function is a Vec whose first `owned()` local entries are its coefficients.
+/// A function is a Vec whose first `owned()` local entries are its coefficients. Masses, and so projections,
+/// are weighted by the storage.
 class Space : public Numbering {
  public:
   /// Throws an InputError if the degree is not offered on the mesh's cells. Collective.
-  Space(const Mesh& mesh, int degree);
+  Space(const Mesh& mesh, int degree, const RegionalField& storage = {});
 
   const Mesh& mesh() const { return *mesh_; }
   MPI_Comm comm() const { return mesh_->comm; }
   int degree() const { return degree_; }
   /// The length, area or volume of the domain.
   double measure() const { return measure_; }
-  /// m_i, the integral of each basis function, for the `padded()` local unknowns.
+  /// J times the storage, at the points of a map. It lasts until the map moves, or the next call.
+  const Pack* density(const BatchMap& map) const;
+  /// m_i, the mass of each basis function, for the `padded()` local unknowns.
   const std::vector<double>& lumped_mass() const { return lumped_mass_; }
   /// The rule that integrates the mass matrix's row sums exactly, on curved cells too.
   Quadrature mass_quadrature(const Batches& batches) const;
@@ -45,6 +49,8 @@ class Space : public Numbering {
  private:
   const Mesh* mesh_;
   int degree_;
+  RegionalField storage_;
+  mutable Packs density_;
   double measure_ = 0;
   std::vector<double> lumped_mass_;
 };

@@ -97,3 +97,24 @@ CASES = [
     Case("jet", "tetrahedra", 3),
     Case("swirl", "curved hexahedra", 2),
 ]
+
+# Flows with diffusion on the unit square. Speeds are about 1, so the Peclet number is one over the diffusivity.
+DIFFUSIVE = {
+    "circular": Flow(("-problem", "circular")),
+    "skew, into walls": Flow(("-velocity", "0.5,0.866", "-dirichlet", "x<1e-9 && y<0.7 || y<1e-9 && x<0.99")),
+    "no-slip channel, a jump": Flow(("-velocity", "4*y*(1-y),0", "-inflow", "y>0.4")),
+    "no-slip channel, hot walls": Flow(
+        ("-velocity", "4*y*(1-y),0", "-inflow", "0", "-dirichlet_bottom", "1", "-dirichlet_top", "1")
+    ),
+    "no-slip channel, age": Flow(("-velocity", "4*y*(1-y),0", "-inflow", "0", "-source", "1"), 0, float("inf")),
+    "eddy, one hot wall": Flow(("-stream_function", "4*x*(1-x)*y*(1-y)", "-dirichlet", "x>1-1e-9")),
+    "no-slip eddy": Flow(
+        ("-stream_function", "sin(pi*x)^2*sin(pi*y)^2/pi", "-dirichlet_left", "1", "-dirichlet_right", "0")
+    ),
+}
+PECLET_NUMBERS = (1e-2, 1, 1e2, 1e4, 1e6, 1e8)
+
+
+def diffusive_options(flow: str, peclet: float, nodes: int) -> list[str]:
+    box = ["-dm_plex_box_faces", f"{nodes // 2},{nodes // 2}"]
+    return ["-steady", *DIFFUSIVE[flow].options, "-diffusion", f"{1 / peclet:g}", *box, "-steady_rtol", "1e-10"]

@@ -40,6 +40,54 @@ TEST(ParallelSolver, FindsASteadyShockOnTheUsersMeshThroughItsSnes) {
   EXPECT_NEAR(values[1], 0, 1e-3);
 }
 
+// Two layers in series, whose second half is the cells with the label 7.
+TEST(ParallelSolver, TakesRegionsFromCellSets) {
+  const Handle<DM> dm = petsc_mesh("-dm_plex_simplex 0 -dm_plex_box_faces 6,3");
+  PetscInt cells = 0;
+  check(DMPlexGetHeightStratum(dm, 0, nullptr, &cells));
+  check(DMCreateLabel(dm, "Cell Sets"));
+  for (PetscInt cell = 0; cell < cells; ++cell) {
+    Point centre{};
+    check(DMPlexComputeCellGeometryFVM(dm, cell, nullptr, centre.data(), nullptr));
+    if (centre[0] > 0.5) check(DMSetLabelValue(dm, "Cell Sets", cell, 7));
+  }
+  Problem problem;
+  problem.diffusion = {1.0};
+  problem.region_diffusion["7"] = {4.0, 0.0, 0.0, 9.0};
+  problem.group_dirichlet["4"] = 1.0;
+  problem.group_robin["2"] = {8.0, 0.0};
+  problem.steady = true;
+  const Result result = Solver(problem, dm).solve();
+  EXPECT_TRUE(result.converged) << result.reason;
+  EXPECT_NEAR(result.boundary_flux.at("2"), 1 / (0.5 + 0.125 + 0.125), 1e-6);
+}
+
+TEST(ParallelSolver, GoesOnWithASourceInTheState) {
+  const ScopedOptions options("-dm_plex_box_faces 3,3");
+  Problem problem;
+  problem.diffusion = {1.0};
+  problem.storage = 2.0;
+  problem.source = [](Point, double t, double u) { return -4 * t * u * u; };
+  problem.initial = 1.0;
+  Solver solver(problem);
+  EXPECT_NEAR(solver.solve().mass, 2 / (1 + 1.0), 1e-6);
+  check(TSSetMaxTime(solver.ts(), 2));
+  EXPECT_NEAR(solver.solve().mass, 2 / (1 + 4.0), 1e-6);
+}
+
+TEST(ParallelSolver, AStiffProblemTakesAnExplicitTypeFromCode) {
+  const ScopedOptions options("-dm_plex_box_faces 4 -dm_plex_box_bd periodic");
+  Problem problem;
+  problem.velocity = {1.0};
+  problem.initial = 1.0;
+  problem.reaction = 3000.0;
+  Solver solver(problem);
+  EXPECT_TRUE(has_type(solver.ts(), "bounded_dirk"));
+  check(TSSetType(solver.ts(), TSEULER));
+  const Result result = solver.solve();
+  EXPECT_TRUE(result.converged && result.steps >= 3000 && result.min_ever >= 0) << result.reason;
+}
+
 TEST(ParallelSolver, GoesOnToALaterTimeWithTheUsersIntegrator) {
   const ScopedOptions options("-dm_plex_box_faces 9 -dm_plex_box_bd periodic -degree 3 -ts_dt 0.01");
   Problem problem;

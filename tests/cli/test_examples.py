@@ -1,10 +1,13 @@
 """Problems from formulas, and the files of options/, against independent references."""
 
+import re
+
 import numpy as np
 import pytest
 from conftest import ROOT
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
+from scipy.special import erfc, erfcx
 
 # The examples that have no test of their own below, made coarse, and the L1 error that each must then meet.
 COARSE = {
@@ -13,7 +16,8 @@ COARSE = {
     "burgers": ("-dm_plex_box_faces 16,16", 6e-2),
     "kpp": ("-dm_plex_box_faces 12,12", None),
 }
-TESTED_IN_FULL = {"circular", "swirl", "buckley_leverett", "plume", "age"}
+TESTED_IN_FULL = {"circular", "swirl", "buckley_leverett", "plume", "age", "smith_hutton", "hemker", "graetz",
+                  "hollow_square", "breakthrough", "well"}
 
 
 def example(name):
@@ -98,6 +102,65 @@ def test_age_is_distance_over_speed(subcell):
     assert summary["l1_error"] < 5e-3 * summary["mass"]
     assert summary["guarantee"] == "non_negative" and summary["min"] >= -1e-12 and "non-negative" in run.out
     assert sum(summary["boundary_flux"].values()) == pytest.approx(4, rel=1e-6)  # the channel's area
+
+
+def coarser(tmp_path, name, line):
+    """An example's mesh, with the line that sets its size replaced."""
+    text = (ROOT / "meshes" / f"{name}.geo").read_text()
+    (tmp_path / "coarse.geo").write_text(re.sub(f"^{line.split()[0]} = .*$", line, text, flags=re.MULTILINE))
+    return "-dm_plex_filename coarse.geo"
+
+
+def test_smith_and_hutton(subcell):
+    summary = subcell(example("smith_hutton")).summary
+    assert summary["dofs"] <= 25000 and within(summary, 0, 2) and summary["mass_defect"] < 1e-7
+    assert [p["value"] for p in summary["probes"]] == pytest.approx(
+        [2, 1.99981, 1.99201, 1.82660, 0.96693, 0.14682, 0.00585, 0.00012, 0], abs=5e-5)
+
+
+def test_hemker(subcell, tmp_path):
+    summary = subcell(example("hemker"), coarser(tmp_path, "hemker", "h = 0.022;"),
+                      "-probe_line 4,0.9,4,1.1 -probe_output u.csv").summary
+    line = np.genfromtxt(tmp_path / "u.csv", delimiter=",", names=True)[3:]
+    low, high = np.interp([-0.9, -0.1], -line["u"], line["y"])
+    assert high - low == pytest.approx(0.0723, rel=0.06) and within(summary, 0, 1)
+    assert summary["boundary_flux"]["circle"] == pytest.approx(-2.0068, rel=1e-3)
+    assert summary["boundary_flux"]["outlet"] == pytest.approx(2.0068, rel=1e-3)
+
+
+def test_graetz(subcell):
+    first, second = (p["value"] for p in subcell(example("graetz")).summary["probes"])
+    assert 10 * np.log(first / second) == pytest.approx(7.5407, rel=1e-4)
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+def test_hollow_square(subcell, degree):
+    limited, galerkin = (subcell(example("hollow_square"), f"-degree {degree} -afc_limit {on}").summary for on in (1, 0))
+    assert within(limited, 0, 2) and limited["mass_defect"] < 1e-6 and galerkin["min"] < -1e-3
+    assert limited["boundary_flux"] == pytest.approx(galerkin["boundary_flux"], rel=0.05)
+
+
+def test_breakthrough_matches_ogata_and_banks(subcell, tmp_path):
+    summary = subcell(example("breakthrough"), "-probe_output curve.csv -output_interval 1000").summary
+    curve = np.genfromtxt(tmp_path / "curve.csv", delimiter=",", names=True)[1:]
+    way, width = 1e-5 / 0.35 * curve["t"], np.sqrt(4 * 2.01e-7 / 0.35 * curve["t"])
+    exact = (erfc((0.5 - way) / width) + np.exp(-((0.5 - way) / width)**2) * erfcx((0.5 + way) / width)) / 2
+    assert len(curve) == 25 and np.abs(curve["concentration"] - exact).max() < 3e-5
+    assert within(summary, 0, 1) and summary["mass_defect"] < 1e-12
+
+
+def test_the_flood_from_a_well_matches_welges_construction(subcell, tmp_path):
+    def exact(r):
+        def behind(u):
+            return 0.01 + 0.4 * u * (1 - u) / (u**2 + (1 - u)**2 / 2)**2 - r**2
+        return 0 if behind(3**-0.5) < 0 else brentq(behind, 3**-0.5, 1)
+
+    summary = subcell(example("well"), coarser(tmp_path, "well", "h = 0.05;"),
+                      "-probe_line 0.09,0.05,0.81,0.45 -probe_output u.csv").summary
+    line = np.genfromtxt(tmp_path / "u.csv", delimiter=",", names=True)
+    # As good as the exact solution with its front misplaced by half a cell.
+    assert np.mean(np.abs(line["saturation"] - [exact(r) for r in np.hypot(line["x"], line["y"])])) < 0.017
+    assert within(summary, 0, 1) and summary["mass"] == pytest.approx(0.04 * np.pi / 2, rel=1e-6)
 
 
 def test_formulas_give_what_the_named_problem_gives(subcell):

@@ -26,6 +26,14 @@ def test_the_default_solves_the_coarse_suite(subcell, tmp_path, case):
     assert result["l1_error"] < 0.2 * (flow.high - flow.low) * result["measure"]
 
 
+@pytest.mark.parametrize("flow", SUITE["DIFFUSIVE"])
+def test_the_default_solves_the_coarse_suite_with_diffusion(subcell, flow):
+    for peclet in SUITE["PECLET_NUMBERS"]:
+        result = subcell(SUITE["diffusive_options"](flow, peclet, 32)).summary
+        assert result["iterations"] <= 200 and result["mass_defect"] < 1e-6, peclet
+        assert SUITE["DIFFUSIVE"][flow].low <= result["min"] and result["max"] <= SUITE["DIFFUSIVE"][flow].high
+
+
 def test_circular_advection_beats_the_paper_in_few_evaluations(subcell):
     result = subcell(circular(64), "-steady_rtol 1e-10").summary
     assert result["residual_evaluations"] <= 400

@@ -46,7 +46,10 @@ inline Field noise(double seed) {
 /// A space, an operator and a rough state within [0, 1].
 struct Case {
   Case(const Mesh& mesh, int degree, Problem given, const std::string& options)
-      : problem(std::move(given)), space(mesh, degree), u(space.create_vector()), r(space.create_vector()) {
+      : problem(std::move(given)),
+        space(mesh, degree, problem.storage),
+        u(space.create_vector()),
+        r(space.create_vector()) {
     const ScopedOptions scope(options);
     project(space, noise(0), 0, Projection::nodal, u);
     residual = std::make_unique<Residual>(space, problem, Range{0, 1});

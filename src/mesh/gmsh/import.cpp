@@ -109,8 +109,9 @@ class DistinctCells {
 
   PetscInt size() const { return table_.size(); }
 
-  /// Whether the cell is new. Refuses one that has the vertices of another, but not its nodes.
-  bool insert(const GmshElements& cells, int cell) {
+  /// Returns the cell's number, which is the last if it is new. Refuses one that has the vertices of another,
+  /// but not its nodes.
+  std::size_t insert(const GmshElements& cells, int cell) {
     // Four corners that lie on no one face identify a hexahedron.
     static const std::vector<int> diagonal{0, 2, 5, 7};
     const std::span<const int> nodes(cells.element(cell), cells.node_count);
@@ -119,13 +120,13 @@ class DistinctCells {
                cells.shape == Shape::hexahedron ? diagonal : entities(cells.shape, model_.dimension)[0]));
     if (number == nodes_.size()) {
       nodes_.push_back(nodes);
-      return true;
+      return number;
     }
     if (!std::is_permutation(nodes.begin(), nodes.end(), nodes_[number].begin(), nodes_[number].end()))
       throw InputError(fmt::format(
           "{}: two different cells have the same corners, one of which is at {}. Mesh that region again",
           source_, describe(model_.positions[nodes[0]], model_.dimension)));
-    return false;
+    return number;
   }
 
  private:
@@ -136,7 +137,7 @@ class DistinctCells {
 };
 
 void add_cells(const GmshModel& model, const GmshElements& cells, const std::vector<Point>& velocity,
-               DistinctCells& seen, CellBlock& block) {
+               DistinctCells& seen, RegionMarks& regions, CellBlock& block) {
   const int dim = model.dimension;
   const CellTransform transform(to_control_points(cells, model.degree), dim);
   std::vector<double> nodal(static_cast<std::size_t>(cells.node_count) * dim);
@@ -147,7 +148,13 @@ void add_cells(const GmshModel& model, const GmshElements& cells, const std::vec
   };
   for (int cell = 0; cell < cells.size(); ++cell) {
     const int* nodes = cells.element(cell);
-    if (!seen.insert(cells, cell)) continue;
+    const auto first = static_cast<std::size_t>(seen.size() - block.size());
+    const std::size_t number = seen.insert(cells, cell);
+    if (number < first) continue;
+    const bool fresh = number - first == block.memberships.size();
+    int& mark = fresh ? block.memberships.emplace_back() : block.memberships[number - first];
+    for (const int tag : model.cell_groups[cells.tags[cell]]) mark = regions.with(mark, tag);
+    if (!fresh) continue;
     block.ids.push_back(seen.size() - 1);
     for (int v = 0; v < vertex_count(cells.shape); ++v)
       block.points[0].push_back(nodes[cells.vertex_node(v)]);
@@ -158,13 +165,29 @@ void add_cells(const GmshModel& model, const GmshElements& cells, const std::vec
 
 void add_blocks(const GmshModel& model, const std::vector<Point>& velocity, Mesh& mesh) {
   DistinctCells seen(model, mesh.source);
+  RegionMarks regions;
   for (const Shape shape : cell_shapes) {
     CellBlock block;
     block.shape = shape;
     block.geometry_degree = model.degree;
     for (const GmshElements& cells : model.cells)
-      if (cells.shape == shape) add_cells(model, cells, velocity, seen, block);
+      if (cells.shape == shape) add_cells(model, cells, velocity, seen, regions, block);
     if (block.size() > 0) mesh.blocks.push_back(std::move(block));
+  }
+  regions.apply(mesh, MPI_COMM_SELF);
+}
+
+void name_groups(const GmshModel& model, int dimension, const Mesh& mesh,
+                 std::vector<PhysicalGroup>& groups) {
+  for (const GmshName& entry : model.names) {
+    for (PhysicalGroup& group : groups) {
+      if ((entry.dimension >= 0 && entry.dimension != dimension) || entry.tag != group.tag) continue;
+      group.name = is_utf8(entry.name) ? entry.name : from_windows_1252(entry.name);
+      if (group.name != entry.name && dimension < model.dimension)
+        warn(mesh.comm,
+             fmt::format("{}: the name of group {} is not UTF-8, and is read as \"{}\" (Windows-1252)",
+                         mesh.source, group.tag, group.name));
+    }
   }
 }
 
@@ -174,17 +197,8 @@ void add_groups(const GmshModel& model, Mesh& mesh) {
     for (int f = 0; f < faces.size(); ++f)
       marks.add(select(faces.element(f), entities(faces.shape, model.dimension - 1)[0]), faces.tags[f]);
   marks.apply(mesh, marks.tags());
-  for (const GmshName& entry : model.names) {
-    for (BoundaryGroup& group : mesh.groups) {
-      if ((entry.dimension >= 0 && entry.dimension != model.dimension - 1) || entry.tag != group.tag)
-        continue;
-      group.name = is_utf8(entry.name) ? entry.name : from_windows_1252(entry.name);
-      if (group.name != entry.name)
-        warn(mesh.comm,
-             fmt::format("{}: the name of group {} is not UTF-8, and is read as \"{}\" (Windows-1252)",
-                         mesh.source, group.tag, group.name));
-    }
-  }
+  name_groups(model, model.dimension - 1, mesh, mesh.groups);
+  name_groups(model, model.dimension, mesh, mesh.regions);
 }
 
 }  // namespace

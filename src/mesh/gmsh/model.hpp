@@ -15,7 +15,9 @@ namespace subcell {
 /// All of a model's elements of one type.
 struct GmshElements : ElementType {
   std::vector<int> nodes;  ///< element by element, as indices of the model's nodes
-  std::vector<int> tags;   ///< for faces, the physical tag of each: a face comes once for each of its groups
+  /// For a face, its physical tag: it comes once for each of its groups. For a cell, its entry of
+  /// GmshModel::cell_groups.
+  std::vector<int> tags;
   /// For cells, the nodes' shape functions at `control_points(shape, order)`, point by point.
   std::vector<double> basis;
 
@@ -64,6 +66,7 @@ struct GmshModel {
   std::vector<Point> positions;
   std::vector<GmshElements> cells;
   std::vector<GmshElements> faces;
+  std::vector<std::vector<int>> cell_groups;  ///< sets of physical tags
   std::vector<GmshName> names;
   std::vector<GmshLink> links;
   std::map<std::pair<int, int>, GmshEntity> entities;  ///< below the cells, by dimension and tag

@@ -127,6 +127,7 @@ class MshBuilder {
               .nodes.push_back(model_.node_tags[all.elements.element(e)[v]]);
       (codimension == 0 ? model_.cells : model_.faces).push_back(arranged(all, codimension == 1));
     }
+    for (const MshEntity& entity : entities) model_.cell_groups.push_back(entity.groups);
     std::erase_if(model_.entities, [&](const auto& entry) { return entry.first.first >= model_.dimension; });
     if (model_.dimension == 3) warn_of_loose_faces();
     return std::move(model_);
@@ -174,7 +175,7 @@ class MshBuilder {
       const std::vector<int>& groups = entities[all.origins[e].entity].groups;
       for (std::size_t copy = 0; copy < (once_a_group ? groups.size() : 1); ++copy) {
         to.nodes.insert(to.nodes.end(), from.element(e), from.element(e + 1));
-        if (once_a_group) to.tags.push_back(groups[copy]);
+        to.tags.push_back(once_a_group ? groups[copy] : all.origins[e].entity);
       }
     }
     return to;

@@ -1,43 +1,18 @@
 #include "scheme/boundary/boundary.hpp"
 
-#include <fmt/format.h>
-
 #include <map>
 #include <tuple>
 
 #include "element/bernstein.hpp"
-#include "mesh/groups.hpp"
-#include "subcell/error.hpp"
 
 namespace subcell {
-namespace {
-
-/// The inflow data of each of the mesh's memberships.
-std::vector<const Field*> data_by_membership(const Mesh& mesh, const Problem& problem) {
-  std::vector<const Field*> data(mesh.memberships.size(), &problem.inflow);
-  std::vector<std::string> given(data.size());
-  for (const auto& [name, field] : problem.group_inflow) {
-    const int group = find_group(mesh, name);
-    for (std::size_t k = 0; k < data.size(); ++k) {
-      if (std::find(mesh.memberships[k].begin(), mesh.memberships[k].end(), group) ==
-          mesh.memberships[k].end())
-        continue;
-      if (!given[k].empty())
-        throw InputError(
-            fmt::format("-inflow_{} and -inflow_{} give data on the same faces: keep one", given[k], name));
-      given[k] = name;
-      data[k] = &field;
-    }
-  }
-  return data;
-}
-
-}  // namespace
 
 Boundary::Boundary(const Space& space, const Problem& problem, const Equation& equation, const Scheme& scheme,
                    const Coefficients& coefficients)
-    : space_(space), coefficients_(coefficients), as_printed_(scheme.as_printed) {
-  const std::vector<const Field*> data = data_by_membership(space.mesh(), problem);
+    : space_(space),
+      coefficients_(coefficients),
+      as_printed_(scheme.as_printed),
+      conditions_(boundary_conditions(space.mesh(), problem)) {
   std::vector<std::map<int, int>> places;
   for (const Batches& batches : space.blocks) places.push_back(border_places(batches));
   std::map<std::tuple<int, int, int>, std::vector<int>> alike;
@@ -52,7 +27,9 @@ Boundary::Boundary(const Space& space, const Problem& problem, const Equation& e
   for (auto& [key, cells] : alike) {
     FaceSet& set = sets_.emplace_back();
     std::tie(set.block, set.face, set.membership) = key;
-    set.data = data[set.membership];
+    const Condition& condition = conditions_[set.membership];
+    set.natural = condition.kind == Condition::Kind::neumann || condition.kind == Condition::Kind::robin;
+    set.data = set.natural ? &none_ : condition.data;
     std::sort(cells.begin(), cells.end());
     set.negligible = negligible;
     fill(set, cells);
@@ -61,6 +38,19 @@ Boundary::Boundary(const Space& space, const Problem& problem, const Equation& e
     take_normals(set);
     inflows_.emplace_back(space, problem, equation, set).update(set, 0);
   }
+  walls_.emplace(space, problem, coefficients, sets_, conditions_);
+}
+
+bool Boundary::values_vary() const {
+  return std::any_of(conditions_.begin(), conditions_.end(), [](const Condition& condition) {
+    return condition.kind != Condition::Kind::neumann && condition.data->time_dependent();
+  });
+}
+
+bool Boundary::fluxes_vary() const {
+  return std::any_of(conditions_.begin(), conditions_.end(), [](const Condition& condition) {
+    return condition.kind == Condition::Kind::neumann && condition.data->time_dependent();
+  });
 }
 
 void Boundary::fill(FaceSet& set, const std::vector<int>& cells) const {
@@ -123,19 +113,19 @@ void Boundary::take_normals(FaceSet& set) const {
 }
 
 Range Boundary::data_range() const {
-  Range range = empty_range;
+  Range range = walls_->data_range();
   for (const FaceSet& set : sets_) range = hull(range, set.entering);
   return range;
 }
 
 Range Boundary::data_range_at(double t) const {
-  Range range = empty_range;
+  Range range = walls_->data_range_at(t);
   for (std::size_t k = 0; k < sets_.size(); ++k) range = hull(range, inflows_[k].range_at(sets_[k], t));
   return range;
 }
 
 double Boundary::roughness_in_time(Range times, double tolerance) const {
-  double roughness = 0;
+  double roughness = walls_->roughness_in_time(times, tolerance);
   for (std::size_t k = 0; k < sets_.size(); ++k)
     if (sets_[k].data->time_dependent())
       roughness = std::max(roughness, inflows_[k].roughness_in_time(times, tolerance));
@@ -143,11 +133,11 @@ double Boundary::roughness_in_time(Range times, double tolerance) const {
 }
 
 void Boundary::move_to(double t, bool velocity_changed) {
-  if (std::exchange(time_, t) == t) return;
   for (std::size_t k = 0; k < sets_.size(); ++k) {
     if (velocity_changed) take_normals(sets_[k]);
     if (velocity_changed || sets_[k].data->time_dependent()) inflows_[k].update(sets_[k], t);
   }
+  walls_->move_to(t);
 }
 
 bool Boundary::enters_without_data(const Equation& equation, Range states) const {
@@ -160,7 +150,7 @@ bool Boundary::enters_without_data(const Equation& equation, Range states) const
       const auto speeds = law.wave_speed(1, &u, storage[0].data());
       const Pack* fluxes = law.flux(1, &u, storage[1].data());
       for (const FaceSet& set : sets_) {
-        for (int point = 0; !*set.data && point < set.count * set.points; ++point) {
+        for (int point = 0; !*set.data && !set.natural && point < set.count * set.points; ++point) {
           Pack speed{};
           Pack flux{};
           for (int m = 0; m < components; ++m) {
@@ -174,6 +164,26 @@ bool Boundary::enters_without_data(const Equation& equation, Range states) const
     }
     return false;
   });
+}
+
+void Boundary::add_consistent_inflow(double weight, CellMatrix& matrix) const {
+  for (const FaceSet& set : sets_) {
+    const Reference& ref = coefficients_.blocks[set.block].ref;
+    const auto& on_face = ref.graph.faces[set.face].nodes;
+    for (int batch = 0; !set.natural && batch < set.count; ++batch) {
+      Packs entries(static_cast<std::size_t>(ref.nodes) * ref.nodes);
+      for (int q = 0; q < set.points; ++q) {
+        const Pack inward = weight * max(-set.point_normal[batch][q], Pack{});
+        for (int a = 0; largest(inward) > 0 && a < set.nodes; ++a) {
+          Pack* row = &entries[on_face[a] * ref.nodes];
+          for (int b = 0; b < set.nodes; ++b) row[on_face[b]] += set.test(a, q) * set.values(q, b) * inward;
+          row[on_face[a]] -= set.test(a, q) * inward;
+        }
+      }
+      for (int lane = 0; lane < set.filled[batch]; ++lane)
+        matrix.add(set.block, set.cells[batch][lane], entries.data(), lane);
+    }
+  }
 }
 
 void Boundary::add_rates(const Equation& equation, std::vector<double>& entering,
@@ -202,7 +212,7 @@ void Boundary::add_rates(const Equation& equation, std::vector<double>& entering
       multiply(set.test, inward.data(), nodal.data());
       for (int i = 0; (!as_printed_ || inflows_[k].searched()) && i < set.nodes; ++i)
         nodal[i] = max(nodal[i], -set.share * speeds(&set.nodal_normal[batch][i], set.nodes)[0]);
-      scatter_add(nodal.data(), set.dofs[batch], set.nodes, entering.data());
+      if (!set.natural) scatter_add(nodal.data(), set.dofs[batch], set.nodes, entering.data());
       multiply(set.test, across.data(), nodal.data());
       scatter_add(nodal.data(), set.dofs[batch], set.nodes, crossing.data());
     }

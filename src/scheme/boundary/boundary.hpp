@@ -2,27 +2,23 @@
 
 #include <vector>
 
-#include "scheme/boundary/inflow.hpp"
-#include "scheme/cell/kernels.hpp"
+#include "scheme/boundary/walls.hpp"
 
 namespace subcell {
 
-/// The rates at which u leaves through this rank's faces, as the scheme counts them.
-struct Outflow {
-  std::vector<double> by_membership;
-  double leaving = 0;         ///< the sum over the faces where it is positive
-  double entering = 0;        ///< minus the sum over the others
-  bool assumed_zero = false;  ///< whether 0 has entered through a face that has no data
-};
-
-/// The weak inflow condition and the boundary's corrections to the group flux.
+/// The weak inflow condition, the boundary's corrections to the group flux, and the walls.
 class Boundary {
  public:
-  /// At t = 0. Throws an InputError if the problem names a group that the mesh lacks.
+  /// At t = 0. Throws an InputError if the problem's conditions do not suit the mesh. Collective.
   Boundary(const Space& space, const Problem& problem, const Equation& equation, const Scheme& scheme,
            const Coefficients& coefficients);
 
-  /// Follows the coefficients to time t.
+  const Walls& walls() const { return *walls_; }
+  /// Whether values of u that are given change in time, and whether fluxes do.
+  bool values_vary() const;
+  bool fluxes_vary() const;
+
+  /// Follows the coefficients to time t. Collective.
   void move_to(double t, bool velocity_changed);
 
   /// The range of the data on this rank, wherever the law may let them enter.
@@ -49,6 +45,9 @@ class Boundary {
   /// For each local node, minus the derivative of the lumped inflow condition along (1, ..., 1).
   std::vector<double> jacobian_diagonal(const std::vector<Work<double>>& work) const;
 
+  /// For a velocity: adds what the target's inflow condition has beyond that, times a weight.
+  void add_consistent_inflow(double weight, CellMatrix& matrix) const;
+
   /// Adds bounds on the integrals of phi_i max(0, -f' . n) and of phi_i |f' . n|.
   void add_rates(const Equation& equation, std::vector<double>& entering,
                  std::vector<double>& crossing) const;
@@ -60,9 +59,11 @@ class Boundary {
   const Space& space_;
   const Coefficients& coefficients_;
   bool as_printed_;
-  double time_ = 0;
+  std::vector<Condition> conditions_;  ///< for each membership
+  Field none_;
   std::vector<FaceSet> sets_;
   std::vector<Inflow> inflows_;  ///< for each set
+  std::optional<Walls> walls_;
 };
 
 }  // namespace subcell

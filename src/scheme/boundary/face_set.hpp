@@ -5,6 +5,7 @@
 #include "element/pack.hpp"
 #include "element/table.hpp"
 #include "equation/equation.hpp"
+#include "space/batches.hpp"
 
 namespace subcell {
 
@@ -15,6 +16,7 @@ struct FaceSet {
   int face = 0;
   int membership = 0;
   const Field* data = nullptr;  ///< the inflow data, which may be empty
+  bool natural = false;         ///< whether the diffusive flux is given, so that the flow brings in u itself
   int count = 0;
   int nodes = 0;
   int points = 0;
@@ -43,6 +45,33 @@ struct FaceSet {
   Packs rough;                   ///< for each batch: 1 on the faces whose data the points do not resolve
   Range entering = empty_range;  ///< of u_in, where the law lets anything enter
 };
+
+/// The rates at which u leaves through this rank's faces, as the scheme counts them.
+struct Outflow {
+  std::vector<double> by_membership;
+  double leaving = 0;         ///< the sum over the faces where it is positive
+  double entering = 0;        ///< minus the sum over the others
+  bool assumed_zero = false;  ///< whether 0 has entered through a face that has no data
+
+  /// Takes in the rates of some faces.
+  void add(int membership, Pack rates, int count) {
+    const double out = sum(max(rates, Pack{}), count);
+    const double in = sum(max(-rates, Pack{}), count);
+    by_membership[membership] += out - in;
+    leaving += out;
+    entering += in;
+  }
+};
+
+/// Adds each face's term to one node of its cell, in an array of the border batches.
+template <class T>
+void add_to_cells(const FaceSet& set, int batch, const Batches& batches, int node, const T& term, T* terms) {
+  for (int lane = 0; lane < set.filled[batch]; ++lane) {
+    const int place = set.cells[batch][lane];
+    T& sum = terms[(place / lanes - batches.interior) * batches.nodes + node];
+    set_lane(sum, place % lanes, get_lane(sum, place % lanes) + get_lane(term, lane));
+  }
+}
 
 /// Speeds across a set's faces below this are rounding errors.
 inline double negligible_speed(const FaceSet& set, const Equation& equation, int components) {

@@ -49,7 +49,9 @@ Inflow::Inflow(const Space& space, const Problem& problem, const Equation& equat
       basis_(face_shape(space.blocks[set.block].shape, set.face), degree_),
       to_points_(set.values * inverse(set.test * set.values)) {}
 
-bool Inflow::may_enter(const FaceSet& set, double normal) const { return may_enter_(normal, set.negligible); }
+bool Inflow::may_enter(const FaceSet& set, double normal) const {
+  return !set.natural && may_enter_(normal, set.negligible);
+}
 
 /// 1 on the faces where anything may enter at a point, and otherwise 0.
 Pack Inflow::entering(const FaceSet& set, int batch, int q) const {
@@ -165,11 +167,8 @@ Inflow::Samples Inflow::sample(const FaceSet& set, int item, double t) const {
   Samples samples{rule.sample(*set.data, t), {}};
   for (int q = 0; q < rule.size(); ++q) {
     double normal = 0;
-    if (linear_) {
-      const std::vector<double>& phi = basis_(rule.points[q]);
-      for (int i = 0; i < set.nodes; ++i)
-        normal += phi[i] * set.nodal_normal[index / lanes][i][index % lanes];
-    }
+    const std::vector<double>& phi = basis_(rule.points[q]);
+    for (int i = 0; i < set.nodes; ++i) normal += phi[i] * set.nodal_normal[index / lanes][i][index % lanes];
     samples.enters.push_back(may_enter(set, normal));
     if (samples.enters.back()) samples.range = hull(samples.range, {samples.values[q], samples.values[q]});
   }

@@ -125,6 +125,7 @@ class FaceBatch {
 
   /// Takes f'(u) . n in `a`.
   void take_inflow_speed(const Pack* normal, int count, const T* u, const Pack* u_in, T* a) const {
+    if (set_.natural) return static_cast<void>(std::fill_n(a, count, T{}));
     if constexpr (!L::linear)
       if (!*set_.data && work_.scheme.boundary_flux == BoundaryFlux::godunov)
         return take_outlet_speed(normal, count, u, u_in, a);
@@ -254,12 +255,8 @@ class FaceBatch {
   }
 
   void give_to_cell(int i, const T& term, T* terms) const {
-    const int node = work_.data.ref.graph.faces[set_.face].nodes[i];
-    for (int lane = 0; lane < set_.filled[batch_]; ++lane) {
-      const int place = set_.cells[batch_][lane];
-      T& q_i = terms[(place / lanes - work_.data.batches->interior) * work_.data.ref.nodes + node];
-      set_lane(q_i, place % lanes, get_lane(q_i, place % lanes) + get_lane(term, lane));
-    }
+    add_to_cells(set_, batch_, *work_.data.batches, work_.data.ref.graph.faces[set_.face].nodes[i], term,
+                 terms);
   }
 
   const FaceSet& set_;
@@ -291,25 +288,23 @@ template <class S>
 void Boundary::apply(const std::vector<Work<S>>& work, Outflow& outflow) const {
   outflow = {std::vector<double>(space_.mesh().memberships.size())};
   for_each_batch<Batched<S>>(sets_, work, [&](auto& faces, const FaceSet& set, int batch) {
-    const Pack rates = faces.run();
-    const double leaving = sum(max(rates, Pack{}), set.filled[batch]);
-    const double entering = sum(max(-rates, Pack{}), set.filled[batch]);
-    outflow.by_membership[set.membership] += leaving - entering;
-    outflow.leaving += leaving;
-    outflow.entering += entering;
+    outflow.add(set.membership, faces.run(), set.filled[batch]);
     outflow.assumed_zero = outflow.assumed_zero || faces.assumed_zero();
   });
+  walls_->apply(work, outflow);
 }
 
 template <class S>
 void Boundary::add_rate_defect(const std::vector<Work<S>>& work) const {
   for_each_batch<Batched<S>>(sets_, work, [](auto& faces, const FaceSet&, int) { faces.add_rate_defect(); });
+  walls_->add_rate_defect(work);
 }
 
 template <class S>
 void Boundary::extend_bounds(const std::vector<Work<S>>& work) const {
   for_each_batch<Batched<S>>(sets_, work, [&](auto& faces, const FaceSet& set, int) {
-    if (set.trend || work[set.block].scheme.bounds == Scheme::Bounds::upwind) faces.extend_bounds();
+    if (!set.natural && (set.trend || work[set.block].scheme.bounds == Scheme::Bounds::upwind))
+      faces.extend_bounds();
   });
 }
 

@@ -7,7 +7,7 @@ namespace subcell {
 
 template Kernels<Dual<double>> general_kernels(const Equation&, Shape);
 
-void cell_jacobians(const Work<double>& work, double low_order_share,
+void cell_jacobians(const Work<double>& work, LowOrderShare low_order_share,
                     const std::function<void(int batch, const Pack* entries)>& take) {
   work.equation.visit([&]<Law L>(const L&) {
     with_shape(work.data.ref.shape, [&]<Shape CellShape>(std::integral_constant<Shape, CellShape>) {

@@ -31,7 +31,7 @@ class CellFlux : public Couplings<K> {
   }
 
   void load_points(const T* u_q, bool with_flux) {
-    if (with_flux) point_flux_ = law_.flux(element_.points(), u_q, point_storage_);
+    if (with_flux || diverges()) point_flux_ = law_.flux(element_.points(), u_q, point_storage_);
     if constexpr (!L::linear) {
       T storage[components * Q];
       const Speeds speeds = law_.wave_speed(element_.points(), u_q, storage);
@@ -104,7 +104,18 @@ class CellFlux : public Couplings<K> {
     const int points = element_.points();
     repeat(element_.points(),
            [&](int q) { values[q] += local[points + q] * u_q[q] - local[2 * points + q]; });
+    if (!diverges()) return;
+    const Pack* divergence = &work_.data.divergence[batch_][element_.nodes()];
+    repeat(element_.points(), [&](int q) { values[q] += divergence[q] * point_flux_[q]; });
   }
+
+  /// What the reaction and the divergence take from a node in the low-order scheme, and what they and the
+  /// source give it.
+  T lumped_loss(int i) const {
+    const T loss = work_.data.decay[batch_][i] * u_[i];
+    return diverges() ? loss + work_.data.divergence[batch_][i] * flux_[i] : loss;
+  }
+  T lumped_source(int i) const { return work_.data.load[batch_][i] - lumped_loss(i); }
 
   EdgeTerms<T> edge_terms(int i, int j, const Coupling<components>& c_ij, const Coupling<components>& c_ji,
                           Pack least) const {
@@ -113,6 +124,9 @@ class CellFlux : public Couplings<K> {
   }
 
  private:
+  /// Whether there is a divergence that acts on g(u), and not on u.
+  bool diverges() const { return !L::linear && components == 1 && work_.data.divergence; }
+
   template <class Values>
   auto at_point(const Values& g, int k, int q) const {
     auto total = -decltype(Pack{} * g[0]){};

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "scheme/cell/bounds.hpp"
 #include "scheme/cell/update.hpp"
 
 namespace subcell {
@@ -17,10 +16,10 @@ class CellJacobians {
   static constexpr int N = E::max_nodes;
 
  public:
-  CellJacobians(const Work<double>& values, double share)
+  CellJacobians(const Work<double>& values, LowOrderShare share)
       : element_(values.data.ref),
         values_(values),
-        share_(values.scheme.target ? share : 1),
+        share_(share),
         low_order_(values.scheme.low_order()),
         entries_(static_cast<std::size_t>(element_.nodes()) * element_.nodes()) {
     const Batches& batches = *values.data.batches;
@@ -33,14 +32,43 @@ class CellJacobians {
   const Pack* of_batch(int batch) {
     std::fill(entries_.begin(), entries_.end(), Pack{});
     Values(element_, values_, batch).gather(state_);
-    if (share_ < 1) find_attainers();
-    if (share_ < 1) add_columns(values_.scheme, batch, 1 - share_);
-    if (share_ > 0) add_columns(low_order_, batch, share_);
+    if (!values_.scheme.target) {
+      add_columns(low_order_, batch, splat(1));
+      return entries_.data();
+    }
+    const Pack share = share_on(batch);
+    find_attainers();
+    add_columns(values_.scheme, batch, 1 - share);
+    if (largest(share) > 0) add_columns(low_order_, batch, share);
     return entries_.data();
   }
 
  private:
   bool upwind() const { return values_.scheme.bounds == Scheme::Bounds::upwind; }
+
+  /// Where diffusion dominates, it steadies the matrix by itself, and the low-order scheme would misjudge the
+  /// high modes and a tensor's directions.
+  Pack share_on(int batch) const {
+    const CellData& data = values_.data;
+    Pack share = splat(share_.usual);
+    if (!data.in_eddy.empty())
+      share = ((data.in_eddy[batch] > 0) & clear_of_range()) ? splat(share_.in_eddies) : share;
+    if (!data.conductance) return share;
+    Pack u_q[E::max_points];
+    element_.to_points(element_.ref.values, state_.cell.u, u_q);
+    CellFlux<Kernel<E, L, double>> flux(element_, values_, batch);
+    flux.load_points(u_q, false);
+    share *= min(element_.ref.coupling_unit * flux.speed() / (data.diffusive_rate(batch) + tiny), splat(1));
+    return share > 1e-6 ? share : Pack{};
+  }
+
+  /// The cells that lie so far within the invariant set that it cannot limit them.
+  Mask clear_of_range() const {
+    Pack low;
+    Pack high;
+    element_bounds(element_, state_.cell.u, low, high);
+    return min(low - values_.invariant.low, values_.invariant.high - high) >= high - low;
+  }
 
   /// For each node, which other node of the cell attains its bounds, or -1. The nodes' numbers ride along as
   /// slopes, which min and max pass on.
@@ -77,7 +105,7 @@ class CellJacobians {
     for (int i = 0; i < element_.nodes(); ++i) {
       input_.cell.u[i] = {cell.u[i], splat(i == j ? 1 : 0)};
       if (!scheme.target) continue;
-      input_.cell.rate[i] = {cell.rate[i], Pack{}};
+      input_.cell.rate[i] = {cell.rate[i], splat(i == j ? values_.shift : 0)};
       input_.cell.up[i] = {cell.up[i], highest_[i] == j ? stretch : Pack{}};
       input_.cell.down[i] = {cell.down[i], lowest_[i] == j ? stretch : Pack{}};
       if (!scheme.needs_sensors()) continue;
@@ -89,10 +117,13 @@ class CellJacobians {
     input_.cell.down[j].slope = upwind() ? -stretch : cell.down[j] != 0 ? -stretch : Pack{};
   }
 
-  void add_columns(const Scheme& scheme, int batch, double weight) {
+  void add_columns(const Scheme& scheme, int batch, Pack weight) {
     Work<Dual<double>> work{values_.data, scheme, values_.equation, values_.invariant, values_.marks};
     work.boundary = boundary_.data();
     work.face_terms = face_terms_.data();
+    work.walls = values_.walls;
+    work.pace = values_.pace;
+    work.reach = values_.reach;
     const Pass pass(element_, work, batch);
     const int n = element_.nodes();
     Numbers r[N];
@@ -105,7 +136,7 @@ class CellJacobians {
 
   E element_;
   const Work<double>& values_;
-  double share_;
+  LowOrderShare share_;
   Scheme low_order_;
   std::vector<Numbers> boundary_, face_terms_;
   Packs entries_;

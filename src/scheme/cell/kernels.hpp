@@ -29,6 +29,12 @@ inline constexpr unsigned tuned_features = L::linear ? 0U : unsigned{entropy_vis
 /// With the assembled matrix, the update runs twice: to store the cells' fluxes, and to apply their averages.
 enum class Phase { whole, store_fluxes, apply_fluxes };
 
+/// The nodes at which walls hold u or exchange it.
+struct WallNodes {
+  const double* conductance = nullptr;  ///< for each local node
+  std::vector<bool> touched;            ///< for each batch of a block
+};
+
 /// What the loops over one block of cells read and write, in numbers of type S.
 template <class S>
 struct Work {
@@ -43,6 +49,10 @@ struct Work {
   /// The boundary's part of q_i, as [batch - interior][node].
   Batched<S>* boundary = nullptr;
   Batched<S>* face_terms = nullptr;  ///< what the faces add to the residual themselves, in the same order
+  const WallNodes* walls = nullptr;  ///< if there are any
+  double shift = 0;                  ///< the derivative of an integrator's du/dt with respect to u
+  double pace = 0;                   ///< as in Parameters
+  Range reach = invariant;           ///< as in Inputs
   Phase phase = Phase::whole;
   Batched<S>* edge_fluxes = nullptr;  ///< [batch][edge]
   unsigned features = needed_features(scheme, equation);
@@ -86,9 +96,15 @@ Kernels<double> tuned_kernels(int degree);
 Kernels<double> choose_kernels(const Work<double>& work);
 Kernels<Dual<double>> choose_kernels(const Work<Dual<double>>& work);
 
+/// How much of a cell's Jacobian is the low-order scheme's.
+struct LowOrderShare {
+  double usual = 0;
+  double in_eddies = usual;
+};
+
 /// Calls `take(batch, entries)` with minus the element Jacobians, as [row node][column node], at the state
 /// whose records `work` holds. A share of each is that of the low-order scheme.
-void cell_jacobians(const Work<double>& work, double low_order_share,
+void cell_jacobians(const Work<double>& work, LowOrderShare low_order_share,
                     const std::function<void(int batch, const Pack* entries)>& take);
 
 }  // namespace subcell

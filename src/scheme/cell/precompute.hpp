@@ -1,6 +1,7 @@
 #pragma once
 
 #include "scheme/cell/bounds.hpp"
+#include "scheme/cell/diffusion.hpp"
 #include "scheme/cell/flux.hpp"
 
 namespace subcell {
@@ -55,7 +56,7 @@ class Precompute {
       T entry[N];
       find_entries(flux, entry);
       upwind_bounds(element_, u, entry, low, high);
-      if (work_.data.local) follow_sources(flux, u, low, high);
+      if (work_.data.local) follow_sources(flux, low, high);
     } else {
       subcell_bounds(element_, u, low, high);
     }
@@ -90,25 +91,30 @@ class Precompute {
 
   /// On their way through the cell, sources take values beyond those upstream. Twice what a node's source
   /// gives at its own speed covers that.
-  void follow_sources(const CellFlux<K>& flux, const T* u, T* low, T* high) const {
+  void follow_sources(const CellFlux<K>& flux, T* low, T* high) const {
     const double twice_per_mass = 2 * element_.nodes() / E::measure;
     repeat(element_.nodes(), [&](int i) {
       T speed = lift<T>(1e-100);
       repeat(Fixed<E::axes>{},
              [&](int axis) { speed = max(abs(lift<T>(flux.nodal_velocity(axis, i))), speed); });
-      const T change = twice_per_mass * work_.data.lumped_source(batch_, i, u[i]) / speed;
+      const T change = twice_per_mass * flux.lumped_source(i) / speed;
       low[i] += min(change, T{});
       high[i] += max(change, T{});
     });
   }
 
-  /// The cell's own du/dt = s - sigma u - div f at its Lobatto points, times its volume.
+  /// The cell's own du/dt = s - sigma u - div(f - D grad u) at its Lobatto points, times its mass.
   void rates(const T* u_q, const T (*du)[Q]) const {
     CellFlux<K> flux(element_, work_, batch_);
     flux.load_points(u_q, false);
     T rate_q[Q];
     repeat(element_.points(), [&](int q) { rate_q[q] = flux.advective_derivative(du, q); });
     flux.add_local_terms(u_q, rate_q);
+    if (work_.data.diffusivity) {
+      T diffusion[E::dim][Q];
+      diffusive_flux(element_, work_.data, batch_, du, diffusion);
+      element_.add_divergence(diffusion, rate_q);
+    }
     const Pack* ratio = work_.data.volume_ratio[batch_];
     repeat(element_.points(), [&](int q) { rate_q[q] = -ratio[q] * rate_q[q]; });
     T rate[N];

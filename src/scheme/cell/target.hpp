@@ -1,5 +1,6 @@
 #pragma once
 
+#include "scheme/cell/diffusion.hpp"
 #include "scheme/cell/flux.hpp"
 
 namespace subcell {
@@ -15,8 +16,9 @@ struct CellState {
 
 /// The high-order target on a batch of cells: the element contributions
 ///
-///   q_i = int grad(phi_i) . (f(u_h) - stabilising flux) - int phi_i (udot_h - udot_i) - int phi_i sigma u_h
-///         - int over the faces of phi_i f_h . n + the sum over j of c_ij . f_j + lumped reaction,
+///   q_i = int grad(phi_i) . (f(u_h) - D grad(u_h) - stabilising flux) - int phi_i (udot_h - udot_i)
+///         - int phi_i sigma u_h - int over the faces of phi_i f_h . n + the sum over j of c_ij . f_j +
+///         lumped reaction,
 ///
 /// which sum to zero, and by which the Galerkin scheme differs from the lumped central one.
 /// The sum over j is left to the caller, who has it from the low-order scheme.
@@ -37,11 +39,21 @@ class Target {
     repeat(Fixed<E::dim>{},
            [&](int k) { repeat(element_.points(), [&](int p) { flux[k][p] = flux_.point_flux(k, p); }); });
     take_inertia(cell.rate, s);
+    const bool in_advective_form = scheme_.streamline_stabilisation > 0 || data_.corrects_mass;
+    T du[E::dim][Q];
+    T diffusion[E::dim][Q];
+    if (in_advective_form || data_.diffusivity) element_.gradient(cell.u, u_q, du);
+    if (data_.diffusivity) {
+      diffusive_flux(element_, data_, batch_, du, diffusion);
+      repeat(Fixed<E::dim>{},
+             [&](int k) { repeat(element_.points(), [&](int p) { flux[k][p] += diffusion[k][p]; }); });
+    }
     T strong[N];
     if (scheme_.lumped_stabilisation > 0) fit_strong_residual(u_q, s, flux, strong);
-    if (scheme_.streamline_stabilisation > 0 || data_.corrects_mass) {
+    if (in_advective_form) {
       T at_points[Q];
-      strong_residual(cell.u, u_q, s, at_points);
+      strong_residual(du, u_q, s, at_points);
+      if (data_.diffusivity) element_.add_divergence(diffusion, at_points);
       stabilise(at_points, flux);
       if constexpr (is_box(E::shape) && (E::any_degree || E::top_degree == 2)) {
         if (data_.corrects_mass) element_.add_along_lines(element_.ref.mass_correction, at_points, s);
@@ -51,7 +63,7 @@ class Target {
     if (data_.local) repeat(element_.points(), [&](int p) { s[p] -= data_.local[batch_][p] * u_q[p]; });
     element_.integrate(element_.ref.tests, s, flux, q);
 
-    if (data_.local) repeat(element_.nodes(), [&](int i) { q[i] += data_.decay[batch_][i] * cell.u[i]; });
+    if (data_.local) repeat(element_.nodes(), [&](int i) { q[i] += flux_.lumped_loss(i); });
     if (scheme_.rate != Scheme::Rate::none) {
       T rate[N];
       element_.convert(local_rate() ? element_.ref.lobatto_to_coefficients : element_.ref.identity, cell.rate,
@@ -70,9 +82,19 @@ class Target {
     T s[Q];
     T flux[E::dim][Q];
     take_inertia(rate, inertia);
-    strong_residual(u, u_q, inertia, s);
-    repeat(Fixed<E::dim>{}, [&](int k) { repeat(element_.points(), [&](int p) { flux[k][p] = -T{}; }); });
-    stabilise(s, flux);
+    T du[E::dim][Q];
+    element_.gradient(u, u_q, du);
+    strong_residual(du, u_q, inertia, s);
+    if (data_.diffusivity) {
+      diffusive_flux(element_, data_, batch_, du, flux);
+      T whole[Q];
+      repeat(element_.points(), [&](int p) { whole[p] = s[p]; });
+      element_.add_divergence(flux, whole);
+      stabilise(whole, flux);
+    } else {
+      repeat(Fixed<E::dim>{}, [&](int k) { repeat(element_.points(), [&](int p) { flux[k][p] = -T{}; }); });
+      stabilise(s, flux);
+    }
     repeat(element_.points(), [&](int p) { s[p] = -s[p]; });
     element_.integrate(element_.ref.lobatto_tests, s, flux, defect);
   }
@@ -92,9 +114,7 @@ class Target {
   }
 
   /// J (udot + div f + sigma u - s) at the points
-  void strong_residual(const T* u, const T* u_q, const T* inertia, T* residual) const {
-    T du[E::dim][Q];
-    element_.gradient(u, u_q, du);
+  void strong_residual(const T (*du)[Q], const T* u_q, const T* inertia, T* residual) const {
     repeat(element_.points(), [&](int p) { residual[p] = inertia[p] + flux_.advective_derivative(du, p); });
     flux_.add_local_terms(u_q, residual);
   }
@@ -110,9 +130,23 @@ class Target {
     element_.fit_divergence(s, flux, residual);
   }
 
-  /// Adds the flux -tau v (strong residual), with tau = theta h / (2 p |v|).
+  /// tau = theta h / (2 p |v|), which diffusion and reaction shorten to about h^2 / (12 p^2 D) and 1 / sigma.
+  auto time_scale(double theta) const {
+    const double weight = theta / (2 * element_.degree());
+    if (!scheme_.diffusive_room) return weight * flux_.inverse_speed();
+    Pack brake = 3 * data_.diffusive_rate(batch_);
+    if (data_.local) {
+      Pack decay{};
+      repeat(element_.nodes(), [&](int i) { decay += data_.decay[batch_][i]; });
+      brake += 0.5 / element_.nodes() * abs(decay);
+    }
+    using Speed = decltype(flux_.speed());
+    return lift<Speed>(weight) / (flux_.speed() + 1 / element_.ref.coupling_unit * brake);
+  }
+
+  /// Adds the flux -tau v (strong residual).
   void stabilise(const T* residual, T (*flux)[Q]) const {
-    const auto tau = scheme_.streamline_stabilisation / (2 * element_.degree()) * flux_.inverse_speed();
+    const auto tau = time_scale(scheme_.streamline_stabilisation);
     repeat(element_.points(), [&](int p) {
       const T scaled = tau * residual[p];
       repeat(Fixed<E::dim>{}, [&](int k) { flux[k][p] -= flux_.velocity(k, p) * scaled; });
@@ -121,7 +155,7 @@ class Target {
 
   /// -tau (the sum over j of (c_ji . v_j) r_j), where r_j are the coefficients of the strong residual.
   void stabilise_lumped(const T* r, T* q) const {
-    const auto tau = scheme_.lumped_stabilisation / (2 * element_.degree()) * flux_.inverse_speed();
+    const auto tau = time_scale(scheme_.lumped_stabilisation);
     T along[E::axes][N];
     repeat(element_.nodes(), [&](int j) {
       const T scaled = tau * r[j];

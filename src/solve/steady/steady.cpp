@@ -53,6 +53,7 @@ struct Steady::Attempt {
   long patience;
   double factor = 1.5;
   Anderson::Settings anderson{};
+  long due = no_limit;  ///< as in Watch::begin_attempt
 };
 
 struct Steady::Solver {
@@ -105,6 +106,14 @@ std::vector<Steady::Attempt> Steady::attempts() const {
   const Attempt deep{SteadyMethod::anderson, 300 + blocks, 1.5, {20, 0.9, {0.1, 0.003}}};
   const Attempt newton{SteadyMethod::newton, 30};
   const Attempt march{SteadyMethod::march, 200 + 2 * line};
+  if (op_.scheme().diffusive_room) {
+    // A diagonal in the blend would hide the smooth modes that multigrid is there for.
+    Attempt first{SteadyMethod::anderson, 60 + blocks, 2, {20, 0.9, {0.12, 0}}};
+    if (settings_.method == SteadyMethod::anderson) return {first, deep};
+    first.due = 190 + blocks;
+    if (settings_.method == SteadyMethod::automatic)
+      return {first, {SteadyMethod::newton, 12, 2}, deep, newton, march};
+  }
   if (settings_.method == SteadyMethod::anderson) return {bold, deep};
   if (settings_.method == SteadyMethod::automatic) return {bold, deep, newton, march};
   return {{settings_.method, settings_.method == SteadyMethod::march ? 2000 + 200 * line : 60}};
@@ -128,8 +137,7 @@ Steady::Reference Steady::measure_start(Vec u, Vec initial) {
   const double norm = norm_at(given);
   const double near = holds(data, space.range_of(given)) ? norm : norm_at(clamped);
   const bool better = !(norm <= near);
-  const bool starts_clamped =
-      initial == nullptr && (better || guarantee_.invariant_set().kind == InvariantSet::Kind::range);
+  const bool starts_clamped = initial == nullptr && (better || guarantee_.keeps_data());
   if (starts_clamped) check(VecCopy(clamped, u));
 
   // A state that is already steady has a residual of rounding errors, which no solve can reduce.
@@ -141,15 +149,13 @@ Steady::Reference Steady::measure_start(Vec u, Vec initial) {
                     settings_.rtol >= 1e-13 ? rounding : 0})};
 }
 
-bool Steady::speeds_may_grow() const {
-  return guarantee_.states() != whole_line && guarantee_.invariant_set().kind != InvariantSet::Kind::range;
-}
+bool Steady::speeds_may_grow() const { return guarantee_.states() != whole_line && !guarantee_.keeps_data(); }
 
 /// The states at which the flux carries off what the source gives on the way across the mesh. Constant data
 /// give no other scale.
 Range Steady::reach_of_source() {
   const Space& space = op_.space();
-  const std::vector<double>& load = op_.coefficients(0).load;
+  const std::vector<double>& load = op_.coefficients(0).local.load;
   const auto total = [&](const std::vector<double>& values) {
     return reduce(space.comm(),
                   std::accumulate(values.begin(),
@@ -178,7 +184,7 @@ void Steady::bound_speeds(Vec u, bool afresh) {
 
 /// Defect correction on the low-order scheme, whose matrix in the order of the flow is nearly triangular.
 void Steady::start_from_low_order(Vec u) {
-  const bool constant_matrix = op_.equation().linear();
+  const bool constant_matrix = !op_.rates_depend_on_state();
   KSP ksp = get(SNESGetKSP, snes());
   const Handle<Vec> correction = duplicate(u);
   double first = 0;
@@ -204,8 +210,11 @@ SteadyEnd Steady::run(const Attempt& attempt, Vec u) {
   if (!Iteration::runs(chosen.snes) || (chosen.march && settings_.cfl > 1))
     guarantee_.set_solver_keeps_bounds(false);
   bound_speeds(u);
-  watch_.begin_attempt(attempt.patience, attempt.factor);
+  watch_.begin_attempt(attempt.patience, attempt.factor, attempt.due);
   if (chosen.anderson) chosen.anderson->settings = attempt.anderson;
+  // Near a root, Newton's method needs little of the low-order scheme.
+  if (chosen.newton && op_.scheme().diffusive_room)
+    chosen.newton->first_share = watch_.iterations() > 0 ? 0.02 : 0.5;
   if (chosen.pseudo) return chosen.pseudo->run(u, watch_) ? watch_.end() : SteadyEnd::iteration_limit;
   check(SNESSolve(chosen.snes, nullptr, u));
   return watch_.end();

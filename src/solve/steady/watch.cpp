@@ -27,12 +27,22 @@ void Watch::reset(Vec u, double norm) {
   iterations_ = 0;
 }
 
-void Watch::begin_attempt(long patience, double factor) {
+void Watch::begin_attempt(long patience, double factor, long due) {
+  due_ = iterations_ < due ? due : std::numeric_limits<long>::max();
+  history_.clear();
   factor_ = factor;
   patience_ = patience;
   norm_mark_ = entry_mark_ = infinity;
   marked_at_ = iterations_;
   end_ = SteadyEnd::stalled;
+}
+
+bool Watch::on_course() const {
+  constexpr long window = 40;
+  constexpr long lead = 70;
+  if (iterations_ < due_ - lead || std::ssize(history_) <= window) return true;
+  const double rate = std::log(best_norm_ / history_[history_.size() - 1 - window]) / window;
+  return best_norm_ * std::exp(rate * static_cast<double>(due_ - iterations_)) <= tolerance;
 }
 
 bool Watch::progresses(Vec residual, double norm) {
@@ -57,6 +67,7 @@ bool Watch::observe(Vec u, Vec residual, double norm, bool stepped) {
     check(VecCopy(u, best_));
     best_norm_ = norm;
   }
+  history_.push_back(best_norm_);
   const bool wanted = !stepped || !monitor || monitor(iterations_, norm);
   if (norm <= tolerance)
     end_ = SteadyEnd::converged;
@@ -65,7 +76,7 @@ bool Watch::observe(Vec u, Vec residual, double norm, bool stepped) {
   else if (iterations_ >= most_iterations)
     end_ = SteadyEnd::iteration_limit;
   else
-    return progresses(residual, norm);
+    return on_course() && progresses(residual, norm);
   return false;
 }
 

@@ -3,6 +3,7 @@
 #include <petscsnes.h>
 
 #include <functional>
+#include <vector>
 
 #include "base/petsc.hpp"
 
@@ -33,7 +34,8 @@ class Watch {
   /// The attempt that begins has stalled once this many iterations in a row have cut neither the norm of its
   /// residual nor its typical entry by `factor`. The second shows a solve that converges from the inflow
   /// downstream, while the largest entries stay where it has yet to come.
-  void begin_attempt(long patience, double factor);
+  /// From well before iteration `due` on, it also ends if at its recent rate it would not converge by then.
+  void begin_attempt(long patience, double factor, long due);
   /// Notes an iterate: the result of an iteration if `stepped`, or else the attempt's first. Returns whether
   /// to go on.
   bool observe(Vec u, Vec residual, double norm, bool stepped);
@@ -45,12 +47,15 @@ class Watch {
   double last_norm() const { return last_norm_; }
 
  private:
+  bool on_course() const;
   bool progresses(Vec residual, double norm);
 
   Handle<Vec> best_;
   double best_norm_ = 0;
   long iterations_ = 0;
   long patience_ = 0;
+  long due_ = 0;
+  std::vector<double> history_;  ///< the best norm after each iteration of the attempt
   double factor_ = 1;
   double last_norm_ = 0;
   double norm_mark_ = 0;

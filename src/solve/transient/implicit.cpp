@@ -10,14 +10,19 @@ void Implicit::set_limits(TS ts, const NonlinearSettings& settings) {
 }
 
 Implicit::Implicit(TS ts, Operator& op, const Guarantee& guarantee, Vec solution,
-                   const NonlinearSettings& settings)
-    : ts_(ts), op_(op), guarantee_(guarantee), linearisation_(op, guarantee, solution, settings) {
+                   const TimeSettings& settings)
+    : ts_(ts),
+      op_(op),
+      guarantee_(guarantee),
+      settings_(settings),
+      linearisation_(op, guarantee, solution, settings.nonlinear) {
   linearisation_.scale = duplicate(solution);
   check(VecSet(linearisation_.scale, 1));
   std::copy_n(op.space().lumped_mass().begin(), op.space().owned(), WriteView(linearisation_.scale).data());
   check(VecReciprocal(linearisation_.scale));
 
-  const auto jacobian = [](TS stepper, PetscReal t, Vec u, Vec, PetscReal shift, Mat a, Mat, void* context) {
+  const auto jacobian = [](TS stepper, PetscReal t, Vec u, Vec rate, PetscReal shift, Mat a, Mat,
+                           void* context) {
     return callback([&] {
       Implicit& self = *static_cast<Implicit*>(context);
       Linearisation& linearisation = self.linearisation_;
@@ -25,7 +30,7 @@ Implicit::Implicit(TS ts, Operator& op, const Guarantee& guarantee, Vec solution
         throw InputError("the TS cannot change between rosw and another implicit type: make a new Solver");
       // The stages of other methods may lie outside the invariant set.
       linearisation.projects = has_type(stepper, TSBEULER);
-      linearisation.move_to(t, u, shift, a,
+      linearisation.move_to(self.parameters(t, rate), u, shift, a,
                             has_type(stepper, TSROSW) ? nullptr : get(SNESGetKSP, get(TSGetSNES, stepper)));
     });
   };
@@ -37,7 +42,7 @@ Implicit::Implicit(TS ts, Operator& op, const Guarantee& guarantee, Vec solution
     check(SNESSetType(snes, SNESKSPONLY));
     return;
   }
-  if (settings.newton)
+  if (settings.nonlinear.newton)
     newton_.emplace(snes, linearisation_);
   else
     anderson_.emplace(snes, linearisation_).settings.blend = {0.4, 0};
@@ -50,14 +55,32 @@ Implicit::Implicit(TS ts, Operator& op, const Guarantee& guarantee, Vec solution
   check(SNESSetFromOptions(snes));
 }
 
+void Implicit::begin() {
+  if (has_type(ts_, BoundedDirk::type) && !dirk_) dirk_.emplace(ts_, op_, guarantee_, settings_);
+  if (anderson_ && op_.scheme().rate == Scheme::Rate::integrator) anderson_->settings = {10, 1, {0.2, 0}};
+}
+
+// The limiter needs only the size of the step, which every method's shift is near.
+Parameters Implicit::parameters(double t, Vec rate) const {
+  Parameters at = guarantee_.at(t);
+  if (op_.scheme().rate == Scheme::Rate::integrator) at.rate = rate;
+  at.bounded_later = op_.scheme().diffusive_room && !has_type(ts_, TSBEULER);
+  at.pace = 4 / get(TSGetTimeStep, ts_);
+  if (has_type(ts_, BoundedDirk::type)) dirk_->amend(at);
+  return at;
+}
+
 /// PETSc's test, and one for a state so nearly steady that u / dt - r / m is made of rounding errors.
 SNESConvergedReason Implicit::test_convergence(SNES snes, PetscInt iteration, double norm) {
   SNESConvergedReason reason = SNES_CONVERGED_ITERATING;
   check(SNESConvergedDefault(snes, iteration, 0, 0, norm, &reason, nullptr));
   if (reason != SNES_CONVERGED_ITERATING) return reason;
+  const bool own_stage = has_type(ts_, BoundedDirk::type);
+  if (iteration > 0 && own_stage && Iteration::runs(snes) && dirk_->near_enough(snes))
+    return SNES_CONVERGED_SNORM_RELATIVE;
   if (iteration == 0) {
     const double dt = get(TSGetTimeStep, ts_);
-    const CflCondition& cfl = op_.cfl(guarantee_.at(get(TSGetTime, ts_) + dt));
+    const CflCondition& cfl = op_.last_cfl();
     rounding_ = rounding_norm(op_.space(), get(SNESGetSolution, snes),
                               [&](int i) { return 1 / dt + cfl.frequency(i, 1); });
   }

@@ -1,10 +1,12 @@
 #include "solve/transient/integrator.hpp"
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <string_view>
 
 #include "base/petsc.hpp"
+#include "solve/transient/bounded_dirk.hpp"
 
 namespace subcell {
 namespace {
@@ -36,23 +38,35 @@ void register_ssp33() {
 /// The defaults within the family that the TS has.
 void choose_member(TS ts, const TimeSettings& settings, int degree) {
   if (has_type(ts, TSRK) && !settings.own_rk_type) check(TSRKSetType(ts, ssp33));
+  if (has_type(ts, BoundedDirk::type) && !settings.own_adaptor)
+    check(TSAdaptSetType(get(TSGetAdapt, ts), settings.step ? TSADAPTNONE : TSADAPTBASIC));
   if (!has_type(ts, TSSSP)) return;
   if (!settings.own_ssp_type) check(TSSSPSetType(ts, degree > 2 ? TSSSPRK104 : TSSSPRKS3));
   check(TSSSPSetNumStages(ts, settings.ssp_stages.value_or(9)));
 }
 
+bool is_one_of(TS ts, std::initializer_list<TSType> types) {
+  return std::any_of(types.begin(), types.end(), [&](TSType type) { return has_type(ts, type); });
+}
+
 bool has_third_order(TS ts) {
+  if (has_type(ts, BoundedDirk::type)) return true;
   if (has_type(ts, TSRK)) return get(TSRKGetOrder, ts) >= 3;
   return has_type(ts, TSSSP) && std::string_view(get(TSSSPGetType, ts)) != TSSSPRKS2;
 }
 
 }  // namespace
 
-void choose_method(TS ts, const TimeSettings& settings, int degree) {
+void choose_method(TS ts, const TimeSettings& settings, int degree, bool stiff) {
   register_ssp33();
-  check(TSSetType(ts, settings.three_stages || settings.own_rk_type ? TSRK : TSSSP));
-  choose_member(ts, settings, degree);  // for -help to show
+  BoundedDirk::register_type();
+  const bool open =
+      !settings.own_type && !settings.own_rk_type && !settings.own_ssp_type && !settings.ssp_stages;
+  check(TSSetType(ts, stiff && open                                   ? BoundedDirk::type
+                      : settings.three_stages || settings.own_rk_type ? TSRK
+                                                                      : TSSSP));
   check(TSAdaptSetType(get(TSGetAdapt, ts), TSADAPTNONE));
+  choose_member(ts, settings, degree);  // for -help to show
   check(TSSetFromOptions(ts));
   choose_member(ts, settings, degree);
 }
@@ -64,8 +78,10 @@ Integrator describe(TS ts) {
   return {.implicit = !fixed_steps && !has_type(ts, TSRK),
           .ssp_coefficient = coefficient,
           .adaptive = !fixed_steps && adapt != nullptr && std::string_view(adapt) != TSADAPTNONE,
-          .keeps_bounds = coefficient > 0 || has_type(ts, TSBEULER),
-          .third_order = has_third_order(ts)};
+          .keeps_bounds = coefficient > 0 || has_type(ts, TSBEULER) || has_type(ts, BoundedDirk::type),
+          .third_order = has_third_order(ts),
+          .ends_on_stage = is_one_of(ts, {BoundedDirk::type, TSBEULER, TSBDF, TSCN}),
+          .takes_mass = is_one_of(ts, {BoundedDirk::type, TSBEULER, TSBDF, TSCN, TSTHETA, TSALPHA, TSROSW})};
 }
 
 }  // namespace subcell

@@ -9,8 +9,8 @@ namespace subcell {
 /// Gives a TS its method, and applies the -ts_* options. The paper's is the three-stage, third-order SSP
 /// method of Shu and Osher, which TSSSP lacks: it is `-ts_type rk -ts_rk_type ssp33`. The default is TSSSP's
 /// third-order method of nine stages, which goes twice as far for each evaluation, and from degree 3 its
-/// fourth-order one.
-void choose_method(TS ts, const TimeSettings& settings, int degree);
+/// fourth-order one. For a `stiff` problem it is BoundedDirk.
+void choose_method(TS ts, const TimeSettings& settings, int degree, bool stiff);
 
 /// What the step control needs to know of a TS's method.
 struct Integrator {
@@ -20,9 +20,13 @@ struct Integrator {
   double ssp_coefficient = 0;
   /// Whether PETSc's own controller chooses the step.
   bool adaptive = false;
-  /// Whether it keeps the scheme's bounds: an SSP method with short enough steps, or backward Euler.
+  /// Whether it keeps the scheme's bounds: an SSP method with short enough steps, backward Euler, or
+  /// BoundedDirk.
   bool keeps_bounds = false;
-  bool third_order = false;  ///< whether it is known to be of that order at least
+  bool third_order = false;    ///< whether it is known to be of that order at least
+  bool ends_on_stage = false;  ///< whether its last stage is the step's result
+  /// Whether it solves F(t, u, du/dt) = 0 for any mass matrix. Others take it to be the identity.
+  bool takes_mass = false;
 
   /// How many Euler steps a step is worth.
   double reach() const { return ssp_coefficient > 1 ? ssp_coefficient : 1; }

@@ -12,7 +12,7 @@ Range StatesAhead::operator()(Range now, double forced) {
   const Range data = guarantee_.data();
   const bool limited = op_.scheme().preserves_bounds();
   // Where the equation has no maximum principle, some room is left to spare.
-  const bool bounded = set.kind == InvariantSet::Kind::range && limited;
+  const bool bounded = guarantee_.keeps_data() && limited;
   const double reach = bounded ? 0 : 2 * forced;
   const double size =
       std::max({now.high - now.low, reach, 1e-3 * (data.high - data.low), 1e-9 * std::abs(now.high)});

@@ -61,8 +61,7 @@ StepControl::StepControl(Operator& op, Guarantee& guarantee, const TimeSettings&
   guarantee.set_solver_keeps_bounds(integrator.keeps_bounds);
 }
 
-Byproducts StepControl::stage(double t, Vec u, Vec rate) {
-  Parameters at = guarantee_.at(t);
+Byproducts StepControl::stage(Parameters at, Vec u, Vec rate) {
   at.euler_step = integrator_.implicit ? 0 : step_ / integrator_.reach();
   if (!integrator_.implicit) {
     if (stages_++ % stages_between_marks == 0) op_.mark(at, u, marks_);
@@ -75,11 +74,17 @@ Byproducts StepControl::stage(double t, Vec u, Vec rate) {
   return last_stage_;
 }
 
+/// An adaptor starts from the explicit step, and finds its own from there.
+bool StepControl::skips_stiffness() const {
+  return integrator_.implicit && !integrator_.adaptive && op_.scheme().rate == Scheme::Rate::integrator;
+}
+
 /// The step that leaves Scheme::least_stretch to the nodes round which the last stage varied, or to all if
 /// there is none yet. Elsewhere only the bounds count.
 double StepControl::local_preferred_step(const CflCondition& cfl) const {
   const Scheme& scheme = op_.scheme();
   const Space& space = op_.space();
+  if (skips_stiffness()) return cfl.flow_step_limit(scheme.least_stretch);
   if (!scheme.stretch_by_step || !scheme.target) return cfl.step_limit(scheme.stretch);
   if (step_ == 0 || integrator_.implicit || !scheme.limit) return cfl.step_limit(scheme.least_stretch);
   // A node counts in full from a hundredth of the variation that a ramp across the whole mesh would give it.
@@ -118,15 +123,15 @@ StepControl::Findings StepControl::inspect(double t, Vec u, bool stop_wanted) {
   // What comes after a jump in the data is no concern of the step before it.
   const DataRanges now = op_.data_ranges(at.time);
   using Ends = Findings::Ends;
-  Findings found{
-      Ends({low, high}),
-      // Functions may take any of their values between the samples.
-      Ends(changes_unseen_ ? hull(now.states, guarantee_.inflow()) : now.states), Ends(met_.states),
-      Ends(hull(met_.source, now.source)), Ends(hull(met_.reaction, now.reaction)),
-      assumed_zero_ || last_stage_.outflow.assumed_zero ? 1.0 : 0.0, std::isfinite(check_sum) ? 0.0 : 1.0,
-      stop_wanted ? 1.0 : 0.0, 1 / (at.time > t ? tightest_ : std::min(tightest_, cfl.safe_step())),
-      1 / cfl.safe_step(), 1 / local_preferred_step(cfl),
-      guarantee_.states() == whole_line ? 0 : op_.forcing(at.time, u)};
+  Findings found{Ends({low, high}),
+                 // Functions may take any of their values between the samples.
+                 Ends(changes_unseen_ ? hull(now.states, guarantee_.inflow()) : now.states),
+                 Ends(met_.states), Ends(hull(met_.source, now.source)),
+                 Ends(hull(met_.reaction, now.reaction)),
+                 assumed_zero_ || last_stage_.outflow.assumed_zero ? 1.0 : 0.0,
+                 std::isfinite(check_sum) ? 0.0 : 1.0, stop_wanted ? 1.0 : 0.0,
+                 1 / (at.time > t ? tightest_ : std::min(tightest_, cfl.safe_step())), 1 / cfl.safe_step(),
+                 1 / local_preferred_step(cfl), guarantee_.states() == whole_line ? 0 : op_.forcing(at, u)};
   MPI_Allreduce(MPI_IN_PLACE, &found, sizeof(Findings) / sizeof(double), MPI_DOUBLE, MPI_MAX,
                 op_.space().comm());
   return found;
@@ -149,10 +154,13 @@ void StepControl::take_data(const Findings& found) {
 
 void StepControl::accept(double t, Vec u, const Findings& found) {
   take_data(found);
+  guarantee_.add_forced(found.states());
+  guarantee_.follow_sources(t);
   guarantee_.check_given(found.states());
   safe_step_ = 1 / found.safe_frequency;
   preferred_step_ = 1 / found.preferred_frequency;
-  if (!op_.equation().linear()) bound_speeds(t, u, ahead_(found.present(), found.forcing * longest_step()));
+  if (op_.rates_depend_on_state())
+    bound_speeds(t, u, ahead_(found.present(), found.forcing * longest_step()));
 }
 
 bool StepControl::begin(double t, Vec u, double planned) {
@@ -167,6 +175,17 @@ bool StepControl::begin(double t, Vec u, double planned) {
   return true;
 }
 
+// What diffusion does in less time lies within one cell. Steps that followed it would leave the bounds, and
+// limiting them would cost more accuracy than they gain.
+double StepControl::shortest_useful_step() const {
+  const CflCondition& cfl = op_.last_cfl();
+  const auto least = [&](double step) { return reduce(op_.space().comm(), step, MPI_MIN); };
+  const double diffusion = least(cfl.diffusion_time());
+  if (diffusion == infinity) return 0;
+  return std::min(settings_.cfl, 1.0) * std::min({2 * diffusion, 6 * least(cfl.flow_step_limit(0)),
+                                                  least(cfl.reaction_time()) / 4, end_time_ / 10});
+}
+
 /// With a source or a reaction.
 double StepControl::longest_step() const {
   return settings_.step.value_or(settings_.cfl * end_time_ / fewest_steps);
@@ -175,8 +194,9 @@ double StepControl::longest_step() const {
 double StepControl::choose_step() const {
   const double cfl = settings_.cfl;
   double step = cfl * std::min(integrator_.reach() * preferred_step_, end_time_);
-  if (op_.rates_vary() || op_.has_local_terms()) step = std::min(step, cfl * end_time_ / fewest_steps);
-  if (op_.rates_vary()) {
+  if (op_.rates_vary() || op_.has_local_terms() || op_.scheme().diffusive_room)
+    step = std::min(step, cfl * end_time_ / fewest_steps);
+  if (op_.rates_vary() && !skips_stiffness()) {
     step = std::min(step, std::max(cfl, 1.0) * margin * integrator_.reach() * safe_step_);
     if (planned_ > 0) step = std::min(step, growth * planned_);
   }
@@ -188,7 +208,8 @@ double StepControl::choose_step() const {
 double StepControl::fit_step(double t, double landing, double wanted) {
   const bool given = settings_.step || integrator_.adaptive;
   const double count = std::max(1.0, std::ceil((landing - t) / wanted - 1e-7));
-  const double step = count > 1 && given ? wanted : (landing - t) / count;
+  const double step =
+      count > 1 && (settings_.step || (given && !integrator_.implicit)) ? wanted : (landing - t) / count;
   // In radians. A chosen step integrates the data to a few parts in ten thousand; a given one is cut only if
   // it would miss them.
   const double tolerance = given ? 2 : (integrator_.third_order ? 0.5 : 0.025) * std::min(settings_.cfl, 1.0);
@@ -239,10 +260,13 @@ double StepControl::next_step(double t, Vec u, double landing, std::optional<dou
   // a quiet state would be smeared by the long steps that the state allows.
   if (planned && (op_.rates_vary() || op_.inflow_varies()) && starts_at_break_)
     step = fit_step(t, landing, planned_ = step / 4);
+  if (suggested && integrator_.implicit && starts_at_break_)
+    step = fit_step(t, landing, std::min(step, std::max(planned_, shortest_useful_step())));
   if (looks_ahead_ && look_ahead(t, u) && planned) {
     planned_ = std::min(planned_, choose_step());
     step = fit_step(t, landing, std::min(planned_, step));
   }
+  for (const double time : {t + step / 2, end_}) guarantee_.follow_sources(time);
   step_ = step;
   stages_ = 0;
   tightest_ = infinity;

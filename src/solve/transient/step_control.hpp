@@ -40,9 +40,12 @@ class StepControl {
   /// steps.
   bool starts_at_break() const { return starts_at_break_; }
   /// du/dt in a stage of that step.
-  Byproducts stage(double t, Vec u, Vec rate);
+  Byproducts stage(Parameters at, Vec u, Vec rate);
   /// Judges the step, which has led to u at time t, and plans the next.
   Judgement judge(double t, Vec u, bool stop_wanted);
+
+  /// The step with which an adaptor may start from rough data. Collective.
+  double shortest_useful_step() const;
 
   double planned() const { return planned_; }
 
@@ -59,6 +62,7 @@ class StepControl {
   Verdict retry(double t, Vec u, const Findings& found);
   Verdict retry_not_finite(double t);
   bool chooses_steps() const { return !settings_.step && settings_.cfl <= 1; }
+  bool skips_stiffness() const;
   double longest_step() const;
   double choose_step() const;
   void warn_if_too_long();

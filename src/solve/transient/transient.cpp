@@ -5,6 +5,7 @@
 #include "base/vec.hpp"
 #include "solve/context.hpp"
 #include "solve/transient/implicit.hpp"
+#include "solve/transient/stiffness.hpp"
 #include "space/integrals.hpp"
 
 namespace subcell {
@@ -20,10 +21,7 @@ Transient::Transient(Operator& op, Guarantee& guarantee, const TimeSettings& set
   const auto function = [](TS, PetscReal t, Vec u, Vec rate, void* context) {
     return callback([&] {
       Transient& self = *static_cast<Transient*>(context);
-      self.account_.book(self.control_
-                             ? self.control_->stage(t, u, rate)
-                             : self.op_.evaluate(self.guarantee_.at(t), u, rate, Operator::Form::rate),
-                         rate);
+      self.wholly_implicit_ ? check(VecZeroEntries(rate)) : self.take_rate(self.guarantee_.at(t), u, rate);
     });
   };
   check(TSSetRHSFunction(ts_, nullptr, function, this));
@@ -34,7 +32,7 @@ Transient::Transient(Operator& op, Guarantee& guarantee, const TimeSettings& set
   check(TSSetErrorIfStepFails(ts_, PETSC_FALSE));
   // A step whose solve fails is tried again, shorter.
   check(TSSetMaxSNESFailures(ts_, -1));
-  choose_method(ts_, settings, op.space().degree());
+  choose_method(ts_, settings, op.space().degree(), is_stiff(op, guarantee, settings, end_time));
   // The step control lands on the end time itself.
   check(TSSetExactFinalTime(ts_, TS_EXACTFINALTIME_STEPOVER));
   if (!has_type(ts_, TSROSW)) Implicit::set_limits(ts_, settings.nonlinear);
@@ -45,7 +43,26 @@ Transient::~Transient() = default;
 
 void Transient::prepare_implicit_steps() {
   if (!implicit_ && describe(ts_).implicit)
-    implicit_ = std::make_unique<Implicit>(ts_, op_, guarantee_, solution(), settings_.nonlinear);
+    implicit_ = std::make_unique<Implicit>(ts_, op_, guarantee_, solution(), settings_);
+}
+
+void Transient::take_rate(const Parameters& at, Vec u, Vec rate) {
+  last_stage_ = control_ ? control_->stage(at, u, rate) : op_.evaluate(at, u, rate, Operator::Form::rate);
+  account_.book(last_stage_, rate);
+}
+
+/// A scheme that takes the integrator's du/dt is an implicit equation, F(t, u, du/dt) = 0. PETSc cannot take
+/// that back, so the explicit methods are then out of reach.
+void Transient::pose_implicitly() {
+  const auto function = [](TS, PetscReal t, Vec u, Vec rate, Vec f, void* context) {
+    return callback([&] {
+      Transient& self = *static_cast<Transient*>(context);
+      self.take_rate(self.implicit_->parameters(t, rate), u, f);
+      check(VecAYPX(f, -1, rate));
+    });
+  };
+  if (std::exchange(wholly_implicit_, true)) return;
+  check(TSSetIFunction(ts_, nullptr, function, this));
 }
 
 TransientState Transient::start(Vec u) const {
@@ -66,7 +83,12 @@ double Transient::next_landing() const {
 
 void Transient::before_step() {
   std::optional<double> suggested;
-  if (state_.steps > 0 && describe(ts_).adaptive) suggested = get(TSGetTimeStep, ts_);
+  if (has_type(ts_, BoundedDirk::type) && describe(ts_).adaptive) {
+    implicit_->dirk().first_step = control_->shortest_useful_step();
+    suggested = get(TSGetTimeStep, ts_);
+  } else if (state_.steps > 0 && describe(ts_).adaptive) {
+    suggested = get(TSGetTimeStep, ts_);
+  }
   check(TSSetTimeStep(ts_, control_->next_step(state_.time, solution(), next_landing(), suggested)));
   if (control_->starts_at_break()) check(TSRestartStep(ts_));
   check(VecCopy(solution(), previous_));
@@ -103,6 +125,7 @@ void Transient::after_attempt() {
     return check(TSSetConvergedReason(ts_, TS_CONVERGED_ITERATING));  // the step may have been the last
   }
   check(TSSetTime(ts_, time));
+  if (wholly_implicit_ && describe(ts_).ends_on_stage) outflow_ = last_stage_.outflow;
   state_.time = time;
   ++state_.steps;
   state_.ever = hull(state_.ever, judgement.states);
@@ -118,6 +141,7 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
   const double end_time = get(TSGetMaxTime, ts_);
   prepare_implicit_steps();
   state_ = from;
+  if (from.time < end_time) outflow_.reset();
   end_ = TransientEnd::finished;
   account_.open(u, from.expected_mass);
   check(TSSetTime(ts_, from.time));
@@ -125,8 +149,9 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
   guarantee_.add_data(from.data);
   guarantee_.add_start(hull(from.ever, op_.space().range_of(u)));
   Integrator integrator = describe(ts_);
-  if (integrator.implicit && integrator.keeps_bounds)
-    integrator.keeps_bounds = Iteration::runs(get(TSGetSNES, ts_));
+  if (integrator.implicit) implicit_->begin();
+  if (op_.scheme().rate == Scheme::Rate::integrator || has_type(ts_, BoundedDirk::type)) pose_implicitly();
+  if (has_type(ts_, TSBEULER)) integrator.keeps_bounds = Iteration::runs(get(TSGetSNES, ts_));
   control_.emplace(op_, guarantee_, settings_, integrator, end_time);
   if (from.time < end_time) {
     if (control_->begin(from.time, solution(), from.next_step))
@@ -142,6 +167,9 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
 void Transient::run() {
   state_.data = guarantee_.ranges();
   state_.next_step = control_->planned();
+  if (describe(ts_).implicit)
+    check(TSSetTimeStep(
+        ts_, settings_.step.value_or(std::max(control_->planned(), control_->shortest_useful_step()))));
   check(TSSolve(ts_, solution()));
   const TSConvergedReason reason = get(TSGetConvergedReason, ts_);
   state_.rejected_steps += get(TSGetStepRejections, ts_);

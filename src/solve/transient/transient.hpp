@@ -65,9 +65,14 @@ class Transient {
   TransientState state() const;
   /// In `after_step`: the coefficients, as the first entries of a longer vector.
   Vec solution() const { return account_.vector(); }
+  /// That of the last step's last stage, where the state alone does not give it: the flux through a wall
+  /// depends on du/dt.
+  const std::optional<Outflow>& outflow() const { return outflow_; }
 
  private:
   void prepare_implicit_steps();
+  void pose_implicitly();
+  void take_rate(const Parameters& at, Vec u, Vec rate);
   void run();
   void before_step();
   void after_attempt();
@@ -83,6 +88,9 @@ class Transient {
   Handle<TS> ts_;
   Handle<Vec> previous_;
 
+  bool wholly_implicit_ = false;  ///< whether the TS has the equation as its IFunction
+  Byproducts last_stage_;
+  std::optional<Outflow> outflow_;
   TransientState state_;
   int crawling_ = 0;  ///< steps in a row whose solves converged only on a sliver of them
   TransientEnd end_ = TransientEnd::finished;

@@ -1,0 +1,50 @@
+#include "scheme/boundary/conditions.hpp"
+
+#include <fmt/format.h>
+
+#include "mesh/groups.hpp"
+#include "mesh/topology.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+
+std::vector<Condition> boundary_conditions(const Mesh& mesh, const Problem& problem) {
+  using enum Condition::Kind;
+  std::vector<Claim> claims;
+  std::vector<Condition> claimed;
+  std::vector<std::pair<const char*, Condition>> defaults;
+  const auto take = [&](const char* option, const auto& everywhere, const auto& by_group, auto make) {
+    const Condition whole = make(everywhere);
+    if (*whole.data || (whole.transfer != nullptr && *whole.transfer)) defaults.emplace_back(option, whole);
+    for (const auto& [group, data] : by_group) {
+      claims.push_back({option, group});
+      claimed.push_back(make(data));
+    }
+  };
+  const auto plain = [](Condition::Kind kind) {
+    return [kind](const Field& data) { return Condition{kind, &data}; };
+  };
+  take("-inflow", problem.inflow, problem.group_inflow, plain(inflow));
+  take("-dirichlet", problem.dirichlet, problem.group_dirichlet, plain(dirichlet));
+  take("-neumann", problem.neumann, problem.group_neumann, plain(neumann));
+  take("-robin", problem.robin, problem.group_robin, [](const Robin& data) {
+    return Condition{robin, &data.outside, &data.transfer};
+  });
+
+  const std::vector<int> owners = claims_on_faces(mesh, claims);
+  collectively(mesh.comm, [&] {
+    for (const BoundaryFace& face : mesh.boundary)
+      if (defaults.size() > 1 && owners[face.membership] < 0)
+        throw InputError(fmt::format(
+            "{0} and {1} give data on the same faces, as at {2}: give one of them by group, as {0}_<group>",
+            defaults[0].first, defaults[1].first,
+            describe(face_centre(mesh.blocks[face.block], face.cell, face.face), mesh.dimension)));
+  });
+  const Condition elsewhere = defaults.empty() ? Condition{inflow, &problem.inflow} : defaults.front().second;
+  std::vector<Condition> conditions;
+  conditions.reserve(owners.size());
+  for (const int owner : owners) conditions.push_back(owner < 0 ? elsewhere : claimed[owner]);
+  return conditions;
+}
+
+}  // namespace subcell

@@ -1,0 +1,232 @@
+#include "scheme/boundary/walls.hpp"
+
+#include <map>
+
+#include "mesh/topology.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+constexpr int most_nodes = node_count(Shape::hexahedron, max_degree(Shape::hexahedron));
+constexpr int most_face_nodes = node_count(Shape::quadrilateral, max_degree(Shape::hexahedron));
+
+/// A lumped penalty is as accurate, and far easier on the solvers where a wall limits its nodes. But it is
+/// stiffer on the high modes, which explicit steps must follow.
+bool lumps(const Wall& wall, const Scheme& scheme) {
+  return !scheme.target || (wall.normal_flux && !scheme.finds_rate());
+}
+
+/// The terms of one batch of a wall's faces.
+template <class S, class T = Batched<S>>
+struct WallTerms {
+  WallTerms(const Wall& wall, const Work<S>& work, int batch)
+      : nodes(wall.faces().nodes), to_cell(wall.normal_flux && work.scheme.target) {
+    for (int a = 0; a < nodes; ++a) on_face[a] = lift<T>(wall.load ? wall.load[batch][a] : Pack{});
+    if (wall.load) return;
+    const Range set = work.scheme.limited() ? work.reach : whole_line;
+    T gap[most_face_nodes];
+    for (int a = 0; a < nodes; ++a) {
+      const Pack outside = work.scheme.target
+                               ? min(max(wall.values[batch][a], splat(set.low)), splat(set.high))
+                               : wall.means(batch)[a];
+      gap[a] = outside - gather_entry(work.states, &wall.faces().dofs[batch][a * lanes], state::u);
+    }
+    const bool lumped = lumps(wall, work.scheme);
+    for (int a = 0; a < nodes; ++a) {
+      if (lumped) on_face[a] += wall.conductance[batch][a] * gap[a];
+      for (int b = 0; !lumped && b < nodes; ++b) on_face[a] += wall.exchange[batch][a * nodes + b] * gap[b];
+    }
+    if (to_cell) add_normal_flux(wall, work, batch, gap);
+  }
+
+  void add_normal_flux(const Wall& wall, const Work<S>& work, int batch, const T* gap) {
+    const int n = work.data.ref.nodes;
+    const T origin = gather_entry(work.states, wall.cell_dofs[batch], state::u);
+    for (int j = 0; j < n; ++j) {
+      const T u = gather_entry(work.states, &wall.cell_dofs[batch][j * lanes], state::u) - origin;
+      in_cell[j] = T{};
+      for (int a = 0; a < nodes; ++a) {
+        on_face[a] += wall.normal_flux[batch][a * n + j] * u;
+        in_cell[j] -= wall.normal_flux[batch][a * n + j] * gap[a];
+      }
+    }
+  }
+
+  int nodes;
+  bool to_cell;
+  T on_face[most_face_nodes];
+  T in_cell[most_nodes];  ///< these sum to zero
+};
+
+}  // namespace
+
+Walls::Walls(const Space& space, const Problem& problem, const Coefficients& coefficients,
+             const std::vector<FaceSet>& sets, const std::vector<Condition>& conditions)
+    : space_(space), coefficients_(coefficients) {
+  if (!coefficients.diffusivity) return;
+  using enum Condition::Kind;
+  blank_.steady = problem.steady;
+  blank_.end_time = problem.end_time;
+  for (const FaceSet& set : sets)
+    if (const Condition& condition = conditions[set.membership]; condition.kind != inflow)
+      walls_.emplace_back(space, blank_, coefficients.blocks[set.block], set, condition);
+  for (int k = 0; k < std::ssize(conditions); ++k) {
+    const Condition& condition = conditions[k];
+    if (condition.kind == dirichlet || condition.kind == robin) holding_.push_back(k);
+    rates_vary_ = rates_vary_ || (condition.kind == dirichlet && coefficients.diffusivity.varies()) ||
+                  (condition.kind == robin && condition.transfer->time_dependent());
+  }
+  if (!holding_.empty()) take_nodes();
+}
+
+void Walls::move_to(double t) {
+  for (Wall& wall : walls_) wall.move_to(t, coefficients_.diffusivity.varies());
+  if (rates_vary_) take_nodes();
+}
+
+void Walls::take_nodes() {
+  collectively(space_.comm(), [&] {
+    for (const Wall& wall : walls_)
+      if (const std::optional<Point> place = wall.negative_transfer())
+        throw InputError("-robin: the transfer coefficient is negative at " +
+                         describe(*place, space_.mesh().dimension));
+  });
+  conductance_.assign(space_.padded(), 0);
+  std::map<int, Held> held;
+  std::vector<double> sums;
+  for (const int membership : holding_) {
+    sums.assign(space_.padded(), 0);
+    for (const Wall& wall : walls_)
+      for (int batch = 0; wall.faces().membership == membership && batch < wall.faces().count; ++batch)
+        scatter_add(wall.conductance[batch], wall.faces().dofs[batch], wall.faces().nodes, sums.data());
+    space_.assemble(sums);
+    for (int i = 0; i < space_.local(); ++i) {
+      conductance_[i] += sums[i];
+      if (sums[i] > 0 && i < space_.owned()) held[i].shares.emplace_back(membership, sums[i]);
+    }
+  }
+  held_.clear();
+  for (auto& [node, entry] : held) {
+    entry.node = node;
+    for (auto& share : entry.shares) share.second /= conductance_[node];
+    held_.push_back(std::move(entry));
+  }
+  nodes_.clear();
+  for (const Batches& batches : space_.blocks) {
+    WallNodes& block = nodes_.emplace_back(WallNodes{conductance_.data(), std::vector<bool>(batches.count)});
+    for (int batch = 0; batch < batches.count; ++batch)
+      block.touched[batch] = std::any_of(batches.dofs[batch], batches.dofs[batch] + batches.dofs.stride(),
+                                         [&](int i) { return conductance_[i] > 0; });
+  }
+}
+
+Range Walls::data_range() const {
+  Range range = empty_range;
+  for (const Wall& wall : walls_)
+    if (!wall.load) range = hull(range, wall.range());
+  return range;
+}
+
+Range Walls::data_range_at(double t) const {
+  Range range = empty_range;
+  for (const Wall& wall : walls_)
+    if (!wall.load) range = hull(range, wall.range_at(t));
+  return range;
+}
+
+Range Walls::flux_range() const {
+  Range range{0, 0};
+  for (const Wall& wall : walls_)
+    for (const Pack& load : wall.load.all()) range = hull(range, {smallest(load), largest(load)});
+  return range;
+}
+
+double Walls::roughness_in_time(Range times, double tolerance) const {
+  double roughness = 0;
+  for (const Wall& wall : walls_) roughness = std::max(roughness, wall.roughness_in_time(times, tolerance));
+  return roughness;
+}
+
+template <class S>
+void Walls::apply(const std::vector<Work<S>>& work, Outflow& outflow) const {
+  for (const Wall& wall : walls_) {
+    const FaceSet& set = wall.faces();
+    const Work<S>& block = work[set.block];
+    for (int batch = 0; batch < set.count; ++batch) {
+      const WallTerms<S> terms(wall, block, batch);
+      Pack inflow{};
+      for (int a = 0; a < set.nodes; ++a) {
+        scatter_sum(terms.on_face[a], &set.dofs[batch][a * lanes], block.residual);
+        inflow += value_of(terms.on_face[a]);
+      }
+      outflow.add(set.membership, -inflow, set.filled[batch]);
+      for (int j = 0; terms.to_cell && j < block.data.ref.nodes; ++j)
+        add_to_cells(set, batch, *block.data.batches, j, terms.in_cell[j], block.boundary);
+    }
+  }
+}
+
+template <class S>
+void Walls::add_rate_defect(const std::vector<Work<S>>& work) const {
+  for (const Wall& wall : walls_) {
+    const FaceSet& set = wall.faces();
+    const Reference& ref = work[set.block].data.ref;
+    for (int batch = 0; batch < set.count; ++batch) {
+      WallTerms<S> terms(wall, work[set.block], batch);
+      if (!terms.to_cell) std::fill_n(terms.in_cell, ref.nodes, Batched<S>{});
+      for (int a = 0; a < set.nodes; ++a)
+        terms.in_cell[ref.graph.faces[set.face].nodes[a]] += terms.on_face[a];
+      Batched<S> defect[most_nodes];
+      multiply(wall.to_lobatto, terms.in_cell, defect);
+      for (int j = 0; j < ref.nodes; ++j)
+        scatter_sum(defect[j], &wall.cell_dofs[batch][j * lanes], work[set.block].residual);
+    }
+  }
+}
+
+void Walls::add_jacobian(const Scheme& scheme, CellMatrix& matrix) const {
+  for (const Wall& wall : walls_) {
+    const FaceSet& set = wall.faces();
+    const Reference& ref = coefficients_.blocks[set.block].ref;
+    const auto& on_face = ref.graph.faces[set.face].nodes;
+    const int n = ref.nodes;
+    for (int batch = 0; !wall.load && batch < set.count; ++batch) {
+      Packs entries(static_cast<std::size_t>(n) * n);
+      for (int a = 0; a < set.nodes; ++a) {
+        const int i = on_face[a];
+        if (lumps(wall, scheme)) entries[i * n + i] += wall.conductance[batch][a];
+        for (int b = 0; !lumps(wall, scheme) && b < set.nodes; ++b)
+          entries[i * n + on_face[b]] += wall.exchange[batch][a * set.nodes + b];
+        for (int j = 0; scheme.target && wall.normal_flux && j < n; ++j) {
+          entries[i * n + j] -= wall.normal_flux[batch][a * n + j];
+          entries[j * n + i] -= wall.normal_flux[batch][a * n + j];
+        }
+      }
+      for (int lane = 0; lane < set.filled[batch]; ++lane)
+        matrix.add(set.block, set.cells[batch][lane], entries.data(), lane);
+    }
+  }
+}
+
+template <class S>
+void Walls::absorb(const S* u, Range invariant, const std::function<double(int)>& rate, S* r,
+                   Outflow& outflow) const {
+  for (const auto& [i, shares] : held_) {
+    const S kept = max(rate(i) * (invariant.low - u[i]), min(rate(i) * (invariant.high - u[i]), r[i]));
+    const double taken = value_of(r[i]) - value_of(kept);
+    r[i] = kept;
+    if (taken == 0) continue;
+    for (const auto& [membership, share] : shares) outflow.add(membership, splat(share * taken), 1);
+  }
+}
+
+template void Walls::apply(const std::vector<Work<double>>&, Outflow&) const;
+template void Walls::apply(const std::vector<Work<Dual<double>>>&, Outflow&) const;
+template void Walls::add_rate_defect(const std::vector<Work<double>>&) const;
+template void Walls::add_rate_defect(const std::vector<Work<Dual<double>>>&) const;
+template void Walls::absorb(const double*, Range, const std::function<double(int)>&, double*, Outflow&) const;
+template void Walls::absorb(const Dual<double>*, Range, const std::function<double(int)>&, Dual<double>*,
+                            Outflow&) const;
+
+}  // namespace subcell

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <vector>
+
+#include "scheme/boundary/wall.hpp"
+#include "scheme/cell/kernels.hpp"
+#include "space/cell_matrix.hpp"
+
+namespace subcell {
+
+/// The diffusive fluxes through the boundary.
+///
+/// Those of the target are not monotone. So a node that a wall holds is limited last, on its whole residual,
+/// and the wall takes what that leaves over.
+class Walls {
+ public:
+  /// At t = 0, for those of the sets that need it. Throws an InputError if a transfer coefficient is
+  /// negative. Collective.
+  Walls(const Space& space, const Problem& problem, const Coefficients& coefficients,
+        const std::vector<FaceSet>& sets, const std::vector<Condition>& conditions);
+  Walls(const Walls&) = delete;
+  Walls& operator=(const Walls&) = delete;
+  ~Walls() = default;
+
+  /// Collective.
+  void move_to(double t);
+  bool rates_vary() const { return rates_vary_; }
+
+  /// On this rank: the range of the values outside, and that of the given fluxes inwards with 0.
+  Range data_range() const;
+  Range data_range_at(double t) const;
+  Range flux_range() const;
+  double roughness_in_time(Range times, double tolerance) const;
+
+  /// The sum of the walls' conductances at each local node. Empty if no wall has any.
+  const std::vector<double>& conductance() const { return conductance_; }
+  const WallNodes* nodes(int block) const { return nodes_.empty() ? nullptr : &nodes_[block]; }
+
+  /// Adds the nodal terms to the residual, and the zero-sum ones to `work[block].boundary`.
+  template <class S>
+  void apply(const std::vector<Work<S>>& work, Outflow& outflow) const;
+  template <class S>
+  void add_rate_defect(const std::vector<Work<S>>& work) const;
+  /// Adds minus the derivative of those terms.
+  void add_jacobian(const Scheme& scheme, CellMatrix& matrix) const;
+
+  /// Holds the own nodes' residuals r_i within `rate(i)` times their distances to the invariant set.
+  template <class S>
+  void absorb(const S* u, Range invariant, const std::function<double(int i)>& rate, S* r,
+              Outflow& outflow) const;
+
+ private:
+  /// An own node, and which part of its conductance each membership has.
+  struct Held {
+    int node = 0;
+    std::vector<std::pair<int, double>> shares;
+  };
+
+  void take_nodes();
+
+  const Space& space_;
+  const Coefficients& coefficients_;
+  Problem blank_;
+  std::vector<Wall> walls_;
+  std::vector<int> holding_;  ///< the memberships that have a conductance
+  bool rates_vary_ = false;
+  std::vector<double> conductance_;
+  std::vector<WallNodes> nodes_;
+  std::vector<Held> held_;
+};
+
+}  // namespace subcell

@@ -1,0 +1,93 @@
+#pragma once
+
+#include "scheme/cell/net_limiter.hpp"
+#include "scheme/cell/terms.hpp"
+
+namespace subcell {
+
+/// The contributions of a batch of cells under the net limiter. Each node is limited once, with the sums over
+/// its edges of the terms, the fluxes and the capacities.
+template <class K>
+class ByNodes {
+  using E = typename K::E;
+  using T = typename K::T;
+  using Flux = CellFlux<K>;
+  using Input = UpdateInput<K>;
+  using Slack = typename CellTerms<K>::Slack;
+  static constexpr int N = E::max_nodes;
+
+ public:
+  explicit ByNodes(const CellTerms<K>& terms) : terms_(terms) {}
+
+  void add(const Input& in, Flux& flux, const T* u_q, T* r) const {
+    const T* u = in.cell.u;
+    T f[N];
+    terms_.take_target(in, flux, u_q, f);
+    flux.forget();
+    T capacity[N];
+    repeat(element_.nodes(), [&](int i) { capacity[i] = -T{}; });
+    const T least = terms_.least_capacity(flux);
+    const auto taken_back = terms_.antidiffusion(in, flux);
+    repeat(element_.edges(), [&](int e) {
+      const int i = element_.edge(e).i;
+      const int j = element_.edge(e).j;
+      const EdgeTerms<T> terms = terms_.low_order(flux, e);
+      terms_.add_pair(i, j, u, terms, r);
+      const T back = taken_back(i, j, terms.d * (u[j] - u[i]));
+      f[i] += terms.t_ij - back;
+      f[j] += terms.t_ji + back;
+      const T kappa = max(least, terms.d);
+      capacity[i] += kappa;
+      capacity[j] += kappa;
+    });
+    terms_.diffuse(u, [&](int i, int j, const T& diffusion) {
+      r[i] += diffusion;
+      r[j] -= diffusion;
+      f[i] -= diffusion;
+      f[j] += diffusion;
+    });
+    Allowance<T> allowed[N];
+    repeat(element_.nodes(), [&](int i) {
+      const T low_order = terms_.border() >= 0 ? r[i] + work_.face_terms[terms_.border() + i] : r[i];
+      allowed[i] = allowance(capacity[i], low_order, in.cell.down[i], in.cell.up[i]);
+    });
+    Slack slack;
+    if (scheme_.diffusive_room)
+      slack = terms_.take_room(in, flux, [&](int i, const T& down, const T& up) {
+        allowed[i] = {allowed[i].least - down, allowed[i].most + up};
+      });
+    if (work_.data.local) allow_for_sources(flux, capacity, slack, allowed);
+    repeat(element_.nodes(), [&](int i) {
+      allowed[i] = {min(allowed[i].least, T{}), max(allowed[i].most, T{})};
+    });
+    limit_net(element_, allowed, f);
+    repeat(element_.nodes(), [&](int i) { r[i] += f[i]; });
+  }
+
+ private:
+  /// A source that pulls a node away from a bound leaves room for the flux that balances it. If the bound
+  /// holds the node's own value, that counts only as far as it is widened: a top beside a jump must decay.
+  void allow_for_sources(const Flux& flux, const T* capacity, const Slack& slack,
+                         Allowance<T>* allowed) const {
+    const bool upwind = scheme_.bounds == Scheme::Bounds::upwind;
+    if (!upwind && !scheme_.relaxes_cells() && !scheme_.diffusive_room) return;
+    repeat(element_.nodes(), [&](int i) {
+      const T source = flux.lumped_source(i);
+      const auto room = [&](const T& pull, int side) {
+        if (upwind) return max(pull, T{});
+        const T widened = scheme_.relaxes_cells() ? (*work_.marks)[terms_.batch][side] * capacity[i] : T{};
+        return min(max(pull, T{}),
+                   scheme_.diffusive_room ? widened + terms_.rate_of(slack, i) * slack.spread : widened);
+      };
+      allowed[i].least -= room(source, mark::down);
+      allowed[i].most += room(-source, mark::up);
+    });
+  }
+
+  const CellTerms<K>& terms_;
+  const E& element_ = terms_.element;
+  const Work<typename K::Scalar>& work_ = terms_.work;
+  const Scheme& scheme_ = terms_.scheme;
+};
+
+}  // namespace subcell

@@ -1,0 +1,150 @@
+#pragma once
+
+#include "scheme/cell/bounds.hpp"
+#include "scheme/cell/limiter.hpp"
+#include "scheme/cell/target.hpp"
+
+namespace subcell {
+
+/// The nodal data of a batch, which are all that its contributions depend on.
+template <class K>
+struct UpdateInput {
+  CellState<typename K::E, typename K::T> cell;
+  typename K::T entropy_sensor[K::E::max_nodes];
+  typename K::T smooth[K::E::max_nodes];
+};
+
+/// What both limiters are given on a batch of cells: the low-order terms, the target, and the room for it.
+template <class K>
+class CellTerms {
+  using E = typename K::E;
+  using T = typename K::T;
+  using Flux = CellFlux<K>;
+  using Input = UpdateInput<K>;
+  static constexpr int N = E::max_nodes;
+
+ public:
+  /// A node's room is at most `rate_of` times `spread`.
+  struct Slack {
+    T spread{};
+    Pack diffusion{};
+    Pack pace{};
+  };
+
+  CellTerms(const E& element, const Work<typename K::Scalar>& work, int batch)
+      : element(element), work(work), scheme(work.scheme), batch(batch) {}
+
+  bool has(Feature feature) const { return K::has(work, feature); }
+  Phase phase() const { return has(assembled) ? work.phase : Phase::whole; }
+
+  EdgeTerms<T> low_order(const Flux& flux, int e) const {
+    return flux.on_edge(e, phase() == Phase::apply_fluxes,
+                        [&](const auto&... pair) { return flux.edge_terms(pair...); });
+  }
+
+  static void add_pair(int i, int j, const T* u, const EdgeTerms<T>& terms, T* r) {
+    const T diffusion = terms.d * (u[j] - u[i]);
+    r[i] += diffusion - terms.t_ij;
+    r[j] -= diffusion + terms.t_ji;
+  }
+
+  /// Calls `visit(i, j, k_ij (u_j - u_i))` for each edge, if there is diffusion.
+  template <class Visit>
+  void diffuse(const T* u, Visit visit) const {
+    if (!work.data.conductance) return;
+    repeat(element.edges(), [&](int e) {
+      const Edge& edge = element.edge(e);
+      visit(edge.i, edge.j, edge_conductance(work.data.conductance[batch], edge) * (u[edge.j] - u[edge.i]));
+    });
+  }
+
+  /// The place of this batch's first node in the boundary's arrays, or a negative number if it has none.
+  int border() const { return (batch - work.data.batches->interior) * element.nodes(); }
+
+  /// The target's q_i, but for their sums of c_ij . f_j.
+  void take_target(const Input& in, const Flux& flux, const T* u_q, T* q) const {
+    Target<K>(element, work.data, scheme, batch, flux).contributions(in.cell, u_q, q);
+    if (border() >= 0) repeat(element.nodes(), [&](int i) { q[i] += work.boundary[border() + i]; });
+  }
+
+  /// The part of d_ij (u_j - u_i) that the target takes back: 1 + C_S (front) - C_E max(R_i, R_j).
+  auto antidiffusion(const Input& in, const Flux& flux) const {
+    Pack steepening{};
+    if (scheme.limited() && scheme.steepening > 0) {
+      steepening = scheme.steepening * (*work.marks)[batch][mark::front];
+      // A front that diffuses must be free to widen.
+      if (work.data.conductance)
+        steepening *= max(1 - 1000 * work.data.diffusive_rate(batch) / flow_rate(flux), Pack{});
+    }
+    const Pack steepened = 1.0 + steepening;
+    const double weight = has(entropy_viscosity) ? scheme.entropy_viscosity : 0;
+    return [&in, steepened, weight](int i, int j, const T& diffusion) {
+      if (weight == 0) return steepened * diffusion;
+      return (steepened - weight * max(in.entropy_sensor[i], in.entropy_sensor[j])) * diffusion;
+    };
+  }
+
+  T least_capacity(const Flux& flux) const {
+    return lift<T>(scheme.least_capacity * element.ref.coupling_unit) * flux.speed();
+  }
+
+  /// Diffusion, reaction and inertia know no upstream, so they have no local bounds. Calls `give(i, down,
+  /// up)` with the room that they give each node: its rate times the cell's variation, as far as the
+  /// invariant set allows. A wall takes what a node on it has too much, so there the set counts less.
+  template <class Give>
+  Slack take_room(const Input& in, const Flux& flux, Give give) const {
+    const T* u = in.cell.u;
+    T low;
+    T high;
+    element_bounds(element, u, low, high);
+    Slack slack{high - low, diffusive_stretch * work.data.diffusive_rate(batch)};
+    const auto below = [&](int i) { return min(u[i] - work.reach.low, slack.spread); };
+    const auto above = [&](int i) { return min(work.reach.high - u[i], slack.spread); };
+    const bool walled = work.walls != nullptr && work.walls->touched[batch];
+    if (!walled && !work.data.local && work.pace == 0) {
+      repeat(element.nodes(),
+             [&](int i) { give(i, slack.diffusion * below(i), slack.diffusion * above(i)); });
+      return slack;
+    }
+    if (work.pace > 0) {
+      element_bounds(element, in.cell.rate, low, high);
+      slack.spread += 2 / work.pace * (high - low);
+      slack.pace = inertia(slack.diffusion, flux);
+    }
+    Pack wall[N];
+    if (walled) gather(work.walls->conductance, work.data.batches->dofs[batch], element.nodes(), wall);
+    repeat(element.nodes(), [&](int i) {
+      const Pack rate = rate_of(slack, i);
+      const T most = rate * slack.spread;
+      const T to_wall = walled ? diffusive_stretch * wall[i] * slack.spread : T{};
+      give(i, min(rate * below(i) + to_wall, most), min(rate * above(i) + to_wall, most));
+    });
+    return slack;
+  }
+
+  Pack rate_of(const Slack& slack, int i) const {
+    Pack rate = slack.diffusion;
+    if (work.data.local) rate += abs(work.data.decay[batch][i]);
+    if (work.pace > 0) rate += slack.pace * work.data.lumped_mass[batch][i];
+    return rate;
+  }
+
+  /// The size of an edge's viscosity.
+  Pack flow_rate(const Flux& flux) const { return element.ref.coupling_unit * value_of(flux.speed()); }
+
+  const E& element;
+  const Work<typename K::Scalar>& work;
+  const Scheme& scheme;
+  int batch;
+
+ private:
+  /// The rate that an implicit step gives a unit mass. It fades where the flow dominates, whose local bounds
+  /// it would undo.
+  Pack inertia(Pack diffusion, const Flux& flux) const {
+    const Pack still = diffusion + (work.data.local ? abs(work.data.decay[batch][0]) : Pack{}) + 1e-80;
+    const Pack share = still / (still + flow_rate(flux));
+    return work.pace * share * share;
+  }
+};
+
+}  // namespace subcell

@@ -1,0 +1,253 @@
+#include "scheme/diffusivity.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "element/bernstein.hpp"
+#include "element/graph.hpp"
+#include "mesh/groups.hpp"
+#include "mesh/topology.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+/// What the digits of a tensor that was typed may leave of its symmetry, and of a zero eigenvalue.
+constexpr double tolerance_of_entries = 1e-6;
+
+std::string option_name(const char* option, const std::string& region) {
+  return region.empty() ? option : option + ("_" + region);
+}
+
+/// Whether a symmetric matrix, whose largest entry has the size 1, has no eigenvalue below -tolerance: the
+/// pivots of Cholesky's method are positive.
+bool semidefinite(std::array<std::array<double, 3>, 3> a, int dim) {
+  for (int k = 0; k < dim; ++k) {
+    const double pivot = a[k][k] + tolerance_of_entries;
+    if (!(pivot > 0)) return false;
+    for (int i = k + 1; i < dim; ++i)
+      for (int j = k + 1; j < dim; ++j) a[i][j] -= a[i][k] * a[k][j] / pivot;
+  }
+  return true;
+}
+
+/// What is wrong with a tensor, or null.
+const char* flaw_of(const std::vector<double>& entries, int dim) {
+  double size = 0;
+  for (const double entry : entries) size = std::max(size, std::abs(entry));
+  if (size == 0) return nullptr;
+  std::array<std::array<double, 3>, 3> a{};
+  for (int i = 0; i < dim; ++i)
+    for (int j = 0; j < dim; ++j) a[i][j] = entries[i * dim + j] / size;
+  for (int i = 0; i < dim; ++i) {
+    if (a[i][i] < -1e-14) return "is negative in some direction";
+    for (int j = 0; j < i; ++j)
+      if (std::abs(a[i][j] - a[j][i]) > tolerance_of_entries) return "is not symmetric";
+  }
+  return semidefinite(a, dim) ? nullptr : "is negative in some direction";
+}
+
+/// The weight of one edge in the lumped integral of a product of two derivatives.
+double edge_weight(Shape shape, int degree) {
+  return 1.0 * degree * degree * reference_measure(shape) * edge_count(shape, 1) /
+         (is_box(shape) ? vertex_count(shape) / 2 : 1) / edge_count(shape, degree);
+}
+
+/// The low-order scheme has the finite differences of the cell's mean K along the control net, and leaves out
+/// those that would break the maximum principle.
+void take_conductance(CellData& data, int batch) {
+  const Reference& ref = data.ref;
+  const int points = ref.rule.size();
+  const int axes = axis_count(ref.shape);
+  const double weight = edge_weight(ref.shape, ref.degree);
+  const auto between = [&](int a, int b, int q) {
+    Pack total{};
+    for (int k = 0; k < dimension(ref.shape); ++k)
+      for (int l = 0; l < dimension(ref.shape); ++l)
+        if (const double factor = axis_component(ref.shape, a, k) * axis_component(ref.shape, b, l);
+            factor != 0)
+          total += factor * data.diffusivity_at(batch, k, l, q);
+    return total;
+  };
+  Pack* conductance = data.conductance[batch];
+  for (int a = 0; a < axes; ++a) {
+    for (int b = 0; b <= a; ++b) {
+      Pack mean{};
+      for (int q = 0; (a == b) == is_box(ref.shape) && q < points; ++q)
+        mean += ref.rule.weights[q] / reference_measure(ref.shape) * between(a, b, q);
+      conductance[pair_index(a, b)] = weight * max(a == b ? mean : -mean, Pack{});
+    }
+  }
+  Pack size{};
+  for (int q = 0; q < points; ++q) {
+    Pack trace{};
+    for (int a = 0; a < axes; ++a) trace += between(a, a, q);
+    size = max(trace, size);
+  }
+  conductance[data.conductance.stride() - 1] = weight * size;
+}
+
+/// On affine cells a constant D needs one point's entries.
+void compact_if_uniform(CellData& data) {
+  const int points = data.ref.rule.size();
+  const int pairs = data.diffusivity.stride() / points;
+  PerBatch<Pack> compact(data.batches->count, pairs);
+  for (int batch = 0; batch < data.batches->count; ++batch) {
+    for (int k = 0; k < pairs * points; ++k) {
+      const Pack first = compact[batch][k / points] = data.diffusivity[batch][k - k % points];
+      if (largest(abs(data.diffusivity[batch][k] - first) - 1e-12 * data.diffusive_rate(batch)) > 0) return;
+    }
+  }
+  data.diffusivity = std::move(compact);
+  data.uniform_diffusivity = true;
+}
+
+}  // namespace
+
+// By the power method, for diffusion along one direction.
+double stiffest_mode(Shape shape, int degree) {
+  const Table mass = mass_matrix(shape, degree);
+  const Table derivative = differentiation(shape, degree, 0);
+  const Table stiffness = transpose(derivative) * mass * derivative;
+  const Table rates = solve(mass, stiffness);
+  std::vector<double> mode(rates.rows());
+  std::vector<double> image(mode.size());
+  mode[0] = 1;
+  double top = 0;
+  for (int iteration = 0; iteration < 40; ++iteration) {
+    rates.apply(mode.data(), image.data());
+    top = 0;
+    for (const double entry : image) top = std::max(top, std::abs(entry));
+    for (std::size_t i = 0; i < mode.size(); ++i) mode[i] = image[i] / top;
+  }
+  // That diffusion has K = 1 along the first direction, which a simplex's last axis sees too.
+  const double size = edge_weight(shape, degree) * (is_box(shape) ? 1 : 2);
+  return top * reference_measure(shape) / rates.rows() / size;
+}
+
+Diffusivity::Diffusivity(const Space& space, const Problem& problem, const Flow& flow,
+                         std::vector<CellData>& blocks)
+    : space_(space), blocks_(blocks) {
+  if (!has_diffusion(problem)) return;
+  const Mesh& mesh = space.mesh();
+  const int dim = mesh.dimension;
+  const auto tensors = by_region(mesh, "-diffusion", problem.diffusion, problem.region_diffusion);
+  const bool isotropic = std::all_of(tensors.begin(), tensors.end(),
+                                     [](const auto& given) { return given.second->size() <= 1; });
+  std::vector<std::vector<Field>> entries(isotropic ? 1 : dim * dim);
+  for (const auto& [region, given] : tensors) {
+    tensor_options_.push_back(option_name("-diffusion", region));
+    for (std::size_t k = 0; k < entries.size(); ++k) {
+      const bool diagonal = given->size() == 1 && k % (dim + 1) == 0;
+      entries[k].push_back(given->size() > 1 ? (*given)[k] : diagonal ? given->front() : Field());
+    }
+  }
+  std::vector<std::vector<Field>> lengths(has_dispersion(problem) ? 2 : 0);
+  for (const auto& [region, given] :
+       by_region(mesh, "-dispersion", problem.dispersion, problem.region_dispersion)) {
+    length_options_.push_back(option_name("-dispersion", region));
+    for (std::size_t k = 0; k < lengths.size(); ++k)
+      lengths[k].push_back(k == 0 ? given->longitudinal : given->transverse);
+  }
+  for (std::vector<Field>& fields : entries) entries_.emplace_back(std::move(fields));
+  for (std::vector<Field>& fields : lengths) lengths_.emplace_back(std::move(fields));
+
+  std::vector<Field> changing;
+  for (const auto* all : {&entries_, &lengths_})
+    for (const RegionalField& part : *all)
+      std::copy_if(part.fields().begin(), part.fields().end(), std::back_inserter(changing),
+                   [](const Field& field) { return field.time_dependent(); });
+  varies_ = !changing.empty() || (!lengths_.empty() && flow.varies());
+  for (CellData& data : blocks) {
+    const int axes = axis_count(data.ref.shape);
+    data.diffusivity = {data.batches->count, dim * (dim + 1) / 2 * data.ref.rule.size()};
+    data.conductance = {data.batches->count, axes * (axes + 1) / 2 + 1};
+    rough_.emplace_back(changing, RoughData::Settings{infinity, 0}, problem.end_time,
+                        [&] { return Region(mesh, *data.batches, problem.end_time); });
+  }
+  move_to(0);
+  if (!varies_) std::for_each(blocks.begin(), blocks.end(), compact_if_uniform);
+}
+
+double Diffusivity::roughness_in_time(Range times, double tolerance) const {
+  double roughness = 0;
+  for (const RoughData& data : rough_)
+    roughness = std::max(roughness, data.roughness_in_time(times, tolerance));
+  return roughness;
+}
+
+void Diffusivity::check(const BatchMap& map, const Samples& tensor, const Samples& lengths, double t,
+                        std::string& fault) const {
+  const int dim = space_.mesh().dimension;
+  std::vector<double> values;
+  for (int k = 0; fault.empty() && k < map.size() * lanes; ++k) {
+    const auto complain = [&](const std::vector<std::string>& options, const char* flaw) {
+      fault = fmt::format(
+          "{} {} at {}{}: it is {:g}", options[map.block().membership(map.cells()[k % lanes])], flaw,
+          describe(map.places()[k], dim), t > 0 ? fmt::format(", t = {:g}", t) : "", fmt::join(values, ", "));
+    };
+    const auto take = [&](const Samples& samples) {
+      values.clear();
+      for (const Packs& entry : samples) values.push_back(scalars(entry.data())[k]);
+    };
+    take(tensor);
+    const char* flaw = values.size() > 1 ? flaw_of(values, dim) : values[0] < 0 ? "is negative" : nullptr;
+    if (flaw != nullptr) return complain(tensor_options_, flaw);
+    take(lengths);
+    if (!values.empty() && std::min(values[0], values[1]) < 0) complain(length_options_, "is negative");
+  }
+}
+
+void Diffusivity::pull_back(const BatchMap& map, const Samples& tensor, const Samples& lengths,
+                            CellData& data, int batch) const {
+  const int dim = space_.mesh().dimension;
+  const int points = map.size();
+  const Pack* velocity = data.flow.at_points[batch];
+  // A curved cell may pinch in a corner.
+  Pack least{};
+  for (int q = 0; q < points; ++q) least = max(1e-3 * map.determinant()[q], least);
+  for (int q = 0; q < points; ++q) {
+    const Pack inverse = 1 / max(map.determinant()[q], least);
+    Pack isotropic = tensor.size() == 1 ? tensor[0][q] : Pack{};
+    Pack along{};
+    if (!lengths.empty()) {
+      const Pack speed = sqrt(physical_speed_squared(map, dim, velocity, q) + tiny);
+      isotropic += lengths[1][q] * speed;
+      along = (lengths[0][q] - lengths[1][q]) / speed;
+    }
+    for (int k = 0; k < dim; ++k) {
+      for (int l = 0; l <= k; ++l) {
+        Pack total = lengths.empty() ? Pack{} : along * velocity[k * points + q] * velocity[l * points + q];
+        for (int m = 0; m < dim; ++m) {
+          total += isotropic * map.cofactor(k, m)[q] * map.cofactor(l, m)[q];
+          for (int n = 0; tensor.size() > 1 && n < dim; ++n)
+            total += 0.5 * (tensor[m * dim + n][q] + tensor[n * dim + m][q]) * map.cofactor(k, m)[q] *
+                     map.cofactor(l, n)[q];
+        }
+        data.diffusivity[batch][pair_index(k, l) * points + q] = inverse * total;
+      }
+    }
+  }
+}
+
+void Diffusivity::move_to(double t) {
+  std::string fault;
+  for (CellData& data : blocks_) {
+    BatchMap map(*data.batches, data.ref.rule.points);
+    Samples tensor(entries_.size(), Packs(map.size()));
+    Samples lengths(lengths_.size(), Packs(map.size()));
+    for (int batch = 0; batch < data.batches->count; ++batch) {
+      map.move_to(batch);
+      for (std::size_t k = 0; k < tensor.size(); ++k) entries_[k].sample(map, t, tensor[k].data());
+      for (std::size_t k = 0; k < lengths.size(); ++k) lengths_[k].sample(map, t, lengths[k].data());
+      check(map, tensor, lengths, t, fault);
+      pull_back(map, tensor, lengths, data, batch);
+      take_conductance(data, batch);
+    }
+  }
+  collectively(space_.comm(), [&] {
+    if (!fault.empty()) throw InputError(fault);
+  });
+}
+
+}  // namespace subcell

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "scheme/cell_data.hpp"
+#include "space/rough_data.hpp"
+
+namespace subcell {
+
+/// Keeps the cells' `diffusivity` and `conductance`: D and the dispersion, pulled back to the reference cell.
+/// Methods that are not const are collective, and throw an InputError if D is negative or not symmetric.
+class Diffusivity {
+ public:
+  /// At t = 0.
+  Diffusivity(const Space& space, const Problem& problem, const Flow& flow, std::vector<CellData>& blocks);
+
+  explicit operator bool() const { return !entries_.empty(); }
+  bool varies() const { return varies_; }
+  /// The flow must be there already.
+  void move_to(double t);
+  double roughness_in_time(Range times, double tolerance) const;
+
+ private:
+  /// The entries of D at the points of a batch, as [row][column][point]; or one, if it is isotropic.
+  using Samples = std::vector<Packs>;
+
+  void check(const BatchMap& map, const Samples& tensor, const Samples& lengths, double t,
+             std::string& fault) const;
+  void pull_back(const BatchMap& map, const Samples& tensor, const Samples& lengths, CellData& data,
+                 int batch) const;
+
+  const Space& space_;
+  std::vector<CellData>& blocks_;
+  std::vector<RegionalField> entries_;
+  std::vector<RegionalField> lengths_;  ///< of the dispersion, along and across the flow; or none
+  /// For each membership of the cells, the options that gave those two.
+  std::vector<std::string> tensor_options_, length_options_;
+  std::vector<RoughData> rough_;
+  bool varies_ = false;
+};
+
+/// The rate of the stiffest mode of Galerkin's diffusion on a cell, over that which `diffusive_rate` gives a
+/// lumped mass.
+double stiffest_mode(Shape shape, int degree);
+
+}  // namespace subcell

@@ -1,0 +1,53 @@
+#include "scheme/point_sources.hpp"
+
+#include <algorithm>
+
+#include "element/bernstein.hpp"
+#include "mesh/indices.hpp"
+#include "mesh/locate.hpp"
+#include "mesh/topology.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+
+PointSources::PointSources(const Space& space, const std::vector<PointSource>& sources) : sources_(sources) {
+  std::vector<Point> places;
+  places.reserve(sources.size());
+  for (const PointSource& source : sources) places.push_back(source.place);
+  std::vector<std::vector<CellPoint>> found = find_points(space.mesh(), places);
+  for (int k = 0; k < std::ssize(sources); ++k) {
+    double nearest = infinity;
+    for (const CellPoint& point : found[k]) nearest = std::min(nearest, point.miss);
+    nearest = reduce(space.comm(), nearest, MPI_MIN);
+    if (nearest == infinity)
+      throw InputError("-point_source: " + describe(places[k], space.mesh().dimension) +
+                       " is outside the mesh");
+    std::erase_if(found[k], [&](const CellPoint& point) { return point.miss > nearest + 1e-9; });
+    const double count = reduce(space.comm(), static_cast<double>(found[k].size()), MPI_SUM);
+    for (const CellPoint& point : found[k]) {
+      const Batches& batches = space.blocks[point.block];
+      std::vector<double> weights = BasisAtPoint(batches.shape, space.degree())(point.xi);
+      for (double& weight : weights) weight = std::max(weight, 0.0) / count;
+      parts_.push_back({k, point.block, index_of(batches.cells.all(), point.cell), std::move(weights)});
+    }
+  }
+}
+
+bool PointSources::vary() const {
+  return std::any_of(sources_.begin(), sources_.end(),
+                     [](const PointSource& source) { return source.rate.time_dependent(); });
+}
+
+void PointSources::add(double t, std::vector<CellData>& blocks, std::vector<double>& load) const {
+  for (const Part& part : parts_) {
+    const PointSource& source = sources_[part.source];
+    const double rate = source.rate ? source.rate.at(source.place, t) : 0;
+    CellData& data = blocks[part.block];
+    for (int i = 0; i < data.ref.nodes; ++i) {
+      data.load[part.place / lanes][i][part.place % lanes] += rate * part.weights[i];
+      load[data.batches->dofs[part.place / lanes][i * lanes + part.place % lanes]] += rate * part.weights[i];
+    }
+  }
+}
+
+}  // namespace subcell

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <petscksp.h>
+
+#include "space/space.hpp"
+
+namespace subcell {
+
+/// PCMG for a matrix with diffusion. Incomplete factors in the order of the flow smooth on the space itself,
+/// which deals with advection and with the high modes of the Bernstein basis. The smooth modes that are left
+/// go to linear elements on the same cells, and there to algebraic multigrid.
+class Multigrid {
+ public:
+  /// If `bordered`, vectors have one entry more on each rank. Collective.
+  Multigrid(const Space& space, bool bordered);
+
+  /// Makes this the default preconditioner of `ksp`. Call it before the options are read.
+  void prefer(KSP ksp) const;
+  /// Completes it for a new matrix, if the options have left it in place. Returns whether they have.
+  bool set_up(KSP ksp, Mat fine);
+
+ private:
+  void upwind();
+  Mat shifted(Mat fine);
+
+  Handle<Mat> interpolation_;
+  Handle<Mat> galerkin_, transposed_, coarse_;
+  /// Incomplete factors can be unstable, as for a strong anisotropy at a high degree. The diagonal of what is
+  /// factored then grows by this share.
+  double shift_ = 0;
+  Handle<Mat> shifted_;
+};
+
+}  // namespace subcell

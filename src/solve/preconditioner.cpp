@@ -1,0 +1,77 @@
+#include "solve/preconditioner.hpp"
+
+#include "solve/flow_order.hpp"
+
+namespace subcell {
+namespace {
+
+/// Incomplete factors take about as many iterations as there are nodes in a line along which diffusion
+/// counts.
+constexpr double most_diffusive_nodes = 30;
+/// Multigrid takes over 100 iterations from about here.
+constexpr double most_eddy_peclet = 8;
+
+/// Full factors of this many unknowns take some seconds, and a few gigabytes.
+double most_direct_unknowns(int dimension) { return dimension < 3 ? 1.5e6 : 1e5; }
+
+struct Survey {
+  double diffusive_share = 1;  ///< its root mean square over the cells
+  double eddy_peclet = 0;      ///< the largest
+};
+
+Survey survey(MPI_Comm comm, const Coefficients& coefficients) {
+  double squares = 0;
+  double cells = 0;
+  double eddy_peclet = 0;
+  for (const CellData& data : coefficients.blocks) {
+    if (!data.flow.speed) return {};
+    for (int batch = 0; batch < data.batches->count; ++batch) {
+      const Pack share = 1 / (1 + data.peclet(batch));
+      squares += sum(share * share, data.batches->filled[batch]);
+      cells += data.batches->filled[batch];
+      if (!data.in_eddy.empty())
+        eddy_peclet = std::max(eddy_peclet, largest(data.in_eddy[batch] * data.peclet(batch)));
+    }
+  }
+  return {std::sqrt(reduce(comm, squares, MPI_SUM) / reduce(comm, cells, MPI_SUM)),
+          reduce(comm, eddy_peclet, MPI_MAX)};
+}
+
+void prefer_lu(KSP ksp) {
+  PC pc = get(KSPGetPC, ksp);
+#if PetscDefined(HAVE_MUMPS)
+  check(PCSetType(pc, PCLU));
+  check(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+#else
+  check(
+      PCSetType(pc, size_of(PetscObjectComm(reinterpret_cast<PetscObject>(ksp))) == 1 ? PCLU : PCREDUNDANT));
+#endif
+}
+
+}  // namespace
+
+Preconditioner::Preconditioner(Operator& op, bool bordered, const NonlinearSettings& settings)
+    : own_zero_pivot_(settings.own_zero_pivot) {
+  if (!has_diffusion(op.problem())) return;
+  const Space& space = op.space();
+  const auto [share, eddy_peclet] = survey(space.comm(), op.coefficients(0));
+  const auto unknowns = static_cast<double>(space.global_size);
+  direct_ = eddy_peclet > most_eddy_peclet && unknowns <= most_direct_unknowns(space.mesh().dimension);
+  const double nodes = share * std::pow(unknowns, 1.0 / space.mesh().dimension);
+  if (!direct_ && (eddy_peclet > 0 || share > 0.5 || nodes > most_diffusive_nodes || op.rates_vary()))
+    multigrid_.emplace(space, bordered);
+}
+
+void Preconditioner::prefer(KSP ksp) const {
+  offer_flow_order();
+  if (direct_)
+    prefer_lu(ksp);
+  else
+    multigrid_ ? multigrid_->prefer(ksp) : prefer_flow_ordered_ilu(ksp);
+}
+
+void Preconditioner::set_up(KSP ksp, Mat matrix) {
+  if (!multigrid_ || !multigrid_->set_up(ksp, matrix)) set_up_factors(ksp, own_zero_pivot_);
+}
+
+}  // namespace subcell

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <optional>
+
+#include "scheme/operator.hpp"
+#include "solve/multigrid.hpp"
+#include "solve/settings.hpp"
+
+namespace subcell {
+
+/// The default preconditioner, by what carries information across the mesh. Methods are collective.
+///
+/// - The flow: incomplete factors in its order.
+/// - Diffusion, over many nodes: Multigrid.
+/// - In an eddy whose cells have a high Peclet number, neither does. Its slow modes are lost in any
+/// approximation,
+///   so the matrix is factored in full if that fits.
+class Preconditioner {
+ public:
+  Preconditioner(Operator& op, bool bordered, const NonlinearSettings& settings);
+
+  /// Whether it is a direct solve, which needs no blend to be stable.
+  bool direct() const { return direct_; }
+  /// Call it before the options are read.
+  void prefer(KSP ksp) const;
+  /// Completes the choice, or the user's, for a new matrix.
+  void set_up(KSP ksp, Mat matrix);
+
+ private:
+  bool own_zero_pivot_;
+  bool direct_ = false;
+  std::optional<Multigrid> multigrid_;
+};
+
+}  // namespace subcell

@@ -1,0 +1,267 @@
+#include "solve/transient/bounded_dirk.hpp"
+
+#include <petsc/private/tsimpl.h>
+
+#include <numeric>
+
+#include "base/vec.hpp"
+#include "solve/anderson.hpp"
+#include "solve/context.hpp"
+
+namespace subcell {
+namespace {
+
+constexpr double diagonal = 0.25;  ///< of both tableaux
+constexpr int order = 4;
+
+/// With this share of the space's error in each step, the steps add some tenths to it.
+constexpr double share_of_space = 0.2;
+// Of the width of the range. The least is for a state that the space holds exactly, and falls from degree 3.
+constexpr double least_tolerance = 2e-8;
+constexpr double largest_tolerance = 1e-3;
+constexpr double share_of_solves = 0.1;  ///< of a step's tolerance, for each stage's last correction
+
+}  // namespace
+
+/// Stage 0 is explicit, and the last is the step's result.
+struct BoundedDirk::Tableau {
+  std::array<std::array<double, stages>, stages> a;  ///< below the diagonal
+  std::array<double, stages> embedded;
+
+  double weight(int k) const { return k == stages - 1 ? diagonal : a.back()[k]; }
+  double time(int k) const {
+    return k == 0 ? 0 : k == stages - 1 ? 1 : std::accumulate(a[k].begin(), a[k].end(), diagonal);
+  }
+
+  /// The implicit part of Kennedy and Carpenter's ARK4(3)6L[2]SA. Its stages are of second order, which data
+  /// that change in time need.
+  static const Tableau& usual() {
+    static constexpr Tableau method{
+        {{{},
+          {0.25},
+          {8611.0 / 62500, -1743.0 / 31250},
+          {5012029.0 / 34652500, -654441.0 / 2922500, 174375.0 / 388108},
+          {15267082809.0 / 155376265600, -71443401.0 / 120774400, 730878875.0 / 902184768,
+           2285395.0 / 8070912},
+          {82889.0 / 524892, 0, 15625.0 / 83664, 69875.0 / 102672, -2260.0 / 8211}}},
+        {4586570599.0 / 29645900160, 0, 178811875.0 / 945068544, 814220225.0 / 1159782912,
+         -3700637.0 / 11593932, 61727.0 / 225920}};
+    return method;
+  }
+
+  /// Hairer and Wanner's SDIRK4, which needs no rate at the start: after a jump there is none to trust.
+  static const Tableau& first() {
+    static constexpr Tableau method{{{{},
+                                      {},
+                                      {0, 0.5},
+                                      {0, 17.0 / 50, -1.0 / 25},
+                                      {0, 371.0 / 1360, -137.0 / 2720, 15.0 / 544},
+                                      {0, 25.0 / 24, -49.0 / 48, 125.0 / 16, -85.0 / 12}}},
+                                    {0, 59.0 / 48, -17.0 / 96, 225.0 / 32, -85.0 / 12, 0}};
+    return method;
+  }
+};
+
+struct BoundedDirk::Callbacks {
+  static PetscErrorCode create(TS ts) {
+    ts->ops->step = [](TS self) { return callback([&] { attached<BoundedDirk>(self).step(); }); };
+    ts->ops->snesfunction = [](SNES, Vec u, Vec f, TS self) {
+      return callback([&] { attached<BoundedDirk>(self).form_function(u, f); });
+    };
+    ts->ops->snesjacobian = [](SNES snes, Vec u, Mat a, Mat p, TS self) {
+      return callback([&] { attached<BoundedDirk>(self).form_jacobian(snes, u, a, p); });
+    };
+    ts->ops->evaluatewlte = [](TS self, NormType, PetscInt* its_order, PetscReal* error) {
+      return callback([&] {
+        const BoundedDirk& method = attached<BoundedDirk>(self);
+        if (its_order != nullptr) *its_order = order;
+        *error = method.error_ / (method.tolerance_ + tiny);
+        if (self->steprestart == PETSC_TRUE && self->time_step <= 1.001 * method.first_step &&
+            self->atol + self->rtol == 0)
+          *error = std::min(*error, 0.5);
+      });
+    };
+    // A type that takes this one's place must not inherit its adaptor.
+    ts->ops->destroy = [](TS self) {
+      return callback([&] {
+        if (self->atol + self->rtol > 0) return;
+        self->atol = self->rtol = 1e-4;
+        if (self->adapt != nullptr) check(TSAdaptSetType(self->adapt, TSADAPTNONE));
+      });
+    };
+    ts->usessnes = PETSC_TRUE;
+    ts->atol = ts->rtol = 0;
+    ts->max_reject = 30;
+    return static_cast<PetscErrorCode>(0);
+  }
+};
+
+void BoundedDirk::register_type() { check(TSRegister(type, Callbacks::create)); }
+
+BoundedDirk::BoundedDirk(TS ts, Operator& op, const Guarantee& guarantee, const TimeSettings& settings)
+    : ts_(ts),
+      op_(op),
+      guarantee_(guarantee),
+      settings_(settings),
+      measure_(op.space()),
+      limiter_(op.space()) {
+  attach(ts, this);
+  for (Handle<Vec>* vector : {&state_, &predictor_, &work_}) *vector = duplicate(get(TSGetSolution, ts));
+  for (Handle<Vec>& rate : rates_) rate = duplicate(state_);
+  check(VecSet(work_, 1));
+  total_mass_ = mass_of(work_);
+}
+
+double BoundedDirk::mass_of(Vec v) const {
+  const ReadView values(v);
+  const std::vector<double>& masses = op_.space().lumped_mass();
+  return reduce(op_.space().comm(),
+                std::inner_product(values.data(), values.data() + op_.space().owned(), masses.begin(), 0.0),
+                MPI_SUM);
+}
+
+void BoundedDirk::amend(Parameters& at) const {
+  at.invariant = hull(at.invariant, bounds_);
+  at.marks = &marks_;
+}
+
+void BoundedDirk::take_rate(Vec u, Vec rate) const {
+  check(VecAXPBYPCZ(rate, shift_, -shift_, 0, u, predictor_));
+}
+
+// The account's entry takes no part in the solve, whose norms it would upset.
+void BoundedDirk::form_function(Vec u, Vec f) {
+  take_rate(u, work_);
+  const int last = op_.space().owned();
+  WriteView{work_}[last] = 0;
+  check(TSComputeIFunction(ts_, time_, u, work_, f, PETSC_FALSE));
+  supply_ = -std::exchange(WriteView{f}[last], 0);
+}
+
+// Anderson's method only preconditions with the matrix, so one serves for several steps.
+void BoundedDirk::form_jacobian(SNES snes, Vec u, Mat a, Mat p) {
+  const bool serves = has_type(snes, Anderson::type) && get(SNESGetIterationNumber, snes) == 0 &&
+                      std::abs(std::log(shift_ / factored_shift_)) < std::log(1.5) && iterations_since_ < 100;
+  if (serves) return;
+  take_rate(u, work_);
+  check(TSComputeIJacobian(ts_, time_, u, work_, shift_, a, p, PETSC_FALSE));
+  factored_shift_ = shift_;
+  iterations_since_ = 0;
+}
+
+// The last correction stands for the error. In a stiff problem the mass that is left over may still be more.
+bool BoundedDirk::near_enough(SNES snes) const {
+  const double wanted = share_of_solves * (settings_.step ? std::min(tolerance_, error_) : tolerance_);
+  if (settings_.nonlinear.own_tolerance || measure_.norm(get(SNESGetSolutionUpdate, snes)) > wanted)
+    return false;
+  Vec f = nullptr;
+  check(SNESGetFunction(snes, &f, nullptr, nullptr));
+  return std::abs(mass_of(f)) <= wanted * shift_ * total_mass_;
+}
+
+/// The stage keeps its predictor's range. Where the data widen the invariant set, they need room to go on.
+void BoundedDirk::bound_stage() {
+  const Range set = guarantee_.invariant_set().bounds;
+  bounds_ = hull(set, op_.space().range_of(predictor_));
+  if (set.low < last_set_.low && last_set_.low < infinity) bounds_.low -= last_set_.low - set.low;
+  if (set.high > last_set_.high && last_set_.high > -infinity) bounds_.high += set.high - last_set_.high;
+}
+
+bool BoundedDirk::solve_stage(const Tableau& method, int k) {
+  const double dt = ts_->time_step;
+  time_ = ts_->ptime + method.time(k) * dt;
+  shift_ = 1 / (diagonal * dt);
+  check(VecCopy(ts_->vec_sol, predictor_));
+  for (int j = 0; j < k; ++j)
+    if (method.a[k][j] != 0) check(VecAXPY(predictor_, dt * method.a[k][j], rates_[j]));
+  bound_stage();
+  check(VecAXPY(state_, dt * (method.time(k) - method.time(k - 1)), rates_[k - 1]));
+  const int last = op_.space().owned();
+  clamp_entries(state_, last, bounds_);
+  op_.mark(guarantee_.at(time_), state_, marks_);
+
+  SNES snes = get(TSGetSNES, ts_);
+  check(TSPreStage(ts_, time_));
+  check(SNESSolve(snes, nullptr, state_));
+  const PetscInt iterations = get(SNESGetIterationNumber, snes);
+  ts_->snes_its += iterations;
+  ts_->ksp_its += get(SNESGetLinearSolveIterations, snes);
+  iterations_since_ += iterations;
+  PetscBool solved = PETSC_FALSE;
+  check(TSAdaptCheckStage(ts_->adapt, ts_, time_, state_, &solved));
+  if (solved == PETSC_FALSE) return false;
+
+  Vec f = nullptr;
+  check(SNESGetFunction(snes, &f, nullptr, nullptr));
+  // Another method's last evaluation need not have been at its result.
+  if (!has_type(snes, Anderson::type)) form_function(state_, f);
+  defects_[k] = mass_of(f);
+  WriteView{state_}[last] = ReadView(predictor_)[last] + supply_ / shift_;
+  take_rate(state_, rates_[k]);
+  WriteView{rates_[k]}[last] = supply_;
+  return true;
+}
+
+/// By default a step may err by about as much as the space does.
+double BoundedDirk::tolerance_for(Vec u) const {
+  const Range present = op_.space().range_of(u);
+  const Range all = hull(present, guarantee_.data());
+  const double width = std::max(all.high - all.low, 1e-5 * std::max(-all.low, all.high));
+  if (ts_->atol + ts_->rtol > 0) return ts_->atol + ts_->rtol * width;
+  const double least = least_tolerance * std::pow(0.1, std::clamp(op_.space().degree() - 2, 0, 2));
+  return std::pow(settings_.cfl, order) *
+         std::clamp(share_of_space * measure_.of_space(u, present.high - present.low), least * width,
+                    largest_tolerance * width);
+}
+
+bool BoundedDirk::attempt(const Tableau& method) {
+  const double dt = ts_->time_step;
+  check(VecCopy(ts_->vec_sol, state_));
+  for (int k = 1; k < stages; ++k) {
+    if (solve_stage(method, k)) continue;
+    factored_shift_ = 0;
+    return false;
+  }
+  double defect = 0;
+  check(VecZeroEntries(work_));
+  for (int k = 0; k < stages; ++k) {
+    defect += dt * method.weight(k) * defects_[k];
+    check(VecAXPY(work_, dt * (method.weight(k) - method.embedded[k]), rates_[k]));
+  }
+  error_ = measure_.norm(work_);
+  limiter_.limit(ts_->vec_sol, state_,
+                 op_.scheme().preserves_bounds() ? guarantee_.invariant_set().bounds : whole_line, defect);
+  tolerance_ = tolerance_for(state_);
+  return true;
+}
+
+void BoundedDirk::step() {
+  const bool restarts = ts_->steprestart == PETSC_TRUE;
+  if (restarts) {
+    check(VecZeroEntries(rates_[0]));
+    defects_[0] = 0;
+    tolerance_ = tolerance_for(ts_->vec_sol);
+    error_ = 1e-4 * tolerance_;
+  }
+  for (PetscInt rejections = 0; ts_->reason == TS_CONVERGED_ITERATING;) {
+    if (attempt(restarts ? Tableau::first() : Tableau::usual())) {
+      double next = 0;
+      PetscBool accepted = PETSC_FALSE;
+      check(TSAdaptChoose(get(TSGetAdapt, ts_), ts_, ts_->time_step, nullptr, &next, &accepted));
+      const double taken = std::exchange(ts_->time_step, next);
+      if (accepted == PETSC_TRUE) {
+        ts_->ptime += taken;
+        check(VecCopy(state_, ts_->vec_sol));
+        std::swap(rates_.front(), rates_.back());
+        defects_.front() = defects_.back();
+        last_set_ = guarantee_.invariant_set().bounds;
+        return;
+      }
+    }
+    ++ts_->reject;
+    if (ts_->reason == TS_CONVERGED_ITERATING && ++rejections > ts_->max_reject)
+      ts_->reason = TS_DIVERGED_STEP_REJECTED;
+  }
+}
+
+}  // namespace subcell

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <petscts.h>
+
+#include <array>
+
+#include "solve/guarantee.hpp"
+#include "solve/settings.hpp"
+#include "solve/transient/step_error.hpp"
+#include "solve/transient/step_limiter.hpp"
+
+namespace subcell {
+
+/// A TS type for stiff problems: an L-stable, diagonally implicit Runge-Kutta method of fourth order, whose
+/// steps keep the bounds and the mass however long they are.
+///
+/// Each stage is a backward Euler step from a predictor. No linear method beyond first order can keep the
+/// predictors in bounds, so the stages limit only the flow's terms, and a StepLimiter ends the step.
+///
+/// Vectors end in the entry of the MassAccount. docs/diffusion.md has the rest.
+class BoundedDirk {
+ public:
+  static constexpr const char* type = "bounded_dirk";
+  static void register_type();
+
+  /// Serves `ts` whenever it has this type. Collective.
+  BoundedDirk(TS ts, Operator& op, const Guarantee& guarantee, const TimeSettings& settings);
+
+  /// Under the default tolerance, a first step, or one after a jump in the data, stands whatever its error if
+  /// it is no longer than this.
+  double first_step = 0;
+
+  /// Gives the operator's parameters the bounds and the marks of the current stage.
+  void amend(Parameters& at) const;
+  /// Whether an iterate of the stage's solve is so near its root that the step does not feel the rest.
+  bool near_enough(SNES snes) const;
+
+ private:
+  static constexpr int stages = 6;
+  struct Tableau;
+  struct Callbacks;
+
+  void step();
+  bool attempt(const Tableau& method);
+  bool solve_stage(const Tableau& method, int k);
+  void bound_stage();
+  void form_function(Vec u, Vec f);
+  void form_jacobian(SNES snes, Vec u, Mat a, Mat p);
+  void take_rate(Vec u, Vec rate) const;
+  double mass_of(Vec v) const;
+  double tolerance_for(Vec u) const;
+
+  TS ts_;
+  Operator& op_;
+  const Guarantee& guarantee_;
+  TimeSettings settings_;
+  StepError measure_;
+  StepLimiter limiter_;
+  double total_mass_ = 0;
+
+  Handle<Vec> state_, predictor_, work_;
+  std::array<Handle<Vec>, stages> rates_;
+  /// What the solves have left of each stage's balance of mass, as a rate.
+  std::array<double, stages> defects_{};
+
+  double time_ = 0;   ///< of the stage
+  double shift_ = 0;  ///< one over its Euler step
+  Range bounds_ = whole_line;
+  Range last_set_ = empty_range;  ///< the invariant set of the step before
+  Marks marks_;
+  double supply_ = 0;
+
+  double tolerance_ = 0;  ///< on the error of a step
+  double error_ = 0;      ///< the last estimate of it
+  double factored_shift_ = 0;
+  long iterations_since_ = 0;
+};
+
+}  // namespace subcell

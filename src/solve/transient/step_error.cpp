@@ -1,0 +1,71 @@
+#include "solve/transient/step_error.hpp"
+
+#include <cmath>
+
+#include "element/bernstein.hpp"
+
+namespace subcell {
+
+StepError::StepError(const Space& space) : space_(space) {
+  const int p = space.degree();
+  for (const Batches& batches : space.blocks) {
+    const Quadrature rule = quadrature(batches.shape, 2 * p);
+    Table root = basis_values(batches.shape, p, rule.points);
+    Table lower = p > 1 ? basis_values(batches.shape, p - 1, rule.points) : Table(rule.size(), 1);
+    for (int q = 0; q < rule.size(); ++q) {
+      const double weight = std::sqrt(rule.weights[q] / reference_measure(batches.shape));
+      for (int j = 0; j < root.columns(); ++j) root(q, j) *= weight;
+      for (int j = 0; j < lower.columns(); ++j) lower(q, j) = p > 1 ? weight * lower(q, j) : weight;
+    }
+    Table top = lower * solve(lower, root);
+    for (int q = 0; q < rule.size(); ++q)
+      for (int j = 0; j < root.columns(); ++j) top(q, j) -= root(q, j);
+    Block& block = blocks_.emplace_back(Block{root, top, Packs(batches.count)});
+    BatchMap map(batches, rule.points);
+    for (int batch = 0; batch < batches.count; ++batch) {
+      map.move_to(batch);
+      for (int q = 0; q < rule.size(); ++q) block.volumes[batch] += rule.weights[q] * map.determinant()[q];
+      for (int lane = batches.filled[batch]; lane < lanes; ++lane) block.volumes[batch][lane] = 0;
+    }
+  }
+}
+
+template <class Weigh>
+double StepError::mean(Vec u, Table Block::*table, Weigh weigh) const {
+  const std::vector<double> local = space_.with_ghosts(u);
+  Pack total{};
+  for (std::size_t b = 0; b < blocks_.size(); ++b) {
+    const Batches& batches = space_.blocks[b];
+    Packs nodal(batches.nodes);
+    Packs values((blocks_[b].*table).rows());
+    for (int batch = 0; batch < batches.count; ++batch) {
+      gather(local.data(), batches.dofs[batch], batches.nodes, nodal.data());
+      multiply(blocks_[b].*table, nodal.data(), values.data());
+      Pack squares{};
+      for (const Pack& value : values) squares += value * value;
+      total += blocks_[b].volumes[batch] * weigh(squares);
+    }
+  }
+  return std::sqrt(reduce(space_.comm(), sum(total), MPI_SUM) / space_.measure());
+}
+
+double StepError::norm(Vec error) const {
+  return mean(error, &Block::root, [](Pack squares) { return squares; });
+}
+
+// On a cell, a wave of the amplitude A has Legendre modes of the size A (k h)^p p! / (2p)! / sqrt(2p + 1), so
+// the next is smaller by k h / (4p + 2).
+double StepError::of_space(Vec u, double amplitude) const {
+  const int p = space_.degree();
+  const double unit =
+      amplitude / 2 * std::tgamma(p + 1) / std::tgamma(2 * p + 1) / std::sqrt(2 * p + 1) + 1e-100;
+  return mean(u, &Block::top_root,
+              [&](Pack squares) {
+                for (int lane = 0; lane < lanes; ++lane)
+                  squares[lane] *= std::min(std::pow(squares[lane] / (unit * unit), 1.0 / p), 4.0);
+                return squares;
+              }) /
+         (4 * p + 2);
+}
+
+}  // namespace subcell

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <vector>
+
+#include "space/space.hpp"
+
+namespace subcell {
+
+/// Brings the result of an implicit step into the invariant set, and keeps its mass.
+///
+/// What a node has beyond a bound goes to the nodes of its cells, in proportion to their room, and from cells
+/// that have none it spreads further. The little that a few such rounds leave comes off all the step's
+/// changes of one sign, as does the mass that the step's solves have made.
+class StepLimiter {
+ public:
+  explicit StepLimiter(const Space& space);
+
+  /// The vectors end in the entry of the MassAccount, and `before` is within the bounds. Collective.
+  void limit(Vec before, Vec after, Range bounds, double defect) const;
+
+ private:
+  bool hand_over(std::vector<double>& u, double bound, double outward, double negligible) const;
+
+  const Space& space_;
+  std::vector<PerBatch<Pack>> masses_;  ///< for each block, each cell's part of its nodes' masses
+};
+
+}  // namespace subcell
