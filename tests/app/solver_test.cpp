@@ -45,6 +45,7 @@ TEST(ParallelSolver, TakesRegionsFromCellSets) {
   const Handle<DM> dm = petsc_mesh("-dm_plex_simplex 0 -dm_plex_box_faces 6,3");
   PetscInt cells = 0;
   check(DMPlexGetHeightStratum(dm, 0, nullptr, &cells));
+  check(DMGetCoordinatesLocalSetUp(dm));
   check(DMCreateLabel(dm, "Cell Sets"));
   for (PetscInt cell = 0; cell < cells; ++cell) {
     Point centre{};

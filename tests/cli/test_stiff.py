@@ -130,6 +130,12 @@ def test_other_implicit_methods_have_the_consistent_mass(subcell, method):
     assert run.summary["l2_error"] < 3e-4
 
 
+def test_short_steps_cost_no_accuracy_at_a_wall_on_the_bound(subcell):
+    limited, galerkin = (subcell(HEAT, f"-dm_plex_box_faces 8,8 -ts_max_time 0.02 -ts_dt 1e-4 -afc_limit {on}").summary
+                         for on in (1, 0))
+    assert limited["l2_error"] < 1.3 * galerkin["l2_error"] and limited["mass_defect"] < 1e-12
+
+
 def test_the_tolerance_can_be_given(subcell):
     loose, tight = (subcell(HEAT, f"-degree 4 -dm_plex_box_faces 8,8 -ts_max_time 0.2 -ts_rtol {tolerance}").summary
                     for tolerance in (1e-3, 1e-7))

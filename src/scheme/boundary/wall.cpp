@@ -57,6 +57,7 @@ void Wall::take_geometry(const Space& space) {
   const Point normal = face_normal(batches.shape, set.face);
   BatchMap map(batches, points);
   area_ = {set.count, set.points};
+  normals = {set.count, dim};
   cell_dofs = {set.count, batches.nodes * lanes};
   for (int batch = 0; batch < set.count; ++batch) {
     std::array<int, lanes> in_block{};
@@ -69,13 +70,13 @@ void Wall::take_geometry(const Space& space) {
     }
     map.move_to(in_block.data());
     for (int q = 0; q < set.points; ++q) {
-      Pack squares{};
-      for (int m = 0; m < dim; ++m) {
-        Pack component{};
-        for (int k = 0; k < dim; ++k) component += normal[k] * map.cofactor(k, m)[q];
-        squares += component * component;
-      }
-      area_[batch][q] = -set.point_normal[batch][q] * sqrt(squares);
+      std::array<Pack, 3> outward{};
+      for (int k = 0; k < dim * dim; ++k)
+        outward[k % dim] += normal[k / dim] * map.cofactor(k / dim, k % dim)[q];
+      const Pack length =
+          sqrt(outward[0] * outward[0] + outward[1] * outward[1] + outward[2] * outward[2] + tiny);
+      area_[batch][q] = -set.point_normal[batch][q] * length;
+      for (int m = 0; m < dim; ++m) normals[batch][m] += outward[m] / (set.points * length);
     }
   }
 }

@@ -39,6 +39,7 @@ class Wall {
   PerBatch<Pack> values;       ///< g
   const Pack* means(int batch) const { return data_.set.states[batch].data(); }
   PerBatch<Pack> normal_flux;  ///< B
+  PerBatch<Pack> normals;      ///< outward and of length 1, in the mean over each face
   PerBatch<int> cell_dofs;
   Table to_lobatto;  ///< from integrals against the cell's basis to those against that of its Lobatto points
 

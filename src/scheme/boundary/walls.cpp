@@ -77,7 +77,9 @@ Walls::Walls(const Space& space, const Problem& problem, const Coefficients& coe
     rates_vary_ = rates_vary_ || (condition.kind == dirichlet && coefficients.diffusivity.varies()) ||
                   (condition.kind == robin && condition.transfer->time_dependent());
   }
-  if (!holding_.empty()) take_nodes();
+  if (holding_.empty()) return;
+  corners_.emplace(space, walls_);
+  take_nodes();
 }
 
 void Walls::move_to(double t) {
@@ -101,6 +103,7 @@ void Walls::take_nodes() {
       for (int batch = 0; wall.faces().membership == membership && batch < wall.faces().count; ++batch)
         scatter_add(wall.conductance[batch], wall.faces().dofs[batch], wall.faces().nodes, sums.data());
     space_.assemble(sums);
+    corners_->extend(sums);
     for (int i = 0; i < space_.local(); ++i) {
       conductance_[i] += sums[i];
       if (sums[i] > 0 && i < space_.owned()) held[i].shares.emplace_back(membership, sums[i]);

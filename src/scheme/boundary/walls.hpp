@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "scheme/boundary/wall.hpp"
+#include "scheme/boundary/corners.hpp"
 #include "scheme/cell/kernels.hpp"
 #include "space/cell_matrix.hpp"
 
@@ -62,6 +62,7 @@ class Walls {
   const Coefficients& coefficients_;
   Problem blank_;
   std::vector<Wall> walls_;
+  std::optional<WallCorners> corners_;
   std::vector<int> holding_;  ///< the memberships that have a conductance
   bool rates_vary_ = false;
   std::vector<double> conductance_;

@@ -124,6 +124,11 @@ double Steady::norm_at(Vec u) {
   return norm_of(work_);
 }
 
+double Steady::rounding_at(Vec u) {
+  const CflCondition& cfl = op_.cfl(guarantee_.at(0));
+  return rounding_norm(op_.space(), u, [&](int i) { return cfl.rate(i, 1); });
+}
+
 /// An initial state far from the data, as 0 is from a pressure or a temperature, has a residual that says
 /// nothing of the solution's variation. So the tolerance and a cold start take the state as clamped to the
 /// data, if that is better.
@@ -141,9 +146,7 @@ Steady::Reference Steady::measure_start(Vec u, Vec initial) {
   if (starts_clamped) check(VecCopy(clamped, u));
 
   // A state that is already steady has a residual of rounding errors, which no solve can reduce.
-  const CflCondition& cfl = op_.cfl(guarantee_.at(0));
-  const double rounding =
-      rounding_norm(space, better ? static_cast<Vec>(clamped) : given, [&](int i) { return cfl.rate(i, 1); });
+  const double rounding = rounding_at(better ? static_cast<Vec>(clamped) : given);
   return {std::isfinite(norm) ? norm : near, starts_clamped ? near : norm,
           std::max({settings_.rtol * (better ? near : norm), settings_.atol,
                     settings_.rtol >= 1e-13 ? rounding : 0})};
@@ -260,6 +263,10 @@ SteadyResult Steady::solve(Vec u, Vec initial) {
   if (end == SteadyEnd::converged && watch_.best_norm() > watch_.tolerance) {
     if (initial == nullptr && linearisation_) start_from_low_order(u);
     guarantee_.project(u);
+    // Where only walls drive u, and barely, the first residual may be little more than the state's rounding
+    // errors.
+    if (op_.scheme().diffusive_room && settings_.rtol >= 1e-13)
+      watch_.tolerance = std::max(watch_.tolerance, rounding_at(u) / 5);
     // A small residual says little far from the solution, so a given guess must be much the better to be
     // kept.
     if (const double norm = norm_at(u); norm < 30 * watch_.best_norm()) watch_.reset(u, norm);

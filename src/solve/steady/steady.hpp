@@ -58,6 +58,7 @@ class Steady {
   std::vector<Attempt> attempts() const;
   Handle<SNES> create_snes();
   double norm_at(Vec u);
+  double rounding_at(Vec u);
   Reference measure_start(Vec u, Vec initial);
   bool speeds_may_grow() const;
   Range reach_of_source();

@@ -99,14 +99,10 @@ struct BoundedDirk::Callbacks {
 void BoundedDirk::register_type() { check(TSRegister(type, Callbacks::create)); }
 
 BoundedDirk::BoundedDirk(TS ts, Operator& op, const Guarantee& guarantee, const TimeSettings& settings)
-    : ts_(ts),
-      op_(op),
-      guarantee_(guarantee),
-      settings_(settings),
-      measure_(op.space()),
-      limiter_(op.space()) {
+    : ts_(ts), op_(op), guarantee_(guarantee), settings_(settings), measure_(op.space()), limiter_(op) {
   attach(ts, this);
-  for (Handle<Vec>* vector : {&state_, &predictor_, &work_}) *vector = duplicate(get(TSGetSolution, ts));
+  for (Handle<Vec>* vector : {&state_, &predictor_, &work_, &from_walls_, &next_from_walls_})
+    *vector = duplicate(get(TSGetSolution, ts));
   for (Handle<Vec>& rate : rates_) rate = duplicate(state_);
   check(VecSet(work_, 1));
   total_mass_ = mass_of(work_);
@@ -171,7 +167,7 @@ bool BoundedDirk::solve_stage(const Tableau& method, int k) {
   const double dt = ts_->time_step;
   time_ = ts_->ptime + method.time(k) * dt;
   shift_ = 1 / (diagonal * dt);
-  check(VecCopy(ts_->vec_sol, predictor_));
+  check(VecWAXPY(predictor_, -1, from_walls_, ts_->vec_sol));
   for (int j = 0; j < k; ++j)
     if (method.a[k][j] != 0) check(VecAXPY(predictor_, dt * method.a[k][j], rates_[j]));
   bound_stage();
@@ -216,7 +212,7 @@ double BoundedDirk::tolerance_for(Vec u) const {
 
 bool BoundedDirk::attempt(const Tableau& method) {
   const double dt = ts_->time_step;
-  check(VecCopy(ts_->vec_sol, state_));
+  check(VecWAXPY(state_, -1, from_walls_, ts_->vec_sol));
   for (int k = 1; k < stages; ++k) {
     if (solve_stage(method, k)) continue;
     factored_shift_ = 0;
@@ -230,7 +226,8 @@ bool BoundedDirk::attempt(const Tableau& method) {
   }
   error_ = measure_.norm(work_);
   limiter_.limit(ts_->vec_sol, state_,
-                 op_.scheme().preserves_bounds() ? guarantee_.invariant_set().bounds : whole_line, defect);
+                 op_.scheme().preserves_bounds() ? guarantee_.invariant_set().bounds : whole_line, defect,
+                 next_from_walls_);
   tolerance_ = tolerance_for(state_);
   return true;
 }
@@ -239,6 +236,7 @@ void BoundedDirk::step() {
   const bool restarts = ts_->steprestart == PETSC_TRUE;
   if (restarts) {
     check(VecZeroEntries(rates_[0]));
+    check(VecZeroEntries(from_walls_));
     defects_[0] = 0;
     tolerance_ = tolerance_for(ts_->vec_sol);
     error_ = 1e-4 * tolerance_;
@@ -253,6 +251,7 @@ void BoundedDirk::step() {
         ts_->ptime += taken;
         check(VecCopy(state_, ts_->vec_sol));
         std::swap(rates_.front(), rates_.back());
+        std::swap(from_walls_, next_from_walls_);
         defects_.front() = defects_.back();
         last_set_ = guarantee_.invariant_set().bounds;
         return;

@@ -59,6 +59,10 @@ class BoundedDirk {
   double total_mass_ = 0;
 
   Handle<Vec> state_, predictor_, work_;
+  /// By how much the limiter has moved the nodes on walls, which miss their values by the error of the space.
+  /// The next step starts without it: the walls would undo it at once, and it would act as a source beside
+  /// them.
+  Handle<Vec> from_walls_, next_from_walls_;
   std::array<Handle<Vec>, stages> rates_;
   /// What the solves have left of each stage's balance of mass, as a rate.
   std::array<double, stages> defects_{};

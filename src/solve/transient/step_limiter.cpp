@@ -5,7 +5,8 @@
 
 namespace subcell {
 
-StepLimiter::StepLimiter(const Space& space) : space_(space) {
+StepLimiter::StepLimiter(const Operator& op) : op_(op), space_(op.space()) {
+  const Space& space = space_;
   for (const Batches& batches : space.blocks) {
     const Quadrature rule = space.mass_quadrature(batches);
     const Table test = testing_table(basis_values(batches.shape, space.degree(), rule.points), rule);
@@ -16,6 +17,21 @@ StepLimiter::StepLimiter(const Space& space) : space_(space) {
       multiply(test, space.density(map), masses[batch]);
     }
   }
+}
+
+/// A wall counts in full if it has a quarter of its node's rate.
+void StepLimiter::give_to_walls(std::vector<double>& u, Range bounds, Vec changes) const {
+  check(VecZeroEntries(changes));
+  const std::vector<double>& conductance = op_.boundary().walls().conductance();
+  if (conductance.empty()) return;
+  const WriteView change(changes);
+  for (int i = 0; i < space_.owned(); ++i) {
+    if (conductance[i] == 0) continue;
+    const double share = std::min(4 * conductance[i] / op_.last_cfl().rate(i, 0), 1.0);
+    u[i] += change[i] = share * (std::clamp(u[i], bounds.low, bounds.high) - u[i]);
+    change[space_.owned()] += space_.lumped_mass()[i] * change[i];
+  }
+  Exchange<double>(space_.halo).share(u.data());
 }
 
 /// One round at one bound. Returns false, and does nothing, if no node is beyond it.
@@ -53,11 +69,12 @@ bool StepLimiter::hand_over(std::vector<double>& u, double bound, double outward
 }
 
 // What has left by the boundary counts as a gain, of the outside.
-void StepLimiter::limit(Vec before, Vec after, Range bounds, double defect) const {
+void StepLimiter::limit(Vec before, Vec after, Range bounds, double defect, Vec from_walls) const {
   const LogScope event("SubcellStepLimit");
   constexpr int rounds = 12;
   const Range range = space_.range_of(after);
   std::vector<double> u = space_.with_ghosts(after);
+  give_to_walls(u, bounds, from_walls);
   for (const auto& [bound, outward] : {std::pair{bounds.low, -1.0}, {bounds.high, 1.0}})
     for (int round = 0; std::isfinite(bound) && round < rounds; ++round)
       if (!hand_over(u, bound, outward, 1e-12 * (range.high - range.low))) break;
@@ -65,6 +82,7 @@ void StepLimiter::limit(Vec before, Vec after, Range bounds, double defect) cons
   const int last = space_.owned();
   const ReadView start(before);
   const WriteView result(after);
+  result[last] += ReadView(from_walls)[last];
   std::array<double, 4> sums{0, 0, 0, result[last] - start[last]};
   auto& [gains, losses, clipped, supplied] = sums;
   for (int i = 0; i < last; ++i) {
