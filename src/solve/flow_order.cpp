@@ -4,7 +4,7 @@
 #include <cmath>
 #include <vector>
 
-#include "base/petsc.hpp"
+#include "base/vec.hpp"
 
 namespace subcell {
 namespace {
@@ -115,6 +115,22 @@ void prefer_flow_ordered_ilu(KSP ksp) {
   const bool alone = size_of(PetscObjectComm(reinterpret_cast<PetscObject>(ksp))) == 1;
   check(PCSetType(pc, alone ? PCILU : PCBJACOBI));
   check(PCFactorSetMatOrderingType(pc, flow));
+}
+
+double error_growth(KSP ksp, Mat a, int sweeps) {
+  Handle<Vec> error;
+  check(MatCreateVecs(a, error.out(), nullptr));
+  const Handle<Vec> defect = duplicate(error);
+  const Handle<Vec> correction = duplicate(error);
+  check(VecSetRandom(error, nullptr));
+  check(VecShift(error, -0.5));
+  const double start = norm_of(error);
+  for (int sweep = 0; sweep < sweeps; ++sweep) {
+    check(MatMult(a, error, defect));
+    check(PCApply(get(KSPGetPC, ksp), defect, correction));
+    check(VecAXPY(error, -1, correction));
+  }
+  return norm_of(error) / start;
 }
 
 void set_up_factors(KSP ksp, bool own_zero_pivot) {

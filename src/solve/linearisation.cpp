@@ -79,7 +79,10 @@ void Linearisation::move_to(const Parameters& at, Vec u, double shift, Mat a, KS
   }
   if (ksp == nullptr) return;
   check(KSPSetOperators(ksp, a != nullptr ? a : approximate(), approximate()));
-  preconditioner_.set_up(ksp, approximate());
+  while (!preconditioner_.set_up(ksp, approximate()) && least_diagonal_ < 0.1) {
+    least_diagonal_ = std::max(3 * std::max(least_diagonal_, blend.diagonal), 3e-3);
+    assemble();
+  }
 }
 
 void Linearisation::assemble() {
@@ -93,7 +96,8 @@ void Linearisation::assemble() {
   for (int i = 0; i < op_.space().owned(); ++i) {
     const bool at_rest = rates[i] > cfl.rate(i, 0);
     approximate_.diagonal(i) +=
-        (at_rest ? 1 : 1e-12) * rates[i] + in_eddies * blend.diagonal * (cfl.rate(i, 0) - cfl.stiff_rate(i));
+        (at_rest ? 1 : 1e-12) * rates[i] +
+        in_eddies * std::max(blend.diagonal, least_diagonal_) * (cfl.rate(i, 0) - cfl.stiff_rate(i));
   }
   approximate_.end();
   if (scale == nullptr) return;

@@ -81,6 +81,7 @@ class Linearisation {
   ShellMatrix exact_;
   Handle<Vec> state_;
   Preconditioner preconditioner_;
+  double least_diagonal_ = 0;  ///< in the blend, once its factors have been unstable
   Handle<Vec> rate_;
   Marks marks_;
   Parameters at_;

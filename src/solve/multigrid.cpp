@@ -10,23 +10,6 @@ namespace {
 constexpr double least_shift = 1e-3;
 constexpr double largest_shift = 1;
 
-/// Whether a few sweeps of a smoother leave a rough error no larger.
-bool damps(KSP smoother, Mat a) {
-  Handle<Vec> error;
-  check(MatCreateVecs(a, error.out(), nullptr));
-  const Handle<Vec> defect = duplicate(error);
-  const Handle<Vec> correction = duplicate(error);
-  check(VecSetRandom(error, nullptr));
-  check(VecShift(error, -0.5));
-  const double start = norm_of(error);
-  for (int sweep = 0; sweep < 3; ++sweep) {
-    check(MatMult(a, error, defect));
-    check(PCApply(get(KSPGetPC, smoother), defect, correction));
-    check(VecAXPY(error, -1, correction));
-  }
-  return norm_of(error) < start;
-}
-
 }  // namespace
 
 Multigrid::Multigrid(const Space& space, bool bordered) {
@@ -143,7 +126,7 @@ bool Multigrid::set_up(KSP ksp, Mat fine) {
     check(KSPSetUp(ksp));
     set_up_factors(smoother, true);
     check(KSPSetUpOnBlocks(smoother));
-    stable = shift_ >= largest_shift || damps(smoother, fine);
+    stable = shift_ >= largest_shift || error_growth(smoother, fine, 3) < 1;
     if (!stable) shift_ = std::max(3 * shift_, least_shift);
   }
   return true;

@@ -11,6 +11,9 @@ constexpr double most_diffusive_nodes = 30;
 /// Multigrid takes over 100 iterations from about here.
 constexpr double most_eddy_peclet = 8;
 
+/// Of an error, in one sweep with factors that are still of use.
+constexpr double most_growth = 3;
+
 /// Full factors of this many unknowns take some seconds, and a few gigabytes.
 double most_direct_unknowns(int dimension) { return dimension < 3 ? 1.5e6 : 1e5; }
 
@@ -51,8 +54,8 @@ void prefer_lu(KSP ksp) {
 }  // namespace
 
 Preconditioner::Preconditioner(Operator& op, bool bordered, const NonlinearSettings& settings)
-    : own_zero_pivot_(settings.own_zero_pivot) {
-  if (!has_diffusion(op.problem())) return;
+    : own_zero_pivot_(settings.own_zero_pivot), diffuses_(has_diffusion(op.problem())) {
+  if (!diffuses_) return;
   const Space& space = op.space();
   const auto [share, eddy_peclet] = survey(space.comm(), op.coefficients(0));
   const auto unknowns = static_cast<double>(space.global_size);
@@ -70,8 +73,13 @@ void Preconditioner::prefer(KSP ksp) const {
     multigrid_ ? multigrid_->prefer(ksp) : prefer_flow_ordered_ilu(ksp);
 }
 
-void Preconditioner::set_up(KSP ksp, Mat matrix) {
-  if (!multigrid_ || !multigrid_->set_up(ksp, matrix)) set_up_factors(ksp, own_zero_pivot_);
+bool Preconditioner::set_up(KSP ksp, Mat matrix) {
+  if (multigrid_ && multigrid_->set_up(ksp, matrix)) return true;
+  set_up_factors(ksp, own_zero_pivot_);
+  PC pc = get(KSPGetPC, ksp);
+  if (!diffuses_ || !(has_type(pc, PCILU) || has_type(pc, PCBJACOBI))) return true;
+  check(KSPSetUpOnBlocks(ksp));
+  return error_growth(ksp, matrix, 1) < most_growth;
 }
 
 }  // namespace subcell

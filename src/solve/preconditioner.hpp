@@ -13,8 +13,7 @@ namespace subcell {
 /// - The flow: incomplete factors in its order.
 /// - Diffusion, over many nodes: Multigrid.
 /// - In an eddy whose cells have a high Peclet number, neither does. Its slow modes are lost in any
-/// approximation,
-///   so the matrix is factored in full if that fits.
+///   approximation, so the matrix is factored in full if that fits.
 class Preconditioner {
  public:
   Preconditioner(Operator& op, bool bordered, const NonlinearSettings& settings);
@@ -23,11 +22,13 @@ class Preconditioner {
   bool direct() const { return direct_; }
   /// Call it before the options are read.
   void prefer(KSP ksp) const;
-  /// Completes the choice, or the user's, for a new matrix.
-  void set_up(KSP ksp, Mat matrix);
+  /// Completes the choice, or the user's, for a new matrix. Returns false if it has incomplete factors that
+  /// are unstable, as those of a slow flow with diffusion can be over many nodes.
+  bool set_up(KSP ksp, Mat matrix);
 
  private:
   bool own_zero_pivot_;
+  bool diffuses_;
   bool direct_ = false;
   std::optional<Multigrid> multigrid_;
 };

@@ -135,7 +135,8 @@ def test_graetz(subcell):
 
 @pytest.mark.parametrize("degree", [1, 2, 3])
 def test_hollow_square(subcell, degree):
-    limited, galerkin = (subcell(example("hollow_square"), f"-degree {degree} -afc_limit {on}").summary for on in (1, 0))
+    limited, galerkin = (subcell(example("hollow_square"), f"-degree {degree} -afc_limit {on}").summary
+                         for on in (1, 0))
     assert within(limited, 0, 2) and limited["mass_defect"] < 1e-6 and galerkin["min"] < -1e-5
     assert limited["boundary_flux"] == pytest.approx(galerkin["boundary_flux"], rel=0.05)
 
@@ -145,7 +146,7 @@ def test_breakthrough_matches_ogata_and_banks(subcell, tmp_path):
     curve = np.genfromtxt(tmp_path / "curve.csv", delimiter=",", names=True)[1:]
     way, width = 1e-5 / 0.35 * curve["t"], np.sqrt(4 * 2.01e-7 / 0.35 * curve["t"])
     exact = (erfc((0.5 - way) / width) + np.exp(-((0.5 - way) / width)**2) * erfcx((0.5 + way) / width)) / 2
-    assert len(curve) == 25 and np.abs(curve["concentration"] - exact).max() < 2e-4
+    assert len(curve) == 25 and np.abs(curve["concentration"] - exact).max() < 2e-5
     assert within(summary, 0, 1) and summary["mass_defect"] < 1e-12
 
 

@@ -23,7 +23,8 @@ def test_default_steps_keep_the_order_of_the_space(subcell, degree, simplex):
     coarse, fine = (subcell(HEAT, f"-ts_max_time 0.1 -degree {degree} -dm_plex_simplex {simplex}",
                             f"-dm_plex_box_faces {n // degree},{n // degree}").summary for n in (24, 48))
     assert order(coarse, fine) > degree + 0.5 and fine["steps"] < 50 and fine["mass_defect"] < 1e-11
-    assert fine["boundary_flux"]["left"] == pytest.approx(2 * np.exp(-0.2 * np.pi**2), rel=2e-3 if degree == 1 else 3e-5)
+    assert fine["boundary_flux"]["left"] == pytest.approx(2 * np.exp(-0.2 * np.pi**2),
+                                                          rel=2e-3 if degree == 1 else 3e-5)
 
 
 @pytest.mark.parametrize("diffusion, degree, simplex, implicit", [

@@ -1,5 +1,7 @@
 // Properties of the residual with diffusion, walls and sources in u, on rough states and data.
 
+#include <fmt/format.h>
+
 #include "scheme/setup.hpp"
 #include "space/integrals.hpp"
 
