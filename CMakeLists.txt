@@ -4,6 +4,7 @@ project(subcell VERSION 0.1.0 LANGUAGES C CXX
 
 option(SUBCELL_PORTABLE "Build for any processor of this architecture, not for the host's vector width" OFF)
 option(SUBCELL_WERROR "Treat compiler warnings as errors" OFF)
+option(SUBCELL_VTK "Read VTK, Exodus and OpenFOAM files, if VTK 9 is found" ON)
 option(SUBCELL_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
@@ -35,7 +36,7 @@ target_compile_definitions(subcell_options INTERFACE EIGEN_DONT_VECTORIZE)
 target_link_libraries(subcell_options INTERFACE Eigen3::Eigen fmt::fmt)
 
 file(GLOB_RECURSE subcell_sources CONFIGURE_DEPENDS src/*.cpp)
-list(FILTER subcell_sources EXCLUDE REGEX "src/(app/main|mesh/gmsh/module)\\.cpp$")
+list(FILTER subcell_sources EXCLUDE REGEX "src/(app/main|mesh/gmsh/module|mesh/vtk/module/.*)\\.cpp$")
 include(cmake/Kernels.cmake)
 add_library(subcell SHARED ${subcell_kernels} ${subcell_sources})
 # Most files take longer to parse these headers than their own code.
@@ -56,6 +57,7 @@ target_link_libraries(subcell_gmsh PRIVATE subcell_options ${GMSH_LIBRARY})
 set_target_properties(subcell_gmsh PROPERTIES CXX_VISIBILITY_PRESET hidden)
 target_link_libraries(subcell PRIVATE ${CMAKE_DL_LIBS} Iconv::Iconv)
 add_dependencies(subcell subcell_gmsh)
+include(cmake/Vtk.cmake)
 
 add_executable(subcell_program src/app/main.cpp)
 set_target_properties(subcell_program PROPERTIES OUTPUT_NAME subcell)

@@ -1,7 +1,11 @@
 # The tuned kernels of each law and shape are compiled apart, so that they build side by side.
 set(subcell_kernels "")
 foreach(law Advection NonlinearFlux CarriedFlux)
-  foreach(shape hexahedron tetrahedron triangle quadrilateral)
+  set(shapes hexahedron tetrahedron triangle quadrilateral)
+  if(law STREQUAL Advection)
+    list(APPEND shapes prism)
+  endif()
+  foreach(shape IN LISTS shapes)
     set(source ${PROJECT_BINARY_DIR}/kernels/${law}_${shape}.cpp)
     file(CONFIGURE OUTPUT ${source} @ONLY CONTENT [[
 #include "scheme/cell/compile.hpp"

@@ -4,17 +4,20 @@
 #include <concepts>
 #include <cstddef>
 #include <functional>
+#include <map>
 #include <memory>
 #include <span>
 #include <string>
 #include <utility>
+#include <vector>
 
 namespace subcell {
 
-/// A place in space. Coordinates beyond the mesh's dimension are zero.
+/// A place in space. Fields see the coordinates of the mesh's file; a box's beyond its dimension are zero.
 using Point = std::array<double, 3>;
 
 class Enclosure;
+struct FormulaSource;
 
 /// A scalar function of place and time; a source may also depend on the state u. An empty field is one that
 /// was not given.
@@ -61,6 +64,13 @@ class Field {
   /// What is known of a formula between its samples. Null for other fields.
   const std::shared_ptr<const Enclosure>& enclosure() const { return enclosure_; }
 
+  /// What a formula was compiled from, to compile it again for a mesh. Null for other fields.
+  const std::shared_ptr<const FormulaSource>& source() const { return source_; }
+  Field with_source(std::shared_ptr<const FormulaSource> source) && {
+    source_ = std::move(source);
+    return std::move(*this);
+  }
+
   void evaluate(std::span<const Point> x, double t, std::span<double> values) const { bulk_(x, t, values); }
   /// The only form for a field that depends on the state.
   void evaluate(std::span<const Point> x, double t, std::span<const double> u,
@@ -92,11 +102,22 @@ class Field {
   BulkInState in_state_;
   bool time_dependent_ = false;
   std::shared_ptr<const Enclosure> enclosure_;
+  std::shared_ptr<const FormulaSource> source_;
 };
 
 /// A field from a formula in x, y, z and t, and u for a source, as the program's options take it. Unlike a
 /// function, it can be searched for jumps and peaks, however narrow. Throws an InputError that shows the
 /// place of a slip.
 Field formula(const std::string& text);
+
+/// What else a formula may name.
+struct FormulaData {
+  std::vector<std::string> fields{};            ///< scalars of the mesh's file, or components as U_x
+  std::map<std::string, std::string> tables{};  ///< functions of one argument, each from the path of a .csv
+};
+
+/// A formula such as "1e-5 + nut/0.7" or "measured(t)". The tables are read at once, on every rank that calls
+/// this. The fields are read by the Solver, and until then are NaN.
+Field formula(const std::string& text, const FormulaData& data);
 
 }  // namespace subcell

@@ -29,6 +29,10 @@ struct PointSource {
   Field rate;  ///< the mass that it gives in unit time
 };
 
+/// What is done about the divergence of a velocity. `automatic` removes it from a field of the mesh's file if
+/// it looks like an error of interpolation, and otherwise warns; it leaves any other velocity as it is.
+enum class VelocityDivergence { automatic, remove, keep };
+
 /// The equation storage u_t + div(f - D grad u) + reaction u = source, and its data.
 ///
 /// A velocity v comes from one of `velocity`, `stream_function` and `velocity_field`. The flux is f = v u; or
@@ -41,7 +45,7 @@ struct Problem {
 
   std::vector<Field> velocity;  ///< one field for each dimension
   Field stream_function;        ///< psi, in 2D: v = (d psi / dy, -d psi / dx)
-  std::string velocity_field;   ///< the name of a vector $NodeData field of the mesh file
+  std::string velocity_field;   ///< the name of a vector field of the mesh file
   /// If set, the velocity is this function of time times the velocity above, which is then taken at t = 0
   /// only. That is much cheaper than a general dependence on time.
   std::function<double(double)> velocity_factor;
@@ -78,6 +82,12 @@ struct Problem {
   std::map<std::string, Field> region_source{};
   std::map<std::string, Field> region_reaction{};
   std::map<std::string, Field> region_initial{};
+
+  VelocityDivergence velocity_divergence = VelocityDivergence::automatic;
+  /// The time in the mesh file that is t = 0. By default, the first of a series of velocities, and otherwise
+  /// the last.
+  std::optional<double> file_time{};
+  double velocity_period = 0;  ///< if positive, the series repeats after this time
 };
 
 }  // namespace subcell

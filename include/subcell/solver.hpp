@@ -38,6 +38,12 @@ struct Result {
   /// The net rate of outflow, advective and diffusive, through each boundary group, by its name or else its
   /// tag.
   std::map<std::string, double> boundary_flux;
+  /// With a velocity: its net rate of outflow through each group, and where there is any flow, the mean of u
+  /// with the weight |v . n|.
+  std::map<std::string, double> boundary_flow{};
+  std::map<std::string, double> boundary_mean{};
+  /// The L2 norm of the change that removed the velocity's divergence, over that of the velocity.
+  double velocity_correction = 0;
 };
 
 class Simulation;

@@ -9,6 +9,7 @@
 #include "app/problem_options.hpp"
 #include "base/options_files.hpp"
 #include "base/text.hpp"
+#include "mesh/vtk/load.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -45,7 +46,8 @@ void check_option(const std::string& word) {
   std::string cure = "options begin with -; see -help";
   if (!option.empty())
     cure = fmt::format("{} takes one value, so put quotation marks round one with spaces", option);
-  if (word.ends_with(".msh") || word.ends_with(".geo")) cure = "write -dm_plex_filename " + word;
+  if (word.ends_with(".msh") || word.ends_with(".geo") || is_for_vtk(word))
+    cure = "write -dm_plex_filename " + word;
   if (word.ends_with(".opts")) cure = "write -options_file " + word;
   throw InputError(fmt::format("\"{}\" belongs to no option: {}", word, cure));
 }
@@ -78,17 +80,19 @@ const char* guide() {
   subcell -dm_plex_filename duct.msh -velocity "y*(1-y),0" -inflow_inlet 1 -steady -output u.vtu
   mpiexec -n 4 subcell ...                       the same on four ranks
 
-Mesh      -dm_plex_filename FILE.msh|FILE.geo, or a box: -dm_plex_dim 2 -dm_plex_box_faces 64,64
-          -dm_refine N   -degree P (1 to 6, in 3D to 4; default 2)
+Mesh      -dm_plex_filename FILE (.msh .geo .vtu .vtm .vtk .pvd .foam .e), or a box: -dm_plex_box_faces 64,64
+          -dm_refine N   -dm_plex_scale S   -degree P (1 to 6, in 3D to 4; default 2)
 Flux      -velocity "y,-x"   -stream_function F   -velocity_field NAME   -flux "u^2/2,u"
 Terms     -diffusion F   -dispersion F,F   -storage F   -reaction F   -source F   -point_source "X,Y,F"
 Data      -initial F   -inflow F   -dirichlet F   -neumann F   -robin F,F   -exact F
           Add _GROUP or _REGION for one part of the mesh, as -inflow_inlet or -diffusion_steel.
           F is a formula in x y z t, such as "x < 0.5 ? sin(pi*y)^2 : 0". Data not given are zero.
+          It may name fields of the mesh file, and call NAME(t) after -table_NAME FILE.csv.
 Solve     -ts_max_time T   -ts_dt DT   or   -steady   -steady_rtol 1e-8   -steady_method M
           -afc_scheme default|lo|galerkin_l|ev_l|...   -afc_range LOW,HIGH   -spectrum   -benchmark
 Results   -output u.vtu|u.pvd   -plot u.png   -summary run.json   -probe_points X,Y,...
-          -probe_line X0,Y0,X1,Y1 -probe_output u.csv   -checkpoint s.h5   -restart s.h5
+          -history h.csv   -history_plot h.png   -probe_line X0,Y0,X1,Y1 -probe_output u.csv
+          -checkpoint s.h5   -restart s.h5
 Status    0 done, 2 bad input or a failed write, 3 not converged or not finite (files are still written)
 
 PETSc's own options apply too: -snes_* -ksp_* -pc_* -ts_* -eps_* -log_view.

@@ -12,10 +12,10 @@
 
 namespace subcell {
 
-DataWatch::DataWatch(Problem& problem, int dimension) {
+DataWatch::DataWatch(Problem& problem, const Mesh& mesh) : embedding_(mesh.embedding) {
   // A source in u is tried at states that it need not know.
   for_each_field(problem, [&](const std::string& option, Field& field) {
-    if (!field.state_dependent()) watch(option, field, dimension);
+    if (!field.state_dependent()) watch(option, field, mesh.dimension);
   });
   if (!problem.velocity_factor) return;
   Field factor = as_field(problem.velocity_factor);
@@ -26,8 +26,8 @@ DataWatch::DataWatch(Problem& problem, int dimension) {
 void DataWatch::watch(const std::string& name, Field& field, int dimension) const {
   if (!field) return;
   const bool positive = name.starts_with("-storage");
-  const auto bulk = [name, field, dimension, positive, notes = notes_](std::span<const Point> x, double t,
-                                                                       std::span<double> values) {
+  const auto bulk = [name, field, dimension, positive, embedding = embedding_, notes = notes_](
+                        std::span<const Point> x, double t, std::span<double> values) {
     field.evaluate(x, t, values);
     for (std::size_t i = 0; i < x.size(); ++i) {
       const bool finite = std::isfinite(values[i]);
@@ -35,7 +35,8 @@ void DataWatch::watch(const std::string& name, Field& field, int dimension) cons
       if (notes->first.empty()) {
         std::vector<std::string> place;
         place.reserve(4);
-        for (int k = 0; k < dimension; ++k) place.push_back(fmt::format("{} = {:.6g}", "xyz"[k], x[i][k]));
+        for (int k = 0; k < dimension; ++k)
+          place.push_back(fmt::format("{} = {:.6g}", embedding.name(k), x[i][k]));
         if (field.time_dependent()) place.push_back(fmt::format("t = {:.6g}", t));
         notes->first = fmt::format("{} is not {} at {}: it is {}", name, finite ? "positive" : "finite",
                                    fmt::join(place, ", "),
@@ -46,7 +47,7 @@ void DataWatch::watch(const std::string& name, Field& field, int dimension) cons
       if (notes->replace) values[i] = positive ? 1 : 0;
     }
   };
-  field = Field(bulk, field.time_dependent(), field.enclosure());
+  field = Field(bulk, field.time_dependent(), field.enclosure()).with_source(field.source());
 }
 
 std::string DataWatch::finding(MPI_Comm comm) const {

@@ -5,6 +5,7 @@
 #include <memory>
 #include <string>
 
+#include "mesh/mesh.hpp"
 #include "subcell/problem.hpp"
 
 namespace subcell {
@@ -15,7 +16,7 @@ namespace subcell {
 class DataWatch {
  public:
   /// Wraps every field of the problem.
-  DataWatch(Problem& problem, int dimension);
+  DataWatch(Problem& problem, const Mesh& mesh);
 
   /// The note, with the field's name and the place, or nothing. Collective.
   std::string finding(MPI_Comm comm) const;
@@ -30,6 +31,7 @@ class DataWatch {
 
   void watch(const std::string& name, Field& field, int dimension) const;
 
+  Embedding embedding_;
   std::shared_ptr<Notes> notes_ = std::make_shared<Notes>();
 };
 

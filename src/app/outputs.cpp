@@ -86,6 +86,7 @@ void Outputs::read_probes(const OptionGroup& options) {
 
 void Outputs::set_up(const Mesh& mesh, bool steady) {
   dimension_ = mesh.dimension;
+  embedding_ = mesh.embedding;
   if (steady && interval_ > 0) throw InputError("-output_interval: a steady solve has no times");
   if (const std::optional<Slice>& slice = plot_style_.slice) {
     if (dimension_ != 3)
@@ -124,8 +125,9 @@ double Outputs::interval(double end_time) const {
 }
 
 std::string Outputs::table_header() const {
-  return fmt::format("t,{}{}", std::string_view("x,y,z,").substr(0, std::size_t{2} * dimension_),
-                     csv_escaped(vtu_style_.name));
+  std::string header = "t,";
+  for (int k = 0; k < dimension_; ++k) header += {embedding_.name(k), ','};
+  return header + csv_escaped(vtu_style_.name);
 }
 
 void Outputs::resume(double time) {
@@ -164,11 +166,13 @@ void Outputs::finish(const CellValues& u, double time, const std::string& title,
   write_table();
   if (output_ && !series_) writes_.attempt(*output_, [&] { write_vtu(*output_, u, time, vtu_style_); });
   if (!plot_) return;
-  if (plot_style_.title.empty()) plot_style_.title = title;
+  plot_style_.title = this->title(title);
   plot_style_.subtitle = subtitle;
   plot_style_.exact = exact;
   writes_.attempt(*plot_, [&] { write_plot(*plot_, u, time, plot_style_); });
 }
+
+std::vector<Point> Outputs::points() const { return as_points("-probe_points", points_, dimension_); }
 
 std::vector<std::pair<Point, double>> Outputs::point_values() const {
   std::vector<std::pair<Point, double>> pairs;

@@ -34,6 +34,12 @@ class Outputs {
   void finish(const CellValues& u, double time, const std::string& title, const std::string& subtitle,
               const Field& exact);
 
+  const std::string& field_name() const { return vtu_style_.name; }
+  std::string title(const std::string& fallback) const {
+    return plot_style_.title.empty() ? fallback : plot_style_.title;
+  }
+  /// Those of -probe_points.
+  std::vector<Point> points() const;
   /// The places of -probe_points, and the values last recorded there.
   std::vector<std::pair<Point, double>> point_values() const;
   bool has_files() const { return output_ || plot_ || table_; }
@@ -48,6 +54,7 @@ class Outputs {
   MPI_Comm comm_;
   Writes& writes_;
   int dimension_ = 0;
+  Embedding embedding_;
   std::optional<std::string> output_;
   VtuStyle vtu_style_;
   std::optional<VtuSeries> series_;

@@ -4,9 +4,11 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
+#include <regex>
 
 #include "base/options.hpp"
 #include "base/text.hpp"
+#include "mesh/file/mesh_file.hpp"
 #include "mesh/groups.hpp"
 #include "problem/formula.hpp"
 #include "problem/parser.hpp"
@@ -114,7 +116,18 @@ ProblemOptions::ProblemOptions(MPI_Comm comm) {
   if (steady && !problem.steady) problem.exact = {};
   problem.steady = steady && !wants_initial_state();
   problem.velocity_field =
-      options.text("-velocity_field", "the velocity is this $NodeData field of the mesh file").value_or("");
+      options.text("-velocity_field", "the velocity is this field of the mesh file").value_or("");
+  using enum VelocityDivergence;
+  problem.velocity_divergence = options.choice<VelocityDivergence>(
+      "-velocity_divergence", "auto removes what interpolation has left in a file's field", automatic,
+      {{"auto", automatic}, {"remove", remove}, {"keep", keep}});
+  problem.velocity_period =
+      options.real("-velocity_period", "the file's series of velocities repeats after this time", 0,
+                   std::numeric_limits<double>::min());
+  const double file_time = options.real(
+      "-file_time", "the file's time at t = 0; by default the first of a series, or else the last", 0);
+  if (has_option("-file_time")) problem.file_time = file_time;
+  read_tables(comm);
   read_formulas(comm);
   own_flux_ = has_own_flux();
   if (name || own_flux_ || gives("-diffusion") || gives("-source") || gives("-reaction") ||
@@ -134,7 +147,48 @@ bool ProblemOptions::gives(const char* option) const {
                      [&](const auto& entry) { return entry.first.starts_with(option); });
 }
 
+// Only rank 0 touches the file system.
+void ProblemOptions::read_tables(MPI_Comm comm) {
+  const OptionGroup options(comm, "Tables");
+  options.text("-table_<name>", "a .csv of two columns; formulas may then call name(t)");
+  for (const auto& [option, ignored] : unread_options()) {
+    if (!lower_ascii(option).starts_with("-table_")) continue;
+    const std::string name = option.substr(std::string_view("-table_").size());
+    const std::string path = options.text(option, "a table").value_or("");
+    if (!std::regex_match(name, std::regex(R"([A-Za-z]\w*)")) || is_reserved(name) ||
+        std::regex_match(name, std::regex("[xyztu]")))
+      throw InputError(
+          option +
+          ": a table's name is made of letters, digits and _, and is not one that formulas already have");
+    std::string bytes;
+    collectively(comm, [&] { bytes = rank_of(comm) == 0 ? read_file(path) : ""; });
+    broadcast(comm, bytes);
+    std::vector<std::string> warnings;
+    vocabulary_.tables[name] = std::make_shared<TimeSeries>(parse_table(std::move(bytes), path, warnings));
+    for (const std::string& warning : warnings) warn(comm, warning);
+  }
+}
+
+void ProblemOptions::check_tables(MPI_Comm comm, double end_time) const {
+  for (const auto& [name, table] : vocabulary_.tables) {
+    const auto called = [&, &word = name](const char* argument) {
+      const std::regex call("\\b" + word + argument);
+      return std::any_of(formulas_.begin(), formulas_.end(),
+                         [&](const auto& entry) { return std::regex_search(entry.second, call); });
+    };
+    if (!called(R"(\s*\()"))
+      warn(comm, fmt::format("-table_{0} has no effect, as no formula calls {0}(t)", name));
+    if (called(R"(\s*\(\s*t\s*\))") && ((table->times.front() > 0 && table->values.front() != 0) ||
+                                        (table->times.back() < end_time && table->values.back() != 0)))
+      warn(comm, fmt::format("-table_{} runs from {:g} to {:g}, and the run from 0 to {:g}: beyond the "
+                             "table, its end values are held",
+                             name, table->times.front(), table->times.back(), end_time));
+  }
+}
+
 void ProblemOptions::read_formulas(MPI_Comm comm) {
+  Vocabulary early = vocabulary_;
+  if (is_given("-dm_plex_filename")) early.is_field = [](const std::string&) { return true; };
   const OptionGroup options(comm, "Formulas, in x, y, z and t");
   const auto read = [&](const std::string& option, const std::string& help, int count = 0) {
     std::optional<std::string> text = options.text(option, help);
@@ -146,7 +200,7 @@ void ProblemOptions::read_formulas(MPI_Comm comm) {
     using enum Variable;
     std::vector variables = option == "-flux" ? std::vector{u} : std::vector{x, y, z, t};
     if (option.starts_with("-source")) variables.push_back(u);
-    const Formula formula = parse_formula(option, *text, variables);
+    const Formula formula = parse_formula(option, *text, variables, option == "-flux" ? Vocabulary() : early);
     if (count > 0) formula.expect_components(count);
   };
   read("-velocity", "v in f = v u, a formula for each direction, as \"y,-x\"");
@@ -162,7 +216,7 @@ void ProblemOptions::read_formulas(MPI_Comm comm) {
       read(datum->option + ("_" + group), datum->help, datum->count);
 }
 
-void ProblemOptions::set_flux(int dimension, Problem& problem) const {
+void ProblemOptions::set_flux(int dimension, const Vocabulary& vocabulary, Problem& problem) const {
   if (!own_flux_) {
     if (!problem.name.empty() &&
         (dimension < named_.dimension || (problem.flux && dimension > named_.dimension)))
@@ -175,7 +229,8 @@ void ProblemOptions::set_flux(int dimension, Problem& problem) const {
   problem.flux.reset();
   for (const auto& [option, text] : formulas_) {
     if (option != "-velocity" && option != "-stream_function") continue;
-    const FactoredFields flow = formula_fields(option, text, option == "-velocity" ? dimension : 1);
+    const FactoredFields flow =
+        formula_fields(option, text, option == "-velocity" ? dimension : 1, vocabulary);
     problem.velocity_factor = flow.factor;
     if (option == "-velocity") problem.velocity = flow.fields;
     if (option == "-stream_function") problem.stream_function = flow.fields[0];
@@ -208,10 +263,19 @@ std::string ProblemOptions::title() const {
 Problem ProblemOptions::problem(const Mesh& mesh) const {
   Problem problem = named_.problem;
   if (!keeps_exact_solution(mesh)) problem.exact = {};
-  set_flux(mesh.dimension, problem);
+  if (!problem.name.empty() && mesh.embedding.axes != Embedding().axes)
+    throw InputError(fmt::format("-problem {} is posed in x and y, but {} lies along other axes",
+                                 problem.name, mesh.source));
+  Vocabulary vocabulary = vocabulary_;
+  if (mesh.file) {
+    vocabulary.is_field = [&](const std::string& word) { return mesh.file->has_scalar(word); };
+    vocabulary.hint = fmt::format("; or a field of {}. {}", mesh.source, list_fields(mesh.file->contents()));
+  }
+  set_flux(mesh.dimension, vocabulary, problem);
   std::map<std::pair<const Datum*, int>, std::string> taken;
   for (const auto& [option, text] : formulas_) {
-    if (option == "-point_source") problem.point_sources = formula_points(option, text, mesh.dimension);
+    if (option == "-point_source")
+      problem.point_sources = formula_points(option, text, mesh.dimension, vocabulary);
     const auto [datum, group] = datum_of(option);
     if (datum == nullptr) continue;
     try {
@@ -222,7 +286,7 @@ Problem ProblemOptions::problem(const Mesh& mesh) const {
     } catch (const InputError& error) {
       throw InputError(fmt::format("{}: {}", option, error.what()));
     }
-    datum->set(problem, group, formula_list(option, text, true));
+    datum->set(problem, group, formula_list(option, text, option.starts_with("-source"), vocabulary));
   }
   // A condition on the whole boundary replaces a named problem's, and a value there says what flows in as
   // well.

@@ -5,6 +5,7 @@
 
 #include "mesh/mesh.hpp"
 #include "problem/catalogue.hpp"
+#include "problem/parser.hpp"
 
 namespace subcell {
 
@@ -29,16 +30,20 @@ class ProblemOptions {
   bool is_placeholder() const { return placeholder_; }
 
   Problem problem(const Mesh& mesh) const;
+  /// Warns of tables of t that do not cover a run.
+  void check_tables(MPI_Comm comm, double end_time) const;
 
  private:
   /// Whether this datum is given, everywhere or on some group.
   bool gives(const char* option) const;
   void read_formulas(MPI_Comm comm);
-  void set_flux(int dimension, Problem& problem) const;
+  void read_tables(MPI_Comm comm);
+  void set_flux(int dimension, const Vocabulary& vocabulary, Problem& problem) const;
   bool keeps_exact_solution(const Mesh& mesh) const;
 
   NamedProblem named_;
   std::map<std::string, std::string> formulas_;
+  Vocabulary vocabulary_;
   bool own_flux_ = false;
   bool placeholder_ = false;
 };

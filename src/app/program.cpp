@@ -34,6 +34,7 @@ Program::Program(MPI_Comm comm)
       discretisation_(read_discretisation(comm)),
       writes_(comm),
       outputs_(comm, writes_),
+      history_(comm, writes_),
       checkpoints_(comm, problem_.formulas()),
       progress_(comm) {
   const OptionGroup options(comm, "Reports");
@@ -60,7 +61,10 @@ void Program::set_up() {
   screen_.emplace(*simulation_);
   simulation_->create_solver();
   if (wants_spectrum_) spectrum_.emplace(simulation_->op(), read_spectrum_settings(comm_));
-  if (checkpoints_.restart(*simulation_)) outputs_.resume(simulation_->time());
+  const bool restarted = checkpoints_.restart(*simulation_);
+  if (restarted) outputs_.resume(simulation_->time());
+  history_.set_up(*simulation_, outputs_.points(), outputs_.field_name(), restarted);
+  problem_.check_tables(comm_, simulation_->problem().steady ? 0 : simulation_->problem().end_time);
   if (Steady* steady = simulation_->steady()) follow(*steady);
   if (Transient* transient = simulation_->transient()) follow(*transient);
 }
@@ -92,6 +96,7 @@ void Program::follow(Transient& transient) {
       progress_.show(state.time / end_time,
                      fmt::format("step {}, t = {:.4g}, dt = {:.2e}", state.steps, state.time, dt));
     if (landed) outputs_.record(simulation_->space().cell_values(transient.solution()), state.time);
+    history_.record(transient.solution(), state.time);
     save_if_due(state.steps);
   };
 }
@@ -99,6 +104,7 @@ void Program::follow(Transient& transient) {
 void Program::save_if_due(long step) {
   if (!checkpoints_.due(step)) return;
   outputs_.write_table();
+  history_.write();
   checkpoints_.write(*simulation_, writes_);
 }
 
@@ -107,7 +113,7 @@ void Program::run() {
   for (const auto& warnings : {screen_->warnings(), review_petsc_options(simulation)})
     for (const std::string& warning : warnings) warn(comm_, warning);
   checkpoints_.catch_signals();
-  if (outputs_.has_files() || summary_ || checkpoints_.path()) outlive_reader();
+  if (outputs_.has_files() || history_.wanted() || summary_ || checkpoints_.path()) outlive_reader();
   print(opening_text(simulation));
   if (wants_benchmark_) {
     report_.benchmark =
@@ -117,6 +123,7 @@ void Program::run() {
     if (simulation.transient() != nullptr && simulation.time() == 0 &&
         outputs_.interval(simulation.problem().end_time) > 0)
       outputs_.record(simulation.space().cell_values(simulation.solution()), 0);
+    if (simulation.transient() != nullptr) history_.record(simulation.solution(), simulation.time());
     report_.result = simulation.solve();
     progress_.clear();
   }
@@ -135,6 +142,8 @@ int Program::finish() {
     outputs_.finish(simulation.space().cell_values(simulation.solution()), simulation.time(),
                     problem_.title(), caption, simulation.problem().exact);
   }
+  history_.record(simulation.solution(), simulation.time());
+  history_.finish(outputs_.title(problem_.title()));
   report_.probes = outputs_.point_values();
   print(result_text(simulation, report_));
   if (summary_)

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "app/checkpointer.hpp"
+#include "app/history.hpp"
 #include "app/outputs.hpp"
 #include "app/petsc_options.hpp"
 #include "app/problem_options.hpp"
@@ -39,6 +40,7 @@ class Program {
   Discretisation discretisation_;
   Writes writes_;
   Outputs outputs_;
+  History history_;
   Checkpointer checkpoints_;
   Progress progress_;
   std::optional<std::string> summary_;

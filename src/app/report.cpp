@@ -17,8 +17,8 @@ std::string counted(long count, const char* noun) {
 }
 
 std::string cell_kinds(const Mesh& mesh) {
-  constexpr std::array<const char*, 6> plurals{"vertices",       "segments",   "triangles",
-                                               "quadrilaterals", "tetrahedra", "hexahedra"};
+  constexpr std::array<const char*, 7> plurals{"vertices",   "segments",  "triangles", "quadrilaterals",
+                                               "tetrahedra", "hexahedra", "prisms"};
   std::vector<std::string> kinds;
   kinds.reserve(mesh.blocks.size());
   for (const CellBlock& block : mesh.blocks)
@@ -50,7 +50,7 @@ std::string benchmark_text(const BenchmarkResult& times, bool steady) {
                          times.residual_ns_per_dof / times.matmult_ns_per_dof));
 }
 
-std::string outflow_text(const std::map<std::string, double>& fluxes) {
+std::string groups_text(const char* label, const std::map<std::string, double>& fluxes) {
   constexpr std::size_t most = 12;
   double largest = 0;
   for (const auto& [name, flux] : fluxes) largest = std::max(largest, std::abs(flux));
@@ -60,7 +60,7 @@ std::string outflow_text(const std::map<std::string, double>& fluxes) {
       items.push_back(
           fmt::format("{} {:.5g}", printable(name), std::abs(flux) <= 1e-12 * largest ? 0 : flux));
   if (fluxes.size() > most) items.emplace_back("and more in -summary");
-  return items.empty() ? "" : row("outflow", fmt::format("{}", fmt::join(items, ", ")));
+  return items.empty() ? "" : row(label, fmt::format("{}", fmt::join(items, ", ")));
 }
 
 }  // namespace
@@ -78,8 +78,13 @@ std::string opening_text(Simulation& simulation) {
                                ? "steady"
                                : fmt::format("from t = {:g} to {:g}{}", simulation.time(), problem.end_time,
                                              implicit ? ", in implicit steps" : "");
+  std::string notes;
+  for (const std::string& note : mesh.notes) notes += row("note", note);
+  if (const std::string& velocity = simulation.op().flow().description(); !velocity.empty())
+    notes += row("velocity", printable(velocity));
   return row("problem", fmt::format("{}, {}", problem.name.empty() ? kind : problem.name, span)) +
          row("mesh", fmt::format("{}: {} {}", printable(mesh.source), mesh.global_cells, cell_kinds(mesh))) +
+         notes +
          row("scheme",
              fmt::format("{}, degree {}: {} on {}", simulation.op().scheme().name,
                          simulation.space().degree(), counted(simulation.space().global_size, "unknown"),
@@ -101,7 +106,10 @@ std::string result_text(Simulation& simulation, const Report& report) {
         row("accuracy", fmt::format("L1 error {:.3e}, L2 error {:.3e}", *result.l1_error, *result.l2_error));
   text +=
       row("mass", fmt::format("{:.8g}, with a relative defect of {:.1e}", result.mass, result.mass_defect));
-  text += outflow_text(result.boundary_flux);
+  text += groups_text("outflow", result.boundary_flux) + groups_text("mean", result.boundary_mean);
+  if (result.velocity_correction > 0)
+    text += row("divergence", fmt::format("removed, by a change of {:.3g}% in the velocity",
+                                          100 * result.velocity_correction));
   for (const auto& [x, value] : report.probes)
     text +=
         row("probe", fmt::format("u({}) = {:.8g}",

@@ -140,7 +140,8 @@ std::vector<Lack> lacks(const Operator& op, const Situation& situation, bool fix
   const Mesh& mesh = op.space().mesh();
   const bool stepped = !situation.steady && !situation.implicit;
   const auto has_diagonals = [&](const CellBlock& block) {
-    return block.shape == Shape::triangle ? situation.degree > 1 : is_box(block.shape) && mesh.dimension > 1;
+    return block.shape == Shape::triangle ? situation.degree > 1
+                                          : !is_simplex(block.shape) && mesh.dimension > 1;
   };
   // Without a solve or a limiter, the stretch still sets the step that is chosen.
   const bool by_step = s.stretch_by_step && s.target && !situation.steady;

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "app/file_data.hpp"
 #include "app/uniqueness.hpp"
 #include "base/vec.hpp"
 #include "mesh/groups.hpp"
@@ -68,6 +69,7 @@ double ratio(double part, double whole) { return whole > 0 ? std::abs(part) / wh
 
 Problem& checked(Problem& problem, const Mesh& mesh) {
   check_terms(problem, mesh.dimension, mesh.source);
+  attach_to_mesh(mesh, problem);
   return problem;
 }
 
@@ -89,7 +91,7 @@ void sample(const Field& field, const Mesh& mesh, double t) {
 Simulation::Simulation(Mesh mesh, Problem problem, const Discretisation& choice)
     : mesh_(std::move(mesh)),
       problem_(std::move(problem)),
-      watch_(checked(problem_, mesh_), mesh_.dimension),
+      watch_(checked(problem_, mesh_), mesh_),
       space_(mesh_, choice.degree, {mesh_, "-storage", problem_.storage, problem_.region_storage}),
       u_(space_.create_vector()) {
   if (!problem_.steady) problem_.end_time = read_end_time(mesh_.comm, problem_.end_time);
@@ -112,6 +114,7 @@ Simulation::Simulation(Mesh mesh, Problem problem, const Discretisation& choice)
     throw;
   }
   if (problem_.exact) sample(problem_.exact, mesh_, problem_.steady ? 0 : problem_.end_time);
+  mesh_.file.reset();
   check_data();
   initial_absolute_mass_ = absolute_mass();
 }
@@ -275,13 +278,46 @@ Result Simulation::inspect() {
   return result;
 }
 
-void Simulation::measure(Result& result) {
-  const Range range = space_.range_of(u_);
+Result Simulation::observe(Vec u, double t) {
+  Byproducts found;
+  if (!mesh_.groups.empty() && !(transient_ && transient_->outflow()))
+    found = op_->evaluate(guarantee_->at(t), u, duplicate(u_));
+  Result result;
+  result.time = t;
+  describe_state(u, found, result);
+  return result;
+}
+
+/// The operator's coefficients must be those of the state's time.
+Balance Simulation::describe_state(Vec u, Byproducts found, Result& result) const {
+  const Range range = space_.range_of(u);
   result.min = result.min_ever = range.low;
   result.max = result.max_ever = range.high;
-  result.mass = mass(space_, u_);
+  result.mass = mass(space_, u);
+  result.velocity_correction = op_->flow().correction();
+  if (transient_ && transient_->outflow()) found.outflow = *transient_->outflow();
+  Balance balance(space_, found);
+  std::vector<std::array<double, 3>> flows;
+  if (has_velocity(problem_) && !mesh_.groups.empty()) flows = op_->boundary().flows(space_.with_ghosts(u));
+  MPI_Allreduce(MPI_IN_PLACE, flows.data(), static_cast<int>(3 * flows.size()), MPI_DOUBLE, MPI_SUM,
+                mesh_.comm);
+  std::map<std::string, std::array<double, 3>> by_name;
+  for (std::size_t k = 0; k < flows.size(); ++k)
+    for (const int group : mesh_.memberships[k])
+      for (int j = 0; j < 3; ++j) by_name[label(mesh_.groups[group])][j] += flows[k][j];
+  for (const auto& [name, sums] : by_name) {
+    result.boundary_flow[name] = sums[0];
+    if (sums[1] > 0) result.boundary_mean[name] = sums[2] / sums[1];
+  }
+  for (std::size_t g = 0; g < mesh_.groups.size(); ++g)
+    result.boundary_flux[label(mesh_.groups[g])] += balance.group_outflow[g];
+  return balance;
+}
+
+void Simulation::measure(Result& result) {
   Byproducts found;
   const double norm = residual_norm(&found);
+  const Balance balance = describe_state(u_, found, result);
   if (state_) {
     result.time = state_->time;
     result.steps = state_->steps;
@@ -292,11 +328,7 @@ void Simulation::measure(Result& result) {
         ratio(result.mass - state_->expected_mass, std::max(absolute_mass(), initial_absolute_mass_));
     result.relative_residual = ratio(norm, initial_residual_);
   }
-  if (transient_ && transient_->outflow()) found.outflow = *transient_->outflow();
-  const Balance balance(space_, found);
   if (!state_) result.mass_defect = ratio(balance.supply, balance.throughput);
-  for (std::size_t g = 0; g < mesh_.groups.size(); ++g)
-    result.boundary_flux[label(mesh_.groups[g])] += balance.group_outflow[g];
   if (!problem_.exact) return;
   const Norms error = error_norms(space_, u_, problem_.exact, time());
   result.l1_error = error.l1;

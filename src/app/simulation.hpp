@@ -27,6 +27,8 @@ class Simulation {
   Result solve();
   /// Describes the current state, without solving.
   Result inspect();
+  /// The range, the mass and the groups' figures of a state, also from within the stepper's hooks.
+  Result observe(Vec u, double t);
   /// The bounds that hold for a result.
   Promise promise(const Result& result) const;
   /// The current state, also from within a solver's hooks.
@@ -52,6 +54,7 @@ class Simulation {
   void check_data();
   void solve_steady(Result& result);
   void solve_in_time(Result& result);
+  Balance describe_state(Vec u, Byproducts found, Result& result) const;
   void measure(Result& result);
   void suit_states();
   void suit_integrator();

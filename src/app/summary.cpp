@@ -36,6 +36,9 @@ void add_state(const Report& report, int dimension, Json& json) {
   json["mass"] = result.mass;
   json["mass_defect"] = result.mass_defect;
   json["boundary_flux"] = result.boundary_flux;
+  json["boundary_flow"] = result.boundary_flow;
+  json["boundary_mean"] = result.boundary_mean;
+  json["velocity_correction"] = result.velocity_correction;
   constexpr std::array<const char*, 5> guarantees{"range", "non_negative", "none", "lower_bound",
                                                   "upper_bound"};
   json["guarantee"] = guarantees[static_cast<int>(report.promise.set.kind)];

@@ -15,6 +15,7 @@ auto with_shape(Shape shape, F body) {
   if (shape == Shape::triangle) return body(std::integral_constant<Shape, Shape::triangle>{});
   if (shape == Shape::quadrilateral) return body(std::integral_constant<Shape, Shape::quadrilateral>{});
   if (shape == Shape::tetrahedron) return body(std::integral_constant<Shape, Shape::tetrahedron>{});
+  if (shape == Shape::prism) return body(std::integral_constant<Shape, Shape::prism>{});
   return body(std::integral_constant<Shape, Shape::hexahedron>{});
 }
 
@@ -22,6 +23,7 @@ auto with_shape(Shape shape, F body) {
 constexpr int point_capacity(Shape shape, int degree) {
   constexpr std::array triangle{49, 3, 6, 12, 16, 25, 33};
   constexpr std::array tetrahedron{125, 4, 14, 24, 46};
+  if (shape == Shape::prism) return degree > 0 ? triangle[degree] * (degree + 1) : tetrahedron[0];
   if (is_simplex(shape)) return shape == Shape::triangle ? triangle[degree] : tetrahedron[degree];
   return node_count(shape, degree > 0 ? degree : max_degree(shape));
 }
@@ -40,8 +42,7 @@ class Element {
   static constexpr int max_points = point_capacity(shape, Degree);
   static constexpr int max_edges = edge_count(shape, top_degree);
   static constexpr int max_face_nodes = node_count(face_shape(shape, 0), top_degree);
-  static_assert(face_shape(shape, 0) == face_shape(shape, face_count(shape) - 1),
-                "`face_mass` serves all faces");
+  static constexpr bool alike_faces = face_shape(shape, 0) == face_shape(shape, face_count(shape) - 1);
   /// Small cells are unrolled whole.
   static constexpr bool small = !any_degree && max_nodes <= 10;
 
@@ -57,7 +58,12 @@ class Element {
   auto points() const { return count<max_points, small>(ref.rule.size()); }
   auto edges() const { return count<max_edges, small>(ref.edges); }
   auto faces() const { return count<face_count(shape), small>(face_count(shape)); }
-  auto face_nodes() const { return count<max_face_nodes, max_face_nodes <= 10>(ref.face_mass.rows()); }
+  auto face_nodes(int f) const {
+    if constexpr (alike_faces)
+      return count<max_face_nodes, max_face_nodes <= 10>(ref.face_mass[0].rows());
+    else
+      return node_count(face_shape(shape, f), degree());
+  }
   /// The nodes of one grid line of a box.
   auto line() const { return count<Degree + 1, true>(ref.degree + 1); }
   const Edge& edge(int e) const { return graph().edges[e]; }
@@ -137,8 +143,8 @@ class Element {
 
   /// y = the mass matrix of a face times x
   template <class T>
-  void face_mass(const T* x, T* y) const {
-    dense(ref.face_mass, face_nodes(), face_nodes(), x, y);
+  void face_mass(int f, const T* x, T* y) const {
+    dense(ref.face_mass[alike_faces ? 0 : f], face_nodes(f), face_nodes(f), x, y);
   }
 
   /// The potentials v of the flux split of q.

@@ -46,8 +46,9 @@ Reference::Reference(Shape cell_shape, int cell_degree, FluxGraph flux_graph)
       coupling_unit(reference_measure(shape) / nodes * degree),
       rule(quadrature(shape, 2 * degree)),
       graph(make_graph(shape, degree)),
-      split(shape, degree, flux_graph),
-      face_mass(mass_matrix(face_shape(shape, 0), degree)) {
+      split(shape, degree, flux_graph) {
+  for (int face = 0; face < face_count(shape); ++face)
+    face_mass.push_back(mass_matrix(face_shape(shape, face), degree));
   const Shape base = is_box(shape) ? Shape::segment : shape;
   const Quadrature points = quadrature(base, 2 * degree);
   const Table at_lobatto = basis_values(base, degree, lobatto_points(base, degree));

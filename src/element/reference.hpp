@@ -28,20 +28,21 @@ struct Reference {
   Split split;
 
   Table values;  ///< coefficients to quadrature points
-  /// Simplex: coefficients to derivatives at the points, one table a direction. Box: values to derivatives.
+  /// In general, coefficients to derivatives at the points, one table a direction. Box: values to
+  /// derivatives.
   std::vector<Table> derivatives;
 
   /// Integration against a basis and its gradient.
   struct Tests {
     Table values;  ///< the transpose of the basis at the points, with the weights
-    /// Simplex: the same for its derivatives. Box: the adjoint of the derivative, to go before `values`.
+    /// In general, the same for its derivatives. Box: the adjoint of the derivative, to go before `values`.
     std::vector<Table> derivatives;
   };
   Tests tests;          ///< the Bernstein basis
   Tests lobatto_tests;  ///< the Lagrange basis of the Lobatto points
 
   Table fit;  ///< values at the points to the coefficients of their L2 projection
-  /// Simplex: values at the points to the coefficients of the derivatives of that projection.
+  /// Not on a box: values at the points to the coefficients of the derivatives of that projection.
   std::vector<Table> fitted_derivatives;
 
   /// Averages between cells are taken at the Lobatto points, which is nearly an L2 projection.
@@ -54,7 +55,7 @@ struct Reference {
   /// quadratic elements.
   Table mass_correction;
 
-  Table face_mass;                    ///< dense
+  std::vector<Table> face_mass;       ///< dense, for each face
   std::vector<Table> full_gradients;  ///< the consistent gradient C, dense, one table a direction
 };
 

@@ -55,6 +55,22 @@ std::vector<Point> control_points(Shape shape, int degree) {
   return points;
 }
 
+Point reference_centre(Shape shape) {
+  Point centre{};
+  for (const Factor& factor : factors(shape))
+    std::fill(centre.begin() + factor.first, centre.begin() + factor.end, 1.0 / (factor.dimension() + 1));
+  return centre;
+}
+
+std::vector<int> corner_nodes(Shape shape, int degree) {
+  std::vector<int> corners;
+  for_each_node(shape, 1, [&](Index at) {
+    for (int& index : at) index *= degree;
+    corners.push_back(node_number(shape, degree, at));
+  });
+  return corners;
+}
+
 const std::vector<std::vector<int>>& entities(Shape shape, int entity_dimension) {
   static const auto table = [] {
     std::array<std::array<Entities, 4>, shape_traits.size()> all;

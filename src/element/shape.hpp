@@ -9,9 +9,9 @@
 
 namespace subcell {
 
-/// Reference cells are products of unit simplices: a box of segments, and a simplex of itself alone.
-/// A vertex is the face of a segment.
-enum class Shape : std::uint8_t { vertex, segment, triangle, quadrilateral, tetrahedron, hexahedron };
+/// Reference cells are products of unit simplices: a box of segments, a prism of a triangle and a segment,
+/// and a simplex of itself alone. A vertex is the face of a segment.
+enum class Shape : std::uint8_t { vertex, segment, triangle, quadrilateral, tetrahedron, hexahedron, prism };
 
 /// One simplex of such a product. It spans the reference directions from `first` up to `end`.
 struct Factor {
@@ -29,12 +29,13 @@ struct ShapeTraits {
   std::array<Factor, 3> factors;
 };
 
-inline constexpr std::array<ShapeTraits, 6> shape_traits{{{"vertex", 0, {}},
+inline constexpr std::array<ShapeTraits, 7> shape_traits{{{"vertex", 0, {}},
                                                           {"segment", 1, {{{0, 1}}}},
                                                           {"triangle", 1, {{{0, 2}}}},
                                                           {"quadrilateral", 2, {{{0, 1}, {1, 2}}}},
                                                           {"tetrahedron", 1, {{{0, 3}}}},
-                                                          {"hexahedron", 3, {{{0, 1}, {1, 2}, {2, 3}}}}}};
+                                                          {"hexahedron", 3, {{{0, 1}, {1, 2}, {2, 3}}}},
+                                                          {"prism", 2, {{{0, 2}, {2, 3}}}}}};
 
 constexpr const char* name(Shape shape) { return shape_traits[static_cast<int>(shape)].name; }
 
@@ -118,6 +119,12 @@ constexpr Shape face_shape(Shape shape, int face) {
   return left == 1 ? Shape::triangle : Shape::quadrilateral;
 }
 
+/// The number of nodes on the faces before this one, each face counted apart.
+constexpr int face_offset(Shape shape, int degree, int face) {
+  return face == 0 ? 0
+                   : face_offset(shape, degree, face - 1) + node_count(face_shape(shape, face - 1), degree);
+}
+
 /// Node (i, j, k) of degree p has its control point at (i, j, k) / p.
 using Index = std::array<int, 3>;
 
@@ -126,6 +133,16 @@ constexpr bool in_lattice(Shape shape, int degree, const Index& at) {
   for (int face = 0; face < face_count(shape); ++face)
     if (barycentric(shape, face).at(at, degree) < 0) return false;
   return true;
+}
+
+/// The product of a node's barycentric indices that belong to a vertex. A node lies on the entity of the
+/// vertices at which this is positive, and has the same weights there in every cell.
+constexpr int vertex_weight(Shape shape, int degree, const Index& at, const Index& vertex) {
+  int weight = 1;
+  for (int face = 0; face < face_count(shape); ++face)
+    if (const Barycentric lambda = barycentric(shape, face); lambda.at(vertex, 1) == 1)
+      weight *= lambda.at(at, degree);
+  return weight;
 }
 
 /// Calls `visit(index)` for each node of `lattice`.
@@ -160,6 +177,12 @@ std::vector<Index> lattice(Shape shape, int degree);
 
 /// The control points of `lattice`.
 std::vector<Point> control_points(Shape shape, int degree);
+
+/// The mean of the vertices.
+Point reference_centre(Shape shape);
+
+/// The nodes at the vertices.
+std::vector<int> corner_nodes(Shape shape, int degree);
 
 /// The sub-entities of one dimension, each as its vertices in ascending order, which is also the vertex order
 /// of its own reference cell. Faces are in the order of `barycentric`.

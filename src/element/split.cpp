@@ -79,6 +79,15 @@ void add_paths(Shape shape, int degree, const Index& corner, std::vector<std::ve
 std::vector<std::vector<int>> net_cells(Shape shape, int degree) {
   constexpr std::array boxes{Shape::vertex, Shape::segment, Shape::quadrilateral, Shape::hexahedron};
   std::vector<std::vector<int>> cells;
+  if (shape == Shape::prism) {
+    const int layer = node_count(Shape::triangle, degree);
+    for (const std::vector<int>& triangle : net_cells(Shape::triangle, degree))
+      for (int k = 0; k < degree; ++k) {
+        std::vector<int>& cell = cells.emplace_back();
+        for (int v = 0; v < vertex_count(shape); ++v) cell.push_back(triangle[v % 3] + (k + v / 3) * layer);
+      }
+    return cells;
+  }
   for (const Index& corner : lattice(boxes[dimension(shape)], degree - 1)) {
     if (is_simplex(shape)) {
       add_paths(shape, degree, corner, cells);

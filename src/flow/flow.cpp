@@ -1,21 +1,14 @@
 #include "flow/flow.hpp"
 
-#include <fmt/format.h>
-
 #include "element/bernstein.hpp"
 #include "element/element.hpp"
 #include "problem/terms.hpp"
-#include "subcell/error.hpp"
 
 namespace subcell {
 namespace {
 
 const Problem& checked(const Problem& problem, const Mesh& mesh) {
   check_terms(problem, mesh.dimension, mesh.source);
-  for (const CellBlock& block : mesh.blocks)
-    if (on_any_rank(mesh.comm,
-                    !problem.velocity_field.empty() && block.velocity.size() != block.geometry.size()))
-      throw InputError(fmt::format("{} holds no velocity field {}", mesh.source, problem.velocity_field));
   return problem;
 }
 
@@ -50,6 +43,7 @@ Pack physical_speed_squared(const BatchMap& map, int dim, const Pack* v, int q) 
 Flow::Flow(const Space& space, const Problem& problem, bool with_axis_speeds)
     : space_(space), problem_(checked(problem, space.mesh())), pullback_(space, problem) {
   const int dim = space.mesh().dimension;
+  pullback_.move_to(0);
   for (int b = 0; b < static_cast<int>(space.blocks.size()); ++b) {
     const Batches& batches = space.blocks[b];
     const int axes = axis_count(batches.shape);
@@ -63,9 +57,11 @@ Flow::Flow(const Space& space, const Problem& problem, bool with_axis_speeds)
       pullback_.evaluate(b, batch, 0, unscaled_[b][batch]);
   }
   move_to(0);
+  if (!pullback_.time_dependent()) pullback_.release();
 }
 
 void Flow::move_to(double t) {
+  pullback_.move_to(t);
   for (int b = 0; b < static_cast<int>(blocks_.size()); ++b) {
     take_fields(b, t);
     if (blocks_[b].axis_speed) take_axis_speeds(b);

@@ -24,7 +24,12 @@ class Flow {
   bool divergence_free() const { return pullback_.divergence_free(); }
   bool varies() const { return pullback_.time_dependent() || static_cast<bool>(problem_.velocity_factor); }
   const std::vector<CellFlow>& blocks() const { return blocks_; }
+  /// As Pullback's.
+  double correction() const { return pullback_.correction(); }
+  double next_frame(double t) const { return pullback_.next_frame(t); }
+  const std::string& description() const { return pullback_.description(); }
 
+  /// Only if it varies. Collective.
   void move_to(double t);
   /// As Pullback's, for all cells. A velocity that is free of divergence has none.
   void add_face_divergence(std::vector<double>& sums) const;
@@ -47,18 +52,21 @@ class Flow {
 /// |v|^2 at point q of a map, from V as [direction][point].
 Pack physical_speed_squared(const BatchMap& map, int dim, const Pack* v, int q);
 
-/// |V|^2 from its components along the directions: on a simplex, as if the reference cell were equilateral.
+/// |V|^2 from its components along the directions: as if a triangle or a tetrahedron of the reference cell
+/// were equilateral.
 template <Shape CellShape, class T>
 T speed_squared(const T* v) {
   constexpr int dim = dimension(CellShape);
-  constexpr bool simplex = is_simplex(CellShape);
+  constexpr int first = factors(CellShape).front().end;
   T squares = v[0] * v[0];
   T last = v[0];
-  for (int k = 1; k < dim; ++k) {
+  for (int k = 1; k < first; ++k) {
     squares += v[k] * v[k];
     last += v[k];
   }
-  return simplex ? 0.5 * (squares + last * last) : squares;
+  if constexpr (first > 1) squares = 0.5 * (squares + last * last);
+  for (int k = first; k < dim; ++k) squares += v[k] * v[k];
+  return squares;
 }
 
 }  // namespace subcell

@@ -1,5 +1,7 @@
 #include "flow/pullback.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <limits>
 #include <numeric>
@@ -46,8 +48,6 @@ Pack certain_divergence(const Sampler& sampler, int dim, double step, double rou
 
 }  // namespace
 
-// The velocity is free of divergence if it is so within cells, if each cell's faces balance, and if
-// neighbours agree.
 Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), problem_(problem) {
   int geometry = 1;
   for (const Batches& batches : space.blocks) {
@@ -55,8 +55,8 @@ Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), 
     geometry = std::max(geometry, batches.block->geometry_degree);
   }
   if (!has_flow(problem)) return;
-  const std::vector<double> times = telling_times();
   if (const Field& psi = problem.stream_function) {
+    const std::vector<double> times = telling_times();
     for (const Batches& batches : space.blocks) {
       curls_.emplace_back(batches, rough_[curls_.size()], space.degree(), trace_degree() + 1);
       for (std::size_t k = 0; k < times.size() && psi.enclosure() && psi.enclosure()->switches_in_space();
@@ -65,10 +65,55 @@ Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), 
     }
     return;
   }
-  int degree = 2 * space.degree() + (space.mesh().dimension - 1) * geometry - 1;
-  if (!problem.velocity.empty()) interior_faces_ = mark_interior_faces(space);
-  divergence_free_ = !has_velocity(problem) || !has_pointwise_divergence(times);
-  if (!has_velocity(problem) || !divergence_free_) {
+  const int degree = 2 * space.degree() + (space.mesh().dimension - 1) * geometry - 1;
+  if (is_from_file(problem) && take_whole(degree)) return;
+  examine(degree, telling_times());
+  if (!divergence_free_ && problem.velocity_divergence == VelocityDivergence::remove)
+    remove_divergence(degree);
+}
+
+/// Returns false if the velocity is left to be fitted cell by cell.
+bool Pullback::take_whole(int face_degree) {
+  frames_.emplace(source_, field_, rough_, fits_);
+  if (!problem_.velocity_field.empty()) {
+    const std::string frames = frames_->clock().description();
+    description_ = fmt::format("{}, from the {}{}{}", problem_.velocity_field,
+                               field_.from_cells ? "cells" : "points", frames.empty() ? "" : ", ", frames);
+  }
+  if (problem_.velocity_divergence != VelocityDivergence::keep && remove_divergence(face_degree)) return true;
+  if (!field_.blocks.empty() && !field_.from_cells && !frames_->clock().varies()) {
+    frames_.reset();
+    return false;
+  }
+  divergence_free_ = false;
+  make_fits(face_degree);
+  return true;
+}
+
+bool Pullback::remove_divergence(int face_degree) {
+  if (!frames_) frames_.emplace(source_, field_, rough_, fits_);
+  divergence_free_ = true;
+  make_fits(face_degree);
+  return frames_->remove_divergence();
+}
+
+void Pullback::move_to(double t) {
+  if (frames_) frames_->move_to(t);
+}
+
+void Pullback::release() {
+  correction_ = correction();
+  frames_.reset();
+  field_ = {};
+}
+
+/// The velocity is free of divergence if it is so within cells, if each cell's faces balance, and if
+/// neighbours agree.
+void Pullback::examine(int face_degree, const std::vector<double>& times) {
+  int degree = face_degree;
+  if (!problem_.velocity.empty()) interior_faces_ = mark_interior_faces(space_);
+  divergence_free_ = !has_velocity(problem_) || !has_pointwise_divergence(times);
+  if (!has_velocity(problem_) || !divergence_free_) {
     make_fits(degree);
     return;
   }
@@ -76,7 +121,10 @@ Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), 
   // The face rule is raised until it balances every cell to round-off, if the velocity is smooth enough for
   // any to do so.
   constexpr double round_off = 2e-14;
-  const int highest = max_quadrature_degree(face_shape(space.blocks[0].shape, 0));
+  int highest = max_quadrature_degree(Shape::segment);
+  for (const Batches& batches : space_.blocks)
+    highest =
+        std::min(highest, max_quadrature_degree(face_shape(batches.shape, face_count(batches.shape) - 1)));
   double imbalance = face_imbalance(degree, times);
   for (double before = 1;
        imbalance > round_off && degree < highest && (imbalance < before / 2 || imbalance > 1e-11);) {
@@ -85,9 +133,9 @@ Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), 
   }
   // The kinks of a function cannot be found, and leave a larger error.
   const auto is_formula = [](const Field& field) { return field.enclosure() != nullptr; };
-  const bool formulas =
-      !problem.velocity.empty() && std::all_of(problem.velocity.begin(), problem.velocity.end(), is_formula);
-  const Mesh& mesh = space.mesh();
+  const bool formulas = !problem_.velocity.empty() &&
+                        std::all_of(problem_.velocity.begin(), problem_.velocity.end(), is_formula);
+  const Mesh& mesh = space_.mesh();
   const double tolerance =
       formulas ? 1e-7 + 10 * rounding_of_places(mesh) / (mesh.upper[0] - mesh.lower[0]) : 1e-4;
   divergence_free_ = imbalance < tolerance;
@@ -96,7 +144,7 @@ Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), 
     divergence_free_ = false;
     make_fits(degree);
   }
-  if (trace_degree() < space.degree() && space.degree() > 1 && !time_dependent()) try_full_traces(degree);
+  if (trace_degree() < space_.degree() && space_.degree() > 1 && !time_dependent()) try_full_traces(degree);
 }
 
 /// The lower degree of the traces costs travel times an order. A flow along the lines of the grid does
@@ -122,8 +170,8 @@ void Pullback::try_full_traces(int face_degree) {
 
 void Pullback::make_fits(int face_degree) {
   fits_.clear();
-  for (const Batches& batches : space_.blocks)
-    fits_.emplace_back(batches, problem_, rough_[fits_.size()],
+  for (std::size_t b = 0; b < space_.blocks.size(); ++b)
+    fits_.emplace_back(source_, b, rough_[b],
                        VelocityFit::Degrees{space_.degree(), trace_degree(), face_degree}, divergence_free_);
 }
 
@@ -150,15 +198,12 @@ std::vector<double> Pullback::telling_times() const {
 bool Pullback::time_dependent() const {
   const auto varies = [](const Field& field) { return field.time_dependent(); };
   return !problem_.velocity_factor &&
-         (varies(problem_.stream_function) ||
+         ((frames_ && frames_->clock().varies()) || varies(problem_.stream_function) ||
           std::any_of(problem_.velocity.begin(), problem_.velocity.end(), varies));
 }
 
-/// In general, a divergence-free polynomial on a box has normal components of one degree less.
 int Pullback::trace_degree() const {
-  const bool boxes = std::any_of(space_.blocks.begin(), space_.blocks.end(),
-                                 [](const Batches& b) { return is_box(b.shape); });
-  return space_.degree() - (boxes && divergence_free_ && !full_traces_ ? 1 : 0);
+  return space_.degree() - (divergence_free_ && !full_traces_ && !has_full_traces(space_) ? 1 : 0);
 }
 
 /// Tests the divergence at one point of each cell that no symmetry singles out.
@@ -176,7 +221,7 @@ bool Pullback::has_pointwise_divergence(const std::vector<double>& times) {
   double divergence = 0;
   double size = 0;
   for (std::size_t b = 0; b < rough_.size(); ++b) {
-    Sampler sampler(space_.blocks[b], problem_, points);
+    Sampler sampler(source_, b, points);
     for (const double t : times) {
       rough_[b].move_to(t);
       for (int batch = 0; batch < space_.blocks[b].count; ++batch) {
@@ -198,9 +243,8 @@ double Pullback::face_imbalance(int face_degree, const std::vector<double>& time
   double gross = std::numeric_limits<double>::min();
   for (std::size_t b = 0; b < rough_.size(); ++b) {
     const Batches& batches = space_.blocks[b];
-    const Quadrature rule = quadrature(face_shape(batches.shape, 0), face_degree);
-    Sampler sampler(batches, problem_, {}, rule, rough_[b].inset());
-    Packs normal(rule.size());
+    Sampler sampler(source_, b, {}, face_degree, rough_[b].inset());
+    Packs normal(sampler.map().size());
     for (const double t : times) {
       rough_[b].move_to(t);
       for (int batch = 0; batch < batches.count; ++batch) {
@@ -209,6 +253,7 @@ double Pullback::face_imbalance(int face_degree, const std::vector<double>& time
         Pack total{};
         Pack magnitude{};
         for (int face = 0; face < face_count(batches.shape); ++face) {
+          const Quadrature& rule = sampler.rule(face);
           sampler.normal(face, normal.data());
           Pack through{};
           for (int q = 0; q < rule.size(); ++q) {
@@ -276,6 +321,7 @@ double Pullback::roughness_in_time(Range times, double tolerance) const {
 }
 
 void Pullback::evaluate(int block, int batch, double t, Pack* coefficients) {
+  if (frames_) return frames_->evaluate(block, batch, coefficients);
   rough_[block].move_to(t);
   if (!has_flow(problem_))
     std::fill_n(coefficients, space_.mesh().dimension * space_.blocks[block].nodes, Pack{});

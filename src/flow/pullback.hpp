@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "flow/stream_function.hpp"
-#include "flow/velocity_fit.hpp"
+#include "flow/velocity_frames.hpp"
 #include "problem/terms.hpp"
 #include "space/space.hpp"
 
@@ -29,6 +29,16 @@ class Pullback {
   /// Whether the velocity changes in time by more than Problem::velocity_factor.
   bool time_dependent() const;
 
+  /// As VelocityFrames', or 0; and the first time after t at which a series has a frame, or infinity.
+  double correction() const { return frames_ ? frames_->correction() : correction_; }
+  double next_frame(double t) const { return frames_ ? frames_->clock().next_frame(t) : infinity; }
+  /// Where a velocity from the file comes from, in words; or nothing.
+  const std::string& description() const { return description_; }
+
+  /// It must come before `evaluate`. Collective.
+  void move_to(double t);
+  /// Frees what only `evaluate` needs, once a velocity that does not change has been taken.
+  void release();
   /// The coefficients on one batch at time t, without Problem::velocity_factor, as
   /// [direction][component][node].
   void evaluate(int block, int batch, double t, Pack* coefficients);
@@ -39,6 +49,9 @@ class Pullback {
   double roughness_in_time(Range times, double tolerance) const;
 
  private:
+  bool take_whole(int face_degree);
+  bool remove_divergence(int face_degree);
+  void examine(int face_degree, const std::vector<double>& times);
   std::vector<double> telling_times() const;
   int trace_degree() const;
   void try_full_traces(int face_degree);
@@ -49,6 +62,11 @@ class Pullback {
 
   const Space& space_;
   const Problem& problem_;
+  MeshField field_;
+  VelocitySource source_{space_, problem_, field_};
+  std::optional<VelocityFrames> frames_;
+  double correction_ = 0;
+  std::string description_;
   bool full_traces_ = false;
   bool divergence_free_ = true;
   /// For each block.

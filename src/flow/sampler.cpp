@@ -7,52 +7,64 @@
 namespace subcell {
 namespace {
 
-std::vector<Point> with_all_faces(Shape shape, const Quadrature& rule, std::vector<Point> points) {
-  for (int face = 0; face < face_count(shape); ++face)
-    for (const Point& xi : rule.points) points.push_back(face_point(shape, face, xi));
+std::vector<Quadrature> face_rules(Shape shape, int degree) {
+  std::vector<Quadrature> rules;
+  for (int face = 0; degree >= 0 && face < face_count(shape); ++face)
+    rules.push_back(quadrature(face_shape(shape, face), degree));
+  return rules;
+}
+
+std::vector<Point> with_all_faces(Shape shape, const std::vector<Quadrature>& rules,
+                                  std::vector<Point> points, std::vector<int>& starts) {
+  for (int face = 0; face < std::ssize(rules); ++face) {
+    starts.push_back(static_cast<int>(points.size()));
+    for (const Point& xi : rules[face].points) points.push_back(face_point(shape, face, xi));
+  }
   return points;
 }
 
 }  // namespace
 
-Sampler::Sampler(const Batches& batches, const Problem& problem, const std::vector<Point>& inside,
-                 const Quadrature& on_faces, double inset)
-    : map_(batches, with_all_faces(batches.shape, on_faces, inside)),
-      shape_(batches.shape),
-      inside_(static_cast<int>(inside.size())),
-      per_face_(on_faces.size()),
+Sampler::Sampler(const VelocitySource& source, std::size_t block, const std::vector<Point>& inside,
+                 int face_degree, double inset)
+    : source_(source),
+      block_(block),
+      shape_(source.space.blocks[block].shape),
+      rules_(face_rules(shape_, face_degree)),
+      map_(source.space.blocks[block], with_all_faces(shape_, rules_, inside, starts_)),
       inset_(inset),
-      problem_(&problem),
-      component_(map_.size()),
-      pulled_(component_.size() * dimension(shape_)) {}
+      velocity_(static_cast<std::size_t>(map_.size()) * dimension(shape_)),
+      pulled_(velocity_.size()) {}
 
 void Sampler::move_to(int batch) {
   map_.move_to(batch);
-  for (int q = inside_; inset_ > 0 && q < map_.size(); ++q)
-    map_.displace(q, face_normal(shape_, (q - inside_) / per_face_), -inset_);
+  for (int face = 0; inset_ > 0 && face < std::ssize(rules_); ++face)
+    for (int q = 0; q < rules_[face].size(); ++q)
+      map_.displace(starts_[face] + q, face_normal(shape_, face), -inset_);
 }
 
 void Sampler::sample(int component, double t) {
+  const Problem& problem = source_.problem;
   const int n = map_.size();
   std::fill(pulled_.begin(), pulled_.end(), Pack{});
   for (int m = 0; m < dimension(shape_); ++m) {
-    if (!has_velocity(*problem_))
-      std::fill(component_.begin(), component_.end(), splat(m == component ? 1 : 0));
-    else if (problem_->velocity.empty())
-      map_.sample_mesh_velocity(m, component_.data());
+    Pack* v = &velocity_[m * n];
+    if (!has_velocity(problem))
+      std::fill_n(v, n, splat(m == component ? 1 : 0));
+    else if (problem.velocity.empty())
+      map_.sample(source_.field.blocks[block_], m, v);
     else
-      map_.sample(problem_->velocity[m], t, component_.data());
+      map_.sample(problem.velocity[m], t, v);
     for (int k = 0; k < dimension(shape_); ++k)
-      for (int q = 0; q < n; ++q) pulled_[k * n + q] += map_.cofactor(k, m)[q] * component_[q];
+      for (int q = 0; q < n; ++q) pulled_[k * n + q] += map_.cofactor(k, m)[q] * v[q];
   }
 }
 
 void Sampler::normal(int face, Pack* values) const {
   const Point n = face_normal(shape_, face);
-  for (int q = 0; q < per_face_; ++q) {
+  for (int q = 0; q < rules_[face].size(); ++q) {
     values[q] = Pack{};
-    for (int k = 0; k < dimension(shape_); ++k)
-      values[q] += n[k] * direction(k)[inside_ + face * per_face_ + q];
+    for (int k = 0; k < dimension(shape_); ++k) values[q] += n[k] * direction(k)[starts_[face] + q];
   }
 }
 

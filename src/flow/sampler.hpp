@@ -3,35 +3,46 @@
 #include <vector>
 
 #include "element/quadrature.hpp"
-#include "space/batch_map.hpp"
+#include "space/space.hpp"
 #include "subcell/problem.hpp"
 
 namespace subcell {
 
-/// Samples pulled-back velocities on a batch of cells: at some points inside, and then at those of a rule on
-/// each face.
+/// Where a problem's velocity comes from.
+struct VelocitySource {
+  const Space& space;
+  const Problem& problem;
+  const MeshField& field;  ///< the present frame of Problem::velocity_field
+};
+
+/// Samples velocities on a batch of cells: at some points inside, and then at those of a rule on each face.
 class Sampler {
  public:
-  /// The faces are sampled at the distance `inset` within the cell, so that a velocity may jump there.
-  Sampler(const Batches& batches, const Problem& problem, const std::vector<Point>& inside,
-          const Quadrature& on_faces = {}, double inset = 0);
+  /// With a negative `face_degree` there are no rules. The faces are sampled at the distance `inset` within
+  /// the cell, so that a velocity may jump there.
+  Sampler(const VelocitySource& source, std::size_t block, const std::vector<Point>& inside,
+          int face_degree = -1, double inset = 0);
 
   void move_to(int batch);
   void sample(int component, double t);
 
   const BatchMap& map() const { return map_; }
+  const Quadrature& rule(int face) const { return rules_[face]; }
+  /// v, and the pulled-back V.
+  const Pack* velocity(int m) const { return &velocity_[static_cast<std::size_t>(m) * map_.size()]; }
   const Pack* direction(int k) const { return &pulled_[static_cast<std::size_t>(k) * map_.size()]; }
   /// The outward component at the points of a face.
   void normal(int face, Pack* values) const;
 
  private:
-  BatchMap map_;
+  VelocitySource source_;
+  std::size_t block_;
   Shape shape_;
-  int inside_;
-  int per_face_;
+  std::vector<Quadrature> rules_;
+  std::vector<int> starts_;  ///< of each face's points
+  BatchMap map_;
   double inset_;
-  const Problem* problem_;
-  Packs component_;
+  Packs velocity_;
   Packs pulled_;
 };
 

@@ -77,7 +77,7 @@ void Curl::evaluate(int batch, const Field& stream_function, double t, Pack* coe
 void refuse_jumps(MPI_Comm comm, const Batches& batches, const Field& stream_function, double t) {
   constexpr double inset = 1e-5;
   const int faces = face_count(batches.shape);
-  const double centre = is_simplex(batches.shape) ? 1.0 / 3 : 0.5;
+  const double centre = reference_centre(batches.shape)[0];
   std::vector<Point> points = control_points(batches.shape, 1);
   for (int k = 2 * faces - 1; k >= 0; --k)
     points.insert(points.begin(), face_point(batches.shape, k % faces, {0.5}));

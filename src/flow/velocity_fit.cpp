@@ -9,7 +9,7 @@ namespace {
 /// divergence less their mean. The mean follows from the faces.
 Table constraints(Shape shape, int degree, bool divergence_free) {
   const int n = node_count(shape, degree);
-  const int traces = face_count(shape) * node_count(face_shape(shape, 0), degree);
+  const int traces = face_offset(shape, degree, face_count(shape));
   Table rows(traces + (divergence_free ? n - 1 : 0), dimension(shape) * n);
   for (int k = 0; k < dimension(shape); ++k) {
     int row = 0;
@@ -39,7 +39,7 @@ Table fitting_table(Shape shape, int degree, const Table& measured, const Table&
       weighted(row, column) = part(row / values, column / n) * measured(row % values, column % n);
   const Table fit = constrained_fit(weighted, constraints(shape, degree, divergence_free));
 
-  const int traces = face_count(shape) * node_count(face_shape(shape, 0), degree);
+  const int traces = face_offset(shape, degree, face_count(shape));
   Table table(dim * n, dim * points + traces);
   for (int row = 0; row < weighted.rows(); ++row)
     for (int column = 0; column < dim * points; ++column)
@@ -73,64 +73,67 @@ void keep_direction(const std::vector<double>& averages, std::vector<double>& co
 
 }  // namespace
 
-VelocityFit::VelocityFit(const Batches& batches, const Problem& problem, const RoughVelocity& rough,
+VelocityFit::Face::Face(Shape cell, int face, Degrees degrees, const Quadrature& rule)
+    : nodes(face_nodes(cell, degrees.field, face)),
+      basis(face_shape(cell, face), degrees.trace),
+      elevation(subcell::elevation(face_shape(cell, face), degrees.trace, degrees.field)) {
+  const Table on_face = basis_values(face_shape(cell, face), degrees.trace, rule.points);
+  const Table test = testing_table(on_face, rule);
+  trace = elevation * solve(test * on_face, test);
+  inverse_mass = inverse(test * on_face);
+}
+
+VelocityFit::VelocityFit(const VelocitySource& source, std::size_t block, const RoughVelocity& rough,
                          Degrees degrees, bool divergence_free)
-    : shape_(batches.shape),
+    : shape_(source.space.blocks[block].shape),
       rough_(&rough),
       inside_(quadrature(shape_, 2 * degrees.field)),
-      face_(quadrature(face_shape(shape_, 0), degrees.face_rule)),
-      sampler_(batches, problem, inside_.points, face_, rough.inset()),
+      sampler_(source, block, inside_.points, degrees.face_rule, rough.inset()),
+      basis_(basis_values(shape_, degrees.field, inside_.points)),
       constraints_(constraints(shape_, degrees.field, divergence_free)),
-      trace_basis_(face_shape(shape_, 0), degrees.trace),
-      elevation_(elevation(face_shape(shape_, 0), degrees.trace, degrees.field)),
-      normal_(face_.size()) {
+      normal_(sampler_.map().size()) {
   for (int face = 0; face < face_count(shape_); ++face)
-    face_nodes_.push_back(face_nodes(shape_, degrees.field, face));
-  const Table basis = basis_values(shape_, degrees.field, inside_.points);
+    faces_.emplace_back(shape_, face, degrees, sampler_.rule(face));
   const Table roots = diagonal(inside_.size(), [&](int q) { return std::sqrt(inside_.weights[q]); });
-  fit_ = fitting_table(shape_, degrees.field, roots * basis, roots, divergence_free);
-  if (!formulas_of(problem.velocity).empty()) {
-    const int n = basis.columns();
+  fit_ = fitting_table(shape_, degrees.field, roots * basis_, roots, divergence_free);
+  if (!formulas_of(source.problem.velocity).empty()) {
+    const int n = basis_.columns();
     const Table average =
-        diagonal(n, [&](int) { return n / reference_measure(shape_); }) * testing_table(basis, inside_);
+        diagonal(n, [&](int) { return n / reference_measure(shape_); }) * testing_table(basis_, inside_);
     averaging_ = fitting_table(shape_, degrees.field, identity(n), average, divergence_free);
   }
   samples_.resize(fit_.columns());
   result_.resize(fit_.rows());
   averages_.resize(fit_.rows());
-
-  const Table on_face = basis_values(face_shape(shape_, 0), degrees.trace, face_.points);
-  const Table test = testing_table(on_face, face_);
-  trace_ = elevation_ * solve(test * on_face, test);
-  inverse_trace_mass_ = inverse(test * on_face);
 }
 
-void VelocityFit::take_trace(int batch, int face, double t, Pack* trace) {
+void VelocityFit::project_trace(int batch, int face, double t, Pack* trace) {
+  Face& own = faces_[face];
   sampler_.normal(face, normal_.data());
-  multiply(trace_, normal_.data(), trace);
+  multiply(own.trace, normal_.data(), trace);
   rough_->for_each_face(
       batch, face, t,
       [&](int lane, double roughness, const MappedRule& rule, const std::vector<double>& flow) {
-        const int n = elevation_.columns();
+        const int n = own.elevation.columns();
         std::vector<double> moments(n);
         for (int q = 0; q < rule.size(); ++q) {
-          const std::vector<double>& phi = trace_basis_(rule.points[q]);
+          const std::vector<double>& phi = own.basis(rule.points[q]);
           for (int a = 0; a < n; ++a) moments[a] += phi[a] * flow[q];
         }
         std::vector<double> coefficients(n);
-        inverse_trace_mass_.apply(moments.data(), coefficients.data());
+        own.inverse_mass.apply(moments.data(), coefficients.data());
         for (double& moment : moments) moment *= n / reference_measure(face_shape(shape_, face));
         if (roughness > RoughVelocity::unresolved) keep_direction(moments, coefficients);
-        std::vector<double> elevated(elevation_.rows());
-        elevation_.apply(coefficients.data(), elevated.data());
-        for (int a = 0; a < elevation_.rows(); ++a) trace[a][lane] = elevated[a];
+        std::vector<double> elevated(own.elevation.rows());
+        own.elevation.apply(coefficients.data(), elevated.data());
+        for (int a = 0; a < own.elevation.rows(); ++a) trace[a][lane] = elevated[a];
       });
 }
 
 bool VelocityFit::met_constraints(double tolerance) const {
   Packs values(constraints_.rows());
   multiply(constraints_, result_.data(), values.data());
-  const int traces = face_count(shape_) * trace_.rows();
+  const int traces = static_cast<int>(samples_.size()) - dimension(shape_) * inside_.size();
   for (int a = 0; a < traces; ++a) values[a] -= samples_[samples_.size() - traces + a];
   Pack size{};
   Pack defect{};
@@ -139,24 +142,68 @@ bool VelocityFit::met_constraints(double tolerance) const {
   return largest(defect - tolerance * size) <= 0;
 }
 
-void VelocityFit::evaluate(int batch, int components, double t, Pack* coefficients) {
-  const int dim = dimension(shape_);
-  const int n = fit_.rows() / dim;
+void VelocityFit::project_traces(int batch, double t, Pack* traces) {
+  for (int face = 0; face < face_count(shape_); traces += faces_[face++].nodes.size())
+    project_trace(batch, face, t, traces);
+}
+
+/// The traces must be among the samples already.
+void VelocityFit::fit_samples(int batch) {
+  for (int k = 0; k < dimension(shape_); ++k)
+    std::copy_n(sampler_.direction(k), inside_.size(), &samples_[k * inside_.size()]);
+  multiply(fit_, samples_.data(), result_.data());
   const Pack unresolved = rough_->unresolved_cells(batch);
+  if (largest(unresolved) == 0) return;
+  multiply(averaging_, samples_.data(), averages_.data());
+  for (std::size_t i = 0; i < result_.size(); ++i) result_[i] = unresolved > 0 ? averages_[i] : result_[i];
+}
+
+void VelocityFit::evaluate(int batch, int components, double t, Pack* coefficients) {
+  const int n = basis_.columns();
   sampler_.move_to(batch);
   for (int m = 0; m < components; ++m) {
     sampler_.sample(m, t);
-    Pack* next = samples_.data();
-    for (int k = 0; k < dim; ++k) next = std::copy_n(sampler_.direction(k), inside_.size(), next);
-    for (int face = 0; face < face_count(shape_); ++face, next += trace_.rows())
-      take_trace(batch, face, t, next);
-    multiply(fit_, samples_.data(), result_.data());
-    if (largest(unresolved) > 0) {
-      multiply(averaging_, samples_.data(), averages_.data());
-      for (int i = 0; i < dim * n; ++i) result_[i] = unresolved > 0 ? averages_[i] : result_[i];
-    }
-    for (int k = 0; k < dim; ++k) std::copy_n(&result_[k * n], n, &coefficients[(k * components + m) * n]);
+    project_traces(batch, t, traces());
+    fit_samples(batch);
+    for (int k = 0; k < dimension(shape_); ++k)
+      std::copy_n(&result_[k * n], n, &coefficients[(k * components + m) * n]);
   }
+}
+
+void VelocityFit::take_traces(int batch, double t, Pack* traces) {
+  sampler_.move_to(batch);
+  sampler_.sample(0, t);
+  project_traces(batch, t, traces);
+}
+
+std::array<Pack, 2> VelocityFit::fit(int batch, double t, const Pack* traces, Pack* coefficients) {
+  const int dim = dimension(shape_);
+  const int points = inside_.size();
+  sampler_.move_to(batch);
+  sampler_.sample(0, t);
+  std::copy_n(traces, samples_.size() - dim * points, this->traces());
+  fit_samples(batch);
+  std::copy(result_.begin(), result_.end(), coefficients);
+
+  for (int k = 0; k < dim; ++k) multiply(basis_, &result_[k * basis_.columns()], &samples_[k * points]);
+  const BatchMap& map = sampler_.map();
+  std::array<Pack, 2> squares{};
+  for (int q = 0; q < points; ++q) {
+    const Pack determinant = map.determinant()[q];
+    for (int m = 0; m < dim; ++m) {
+      const Pack v = sampler_.velocity(m)[q];
+      Pack change = -v;
+      for (int k = 0; k < dim; ++k) change += map.tangent(k, m)[q] * samples_[k * points + q] / determinant;
+      squares[0] += inside_.weights[q] * abs(determinant) * change * change;
+      squares[1] += inside_.weights[q] * abs(determinant) * v * v;
+    }
+  }
+  return squares;
+}
+
+bool has_full_traces(const Space& space) {
+  return std::all_of(space.blocks.begin(), space.blocks.end(),
+                     [](const Batches& b) { return is_simplex(b.shape); });
 }
 
 }  // namespace subcell

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 #include <stdexcept>
 
 #include "io/escape.hpp"
@@ -41,6 +42,24 @@ std::vector<Tick> ticks(Range range, double count) {
 }
 
 }  // namespace
+
+Range range_of(const std::vector<double>& values) {
+  Range range{HUGE_VAL, -HUGE_VAL};
+  for (const double value : values)
+    if (std::isfinite(value)) range = {std::min(range.low, value), std::max(range.high, value)};
+  const double size = std::max(std::abs(range.low), std::abs(range.high));
+  if (range.low > range.high || size == 0) return {0, 1};
+  if (range.high - range.low > 1e-9 * size) return range;
+  return {range.low - size / 2, range.high + size / 2};
+}
+
+double fraction(double value, Range range) {
+  return (value / 2 - range.low / 2) / (range.high / 2 - range.low / 2);
+}
+
+Range padded(Range range) {
+  return {std::lerp(range.low, range.high, -0.05), std::lerp(range.low, range.high, 1.05)};
+}
 
 Canvas::Canvas(int width, int height)
     : surface_(cairo_image_surface_create(CAIRO_FORMAT_RGB24, width, height), cairo_surface_destroy),
@@ -104,6 +123,15 @@ void Canvas::image(std::vector<std::uint32_t> pixels, int width, const Frame& fr
   cairo_fill(c);
   cairo_restore(c);
   cairo_surface_destroy(source);
+}
+
+void Canvas::ring(double x, double y, Colour colour) {
+  std::vector<std::array<double, 2>> points;
+  for (int k = 0; k <= 32; ++k)
+    points.push_back(
+        {x + 11 * std::cos(k * std::numbers::pi / 16), y + 11 * std::sin(k * std::numbers::pi / 16)});
+  line(points, {1, 1, 1}, 4);
+  line(points, colour, 2);
 }
 
 void Canvas::outline(const Frame& frame) {

@@ -25,6 +25,13 @@ struct Frame {
   double bottom() const { return top + height; }
 };
 
+/// The range of the finite values. That of a constant is widened, so that round-off draws no pattern.
+Range range_of(const std::vector<double>& values);
+/// With a margin, for an axis.
+Range padded(Range range);
+/// Where a value lies in a range, from 0 to 1.
+double fraction(double value, Range range);
+
 /// The few drawing operations of a plot, on a white picture.
 class Canvas {
  public:
@@ -43,6 +50,7 @@ class Canvas {
             bool dashed = false);
   /// Stretches 0xAARRGGBB pixels, given row by row from above, over a frame.
   void image(std::vector<std::uint32_t> pixels, int width, const Frame& frame);
+  void ring(double x, double y, Colour colour);
   void outline(const Frame& frame);
   /// Ticks and their numbers along one side of a frame, with lines across it if `grid` is set.
   /// Returns the width of the widest number.

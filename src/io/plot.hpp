@@ -18,6 +18,9 @@ struct PlotStyle {
   Field exact;                 ///< drawn beside a 1D solution
 };
 
+/// Writes the picture that `draw` makes on rank 0. Collective.
+void publish(MPI_Comm comm, const std::string& path, const std::function<std::string()>& draw);
+
 /// Writes a PNG with axes: a line in 1D, and otherwise a map with a colour bar. Collective.
 void write_plot(const std::string& path, const CellValues& u, double time, const PlotStyle& style);
 

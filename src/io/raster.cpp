@@ -87,6 +87,37 @@ void paint_block(const CellValues& u, int b, const Slice& slice, Raster& raster)
 
 }  // namespace
 
+std::array<Extreme, 2> extremes_of(const CellValues& u) {
+  const Mesh& mesh = *u.mesh;
+  std::array<Extreme, 2> own{{{infinity, {}}, {-infinity, {}}}};
+  std::vector<Point> x;
+  std::vector<double> values;
+  for (int b = 0; b < std::ssize(u.blocks); ++b) {
+    const CellSampler sampler =
+        CellSampler::at(mesh.blocks[b], u.degree, control_points(mesh.blocks[b].shape, u.degree));
+    for (int cell = 0; cell < mesh.blocks[b].size(); ++cell) {
+      const std::span coefficients(&u.blocks[b][static_cast<std::size_t>(cell) * sampler.size()],
+                                   sampler.size());
+      if (std::all_of(coefficients.begin(), coefficients.end(),
+                      [&](double c) { return c >= own[0].value && c <= own[1].value; }))
+        continue;
+      x.clear();
+      values.clear();
+      sampler.append(u, b, cell, x, values);
+      for (std::size_t k = 0; k < x.size(); ++k) {
+        if (values[k] < own[0].value) own[0] = {values[k], x[k]};
+        if (values[k] > own[1].value) own[1] = {values[k], x[k]};
+      }
+    }
+  }
+  std::vector<std::array<Extreme, 2>> all(size_of(mesh.comm));
+  MPI_Allgather(&own, sizeof own, MPI_BYTE, all.data(), sizeof own, MPI_BYTE, mesh.comm);
+  own = all[0];
+  for (const auto& [low, high] : all)
+    own = {low.value < own[0].value ? low : own[0], high.value > own[1].value ? high : own[1]};
+  return own;
+}
+
 Raster rasterise(const CellValues& u, const Slice& slice, int width, int height) {
   Raster raster{width, height,
                 std::vector<double>(static_cast<std::size_t>(width) * height, Raster::outside)};

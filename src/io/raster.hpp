@@ -24,6 +24,15 @@ struct Raster {
   std::vector<double> values;
 };
 
+struct Extreme {
+  double value;
+  Point place;
+};
+
+/// The least and the largest value at the cells' control points, which no picture is too coarse for.
+/// Collective.
+std::array<Extreme, 2> extremes_of(const CellValues& u);
+
 /// Samples a function on a 2D mesh, or on a slice of a 3D one. Collective; the result is whole on rank 0.
 Raster rasterise(const CellValues& u, const Slice& slice, int width, int height);
 

@@ -11,24 +11,37 @@
 namespace subcell {
 namespace {
 
-/// Swaps two vertices of a simplex whose volume is negative.
-void orient(const std::vector<Point>& nodes, std::vector<int>& simplex) {
+bool is_negative(const std::vector<Point>& nodes, const std::vector<int>& simplex) {
   Jacobian edges = identity_jacobian;
   for (std::size_t a = 1; a < simplex.size(); ++a)
     edges[a - 1] = difference(nodes[simplex[a]], nodes[simplex[0]]);
-  if (determinant(edges) < 0) std::swap(simplex[0], simplex[1]);
+  return determinant(edges) < 0;
+}
+
+void orient(const std::vector<Point>& nodes, std::vector<int>& simplex) {
+  if (is_negative(nodes, simplex)) std::swap(simplex[0], simplex[1]);
 }
 
 }  // namespace
 
 std::vector<std::vector<int>> subcells(Shape shape, int n) {
-  return is_simplex(shape) ? subsimplices(shape, n) : net_cells(shape, n);
+  std::vector<std::vector<int>> cells = net_cells(shape, n);
+  const std::vector<Point> nodes = control_points(shape, n);
+  for (std::vector<int>& cell : cells) {
+    if (is_simplex(shape)) orient(nodes, cell);
+    if (shape != Shape::prism || !is_negative(nodes, {cell.begin(), cell.begin() + 4})) continue;
+    for (const int level : {0, 3}) std::swap(cell[level], cell[level + 1]);
+  }
+  return cells;
 }
 
 // Kuhn's simplices of a box are the walks from its first vertex that step once in each direction.
 std::vector<std::vector<int>> subsimplices(Shape shape, int n) {
   std::vector<std::vector<int>> simplices = net_cells(shape, n);
-  if (!is_simplex(shape))
+  if (shape == Shape::prism)
+    for (const std::vector<int>& prism : std::exchange(simplices, {}))
+      for (int first = 0; first < 3; ++first) simplices.emplace_back(&prism[first], &prism[first] + 4);
+  if (is_box(shape))
     for (const std::vector<int>& box : std::exchange(simplices, {})) {
       std::array<int, 3> steps{1, 2, 4};
       do {

@@ -55,11 +55,37 @@ Nodes box_nodes(Shape shape, int n) {
   return nodes;
 }
 
+/// VTK goes round the triangle for the vertices, the edges and the sides of a prism. The inner nodes of a
+/// triangle come row by row.
+Nodes prism_nodes(int n) {
+  const Nodes corners{{0, 0, 0}, {n, 0, 0}, {0, n, 0}};
+  Nodes rim;
+  for (int e = 0; e < 3; ++e)
+    for (int s = 1; s < n; ++s) rim.push_back(moved(corners[e], {corners[(e + 1) % 3]}, s, n));
+  Nodes inner = lattice(Shape::triangle, n);
+  std::erase_if(inner, [n](const Index& at) { return at[0] == 0 || at[1] == 0 || at[0] + at[1] == n; });
+  Nodes nodes;
+  const auto add = [&](std::span<const Index> plan, int first, int last, int step) {
+    for (int k = first; k <= last; k += step)
+      for (const Index& at : plan) nodes.push_back({at[0], at[1], k});
+  };
+  add(corners, 0, n, n);
+  add(rim, 0, n, n);
+  for (const Index& corner : corners) add({&corner, 1}, 1, n - 1, 1);
+  add(inner, 0, n, n);
+  for (int e = 0; e < 3; ++e) add(std::span(rim).subspan(e * (n - 1), n - 1), 1, n - 1, 1);
+  add(inner, 1, n - 1, 1);
+  // A linear wedge is positive if its first triangle faces away from the second.
+  if (n == 1)
+    for (Index& node : nodes) std::swap(node[0], node[1]);
+  return nodes;
+}
+
 }  // namespace
 
 std::uint8_t vtk_type(Shape shape, int degree) {
-  constexpr std::array<std::uint8_t, 6> linear{1, 3, 5, 9, 10, 12};
-  constexpr std::array<std::uint8_t, 6> bezier{1, 75, 76, 77, 78, 79};
+  constexpr std::array<std::uint8_t, 7> linear{1, 3, 5, 9, 10, 12, 13};
+  constexpr std::array<std::uint8_t, 7> bezier{1, 75, 76, 77, 78, 79, 80};
   return (degree == 1 ? linear : bezier)[static_cast<int>(shape)];
 }
 
@@ -70,7 +96,7 @@ std::vector<int> vtk_order(Shape shape, int degree) {
     vertices.resize(vertex_count(shape));
     add_simplex(vertices, degree, nodes);
   } else {
-    nodes = box_nodes(shape, degree);
+    nodes = is_box(shape) ? box_nodes(shape, degree) : prism_nodes(degree);
   }
   const Nodes ours = lattice(shape, degree);
   std::vector<int> order;

@@ -124,6 +124,7 @@ void write_vtu(const std::string& path, const CellValues& u, double time, const 
   MPI_Comm comm = u.mesh->comm;
   Grid grid;
   for (int b = 0; b < static_cast<int>(u.blocks.size()); ++b) add_block(u, b, style.cells, grid);
+  for (Point& x : grid.points) x = u.mesh->embedding.in_file(x);
   const std::int64_t first_point = exclusive_sum(comm, std::ssize(grid.points));
   const std::int64_t first_offset = exclusive_sum(comm, std::ssize(grid.connectivity));
   for (std::int64_t& point : grid.connectivity) point += first_point;

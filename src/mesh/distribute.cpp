@@ -44,23 +44,20 @@ std::vector<int> partition(const Mesh& mesh, PetscPartitioner partitioner) {
 }
 
 /// Sends one block's cells, and returns the ids of the vertices of those that arrive.
-std::vector<std::int64_t> move_block(const Mesh& mesh, int b, const std::vector<int>& ranks, Mesh& draft) {
+std::vector<std::int64_t> move_block(const Mesh& mesh, int b, const AllToAll& exchange, Mesh& draft) {
   const CellBlock& from = mesh.blocks[b];
   CellBlock& to = draft.blocks[b];
-  const AllToAll exchange(mesh.comm, ranks);
   to.ids = exchange.send(from.ids);
   to.geometry = exchange.send(from.geometry, from.geometry_stride());
-  if (reduce(mesh.comm, static_cast<double>(from.velocity.size()), MPI_MAX) > 0)
-    to.velocity = exchange.send(from.velocity, from.geometry_stride());
   if (!mesh.regions.empty()) to.memberships = exchange.send(from.memberships);
 
   const int faces = face_count(from.shape);
-  std::vector<int> memberships(static_cast<std::size_t>(from.size()) * faces);
+  std::vector<std::array<int, 2>> marks(static_cast<std::size_t>(from.size()) * faces);
   for (const BoundaryFace& face : mesh.boundary)
-    if (face.block == b) memberships[face.cell * faces + face.face] = face.membership;
-  memberships = exchange.send(memberships, faces);
+    if (face.block == b) marks[face.cell * faces + face.face] = {face.membership, face.origin};
+  marks = exchange.send(marks, faces);
   for (int i = 0; i < to.size() * faces; ++i)
-    if (memberships[i] != 0) draft.boundary.push_back({b, i / faces, i % faces, memberships[i]});
+    if (marks[i][0] != 0) draft.boundary.push_back({b, i / faces, i % faces, marks[i][0], marks[i][1]});
 
   std::vector<std::int64_t> vertices;
   vertices.reserve(from.points[0].size());
@@ -71,18 +68,20 @@ std::vector<std::int64_t> move_block(const Mesh& mesh, int b, const std::vector<
 
 }  // namespace
 
-void distribute(Mesh& mesh) {
+std::vector<AllToAll> distribute(Mesh& mesh) {
   PetscPartitioner partitioner = partitioner_of(mesh);
-  if (size_of(mesh.comm) == 1) return;
+  if (size_of(mesh.comm) == 1) return {};
   const std::vector<int> ranks = partition(mesh, partitioner);
   mesh.dm.reset();
   Mesh draft = empty_like(mesh);
   draft.twins = mesh.twins;
   std::vector<std::vector<std::int64_t>> vertices;
   std::vector<std::int64_t> ids;
+  std::vector<AllToAll> routes;
   auto first = ranks.begin();
   for (int b = 0; b < std::ssize(mesh.blocks); first += mesh.blocks[b++].size()) {
-    vertices.push_back(move_block(mesh, b, {first, first + mesh.blocks[b].size()}, draft));
+    routes.emplace_back(mesh.comm, std::vector(first, first + mesh.blocks[b].size()));
+    vertices.push_back(move_block(mesh, b, routes[b], draft));
     ids.insert(ids.end(), vertices[b].begin(), vertices[b].end());
   }
   mesh = std::move(draft);
@@ -94,6 +93,7 @@ void distribute(Mesh& mesh) {
           static_cast<PetscInt>(std::lower_bound(ids.begin(), ids.end(), id) - ids.begin()));
   compact_vertices(mesh, ids);
   connect(mesh);
+  return routes;
 }
 
 }  // namespace subcell

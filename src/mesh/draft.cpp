@@ -18,6 +18,9 @@ Mesh empty_like(const Mesh& mesh) {
   draft.regions = mesh.regions;
   draft.region_memberships = mesh.region_memberships;
   draft.periodic = mesh.periodic;
+  draft.embedding = mesh.embedding;
+  draft.file = mesh.file;
+  draft.notes = mesh.notes;
   for (const CellBlock& block : mesh.blocks) {
     draft.blocks.emplace_back().shape = block.shape;
     draft.blocks.back().geometry_degree = block.geometry_degree;
@@ -88,10 +91,12 @@ void CellTransform::append(const double* values, std::vector<double>& to) const 
   }
 }
 
-void GroupMarks::add(const Corners& face, int tag) {
+void GroupMarks::add(const Corners& face, int tag, int origin) {
   const PetscInt number = faces_.insert(face);
   tags_.resize(faces_.size());
+  origins_.resize(faces_.size());
   tags_[number].insert(tag);
+  origins_[number] = origin;
 }
 
 std::set<int> GroupMarks::tags() const {
@@ -115,7 +120,7 @@ void GroupMarks::apply(Mesh& draft, const std::set<int>& all_tags) const {
     for (int cell = 0; cell < block.size(); ++cell)
       for (int f = 0; f < face_count(block.shape); ++f)
         if (const PetscInt found = faces_.find(select(cell_points(block, 0, cell), faces[f])); found >= 0)
-          draft.boundary.push_back({b, cell, f, memberships[tags_[found]]});
+          draft.boundary.push_back({b, cell, f, memberships[tags_[found]], origins_[found]});
   }
 }
 

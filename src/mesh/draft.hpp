@@ -13,8 +13,8 @@
 namespace subcell {
 
 /// In the order of a mesh's blocks.
-inline constexpr std::array<Shape, 5> cell_shapes{Shape::segment, Shape::triangle, Shape::quadrilateral,
-                                                  Shape::tetrahedron, Shape::hexahedron};
+inline constexpr std::array<Shape, 6> cell_shapes{Shape::segment,     Shape::triangle,   Shape::quadrilateral,
+                                                  Shape::tetrahedron, Shape::hexahedron, Shape::prism};
 
 /// A draft with the same kinds of blocks and the same groups, but no cells.
 Mesh empty_like(const Mesh& mesh);
@@ -40,7 +40,7 @@ class GroupMarks {
  public:
   explicit GroupMarks(std::size_t vertices) : faces_(vertices) {}
 
-  void add(const Corners& face, int tag);
+  void add(const Corners& face, int tag, int origin = -1);
   std::set<int> tags() const;
   /// Sets a draft's `groups` to `all_tags`, without names, and its `memberships` and `boundary`.
   void apply(Mesh& draft, const std::set<int>& all_tags) const;
@@ -48,6 +48,7 @@ class GroupMarks {
  private:
   EntityTable faces_;
   std::vector<std::set<int>> tags_;  ///< of each face
+  std::vector<int> origins_;
 };
 
 /// The physical tags of cells. A mark stands for a set of them, and 0 for none.

@@ -68,6 +68,7 @@ class ForeignPlex {
   std::vector<int> vertex_order(PetscInt cell, Shape shape) const {
     if (type(cell) == DM_POLYTOPE_SEG_PRISM_TENSOR) return {0, 1, 2, 3};
     if (type(cell) == DM_POLYTOPE_QUAD_PRISM_TENSOR) return {0, 1, 3, 2, 4, 5, 7, 6};
+    if (type(cell) == DM_POLYTOPE_TRI_PRISM_TENSOR) return {0, 1, 2, 3, 4, 5};
     return plex_vertices(shape);
   }
 

@@ -64,7 +64,7 @@ void add_cells(const ForeignPlex& plex, const std::vector<PetscInt>& cells, std:
                                     [&](const CellBlock& b) { return vertex_count(b.shape) == count; });
     if (block == draft.blocks.end())
       throw InputError(
-          fmt::format("{}: cell {} has {} distinct vertices. Prisms, pyramids and periods of fewer than "
+          fmt::format("{}: cell {} has {} distinct vertices. Pyramids and periods of fewer than "
                       "3 cells are not supported",
                       source, cell, count));
     block->ids.push_back(id++);
@@ -179,8 +179,6 @@ Mesh mesh_from_dm(DM dm) {
   std::erase_if(mesh.blocks,
                 [&](const CellBlock& block) { return reduce(mesh.comm, block.size(), MPI_MAX) == 0; });
   if (mesh.blocks.empty()) throw InputError(source + " has no cells");
-  if (mesh.dimension == 3 && mesh.blocks.size() > 1)
-    throw InputError(source + " mixes tetrahedra and hexahedra, whose faces cannot match. Use one kind");
   add_groups(plex, vertex_ids.size(), mesh);
   compact_vertices(mesh, vertex_ids);
   connect(mesh);

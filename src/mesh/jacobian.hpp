@@ -34,7 +34,7 @@ class MapSampler {
   }
 
   int size() const { return values_.rows(); }
-  /// From one cell's entries of CellBlock::geometry or CellBlock::velocity.
+  /// From one cell's entries of CellBlock::geometry, or of a vector laid out like it.
   Point value(const double* cell, int q) const { return combine(values_, cell, q); }
   Jacobian jacobian(const double* cell, int q) const {
     Jacobian j = identity_jacobian;

@@ -3,6 +3,7 @@
 #include <array>
 #include <vector>
 
+#include "element/bernstein.hpp"
 #include "mesh/mesh.hpp"
 
 namespace subcell {
@@ -16,6 +17,45 @@ struct CellPoint {
   int cell = 0;
   Point xi{};
   double miss = 0;  ///< how far it is from the point that was sought, in units of the cell
+};
+
+/// Inverts the maps of a block's cells.
+class InverseMap {
+ public:
+  explicit InverseMap(const CellBlock& block);
+
+  /// Sets xi to the point of the reference cell that comes nearest to `target`, and returns by how much it
+  /// misses.
+  double locate(int cell, const Point& target, Point& xi);
+
+ private:
+  const CellBlock* block_;
+  BasisAtPoint basis_;
+  std::vector<Table> derivatives_;
+  std::vector<double> nets_;  ///< of the map less the target, and of its derivatives
+};
+
+/// A tree of the boxes of this rank's cells, for many searches.
+class CellTree {
+ public:
+  explicit CellTree(const Mesh& mesh);
+
+  /// The cell that a point misses least, of those whose boxes hold it. Without one, `miss` is infinite.
+  CellPoint find(const Point& x);
+
+ private:
+  struct Item {
+    std::array<Point, 2> box;
+    int block;
+    int cell;
+  };
+
+  void build(std::size_t node, std::size_t begin, std::size_t end);
+  void search(std::size_t node, std::size_t begin, std::size_t end, const Point& x, CellPoint& best);
+
+  std::vector<InverseMap> maps_;
+  std::vector<Item> items_;
+  std::vector<std::array<Point, 2>> boxes_;
 };
 
 /// For each point, this rank's cells that hold it, or nearly: a mesh only approximates a curved wall.

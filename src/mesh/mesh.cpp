@@ -13,11 +13,13 @@
 #include "mesh/box.hpp"
 #include "mesh/distribute.hpp"
 #include "mesh/exchange.hpp"
-#include "mesh/gmsh/import.hpp"
+#include "mesh/file/import.hpp"
+#include "mesh/file/mesh_file.hpp"
 #include "mesh/refine.hpp"
 #include "mesh/regions.hpp"
 #include "mesh/topology.hpp"
 #include "mesh/validate.hpp"
+#include "mesh/vtk/load.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -95,15 +97,18 @@ Box read_box(const OptionGroup& options, const BoxDefaults& defaults) {
 }
 
 /// Rank 0 reads the file, and tells the others what kind of mesh it holds.
-Mesh file_mesh(MPI_Comm comm, const std::string& path, const std::string& velocity_field) {
+Mesh file_mesh(MPI_Comm comm, const FileRequest& request) {
   Mesh mesh;
   collectively(comm, [&] {
-    if (rank_of(comm) == 0) mesh = import_gmsh(comm, path, velocity_field);
+    if (rank_of(comm) == 0) mesh = import_mesh(comm, request);
   });
   mesh.comm = comm;
   std::size_t block_count = mesh.blocks.size();
   std::size_t group_count = mesh.groups.size();
-  broadcast(comm, mesh.dimension, mesh.source, mesh.periodic, mesh.twins, block_count, group_count);
+  FileContents contents = mesh.file ? mesh.file->contents() : FileContents();
+  broadcast(comm, mesh.dimension, mesh.source, mesh.periodic, mesh.twins, mesh.embedding, mesh.notes,
+            contents, block_count, group_count);
+  if (!mesh.file && !contents.names.empty()) mesh.file = std::make_shared<MeshFile>(contents, nullptr);
   mesh.blocks.resize(block_count);
   for (CellBlock& block : mesh.blocks) broadcast(comm, block.shape, block.geometry_degree);
   mesh.groups.resize(group_count);
@@ -135,24 +140,38 @@ void check_unused_box_options(const OptionGroup& options, const Mesh& mesh) {
 Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string& velocity_field) {
   const LogScope scope("MeshSetUp");
   const OptionGroup options(comm, "Mesh");
-  const std::optional<std::string> path =
-      options.text("-dm_plex_filename", "a Gmsh mesh (.msh), or a script (.geo) to run and mesh; else a box");
+  const std::optional<std::string> path = options.text(
+      "-dm_plex_filename",
+      "a mesh: .msh, .geo (a script), .vtu, .vtm, .vtk, .pvd, .series, .foam or Exodus; else a box");
+  const double scale =
+      options.real("-dm_plex_scale", "a factor on the coordinates", 1, std::numeric_limits<double>::min());
   const auto refinements =
       static_cast<int>(options.integer("-dm_refine", "halve all edges this many times", 0, 0, 30));
   Mesh mesh;
   if (path) {
-    mesh = file_mesh(comm, *path, velocity_field);
+    const bool flatten = !is_for_vtk(*path) ||
+                         options.flag("-dm_plex_flatten", "solve a mesh that is one cell thick in 2D", true);
+    mesh = file_mesh(comm, {*path, scale, flatten, velocity_field});
     check_unused_box_options(options, mesh);
     const double cells = std::ldexp(static_cast<double>(mesh.global_cells), mesh.dimension * refinements);
     collectively(comm,
                  [&] { check_size(*path + " with -dm_refine", mesh.blocks[0].shape, cells, size_of(comm)); });
-    distribute(mesh);
-    for (int i = 0; i < refinements; ++i) refine(mesh);
+    std::vector<AllToAll> routes = distribute(mesh);
+    if (mesh.file) mesh.file->routes = std::move(routes);
+    for (int i = 0; i < refinements; ++i) {
+      std::vector<Splits> splits = refine(mesh);
+      if (mesh.file) mesh.file->refinements.push_back(std::move(splits));
+    }
   } else {
     if (!velocity_field.empty())
       throw InputError(
           fmt::format("the velocity field \"{}\" needs a mesh file: give -dm_plex_filename", velocity_field));
-    mesh = box_mesh(comm, read_box(options, box), refinements);
+    Box scaled = read_box(options, box);
+    for (int k = 0; k < 3; ++k) {
+      scaled.lower[k] *= scale;
+      scaled.upper[k] *= scale;
+    }
+    mesh = box_mesh(comm, scaled, refinements);
     if (has_option("-petscpartitioner_type")) distribute(mesh);
   }
   check(DMViewFromOptions(mesh.dm, nullptr, "-dm_view"));

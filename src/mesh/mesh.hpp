@@ -4,13 +4,17 @@
 
 #include <array>
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <vector>
 
 #include "base/petsc.hpp"
 #include "element/shape.hpp"
+#include "mesh/embedding.hpp"
 
 namespace subcell {
+
+class MeshFile;
 
 /// This rank's cells of one shape, as flat tables in the conventions of element/shape.hpp.
 /// Every cell has a positive Jacobian. Its id and its vertex order do not depend on the number of ranks.
@@ -24,8 +28,6 @@ struct CellBlock {
   /// Bernstein control points of each cell's map, as [cell][node][dimension]. They belong to the cell, so
   /// they are not wrapped across a periodic seam.
   std::vector<double> geometry;
-  /// The velocity read from the mesh file, laid out like `geometry`. Empty if none was asked for.
-  std::vector<double> velocity;
   /// Each cell's entry of Mesh::region_memberships. Empty if the mesh has no regions.
   std::vector<int> memberships;
 
@@ -43,6 +45,7 @@ struct BoundaryFace {
   int cell = 0;
   int face = 0;
   int membership = 0;  ///< its entry of Mesh::memberships
+  int origin = -1;     ///< its entry of MeshField::faces, if the file lists it
 };
 
 /// A set of boundary faces, or of cells.
@@ -76,6 +79,10 @@ struct Mesh {
   std::vector<PhysicalGroup> regions;
   std::vector<std::vector<int>> region_memberships{{}};
 
+  Embedding embedding;
+  std::shared_ptr<MeshFile> file;  ///< its fields, if it has any, until they have been read
+  std::vector<std::string> notes;  ///< on what was made of the file
+
   Point lower{};  ///< the bounding box of the whole mesh
   Point upper{};
   bool periodic = false;
@@ -91,8 +98,8 @@ struct BoxDefaults {
   std::array<int, 3> faces{32, 32, 32};
 };
 
-/// The mesh that -dm_plex_filename, -dm_plex_box_*, -dm_plex_simplex and -dm_refine describe.
-/// `velocity_field` names a vector $NodeData field to read with it. Collective.
+/// The mesh that -dm_plex_filename, -dm_plex_box_*, -dm_refine and the like describe. `velocity_field` names
+/// the velocity that will be read from it, if any. Collective.
 Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box = {}, const std::string& velocity_field = "");
 
 /// A mesh on a user's DMPlex, which is left as it is. Collective.

@@ -22,6 +22,7 @@ std::vector<Loop> cone_loops(Shape shape) {
   if (shape == Shape::tetrahedron) loops = {{0, 1, 2}, {0, 3, 1}, {0, 2, 3}, {2, 1, 3}};
   if (shape == Shape::hexahedron)
     loops = {{0, 1, 2, 3}, {4, 5, 6, 7}, {0, 3, 5, 4}, {2, 1, 7, 6}, {3, 2, 6, 5}, {0, 4, 7, 1}};
+  if (shape == Shape::prism) loops = {{0, 1, 2}, {3, 4, 5}, {0, 2, 4, 3}, {2, 1, 5, 4}, {1, 0, 3, 5}};
   for (Loop& loop : loops)
     for (int& vertex : loop) vertex = plex_vertices(shape)[vertex];
   return loops;
@@ -29,7 +30,8 @@ std::vector<Loop> cone_loops(Shape shape) {
 
 DMPolytopeType polytope(Shape shape) {
   constexpr std::array types{DM_POLYTOPE_POINT,         DM_POLYTOPE_SEGMENT,     DM_POLYTOPE_TRIANGLE,
-                             DM_POLYTOPE_QUADRILATERAL, DM_POLYTOPE_TETRAHEDRON, DM_POLYTOPE_HEXAHEDRON};
+                             DM_POLYTOPE_QUADRILATERAL, DM_POLYTOPE_TETRAHEDRON, DM_POLYTOPE_HEXAHEDRON,
+                             DM_POLYTOPE_TRI_PRISM};
   return types[static_cast<int>(shape)];
 }
 
@@ -100,8 +102,8 @@ class ConeWriter {
       set(point, cone);
     }
     PetscInt orientation = 0;
-    check(DMPolytopeGetVertexOrientation(polytope(face_shape(block_.shape, 0)), own.data(), walked.data(),
-                                         &orientation));
+    check(DMPolytopeGetVertexOrientation(n == 3 ? DM_POLYTOPE_TRIANGLE : DM_POLYTOPE_QUADRILATERAL,
+                                         own.data(), walked.data(), &orientation));
     return orientation;
   }
 
@@ -122,11 +124,17 @@ std::vector<std::pair<Shape, PetscInt>> strata(const Mesh& mesh) {
   for (const CellBlock& block : mesh.blocks) runs.emplace_back(block.shape, block.size());
   runs.emplace_back(Shape::vertex, mesh.vertex_ids.size());
   PetscInt end = mesh.first_vertex + runs.back().second;
-  for (int k = mesh.dimension - 1; k > 0; --k) {
+  for (const Shape shape : {Shape::triangle, Shape::quadrilateral, Shape::segment}) {
+    const int k = dimension(shape);
+    if (k >= mesh.dimension) continue;
     const PetscInt begin = end;
-    for (const CellBlock& block : mesh.blocks)
-      for (const PetscInt point : block.points[k]) end = std::max(end, point + 1);
-    runs.emplace_back(k == 1 ? Shape::segment : face_shape(mesh.blocks[0].shape, 0), end - begin);
+    for (const CellBlock& block : mesh.blocks) {
+      const auto& local = entities(block.shape, k);
+      for (std::size_t i = 0; i < block.points[k].size(); ++i)
+        if (std::ssize(local[i % local.size()]) == vertex_count(shape))
+          end = std::max(end, block.points[k][i] + 1);
+    }
+    runs.emplace_back(shape, end - begin);
   }
   return runs;
 }
@@ -205,8 +213,8 @@ void set_face_sets(const Mesh& mesh, DM dm) {
 }  // namespace
 
 const std::vector<int>& plex_vertices(Shape shape) {
-  static const std::array<std::vector<int>, 6> orders{
-      {{0}, {0, 1}, {0, 1, 2}, {0, 1, 3, 2}, {0, 2, 1, 3}, {0, 2, 3, 1, 4, 5, 7, 6}}};
+  static const std::array<std::vector<int>, 7> orders{
+      {{0}, {0, 1}, {0, 1, 2}, {0, 1, 3, 2}, {0, 2, 1, 3}, {0, 2, 3, 1, 4, 5, 7, 6}, {0, 2, 1, 3, 4, 5}}};
   return orders[static_cast<int>(shape)];
 }
 

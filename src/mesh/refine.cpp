@@ -26,6 +26,18 @@ int entity_with(Shape shape, int k, Middle middle) {
 /// Each child as its vertices. A tetrahedron's inner octahedron is split round the line that joins the middle
 /// of the edge from vertex 0 to vertex `axis` with that of the opposite edge.
 std::vector<std::vector<Middle>> children_of(Shape shape, int axis) {
+  if (shape == Shape::prism) {
+    std::vector<std::vector<Middle>> children;
+    for (const std::vector<Middle>& triangle : children_of(Shape::triangle, axis)) {
+      for (const std::vector<Middle>& height : children_of(Shape::segment, axis)) {
+        std::vector<Middle>& child = children.emplace_back();
+        for (const Middle level : height)
+          for (const Middle middle : triangle)
+            child.push_back((level & 1) * middle | (level >> 1) * middle << 3);
+      }
+    }
+    return children;
+  }
   const int count = vertex_count(shape);
   std::vector<std::vector<Middle>> children(count, std::vector<Middle>(count));
   for (int c = 0; c < count; ++c) {
@@ -98,7 +110,8 @@ int shortest_axis(const CellBlock& block, int cell) {
 
 /// Adds the children of one block to `fine`, with the coarse points for their vertices. A point's id is the
 /// least that any cell proposes from its own id, so it does not depend on the number of ranks.
-void refine_block(const Mesh& mesh, int b, PetscInt first_cell, Mesh& fine, std::vector<std::int64_t>& ids) {
+Splits refine_block(const Mesh& mesh, int b, PetscInt first_cell, Mesh& fine,
+                    std::vector<std::int64_t>& ids) {
   const CellBlock& from = mesh.blocks[b];
   CellBlock& to = fine.blocks[b];
   std::array<std::vector<Child>, 3> splits;
@@ -110,9 +123,11 @@ void refine_block(const Mesh& mesh, int b, PetscInt first_cell, Mesh& fine, std:
   to.points[0].reserve(from.points[0].size() * count);
   to.geometry.reserve(from.geometry.size() * count);
 
+  Splits chosen;
   for (int cell = 0; cell < from.size(); ++cell) {
+    chosen.push_back(shortest_axis(from, cell) - 1);
     std::int64_t id = from.ids[cell] * count;
-    for (const Child& child : splits[shortest_axis(from, cell) - 1]) {
+    for (const Child& child : splits[chosen[cell]]) {
       to.ids.push_back(id++);
       if (!from.memberships.empty()) to.memberships.push_back(from.memberships[cell]);
       for (const auto& [k, number] : child.vertices) {
@@ -121,32 +136,49 @@ void refine_block(const Mesh& mesh, int b, PetscInt first_cell, Mesh& fine, std:
         ids[point] = std::min(ids[point], (from.ids[cell] * 4 + k) * 12 + number);
       }
       child.transform.append(from.cell_geometry(cell), to.geometry);
-      if (!from.velocity.empty()) child.transform.append(cell_velocity(from, cell), to.velocity);
     }
   }
   for (const BoundaryFace& face : mesh.boundary) {
     if (face.block != b) continue;
-    const std::vector<Child>& children = splits[shortest_axis(from, face.cell) - 1];
+    const std::vector<Child>& children = splits[chosen[face.cell]];
     for (int c = 0; c < count; ++c)
       for (int f = 0; f < face_count(from.shape); ++f)
         if (children[c].parent_faces[f] == face.face)
-          fine.boundary.push_back({b, face.cell * count + c, f, face.membership});
+          fine.boundary.push_back({b, face.cell * count + c, f, face.membership, face.origin});
   }
+  return chosen;
 }
 
 }  // namespace
 
-void refine(Mesh& mesh) {
+std::vector<double> refine_values(const CellBlock& block, const Splits& splits, int width,
+                                  const std::vector<double>& values) {
+  std::array<std::vector<CellTransform>, 3> transforms;
+  const std::size_t stride = node_count(block.shape, block.geometry_degree) * width;
+  std::vector<double> fine;
+  for (std::size_t cell = 0; cell < splits.size(); ++cell) {
+    std::vector<CellTransform>& children = transforms[splits[cell]];
+    if (children.empty())
+      for (const auto& middles : children_of(block.shape, splits[cell] + 1))
+        children.emplace_back(restriction(block.shape, block.geometry_degree, middles), width);
+    for (const CellTransform& child : children) child.append(&values[cell * stride], fine);
+  }
+  return fine;
+}
+
+std::vector<Splits> refine(Mesh& mesh) {
+  std::vector<Splits> splits;
   Mesh fine = empty_like(mesh);
   std::vector<std::int64_t> ids(chart_size(mesh.dm), std::numeric_limits<std::int64_t>::max());
   PetscInt first_cell = 0;
   for (int b = 0; b < std::ssize(mesh.blocks); first_cell += mesh.blocks[b++].size())
-    refine_block(mesh, b, first_cell, fine, ids);
+    splits.push_back(refine_block(mesh, b, first_cell, fine, ids));
   combine_shared(mesh.dm, MPIU_INT64, ids.data(), MPI_MIN);
   mesh.dm.reset();
   mesh = std::move(fine);
   compact_vertices(mesh, ids);
   connect(mesh);
+  return splits;
 }
 
 }  // namespace subcell

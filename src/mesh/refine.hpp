@@ -4,8 +4,15 @@
 
 namespace subcell {
 
-/// Splits each cell into 2, 4 or 8 on its own rank. A child's map and velocity are its parent's, restricted,
-/// so curved cells keep their shape exactly. Collective.
-void refine(Mesh& mesh);
+/// Which way each cell of a block was split: a tetrahedron has three.
+using Splits = std::vector<std::uint8_t>;
+
+/// Splits each cell into 2, 4 or 8 on its own rank. A child's map is its parent's, restricted, so curved
+/// cells keep their shape exactly. Returns the splits of each block. Collective.
+std::vector<Splits> refine(Mesh& mesh);
+
+/// The same for a function in the basis of a block's geometry, as [cell][node][width].
+std::vector<double> refine_values(const CellBlock& block, const Splits& splits, int width,
+                                  const std::vector<double>& values);
 
 }  // namespace subcell

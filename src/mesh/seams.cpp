@@ -7,9 +7,11 @@
 #include <limits>
 
 #include "element/quadrature.hpp"
+#include "mesh/file/mesh_file.hpp"
 #include "mesh/jacobian.hpp"
 #include "mesh/plex.hpp"
 #include "mesh/topology.hpp"
+#include "problem/formula.hpp"
 #include "problem/terms.hpp"
 #include "subcell/error.hpp"
 
@@ -23,6 +25,14 @@ struct SeamPoint {
   Point normal;    ///< outward, times the weight
   Point velocity;  ///< from the mesh file
 };
+
+/// A cell's coefficients, or null if the velocity is not from the file.
+const double* cell_velocity(const Mesh& mesh, const MeshField& velocity, const CellBlock& block,
+                            std::size_t cell) {
+  return velocity.blocks.empty()
+             ? nullptr
+             : &velocity.blocks[&block - mesh.blocks.data()][cell * block.geometry_stride()];
+}
 
 /// A face is on a seam if its two cells have it in different places.
 std::vector<bool> seam_faces(const Mesh& mesh) {
@@ -58,13 +68,13 @@ Point mapped_normal(const Jacobian& j, const Point& reference, double weight) {
   return normal;
 }
 
-std::vector<SeamPoint> seam_points(const Mesh& mesh) {
+std::vector<SeamPoint> seam_points(const Mesh& mesh, const MeshField& velocity) {
   const std::vector<bool> on_seam = seam_faces(mesh);
   std::vector<SeamPoint> points;
   for (const CellBlock& block : mesh.blocks) {
     for (int f = 0; f < face_count(block.shape); ++f) {
       Quadrature rule =
-          mesh.dimension > 1 ? quadrature(face_shape(block.shape, 0), 3) : Quadrature{{Point{}}, {1}};
+          mesh.dimension > 1 ? quadrature(face_shape(block.shape, f), 3) : Quadrature{{Point{}}, {1}};
       for (Point& xi : rule.points) xi = face_point(block.shape, f, xi);
       const MapSampler map(block, rule.points);
       for (int cell = 0; cell < block.size(); ++cell) {
@@ -74,7 +84,8 @@ std::vector<SeamPoint> seam_points(const Mesh& mesh) {
           const Point normal =
               mapped_normal(map.jacobian(x, q), face_normal(block.shape, f), rule.weights[q]);
           points.push_back({face, map.value(x, q), normal, {}});
-          if (!block.velocity.empty()) points.back().velocity = map.value(cell_velocity(block, cell), q);
+          if (const double* v = cell_velocity(mesh, velocity, block, cell))
+            points.back().velocity = map.value(v, q);
         }
       }
     }
@@ -83,13 +94,13 @@ std::vector<SeamPoint> seam_points(const Mesh& mesh) {
 }
 
 /// Adds some points without a normal. They give the scale of a flow that is at rest on the seams.
-void add_inner_points(const Mesh& mesh, std::vector<SeamPoint>& points) {
+void add_inner_points(const Mesh& mesh, const MeshField& velocity, std::vector<SeamPoint>& points) {
   for (const CellBlock& block : mesh.blocks)
     for (int cell = 0; cell < block.size(); cell += 1 + block.size() / 100) {
       SeamPoint& point = points.emplace_back();
       point.x = cell_centre(block, cell);
-      if (!block.velocity.empty())
-        std::copy_n(cell_velocity(block, cell), mesh.dimension, point.velocity.begin());
+      if (const double* v = cell_velocity(mesh, velocity, block, cell))
+        std::copy_n(v, mesh.dimension, point.velocity.begin());
     }
 }
 
@@ -131,8 +142,13 @@ void check_balance(const Mesh& mesh, const std::vector<SeamPoint>& points,
 
 void check_seams(const Mesh& mesh, const Problem& problem) {
   if (!mesh.periodic) return;
-  std::vector<SeamPoint> points = seam_points(mesh);
-  add_inner_points(mesh, points);
+  MeshField velocity;
+  if (!problem.velocity_field.empty())
+    velocity = mesh.file->velocity(mesh, problem.velocity_field, mesh.file->frame_at(problem.file_time));
+  // The values of cells differ across any face.
+  if (velocity.from_cells || reads_fields(problem.velocity)) return;
+  std::vector<SeamPoint> points = seam_points(mesh, velocity);
+  add_inner_points(mesh, velocity, points);
   for (const double fraction : {0.0, 0.382, 0.877}) {
     if (!has_velocity(problem)) {
       if (!problem.flux) return;

@@ -17,7 +17,8 @@
 namespace subcell {
 namespace {
 
-/// Fills `points[k]`, numbering from `first`, and returns the number of entities.
+/// Fills `points[k]`, numbering from `first`, and returns the number of entities. Triangles come before
+/// quadrilaterals, so that each kind is one run of points.
 PetscInt number_entities(Mesh& mesh, int k, PetscInt first) {
   EntityTable table(mesh.vertex_ids.size());
   // Entities with the same vertices are told apart by their reach.
@@ -28,16 +29,19 @@ PetscInt number_entities(Mesh& mesh, int k, PetscInt first) {
     return twins.emplace(vertices, std::pair{own, static_cast<PetscInt>(twins.size())})->second.second;
   };
   PetscInt count = 0;
-  for (CellBlock& block : mesh.blocks) {
-    const auto& local = entities(block.shape, k);
-    block.points[k].reserve(local.size() * block.size());
-    for (int cell = 0; cell < block.size(); ++cell) {
-      const PetscInt* vertices = cell_points(block, 0, cell);
-      for (const std::vector<int>& entity : local) {
-        PetscInt number = table.insert(select(vertices, entity, mesh.first_vertex));
-        if (mesh.twins) number = twin(number, reach(mesh, block, cell, entity));
-        block.points[k].push_back(first + number);
-        count = std::max(count, number + 1);
+  for (std::size_t corners = k + 1; corners <= 1U << k; ++corners) {
+    for (CellBlock& block : mesh.blocks) {
+      const auto& local = entities(block.shape, k);
+      block.points[k].resize(local.size() * block.size());
+      for (int cell = 0; cell < block.size(); ++cell) {
+        const PetscInt* vertices = cell_points(block, 0, cell);
+        for (std::size_t e = 0; e < local.size(); ++e) {
+          if (local[e].size() != corners) continue;
+          PetscInt number = table.insert(select(vertices, local[e], mesh.first_vertex));
+          if (mesh.twins) number = twin(number, reach(mesh, block, cell, local[e]));
+          block.points[k][cell * local.size() + e] = first + number;
+          count = std::max(count, number + 1);
+        }
       }
     }
   }
@@ -91,7 +95,7 @@ std::vector<BoundaryFace> outer_faces(const Mesh& mesh, std::vector<BoundaryFace
   };
   for (const BoundaryFace& marked : mesh.boundary) {
     const auto found = std::lower_bound(open.begin(), open.end(), marked, before);
-    if (found != open.end() && !before(marked, *found)) found->membership = marked.membership;
+    if (found != open.end() && !before(marked, *found)) *found = marked;
   }
   return open;
 }
@@ -155,7 +159,9 @@ Point vertex_position(const CellBlock& block, int cell, int vertex) {
   const int dim = dimension(block.shape);
   const int p = block.geometry_degree;
   int node = 0;
-  if (!is_simplex(block.shape))
+  if (block.shape == Shape::prism)
+    node = node_number(block.shape, p, {vertex % 3 == 1 ? p : 0, vertex % 3 == 2 ? p : 0, vertex / 3 * p});
+  else if (is_box(block.shape))
     node = p * ((vertex & 1) + (p + 1) * ((vertex >> 1 & 1) + (p + 1) * (vertex >> 2)));
   else if (vertex > 0)
     node = node_count(std::array{Shape::segment, Shape::triangle, Shape::tetrahedron}[vertex - 1], p) - 1;

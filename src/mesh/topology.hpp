@@ -24,6 +24,13 @@ inline Corners sorted(Corners c) {
   return c;
 }
 
+/// From at most four vertices.
+inline Corners corners_of(const std::vector<int>& vertices) {
+  Corners corners{-1, -1, -1, -1};
+  std::copy(vertices.begin(), vertices.end(), corners.begin());
+  return corners;
+}
+
 /// Numbers the edges or the faces of a mesh in the order of their first mention.
 class EntityTable {
  public:
@@ -71,11 +78,6 @@ inline PetscInt point_of(const Mesh& mesh, const BoundaryFace& face) {
 /// The entry of Mesh::vertex_ids for one of a cell's vertices.
 inline std::int64_t vertex_id(const Mesh& mesh, const CellBlock& block, int cell, int vertex) {
   return mesh.vertex_ids[cell_points(block, 0, cell)[vertex] - mesh.first_vertex];
-}
-
-/// A cell's entries of CellBlock::velocity.
-inline const double* cell_velocity(const CellBlock& block, int cell) {
-  return block.velocity.data() + static_cast<std::size_t>(cell) * block.geometry_stride();
 }
 
 /// Those of a cell's `vertices` that `which` lists, less `first`.

@@ -90,7 +90,6 @@ std::vector<int> mirrored_nodes(Shape shape, int degree) {
 
 template <class T>
 void mirror(std::vector<T>& values, std::size_t cell, const std::vector<int>& mirrored, std::size_t width) {
-  if (values.empty()) return;
   T* own = values.data() + cell * mirrored.size() * width;
   for (int i = 0; i < std::ssize(mirrored); ++i)
     if (i < mirrored[i]) std::swap_ranges(own + i * width, own + (i + 1) * width, own + mirrored[i] * width);
@@ -124,13 +123,20 @@ struct Findings {
 
 }  // namespace
 
-void orient_cells(Mesh& draft) {
+void mirror_cells(Shape shape, int degree, const std::vector<int>& cells, int width,
+                  std::vector<double>& values) {
+  const std::vector<int> nodes = mirrored_nodes(shape, degree);
+  for (const int cell : cells) mirror(values, cell, nodes, width);
+}
+
+std::vector<std::vector<int>> orient_cells(Mesh& draft) {
+  std::vector<std::vector<int>> mirrored;
   Findings errors;
   Findings warnings;
   for (CellBlock& block : draft.blocks) {
     const MapSampler map(block, sample_points(block));
     const std::vector<int> vertices = mirrored_nodes(block.shape, 1);
-    const std::vector<int> nodes = mirrored_nodes(block.shape, block.geometry_degree);
+    mirrored.emplace_back();
     for (int cell = 0; cell < block.size(); ++cell) {
       const auto [validity, negative] = check_jacobian(block, map, block.cell_geometry(cell));
       Findings& findings = validity == Validity::pinched ? warnings : errors;
@@ -138,12 +144,13 @@ void orient_cells(Mesh& draft) {
         findings.first = explain(block, cell, validity);
       if (!negative) continue;
       mirror(block.points[0], cell, vertices, 1);
-      mirror(block.geometry, cell, nodes, draft.dimension);
-      mirror(block.velocity, cell, nodes, draft.dimension);
+      mirrored.back().push_back(cell);
     }
+    mirror_cells(block.shape, block.geometry_degree, mirrored.back(), draft.dimension, block.geometry);
   }
   if (errors.count > 0) throw InputError(errors.message(draft.source));
   if (warnings.count > 0) warn(draft.comm, warnings.message(draft.source));
+  return mirrored;
 }
 
 // Positive cells on opposite sides of a face go round it in opposite senses.

@@ -55,7 +55,7 @@ void execute(Op op, std::size_t n, const Pack* a, const Pack* b, const Pack* c, 
   const Pack zero{};
   // clang-format off
   switch (op) {
-    case Op::constant: case Op::variable: return;
+    case Op::constant: case Op::variable: case Op::table: case Op::table_slope: return;
     case Op::negate: return unary([=](Pack p) { return zero - p; });
     case Op::abs: return unary([](Pack p) { return abs(p); });
     case Op::sign: return unary([=](Pack p) { return truth(p > zero) - truth(p < zero); });
@@ -96,6 +96,15 @@ void execute(Op op, std::size_t n, const Pack* a, const Pack* b, const Pack* c, 
   // clang-format on
 }
 
+/// The arguments are mostly one time.
+void look_up(const TimeSeries& table, Op op, std::size_t n, const double* arguments, double* out) {
+  double last = NAN;
+  for (std::size_t i = 0; i < n; ++i)
+    out[i] = std::exchange(last, arguments[i]) == arguments[i] ? out[i - 1]
+             : op == Op::table                                 ? table.value(last)
+                                                               : table.slope(last);
+}
+
 /// For each node, the last node that reads it: `graph.size()` for a result, and `none` if it is not needed.
 std::vector<int> last_uses(const Expressions& graph, std::span<const Expressions::Id> results) {
   std::vector<int> last(graph.size(), Expressions::none);
@@ -126,7 +135,9 @@ ArrayProgram::ArrayProgram(const Expressions& graph, std::span<const Expressions
     if (last[id] == Expressions::none) continue;
     const Expressions::Node& node = graph[id];
     const bool leaf = node.op == Op::constant || node.op == Op::variable;
-    Instruction instruction{node.op, 0, {0, 0, 0}};
+    Instruction instruction{node.op, 0, {0, 0, 0}, nullptr};
+    if (node.op == Op::table || node.op == Op::table_slope)
+      instruction.table = graph.tables[static_cast<std::size_t>(node.value)];
     for (int k = 0; k < 3 && node.operands[k] != Expressions::none; ++k) {
       const int operand = node.operands[k];
       instruction.operands[k] = home[operand];
@@ -147,19 +158,22 @@ ArrayProgram::ArrayProgram(const Expressions& graph, std::span<const Expressions
   for (const int id : results) results_.push_back(home[id]);
 }
 
-void ArrayProgram::run(std::size_t n, const Inputs& inputs, double* out) const {
+void ArrayProgram::run(std::size_t n, const Inputs& inputs, double* out, const double* fields) const {
   for (std::size_t start = 0; start < n; start += chunk) {
     const std::size_t size = std::min(chunk, n - start);
     for (const auto& [variable, index] : loads_) {
-      const auto [data, stride] = inputs[variable];
+      const auto [data, stride] =
+          variable < variable_count ? inputs[variable] : Input{fields + (variable - variable_count) * n, 1};
       double* values = scalars(at(index));
       if (stride == 1) std::copy_n(data + start, size, values);
       for (std::size_t i = 0; stride != 1 && i < size; ++i) values[i] = data[(start + i) * stride];
       for (std::size_t i = size; i % lanes != 0; ++i) values[i] = values[0];
     }
-    for (const auto& [op, result, operands] : instructions_)
-      execute(op, (size + lanes - 1) / lanes, at(operands[0]), at(operands[1]), at(operands[2]), at(result),
-              slack_);
+    const std::size_t packs = (size + lanes - 1) / lanes;
+    for (const auto& [op, result, operands, table] : instructions_) {
+      if (table) look_up(*table, op, packs * lanes, scalars(at(operands[0])), scalars(at(result)));
+      if (!table) execute(op, packs, at(operands[0]), at(operands[1]), at(operands[2]), at(result), slack_);
+    }
     for (std::size_t m = 0; m < results_.size(); ++m)
       std::copy_n(scalars(at(results_[m])), size, out + m * n + start);
   }

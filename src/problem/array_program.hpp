@@ -24,8 +24,8 @@ class ArrayProgram {
   /// A base that is negative by less than `slack` counts as zero, so that x^1.5 is defined at x = -1e-17.
   ArrayProgram(const Expressions& graph, std::span<const Expressions::Id> results, double slack = round_off);
 
-  /// Result m for the inputs i < n goes to `out[m * n + i]`.
-  void run(std::size_t n, const Inputs& inputs, double* out) const;
+  /// Result m for the inputs i < n goes to `out[m * n + i]`. The graph's fields are laid out in the same way.
+  void run(std::size_t n, const Inputs& inputs, double* out, const double* fields = nullptr) const;
 
  private:
   static constexpr std::size_t chunk = 128;
@@ -34,6 +34,7 @@ class ArrayProgram {
     Op op;
     int result;
     std::array<int, 3> operands;
+    std::shared_ptr<const TimeSeries> table;
   };
 
   Pack* at(int index) const { return registers_[index].data(); }

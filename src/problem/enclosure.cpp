@@ -43,10 +43,11 @@ class Examination {
     }
   }
 
-  void run(const Expressions::Node& node, int id) {
+  void run(const Expressions::Node& node, int id, const TimeSeries* table) {
     id_ = id;
     const auto operand = [&](int k) -> const State& { return states_[std::max(node.operands[k], 0)]; };
-    State& result = states_[id] = apply(node, operand(0), operand(1), operand(2));
+    State& result = states_[id] =
+        table != nullptr ? looked_up(*table, operand(0)) : apply(node, operand(0), operand(1), operand(2));
     if (std::isnan(result.range.low + result.range.high) && result.range != whole_line)
       result.range = whole_line;
     if (is_point(result.range)) result = constant(result.range.low);
@@ -258,6 +259,17 @@ class Examination {
     return result;
   }
 
+  /// Many slight kinks, as in a densely sampled curve, count as none.
+  State looked_up(const TimeSeries& table, const State& a) const {
+    constexpr int many = 4;
+    constexpr double slight = 1e-3;
+    const TimeSeries::Span span = table.on(core(a));
+    State result = chain(a, {table.value(a.centre), span.values, span.slopes, 0});
+    if (span.kinks > 0 && (span.jumps || span.kinks < many || !(span.bend < slight)))
+      breaks_at(result, a, span.first_kink, span.jumps);
+    return result;
+  }
+
   State angle(const State& y, const State& x) const {
     const Range scale = inverse(square(x.range) + square(y.range));
     State result{{std::atan2(y.centre, x.centre), empty_range}};
@@ -320,8 +332,8 @@ class Examination {
 };
 
 bool switches(Op op) {
-  constexpr std::array all{Op::abs, Op::sign, Op::floor, Op::ceil,       Op::rint,  Op::atan2,
-                           Op::min, Op::max,  Op::less,  Op::less_equal, Op::equal, Op::not_equal};
+  constexpr std::array all{Op::abs, Op::sign, Op::floor,      Op::ceil,  Op::rint,      Op::atan2, Op::min,
+                           Op::max, Op::less, Op::less_equal, Op::equal, Op::not_equal, Op::table};
   return std::find(all.begin(), all.end(), op) != all.end();
 }
 
@@ -338,7 +350,8 @@ void Roughness::merge(const Roughness& other) {
   if (crossing.low > crossing.high) crossing = other.crossing;
 }
 
-Enclosure::Enclosure(const Expressions& graph, Expressions::Id result, Field rate) : rate_(std::move(rate)) {
+Enclosure::Enclosure(const Expressions& graph, Expressions::Id result, Field rate)
+    : tables_(graph.tables), rate_(std::move(rate)) {
   std::vector<int> place(result + 1, Expressions::none);
   place[result] = 0;
   for (int id = result; id >= 0; --id)
@@ -363,7 +376,10 @@ Enclosure::~Enclosure() = default;
 
 Roughness Enclosure::examine(const Window& window) const {
   Examination examination(window, states_);
-  for (std::size_t id = 0; id < nodes_.size(); ++id) examination.run(nodes_[id], static_cast<int>(id));
+  for (int id = 0; id < std::ssize(nodes_); ++id)
+    examination.run(
+        nodes_[id], id,
+        nodes_[id].op == Op::table ? tables_[static_cast<std::size_t>(nodes_[id].value)].get() : nullptr);
   const State& result = states_.back();
   Roughness roughness{
       .along = result.roughness, .only_moves = result.only_moves, .crossing = result.crossing};

@@ -77,6 +77,7 @@ class Enclosure {
 
  private:
   std::vector<Expressions::Node> nodes_;
+  std::vector<std::shared_ptr<const TimeSeries>> tables_;
   mutable std::vector<State> states_;
   Field rate_;
   bool varies_in_space_ = false;

@@ -1,5 +1,6 @@
 #include "problem/expression.hpp"
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 #include <numbers>
@@ -33,6 +34,36 @@ Id Expressions::apply(Op op, Id a, Id b, Id c) {
   if (node.variables == 0) return constant(operate(op, values));
   const Id simple = simplified(op, a, b, c);
   return simple != none ? simple : insert(node);
+}
+
+Id Expressions::field(const std::string& name) {
+  const auto number = std::find(fields.begin(), fields.end(), name) - fields.begin();
+  if (number == std::ssize(fields)) fields.push_back(name);
+  return variable(static_cast<Variable>(variable_count + number));
+}
+
+Id Expressions::look_up(const std::shared_ptr<const TimeSeries>& table, Id a, Op op) {
+  if (nodes_[a].op == Op::constant)
+    return constant(op == Op::table ? table->value(nodes_[a].value) : table->slope(nodes_[a].value));
+  const auto number = std::find(tables.begin(), tables.end(), table) - tables.begin();
+  if (number == std::ssize(tables)) tables.push_back(table);
+  return insert({op, {a, none, none}, static_cast<double>(number), nodes_[a].variables});
+}
+
+Id Expressions::substituted(Id id, const std::array<Id, 3>& place) {
+  std::vector<Id> image;
+  for (Id k = 0; k <= id; ++k) {
+    Node node = nodes_[k];
+    for (Id& operand : node.operands) operand = operand == none ? none : image[operand];
+    const auto [a, b, c] = node.operands;
+    const auto number = static_cast<std::size_t>(node.op == Op::constant ? 0 : node.value);
+    if (a == none)
+      image.push_back(node.op == Op::variable && number < place.size() ? place[number] : k);
+    else
+      image.push_back(node.op == Op::table || node.op == Op::table_slope ? look_up(tables[number], a, node.op)
+                                                                         : apply(node.op, a, b, c));
+  }
+  return image.back();
 }
 
 Id Expressions::simplified(Op op, Id a, Id b, Id c) {
@@ -96,6 +127,7 @@ Id Expressions::outer_derivative(Id id) {
     case Op::asinh: return inverse_root(apply(Op::add, square(a), one));
     case Op::acosh: return inverse_root(apply(Op::subtract, square(a), one));
     case Op::atanh: return apply(Op::divide, one, apply(Op::subtract, one, square(a)));
+    case Op::table: return look_up(tables[static_cast<std::size_t>(nodes_[id].value)], a, Op::table_slope);
     case Op::erf:
       return apply(Op::multiply, constant(2 * std::numbers::inv_sqrtpi),
                    apply(Op::exp, apply(Op::negate, square(a))));

@@ -3,13 +3,19 @@
 #include <array>
 #include <cstdint>
 #include <map>
+#include <memory>
+#include <string>
 #include <tuple>
 #include <vector>
+
+#include "problem/time_series.hpp"
 
 namespace subcell {
 
 enum class Variable : std::uint8_t { x, y, z, t, u };
+/// Further variables, from this number on, are fields of the mesh's file.
 constexpr int variable_count = 5;
+constexpr int most_fields = 24;
 
 // clang-format off
 enum class Op : std::uint8_t {
@@ -17,6 +23,8 @@ enum class Op : std::uint8_t {
   // One operand.
   negate, abs, sign, floor, ceil, rint, sqrt, exp, log, sin, cos, tan, asin, acos, atan,
   sinh, cosh, tanh, asinh, acosh, atanh, erf,
+  // One, and a table.
+  table, table_slope,
   // Two. `chain` is the product of the chain rule, in which zero times anything is zero.
   add, subtract, multiply, chain, divide, power, atan2, min, max, less, less_equal, equal, not_equal,
   // Three.
@@ -33,7 +41,7 @@ class Expressions {
   struct Node {
     Op op = Op::constant;
     std::array<Id, 3> operands{none, none, none};
-    double value = 0;        ///< of a constant, or the number of a variable
+    double value = 0;        ///< of a constant, or the number of a variable or a table
     unsigned variables = 0;  ///< a bit for each variable on which the node depends
   };
 
@@ -41,6 +49,10 @@ class Expressions {
   Id variable(Variable which);
   /// Folds constants, drops sums with zero and products with one, and expands small whole powers.
   Id apply(Op op, Id a, Id b = none, Id c = none);
+  Id field(const std::string& name);
+  Id look_up(const std::shared_ptr<const TimeSeries>& table, Id a, Op op = Op::table);
+  /// The same expression with x, y and z replaced.
+  Id substituted(Id id, const std::array<Id, 3>& place);
   /// The exact derivative. At a kink it is that of the branch which the value takes.
   Id derivative(Id id, Variable by);
 
@@ -49,6 +61,12 @@ class Expressions {
   bool is(Id id, double value) const { return nodes_[id].op == Op::constant && nodes_[id].value == value; }
   bool depends(Id id, Variable on) const { return (nodes_[id].variables & bit(on)) != 0; }
   bool depends_only(Id id, Variable on) const { return nodes_[id].variables == bit(on); }
+  /// Whether it depends on more than place and time.
+  bool depends_on_data(Id id) const { return nodes_[id].variables >= bit(Variable::u); }
+  bool reads_fields(Id id) const { return nodes_[id].variables >> variable_count != 0; }
+
+  std::vector<std::string> fields;
+  std::vector<std::shared_ptr<const TimeSeries>> tables;
 
  private:
   static unsigned bit(Variable which) { return 1U << static_cast<unsigned>(which); }

@@ -5,6 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "mesh/embedding.hpp"
+#include "problem/parser.hpp"
 #include "subcell/problem.hpp"
 
 namespace subcell {
@@ -15,10 +17,12 @@ namespace subcell {
 Field formula_field(const std::string& label, const std::string& text);
 
 /// The same from any number of comma-separated formulas, which may hold u too if `with_state`.
-std::vector<Field> formula_list(const std::string& label, const std::string& text, bool with_state = false);
+std::vector<Field> formula_list(const std::string& label, const std::string& text, bool with_state = false,
+                                const Vocabulary& vocabulary = {});
 
 /// Point sources from "x,y,rate; ...", in which a rate is a formula in t.
-std::vector<PointSource> formula_points(const std::string& label, const std::string& text, int dimension);
+std::vector<PointSource> formula_points(const std::string& label, const std::string& text, int dimension,
+                                        const Vocabulary& vocabulary = {});
 
 /// A field as a Problem::velocity_factor.
 struct TimeFactor {
@@ -39,7 +43,21 @@ struct FactoredFields {
 };
 
 /// `count` comma-separated formulas. A function of time that multiplies them all is split off.
-FactoredFields formula_fields(const std::string& label, const std::string& text, int count);
+FactoredFields formula_fields(const std::string& label, const std::string& text, int count,
+                              const Vocabulary& vocabulary = {});
+
+struct FormulaSource {
+  Expressions graph;
+  Expressions::Id result = 0;
+};
+
+/// Whether any of these is a formula that names a field of the mesh's file.
+bool reads_fields(const std::vector<Field>& fields);
+
+/// The field as a function of a mesh's own coordinates. `find` gives the values of each field that a formula
+/// names.
+Field on_mesh(const Field& field, const Embedding& embedding, int dimension,
+              const std::function<Field(const std::string&)>& find);
 
 /// A flux from `count` comma-separated formulas in u. Its derivatives are exact.
 std::shared_ptr<const Flux> formula_flux(const std::string& label, const std::string& text, int count);

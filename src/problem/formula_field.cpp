@@ -5,6 +5,7 @@
 #include <optional>
 #include <sstream>
 
+#include "base/text.hpp"
 #include "problem/array_program.hpp"
 #include "problem/enclosure.hpp"
 #include "problem/formula.hpp"
@@ -16,29 +17,46 @@ namespace {
 
 using Id = Expressions::Id;
 
-Formula parse_fields(const std::string& label, const std::string& text, int count) {
-  Formula formula = parse_formula(label, text, {Variable::x, Variable::y, Variable::z, Variable::t});
+Formula parse_fields(const std::string& label, const std::string& text, int count,
+                     const Vocabulary& vocabulary = {}) {
+  Formula formula =
+      parse_formula(label, text, {Variable::x, Variable::y, Variable::z, Variable::t}, vocabulary);
   formula.expect_components(count);
   return formula;
 }
 
-Field::Bulk program_of(const Expressions& graph, Id id) {
-  return [program = ArrayProgram(graph, {&id, 1})](std::span<const Point> x, double t,
-                                                   std::span<double> values) {
+/// `data` has the graph's fields, or is empty. As in a flux, any negative base of a power in a formula of u
+/// is taken for a rounding error.
+Field::BulkInState program_of(const Expressions& graph, Id id, std::vector<Field> data) {
+  const std::size_t count = graph.reads_fields(id) ? graph.fields.size() : 0;
+  const double slack = graph.depends(id, Variable::u) ? infinity : ArrayProgram::round_off;
+  return [program = ArrayProgram(graph, {&id, 1}, slack), count, data = std::move(data)](
+             std::span<const Point> x, double t, std::span<const double> u, std::span<double> values) {
     if (x.empty()) return;
+    std::vector<double> fields(count * x.size(), NAN);
+    for (std::size_t k = 0; k < std::min(count, data.size()); ++k)
+      data[k].evaluate(x, t, {&fields[k * x.size()], x.size()});
     const double* first = x.front().data();
-    program.run(x.size(), {{{first, 3}, {first + 1, 3}, {first + 2, 3}, {&t, 0}}}, values.data());
+    program.run(x.size(), {{{first, 3}, {first + 1, 3}, {first + 2, 3}, {&t, 0}, {u.data(), 1}}},
+                values.data(), fields.data());
   };
 }
 
-/// The sum of the largest parts of a formula that hold no u. It jumps where the formula does, whatever u is.
-Id parts_without_state(Expressions& graph, Id result) {
+Field::Bulk without_state(Field::BulkInState bulk) {
+  return [bulk = std::move(bulk)](std::span<const Point> x, double t, std::span<double> values) {
+    bulk(x, t, {}, values);
+  };
+}
+
+/// The sum of the largest parts of a formula that hold only place and time. It jumps where the formula does,
+/// whatever u and the fields are.
+Id parts_without_data(Expressions& graph, Id result) {
   Id sum = graph.constant(0);
   std::vector<bool> used(result + 1);
   used[result] = true;
   for (Id id = result; id >= 0; --id) {
     if (!used[id]) continue;
-    if (!graph.depends(id, Variable::u)) {
+    if (!graph.depends_on_data(id)) {
       sum = graph.apply(Op::add, sum, id);
       continue;
     }
@@ -48,26 +66,31 @@ Id parts_without_state(Expressions& graph, Id result) {
   return sum;
 }
 
-/// As in a flux, any negative base of a power is taken for a rounding error in u.
-Field compile_in_state(Expressions& graph, Id id) {
-  const auto bulk = [program = ArrayProgram(graph, {&id, 1}, infinity)](std::span<const Point> x, double t,
-                                                                        std::span<const double> u,
-                                                                        std::span<double> values) {
-    if (x.empty()) return;
-    const double* first = x.front().data();
-    program.run(x.size(), {{{first, 3}, {first + 1, 3}, {first + 2, 3}, {&t, 0}, {u.data(), 1}}},
-                values.data());
-  };
-  const Id parts = parts_without_state(graph, id);
-  return Field::of_state(bulk, graph.depends(id, Variable::t),
-                         std::make_shared<Enclosure>(graph, parts, Field()));
+Field compile(Expressions& graph, Id id, const std::vector<Field>& data = {}) {
+  auto source = std::make_shared<const FormulaSource>(FormulaSource{graph, id});
+  const bool varies = graph.depends(id, Variable::t);
+  const bool in_state = graph.depends(id, Variable::u);
+  Field rate;
+  if (varies && !in_state)
+    rate = Field(without_state(program_of(graph, graph.derivative(id, Variable::t), data)), true);
+  const Id parts = parts_without_data(graph, id);
+  const auto enclosure = std::make_shared<Enclosure>(graph, parts, rate);
+  const Field::BulkInState bulk = program_of(graph, id, data);
+  return (in_state ? Field::of_state(bulk, varies, enclosure) : Field(without_state(bulk), varies, enclosure))
+      .with_source(source);
 }
 
-Field compile(Expressions& graph, Id id) {
-  if (graph.depends(id, Variable::u)) return compile_in_state(graph, id);
-  const bool varies = graph.depends(id, Variable::t);
-  const Field rate = varies ? Field(program_of(graph, graph.derivative(id, Variable::t)), true) : Field();
-  return {program_of(graph, id), varies, std::make_shared<Enclosure>(graph, id, rate)};
+/// A function of the file's coordinates, as one of the mesh's.
+Field embedded(const Field& field, const Embedding& embedding) {
+  const auto bulk = [field, embedding](std::span<const Point> x, double t, std::span<const double> u,
+                                       std::span<double> values) {
+    std::vector<Point> places(x.size());
+    std::transform(x.begin(), x.end(), places.begin(),
+                   [&](const Point& own) { return embedding.in_file(own); });
+    field.evaluate(places, t, u, values);
+  };
+  return field.state_dependent() ? Field::of_state(bulk, field.time_dependent())
+                                 : Field(without_state(bulk), field.time_dependent());
 }
 
 /// A function of place, times powers of functions of time.
@@ -138,29 +161,61 @@ Field formula_field(const std::string& label, const std::string& text) {
   return compile(formula.graph, formula.components[0]);
 }
 
-Field formula(const std::string& text) {
+Field formula(const std::string& text) { return formula(text, {}); }
+
+Field formula(const std::string& text, const FormulaData& data) {
   using enum Variable;
-  Formula formula = parse_formula("formula", text, {x, y, z, t, u});
+  Vocabulary vocabulary;
+  vocabulary.is_field = [&](const std::string& word) {
+    return std::find(data.fields.begin(), data.fields.end(), word) != data.fields.end();
+  };
+  std::vector<std::string> warnings;
+  for (const auto& [name, path] : data.tables)
+    vocabulary.tables[name] = std::make_shared<TimeSeries>(parse_table(read_file(path), path, warnings));
+  for (const std::string& warning : warnings) fmt::print(stderr, "warning: {}\n", warning);
+  Formula formula = parse_formula("formula", text, {x, y, z, t, u}, vocabulary);
   formula.expect_components(1);
   return compile(formula.graph, formula.components[0]);
 }
 
-std::vector<Field> formula_list(const std::string& label, const std::string& text, bool with_state) {
+bool reads_fields(const std::vector<Field>& fields) {
+  return std::any_of(fields.begin(), fields.end(), [](const Field& field) {
+    return field.source() && field.source()->graph.reads_fields(field.source()->result);
+  });
+}
+
+Field on_mesh(const Field& field, const Embedding& embedding, int dimension,
+              const std::function<Field(const std::string&)>& find) {
+  if (embedding == Embedding() && !reads_fields({field})) return field;
+  if (!field.source()) return embedded(field, embedding);
+  auto [graph, result] = *field.source();
+  std::array<Id, 3> place{};
+  for (int k = 0; k < 3; ++k)
+    place[embedding.axes[k]] =
+        k < dimension ? graph.variable(static_cast<Variable>(k)) : graph.constant(embedding.offset[k]);
+  std::vector<Field> data;
+  for (const std::string& name : graph.fields) data.push_back(find(name));
+  return compile(graph, graph.substituted(result, place), data);
+}
+
+std::vector<Field> formula_list(const std::string& label, const std::string& text, bool with_state,
+                                const Vocabulary& vocabulary) {
   using enum Variable;
-  Formula formula =
-      parse_formula(label, text, with_state ? std::vector{x, y, z, t, u} : std::vector{x, y, z, t});
+  Formula formula = parse_formula(
+      label, text, with_state ? std::vector{x, y, z, t, u} : std::vector{x, y, z, t}, vocabulary);
   std::vector<Field> fields;
   fields.reserve(formula.components.size());
   for (const Id id : formula.components) fields.push_back(compile(formula.graph, id));
   return fields;
 }
 
-std::vector<PointSource> formula_points(const std::string& label, const std::string& text, int dimension) {
+std::vector<PointSource> formula_points(const std::string& label, const std::string& text, int dimension,
+                                        const Vocabulary& vocabulary) {
   std::vector<PointSource> sources;
   std::istringstream list(text);
   for (std::string item; std::getline(list, item, ';');) {
     if (item.erase(0, item.find_first_not_of(' ')).empty()) continue;
-    Formula formula = parse_formula(label, item, {Variable::t});
+    Formula formula = parse_formula(label, item, {Variable::t}, {vocabulary.tables, {}, ""});
     const std::vector<Id>& parts = formula.components;
     const auto is_number = [&](Id id) { return formula.graph[id].op == Op::constant; };
     if (std::ssize(parts) != dimension + 1 || !std::all_of(parts.begin(), parts.end() - 1, is_number))
@@ -176,8 +231,9 @@ std::vector<PointSource> formula_points(const std::string& label, const std::str
   return sources;
 }
 
-FactoredFields formula_fields(const std::string& label, const std::string& text, int count) {
-  Formula formula = parse_fields(label, text, count);
+FactoredFields formula_fields(const std::string& label, const std::string& text, int count,
+                              const Vocabulary& vocabulary) {
+  Formula formula = parse_fields(label, text, count, vocabulary);
   FactoredFields result;
   if (const std::optional<Id> factor = split_off_time(formula))
     result.factor = TimeFactor{compile(formula.graph, *factor)};

@@ -19,6 +19,7 @@ namespace {
 using Id = Expressions::Id;
 using Arguments = std::vector<Id>;
 constexpr std::array<const char*, variable_count> variable_names{"x", "y", "z", "t", "u"};
+constexpr std::array constants{"pi", "Pi", "PI", "_pi", "e", "_e"};
 constexpr std::size_t max_length = 4000;
 
 struct Function {
@@ -26,6 +27,7 @@ struct Function {
   int arity;  ///< -1 for any number
   Op op;
   Id (*build)(Expressions&, const Arguments&) = nullptr;  ///< if it is not simply `op`
+  std::shared_ptr<const TimeSeries> table{};
 };
 
 template <int base>
@@ -97,20 +99,22 @@ std::string prepared(const Formula& formula) {
   return text;
 }
 
-std::string unknown_name(const std::string& word, const std::vector<Variable>& variables) {
+std::string unknown_name(const std::string& word, const std::vector<Variable>& variables,
+                         const Vocabulary& vocabulary) {
   std::vector<std::string> known;
   known.reserve(functions.size());
   for (const Function& function : functions) known.emplace_back(function.name);
+  for (const auto& entry : vocabulary.tables) known.push_back(entry.first);
   if (std::find(known.begin(), known.end(), word) != known.end())
     return fmt::format("{0} needs brackets: {0}(...)", word);
   std::string allowed;
   for (const Variable v : variables) allowed += fmt::format("{}, ", variable_names[static_cast<int>(v)]);
-  return fmt::format("unknown name \"{}\"; this formula may use {}pi, e and the functions {}", word, allowed,
-                     fmt::join(known, " "));
+  return fmt::format("unknown name \"{}\"; this formula may use {}pi, e and the functions {}{}", word,
+                     allowed, fmt::join(known, " "), vocabulary.hint);
 }
 
 [[noreturn]] void explain(const Formula& formula, const std::string& text, const mu::ParserError& error,
-                          const std::vector<Variable>& variables) {
+                          const std::vector<Variable>& variables, const Vocabulary& vocabulary) {
   const std::string& token = error.GetToken();
   const auto end = static_cast<long>(text.size());
   const long place = std::clamp<long>(error.GetPos(), 0, end);
@@ -122,7 +126,7 @@ std::string unknown_name(const std::string& word, const std::vector<Variable>& v
       const std::string word = token.substr(0, token.find(' '));
       if (word.empty() || std::isalpha(static_cast<unsigned char>(word[0])) == 0)
         refuse(formula, fmt::format("cannot read \"{}\"", word), place);
-      refuse(formula, unknown_name(word, variables), place);
+      refuse(formula, unknown_name(word, variables, vocabulary), place);
     }
     case mu::ecUNEXPECTED_VAL:
     case mu::ecUNEXPECTED_VAR:
@@ -190,6 +194,7 @@ class Translator {
   Id call(const mu::generic_callable_type& callee, const Arguments& a) {
     const auto* function = static_cast<const Function*>(callee._pUserData);
     if (function == nullptr) return callee.call_fun<1>(1.0) < 0 ? g_.apply(Op::negate, a[0]) : a[0];
+    if (function->table) return g_.look_up(function->table, a[0]);
     if (function->build != nullptr) return function->build(g_, a);
     if (function->arity == 1) return g_.apply(function->op, a[0]);
     Id result = a[0];
@@ -239,8 +244,8 @@ void define_language(mu::Parser& parser) {
   parser.ClearInfixOprt();
   parser.DefineInfixOprt("-", minus);
   parser.DefineInfixOprt("+", plus);
-  for (const char* name : {"pi", "Pi", "PI", "_pi"}) parser.DefineConst(name, std::numbers::pi);
-  for (const char* name : {"e", "_e"}) parser.DefineConst(name, std::numbers::e);
+  for (const char* name : constants)
+    parser.DefineConst(name, std::string_view(name).ends_with('e') ? std::numbers::e : std::numbers::pi);
   for (Function& function : functions) {
     if (function.arity == 1) parser.DefineFunUserData(function.name, of_one, &function);
     if (function.arity == 2) parser.DefineFunUserData(function.name, of_two, &function);
@@ -248,7 +253,27 @@ void define_language(mu::Parser& parser) {
   }
 }
 
+/// The names in a text that are not called as functions.
+std::vector<std::string> words_of(const std::string& text) {
+  const auto in_word = [](unsigned char c) { return std::isalnum(c) != 0 || c == '_' || c == '.'; };
+  std::vector<std::string> words;
+  for (auto start = text.begin(); (start = std::find_if(start, text.end(), in_word)) != text.end();) {
+    const std::string word(start, std::find_if_not(start, text.end(), in_word));
+    start += std::ssize(word);
+    if (std::isdigit(word[0]) == 0 && word.find('.') == std::string::npos &&
+        (start == text.end() || *start != '('))
+      words.push_back(word);
+  }
+  return words;
+}
+
 }  // namespace
+
+bool is_reserved(const std::string& word) {
+  return std::find(constants.begin(), constants.end(), word) != constants.end() ||
+         std::any_of(functions.begin(), functions.end(),
+                     [&](const Function& function) { return word == function.name; });
+}
 
 void Formula::expect_components(int count) const {
   const auto given = static_cast<int>(components.size());
@@ -263,19 +288,31 @@ void Formula::expect_components(int count) const {
 }
 
 Formula parse_formula(const std::string& label, const std::string& text,
-                      const std::vector<Variable>& variables) {
+                      const std::vector<Variable>& variables, const Vocabulary& vocabulary) {
   Formula formula{label, text, {}, {}};
   const std::string source = prepared(formula);
-  std::array<double, variable_count> slots{};
+  std::array<double, variable_count + most_fields> slots{};
+  std::vector<Function> tables;
+  for (const auto& [name, table] : vocabulary.tables)
+    tables.push_back({name.c_str(), 1, Op::table, nullptr, table});
   mu::Parser parser;
   try {
     define_language(parser);
     for (const Variable v : variables)
       parser.DefineVar(variable_names[static_cast<int>(v)], &slots[static_cast<int>(v)]);
+    for (Function& table : tables) parser.DefineFunUserData(table.name, of_one, &table);
+    for (const std::string& word : words_of(source)) {
+      const bool taken =
+          is_reserved(word) || vocabulary.tables.contains(word) || parser.GetVar().contains(word);
+      if (taken || !vocabulary.is_field || !vocabulary.is_field(word)) continue;
+      if (formula.graph.fields.size() == most_fields)
+        refuse(formula, fmt::format("it has more than {} fields", most_fields));
+      parser.DefineVar(word, &slots[static_cast<int>(formula.graph[formula.graph.field(word)].value)]);
+    }
     parser.SetExpr(source);
     parser.Eval();
   } catch (const mu::ParserError& error) {
-    explain(formula, source, error, variables);
+    explain(formula, source, error, variables, vocabulary);
   }
   Translator translator(formula, slots.data());
   const mu::ParserByteCode& code = parser.GetByteCode();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -18,8 +19,19 @@ struct Formula {
   void expect_components(int count) const;
 };
 
+/// The names that a formula may use besides its variables.
+struct Vocabulary {
+  std::map<std::string, std::shared_ptr<const TimeSeries>> tables;
+  /// Whether a word is a field of the mesh's file. Unset, none is.
+  std::function<bool(const std::string&)> is_field;
+  std::string hint;  ///< what a message on an unknown name adds
+};
+
+/// Whether a word is one of the functions or constants of every formula.
+bool is_reserved(const std::string& word);
+
 /// Parses `text`, in which only `variables` may occur. An InputError shows the place of a slip.
 Formula parse_formula(const std::string& label, const std::string& text,
-                      const std::vector<Variable>& variables);
+                      const std::vector<Variable>& variables, const Vocabulary& vocabulary = {});
 
 }  // namespace subcell

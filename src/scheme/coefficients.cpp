@@ -46,7 +46,7 @@ int stable_sweeps(const Space& space) {
   for (const Batches& batches : space.blocks) {
     if (batches.shape == Shape::tetrahedron)
       sweeps = std::max(sweeps, p - 1);
-    else if (batches.shape == Shape::triangle)
+    else if (!is_box(batches.shape))
       sweeps = std::max(sweeps, p / 2 + (p == 5 ? 1 : 0));
     else
       sweeps = std::max(sweeps, p > 2 ? 1 : 0);

@@ -47,10 +47,19 @@ const char* flaw_of(const std::vector<double>& entries, int dim) {
   return semidefinite(a, dim) ? nullptr : "is negative in some direction";
 }
 
-/// The weight of one edge in the lumped integral of a product of two derivatives.
-double edge_weight(Shape shape, int degree) {
-  return 1.0 * degree * degree * reference_measure(shape) * edge_count(shape, 1) /
-         (is_box(shape) ? vertex_count(shape) / 2 : 1) / edge_count(shape, degree);
+/// The factor that an axis belongs to.
+Factor factor_of(Shape shape, int axis) {
+  const auto all = factors(shape);
+  return axis < dimension(shape)
+             ? *std::find_if(all.begin(), all.end(), [&](Factor f) { return f.has(axis); })
+             : all.front();
+}
+
+/// The weight of one edge along a factor, in the lumped integral of a product of two derivatives.
+double edge_weight(Shape shape, int degree, Factor factor) {
+  const int copies = node_count(shape, degree) / simplex_node_count(factor.dimension(), degree);
+  return degree * degree * reference_measure(shape) /
+         (copies * simplex_node_count(factor.dimension(), degree - 1));
 }
 
 /// The low-order scheme has the finite differences of the cell's mean K along the control net, and leaves out
@@ -59,7 +68,8 @@ void take_conductance(CellData& data, int batch) {
   const Reference& ref = data.ref;
   const int points = ref.rule.size();
   const int axes = axis_count(ref.shape);
-  const double weight = edge_weight(ref.shape, ref.degree);
+  std::array<double, 4> weights{};
+  for (int a = 0; a < axes; ++a) weights[a] = edge_weight(ref.shape, ref.degree, factor_of(ref.shape, a));
   const auto between = [&](int a, int b, int q) {
     Pack total{};
     for (int k = 0; k < dimension(ref.shape); ++k)
@@ -73,18 +83,21 @@ void take_conductance(CellData& data, int batch) {
   for (int a = 0; a < axes; ++a) {
     for (int b = 0; b <= a; ++b) {
       Pack mean{};
-      for (int q = 0; (a == b) == is_box(ref.shape) && q < points; ++q)
+      const Factor factor = factor_of(ref.shape, a);
+      const bool has_edges =
+          factor.first == factor_of(ref.shape, b).first && (a == b) == (factor.dimension() == 1);
+      for (int q = 0; has_edges && q < points; ++q)
         mean += ref.rule.weights[q] / reference_measure(ref.shape) * between(a, b, q);
-      conductance[pair_index(a, b)] = weight * max(a == b ? mean : -mean, Pack{});
+      conductance[pair_index(a, b)] = weights[a] * max(a == b ? mean : -mean, Pack{});
     }
   }
   Pack size{};
   for (int q = 0; q < points; ++q) {
     Pack trace{};
-    for (int a = 0; a < axes; ++a) trace += between(a, a, q);
+    for (int a = 0; a < axes; ++a) trace += weights[a] * between(a, a, q);
     size = max(trace, size);
   }
-  conductance[data.conductance.stride() - 1] = weight * size;
+  conductance[data.conductance.stride() - 1] = size;
 }
 
 /// On affine cells a constant D needs one point's entries.
@@ -102,12 +115,10 @@ void compact_if_uniform(CellData& data) {
   data.uniform_diffusivity = true;
 }
 
-}  // namespace
-
-// By the power method, for diffusion along one direction.
-double stiffest_mode(Shape shape, int degree) {
+/// By the power method, for diffusion along the first direction of a factor.
+double stiffest_mode_along(Shape shape, int degree, Factor factor) {
   const Table mass = mass_matrix(shape, degree);
-  const Table derivative = differentiation(shape, degree, 0);
+  const Table derivative = differentiation(shape, degree, factor.first);
   const Table stiffness = transpose(derivative) * mass * derivative;
   const Table rates = solve(mass, stiffness);
   std::vector<double> mode(rates.rows());
@@ -120,9 +131,17 @@ double stiffest_mode(Shape shape, int degree) {
     for (const double entry : image) top = std::max(top, std::abs(entry));
     for (std::size_t i = 0; i < mode.size(); ++i) mode[i] = image[i] / top;
   }
-  // That diffusion has K = 1 along the first direction, which a simplex's last axis sees too.
-  const double size = edge_weight(shape, degree) * (is_box(shape) ? 1 : 2);
+  // That diffusion has K = 1 along that direction, which a simplex's last axis sees too.
+  const double size = edge_weight(shape, degree, factor) * (factor.dimension() == 1 ? 1 : 2);
   return top * reference_measure(shape) / rates.rows() / size;
+}
+
+}  // namespace
+
+double stiffest_mode(Shape shape, int degree) {
+  const double first = stiffest_mode_along(shape, degree, factors(shape).front());
+  return shape == Shape::prism ? std::max(first, stiffest_mode_along(shape, degree, factors(shape).back()))
+                               : first;
 }
 
 Diffusivity::Diffusivity(const Space& space, const Problem& problem, const Flow& flow,

@@ -29,6 +29,7 @@ Kinetics::Kinetics(const Space& space, RegionalField source, double end_time)
                        {batches.count, 2 * rule.size()},
                        Packs(batches.count)});
     BatchMap map(batches, rule.points);
+    blocks_.back().geometry = map.basis();
     for (int batch = 0; batch < batches.count; ++batch) {
       map.move_to(batch);
       std::copy(map.places().begin(), map.places().end(), blocks_.back().places[batch]);
@@ -55,7 +56,7 @@ void Kinetics::move_to(double t) {
 void Kinetics::sample(int block, int batch, const Pack* u, Pack* s) const {
   const Batches& batches = space_.blocks[block];
   const PerBatch<Point>& places = blocks_[block].places;
-  source_.sample(*batches.block, batches.cells[batch],
+  source_.sample(*batches.block, batches.cells[batch], blocks_[block].geometry,
                  {places[batch], static_cast<std::size_t>(places.stride())}, time_, u, s);
 }
 

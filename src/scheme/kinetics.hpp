@@ -49,6 +49,7 @@ class Kinetics {
     PerBatch<Pack> determinant;
     PerBatch<Pack> at_ends;  ///< s at the two ends of the invariant set
     Packs steepest;
+    Table geometry{};  ///< its basis at the points
   };
 
   void sample(int block, int batch, const Pack* u, Pack* s) const;

@@ -22,9 +22,12 @@ SubcellRule subcell_rule(Shape shape, int degree, const std::vector<int>& subcel
   const std::vector<Point> net = control_points(shape, degree);
   const Quadrature own = quadrature(shape, 2);
   Table edges(dim, dim);  // d xi_k / d (the subcell's coordinate a)
-  for (int a = 0; a < dim; ++a)
+  for (int a = 0; a < dim; ++a) {
+    Index vertex{};
+    vertex[a] = 1;
     for (int k = 0; k < dim; ++k)
-      edges(k, a) = net[subcell[is_simplex(shape) ? a + 1 : 1 << a]][k] - net[subcell[0]][k];
+      edges(k, a) = net[subcell[node_number(shape, 1, vertex)]][k] - net[subcell[0]][k];
+  }
   const Table back = inverse(edges);
   SubcellRule result{own, basis_values(shape, 1, own.points),
                      std::vector<Table>(dim, Table(own.size(), vertex_count(shape)))};

@@ -92,6 +92,8 @@ class Operator {
   bool rates_depend_on_state() const { return !equation_.linear() || coefficients_.local.depends_on_state(); }
   /// Whether there is a source, a reaction or a divergence.
   bool has_local_terms() const { return static_cast<bool>(coefficients_.local); }
+  /// As it was last taken.
+  const Flow& flow() const { return coefficients_.flow; }
   const Boundary& boundary() const { return boundary_; }
 
   /// The ranges on this rank of the source with the given fluxes, the reaction, and the boundary's values.

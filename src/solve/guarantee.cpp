@@ -52,7 +52,9 @@ Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::o
 
 /// Data in the volume cost more to sample than those on the boundary.
 DataRanges Guarantee::sample_run(const Problem& problem) const {
-  const int samples = problem.steady                            ? 0
+  // A series is not read ahead for nothing.
+  const bool needless = op_.flow().next_frame(0) < infinity && !given_ && !changes_unseen(problem);
+  const int samples = problem.steady || needless                ? 0
                       : op_.rates_vary() || op_.source_varies() ? 13
                       : op_.inflow_varies()                     ? 61
                                                                 : 0;

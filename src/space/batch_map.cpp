@@ -78,9 +78,9 @@ void BatchMap::take_cofactors() {
   }
 }
 
-void BatchMap::sample_mesh_velocity(int component, Pack* values) const {
+void BatchMap::sample(const std::vector<double>& vector, int component, Pack* values) const {
   Packs coefficients(values_.columns());
-  load(batches_->block->velocity, component, coefficients.data());
+  load(vector, component, coefficients.data());
   multiply(values_, coefficients.data(), values);
 }
 

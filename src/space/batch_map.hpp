@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "space/batches.hpp"
+#include "space/file_function.hpp"
 
 namespace subcell {
 
@@ -28,15 +29,22 @@ class BatchMap {
   const Pack* cofactor(int k, int m) const {
     return &cofactor_[(k * dim_ + m) * static_cast<std::size_t>(size_)];
   }
+  /// dx_m/dxi_k at each point
+  const Pack* tangent(int k, int m) const {
+    return &jacobian_[(k * dim_ + m) * static_cast<std::size_t>(size_)];
+  }
+  /// The geometry's basis at the points.
+  const Table& basis() const { return values_; }
   /// The mapped points, as [point][lane].
   std::span<const Point> places() const { return places_; }
 
   /// A field at each point.
   void sample(const Field& field, double t, Pack* values) const {
+    const KnownPlaces known(places_, block(), cells_, values_);
     field.evaluate(places_, t, {scalars(values), places_.size()});
   }
-  /// One component of the mesh file's velocity at each point.
-  void sample_mesh_velocity(int component, Pack* values) const;
+  /// One component of a vector that is laid out like the block's geometry, at each point.
+  void sample(const std::vector<double>& vector, int component, Pack* values) const;
 
  private:
   void load(const std::vector<double>& data, int component, Pack* coefficients) const;

@@ -22,15 +22,9 @@ struct Entity {
   std::vector<std::vector<int>> weights;
 };
 
-int vertex_weight(Shape shape, int degree, const Index& at, int vertex) {
-  if (is_simplex(shape)) return vertex == 0 ? degree - at[0] - at[1] - at[2] : at[vertex - 1];
-  int weight = 1;
-  for (int k = 0; k < dimension(shape); ++k) weight *= ((vertex >> k) & 1) != 0 ? at[k] : degree - at[k];
-  return weight;
-}
-
 std::vector<Entity> entities_with_nodes(Shape shape, int degree) {
   const std::vector<Index> nodes = lattice(shape, degree);
+  const std::vector<Index> vertices = lattice(shape, 1);
   std::vector<Entity> all;
   for (int k = 0; k <= dimension(shape); ++k) {
     for (int e = 0; e < static_cast<int>(entities(shape, k).size()); ++e) {
@@ -39,7 +33,7 @@ std::vector<Entity> entities_with_nodes(Shape shape, int degree) {
         std::vector<int> support;
         std::vector<int> weights;
         for (int v = 0; v < vertex_count(shape); ++v) {
-          if (const int weight = vertex_weight(shape, degree, nodes[i], v); weight > 0) {
+          if (const int weight = vertex_weight(shape, degree, nodes[i], vertices[v]); weight > 0) {
             support.push_back(v);
             weights.push_back(weight);
           }

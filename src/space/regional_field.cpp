@@ -43,8 +43,9 @@ RegionalField RegionalField::part(bool state_dependent) const {
   return RegionalField(std::move(fields));
 }
 
-void RegionalField::sample(const CellBlock& block, const int* cells, std::span<const Point> places, double t,
-                           const Pack* u, Pack* values) const {
+void RegionalField::sample(const CellBlock& block, const int* cells, const Table& basis,
+                           std::span<const Point> places, double t, const Pack* u, Pack* values) const {
+  const KnownPlaces all(places, block, {cells, lanes}, basis);
   const Field& first = on(block, cells[0]);
   if (std::all_of(cells, cells + lanes, [&](int cell) { return &on(block, cell) == &first; }))
     return evaluate(first, places, t, u != nullptr ? scalars(u) : nullptr, scalars(values));
@@ -57,6 +58,7 @@ void RegionalField::sample(const CellBlock& block, const int* cells, std::span<c
       own[q] = places[q * lanes + lane];
       if (u != nullptr) states[q] = u[q][lane];
     }
+    const KnownPlaces known(own, block, {cells + lane, 1}, basis);
     evaluate(on(block, cells[lane]), own, t, states.data(), results.data());
     for (std::size_t q = 0; q < count; ++q) values[q][lane] = results[q];
   }

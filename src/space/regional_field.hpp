@@ -30,11 +30,12 @@ class RegionalField {
   }
   /// At the points of a map. Each field is evaluated on its own cells alone.
   void sample(const BatchMap& map, double t, Pack* values) const {
-    sample(map.block(), map.cells(), map.places(), t, nullptr, values);
+    sample(map.block(), map.cells(), map.basis(), map.places(), t, nullptr, values);
   }
-  /// The same at places of a batch of cells, as [point][lane], with the state there if it is needed.
-  void sample(const CellBlock& block, const int* cells, std::span<const Point> places, double t,
-              const Pack* u, Pack* values) const;
+  /// The same at places of a batch of cells, as [point][lane], with the state there if it is needed. `basis`
+  /// is that of a map at those points.
+  void sample(const CellBlock& block, const int* cells, const Table& basis, std::span<const Point> places,
+              double t, const Pack* u, Pack* values) const;
 
  private:
   std::vector<Field> fields_;

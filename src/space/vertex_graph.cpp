@@ -4,19 +4,6 @@
 #include <numeric>
 
 namespace subcell {
-namespace {
-
-/// The nodes of a cell that lie at its vertices.
-std::vector<int> corner_nodes(Shape shape, int degree) {
-  std::vector<int> corners;
-  for_each_node(shape, 1, [&](Index at) {
-    for (int& index : at) index *= degree;
-    corners.push_back(node_number(shape, degree, at));
-  });
-  return corners;
-}
-
-}  // namespace
 
 VertexGraph::VertexGraph(const Space& space) { link(number_vertices(space)); }
 

@@ -84,7 +84,7 @@ inline Point warp(const Point& x, int dim) {
 }
 
 /// Where each of Gmsh's nodes is on the lattice: its own shape function is 1 there, and the others 0.
-inline std::vector<Index> node_places(const GmshElements& cells, int degree) {
+inline std::vector<Index> node_places(const ModelElements& cells, int degree) {
   const std::vector<Index> points = lattice(cells.shape, degree);
   std::vector<Index> places(cells.node_count);
   for (std::size_t i = 0; i < cells.basis.size(); ++i)
@@ -113,12 +113,12 @@ inline std::vector<int> turned(const std::vector<Index>& places, Shape shape, in
 
 /// The text of a .msh file. A seed other than 0 shuffles its nodes and cells, and turns and flips each cell.
 inline std::string msh_of(const Kind& kind, unsigned seed = 0) {
-  static std::map<std::string, GmshModel> made;
+  static std::map<std::string, MeshModel> made;
   if (!made.contains(kind.name)) {
     made[kind.name] = load_gmsh(ScratchFolder().write("a.geo", script_of(kind)));
     complete_links(made[kind.name], kind.name);
   }
-  const GmshModel& model = made[kind.name];
+  const MeshModel& model = made[kind.name];
   std::mt19937 random(seed);
   std::vector<int> tags(model.positions.size());
   std::iota(tags.begin(), tags.end(), 1);
@@ -128,7 +128,7 @@ inline std::string msh_of(const Kind& kind, unsigned seed = 0) {
   for (std::size_t n = 0; n < tags.size(); ++n)
     text += fmt::format("{} {}\n", tags[n], fmt::join(warp(model.positions[n], model.dimension), " "));
   std::vector<std::string> lines;
-  for (const GmshElements& cells : model.cells) {
+  for (const ModelElements& cells : model.cells) {
     const std::vector<Index> places = node_places(cells, model.degree);
     for (int cell = 0; cell < cells.size(); ++cell) {
       const std::vector<int> order = turned(places, cells.shape, model.degree, random);

@@ -4,29 +4,19 @@
 #include <array>
 #include <optional>
 
-#include "element/shape.hpp"
+#include "mesh/file/model.hpp"
 
 namespace subcell {
 
-/// The highest order of geometry that is read.
-constexpr int max_geometry_degree = 4;
-
-/// One of Gmsh's types of element.
-struct ElementType {
-  int number = 0;
-  Shape shape = Shape::vertex;
-  int order = 1;
-  int node_count = 1;  ///< the vertices come first
-};
-
-/// Nothing for a type whose shape is not supported.
+/// One of Gmsh's types of element, or nothing if it is not supported.
 inline std::optional<ElementType> element_type(int number) {
   struct Family {
     Shape shape;
     std::array<int, 10> numbers;  ///< by order
     int serendipity_edges = 0;    ///< if it has nodes on its edges alone
+    bool pyramid = false;
   };
-  static constexpr std::array<Family, 10> families{
+  static constexpr std::array<Family, 14> families{
       {{Shape::vertex, {15}},
        {Shape::segment, {1, 8, 26, 27, 28, 62, 63, 64, 65, 66}},
        {Shape::triangle, {2, 9, 21, 23, 25, 42, 43, 44, 45, 46}},
@@ -36,22 +26,20 @@ inline std::optional<ElementType> element_type(int number) {
        {Shape::triangle, {0, 0, 20, 22, 24, 52, 53, 54, 55, 56}, 3},
        {Shape::quadrilateral, {0, 16, 39, 40, 41, 57, 58, 59, 60, 61}, 4},
        {Shape::tetrahedron, {0, 0, 137, 32, 33, 79, 80, 81, 82, 83}, 6},
-       {Shape::hexahedron, {0, 17, 99, 100, 101, 102, 103, 104, 105}, 12}}};
-  for (const auto& [shape, numbers, edges] : families) {
+       {Shape::hexahedron, {0, 17, 99, 100, 101, 102, 103, 104, 105}, 12},
+       {Shape::prism, {6, 13, 90, 91, 106, 107, 108, 109, 110}},
+       {Shape::prism, {0, 18, 111, 112, 113, 114, 115, 116, 117}, 9},
+       {Shape::hexahedron, {7, 14, 118, 119, 120, 121, 122, 123, 124}, 0, true},
+       {Shape::hexahedron, {0, 19, 125, 126, 127, 128, 129, 130, 131}, 8, true}}};
+  for (const auto& [shape, numbers, edges, pyramid] : families) {
     const auto found = std::find(numbers.begin(), numbers.end(), number);
     if (number == 0 || found == numbers.end()) continue;
     const int order = 1 + static_cast<int>(found - numbers.begin());
-    return ElementType{number, shape, order,
-                       edges > 0 ? vertex_count(shape) + edges * (order - 1) : node_count(shape, order)};
+    const int vertices = pyramid ? 5 : vertex_count(shape);
+    const int complete = pyramid ? (order + 1) * (order + 2) * (2 * order + 3) / 6 : node_count(shape, order);
+    return ElementType{number, shape, order, edges > 0 ? vertices + edges * (order - 1) : complete, pyramid};
   }
   return std::nullopt;
-}
-
-inline bool is_prism(int type) {
-  return type == 6 || type == 13 || type == 18 || type == 90 || type == 91 || (type >= 106 && type <= 117);
-}
-inline bool is_pyramid(int type) {
-  return type == 7 || type == 14 || type == 19 || (type >= 118 && type <= 131);
 }
 
 }  // namespace subcell

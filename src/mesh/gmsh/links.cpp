@@ -25,7 +25,7 @@ struct Boundary {
   std::map<int, double> tolerances;  ///< of the vertices: a small part of the shortest edge of their cells
 };
 
-Boundary boundary_of(const GmshModel& model) {
+Boundary boundary_of(const MeshModel& model) {
   const std::vector<Point>& x = model.positions;
   std::vector<double> sizes(x.size(), std::numeric_limits<double>::infinity());
   EntityTable table(x.size());
@@ -36,19 +36,20 @@ Boundary boundary_of(const GmshModel& model) {
     bool inside;
   };
   std::vector<Face> faces;
-  for (const GmshElements& cells : model.cells) {
+  for (const ModelElements& cells : model.cells) {
     std::vector<int> vertices(vertex_count(cells.shape));
     for (int cell = 0; cell < cells.size(); ++cell) {
       for (int v = 0; v < std::ssize(vertices); ++v) vertices[v] = cells.element(cell)[cells.vertex_node(v)];
       for (const std::vector<int>& edge : entities(cells.shape, 1))
         for (const int v : edge)
-          sizes[vertices[v]] =
-              std::min(sizes[vertices[v]], distance(x[vertices[edge[0]]], x[vertices[edge[1]]]));
-      for (const std::vector<int>& face : entities(cells.shape, model.dimension - 1)) {
+          if (vertices[edge[0]] != vertices[edge[1]])
+            sizes[vertices[v]] =
+                std::min(sizes[vertices[v]], distance(x[vertices[edge[0]]], x[vertices[edge[1]]]));
+      for (const Loop& face : face_loops(cells, cell)) {
         int apex = -1;
-        for (int v = 0; v < std::ssize(vertices); ++v)
-          if (index_of(face, v) < 0) apex = std::max(apex, vertices[v]);
-        const Corners corners = sorted(select(vertices.data(), face));
+        for (const int vertex : vertices)
+          if (index_of(face, vertex) < 0) apex = std::max(apex, vertex);
+        const Corners corners = sorted(corners_of(face));
         const std::size_t f = table.insert(corners);
         if (f == faces.size()) faces.push_back({corners, apex, false});
         if (faces[f].apex != apex) faces[f].inside = true;
@@ -66,7 +67,7 @@ Boundary boundary_of(const GmshModel& model) {
 }
 
 /// The vertices of the boundary that the file puts on an entity or on its rim.
-Nodes vertices_on(const GmshModel& model, const Boundary& boundary, int dimension, int tag) {
+Nodes vertices_on(const MeshModel& model, const Boundary& boundary, int dimension, int tag) {
   Nodes nodes;
   for (std::set<int> tags{tag}; dimension >= 0; --dimension) {
     for (const int own : std::exchange(tags, {})) {
@@ -80,7 +81,7 @@ Nodes vertices_on(const GmshModel& model, const Boundary& boundary, int dimensio
   return nodes;
 }
 
-Pairs pairs_of(const GmshModel& model, const Boundary& boundary, const GmshLink& link) {
+Pairs pairs_of(const MeshModel& model, const Boundary& boundary, const GmshLink& link) {
   Pairs pairs;
   for (const auto& [copy, original] : link.pairs)
     if (boundary.tolerances.contains(model.node(copy)) && boundary.tolerances.contains(model.node(original)))
@@ -134,7 +135,7 @@ Jacobian frame(const Point& a, const Point& b) {
 }
 
 /// The rotation that the two most telling pairs make about `from` and `to`.
-Jacobian rotation(const GmshModel& model, const Pairs& pairs, const Point& from, const Point& to) {
+Jacobian rotation(const MeshModel& model, const Pairs& pairs, const Point& from, const Point& to) {
   std::array<Point, 2> a{};
   std::array<Point, 2> b{Point{0, 0, 1}, Point{0, 0, 1}};
   const auto arms = [&](int copy, int original) {
@@ -158,7 +159,7 @@ Jacobian rotation(const GmshModel& model, const Pairs& pairs, const Point& from,
 
 /// The motions that a link may mean, the likeliest first. Their shifts come from nodes that correspond as a
 /// whole, if there are any, since Mesh.ScalingFactor scales the nodes alone. Old versions wrote the inverse.
-std::vector<Motion> motions_of(const GmshModel& model, const GmshLink& link, const Pairs& pairs,
+std::vector<Motion> motions_of(const MeshModel& model, const GmshLink& link, const Pairs& pairs,
                                const Nodes& copies, const Nodes& originals) {
   const Point from = mean(model.positions, originals);
   const Point to = mean(model.positions, copies);
@@ -192,7 +193,7 @@ Pairs match(const std::vector<Point>& x, const Boundary& boundary, const Motion&
 
 class Completion {
  public:
-  Completion(GmshModel& model, std::string source)
+  Completion(MeshModel& model, std::string source)
       : model_(model),
         source_(std::move(source)),
         boundary_(boundary_of(model)),
@@ -328,7 +329,7 @@ class Completion {
     return kept;
   }
 
-  GmshModel& model_;
+  MeshModel& model_;
   std::string source_;
   Boundary boundary_;
   DisjointSets joined_;
@@ -336,7 +337,7 @@ class Completion {
 
 }  // namespace
 
-void complete_links(GmshModel& model, const std::string& source) {
+void complete_links(MeshModel& model, const std::string& source) {
   if (model.links.empty()) return;
   Completion completion(model, source);
   for (GmshLink& link : model.links)

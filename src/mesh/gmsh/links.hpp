@@ -2,12 +2,12 @@
 
 #include <string>
 
-#include "mesh/gmsh/model.hpp"
+#include "mesh/file/model.hpp"
 
 namespace subcell {
 
 /// Gives each periodic link between parts of the boundary the pairs of vertices that it lacks, by their
 /// places. Refuses a link whose two sides do not match.
-void complete_links(GmshModel& model, const std::string& source);
+void complete_links(MeshModel& model, const std::string& source);
 
 }  // namespace subcell

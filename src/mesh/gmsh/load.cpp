@@ -28,44 +28,34 @@ std::string runnable_script(const std::string& path, const ScratchFolder& scratc
   return scratch.write("script.geo", fmt::format("Include \"{}\";\n", whole.string()));
 }
 
-/// Only curved cells need the SDK for this.
-void set_bases(GmshModel& model, const GmshReply& reply) {
-  for (GmshElements& cells : model.cells) {
+void set_bases(MeshModel& model, const GmshReply& reply) {
+  for (ModelElements& cells : model.cells)
     for (const auto& [type, basis] : reply.bases)
       if (type == cells.number) cells.basis = basis;
-    if (cells.order > 1) continue;
-    cells.basis.resize(static_cast<std::size_t>(cells.node_count) * cells.node_count);
-    for (int v = 0; v < cells.node_count; ++v) cells.basis[v * cells.node_count + cells.vertex_node(v)] = 1;
-  }
 }
 
-GmshModel load_script(const std::string& path) {
+OpenFile load_script(const std::string& path) {
   const ScratchFolder scratch;
   const GmshJob job{runnable_script(path, scratch), scratch.path("mesh.msh"), path, {}};
   const GmshReply reply = run_gmsh(job);
   if (!fs::exists(job.msh)) return {};
-  GmshModel model = parse_msh(read_file(job.msh), path, "");
-  model.warnings.insert(model.warnings.end(), reply.warnings.begin(), reply.warnings.end());
-  set_bases(model, reply);
-  return model;
+  OpenFile file = parse_msh(read_file(job.msh), path);
+  file.model.warnings.insert(file.model.warnings.end(), reply.warnings.begin(), reply.warnings.end());
+  set_bases(file.model, reply);
+  return file;
 }
 
-GmshModel load_msh(const std::string& path, const std::string& velocity_field) {
-  GmshModel model = parse_msh(read_file(path), path, velocity_field);
+/// Only curved cells need the SDK.
+OpenFile load_msh(const std::string& path) {
+  OpenFile file = parse_msh(read_file(path), path);
   GmshJob job{"", "", path, {}};
-  for (const GmshElements& cells : model.cells) job.types.push_back(cells.number);
-  set_bases(model, model.degree > 1 ? run_gmsh(job) : GmshReply());
-  return model;
+  for (const ModelElements& cells : file.model.cells) job.types.push_back(cells.number);
+  if (file.model.degree > 1) set_bases(file.model, run_gmsh(job));
+  return file;
 }
 
 }  // namespace
 
-GmshModel load_gmsh(const std::string& path, const std::string& velocity_field) {
-  if (!is_script(path)) return load_msh(path, velocity_field);
-  if (!velocity_field.empty())
-    throw InputError(fmt::format("{}: a script has no field \"{}\". Give the .msh file that holds it", path,
-                                 velocity_field));
-  return load_script(path);
-}
+OpenFile load_gmsh(const std::string& path) { return is_script(path) ? load_script(path) : load_msh(path); }
 
 }  // namespace subcell

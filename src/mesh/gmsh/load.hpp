@@ -2,12 +2,11 @@
 
 #include <string>
 
-#include "mesh/gmsh/model.hpp"
+#include "mesh/file/field_reader.hpp"
 
 namespace subcell {
 
-/// A .msh file, or the mesh that Gmsh saves from a .geo script. `velocity_field` names a field to read, or is
-/// empty.
-GmshModel load_gmsh(const std::string& path, const std::string& velocity_field = "");
+/// A .msh file, or the mesh that Gmsh saves from a .geo script.
+OpenFile load_gmsh(const std::string& path);
 
 }  // namespace subcell

@@ -11,7 +11,8 @@
 #include <algorithm>
 #include <new>
 
-#include "mesh/gmsh/model.hpp"
+#include "mesh/file/worker.hpp"
+#include "mesh/gmsh/element_types.hpp"
 
 /// After any file that a script merges, Gmsh runs the .opt file beside it, and no option turns that off.
 /// It looks for that file with this function of its own, which the dynamic linker finds here first.
@@ -119,16 +120,23 @@ std::vector<int> save_mesh(const GmshJob& job, GmshReply& reply) {
   return element_types(-1);
 }
 
-/// Gmsh's reference boxes run from -1 to 1.
+/// Gmsh's reference segments run from -1 to 1. Its pyramid stands on such a square, and has the height 1.
 std::vector<double> basis_of(const ElementType& type) {
+  const std::vector<Point> lattice = control_points(type.shape, type.order);
   std::vector<double> points;
-  for (const Point& xi : control_points(type.shape, type.order))
-    for (int k = 0; k < 3; ++k)
-      points.push_back(is_simplex(type.shape) || k >= dimension(type.shape) ? xi[k] : 2 * xi[k] - 1);
+  for (Point xi : lattice) {
+    for (const Factor& factor : factors(type.shape))
+      if (factor.dimension() == 1 && !(type.pyramid && factor.first == 2))
+        xi[factor.first] = (2 * xi[factor.first] - 1) * (type.pyramid ? 1 - xi[2] : 1);
+    points.insert(points.end(), xi.begin(), xi.end());
+  }
   std::vector<double> basis;
   int components = 0;
   int orientations = 0;
   gmsh::model::mesh::getBasisFunctions(type.number, points, "Lagrange", components, basis, orientations);
+  // A pyramid's functions are singular at its apex.
+  for (std::size_t k = 0; type.pyramid && k < basis.size(); ++k)
+    if (lattice[k / type.node_count][2] == 1) basis[k] = k % type.node_count == 4 ? 1 : 0;
   return basis;
 }
 
@@ -159,4 +167,6 @@ GmshReply run(const GmshJob& job) {
 }  // namespace
 }  // namespace subcell
 
-extern "C" [[gnu::visibility("default")]] subcell::GmshEntry* subcell_gmsh_entry() { return subcell::run; }
+extern "C" [[gnu::visibility("default")]] void subcell_answer(std::string& message) {
+  subcell::answer<subcell::GmshJob>(message, subcell::run);
+}

@@ -12,17 +12,16 @@ struct GmshJob {
   std::string msh;         ///< where its mesh is saved, if it has one
   std::string name;        ///< the user's file, as the script and messages know it
   std::vector<int> types;  ///< the curved elements whose shape functions are wanted, if there is no script
+
+  void fields(auto& archive) { archive(script, msh, name, types); }
 };
 
 struct GmshReply {
   std::string failure;  ///< its cause, or empty
   std::vector<std::string> warnings;
-  std::vector<std::pair<int, std::vector<double>>> bases;  ///< types, each with its GmshElements::basis
+  std::vector<std::pair<int, std::vector<double>>> bases;  ///< types, each with its ModelElements::basis
 
   void fields(auto& archive) { archive(failure, warnings, bases); }
 };
-
-/// The entry of the module that links the SDK.
-using GmshEntry = GmshReply(const GmshJob& job);
 
 }  // namespace subcell

@@ -15,14 +15,14 @@ class Version2Reader {
  public:
   explicit Version2Reader(const MshSections& file) : file_(file), mesh_(file.source()) {}
 
-  GmshModel read() {
+  MeshModel read() {
     for (const MshSection& section : file_.named("Nodes")) read_nodes(file_.reader(section), false);
     for (const MshSection& section : file_.named("ParametricNodes")) read_nodes(file_.reader(section), true);
     mesh_.end_nodes();
     for (const MshSection& section : file_.named("Elements")) read_elements(file_.reader(section));
     const auto partitioned = [](const MshEntity& e) { return e.partitions[0] != 0; };
     if (std::any_of(mesh_.entities.begin(), mesh_.entities.end(), partitioned)) mesh_.order_by_pieces();
-    GmshModel model = mesh_.finish();
+    MeshModel model = mesh_.finish();
     if (model.dimension > 0) check_partitions(model);
     return model;
   }
@@ -60,8 +60,8 @@ class Version2Reader {
       for (std::uint64_t n = 0; n < run; ++n, --left) {
         if (binary) number = values.number<int>();
         for (int& tag : tags) tag = values.number<int>();
-        mesh_.add_element(values, type, entity(dimension(type.shape), tags), tags.size() > 1 ? tags[1] : 0,
-                          number);
+        mesh_.add_element(values, number, type, entity(dimension(type.shape), tags),
+                          tags.size() > 1 ? tags[1] : 0, number);
       }
     }
     values.expect_end();
@@ -88,7 +88,7 @@ class Version2Reader {
 
   /// The file does not say how many partitions there are, but a missing one leaves gaps in the nodes' tags.
   /// That is asked only of a lone partition or of parts put end to end, as a whole mesh may have gaps too.
-  void check_partitions(const GmshModel& model) {
+  void check_partitions(const MeshModel& model) {
     std::set<int> present;
     for (const MshEntity& e : mesh_.entities)
       if (e.dimension == model.dimension) present.insert(e.partitions[0]);

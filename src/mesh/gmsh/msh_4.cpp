@@ -25,7 +25,7 @@ class Reader {
         by_group_(old_ && (file.format().binary || file.named("Entities").empty())),
         mesh_(file.source()) {}
 
-  GmshModel read() {
+  MeshModel read() {
     for (const MshSection& section : file_.named("Entities")) read_entities(file_.reader(section), false);
     for (const MshSection& section : file_.named("PartitionedEntities"))
       read_entities(file_.reader(section), true);
@@ -34,7 +34,7 @@ class Reader {
     mesh_.end_nodes();
     for (const MshSection& section : file_.named("Elements"))
       read_elements(file_.reader(section), has_entities);
-    GmshModel model = mesh_.finish();
+    MeshModel model = mesh_.finish();
     if (model.dimension > 0 && partition_count_ > 0) check_partitions(model.dimension);
     return model;
   }
@@ -135,8 +135,8 @@ class Reader {
                                 block.tag));
       const auto [owner_dim, owner] = owner_of(dim, block.tag);
       for (std::uint64_t n = 0; n < block.count; ++n) {
-        values.tag();
-        mesh_.add_element(values, type, index, owner_dim == dim ? owner : block.tag);
+        const std::uint64_t tag = values.tag();
+        mesh_.add_element(values, tag, type, index, owner_dim == dim ? owner : block.tag);
       }
     });
   }
@@ -176,6 +176,6 @@ class Reader {
 
 }  // namespace
 
-GmshModel read_version_4(const MshSections& file) { return Reader(file).read(); }
+MeshModel read_version_4(const MshSections& file) { return Reader(file).read(); }
 
 }  // namespace subcell

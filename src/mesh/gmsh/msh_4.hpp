@@ -1,11 +1,11 @@
 #pragma once
 
-#include "mesh/gmsh/model.hpp"
+#include "mesh/file/model.hpp"
 #include "mesh/gmsh/msh_sections.hpp"
 
 namespace subcell {
 
 /// The nodes and the elements of a file of version 4.0 or later, which lists them entity by entity.
-GmshModel read_version_4(const MshSections& file);
+MeshModel read_version_4(const MshSections& file);
 
 }  // namespace subcell

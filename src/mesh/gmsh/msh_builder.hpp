@@ -7,7 +7,7 @@
 #include <map>
 #include <utility>
 
-#include "mesh/gmsh/model.hpp"
+#include "mesh/gmsh/element_types.hpp"
 #include "mesh/gmsh/msh_reader.hpp"
 #include "mesh/gmsh/pieces.hpp"
 #include "mesh/indices.hpp"
@@ -60,19 +60,14 @@ class MshBuilder {
   const ElementType& type(int number) {
     if (const auto found = by_type_.find(number); found != by_type_.end()) return found->second.elements;
     const std::optional<ElementType> type = element_type(number);
-    if (!type)
-      refuse(
-          fmt::format("it has {}, which are not supported. Mesh it with tetrahedra alone (no Recombine) or "
-                      "with hexahedra alone (Mesh.SubdivisionAlgorithm = 2)",
-                      is_prism(number)     ? "prisms"
-                      : is_pyramid(number) ? "pyramids"
-                                           : fmt::format("elements of type {}", number)));
-    return by_type_.emplace(number, Elements{{*type, {}, {}, {}}, {}}).first->second.elements;
+    if (!type) refuse(fmt::format("it has elements of type {}, which are not supported", number));
+    return by_type_.emplace(number, Elements{{*type}, {}}).first->second.elements;
   }
 
   /// Reads the nodes of one element. Those of one precedence are kept in the order of their `rank`, and
   /// else of the file. `owner` is the tag of its entity in the geometry.
-  void add_element(MshReader& values, const ElementType& type, int entity, int owner, int rank = 0) {
+  void add_element(MshReader& values, std::uint64_t own_tag, const ElementType& type, int entity, int owner,
+                   int rank = 0) {
     Elements& all = by_type_.at(type.number);
     for (int n = 0; n < type.node_count; ++n) {
       const std::uint64_t tag = values.tag();
@@ -83,6 +78,8 @@ class MshBuilder {
     }
     if (entities[entity].ghost) return;
     all.origins.push_back({entity, entities[entity].precedence, rank, owner});
+    all.elements.origins.push_back(static_cast<int>(model_.element_tags.size()));
+    model_.element_tags.push_back(own_tag);
     entities[entity].has_elements = true;
     model_.dimension = std::max(model_.dimension, dimension(type.shape));
   }
@@ -111,7 +108,7 @@ class MshBuilder {
 
   /// The nodes, the cells and the faces that are in groups. Cells come by type, and then by precedence.
   /// Checkpoints store their rows in this order, so it must not change.
-  GmshModel finish() {
+  MeshModel finish() {
     for (const MshEntity& entity : entities)
       if (!entity.ghost) model_.geometry_dimension = std::max(model_.geometry_dimension, entity.dimension);
     for (const auto& [number, all] : by_type_) {
@@ -141,7 +138,7 @@ class MshBuilder {
     int owner;
   };
   struct Elements {
-    GmshElements elements;
+    ModelElements elements;
     std::vector<Origin> origins;
   };
 
@@ -151,10 +148,10 @@ class MshBuilder {
   /// missing.
   void warn_of_loose_faces() {
     std::vector<bool> used(model_.positions.size());
-    for (const GmshElements& cells : model_.cells)
+    for (const ModelElements& cells : model_.cells)
       for (const int node : cells.nodes) used[node] = true;
     for (const auto& [number, all] : by_type_) {
-      const GmshElements& faces = all.elements;
+      const ModelElements& faces = all.elements;
       for (int f = 0; dimension(faces.shape) == 2 && f < faces.size(); ++f) {
         const int* end = faces.element(f) + vertex_count(faces.shape);
         const int* loose = std::find_if(faces.element(f), end, [&](int node) { return !used[node]; });
@@ -167,15 +164,16 @@ class MshBuilder {
     }
   }
 
-  GmshElements arranged(const Elements& all, bool once_a_group) const {
-    const GmshElements& from = all.elements;
-    GmshElements to{from, {}, {}, {}};
+  ModelElements arranged(const Elements& all, bool once_a_group) const {
+    const ModelElements& from = all.elements;
+    ModelElements to{static_cast<const ElementType&>(from)};
     const auto key = [&](int e) { return std::pair(all.origins[e].precedence, all.origins[e].rank); };
     for (const int e : argsort(all.origins.size(), key)) {
       const std::vector<int>& groups = entities[all.origins[e].entity].groups;
       for (std::size_t copy = 0; copy < (once_a_group ? groups.size() : 1); ++copy) {
         to.nodes.insert(to.nodes.end(), from.element(e), from.element(e + 1));
         to.tags.push_back(once_a_group ? groups[copy] : all.origins[e].entity);
+        to.origins.push_back(from.origins[e]);
       }
     }
     return to;
@@ -184,7 +182,7 @@ class MshBuilder {
   std::string source_;
   std::vector<std::pair<std::uint64_t, Point>> nodes_;
   std::map<int, Elements> by_type_;
-  GmshModel model_;
+  MeshModel model_;
 };
 
 /// Refuses a file that lacks the cells of some of its mesh's partitions.

@@ -1,14 +1,12 @@
 #include "mesh/gmsh/msh_file.hpp"
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include <algorithm>
-#include <set>
 
 #include "mesh/gmsh/msh_22.hpp"
 #include "mesh/gmsh/msh_4.hpp"
-#include "mesh/gmsh/msh_sections.hpp"
+#include "mesh/gmsh/msh_fields.hpp"
 
 namespace subcell {
 namespace {
@@ -61,11 +59,11 @@ void check_mesh_sections(const MshSections& file) {
 }
 
 /// Version 2.0 gives a name no dimension.
-void read_names(MshReader values, std::vector<GmshName>& names) {
+void read_names(MshReader values, std::vector<GroupName>& names) {
   for (std::uint64_t n = values.plausible(values.text<std::uint64_t>(), "names"); n > 0; --n) {
     const int first = values.text<int>();
-    names.push_back(values.at_integer() ? GmshName{first, values.text<int>(), values.name()}
-                                        : GmshName{-1, first, values.name()});
+    names.push_back(values.at_integer() ? GroupName{first, values.text<int>(), values.name()}
+                                        : GroupName{-1, first, values.name()});
   }
 }
 
@@ -102,72 +100,17 @@ void read_links(const MshSections& file, const MshSection& section, std::vector<
   if (!format.binary) values.expect_end();
 }
 
-/// The head of a $NodeData section, which is text in binary files too.
-struct DataHeader {
-  std::string name;
-  std::array<int, 3> integers{};  ///< the time step, the components and the nodes
-
-  explicit DataHeader(MshReader& values) {
-    const std::uint64_t strings = values.plausible(values.text<std::uint64_t>(), "names");
-    values.line();
-    for (std::uint64_t i = 0; i < strings; ++i)
-      if (std::string text = values.name(); i == 0) name = is_utf8(text) ? text : from_windows_1252(text);
-    for (auto n = values.text<std::uint64_t>(); n > 0; --n) values.text<double>();
-    const auto count = values.text<std::uint64_t>();
-    for (std::uint64_t i = 0; i < count; ++i)
-      if (const int value = values.text<int>(); i < 3) integers[i] = value;
-    values.line();
-  }
-};
-
-/// A step may come in several sections, one for each partition.
-void add_data(MshReader& values, const DataHeader& header, NodeField& field) {
-  const auto [step, components, count] = header.integers;
-  if (field.components != 0 && step != field.step) {
-    field.other_steps = true;
-    if (step < field.step) return;
-    field.node_tags.clear();
-    field.values.clear();
-  }
-  field.step = step;
-  field.components = components;
-  for (std::uint64_t n = values.plausible(count, "values"); n > 0; --n) {
-    field.node_tags.push_back(values.number<std::uint32_t>());
-    Point& value = field.values.emplace_back();
-    for (int k = 0; k < components; ++k) value[k] = values.number<double>();
-  }
-}
-
-NodeField read_field(const MshSections& file, const std::string& name) {
-  NodeField field;
-  std::set<std::string> others;
-  for (const MshSection& section : file.named("NodeData")) {
-    MshReader values = file.reader(section);
-    const DataHeader header(values);
-    const int components = header.integers[1];
-    if (header.name == name && components >= 1 && components <= 3)
-      add_data(values, header, field);
-    else
-      others.insert(fmt::format("\"{}\" ({} component{})", excerpt(header.name), components,
-                                components == 1 ? "" : "s"));
-  }
-  if (field.components == 0)
-    throw InputError(fmt::format("{} has no vector $NodeData field \"{}\". {}{}", file.source(), name,
-                                 others.empty() ? "It has no $NodeData at all" : "Its fields are ",
-                                 fmt::join(others, ", ")));
-  return field;
-}
-
 }  // namespace
 
-GmshModel parse_msh(std::string bytes, const std::string& source, const std::string& velocity_field) {
-  const MshSections file(std::move(bytes), source);
+OpenFile parse_msh(std::string bytes, const std::string& source) {
+  auto sections = std::make_unique<const MshSections>(std::move(bytes), source);
+  const MshSections& file = *sections;
   check_mesh_sections(file);
-  GmshModel model = file.format().version < 4 ? Version2Reader(file).read() : read_version_4(file);
+  MeshModel model = file.format().version < 4 ? Version2Reader(file).read() : read_version_4(file);
   for (const MshSection& section : file.named("PhysicalNames")) read_names(file.reader(section), model.names);
   for (const MshSection& section : file.named("Periodic")) read_links(file, section, model.links);
-  if (!velocity_field.empty()) model.velocity = read_field(file, velocity_field);
-  return model;
+  std::unique_ptr<FieldReader> fields = msh_fields(std::move(sections), model);
+  return {std::move(model), std::move(fields)};
 }
 
 }  // namespace subcell

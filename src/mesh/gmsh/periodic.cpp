@@ -73,7 +73,7 @@ void find_motion(Seam& seam, const std::vector<Point>& x) {
 }
 
 /// A pair may name nodes that were not saved, if no cell has them.
-std::vector<Seam> seams_of(const GmshModel& model) {
+std::vector<Seam> seams_of(const MeshModel& model) {
   std::vector<Seam> seams;
   for (const GmshLink& link : model.links) {
     Seam seam;
@@ -90,9 +90,10 @@ std::vector<Seam> seams_of(const GmshModel& model) {
 
 using FaceNodes = std::map<Corners, std::vector<int>>;
 
-/// The nodes whose shape functions do not vanish on a face.
-std::vector<int> nodes_on_face(const GmshElements& cells, int face) {
+/// The nodes of a curved cell whose shape functions do not vanish on a face.
+std::vector<int> nodes_on_face(const ModelElements& cells, int face) {
   const std::vector<int> points = face_nodes(cells.shape, cells.order, face);
+  if (cells.order == 1) return {};
   std::vector<int> nodes;
   for (int n = 0; n < cells.node_count; ++n)
     if (std::any_of(points.begin(), points.end(),
@@ -101,7 +102,7 @@ std::vector<int> nodes_on_face(const GmshElements& cells, int face) {
   return nodes;
 }
 
-std::vector<bool> nodes_on_seams(const GmshModel& model, const std::vector<Seam>& seams) {
+std::vector<bool> nodes_on_seams(const MeshModel& model, const std::vector<Seam>& seams) {
   std::vector<bool> on_seam(model.positions.size());
   for (const Seam& seam : seams)
     for (const auto& [copy, original] : seam.originals) on_seam[copy] = on_seam[original] = true;
@@ -118,10 +119,10 @@ Corners originals_of(const Seam& seam, Corners corners) {
 }
 
 /// All the nodes of each face whose vertices are on seams, by its sorted vertices.
-FaceNodes faces_on_seams(const GmshModel& model, const std::vector<Seam>& seams) {
+FaceNodes faces_on_seams(const MeshModel& model, const std::vector<Seam>& seams) {
   const std::vector<bool> on_seam = nodes_on_seams(model, seams);
   FaceNodes faces;
-  for (const GmshElements& cells : model.cells) {
+  for (const ModelElements& cells : model.cells) {
     for (int f = 0; f < face_count(cells.shape); ++f) {
       const std::vector<int> local = nodes_on_face(cells, f);
       const std::vector<int>& face = entities(cells.shape, model.dimension - 1)[f];
@@ -189,7 +190,7 @@ bool on_positive_side(const CellBlock& block, int cell, const Corners& face) {
 }
 
 /// The cell of a boundary face and the cell of its original must come to lie on opposite sides.
-void check_senses(const GmshModel& model, const Mesh& draft, const std::vector<Seam>& seams) {
+void check_senses(const MeshModel& model, const Mesh& draft, const std::vector<Seam>& seams) {
   const std::vector<bool> on_seam = nodes_on_seams(model, seams);
   std::map<Corners, std::pair<const CellBlock*, int>> boundary;
   for (const CellBlock& block : draft.blocks) {
@@ -225,7 +226,7 @@ void check_senses(const GmshModel& model, const Mesh& draft, const std::vector<S
 /// Whether periodicity gives the same vertices to edges that are not copies. Under shifts, copies are
 /// parallel and equal, and such twins can be told apart. Under rotations, copies have a node in common only
 /// on the axis.
-bool has_twins(const GmshModel& model, const Mesh& draft, const std::vector<Seam>& seams,
+bool has_twins(const MeshModel& model, const Mesh& draft, const std::vector<Seam>& seams,
                const std::vector<int>& same) {
   const std::vector<Point>& x = model.positions;
   const bool shifts = std::all_of(seams.begin(), seams.end(), [](const Seam& s) { return s.translation(); });
@@ -263,7 +264,7 @@ bool has_twins(const GmshModel& model, const Mesh& draft, const std::vector<Seam
 
 }  // namespace
 
-void align_seams(GmshModel& model) {
+void align_seams(MeshModel& model) {
   std::vector<Seam> seams = seams_of(model);
   std::erase_if(seams, [](const Seam& seam) { return !seam.motion_known; });
   if (seams.empty()) return;
@@ -278,15 +279,20 @@ void align_seams(GmshModel& model) {
       for (const auto& [copy, original] : seam.originals) x[copy] = seam.image(x[original]);
 }
 
-void join_seams(const GmshModel& model, Mesh& draft) {
-  const std::vector<Seam> seams = seams_of(model);
-  if (seams.empty()) return;
-  check_senses(model, draft, seams);
+std::vector<int> periodic_classes(const MeshModel& model) {
   DisjointSets sets(model.positions.size());
-  for (const Seam& seam : seams)
+  for (const Seam& seam : seams_of(model))
     for (const auto& [copy, original] : seam.originals) sets.unite(copy, original);
   std::vector<int> same(model.positions.size());
   for (int node = 0; node < std::ssize(same); ++node) same[node] = sets.find(node);
+  return same;
+}
+
+void join_seams(const MeshModel& model, Mesh& draft) {
+  const std::vector<Seam> seams = seams_of(model);
+  if (seams.empty()) return;
+  check_senses(model, draft, seams);
+  const std::vector<int> same = periodic_classes(model);
   draft.twins = has_twins(model, draft, seams, same);
   std::vector<PetscInt> used(same.size(), -1);
   for (CellBlock& block : draft.blocks) {

@@ -14,7 +14,7 @@ DisjointSets connect(const std::vector<PartitionedCell>& cells, const std::vecto
   std::vector<std::pair<std::array<int, 5>, int>> faces;
   for (int place = 0; place < std::ssize(order); ++place) {
     const PartitionedCell& cell = cells[order[place]];
-    const GmshElements& all = *cell.elements;
+    const ModelElements& all = *cell.elements;
     for (int face = 0; face < face_count(all.shape); ++face) {
       std::array<int, 5> key{-1, -1, -1, -1, cell.part};
       const Barycentric coordinate = barycentric(all.shape, face);

@@ -2,13 +2,13 @@
 
 #include <vector>
 
-#include "mesh/gmsh/model.hpp"
+#include "mesh/file/model.hpp"
 
 namespace subcell {
 
 /// A cell of a partitioned file of version 2.
 struct PartitionedCell {
-  const GmshElements* elements = nullptr;
+  const ModelElements* elements = nullptr;
   int index = 0;   ///< among those
   int number = 0;  ///< in the file
   int group = 0;

@@ -23,8 +23,7 @@ class ScratchFolder {
   std::filesystem::path path_;
 };
 
-/// Gives the Gmsh SDK a job, and throws if it fails. It works in a child process, so that its crashes, its
-/// calls of exit, its locale and its memory do not touch this one.
+/// Gives the Gmsh SDK a job in a Worker, and throws if it fails.
 GmshReply run_gmsh(const GmshJob& job);
 
 }  // namespace subcell

@@ -186,6 +186,29 @@ void Boundary::add_consistent_inflow(double weight, CellMatrix& matrix) const {
   }
 }
 
+std::vector<std::array<double, 3>> Boundary::flows(const std::vector<double>& u) const {
+  std::vector<std::array<double, 3>> sums(conditions_.size());
+  for (const FaceSet& set : sets_) {
+    Packs nodal(set.nodes);
+    Packs sizes(set.points);
+    Packs weights(set.nodes);
+    for (int batch = 0; batch < set.count; ++batch) {
+      for (int q = 0; q < set.points; ++q) {
+        const Pack size = abs(set.point_normal[batch][q]);
+        sizes[q] = size > set.negligible ? size : Pack{};
+      }
+      multiply(set.test, sizes.data(), weights.data());
+      gather(u.data(), set.dofs[batch], set.nodes, nodal.data());
+      for (int a = 0; a < set.nodes; ++a) {
+        sums[set.membership][0] += sum(weights[a] > 0 ? set.share * set.nodal_normal[batch][a] : Pack{});
+        sums[set.membership][1] += sum(weights[a]);
+        sums[set.membership][2] += sum(weights[a] * nodal[a]);
+      }
+    }
+  }
+  return sums;
+}
+
 void Boundary::add_rates(const Equation& equation, std::vector<double>& entering,
                          std::vector<double>& crossing) const {
   // The range of f' . n, from the components of V . n that lie `stride` apart.

@@ -48,6 +48,10 @@ class Boundary {
   /// For a velocity: adds what the target's inflow condition has beyond that, times a weight.
   void add_consistent_inflow(double weight, CellMatrix& matrix) const;
 
+  /// For each membership, the integrals over this rank's faces of v . n, of its size, and of that times u.
+  /// `u` holds all local coefficients.
+  std::vector<std::array<double, 3>> flows(const std::vector<double>& u) const;
+
   /// Adds bounds on the integrals of phi_i max(0, -f' . n) and of phi_i |f' . n|.
   void add_rates(const Equation& equation, std::vector<double>& entering,
                  std::vector<double>& crossing) const;

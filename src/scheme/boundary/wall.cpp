@@ -19,8 +19,8 @@ FaceSet entered_everywhere(FaceSet set, const Field& field) {
 }
 
 /// Half as much again as the constant of the trace inequality, which keeps the scheme coercive.
-double penalty_factor(Shape shape, int degree) {
-  return 1.5 * (degree + 1) * (degree + (is_box(shape) ? 1 : dimension(shape)));
+double penalty_factor(Shape shape, int face, int degree) {
+  return 1.5 * (degree + 1) * (degree + barycentric(shape, face).factor.dimension());
 }
 
 }  // namespace
@@ -130,7 +130,7 @@ void Wall::take_nitsche() {
   const Table test = testing_table(basis, ref.rule);
   Table trace(set.nodes, ref.nodes);
   for (int a = 0; a < set.nodes; ++a) trace(a, ref.graph.faces[set.face].nodes[a]) = 1;
-  const Table lifted = ref.face_mass * trace * solve(test * basis, test);
+  const Table lifted = ref.face_mass[set.face] * trace * solve(test * basis, test);
   std::vector<Table> slopes;
   slopes.reserve(dim);
   for (int k = 0; k < dim; ++k)
@@ -154,9 +154,10 @@ void Wall::take_nitsche() {
       for (int l = 0; l < dim; ++l) here += normal[l] * conormal[l * points + q];
       across = max(here, across);
     }
-    const Pack penalty = penalty_factor(ref.shape, ref.degree) * across;
+    const Pack penalty = penalty_factor(ref.shape, set.face, ref.degree) * across;
     std::fill_n(conductance[batch], set.nodes, set.share * penalty);
-    for (int k = 0; k < exchange.stride(); ++k) exchange[batch][k] = ref.face_mass.data()[k] * penalty;
+    for (int k = 0; k < exchange.stride(); ++k)
+      exchange[batch][k] = ref.face_mass[set.face].data()[k] * penalty;
     for (int j = 0; j < ref.nodes; ++j) {
       std::fill(flux.begin(), flux.end(), Pack{});
       for (int l = 0; l < dim; ++l)

@@ -18,7 +18,7 @@ Kernels<double> choose_kernels(const Work<double>& work) {
   const Reference& ref = work.data.ref;
   return work.equation.visit([&]<Law L>(const L&) {
     return with_shape(ref.shape, [&]<Shape CellShape>(std::integral_constant<Shape, CellShape>) {
-      if constexpr (CellShape != Shape::segment) {
+      if constexpr (CellShape != Shape::segment && (CellShape != Shape::prism || L::linear)) {
         // The number of points is PETSc's choice, which a later release may change.
         if (ref.degree <= 4 && (work.features & ~tuned_features<L>) == 0 &&
             ref.rule.size() == point_capacity(CellShape, ref.degree))

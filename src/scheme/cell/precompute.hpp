@@ -73,7 +73,7 @@ class Precompute {
     repeat(element_.faces(), [&](int f) {
       const Face& face = element_.face(f);
       inward[f] = T{};
-      repeat(element_.face_nodes(), [&](int a) {
+      repeat(element_.face_nodes(f), [&](int a) {
         inward[f] -= lift<T>(static_cast<double>(face.sign) * flux.nodal_velocity(face.axis, face.nodes[a]));
       });
       fastest = max(abs(inward[f]), fastest);
@@ -82,7 +82,7 @@ class Precompute {
     repeat(element_.nodes(), [&](int i) { entry[i] = T{}; });
     repeat(element_.faces(), [&](int f) {
       const T weight = min(scale * inward[f], lift<T>(1.0));
-      repeat(element_.face_nodes(), [&](int a) {
+      repeat(element_.face_nodes(f), [&](int a) {
         T& at_node = entry[element_.face(f).nodes[a]];
         at_node = max(weight, at_node);
       });

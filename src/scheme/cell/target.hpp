@@ -175,10 +175,10 @@ class Target {
       const Face& face = element_.face(f);
       T normal[E::max_face_nodes];
       T integral[E::max_face_nodes];
-      repeat(element_.face_nodes(),
+      repeat(element_.face_nodes(f),
              [&](int a) { normal[a] = flux_.at_node(flux_.nodal_flux(), face.axis, face.nodes[a]); });
-      element_.face_mass(normal, integral);
-      repeat(element_.face_nodes(),
+      element_.face_mass(f, normal, integral);
+      repeat(element_.face_nodes(f),
              [&](int a) { q[face.nodes[a]] -= static_cast<double>(face.sign) * integral[a]; });
     });
   }

@@ -217,7 +217,7 @@ double StepControl::fit_step(double t, double landing, double wanted) {
   end_ = timeline_.end_of_step(t, end, tolerance);
   guarantee_.confine_times(timeline_.within(t, end_));
   if (end_ == end) return step;
-  if (settings_.step && !warned_of_data_ && !timeline_.breaks_at(end_)) {
+  if (settings_.step && !warned_of_data_ && !timeline_.breaks_at(end_) && end_ != op_.flow().next_frame(t)) {
     warned_of_data_ = true;
     warn(op_.space().comm(),
          fmt::format(

@@ -15,6 +15,7 @@ bool is_stiff(Operator& op, const Guarantee& guarantee, const TimeSettings& sett
   if (op.scheme().as_printed && !diffuses) return false;
   // With no flow, only an implicit step gives the limiter a rate by which to pass the consistent mass.
   if (!has_flow(op.problem())) return true;
+  if (!diffuses && !op.has_local_terms()) return false;
   const double stretch = settings.step ? 0 : op.scheme().least_stretch;
   // Steps are compared by their numbers, over the whole run.
   std::array<double, 2> frequencies{};

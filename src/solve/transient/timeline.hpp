@@ -4,8 +4,8 @@
 
 namespace subcell {
 
-/// Finds the times at which a problem's formulas jump or kink, and how long a step resolves them in between.
-/// It is collective if some of them vary in space as well.
+/// Finds the times at which a problem's formulas jump or kink or its velocity has a frame, and how long a
+/// step resolves them in between. It is collective if some of them vary in space as well.
 class Timeline {
  public:
   Timeline(const Operator& op, double end_time);

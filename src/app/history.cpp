@@ -1,0 +1,129 @@
+#include "app/history.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <cmath>
+#include <set>
+
+#include "base/options.hpp"
+#include "io/chart.hpp"
+#include "io/files.hpp"
+#include "io/plot.hpp"
+#include "mesh/groups.hpp"
+
+namespace subcell {
+namespace {
+
+constexpr std::size_t first_probe = 4;  ///< after t, mass, min and max
+
+/// By differences over the steps on both sides.
+std::vector<double> rate_of(const std::vector<double>& values, const std::vector<double>& times) {
+  std::vector<double> rates(values.size());
+  for (std::size_t k = 0; k < rates.size(); ++k) {
+    const std::size_t before = std::max<std::size_t>(k, 1) - 1;
+    const std::size_t after = std::min(k + 1, rates.size() - 1);
+    rates[k] = (values[after] - values[before]) / (times[after] - times[before]);
+  }
+  return rates;
+}
+
+}  // namespace
+
+History::History(MPI_Comm comm, Writes& writes) : comm_(comm), writes_(writes) {
+  const OptionGroup options(comm, "History");
+  path_ =
+      options.text("-history", "mass, range, probes, and the groups' fluxes and means at every step (.csv)");
+  if (path_) check_writable(comm, "-history", *path_, {".csv"});
+  plot_ = options.text("-history_plot", "a picture of those (.png)");
+  if (plot_) check_writable(comm, "-history_plot", *plot_, {".png"});
+}
+
+void History::set_up(Simulation& simulation, const std::vector<Point>& points, const std::string& field_name,
+                     bool restarted) {
+  if (!wanted()) return;
+  if (plot_ && simulation.problem().steady) throw InputError("-history_plot: a steady solve has no times");
+  simulation_ = &simulation;
+  field_name_ = field_name;
+  if (!points.empty()) probes_.emplace(simulation.mesh(), points);
+  std::set<std::string> labels;
+  for (const PhysicalGroup& group : simulation.mesh().groups) labels.insert(label(group));
+  groups_.assign(labels.begin(), labels.end());
+  table_.names = {"t", "mass", "min", "max"};
+  for (std::size_t k = 1; k <= points.size(); ++k) table_.names.push_back(fmt::format("probe_{}", k));
+  for (const std::string& group : groups_)
+    for (const char* figure : {"flux_", "flow_", "mean_"}) table_.names.push_back(figure + group);
+  if (restarted && path_ && rank_of(comm_) == 0) table_.resume(*path_, simulation.time());
+}
+
+void History::record(Vec u, double t) {
+  if (!wanted()) return;
+  const Result state = simulation_->observe(u, t);
+  std::vector<double> row{t, state.mass, state.min, state.max};
+  if (probes_)
+    for (const double value : probes_->values(simulation_->space().cell_values(u))) row.push_back(value);
+  for (const std::string& group : groups_)
+    for (const auto* figure : {&state.boundary_flux, &state.boundary_flow, &state.boundary_mean})
+      row.push_back(figure->contains(group) ? figure->at(group) : NAN);
+  if (rank_of(comm_) == 0 && (table_.rows.empty() || table_.rows.back()[0] < t)) table_.rows.push_back(row);
+  if (++records_ < next_write_) return;
+  next_write_ += records_ / 4;
+  write();
+}
+
+void History::write() const {
+  if (path_) writes_.attempt(*path_, [&] { write_text(comm_, *path_, table_.csv()); });
+}
+
+void History::finish(const std::string& title) const {
+  write();
+  if (plot_) writes_.attempt(*plot_, [&] { publish(comm_, *plot_, [&] { return draw(title); }); });
+}
+
+/// The first panels have the probes, and the means of the groups through which the flow leaves.
+std::string History::draw(const std::string& title) const {
+  const auto column = [&](std::size_t k) {
+    std::vector<double> values;
+    for (const std::vector<double>& row : table_.rows) values.push_back(row[k]);
+    return values;
+  };
+  const auto sum = [&](std::size_t k, auto term) {
+    double total = 0;
+    for (const double value : column(k)) total += term(value);
+    return total;
+  };
+  const std::vector<double> times = column(0);
+  const std::size_t first_group = table_.names.size() - 3 * groups_.size();
+  Panel values{field_name_, {}};
+  Panel fluxes{"net outflow", {}};
+  std::size_t colour = 0;
+  double gross = 0;
+  const auto size = [](double value) { return std::abs(value); };
+  for (std::size_t k = first_group; k < table_.names.size(); k += 3) gross += sum(k, size);
+  for (std::size_t g = 0, k = first_group; g < groups_.size(); ++g, k += 3) {
+    const bool leaves = sum(k + 1, std::identity()) > 0 && std::isfinite(table_.rows.back()[k + 2]);
+    const bool crosses = sum(k, size) > 1e-10 * gross;
+    if (leaves) values.curves.push_back({"mean at " + groups_[g], column(k + 2), colour});
+    if (crosses) fluxes.curves.push_back({groups_[g], column(k), colour});
+    colour += leaves || crosses ? 1 : 0;
+  }
+  for (std::size_t k = first_probe; k < first_group; ++k) {
+    const Point& x = probes_->points()[k - first_probe];
+    values.curves.push_back(
+        {fmt::format("at ({:g})", fmt::join(x.begin(), x.begin() + simulation_->mesh().dimension, ", ")),
+         column(k), colour++});
+  }
+  std::vector<Panel> panels;
+  if (!values.curves.empty()) {
+    Panel rates{fmt::format("d{}/dt", field_name_), values.curves};
+    for (Curve& curve : rates.curves) curve.values = rate_of(curve.values, times);
+    panels = {values, rates};
+  }
+  if (!fluxes.curves.empty()) panels.push_back(fluxes);
+  panels.push_back({"mass", {{"", column(1)}}});
+  if (panels.size() % 2 == 1)
+    panels.push_back({"range of " + field_name_, {{"min", column(2), 0}, {"max", column(3), 1}}});
+  return draw_chart(title, times, panels);
+}
+
+}  // namespace subcell

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "app/simulation.hpp"
+#include "app/writes.hpp"
+#include "io/history_table.hpp"
+#include "io/probe.hpp"
+
+namespace subcell {
+
+/// A row of figures for each step: -history and -history_plot. All methods are collective.
+class History {
+ public:
+  /// Reads the options, and refuses a path that cannot be written. Later failures go to `writes`.
+  History(MPI_Comm comm, Writes& writes);
+
+  bool wanted() const { return path_ || plot_; }
+  /// After a restart, keeps what the file holds up to the simulation's time.
+  void set_up(Simulation& simulation, const std::vector<Point>& points, const std::string& field_name,
+              bool restarted);
+  /// Adds a row. The file is written now and then, so that it can be watched.
+  void record(Vec u, double time);
+  void write() const;
+  void finish(const std::string& title) const;
+
+ private:
+  std::string draw(const std::string& title) const;
+
+  MPI_Comm comm_;
+  Writes& writes_;
+  std::optional<std::string> path_, plot_;
+  Simulation* simulation_ = nullptr;
+  std::optional<Probes> probes_;
+  std::string field_name_;
+  std::vector<std::string> groups_;
+  HistoryTable table_;  ///< its rows are on rank 0
+  long records_ = 0;
+  long next_write_ = 100;
+};
+
+}  // namespace subcell

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <petscksp.h>
+
+#include <vector>
+
+#include "flow/traces.hpp"
+
+namespace subcell {
+
+/// Changes the fluxes through the faces so that every cell balances, by the Raviart-Thomas field of lowest
+/// order that has the least L2 norm. Multipliers on the faces make neighbours agree, and solve a Poisson
+/// problem. Collective.
+class FluxBalance {
+ public:
+  explicit FluxBalance(const Space& space);
+
+  /// Scales the outflows of each connected part of the mesh to its inflows. If nothing leaves, nothing
+  /// enters.
+  void scale_outflows(Traces& traces) const;
+  /// Changes `fluxes`, which need not agree between neighbours, so that on the boundary they are those of the
+  /// traces. Returns the L2 norm of the change.
+  double correct(const Traces& traces, FaceValues& fluxes) const;
+
+ private:
+  /// With M the mass matrix of a cell's unit fluxes, A its inverse and a = A 1: a change of the fluxes is
+  /// -(A - a a^T / sum(a)) multipliers - a / sum(a) imbalance.
+  struct Cells {
+    PerBatch<Pack> response;  ///< the first of those matrices
+    PerBatch<Pack> shares;    ///< a / sum(a), and then 1 / sum(a)
+  };
+
+  void number_faces();
+  void find_parts();
+  void take_cells(const Batches& batches);
+  void make_solver();
+  std::vector<double> mismatch(const Traces& traces, const FaceValues& fluxes) const;
+  std::vector<double> solve(const std::vector<double>& mismatch, double tolerance) const;
+  /// Calls `visit(block, batch, face, multiplier, response)`, with the response of the fluxes to the
+  /// multipliers.
+  template <class Visit>
+  void respond(const std::vector<double>& multipliers, Visit visit) const;
+
+  const Space& space_;
+  std::vector<Cells> cells_;
+  std::vector<PetscInt> numbers_;  ///< for each DMPlex point: its row, if it is a face
+  std::vector<PetscInt> own_;      ///< the points of this rank's rows
+  std::vector<PetscInt> firsts_;   ///< the first row of each connected part
+  std::vector<int> parts_;         ///< for each DMPlex point
+  Handle<KSP> solver_;
+};
+
+}  // namespace subcell

@@ -1,0 +1,97 @@
+#include "flow/frame_clock.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+
+#include "mesh/file/mesh_file.hpp"
+#include "mesh/vtk/load.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+/// Files keep their times in single precision.
+constexpr double precision = 1e-6;
+
+}  // namespace
+
+FrameClock::FrameClock(const Mesh& mesh, const Problem& problem) {
+  const bool has_times = mesh.file && mesh.file->contents().times.size() > 1;
+  if (!(problem.velocity_period >= 0) ||
+      (problem.velocity_period > 0 && (!has_times || problem.velocity_field.empty() || problem.steady)))
+    throw InputError(
+        "-velocity_period needs a run in time, with a -velocity_field from a file that has several times");
+  if (problem.file_time && !has_times)
+    throw InputError(fmt::format("-file_time: {} has fields at no more than one time", mesh.source));
+  if (!has_times) return;
+  file_times_ = mesh.file->contents().times;
+  const bool chosen = problem.file_time || problem.velocity_period > 0;
+  const bool moves = !problem.velocity_field.empty() && !problem.steady && !problem.velocity_factor &&
+                     (chosen || mesh.file->contents().in_time);
+  by_default_ = !chosen && !problem.velocity_field.empty() && !is_for_vtk(mesh.source);
+  const double start = problem.file_time.value_or(moves ? file_times_.front() : file_times_.back());
+  if (!(start >= file_times_.front() - precision * std::abs(start) &&
+        start <= file_times_.back() + precision * std::abs(start)))
+    throw InputError(fmt::format("-file_time {:g}: the times of {} run from {:g} to {:g}", start, mesh.source,
+                                 file_times_.front(), file_times_.back()));
+  frames_ = {mesh.file->frame_at(start)};
+  times_ = {std::min(file_times_[first()] - start, 0.0)};
+  period_ = problem.velocity_period;
+  for (int frame = first() + 1; moves && frame < std::ssize(file_times_); ++frame) {
+    const double t = file_times_[frame] - start;
+    if (period_ > 0 && t - times_[0] > period_ - precision * (period_ + std::abs(start))) break;
+    frames_.push_back(frame);
+    times_.push_back(t);
+  }
+  if (period_ > 0) times_.push_back(times_[0] + period_);
+}
+
+FrameClock::Blend FrameClock::at(double t) const {
+  if (period_ > 0) t -= period_ * std::floor((t - times_[0]) / period_);
+  const std::size_t next = std::upper_bound(times_.begin() + 1, times_.end(), t) - times_.begin();
+  const int before = frames_[(next - 1) % frames_.size()];
+  if (next == times_.size()) return {before, before, 0};
+  const double share = std::max((t - times_[next - 1]) / (times_[next] - times_[next - 1]), 0.0);
+  return {before, share > 0 ? frames_[next % frames_.size()] : before, share};
+}
+
+double FrameClock::next_frame(double t) const {
+  if (!varies()) return infinity;
+  const double later = t + 1e-9 * (t + times_[1] - times_[0]);
+  const double shift = period_ > 0 ? period_ * std::floor((later - times_[0]) / period_) : 0;
+  const auto next = std::upper_bound(times_.begin(), times_.end(), later - shift);
+  return next == times_.end() ? infinity : shift + *next;
+}
+
+std::string FrameClock::description() const {
+  if (!varies())
+    return file_times_.size() > 1 ? fmt::format("at the file's time {:g}", file_time(first())) : "";
+  return fmt::format("between {} frames, with t = 0 at the file's time {:g}{}", frames_.size(),
+                     file_time(first()) - times_[0],
+                     period_ > 0 ? fmt::format(" and the period {:g}", period_) : "");
+}
+
+std::vector<std::string> FrameClock::warnings(double end_time) const {
+  if (by_default_)
+    return {fmt::format(
+        "the velocity has several time steps: the last, at {:g}, is used. -file_time {:g} follows them all",
+        file_times_.back(), file_times_.front())};
+  if (!varies()) return {};
+  double widest = 0;
+  for (std::size_t k = 1; k < frames_.size(); ++k) widest = std::max(widest, times_[k] - times_[k - 1]);
+  const double last_time = times_[frames_.size() - 1];
+  if (period_ > 0 && times_.back() - last_time > 2 * widest)
+    return {fmt::format(
+        "the frames cover only {:g} of -velocity_period {:g}: over the rest, the last fades into the first",
+        last_time - times_[0], period_)};
+  if (period_ == 0 && end_time > last_time * (1 + precision))
+    return {
+        fmt::format("the velocity's frames end at t = {:g}, and the last is held from then on. "
+                    "-velocity_period repeats them, and "
+                    "-file_time {:g} takes the last alone",
+                    last_time, file_times_.back())};
+  return {};
+}
+
+}  // namespace subcell

@@ -1,0 +1,170 @@
+#include "flow/openings.hpp"
+
+#include <optional>
+
+#include "mesh/jacobian.hpp"
+#include "mesh/plex.hpp"
+#include "mesh/topology.hpp"
+
+namespace subcell {
+namespace {
+
+// The sines of angles between a velocity and a face.
+constexpr double along = 2e-3;  ///< what coordinates in single precision may leave of none
+constexpr double grazing = 0.2;
+constexpr double steep = 0.5;
+constexpr double at_rest = 1e-7;  ///< as a share of the largest speed
+
+/// What is known of the flow through one face. All are rates: speeds times its area.
+struct Evidence {
+  std::optional<double> flux;  ///< to replace the trace's
+  bool stated = false;         ///< whether the file has a value of the face's own
+  double through = 0;          ///< the size of the normal component
+  double speed = 0;            ///< on the face
+  double speed_nearby = 0;     ///< there, or in the middle of its cell
+  double doubt = 0;            ///< how much of `through` interpolation can explain
+  double area = 0;
+  bool on_rim = false;  ///< whether it touches a face of other groups
+
+  bool is_clearly_open() const { return through > steep * speed && through > doubt / 2; }
+};
+
+/// The values of cells are extrapolated to a face, which errs more than interpolation does.
+Evidence weigh(const Sampler& sampler, const MeshField& field, const Traces& traces,
+               const Traces::Side& side) {
+  const Shape shape = sampler.map().block().shape;
+  const int face = side.face.face;
+  Point area{};
+  Point on_face{};
+  Point inside{};
+  for (int m = 0; m < dimension(shape); ++m) {
+    for (int k = 0; k < dimension(shape); ++k)
+      area[m] += reference_measure(face_shape(shape, face)) * face_normal(shape, face)[k] *
+                 sampler.map().cofactor(k, m)[1 + face][side.lane];
+    on_face[m] = sampler.velocity(m)[1 + face][side.lane];
+    inside[m] = sampler.velocity(m)[0][side.lane];
+  }
+  const double flux = traces.flux(side);
+  Evidence evidence{{},
+                    false,
+                    std::abs(flux),
+                    norm(on_face) * norm(area),
+                    std::max(norm(on_face), norm(inside)) * norm(area),
+                    std::abs(dot(difference(on_face, inside), area)),
+                    norm(area)};
+  if (field.from_cells) {
+    evidence.flux = flux * dot(inside, area) < 0 ? dot(inside, area) : flux;
+    evidence.speed = evidence.speed_nearby;
+    evidence.doubt *= 4;
+  }
+  if (const MeshField::OnFace* given = field.on(side.face)) {
+    evidence.flux = dot(given->value, area);
+    evidence.stated = !given->copied;
+    if (evidence.stated) {
+      evidence.through = std::abs(*evidence.flux);
+      evidence.speed = norm(given->value) * norm(area);
+    }
+  }
+  return evidence;
+}
+
+std::vector<Evidence> gather(const VelocitySource& source, double t, const Traces& traces) {
+  std::vector<Evidence> all;
+  std::optional<Sampler> sampler;
+  std::pair<int, int> present{-1, -1};
+  for (const Traces::Side& side : traces.boundary()) {
+    const Shape shape = source.space.blocks[side.face.block].shape;
+    if (side.face.block != present.first) {
+      std::vector<Point> centres{reference_centre(shape)};
+      for (int face = 0; face < face_count(shape); ++face)
+        centres.push_back(face_point(shape, face, reference_centre(face_shape(shape, face))));
+      sampler.emplace(source, side.face.block, centres);
+    }
+    if (std::exchange(present, {side.face.block, side.batch}) != std::pair(side.face.block, side.batch)) {
+      sampler->move_to(side.batch);
+      sampler->sample(0, t);
+    }
+    all.push_back(weigh(*sampler, source.field, traces, side));
+  }
+  return all;
+}
+
+void find_rims(const Mesh& mesh, const Traces& traces, std::vector<Evidence>& all) {
+  const auto for_each_corner = [&](auto visit) {
+    for (std::size_t k = 0; k < all.size(); ++k) {
+      const BoundaryFace& face = traces.boundary()[k].face;
+      const CellBlock& block = mesh.blocks[face.block];
+      for (const int v : entities(block.shape, mesh.dimension - 1)[face.face])
+        visit(all[k], face.membership, cell_points(block, 0, face.cell)[v]);
+    }
+  };
+  for (const int sign : {1, -1}) {
+    std::vector<int> highest(chart_size(mesh.dm), std::numeric_limits<int>::min());
+    for_each_corner([&](Evidence&, int own, PetscInt vertex) {
+      highest[vertex] = std::max(highest[vertex], sign * own);
+    });
+    combine_shared(mesh.dm, MPI_INT, highest.data(), MPI_MAX);
+    for_each_corner([&](Evidence& face, int own, PetscInt vertex) {
+      face.on_rim = face.on_rim || highest[vertex] != sign * own;
+    });
+  }
+}
+
+/// Sums over faces that have the same groups. The last three are over those that are neither at rest nor
+/// clearly open.
+struct Totals {
+  double area = 0;
+  double open_area = 0;
+  double through = 0;
+  double doubt = 0;
+  double speed = 0;
+
+  bool is_wall() const { return open_area < area / 2 && through <= doubt && through <= grazing * speed; }
+};
+
+}  // namespace
+
+// Values at points are often averages, which spread an inlet's velocity to the rim of the wall beside it. So
+// a group is judged by the faces away from its rim.
+void settle_boundary(const VelocitySource& source, double t, Traces& traces) {
+  const Mesh& mesh = source.space.mesh();
+  std::vector<Evidence> all = gather(source, t, traces);
+  find_rims(mesh, traces, all);
+  double fastest = 0;
+  for (const Evidence& face : all)
+    fastest = std::max(fastest, std::max(face.speed, face.speed_nearby) / face.area);
+  fastest = reduce(mesh.comm, fastest, MPI_MAX);
+  const auto is_closed = [&](const Evidence& face) {
+    return face.through <= std::max(along * face.speed, at_rest * fastest * face.area);
+  };
+
+  std::vector<std::array<Totals, 2>> groups(mesh.memberships.size());
+  for (std::size_t k = 0; k < all.size(); ++k) {
+    const Evidence& face = all[k];
+    Totals& sums = groups[traces.boundary()[k].face.membership][face.on_rim ? 1 : 0];
+    sums.area += face.area;
+    if (is_closed(face)) continue;
+    if (face.stated || face.is_clearly_open())
+      sums.open_area += face.area;
+    else
+      sums = {sums.area, sums.open_area, sums.through + face.through, sums.doubt + face.doubt,
+              sums.speed + face.speed_nearby};
+  }
+  MPI_Allreduce(MPI_IN_PLACE, groups.data(),
+                static_cast<int>(groups.size() * sizeof(groups[0]) / sizeof(double)), MPI_DOUBLE, MPI_SUM,
+                mesh.comm);
+
+  for (std::size_t k = 0; k < all.size(); ++k) {
+    const Evidence& face = all[k];
+    const auto& [inner, rim] = groups[traces.boundary()[k].face.membership];
+    const Totals& group = inner.area > 0 ? inner : rim;
+    const bool leaks =
+        !face.stated && group.is_wall() && (!face.is_clearly_open() || (face.on_rim && group.open_area == 0));
+    if (leaks || is_closed(face))
+      traces.change(traces.boundary()[k], 0, 0);
+    else if (face.flux)
+      traces.change(traces.boundary()[k], 0, *face.flux);
+  }
+}
+
+}  // namespace subcell

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "flow/sampler.hpp"
+#include "flow/traces.hpp"
+
+namespace subcell {
+
+/// Gives the faces of the boundary the flows that a file means: its own values for them, if it has any; none
+/// through a wall, where interpolation leaves a little; and otherwise those of the interpolant. Collective.
+void settle_boundary(const VelocitySource& source, double t, Traces& traces);
+
+}  // namespace subcell

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace subcell {
+
+struct Curve {
+  std::string name;
+  std::vector<double> values;  ///< NaN leaves a gap
+  std::size_t colour = 0;      ///< the number of one in the palette
+};
+
+struct Panel {
+  std::string title;
+  std::vector<Curve> curves;
+};
+
+/// A PNG of panels, two to a row, with curves against the time.
+std::string draw_chart(const std::string& title, const std::vector<double>& times,
+                       const std::vector<Panel>& panels);
+
+}  // namespace subcell

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <vector>
+
+#include "mesh/file/triangulate.hpp"
+#include "mesh/topology.hpp"
+
+namespace subcell {
+
+/// Decides which cells of a 3D model are split, and how their faces are cut, so that neighbours agree.
+class FaceCuts {
+ public:
+  FaceCuts(const MeshModel& model, const std::vector<int>& same);
+
+  /// For a cell of the model's `cells[kind]`. Polytopes are always split.
+  bool splits(std::size_t kind, int cell) const { return split_[firsts_[kind] + cell]; }
+  /// The triangles of a face of such a cell, in the face's sense.
+  std::vector<Triangle> triangles(const Loop& face);
+  /// Quadrilaterals are cut from their first vertex in this order, if their shape allows. It goes by place,
+  /// so it does not depend on the numbers of the nodes.
+  bool before(int a, int b) const {
+    return std::pair(levels_[same_[a]], same_[a]) < std::pair(levels_[same_[b]], same_[b]);
+  }
+
+ private:
+  struct Quadrilateral {
+    std::array<int, 4> vertices{};
+    std::array<int, 2> cells{-1, -1};
+    int cut_from = -1;  ///< the class of one end of its diagonal
+  };
+
+  Corners key(const Loop& face) const;
+  void add_cell(const std::vector<Loop>& faces, bool split);
+  void find_given_cuts();
+  void spread();
+
+  const MeshModel& model_;
+  const std::vector<int>& same_;
+  std::vector<double> levels_;
+  std::vector<int> firsts_;  ///< the number of each kind's first cell
+  std::vector<bool> split_;
+  EntityTable table_;
+  std::vector<Quadrilateral> quadrilaterals_;
+};
+
+}  // namespace subcell

@@ -1,0 +1,219 @@
+#include "mesh/file/import.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <numeric>
+#include <span>
+
+#include "base/text.hpp"
+#include "mesh/draft.hpp"
+#include "mesh/file/flatten.hpp"
+#include "mesh/file/mesh_file.hpp"
+#include "mesh/file/split.hpp"
+#include "mesh/gmsh/links.hpp"
+#include "mesh/gmsh/load.hpp"
+#include "mesh/gmsh/periodic.hpp"
+#include "mesh/indices.hpp"
+#include "mesh/jacobian.hpp"
+#include "mesh/validate.hpp"
+#include "mesh/vtk/load.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+void check_cells(const MeshModel& model, const std::string& source) {
+  if (model.cells.empty() && model.polytopes.empty())
+    throw InputError(
+        source + ": it has no cells. Define a surface or a volume, put it in a physical group, and mesh it");
+  double count = 0;
+  for (const ModelElements& cells : model.cells) {
+    count += cells.size();
+    for (const int node : cells.nodes)
+      if (!(norm(model.positions[node]) < 1e100))
+        throw InputError(fmt::format("{}: node {} is not at a finite place. Save the mesh again", source,
+                                     model.node_tags.empty() ? node : model.node_tags[node]));
+  }
+  check_size(source, model.cells.empty() ? Shape::tetrahedron : model.cells[0].shape, count, 1);
+}
+
+void sort_by_shape(MeshModel& model) {
+  std::stable_sort(model.cells.begin(), model.cells.end(),
+                   [](const ModelElements& a, const ModelElements& b) { return a.shape < b.shape; });
+}
+
+/// Gmsh's version 2.2 writes a cell once for each of its groups. This finds the repetitions by their
+/// vertices, and refuses a cell that has the vertices of another, but not its nodes.
+void merge_repeats(MeshModel& model, const std::string& source) {
+  EntityTable table(model.positions.size());
+  std::vector<std::pair<std::span<const int>, std::array<int, 2>>>
+      seen;  // the nodes, and the place in `distinct`
+  std::vector<ModelElements> distinct;
+  std::map<std::pair<int, int>, int> unions;
+  for (const ModelElements& cells : model.cells) {
+    distinct.push_back({static_cast<const ElementType&>(cells), {}, {}, {}, cells.basis});
+    // Four corners that lie on no one face identify a cell.
+    std::vector<int> corners = entities(cells.shape, model.dimension)[0];
+    if (cells.shape == Shape::hexahedron) corners = {0, 2, cells.vertex_node(5), cells.vertex_node(6)};
+    corners.resize(std::min<std::size_t>(corners.size(), 4));
+    for (int cell = 0; cell < cells.size(); ++cell) {
+      const std::span<const int> nodes(cells.element(cell), cells.node_count);
+      const std::size_t number = table.insert(select(nodes.data(), corners));
+      if (number == seen.size()) {
+        seen.push_back({nodes, {static_cast<int>(distinct.size()) - 1, distinct.back().size()}});
+        copy_element(cells, cell, distinct.back());
+        continue;
+      }
+      const auto& [first, place] = seen[number];
+      if (!std::is_permutation(nodes.begin(), nodes.end(), first.begin(), first.end()))
+        throw InputError(fmt::format(
+            "{}: two different cells have the same corners, one of which is at {}. Mesh that region again",
+            source, describe(model.positions[nodes[0]], model.dimension)));
+      int& tag = distinct[place[0]].tags[place[1]];
+      const auto [entry, fresh] = unions.try_emplace({tag, cells.tags[cell]}, model.cell_groups.size());
+      if (fresh) {
+        std::vector<int> both = model.cell_groups[tag];
+        both.insert(both.end(), model.cell_groups[cells.tags[cell]].begin(),
+                    model.cell_groups[cells.tags[cell]].end());
+        model.cell_groups.push_back(both);
+      }
+      tag = entry->second;
+    }
+  }
+  std::erase_if(distinct, [](const ModelElements& cells) { return cells.size() == 0; });
+  model.cells = std::move(distinct);
+}
+
+void add_blocks(const MeshModel& model, Mesh& mesh) {
+  const int dim = model.dimension;
+  RegionMarks regions;
+  std::int64_t id = 0;
+  for (const ModelElements& cells : model.cells) {
+    if (mesh.blocks.empty() || mesh.blocks.back().shape != cells.shape) mesh.blocks.emplace_back();
+    CellBlock& block = mesh.blocks.back();
+    block.shape = cells.shape;
+    block.geometry_degree = model.degree;
+    const CellTransform transform(to_control_points(cells, model.degree), dim);
+    std::vector<double> nodal(static_cast<std::size_t>(cells.node_count) * dim);
+    for (int cell = 0; cell < cells.size(); ++cell) {
+      const int* nodes = cells.element(cell);
+      int& mark = block.memberships.emplace_back();
+      for (const int tag : model.cell_groups[cells.tags[cell]]) mark = regions.with(mark, tag);
+      block.ids.push_back(id++);
+      for (int v = 0; v < vertex_count(cells.shape); ++v)
+        block.points[0].push_back(nodes[cells.vertex_node(v)]);
+      for (std::ptrdiff_t n = 0; n < cells.node_count; ++n)
+        std::copy_n(model.positions[nodes[n]].begin(), dim, &nodal[n * dim]);
+      transform.append(nodal.data(), block.geometry);
+    }
+  }
+  regions.apply(mesh, MPI_COMM_SELF);
+}
+
+void name_groups(const MeshModel& model, int dimension, const Mesh& mesh,
+                 std::vector<PhysicalGroup>& groups) {
+  for (const GroupName& entry : model.names) {
+    for (PhysicalGroup& group : groups) {
+      if ((entry.dimension >= 0 && entry.dimension != dimension) || entry.tag != group.tag) continue;
+      group.name = is_utf8(entry.name) ? entry.name : from_windows_1252(entry.name);
+      if (group.name != entry.name && dimension < model.dimension)
+        warn(mesh.comm,
+             fmt::format("{}: the name of group {} is not UTF-8, and is read as \"{}\" (Windows-1252)",
+                         mesh.source, group.tag, group.name));
+    }
+  }
+}
+
+/// A cell's face is in the groups of the file's faces that have all its vertices: it may be a part of one.
+std::vector<CellFields::Face> add_groups(const MeshModel& model, Mesh& mesh) {
+  const std::vector<Polytope> grouped = grouped_faces(model);
+  std::vector<std::vector<int>> at_node(model.positions.size());
+  std::vector<CellFields::Face> faces;
+  for (const Polytope& face : grouped) {
+    for (const int node : without_repeats(face.loops[0]))
+      at_node[node].push_back(static_cast<int>(faces.size()));
+    faces.push_back({face.origin, face.origin, face.loops[0]});
+  }
+  GroupMarks marks(model.positions.size());
+  for (const ModelElements& cells : model.cells) {
+    for (int cell = 0; cell < cells.size(); ++cell) {
+      for (const std::vector<int>& local : entities(cells.shape, model.dimension - 1)) {
+        const auto node = [&](int v) { return cells.element(cell)[cells.vertex_node(v)]; };
+        for (const int f : at_node[node(local[0])]) {
+          Loop vertices(local.size());
+          std::transform(local.begin(), local.end(), vertices.begin(), node);
+          if (!std::all_of(vertices.begin(), vertices.end(),
+                           [&](int v) { return index_of(faces[f].vertices, v) >= 0; }))
+            continue;
+          marks.add(corners_of(vertices), grouped[f].tag, f);
+          faces[f].cell_origin = cells.origins[cell];
+        }
+      }
+    }
+  }
+  marks.apply(mesh, marks.tags());
+  name_groups(model, model.dimension - 1, mesh, mesh.groups);
+  name_groups(model, model.dimension, mesh, mesh.regions);
+  return faces;
+}
+
+OpenFile open_file(const FileRequest& request) {
+  const bool by_vtk = is_for_vtk(request.path);
+  OpenFile file = by_vtk ? load_vtk(request.path) : load_gmsh(request.path);
+  check_cells(file.model, request.path);
+  const std::string& name = request.velocity_field;
+  if (!name.empty()) require_field(request.path, file.fields ? file.fields->contents : FileContents(), name);
+  if (by_vtk && request.flatten)
+    flatten(file.model, [&](int axis) {
+      if (name.empty()) return false;
+      const FileField velocity =
+          file.fields->read(name, std::max<int>(std::ssize(file.fields->contents.times) - 1, 0));
+      return axis < velocity.components && share_along(velocity, {axis}) > 1e-3;
+    });
+  return file;
+}
+
+}  // namespace
+
+Mesh import_mesh(MPI_Comm comm, const FileRequest& request) {
+  const std::string& path = request.path;
+  OpenFile file = open_file(request);
+  MeshModel& model = file.model;
+  for (Point& x : model.positions)
+    for (double& coordinate : x) coordinate *= request.scale;
+  for (GmshLink& link : model.links)
+    for (std::size_t k = 3; k + 1 < link.affine.size(); k += 4) link.affine[k] *= request.scale;
+  Mesh mesh;
+  mesh.comm = comm;
+  mesh.source = path;
+  mesh.dimension = model.dimension;
+  mesh.embedding = embed(model, path);
+  if (mesh.embedding.axes == Embedding().axes && !is_for_vtk(path)) mesh.embedding = {};
+  if (model.geometry_dimension > model.dimension)
+    warn(comm, fmt::format("{} is read as {}D, because no {}", path, model.dimension,
+                           model.dimension == 1 ? "surface was saved: add a Physical Surface"
+                                                : "volume was saved: add a Physical Volume"));
+  complete_links(model, path);
+  align_seams(model);
+  sort_by_shape(model);
+  merge_repeats(model, path);
+  split_cells(model, periodic_classes(model), path);
+  sort_by_shape(model);
+  add_blocks(model, mesh);
+  std::vector<std::vector<int>> mirrored = orient_cells(mesh);
+  std::vector<CellFields::Face> faces = add_groups(model, mesh);
+  join_seams(model, mesh);
+  std::vector<std::int64_t> ids(model.positions.size());
+  std::iota(ids.begin(), ids.end(), 0);
+  compact_vertices(mesh, ids);
+  for (const std::string& warning : model.warnings) warn(comm, path + ": " + warning);
+  mesh.notes = model.notes;
+  if (!file.fields) return mesh;
+  const FileContents contents = file.fields->contents;
+  mesh.file = std::make_shared<MeshFile>(
+      contents, std::make_unique<CellFields>(std::move(file), mesh, std::move(mirrored), std::move(faces)));
+  return mesh;
+}
+
+}  // namespace subcell

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <string>
+
+#include "mesh/mesh.hpp"
+
+namespace subcell {
+
+/// What a run asks of a mesh file.
+struct FileRequest {
+  std::string path;
+  double scale = 1;     ///< a factor on the coordinates
+  bool flatten = true;  ///< whether a mesh that VTK reads loses the directions in which it is one cell thick
+  std::string velocity_field;  ///< may be empty
+};
+
+/// A draft (see `connect`) with all the cells of a file, checked and turned positive. This does not
+/// communicate.
+Mesh import_mesh(MPI_Comm comm, const FileRequest& request);
+
+}  // namespace subcell

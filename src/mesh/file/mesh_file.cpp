@@ -1,0 +1,86 @@
+#include "mesh/file/mesh_file.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <cctype>
+
+#include "base/text.hpp"
+#include "subcell/error.hpp"
+
+namespace subcell {
+namespace {
+
+/// A name as it can be typed in a formula.
+std::string as_word(std::string name) {
+  std::replace_if(
+      name.begin(), name.end(), [](unsigned char c) { return std::isalnum(c) == 0; }, '_');
+  return name;
+}
+
+}  // namespace
+
+std::string list_fields(const FileContents& contents) {
+  std::vector<std::string> items;
+  for (const auto& [name, count] : contents.names)
+    items.push_back(fmt::format("\"{}\"", excerpt(name)) +
+                    (count > 1 ? fmt::format(" ({} components)", count) : ""));
+  return items.empty() ? "It has no fields at all" : fmt::format("Its fields are {}", fmt::join(items, ", "));
+}
+
+void require_field(const std::string& source, const FileContents& contents, const std::string& name) {
+  if (std::none_of(contents.names.begin(), contents.names.end(),
+                   [&](const FieldName& field) { return field.name == name; }))
+    throw InputError(fmt::format("{} has no field \"{}\". {}", source, name, list_fields(contents)));
+}
+
+int MeshFile::frame_at(std::optional<double> time) const {
+  const std::vector<double>& times = contents_.times;
+  // Files keep their times in single precision.
+  const auto after =
+      time ? std::upper_bound(times.begin(), times.end(), *time + 1e-7 * std::abs(*time)) : times.end();
+  return std::max(static_cast<int>(after - times.begin()) - 1, 0);
+}
+
+std::optional<std::pair<std::string, int>> MeshFile::find_scalar(const std::string& word) const {
+  for (const FieldName& field : contents_.names)
+    if (field.name == word) return std::pair(word, -1);
+  for (const auto& [name, components] : contents_.names) {
+    if (as_word(name) == word) return std::pair(name, -1);
+    for (int k = 0; components != 1 && k < 3; ++k)
+      if (word == as_word(name) + '_' + "xyz"[k] || word == as_word(name) + '_' + "XYZ"[k])
+        return std::pair(name, k);
+  }
+  return std::nullopt;
+}
+
+MeshField MeshFile::spread(const Mesh& mesh, const std::function<MeshField()>& read) const {
+  const LogScope scope("ReadField");
+  MeshField field;
+  collectively(mesh.comm, [&] {
+    if (cells_) field = read();
+  });
+  broadcast(mesh.comm, field.components, field.from_cells, field.faces);
+  field.blocks.resize(mesh.blocks.size());
+  for (std::size_t b = 0; b < mesh.blocks.size(); ++b) {
+    const CellBlock& block = mesh.blocks[b];
+    std::vector<double>& values = field.blocks[b];
+    if (!routes.empty())
+      values = routes[b].send(values, node_count(block.shape, block.geometry_degree) * field.components);
+    for (const std::vector<Splits>& level : refinements)
+      values = refine_values(block, level[b], field.components, values);
+  }
+  return field;
+}
+
+MeshField MeshFile::scalar(const Mesh& mesh, const std::string& word, int frame) const {
+  const std::pair<std::string, int> found = find_scalar(word).value();
+  return spread(mesh, [&] { return cells_->scalar(found.first, found.second, frame); });
+}
+
+MeshField MeshFile::velocity(const Mesh& mesh, const std::string& name, int frame) const {
+  require_field(mesh.source, contents_, name);
+  return spread(mesh, [&] { return cells_->velocity(name, frame); });
+}
+
+}  // namespace subcell

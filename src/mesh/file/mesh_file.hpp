@@ -1,0 +1,50 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "mesh/exchange.hpp"
+#include "mesh/file/cell_fields.hpp"
+#include "mesh/refine.hpp"
+
+namespace subcell {
+
+/// The fields of a mesh's file. They are read when they are wanted, and follow the cells to their ranks and
+/// through their refinement. Methods that read are collective, and throw an InputError on every rank.
+class MeshFile {
+ public:
+  /// Only rank 0 has `cells`.
+  MeshFile(FileContents contents, std::unique_ptr<CellFields> cells)
+      : contents_(std::move(contents)), cells_(std::move(cells)) {}
+
+  const FileContents& contents() const { return contents_; }
+  /// The frame at a time, or the last before it, or else the first. Without a time, the last of all.
+  int frame_at(std::optional<double> time) const;
+
+  /// The field that a formula calls `word`: a scalar, or a component as in U_x.
+  bool has_scalar(const std::string& word) const { return find_scalar(word).has_value(); }
+  MeshField scalar(const Mesh& mesh, const std::string& word, int frame) const;
+  /// A vector's components along the mesh's axes.
+  MeshField velocity(const Mesh& mesh, const std::string& name, int frame) const;
+
+  /// What has been done to the cells since they were read.
+  std::vector<AllToAll> routes;
+  std::vector<std::vector<Splits>> refinements;
+
+ private:
+  /// A name, and a component or -1.
+  std::optional<std::pair<std::string, int>> find_scalar(const std::string& word) const;
+  MeshField spread(const Mesh& mesh, const std::function<MeshField()>& read) const;
+
+  FileContents contents_;
+  std::unique_ptr<CellFields> cells_;
+};
+
+/// As "Its fields are ...", for messages.
+std::string list_fields(const FileContents& contents);
+
+/// Throws an InputError that lists the fields unless one has this name.
+void require_field(const std::string& source, const FileContents& contents, const std::string& name);
+
+}  // namespace subcell
