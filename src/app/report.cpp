@@ -107,7 +107,7 @@ std::string result_text(Simulation& simulation, const Report& report) {
   text +=
       row("mass", fmt::format("{:.8g}, with a relative defect of {:.1e}", result.mass, result.mass_defect));
   text += groups_text("outflow", result.boundary_flux) + groups_text("mean", result.boundary_mean);
-  if (result.velocity_correction > 0)
+  if (result.velocity_correction > 1e-12)
     text += row("divergence", fmt::format("removed, by a change of {:.3g}% in the velocity",
                                           100 * result.velocity_correction));
   for (const auto& [x, value] : report.probes)

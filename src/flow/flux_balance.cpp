@@ -176,18 +176,27 @@ void FluxBalance::make_solver() {
   check(KSPSetFromOptions(solver_));
 }
 
-void FluxBalance::scale_outflows(Traces& traces) const {
-  std::vector<std::array<double, 2>> rates(firsts_.size());  // in, and out
+void FluxBalance::scale_outflows(Traces& traces) {
+  const std::vector<Traces::Side>& sides = traces.boundary();
+  for (std::size_t k = first_outflows_.size(); k < sides.size(); ++k)
+    first_outflows_.push_back(std::max(traces.flux(sides[k]), 0.0));
+  std::vector<std::array<double, 3>> rates(firsts_.size());  // in, out, and out at first
   const auto part = [&](const Traces::Side& side) -> auto& {
     return rates[parts_[point_of(space_.mesh(), side.face)]];
   };
-  for (const Traces::Side& side : traces.boundary())
-    part(side)[traces.flux(side) > 0 ? 1 : 0] += std::abs(traces.flux(side));
-  MPI_Allreduce(MPI_IN_PLACE, rates.data(), static_cast<int>(2 * rates.size()), MPI_DOUBLE, MPI_SUM,
+  for (std::size_t k = 0; k < sides.size(); ++k) {
+    const double flux = traces.flux(sides[k]);
+    part(sides[k])[flux > 0 ? 1 : 0] += std::abs(flux);
+    if (flux == 0) part(sides[k])[2] += first_outflows_[k];
+  }
+  MPI_Allreduce(MPI_IN_PLACE, rates.data(), static_cast<int>(3 * rates.size()), MPI_DOUBLE, MPI_SUM,
                 space_.comm());
-  for (const Traces::Side& side : traces.boundary()) {
-    const auto [in, out] = part(side);
-    if (traces.flux(side) > 0 || out == 0) traces.change(side, out > 0 ? in / out : 0, 0);
+  for (std::size_t k = 0; k < sides.size(); ++k) {
+    const auto [in, out, at_first] = part(sides[k]);
+    const double flux = traces.flux(sides[k]);
+    if (out > 0 && flux > 0) traces.change(sides[k], in / out, 0);
+    if (out == 0 && at_first == 0) traces.change(sides[k], 0, 0);
+    if (out == 0 && at_first > 0 && flux == 0) traces.change(sides[k], 0, first_outflows_[k] * in / at_first);
   }
 }
 

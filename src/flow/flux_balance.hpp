@@ -15,9 +15,9 @@ class FluxBalance {
  public:
   explicit FluxBalance(const Space& space);
 
-  /// Scales the outflows of each connected part of the mesh to its inflows. If nothing leaves, nothing
-  /// enters.
-  void scale_outflows(Traces& traces) const;
+  /// Scales the outflows of each connected part of the mesh to its inflows. If nothing leaves, as when a flow
+  /// starts from rest, the outlets are those of the first call. Without any, nothing enters.
+  void scale_outflows(Traces& traces);
   /// Changes `fluxes`, which need not agree between neighbours, so that on the boundary they are those of the
   /// traces. Returns the L2 norm of the change.
   double correct(const Traces& traces, FaceValues& fluxes) const;
@@ -47,6 +47,7 @@ class FluxBalance {
   std::vector<PetscInt> own_;      ///< the points of this rank's rows
   std::vector<PetscInt> firsts_;   ///< the first row of each connected part
   std::vector<int> parts_;         ///< for each DMPlex point
+  std::vector<double> first_outflows_;  ///< for each face of the boundary
   Handle<KSP> solver_;
 };
 

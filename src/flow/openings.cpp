@@ -126,7 +126,7 @@ struct Totals {
 
 // Values at points are often averages, which spread an inlet's velocity to the rim of the wall beside it. So
 // a group is judged by the faces away from its rim.
-void settle_boundary(const VelocitySource& source, double t, Traces& traces) {
+void settle_boundary(const VelocitySource& source, double t, const Traces& areas, Traces& traces) {
   const Mesh& mesh = source.space.mesh();
   std::vector<Evidence> all = gather(source, t, traces);
   find_rims(mesh, traces, all);
@@ -163,7 +163,7 @@ void settle_boundary(const VelocitySource& source, double t, Traces& traces) {
     if (leaks || is_closed(face))
       traces.change(traces.boundary()[k], 0, 0);
     else if (face.flux)
-      traces.change(traces.boundary()[k], 0, *face.flux);
+      traces.assign(traces.boundary()[k], areas, *face.flux);
   }
 }
 

@@ -68,4 +68,17 @@ void Sampler::normal(int face, Pack* values) const {
   }
 }
 
+void Sampler::area(int face, Pack* values) const {
+  const Point n = face_normal(shape_, face);
+  for (int q = 0; q < rules_[face].size(); ++q) {
+    Pack square{};
+    for (int m = 0; m < dimension(shape_); ++m) {
+      Pack component{};
+      for (int k = 0; k < dimension(shape_); ++k) component += n[k] * map_.cofactor(k, m)[starts_[face] + q];
+      square += component * component;
+    }
+    for (int lane = 0; lane < lanes; ++lane) values[q][lane] = std::sqrt(square[lane]);
+  }
+}
+
 }  // namespace subcell

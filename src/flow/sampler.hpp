@@ -33,6 +33,8 @@ class Sampler {
   const Pack* direction(int k) const { return &pulled_[static_cast<std::size_t>(k) * map_.size()]; }
   /// The outward component at the points of a face.
   void normal(int face, Pack* values) const;
+  /// What that would be for the unit normal.
+  void area(int face, Pack* values) const;
 
  private:
   VelocitySource source_;

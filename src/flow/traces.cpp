@@ -94,6 +94,13 @@ void Traces::change(const Side& side, double factor, double flux) {
   for (int a = ends[0]; a < ends[1]; ++a) values[a][side.lane] = factor * values[a][side.lane] + constant;
 }
 
+void Traces::assign(const Side& side, const Traces& profiles, double flux) {
+  const int* ends = &offsets_[side.face.block][side.face.face];
+  const double factor = flux / profiles.flux(side);
+  for (int a = ends[0]; a < ends[1]; ++a)
+    values_[side.face.block][side.batch][a][side.lane] = factor * profiles.values_[side.face.block][side.batch][a][side.lane];
+}
+
 void Traces::set_inner_fluxes(const FaceValues& fluxes) {
   const FaceValues present = this->fluxes();
   for_each_side(space_, [&](int b, int batch, int lane, int face, PetscInt point) {

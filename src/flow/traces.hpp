@@ -47,6 +47,8 @@ class Traces {
   double flux(const Side& side) const;
   /// Multiplies a trace by a factor, and then adds a constant with this flux.
   void change(const Side& side, double factor, double flux);
+  /// Makes a trace the multiple of another that has this flux.
+  void assign(const Side& side, const Traces& profiles, double flux);
   /// Adds constants, so that the faces within the domain have these fluxes.
   void set_inner_fluxes(const FaceValues& fluxes);
   /// Gives the two sides of each face within the domain the mean of their traces. Collective.

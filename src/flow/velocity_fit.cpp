@@ -176,6 +176,14 @@ void VelocityFit::take_traces(int batch, double t, Pack* traces) {
   project_traces(batch, t, traces);
 }
 
+void VelocityFit::take_areas(int batch, Pack* traces) {
+  sampler_.move_to(batch);
+  for (int face = 0; face < face_count(shape_); traces += faces_[face++].nodes.size()) {
+    sampler_.area(face, normal_.data());
+    multiply(faces_[face].trace, normal_.data(), traces);
+  }
+}
+
 std::array<Pack, 2> VelocityFit::fit(int batch, double t, const Pack* traces, Pack* coefficients) {
   const int dim = dimension(shape_);
   const int points = inside_.size();

@@ -31,6 +31,8 @@ class VelocityFit {
   /// the fit that has given ones. The second returns the integrals over each cell of |fit - v|^2 and of
   /// |v|^2.
   void take_traces(int batch, double t, Pack* traces);
+  /// The traces of a flow that leaves through every face at unit speed.
+  void take_areas(int batch, Pack* traces);
   std::array<Pack, 2> fit(int batch, double t, const Pack* traces, Pack* coefficients);
 
  private:

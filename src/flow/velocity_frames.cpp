@@ -57,7 +57,14 @@ VelocityFrames::Frame VelocityFrames::make(double key) {
   }
   Frame made{key, {}};
   FaceValues fluxes = traces.fluxes();
-  if (is_from_file(source_.problem) && (balance_ || field_.from_cells)) settle_boundary(source_, t, traces);
+  if (is_from_file(source_.problem) && (balance_ || field_.from_cells)) {
+    Traces areas(space);
+    std::pair done{-1, -1};
+    for (const auto& [face, batch, lane] : areas.boundary())
+      if (const std::pair own{face.block, batch}; std::exchange(done, own) != own)
+        fits_[face.block].take_areas(batch, areas.of(face.block, batch));
+    settle_boundary(source_, t, areas, traces);
+  }
   traces.match();
   if (balance_) {
     balance_->scale_outflows(traces);

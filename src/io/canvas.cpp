@@ -38,7 +38,7 @@ std::vector<Tick> ticks(Range range, double count) {
     if (label[0] == '-') label.replace(0, 1, "\u2212");
     marks.push_back({std::clamp((value - range.low) / span, 0.0, 1.0), label});
   }
-  return marks;
+  return marks.size() < 2 ? ticks(range, count + 1) : marks;
 }
 
 }  // namespace

@@ -33,7 +33,7 @@ def test_a_given_range_that_the_equation_leaves_is_given_up(subcell, problem, ca
 
 def test_a_given_range_does_not_dam_a_flow_with_divergence(subcell, tmp_path):
     (tmp_path / "step.msh").write_bytes(lzma.decompress((Path(__file__).parent / "step.msh.xz").read_bytes()))
-    problem = "-dm_plex_filename step.msh -velocity_field U -inflow_inlet 1 -ts_max_time 2"
+    problem = "-dm_plex_filename step.msh -velocity_field U -velocity_divergence keep -inflow_inlet 1 -ts_max_time 2"
     run = subcell(problem, "-afc_range 0,1")
     assert "divergence" in run.err
     assert run.summary["max"] == pytest.approx(subcell(problem).summary["max"], rel=1e-2)

@@ -6,9 +6,11 @@ import xml.etree.ElementTree as xml
 import meshio
 import numpy as np
 import pytest
+from flow_files import Grid
 from PIL import Image
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import reference
+from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 CUBE = "-dm_plex_dim 3 -dm_plex_box_faces 2,1,2 -velocity 1,0,0"
@@ -61,6 +63,23 @@ def test_meshio_reads_linear_subcells(subcell, tmp_path, shape):
     assert mesh.point_data["u"] == pytest.approx(polynomial(*mesh.points.T), abs=1e-9)
 
 
+@pytest.mark.parametrize("degree, cells", [(2, "bezier"), (4, "bezier"), (3, "linear")])
+def test_vtk_finds_the_polynomial_and_the_volume_in_prisms(subcell, tmp_path, degree, cells):
+    mesh = Grid("prisms", (2, 2, 2)).write(tmp_path / "a.vtu")
+    subcell(mesh, f"-velocity 1,0,0 -degree {degree} -ts_max_time 0 -initial_projection l2 -initial x*y*z*z+x*x",
+            "-output u.vtu -output_cells", cells)
+    grid = read_vtk(tmp_path / "u.vtu")
+    error = max(abs(u - x * y * z * z - x * x) for (x, y, z), u in samples(grid))
+    assert error < (1e-9 if cells == "bezier" else 0.02)
+    sizes = vtkCellSizeFilter()
+    sizes.SetInputData(grid)
+    sizes.Update()
+    assert vtk_to_numpy(sizes.GetOutput().GetCellData().GetArray("Volume")).sum() == pytest.approx(1)
+    # Read back, the cells are the same.
+    again = subcell("-dm_plex_filename u.vtu -velocity 1,0,0 -initial x -ts_max_time 0").summary
+    assert again["mass"] == pytest.approx(0.5)
+
+
 def test_curved_cells_keep_their_shape_at_degree_one(subcell, tmp_path):
     subcell(["-dm_plex_filename", subcell.root / "meshes/pier.geo"], "-degree 1 -velocity 1,0 -initial 1",
             "-ts_max_time 0 -output u.vtu -probe_line -1,0,1,0 -probe_samples 5 -probe_output u.csv")
@@ -94,6 +113,15 @@ def centre_of(path, colour):
     pixels = np.asarray(Image.open(path).convert("RGB"), dtype=int)
     rows, columns = np.nonzero(np.abs(pixels - colour).sum(axis=2) < 12)
     return np.median(columns) / pixels.shape[1], 1 - np.median(rows) / pixels.shape[0]
+
+
+def test_a_spike_and_the_rest_of_a_picture_both_show(subcell, tmp_path):
+    subcell("-dm_plex_box_faces 64,64 -velocity 1,0 -ts_max_time 0 -plot u.png",
+            "-initial 'x + 100 * (abs(x - 0.3) < 0.01) * (abs(y - 0.7) < 0.01)'")
+    assert centre_of(tmp_path / "u.png", (33, 145, 140))[0] > 0.3  # the middle of viridis, which only the ramp has
+    pixels = np.asarray(Image.open(tmp_path / "u.png").convert("RGB"), dtype=int)
+    field = pixels[:, :pixels.shape[1] * 2 // 3]
+    assert np.count_nonzero((field[..., 0] > 180) & (field[..., 1] < 120)) > 20  # a red that viridis lacks
 
 
 def test_pictures_show_the_solution_where_it_is(subcell, tmp_path):

@@ -113,7 +113,11 @@ inline FuzzCounts fuzz_readers(const std::string& folder, unsigned seed, long ro
   };
   for (long round = 0; round < rounds; ++round) {
     const std::string bytes = mutator.next();
-    attempt([&] { parse_msh(bytes, "a.msh", bytes.find("$NodeData") != std::string::npos ? "u" : ""); });
+    attempt([&] {
+      const OpenFile file = parse_msh(bytes, "a.msh");
+      if (!file.fields) return;
+      for (const FieldName& field : file.fields->contents.names) file.fields->read(field.name, 0);
+    });
     if (bytes.size() > 500) continue;
     attempt([&] { relocated_script(plain_script(bytes, "a.geo"), "/"); });
     const std::string path = scratch.write("a.opts", bytes);

@@ -8,6 +8,7 @@
 #include "base/options_files.hpp"
 #include "base/text.hpp"
 #include "mesh/checks.hpp"
+#include "mesh/file/mesh_file.hpp"
 #include "mesh/fuzz.hpp"
 #include "mesh/gmsh/sdk.hpp"
 #include "mesh/groups.hpp"
@@ -218,7 +219,7 @@ TEST(ParallelImport, NamesTheCauseOfARefusal) {
            {msh(fan, {"2 1 1 2 3", "2 1 1 2 4"}), "tangled at (0.5, 0)"},
            {msh(fan, {"2 1 1 2 3", "2 1 1 2 4", "2 1 1 2 5"}),
             "more than two cells meet at the face at (0.5, 0)"},
-           {msh({"0 0 0", "1 0 0", "1 1 0", "0 1 0", "0 0 1"}, {"7 1 1 2 3 4 5"}), "pyramids"},
+           {msh({"0 0 0", "1 0 0", "1 1 0", "0 1 0", "0.5 2 0", "0 0 1"}, {"4 1 1 2 3 6", "7 1 1 2 3 4 5"}), "degenerate"},
            {msh(square, {"15 1 1"}), "no cells"},
            {replaced(two_triangles, "$Nodes\n4", "$Nodes\n4000000000"), "claims 4000000000 nodes"},
            {replaced(two_triangles, "$Elements\n4", "$Elements\n3"),
@@ -361,13 +362,14 @@ TEST(ParallelImport, CarriesAVelocityField) {
                            data(0, "1 9 9 9\n2 9 9 9\n3 9 9 9\n4 9 9 9\n");
   const Mesh mesh = open_text(text, "a.msh", "-dm_refine 2", "flow v");
   const CellBlock& block = mesh.blocks[0];
-  ASSERT_EQ(block.velocity.size(), block.geometry.size());
+  const std::vector<double> velocity = mesh.file->velocity(mesh, "flow v", mesh.file->frame_at({})).blocks[0];
+  ASSERT_EQ(velocity.size(), block.geometry.size());
   for (std::size_t i = 0; i < block.geometry.size(); i += 2) {
-    EXPECT_NEAR(block.velocity[i], 2 * block.geometry[i + 1], 1e-15);
-    EXPECT_NEAR(block.velocity[i + 1], -block.geometry[i], 1e-15);
+    EXPECT_NEAR(velocity[i], 2 * block.geometry[i + 1], 1e-15);
+    EXPECT_NEAR(velocity[i + 1], -block.geometry[i], 1e-15);
   }
   EXPECT_TRUE(has(refusal([&] { open_text(text, "a.msh", "", "U"); }), "\"flow v\" (3 components)"));
-  EXPECT_TRUE(has(refusal([&] { open_text(replaced(text, "4 2 0 0", "4 nan 0 0"), "a.msh", "", "flow v"); }),
+  EXPECT_TRUE(has(refusal([&] { const Mesh bad = open_text(replaced(text, "4 2 0 0", "4 nan 0 0"), "a.msh", "", "flow v"); bad.file->velocity(bad, "flow v", 1); }),
                   "node 4"));
 }
 

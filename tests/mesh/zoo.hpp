@@ -25,7 +25,8 @@ struct Kind {
   int order = 1;
   bool periodic = false;  ///< in every direction but x
   bool serendipity = false;
-  bool mixed = false;  ///< half triangles, half quadrilaterals
+  bool mixed = false;  ///< half triangles, half quadrilaterals; or prisms and hexahedra
+  bool capped = false;  ///< those under tetrahedra, with pyramids between
 
   int dimension() const { return subcell::dimension(shape); }
 };
@@ -47,7 +48,12 @@ inline const std::vector<Kind> zoo{{"segments", Shape::segment, 6},
                                    {"curved_hexahedra", Shape::hexahedron, 3, 3},
                                    {"serendipity_hexahedra", Shape::hexahedron, 3, 2, false, true},
                                    {"periodic_curved_tetrahedra", Shape::tetrahedron, 3, 2, true},
-                                   {"periodic_hexahedra", Shape::hexahedron, 3, 1, true}};
+                                   {"periodic_hexahedra", Shape::hexahedron, 3, 1, true},
+{"prisms", Shape::prism, 2},
+{"serendipity_prisms_and_hexahedra", Shape::prism, 2, 2, false, true, true},
+{"periodic_curved_prisms", Shape::prism, 3, 2, true},
+{"all_solids", Shape::prism, 3, 1, false, false, true, true},
+{"all_curved_solids", Shape::prism, 3, 2, false, false, true, true}};
 
 inline std::string script_of(const Kind& kind) {
   std::string text = fmt::format(
@@ -55,16 +61,21 @@ inline std::string script_of(const Kind& kind) {
       "Mesh.MeshSizeMin = 1 / {2}; Mesh.MeshSizeMax = 1 / {2};\n",
       kind.order, kind.serendipity, kind.cells);
   if (kind.dimension() == 1) text += "Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Line(1) = {1, 2};\n";
-  if (kind.dimension() == 2) {
+  const bool extruded = kind.shape == Shape::prism && !kind.periodic;
+  if (kind.dimension() == 2 || extruded) {
     text += "Rectangle(1) = {0, 0, 0, 0.5, 1}; Rectangle(2) = {0.5, 0, 0, 0.5, 1}; Coherence;\n";
     if (kind.mixed) text += "Recombine Surface{2};\n";
     if (kind.shape == Shape::quadrilateral) text += "Recombine Surface{:};\n";
     if (kind.periodic) text += "Periodic Curve{3, 7} = {1, 5} Translate {0, 1, 0};\n";
   }
-  if (kind.dimension() == 3) {
+  if (extruded) {
+    text += fmt::format("Extrude {{0, 0, {}}} {{ Surface{{1, 2}}; Layers{{{}}}; Recombine; }}\n",
+                        kind.capped ? 0.5 : 1, kind.capped ? kind.cells / 2 : kind.cells);
+    if (kind.capped) text += "Extrude {0, 0, 0.5} { Surface{7, 11}; }\n";
+  } else if (kind.dimension() == 3) {
     text += fmt::format("Box(1) = {{0, 0, 0, 1, 1, 1}}; Transfinite Curve{{:}} = {};\n", kind.cells + 1);
-    if (kind.shape == Shape::hexahedron)
-      text += "Transfinite Surface{:}; Recombine Surface{:}; Transfinite Volume{1};\n";
+    if (!is_simplex(kind.shape))
+      text += fmt::format("Transfinite Surface{{:}}; Recombine Surface{{1:{}}}; Transfinite Volume{{1}};\n", is_box(kind.shape) ? 6 : 4);
     if (kind.periodic)
       text +=
           "Periodic Surface{4} = {3} Translate {0, 1, 0}; Periodic Surface{6} = {5} Translate {0, 0, 1};\n";
@@ -87,26 +98,37 @@ inline Point warp(const Point& x, int dim) {
 inline std::vector<Index> node_places(const ModelElements& cells, int degree) {
   const std::vector<Index> points = lattice(cells.shape, degree);
   std::vector<Index> places(cells.node_count);
+  for (int v = 0; degree == 1 && v < cells.node_count; ++v) places[cells.vertex_node(v)] = points[v];
   for (std::size_t i = 0; i < cells.basis.size(); ++i)
     if (std::abs(cells.basis[i] - 1) < 1e-9) places[i % cells.node_count] = points[i / cells.node_count];
   return places;
 }
 
 /// The order of a cell's nodes after a random one of its rotations and reflections.
-inline std::vector<int> turned(const std::vector<Index>& places, Shape shape, int degree,
-                               std::mt19937& random) {
-  const int dim = dimension(shape);
-  std::array<int, 4> axes{0, 1, 2, 3};
-  std::shuffle(axes.begin(), axes.begin() + dim + (is_simplex(shape) ? 1 : 0), random);
-  const auto flips = is_simplex(shape) ? 0 : random();
-  std::vector<int> order;
-  for (const Index& at : places) {
-    std::array<int, 4> barycentric{at[0], at[1], at[2], 0};
-    barycentric[dim] = degree - at[0] - at[1] - at[2];
+inline std::vector<int> turned(const ModelElements& cells, int degree, std::mt19937& random) {
+  std::vector<int> order(cells.node_count);
+  std::iota(order.begin(), order.end(), 0);
+  if (cells.pyramid) {
+    if (degree == 1) std::rotate(order.begin(), order.begin() + static_cast<int>(random() % 4), order.begin() + 4);
+    return order;
+  }
+  // The barycentric coordinates of each factor change places, and so do the directions of a box.
+  std::vector<int> faces(face_count(cells.shape));
+  std::iota(faces.begin(), faces.end(), 0);
+  std::vector<int> sources;
+  auto own = faces.begin();
+  for (const Factor& factor : factors(cells.shape)) {
+    std::shuffle(own, own + factor.dimension() + 1, random);
+    sources.insert(sources.end(), own, own + factor.dimension());
+    own += factor.dimension() + 1;
+  }
+  if (is_box(cells.shape)) std::shuffle(sources.begin(), sources.end(), random);
+  const std::vector<Index> places = node_places(cells, degree);
+  for (int n = 0; n < cells.node_count; ++n) {
     Index image{};
-    for (int k = 0; k < dim; ++k)
-      image[k] = (flips >> k & 1) != 0 ? degree - barycentric[axes[k]] : barycentric[axes[k]];
-    order.push_back(static_cast<int>(std::find(places.begin(), places.end(), image) - places.begin()));
+    for (std::size_t k = 0; k < sources.size(); ++k)
+      image[k] = barycentric(cells.shape, sources[k]).at(places[n], degree);
+    order[n] = static_cast<int>(std::find(places.begin(), places.end(), image) - places.begin());
   }
   return order;
 }
@@ -115,7 +137,7 @@ inline std::vector<int> turned(const std::vector<Index>& places, Shape shape, in
 inline std::string msh_of(const Kind& kind, unsigned seed = 0) {
   static std::map<std::string, MeshModel> made;
   if (!made.contains(kind.name)) {
-    made[kind.name] = load_gmsh(ScratchFolder().write("a.geo", script_of(kind)));
+    made[kind.name] = load_gmsh(ScratchFolder().write("a.geo", script_of(kind))).model;
     complete_links(made[kind.name], kind.name);
   }
   const MeshModel& model = made[kind.name];
@@ -129,9 +151,8 @@ inline std::string msh_of(const Kind& kind, unsigned seed = 0) {
     text += fmt::format("{} {}\n", tags[n], fmt::join(warp(model.positions[n], model.dimension), " "));
   std::vector<std::string> lines;
   for (const ModelElements& cells : model.cells) {
-    const std::vector<Index> places = node_places(cells, model.degree);
     for (int cell = 0; cell < cells.size(); ++cell) {
-      const std::vector<int> order = turned(places, cells.shape, model.degree, random);
+      const std::vector<int> order = turned(cells, model.degree, random);
       lines.push_back(fmt::format("{} {} 2 1 1", lines.size() + 1, cells.number));
       for (int n = 0; n < cells.node_count; ++n)
         lines.back() += fmt::format(" {}", tags[cells.element(cell)[seed != 0 ? order[n] : n]]);

@@ -18,6 +18,7 @@
 #include <regex>
 
 #include "mesh/vtk/formats.hpp"
+#include "mesh/vtk/module/netcdf_size.hpp"
 #include "mesh/vtk/module/series.hpp"
 
 namespace subcell {
@@ -144,8 +145,8 @@ class Exodus : public Source {
  public:
   explicit Exodus(const fs::path& path) {
     const Complaints complaints;
-    if (reader_->CanReadFile(path.c_str()) == 0)
-      throw BadFile("it is damaged, or not an Exodus file. Export it again");
+    if (reader_->CanReadFile(path.c_str()) == 0 || fs::file_size(path) < promised_size(path))
+      throw BadFile("it is damaged, or cut short, or not an Exodus file. Export it again");
     reader_->SetFileName(path.c_str());
     reader_->ApplyDisplacementsOff();
     reader_->GenerateObjectIdCellArrayOff();
