@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "base/amg.hpp"
 #include "base/vec.hpp"
 #include "mesh/exchange.hpp"
 #include "mesh/indices.hpp"
@@ -168,11 +169,7 @@ void FluxBalance::make_solver() {
   check(KSPSetOperators(solver_, matrix, matrix));
   check(KSPSetType(solver_, KSPCG));
   check(KSPSetNormType(solver_, KSP_NORM_UNPRECONDITIONED));
-#if PetscDefined(HAVE_HYPRE)
-  check(PCSetType(get(KSPGetPC, solver_), PCHYPRE));
-#else
-  check(PCSetType(get(KSPGetPC, solver_), PCGAMG));
-#endif
+  prefer_amg(get(KSPGetPC, solver_), space_.mesh().dimension);
   check(KSPSetFromOptions(solver_));
 }
 

@@ -16,6 +16,8 @@ namespace {
 /// these shares of the velocity. The lower is what a flow solver's own tolerance leaves.
 constexpr double explained = 1.5;
 constexpr Range trusted{2e-3, 0.25};
+/// A solver's cell values also differ from its fluxes. So a change below this share may exceed the estimate by far.
+constexpr double slight = 0.02;
 
 }  // namespace
 
@@ -104,8 +106,8 @@ bool VelocityFrames::remove_divergence() {
   const double change = frame(key).change;
   if (source_.problem.velocity_divergence == VelocityDivergence::remove) return warned_ = true;
   const VelocityNorms norms = measure_velocity(source_, time_of(key));
-  if (change <=
-      std::clamp(explained * norms.error, trusted.low * norms.velocity, trusted.high * norms.velocity))
+  const double estimate = norms.error / norms.velocity;
+  if (norms.velocity == 0 || change / norms.velocity <= std::clamp(std::max(explained * estimate, std::min(20 * estimate, slight)), trusted.low, trusted.high))
     return true;
   warn(space.comm(), fmt::format("the velocity has more divergence than interpolation explains, so it is "
                                  "kept, and u may leave the range of its data. "

@@ -1,5 +1,6 @@
 #include "solve/multigrid.hpp"
 
+#include "base/amg.hpp"
 #include "base/vec.hpp"
 #include "element/bernstein.hpp"
 #include "solve/flow_order.hpp"
@@ -12,7 +13,7 @@ constexpr double largest_shift = 1;
 
 }  // namespace
 
-Multigrid::Multigrid(const Space& space, bool bordered) {
+Multigrid::Multigrid(const Space& space, bool bordered) : dimension_(space.mesh().dimension) {
   const Numbering linear(space.mesh(), 1);
   const std::vector<PetscInt> numbers = linear.global_numbers();
   const int extra = bordered ? 1 : 0;
@@ -55,12 +56,7 @@ void Multigrid::prefer(KSP ksp) const {
   check(KSPSetTolerances(smoother, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, 1));
   prefer_flow_ordered_ilu(smoother);
   check(PCFactorSetZeroPivot(get(KSPGetPC, smoother), zero_pivot));
-  PC coarse = get(KSPGetPC, get(PCMGGetCoarseSolve, pc));
-#if PetscDefined(HAVE_HYPRE)
-  check(PCSetType(coarse, PCHYPRE));
-#else
-  check(PCSetType(coarse, PCGAMG));
-#endif
+  prefer_amg(get(KSPGetPC, get(PCMGGetCoarseSolve, pc)), dimension_);
 }
 
 /// Algebraic multigrid needs a matrix near an M-matrix, so the coarse one gets the viscosity that upwinds

@@ -23,6 +23,7 @@ class Multigrid {
   void upwind();
   Mat shifted(Mat fine);
 
+  int dimension_;
   Handle<Mat> interpolation_;
   Handle<Mat> galerkin_, transposed_, coarse_;
   /// Incomplete factors can be unstable, as for a strong anisotropy at a high degree. The diagonal of what is

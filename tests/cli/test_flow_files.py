@@ -27,6 +27,12 @@ def test_every_solid_carries_a_linear_field_exactly(subcell, tmp_path, kind, suf
         assert run.summary["boundary_flow"] == pytest.approx({"inlet": -2, "outlet": 2, "walls": 0}, abs=1e-12)
 
 
+def test_warped_cells_are_split_whatever_their_first_cuts(subcell, tmp_path):
+    grid = Grid("polyhedra", (7, 7, 7), 0.45)
+    summary = subcell(grid.write(tmp_path / "a.vtu", on_cells=UNIFORM), FILL, "-initial 1 -degree 1").summary
+    assert summary["mass"] == pytest.approx(1, rel=1e-12)
+
+
 def test_a_case_one_cell_thick_is_solved_in_its_plane(subcell, tmp_path):
     grid = Grid("prisms", (4, 4, 1), place=lambda x: (x[0], 5 + 0.1 * x[2], 3 * x[1]))
     mesh = grid.write(tmp_path / "a.vtm", on_cells=UNIFORM, single=True)

@@ -4,9 +4,20 @@
 #include "mesh/jacobian.hpp"
 
 namespace subcell {
+namespace {
+
+std::vector<Triangle> fan(Loop face, int hub) {
+  std::rotate(face.begin(), std::find(face.begin(), face.end(), hub), face.end());
+  std::vector<Triangle> parts;
+  for (std::size_t k = 2; k < face.size(); ++k) parts.push_back({hub, face[k - 1], face[k]});
+  return parts;
+}
+
+}  // namespace
 
 FaceCuts::FaceCuts(const MeshModel& model, const std::vector<int>& same)
-    : model_(model), same_(same), levels_(same.size(), infinity), table_(same.size()) {
+    : model_(model), same_(same), levels_(same.size(), infinity), table_(same.size()), class_sizes_(same.size()) {
+  for (const int own : same) ++class_sizes_[own];
   for (std::size_t node = 0; node < same.size(); ++node)
     levels_[same[node]] =
         std::min(levels_[same[node]], dot(model.positions[node], {1, 0.7548776662, 0.5698402910}));
@@ -65,6 +76,7 @@ void FaceCuts::find_given_cuts() {
     for (int first = 0; face.cells[1] < 0 && first < 2; ++first) {
       if (!has(first) || !has(first + 2)) continue;
       face.cut_from = same_[face.vertices[first]];
+      face.given = true;
       split_[face.cells[0]] = true;
     }
   }
@@ -80,7 +92,22 @@ void FaceCuts::spread() {
   for (int cell = 0; cell < std::ssize(split_); ++cell) split_[cell] = split_[joined.find(cell)];
 }
 
+void FaceCuts::choose(const Loop& face, const std::function<double(const std::vector<Triangle>&)>& merit) {
+  if (face.size() == 3 || (face.size() == 4 && quadrilaterals_[table_.find(key(face))].given) ||
+      std::all_of(face.begin(), face.end(), [&](int node) { return class_sizes_[same_[node]] > 1; }))
+    return;
+  double best = merit(triangles(face));
+  for (const int hub : face) {
+    if (const double own = merit(fan(face, hub)); own > best + 1e-9 * std::abs(best)) {
+      best = own;
+      hubs_[{face.begin(), face.end()}] = hub;
+    }
+  }
+}
+
 std::vector<Triangle> FaceCuts::triangles(const Loop& face) {
+  if (const auto hub = hubs_.empty() ? hubs_.end() : hubs_.find({face.begin(), face.end()}); hub != hubs_.end())
+    return fan(face, hub->second);
   const std::vector<Point>& x = model_.positions;
   // Both cells of a face see the same loop.
   Loop loop = face;

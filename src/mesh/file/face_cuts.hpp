@@ -1,5 +1,8 @@
 #pragma once
 
+#include <functional>
+#include <map>
+#include <set>
 #include <vector>
 
 #include "mesh/file/triangulate.hpp"
@@ -16,6 +19,8 @@ class FaceCuts {
   bool splits(std::size_t kind, int cell) const { return split_[firsts_[kind] + cell]; }
   /// The triangles of a face of such a cell, in the face's sense.
   std::vector<Triangle> triangles(const Loop& face);
+  /// Cuts a face as a fan from one of its vertices, if that has more merit. Faces on a periodic seam, and those that lie against triangles, stay as they are.
+  void choose(const Loop& face, const std::function<double(const std::vector<Triangle>&)>& merit);
   /// Quadrilaterals are cut from their first vertex in this order, if their shape allows. It goes by place,
   /// so it does not depend on the numbers of the nodes.
   bool before(int a, int b) const {
@@ -27,6 +32,7 @@ class FaceCuts {
     std::array<int, 4> vertices{};
     std::array<int, 2> cells{-1, -1};
     int cut_from = -1;  ///< the class of one end of its diagonal
+    bool given = false;
   };
 
   Corners key(const Loop& face) const;
@@ -41,6 +47,8 @@ class FaceCuts {
   std::vector<bool> split_;
   EntityTable table_;
   std::vector<Quadrilateral> quadrilaterals_;
+  std::vector<int> class_sizes_;
+  std::map<std::set<int>, int> hubs_;  ///< of the faces that are chosen to be fans
 };
 
 }  // namespace subcell

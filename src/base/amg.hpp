@@ -1,0 +1,11 @@
+#pragma once
+
+#include <petscpc.h>
+
+namespace subcell {
+
+/// Makes a preconditioner hypre's BoomerAMG, or else GAMG, with settings for a mesh of this dimension. Options that are
+/// read afterwards take precedence.
+void prefer_amg(PC pc, int dimension);
+
+}  // namespace subcell
