@@ -14,7 +14,7 @@
 namespace subcell {
 namespace {
 
-constexpr const char* advice =
+constexpr const char* remedy =
     "Add -diffusion or a -reaction, or step in time; -steady_check_uniqueness 0 takes the state that "
     "numerical diffusion "
     "picks";
@@ -108,14 +108,14 @@ void require_unique_steady_state(Operator& op, const Guarantee& guarantee) {
     throw InputError(
         fmt::format("there is no unique steady state: nothing flows in, so the flow is at rest or has closed "
                     "streamlines, and there is no reaction. {}",
-                    advice));
+                    remedy));
   if (!op.equation().linear() || !has_flow(op.problem())) return;
   if (const std::optional<Point> point =
           find_closed_streamline(space, coefficients.flow, rates, !op.problem().velocity_field.empty()))
     throw InputError(
         fmt::format("there is no unique steady state: the flow has closed streamlines with no reaction, as "
                     "through ({:.3g}). {}",
-                    fmt::join(point->begin(), point->begin() + space.mesh().dimension, ", "), advice));
+                    fmt::join(point->begin(), point->begin() + space.mesh().dimension, ", "), remedy));
 }
 
 }  // namespace subcell

@@ -16,9 +16,13 @@ void prefer_amg(PC pc, int dimension) {
   PetscOptions options = nullptr;
   check(PetscOptionsCreate(&options));
   const std::unique_ptr<PetscOptions, PetscErrorCode (*)(PetscOptions*)> owner(&options, PetscOptionsDestroy);
-  for (const auto& [name, value] :
-       {std::pair{"coarsen_type", "HMIS"}, {"interp_type", "ext+i"}, {"P_max", "4"}, {"strong_threshold", "0.5"},
-        {"relax_type_down", "SOR/Jacobi"}, {"relax_type_up", "backward-SOR/Jacobi"}, {"no_CF", "1"}}) {
+  for (const auto& [name, value] : {std::pair{"coarsen_type", "HMIS"},
+                                    {"interp_type", "ext+i"},
+                                    {"P_max", "4"},
+                                    {"strong_threshold", "0.5"},
+                                    {"relax_type_down", "SOR/Jacobi"},
+                                    {"relax_type_up", "backward-SOR/Jacobi"},
+                                    {"no_CF", "1"}}) {
     std::string option = "-";
     option.append(prefix != nullptr ? prefix : "").append("pc_hypre_boomeramg_").append(name);
     check(PetscOptionsSetValue(options, option.c_str(), value));

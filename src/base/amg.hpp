@@ -4,8 +4,8 @@
 
 namespace subcell {
 
-/// Makes a preconditioner hypre's BoomerAMG, or else GAMG, with settings for a mesh of this dimension. Options that are
-/// read afterwards take precedence.
+/// Makes a preconditioner hypre's BoomerAMG, or else GAMG, with settings for a mesh of this dimension.
+/// Options that are read afterwards take precedence.
 void prefer_amg(PC pc, int dimension);
 
 }  // namespace subcell

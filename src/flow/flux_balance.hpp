@@ -43,10 +43,10 @@ class FluxBalance {
 
   const Space& space_;
   std::vector<Cells> cells_;
-  std::vector<PetscInt> numbers_;  ///< for each DMPlex point: its row, if it is a face
-  std::vector<PetscInt> own_;      ///< the points of this rank's rows
-  std::vector<PetscInt> firsts_;   ///< the first row of each connected part
-  std::vector<int> parts_;         ///< for each DMPlex point
+  std::vector<PetscInt> numbers_;       ///< for each DMPlex point: its row, if it is a face
+  std::vector<PetscInt> own_;           ///< the points of this rank's rows
+  std::vector<PetscInt> firsts_;        ///< the first row of each connected part
+  std::vector<int> parts_;              ///< for each DMPlex point
   std::vector<double> first_outflows_;  ///< for each face of the boundary
   Handle<KSP> solver_;
 };

@@ -48,7 +48,8 @@ std::vector<CellSlope> take_slopes(const VelocitySource& source, std::size_t blo
 VelocityNorms measure_velocity(const VelocitySource& source, double t) {
   const Mesh& mesh = source.space.mesh();
   const int dim = mesh.dimension;
-  std::array<double, 2> squares{};
+  std::array<double, 3> squares{};  // of the velocity, its error and its divergence
+  double measure = 0;
   std::vector<std::vector<CellSlope>> slopes;
   for (std::size_t b = 0; b < mesh.blocks.size(); ++b)
     slopes.push_back(take_slopes(source, b, t, squares[0]));
@@ -89,6 +90,8 @@ VelocityNorms measure_velocity(const VelocitySource& source, double t) {
       squares[1] += slope.volume / count * dot(change, change);
     }
     const double divergence = slope.gradient[0][0] + slope.gradient[1][1] + slope.gradient[2][2];
+    squares[2] += slope.volume * divergence * divergence;
+    measure += slope.volume;
     if (std::abs(divergence) * slope.volume <= worst.imbalance) return;
     worst.imbalance = std::abs(divergence) * slope.volume;
     norms = {0, 0, divergence, centre};
@@ -97,6 +100,8 @@ VelocityNorms measure_velocity(const VelocitySource& source, double t) {
   MPI_Bcast(&norms, sizeof norms, MPI_BYTE, worst.rank, mesh.comm);
   norms.velocity = std::sqrt(reduce(mesh.comm, squares[0], MPI_SUM));
   norms.error = std::sqrt(reduce(mesh.comm, squares[1], MPI_SUM));
+  norms.divergence = std::sqrt(reduce(mesh.comm, squares[2], MPI_SUM)) *
+                     std::pow(reduce(mesh.comm, measure, MPI_SUM), 1.0 / dim);
   return norms;
 }
 

@@ -12,6 +12,7 @@ struct VelocityNorms {
   double error = 0;
   double largest_divergence = 0;  ///< with its sign, in the cell whose imbalance is the largest
   Point place{};
+  double divergence = 0;  ///< its L2 norm, times the size of the domain
 };
 
 /// Collective.

@@ -10,7 +10,7 @@ namespace subcell {
 namespace {
 
 // The sines of angles between a velocity and a face.
-constexpr double along = 2e-3;  ///< what coordinates in single precision may leave of none
+constexpr double parallel = 2e-3;  ///< what coordinates in single precision may leave of none
 constexpr double grazing = 0.2;
 constexpr double steep = 0.5;
 constexpr double at_rest = 1e-7;  ///< as a share of the largest speed
@@ -24,6 +24,7 @@ struct Evidence {
   double speed_nearby = 0;     ///< there, or in the middle of its cell
   double doubt = 0;            ///< how much of `through` interpolation can explain
   double area = 0;
+  double outflow = 0;   ///< of the interpolant
   bool on_rim = false;  ///< whether it touches a face of other groups
 
   bool is_clearly_open() const { return through > steep * speed && through > doubt / 2; }
@@ -51,7 +52,8 @@ Evidence weigh(const Sampler& sampler, const MeshField& field, const Traces& tra
                     norm(on_face) * norm(area),
                     std::max(norm(on_face), norm(inside)) * norm(area),
                     std::abs(dot(difference(on_face, inside), area)),
-                    norm(area)};
+                    norm(area),
+                    flux};
   if (field.from_cells) {
     evidence.flux = flux * dot(inside, area) < 0 ? dot(inside, area) : flux;
     evidence.speed = evidence.speed_nearby;
@@ -89,22 +91,42 @@ std::vector<Evidence> gather(const VelocitySource& source, double t, const Trace
   return all;
 }
 
+/// Calls `visit(face, membership, vertex)` for each corner of each face.
+void for_each_corner(const Mesh& mesh, const Traces& traces, std::vector<Evidence>& all, auto visit) {
+  for (std::size_t k = 0; k < all.size(); ++k) {
+    const BoundaryFace& face = traces.boundary()[k].face;
+    const CellBlock& block = mesh.blocks[face.block];
+    for (const int v : entities(block.shape, mesh.dimension - 1)[face.face])
+      visit(all[k], face.membership, cell_points(block, 0, face.cell)[v]);
+  }
+}
+
+/// A flow that slips along a curved wall crosses its facets, inwards and outwards by turns. So what cancels
+/// round the vertices is in doubt too.
+void doubt_facets(const Mesh& mesh, const Traces& traces, std::vector<Evidence>& all) {
+  std::vector<double> net(chart_size(mesh.dm));
+  std::vector<double> gross(net.size());
+  for_each_corner(mesh, traces, all, [&](const Evidence& face, int, PetscInt vertex) {
+    if (face.stated || face.is_clearly_open()) return;
+    net[vertex] += face.outflow;
+    gross[vertex] += std::abs(face.outflow);
+  });
+  combine_shared(mesh.dm, MPI_DOUBLE, net.data(), MPI_SUM);
+  combine_shared(mesh.dm, MPI_DOUBLE, gross.data(), MPI_SUM);
+  for_each_corner(mesh, traces, all, [&](Evidence& face, int, PetscInt vertex) {
+    if (gross[vertex] > 0 && !face.is_clearly_open())
+      face.doubt += face.through * (1 - std::abs(net[vertex]) / gross[vertex]);
+  });
+}
+
 void find_rims(const Mesh& mesh, const Traces& traces, std::vector<Evidence>& all) {
-  const auto for_each_corner = [&](auto visit) {
-    for (std::size_t k = 0; k < all.size(); ++k) {
-      const BoundaryFace& face = traces.boundary()[k].face;
-      const CellBlock& block = mesh.blocks[face.block];
-      for (const int v : entities(block.shape, mesh.dimension - 1)[face.face])
-        visit(all[k], face.membership, cell_points(block, 0, face.cell)[v]);
-    }
-  };
   for (const int sign : {1, -1}) {
     std::vector<int> highest(chart_size(mesh.dm), std::numeric_limits<int>::min());
-    for_each_corner([&](Evidence&, int own, PetscInt vertex) {
+    for_each_corner(mesh, traces, all, [&](Evidence&, int own, PetscInt vertex) {
       highest[vertex] = std::max(highest[vertex], sign * own);
     });
     combine_shared(mesh.dm, MPI_INT, highest.data(), MPI_MAX);
-    for_each_corner([&](Evidence& face, int own, PetscInt vertex) {
+    for_each_corner(mesh, traces, all, [&](Evidence& face, int own, PetscInt vertex) {
       face.on_rim = face.on_rim || highest[vertex] != sign * own;
     });
   }
@@ -130,12 +152,13 @@ void settle_boundary(const VelocitySource& source, double t, const Traces& areas
   const Mesh& mesh = source.space.mesh();
   std::vector<Evidence> all = gather(source, t, traces);
   find_rims(mesh, traces, all);
+  doubt_facets(mesh, traces, all);
   double fastest = 0;
   for (const Evidence& face : all)
     fastest = std::max(fastest, std::max(face.speed, face.speed_nearby) / face.area);
   fastest = reduce(mesh.comm, fastest, MPI_MAX);
   const auto is_closed = [&](const Evidence& face) {
-    return face.through <= std::max(along * face.speed, at_rest * fastest * face.area);
+    return face.through <= std::max(parallel * face.speed, at_rest * fastest * face.area);
   };
 
   std::vector<std::array<Totals, 2>> groups(mesh.memberships.size());

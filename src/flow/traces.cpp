@@ -98,7 +98,8 @@ void Traces::assign(const Side& side, const Traces& profiles, double flux) {
   const int* ends = &offsets_[side.face.block][side.face.face];
   const double factor = flux / profiles.flux(side);
   for (int a = ends[0]; a < ends[1]; ++a)
-    values_[side.face.block][side.batch][a][side.lane] = factor * profiles.values_[side.face.block][side.batch][a][side.lane];
+    values_[side.face.block][side.batch][a][side.lane] =
+        factor * profiles.values_[side.face.block][side.batch][a][side.lane];
 }
 
 void Traces::set_inner_fluxes(const FaceValues& fluxes) {

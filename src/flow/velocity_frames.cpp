@@ -16,8 +16,16 @@ namespace {
 /// these shares of the velocity. The lower is what a flow solver's own tolerance leaves.
 constexpr double explained = 1.5;
 constexpr Range trusted{2e-3, 0.25};
-/// A solver's cell values also differ from its fluxes. So a change below this share may exceed the estimate by far.
+/// A solver's cell values also differ from its fluxes. So a change below this share may exceed the estimate
+/// by far.
 constexpr double slight = 0.02;
+
+/// A velocity without divergence is changed only where it crosses the facets of a wall.
+double tolerated_change(const VelocityNorms& norms) {
+  if (norms.divergence <= 1e-4 * norms.velocity) return trusted.high * norms.velocity;
+  return std::clamp(std::max(explained * norms.error, std::min(20 * norms.error, slight * norms.velocity)),
+                    trusted.low * norms.velocity, trusted.high * norms.velocity);
+}
 
 }  // namespace
 
@@ -106,9 +114,7 @@ bool VelocityFrames::remove_divergence() {
   const double change = frame(key).change;
   if (source_.problem.velocity_divergence == VelocityDivergence::remove) return warned_ = true;
   const VelocityNorms norms = measure_velocity(source_, time_of(key));
-  const double estimate = norms.error / norms.velocity;
-  if (norms.velocity == 0 || change / norms.velocity <= std::clamp(std::max(explained * estimate, std::min(20 * estimate, slight)), trusted.low, trusted.high))
-    return true;
+  if (change <= tolerated_change(norms)) return true;
   warn(space.comm(), fmt::format("the velocity has more divergence than interpolation explains, so it is "
                                  "kept, and u may leave the range of its data. "
                                  "Removing it would change the velocity by {:.2g}%; div v is {:.3g} at {}. "

@@ -38,7 +38,9 @@ std::vector<Tick> ticks(Range range, double count) {
     if (label[0] == '-') label.replace(0, 1, "\u2212");
     marks.push_back({std::clamp((value - range.low) / span, 0.0, 1.0), label});
   }
-  return marks.size() < 2 ? ticks(range, count + 1) : marks;
+  if (marks.size() > 1) return marks;
+  marks = ticks(range, count + 1);
+  return {marks.front(), marks.back()};
 }
 
 }  // namespace

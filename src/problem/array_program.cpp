@@ -20,7 +20,7 @@ namespace {
 /// Calls one of xsimd's elementary functions: on whole packs where it knows the processor, or else lane by
 /// lane.
 template <class F, class... Operands>
-Pack elementary(F f, Operands... operands) {
+Pack by_xsimd(F f, Operands... operands) {
 #if defined(XSIMD_NO_SUPPORTED_ARCHITECTURE)
   Pack result{};
   for (int lane = 0; lane < lanes; ++lane) result[lane] = f(operands[lane]...);
@@ -37,8 +37,7 @@ Pack truth(Mask condition) { return condition ? splat(1) : Pack{}; }
 Mask is_nan(Pack a) { return ~(abs(a) >= 0); }
 
 Pack power(Pack base, Pack exponent) {
-  return exponent == 0 ? splat(1)
-                       : elementary([](auto p, auto q) { return xsimd::pow(p, q); }, base, exponent);
+  return exponent == 0 ? splat(1) : by_xsimd([](auto p, auto q) { return xsimd::pow(p, q); }, base, exponent);
 }
 
 /// out = op(a, b, c) on n packs.
@@ -48,7 +47,7 @@ void execute(Op op, std::size_t n, const Pack* a, const Pack* b, const Pack* c, 
   };
   const auto binary = [=](auto f) { ternary([f](Pack p, Pack q, Pack) { return f(p, q); }); };
   const auto unary = [=](auto f) { ternary([f](Pack p, Pack, Pack) { return f(p); }); };
-  const auto library = [=](auto f) { unary([f](Pack p) { return elementary(f, p); }); };
+  const auto library = [=](auto f) { unary([f](Pack p) { return by_xsimd(f, p); }); };
   const auto scalar = [=](double (*f)(double)) {
     std::transform(scalars(a), scalars(a + n), scalars(out), f);
   };

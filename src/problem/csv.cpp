@@ -103,10 +103,11 @@ class TableReader {
     throw InputError(fmt::format("{}, line {}: \"{}\" {}", source_, line + 1, excerpt(lines_[line]), cause));
   }
 
-  /// The cells that are not empty, if they are two or more numbers.
+  /// The cells that are not empty, if they are two or more numbers. Remarks may follow them.
   static Cells numbers_of(const std::string& line, char separator) {
     Cells cells = cells_of(line, separator);
     std::erase(cells, "");
+    while (cells.size() > 2 && !has_digit_first(cells.back())) cells.pop_back();
     return cells.size() > 1 && std::all_of(cells.begin(), cells.end(), is_number) ? cells : Cells();
   }
 
@@ -126,6 +127,24 @@ class TableReader {
                "is not two numbers. Give a time and a value as plain numbers, without dates, clock times or "
                "units");
     throw InputError(source_ + ": it has no rows of numbers. Give two columns: a time, and a value");
+  }
+
+  /// A line of text beside the rows may be one of them, spoilt.
+  void doubt_text(std::size_t line, char mark) {
+    const Cells cells = cells_of(lines_[line], mark);
+    if (cells.size() == 2 && (is_number(cells[0]) || is_number(cells[1])))
+      warnings_.push_back(fmt::format("{}, line {}: \"{}\" is not two numbers, and is left out", source_,
+                                      line + 1, excerpt(lines_[line])));
+  }
+
+  void take_heading(std::size_t line, char mark) {
+    doubt_text(line, mark);
+    Cells cells = cells_of(lower_ascii(lines_[line]), mark);
+    std::erase(cells, "");
+    const auto is_time = [](const std::string& cell) {
+      return cell.starts_with("time") || cell.starts_with("zeit");
+    };
+    time_second_ = cells.size() > 1 && is_time(cells[1]) && !is_time(cells[0]);
   }
 
   /// Text may come before the numbers and after them, but not between.
@@ -148,6 +167,7 @@ class TableReader {
       if (numbers.size() == 2) {
         if (!text.empty() && !rows_.empty())
           refuse(text[0], "is not two numbers, and stands between rows that are. Keep one table in a file");
+        if (!text.empty()) take_heading(text.back(), mark);
         text.clear();
         rows_.push_back({line, numbers});
       } else if (cells.size() == 1 && all.size() > 1 && is_number(cells[0]) && !rows_.empty()) {
@@ -158,6 +178,9 @@ class TableReader {
         text.push_back(line);
       }
     }
+    if (!text.empty()) doubt_text(text[0], mark);
+    if (time_second_)
+      for (Row& row : rows_) std::swap(row.cells[0], row.cells[1]);
     if (!gaps.empty())
       warnings_.push_back(fmt::format("{}, line {}: a row with an empty cell is left out ({} in all)",
                                       source_, gaps[0] + 1, gaps.size()));
@@ -217,6 +240,7 @@ class TableReader {
   std::vector<std::string>& warnings_;
   std::vector<std::string> lines_;
   std::vector<Row> rows_;
+  bool time_second_ = false;
 };
 
 }  // namespace

@@ -21,7 +21,7 @@ double steepest(int degree) { return 0.4 + 0.1 * std::clamp(degree - 2, 0, 2); }
 // Radii, in nodes.
 constexpr int ball = 2;
 constexpr int reach_of_roughness = 8;
-constexpr int reach = 10;
+constexpr int farthest = 10;
 
 Pack ramp(Pack x) { return min(max(x / transition, Pack{}), splat(1)); }
 
@@ -68,7 +68,7 @@ void GradientIndicator::evaluate(const double* u, Range data, Marks& marks) {
   exchange_.combine(around_.data(), raise);
 
   const auto cells = [p = space_.degree()](int nodes) { return (nodes + p - 1) / p; };
-  for (int radius = 1; radius < std::max(cells(reach), 3); ++radius) {
+  for (int radius = 1; radius < std::max(cells(farthest), 3); ++radius) {
     if (radius == cells(ball)) take_terrace(terrace);
     if (radius == 2 * cells(ball)) take_terrace(wide_terrace);
     spread(radius < cells(reach_of_roughness));

@@ -82,13 +82,14 @@ class Grid:
                 data.AddArray(array)
         return grid
 
-    def write(self, path, **fields):
+    def write(self, path, more_groups=(), **fields):
         """A .vtm also has the groups inlet and outlet, at the ends in x, and walls."""
         data = self.data_set(**fields)
         writer = {".vtu": vtkXMLDataSetWriter, ".vtk": vtkDataSetWriter, ".vtm": vtkXMLMultiBlockDataWriter}
         if path.suffix == ".vtm":
             walls = [face for axis in range(1, self.dimension) for end in (0, 1) for face in self.faces(axis, end)]
             parts = {"fluid": self.cells, "inlet": self.faces(0, 0), "outlet": self.faces(0, 1), "walls": walls}
+            parts.update(more_groups)
             data = model.vtkMultiBlockDataSet()
             for k, (name, cells) in enumerate(parts.items()):
                 data.SetBlock(k, self.data_set(cells, **fields))
@@ -131,7 +132,8 @@ def write_case(folder, cells, times, scheme="Euler"):
     put("constant/polyMesh/faces", "faceList", listed([f"4({' '.join(map(str, face))})" for face, _ in faces]))
     put("constant/polyMesh/owner", "labelList", listed([owner for _, owner in faces]))
     put("constant/polyMesh/neighbour", "labelList", listed(range(1, cells)))
-    patches = [("inlet", "patch", 1, cells - 1), ("outlet", "patch", 1, cells), ("sides", "empty", 4 * cells, cells + 1)]
+    patches = [("inlet", "patch", 1, cells - 1), ("outlet", "patch", 1, cells),
+               ("sides", "empty", 4 * cells, cells + 1)]
     put("constant/polyMesh/boundary", "polyBoundaryMesh",
         listed([f"{name} {{ type {kind}; nFaces {n}; startFace {start}; }}" for name, kind, n, start in patches]))
     put("system/controlDict", "dictionary", "startTime 0; endTime 9; deltaT 1; writeControl timeStep; writeInterval 1;")

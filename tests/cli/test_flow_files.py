@@ -117,6 +117,17 @@ def test_an_openfoam_case_that_starts_from_rest_keeps_its_inlets_rate(subcell, t
     assert ("first guess" in run.err) == (scheme == "Euler")
 
 
+def test_nothing_crosses_a_cases_planes_of_symmetry(subcell, tmp_path):
+    case = write_case(tmp_path / "row", 4, {0: 2})
+    for name, old, new in [("constant/polyMesh/boundary", "empty", "symmetry"), ("0/U", "empty", "symmetry"),
+                           ("0/U", "internalField uniform (2 0 0)", "internalField uniform (2 0.05 0)")]:
+        path = tmp_path / "row" / name
+        path.write_text(path.read_text().replace(old, new))
+    summary = subcell(case, FILL, "-velocity_divergence remove").summary
+    assert summary["boundary_flow"] == pytest.approx({"inlet": -2, "outlet": 2, "sides": 0})
+    assert "sides" not in summary["boundary_mean"]
+
+
 def test_opening_a_case_runs_no_script(subcell, tmp_path):
     case = write_case(tmp_path / "row", 3, {0: 2})
     field = tmp_path / "row/0/U"
@@ -124,6 +135,12 @@ def test_opening_a_case_runs_no_script(subcell, tmp_path):
     field.write_text(field.read_text().replace("internalField uniform (2 0 0)", f"internalField {code}"))
     assert '"U"' in subcell.refuses(case, FILL)
     assert not list(tmp_path.rglob("ran")) and not list(tmp_path.rglob("dynamicCode"))
+
+
+def test_a_baffle_that_does_not_part_the_cells_gets_a_warning(subcell, tmp_path):
+    grid = Grid("quadrilaterals", (2, 2))
+    mesh = grid.write(tmp_path / "a.vtm", {"plate": grid.faces(1, 0.5)}, at_points=UNIFORM)
+    assert '"plate" has faces inside' in subcell(mesh, FILL).err
 
 
 def test_a_missing_field_lists_those_there_are(subcell, tmp_path):

@@ -65,10 +65,22 @@ def test_the_corrected_flow_converges_to_the_true_one(subcell, tmp_path, where):
 
     def measure(cells):
         mesh = Grid("triangles", (cells, cells), 0.2).write(tmp_path / "a.vtm", **{where: {"U": meander}})
-        summary = subcell(mesh, f"-velocity_field U -initial {stream} -inflow {stream} -exact {stream} -ts_max_time 3").summary
+        problem = f"-velocity_field U -initial {stream} -inflow {stream} -exact {stream} -ts_max_time 3"
+        summary = subcell(mesh, problem).summary
         return np.array([summary["l1_error"], summary["velocity_correction"]])
 
     assert np.all(np.log2(measure(12) / measure(24)) > 1.5)
+
+
+def test_a_plug_flow_does_not_leak_through_the_facets_of_a_pipe(subcell, tmp_path):
+    def pipe(x):
+        y, z = 2 * x[1:] - 1
+        radius, angle = max(abs(y), abs(z)), np.arctan2(z, y) + 0.1 * np.sin(40 * x[0] + 17 * y + 29 * z)
+        return 2 * x[0], radius * np.cos(angle), radius * np.sin(angle)
+
+    mesh = Grid("tetrahedra", (5, 4, 4), place=pipe).write(tmp_path / "a.vtm", at_points={"U": lambda *x: (1, 0, 0)})
+    summary = subcell(mesh, "-velocity_field U -inflow_inlet 1 -ts_max_time 0.1").summary
+    assert summary["boundary_flow"]["walls"] == 0 and "walls" not in summary["boundary_mean"]
 
 
 def test_a_real_divergence_is_kept_with_a_warning(subcell, tmp_path):

@@ -39,8 +39,9 @@ def test_a_history_has_the_exact_breakthrough_curve(subcell, tmp_path):
     history = read(tmp_path / "h.csv")
     t = history["t"]
     assert len(t) == run.summary["steps"] + 1 and t[-1] == 1
-    for key, exact in {"mean_outlet": t - 2 / 3, "flux_outlet": 1.5 * t - 1, "flux_inlet": -1.5 * t, "flow_outlet": 1.5,
-                       "probe_1": t - 1 / 3, "mass": t - np.log(2) / 2, "min": t - 1, "max": t, "flux_walls": 0}.items():
+    columns = {"mean_outlet": t - 2 / 3, "flux_outlet": 1.5 * t - 1, "flux_inlet": -1.5 * t, "flow_outlet": 1.5,
+               "probe_1": t - 1 / 3, "mass": t - np.log(2) / 2, "min": t - 1, "max": t, "flux_walls": 0}
+    for key, exact in columns.items():
         assert history[key] == pytest.approx(exact, abs=6e-3), key
     assert (tmp_path / "h.png").read_bytes().startswith(b"\x89PNG")
 

@@ -10,8 +10,8 @@ namespace {
 
 template <class F>
 void for_each_element(F test) {
-  for (Shape shape :
-       {Shape::segment, Shape::triangle, Shape::quadrilateral, Shape::tetrahedron, Shape::hexahedron, Shape::prism}) {
+  for (Shape shape : {Shape::segment, Shape::triangle, Shape::quadrilateral, Shape::tetrahedron,
+                      Shape::hexahedron, Shape::prism}) {
     for (int degree = 1; degree <= max_degree(shape); ++degree) {
       SCOPED_TRACE(std::string(name(shape)) + " of degree " + std::to_string(degree));
       test(shape, degree);

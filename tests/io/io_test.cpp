@@ -77,7 +77,8 @@ std::string contents(const std::string& path) {
 }
 
 TEST(Subdivision, SubsimplicesArePositiveAndFillTheCell) {
-  for (const Shape shape : {Shape::triangle, Shape::quadrilateral, Shape::tetrahedron, Shape::hexahedron, Shape::prism}) {
+  for (const Shape shape :
+       {Shape::triangle, Shape::quadrilateral, Shape::tetrahedron, Shape::hexahedron, Shape::prism}) {
     const std::vector<Index> nodes = lattice(shape, 3);
     const bool solid = dimension(shape) == 3;
     const auto simplices = subsimplices(shape, 3);

@@ -219,7 +219,8 @@ TEST(ParallelImport, NamesTheCauseOfARefusal) {
            {msh(fan, {"2 1 1 2 3", "2 1 1 2 4"}), "tangled at (0.5, 0)"},
            {msh(fan, {"2 1 1 2 3", "2 1 1 2 4", "2 1 1 2 5"}),
             "more than two cells meet at the face at (0.5, 0)"},
-           {msh({"0 0 0", "1 0 0", "1 1 0", "0 1 0", "0.5 2 0", "0 0 1"}, {"4 1 1 2 3 6", "7 1 1 2 3 4 5"}), "degenerate"},
+           {msh({"0 0 0", "1 0 0", "1 1 0", "0 1 0", "0.5 2 0", "0 0 1"}, {"4 1 1 2 3 6", "7 1 1 2 3 4 5"}),
+            "degenerate"},
            {msh(square, {"15 1 1"}), "no cells"},
            {replaced(two_triangles, "$Nodes\n4", "$Nodes\n4000000000"), "claims 4000000000 nodes"},
            {replaced(two_triangles, "$Elements\n4", "$Elements\n3"),
@@ -369,7 +370,10 @@ TEST(ParallelImport, CarriesAVelocityField) {
     EXPECT_NEAR(velocity[i + 1], -block.geometry[i], 1e-15);
   }
   EXPECT_TRUE(has(refusal([&] { open_text(text, "a.msh", "", "U"); }), "\"flow v\" (3 components)"));
-  EXPECT_TRUE(has(refusal([&] { const Mesh bad = open_text(replaced(text, "4 2 0 0", "4 nan 0 0"), "a.msh", "", "flow v"); bad.file->velocity(bad, "flow v", 1); }),
+  EXPECT_TRUE(has(refusal([&] {
+                    const Mesh bad = open_text(replaced(text, "4 2 0 0", "4 nan 0 0"), "a.msh", "", "flow v");
+                    bad.file->velocity(bad, "flow v", 1);
+                  }),
                   "node 4"));
 }
 

@@ -25,7 +25,7 @@ struct Kind {
   int order = 1;
   bool periodic = false;  ///< in every direction but x
   bool serendipity = false;
-  bool mixed = false;  ///< half triangles, half quadrilaterals; or prisms and hexahedra
+  bool mixed = false;   ///< half triangles, half quadrilaterals; or prisms and hexahedra
   bool capped = false;  ///< those under tetrahedra, with pyramids between
 
   int dimension() const { return subcell::dimension(shape); }
@@ -33,27 +33,28 @@ struct Kind {
 
 inline std::ostream& operator<<(std::ostream& out, const Kind& kind) { return out << kind.name; }
 
-inline const std::vector<Kind> zoo{{"segments", Shape::segment, 6},
-                                   {"curved_segments", Shape::segment, 6, 2},
-                                   {"triangles", Shape::triangle, 4},
-                                   {"quadrilaterals", Shape::quadrilateral, 4},
-                                   {"mixed", Shape::triangle, 4, 1, false, false, true},
-                                   {"curved_triangles", Shape::triangle, 4, 3},
-                                   {"curved_quadrilaterals", Shape::quadrilateral, 4, 3},
-                                   {"serendipity_quadrilaterals", Shape::quadrilateral, 4, 2, false, true},
-                                   {"periodic_curved_mixed", Shape::triangle, 4, 2, true, false, true},
-                                   {"tetrahedra", Shape::tetrahedron, 2},
-                                   {"hexahedra", Shape::hexahedron, 3},
-                                   {"curved_tetrahedra", Shape::tetrahedron, 2, 3},
-                                   {"curved_hexahedra", Shape::hexahedron, 3, 3},
-                                   {"serendipity_hexahedra", Shape::hexahedron, 3, 2, false, true},
-                                   {"periodic_curved_tetrahedra", Shape::tetrahedron, 3, 2, true},
-                                   {"periodic_hexahedra", Shape::hexahedron, 3, 1, true},
-{"prisms", Shape::prism, 2},
-{"serendipity_prisms_and_hexahedra", Shape::prism, 2, 2, false, true, true},
-{"periodic_curved_prisms", Shape::prism, 3, 2, true},
-{"all_solids", Shape::prism, 3, 1, false, false, true, true},
-{"all_curved_solids", Shape::prism, 3, 2, false, false, true, true}};
+inline const std::vector<Kind> zoo{
+    {"segments", Shape::segment, 6},
+    {"curved_segments", Shape::segment, 6, 2},
+    {"triangles", Shape::triangle, 4},
+    {"quadrilaterals", Shape::quadrilateral, 4},
+    {"mixed", Shape::triangle, 4, 1, false, false, true},
+    {"curved_triangles", Shape::triangle, 4, 3},
+    {"curved_quadrilaterals", Shape::quadrilateral, 4, 3},
+    {"serendipity_quadrilaterals", Shape::quadrilateral, 4, 2, false, true},
+    {"periodic_curved_mixed", Shape::triangle, 4, 2, true, false, true},
+    {"tetrahedra", Shape::tetrahedron, 2},
+    {"hexahedra", Shape::hexahedron, 3},
+    {"curved_tetrahedra", Shape::tetrahedron, 2, 3},
+    {"curved_hexahedra", Shape::hexahedron, 3, 3},
+    {"serendipity_hexahedra", Shape::hexahedron, 3, 2, false, true},
+    {"periodic_curved_tetrahedra", Shape::tetrahedron, 3, 2, true},
+    {"periodic_hexahedra", Shape::hexahedron, 3, 1, true},
+    {"prisms", Shape::prism, 2},
+    {"serendipity_prisms_and_hexahedra", Shape::prism, 2, 2, false, true, true},
+    {"periodic_curved_prisms", Shape::prism, 3, 2, true},
+    {"all_solids", Shape::prism, 3, 1, false, false, true, true},
+    {"all_curved_solids", Shape::prism, 3, 2, false, false, true, true}};
 
 inline std::string script_of(const Kind& kind) {
   std::string text = fmt::format(
@@ -75,7 +76,8 @@ inline std::string script_of(const Kind& kind) {
   } else if (kind.dimension() == 3) {
     text += fmt::format("Box(1) = {{0, 0, 0, 1, 1, 1}}; Transfinite Curve{{:}} = {};\n", kind.cells + 1);
     if (!is_simplex(kind.shape))
-      text += fmt::format("Transfinite Surface{{:}}; Recombine Surface{{1:{}}}; Transfinite Volume{{1}};\n", is_box(kind.shape) ? 6 : 4);
+      text += fmt::format("Transfinite Surface{{:}}; Recombine Surface{{1:{}}}; Transfinite Volume{{1}};\n",
+                          is_box(kind.shape) ? 6 : 4);
     if (kind.periodic)
       text +=
           "Periodic Surface{4} = {3} Translate {0, 1, 0}; Periodic Surface{6} = {5} Translate {0, 0, 1};\n";
@@ -109,7 +111,8 @@ inline std::vector<int> turned(const ModelElements& cells, int degree, std::mt19
   std::vector<int> order(cells.node_count);
   std::iota(order.begin(), order.end(), 0);
   if (cells.pyramid) {
-    if (degree == 1) std::rotate(order.begin(), order.begin() + static_cast<int>(random() % 4), order.begin() + 4);
+    if (degree == 1)
+      std::rotate(order.begin(), order.begin() + static_cast<int>(random() % 4), order.begin() + 4);
     return order;
   }
   // The barycentric coordinates of each factor change places, and so do the directions of a box.

@@ -127,7 +127,8 @@ Point centroid(const std::vector<Point>& x, const std::vector<Loop>& faces) {
     for (std::size_t i = 0; i < face.size(); ++i) {
       const Point& a = x[face[i]];
       const Point& b = x[face[(i + 1) % face.size()]];
-      const double own = std::abs(dot(cross(difference(a, hub), difference(b, hub)), difference(hub, inside)));
+      const double own =
+          std::abs(dot(cross(difference(a, hub), difference(b, hub)), difference(hub, inside)));
       for (int k = 0; k < 3; ++k) moment[k] += own * (a[k] + b[k] + hub[k] + inside[k]) / 4;
       volume += own;
     }
@@ -169,7 +170,8 @@ std::set<int> recut(const std::vector<Point>& x, const std::vector<std::vector<L
 
 }  // namespace
 
-std::vector<Cone> make_cones(const std::vector<Point>& x, const std::vector<std::vector<Loop>>& cells, FaceCuts& cuts, const std::string& source) {
+std::vector<Cone> make_cones(const std::vector<Point>& x, const std::vector<std::vector<Loop>>& cells,
+                             FaceCuts& cuts, const std::string& source) {
   const auto refuse = [&](int cell, const char* cause) {
     throw InputError(fmt::format("{}: the cell with a corner at {} is {}. Mesh that region again", source,
                                  describe(x[cells[cell][0][0]], 3), cause));

@@ -15,7 +15,9 @@ struct Cone {
   std::vector<Triangle> bases;
 };
 
-/// The cones of cells that are given by their faces. Throws an InputError if one has no volume, or is too twisted.
-std::vector<Cone> make_cones(const std::vector<Point>& x, const std::vector<std::vector<Loop>>& cells, FaceCuts& cuts, const std::string& source);
+/// The cones of cells that are given by their faces. Throws an InputError if one has no volume, or is too
+/// twisted.
+std::vector<Cone> make_cones(const std::vector<Point>& x, const std::vector<std::vector<Loop>>& cells,
+                             FaceCuts& cuts, const std::string& source);
 
 }  // namespace subcell

@@ -16,7 +16,11 @@ std::vector<Triangle> fan(Loop face, int hub) {
 }  // namespace
 
 FaceCuts::FaceCuts(const MeshModel& model, const std::vector<int>& same)
-    : model_(model), same_(same), levels_(same.size(), infinity), table_(same.size()), class_sizes_(same.size()) {
+    : model_(model),
+      same_(same),
+      levels_(same.size(), infinity),
+      table_(same.size()),
+      class_sizes_(same.size()) {
   for (const int own : same) ++class_sizes_[own];
   for (std::size_t node = 0; node < same.size(); ++node)
     levels_[same[node]] =
@@ -106,7 +110,8 @@ void FaceCuts::choose(const Loop& face, const std::function<double(const std::ve
 }
 
 std::vector<Triangle> FaceCuts::triangles(const Loop& face) {
-  if (const auto hub = hubs_.empty() ? hubs_.end() : hubs_.find({face.begin(), face.end()}); hub != hubs_.end())
+  if (const auto hub = hubs_.empty() ? hubs_.end() : hubs_.find({face.begin(), face.end()});
+      hub != hubs_.end())
     return fan(face, hub->second);
   const std::vector<Point>& x = model_.positions;
   // Both cells of a face see the same loop.

@@ -19,7 +19,8 @@ class FaceCuts {
   bool splits(std::size_t kind, int cell) const { return split_[firsts_[kind] + cell]; }
   /// The triangles of a face of such a cell, in the face's sense.
   std::vector<Triangle> triangles(const Loop& face);
-  /// Cuts a face as a fan from one of its vertices, if that has more merit. Faces on a periodic seam, and those that lie against triangles, stay as they are.
+  /// Cuts a face as a fan from one of its vertices, if that has more merit. Faces on a periodic seam, and
+  /// those that lie against triangles, stay as they are.
   void choose(const Loop& face, const std::function<double(const std::vector<Triangle>&)>& merit);
   /// Quadrilaterals are cut from their first vertex in this order, if their shape allows. It goes by place,
   /// so it does not depend on the numbers of the nodes.

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <set>
+
 #include <algorithm>
 #include <numeric>
 #include <span>
@@ -136,6 +138,7 @@ std::vector<CellFields::Face> add_groups(const MeshModel& model, Mesh& mesh) {
     faces.push_back({face.origin, face.origin, face.loops[0]});
   }
   GroupMarks marks(model.positions.size());
+  std::set<int> inner;
   for (const ModelElements& cells : model.cells) {
     for (int cell = 0; cell < cells.size(); ++cell) {
       for (const std::vector<int>& local : entities(cells.shape, model.dimension - 1)) {
@@ -147,7 +150,8 @@ std::vector<CellFields::Face> add_groups(const MeshModel& model, Mesh& mesh) {
                            [&](int v) { return index_of(faces[f].vertices, v) >= 0; }))
             continue;
           marks.add(corners_of(vertices), grouped[f].tag, f);
-          faces[f].cell_origin = cells.origins[cell];
+          const int before = std::exchange(faces[f].cell_origin, cells.origins[cell]);
+          if (before != faces[f].origin && before != cells.origins[cell]) inner.insert(grouped[f].tag);
         }
       }
     }
@@ -155,6 +159,12 @@ std::vector<CellFields::Face> add_groups(const MeshModel& model, Mesh& mesh) {
   marks.apply(mesh, marks.tags());
   name_groups(model, model.dimension - 1, mesh, mesh.groups);
   name_groups(model, model.dimension, mesh, mesh.regions);
+  for (const PhysicalGroup& group : mesh.groups)
+    if (inner.contains(group.tag) && is_for_vtk(mesh.source))
+      warn(mesh.comm,
+           fmt::format("{}: the group \"{}\" has faces inside the mesh, and u passes through those. If it is "
+                       "a baffle, give its two sides points of their own, as mergeOrSplitBaffles -split does",
+                       mesh.source, group.name.empty() ? std::to_string(group.tag) : group.name));
   return faces;
 }
 

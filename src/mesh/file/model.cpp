@@ -22,7 +22,7 @@ void add_element(std::vector<ModelElements>& all, Shape shape, const Loop& verti
   auto own = std::find_if(all.begin(), all.end(), [&](const ModelElements& elements) {
     return elements.shape == shape && elements.order == 1 && !elements.pyramid;
   });
-  if (own == all.end()) own = all.insert(own, {{0, shape, 1, vertex_count(shape)}});
+  if (own == all.end()) own = all.insert(own, ModelElements{{0, shape, 1, vertex_count(shape)}});
   own->nodes.insert(own->nodes.end(), vertices.begin(), vertices.end());
   own->tags.push_back(tag);
   own->origins.push_back(origin);

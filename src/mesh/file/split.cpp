@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <optional>
+
 #include "element/bernstein.hpp"
 #include "mesh/file/cones.hpp"
 #include "mesh/indices.hpp"

@@ -8,7 +8,7 @@
 namespace subcell {
 namespace {
 
-constexpr int most_nodes = node_count(Shape::hexahedron, max_degree(Shape::hexahedron));
+constexpr int most_cell_nodes = node_count(Shape::hexahedron, max_degree(Shape::hexahedron));
 constexpr int most_face_nodes = node_count(Shape::quadrilateral, max_degree(Shape::hexahedron));
 
 /// A lumped penalty is as accurate, and far easier on the solvers where a wall limits its nodes. But it is
@@ -56,7 +56,7 @@ struct WallTerms {
   int nodes;
   bool to_cell;
   T on_face[most_face_nodes];
-  T in_cell[most_nodes];  ///< these sum to zero
+  T in_cell[most_cell_nodes];  ///< these sum to zero
 };
 
 }  // namespace
@@ -180,7 +180,7 @@ void Walls::add_rate_defect(const std::vector<Work<S>>& work) const {
       if (!terms.to_cell) std::fill_n(terms.in_cell, ref.nodes, Batched<S>{});
       for (int a = 0; a < set.nodes; ++a)
         terms.in_cell[ref.graph.faces[set.face].nodes[a]] += terms.on_face[a];
-      Batched<S> defect[most_nodes];
+      Batched<S> defect[most_cell_nodes];
       multiply(wall.to_lobatto, terms.in_cell, defect);
       for (int j = 0; j < ref.nodes; ++j)
         scatter_sum(defect[j], &wall.cell_dofs[batch][j * lanes], work[set.block].residual);

@@ -50,7 +50,8 @@ std::uint64_t promised_size(const std::filesystem::path& path) {
     end = std::max(end, number(version == 1 ? 4 : 8) + size);
     if (in_records) record_size += size;
   });
-  const std::uint64_t end = std::max(fixed_end, records > 0 ? first_record_end + (records - 1) * record_size : 0);
+  const std::uint64_t end =
+      std::max(fixed_end, records > 0 ? first_record_end + (records - 1) * record_size : 0);
   return end - std::min<std::uint64_t>(end, 3);  // the last padding may be left out
 }
 

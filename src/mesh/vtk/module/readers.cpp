@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 #include <vtkCell.h>
+#include <vtkCellData.h>
+#include <vtkDataArray.h>
 #include <vtkExodusIIReader.h>
 #include <vtkGenericDataObjectReader.h>
 #include <vtkInformation.h>
@@ -10,12 +12,15 @@
 #include <vtkNew.h>
 #include <vtkOpenFOAMReader.h>
 #include <vtkPartitionedDataSet.h>
+#include <vtkPolygon.h>
 #include <vtkStreamingDemandDrivenPipeline.h>
 #include <vtkStringOutputWindow.h>
 #include <vtkXMLGenericDataObjectReader.h>
 
 #include <fstream>
+#include <numeric>
 #include <regex>
+#include <set>
 
 #include "mesh/vtk/formats.hpp"
 #include "mesh/vtk/module/netcdf_size.hpp"
@@ -184,6 +189,21 @@ class Exodus : public Source {
   vtkNew<Reader> reader_;
 };
 
+/// Takes the normal component out of a vector on faces.
+void make_tangential(vtkDataSet* faces, const std::string& field) {
+  vtkDataArray* values = faces->GetCellData()->GetArray(field.c_str());
+  for (vtkIdType k = 0;
+       values != nullptr && values->GetNumberOfComponents() == 3 && k < faces->GetNumberOfCells(); ++k) {
+    std::array<double, 3> normal{};
+    std::array<double, 3> value{};
+    vtkPolygon::ComputeNormal(faces->GetCell(k)->GetPoints(), normal.data());
+    values->GetTuple(k, value.data());
+    const double across = std::inner_product(value.begin(), value.end(), normal.begin(), 0.0);
+    for (int m = 0; m < 3; ++m) value[m] -= across * normal[m];
+    values->SetTuple(k, value.data());
+  }
+}
+
 class OpenFoam : public Source {
  public:
   explicit OpenFoam(const fs::path& path) {
@@ -215,8 +235,11 @@ class OpenFoam : public Source {
                                                      ? 1
                                                      : 0);
     }
-    if (std::regex_search(start_of(folder / "constant" / "polyMesh" / "boundary"),
-                          std::regex(R"(type\s+cyclic)")))
+    const std::string patches = start_of(folder / "constant" / "polyMesh" / "boundary");
+    const std::regex mirror(R"(([^\s(){}]+)\s*\{\s*type\s+(wedge|symmetry))");
+    for (std::sregex_iterator found(patches.begin(), patches.end(), mirror), end; found != end; ++found)
+      mirrors_.insert((*found)[1]);
+    if (std::regex_search(patches, std::regex(R"(type\s+cyclic)")))
       warnings.emplace_back(
           "its cyclic patches are not joined: each is a boundary, through which the flow enters or leaves");
     if (contents.times.size() == 1 && fs::is_directory(folder / "processor0"))
@@ -237,11 +260,15 @@ class OpenFoam : public Source {
                      false);
     std::vector<DataSet> sets;
     collect(reader_->GetOutput(), "", sets);
+    for (const DataSet& set : sets)
+      if (mirrors_.contains(set.part.name)) make_tangential(set.data, field);
     return sets;
   }
 
  private:
   vtkNew<vtkOpenFOAMReader> reader_;
+  std::set<std::string>
+      mirrors_;  ///< patches that nothing crosses, to which VTK gives the values of their cells
 };
 
 }  // namespace
