@@ -8,6 +8,7 @@
 
 #include "base/options.hpp"
 #include "base/petsc.hpp"
+#include "mesh/gmsh/sdk.hpp"
 #include "support/options.hpp"
 
 namespace subcell {
@@ -38,6 +39,45 @@ TEST(ParallelSolver, FindsASteadyShockOnTheUsersMeshThroughItsSnes) {
   const std::vector<double> values = solver.values({{0.5, 0.9, 0}, {0.9, 0.5, 0}});
   EXPECT_NEAR(values[0], 1, 1e-3);
   EXPECT_NEAR(values[1], 0, 1e-3);
+}
+
+// The source is x times 2 t, on the unit square.
+TEST(Solver, TakesFieldsAndTablesInFormulas) {
+  const ScratchFolder folder;
+  const std::string mesh = folder.write("a.msh", R"($MeshFormat
+2.2 0 8
+$EndMeshFormat
+$Nodes
+4
+1 0 0 0
+2 1 0 0
+3 1 1 0
+4 0 1 0
+$EndNodes
+$Elements
+1
+1 3 2 1 1 1 2 3 4
+$EndElements
+$NodeData
+1
+"heat"
+1
+0
+3
+0
+1
+4
+1 0
+2 1
+3 1
+4 0
+$EndNodeData
+)");
+  Problem problem;
+  problem.source = formula("heat * ramp(t)", {{"heat"}, {{"ramp", folder.write("a.csv", "0,0\n2,4\n")}}});
+  problem.end_time = 1;
+  const ScopedOptions options("-dm_refine 1 -dm_plex_filename " + mesh);
+  EXPECT_NEAR(Solver(problem).solve().mass, 0.5, 1e-10);
 }
 
 // Two layers in series, whose second half is the cells with the label 7.

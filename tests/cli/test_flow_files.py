@@ -163,3 +163,20 @@ def test_a_damaged_file_is_refused_by_name(subcell, tmp_path, name, victim):
         assert name in subcell.refuses("-dm_plex_filename", name, "-velocity_field vel -inflow 1 -ts_max_time 0.1")
     (tmp_path / victim).unlink()
     assert name in subcell.refuses("-dm_plex_filename", name, "-velocity 1,0,0 -inflow 1 -ts_max_time 0.1")
+
+
+@pytest.mark.parametrize("terms", [
+    "-flux u^2/2,u,-u^2 -inflow 0", "-velocity 1,y,-z -flux u^2 -inflow 1 -ts_type beuler -ts_dt 0.05",
+    "-diffusion 1,0.9,0.5,0.9,1,0.5,0.5,0.5,0.3 -dirichlet_inlet 1", "-velocity 1,y,-z -inflow 1 -afc_scheme ev_l"])
+def test_prisms_keep_bounds_and_mass_with_every_term(subcell, tmp_path, terms):
+    mesh = Grid("prisms", (3, 3, 3), 0.2).write(tmp_path / "a.vtm")
+    summary = subcell(mesh, terms, "-initial 'x + y + z < 1.4' -ts_max_time 0.1").summary
+    assert summary["min_ever"] > -1e-9 and summary["max_ever"] < 1 + 1e-9 and abs(summary["mass_defect"]) < 1e-7
+
+
+def test_diffusion_converges_on_prisms(subcell, tmp_path):
+    mesh = Grid("prisms", (3, 3, 3), 0.2).write(tmp_path / "a.vtu")
+    exact = "'exp(x + y) * sin(sqrt(2) * z)'"
+    coarse, fine = (subcell(mesh, f"-steady -diffusion 1 -dirichlet {exact} -exact {exact} -dm_refine {level}")
+                    .summary["l2_error"] for level in (0, 1))
+    assert np.log2(coarse / fine) > 2.5
