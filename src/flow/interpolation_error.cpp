@@ -50,6 +50,8 @@ VelocityNorms measure_velocity(const VelocitySource& source, double t) {
   const int dim = mesh.dimension;
   std::array<double, 3> squares{};  // of the velocity, its error and its divergence
   double measure = 0;
+  double expansion = 0;
+  double stretching = 0;
   std::vector<std::vector<CellSlope>> slopes;
   for (std::size_t b = 0; b < mesh.blocks.size(); ++b)
     slopes.push_back(take_slopes(source, b, t, squares[0]));
@@ -92,6 +94,11 @@ VelocityNorms measure_velocity(const VelocitySource& source, double t) {
     const double divergence = slope.gradient[0][0] + slope.gradient[1][1] + slope.gradient[2][2];
     squares[2] += slope.volume * divergence * divergence;
     measure += slope.volume;
+    double product = 0;
+    for (int k = 0; k < dim * dim; ++k)
+      product += slope.gradient[k / dim][k % dim] * slope.gradient[k % dim][k / dim];
+    expansion += slope.volume * std::abs(divergence);
+    stretching += slope.volume * std::sqrt(std::abs(product));
     if (std::abs(divergence) * slope.volume <= worst.imbalance) return;
     worst.imbalance = std::abs(divergence) * slope.volume;
     norms = {0, 0, divergence, centre};
@@ -102,6 +109,7 @@ VelocityNorms measure_velocity(const VelocitySource& source, double t) {
   norms.error = std::sqrt(reduce(mesh.comm, squares[1], MPI_SUM));
   norms.divergence = std::sqrt(reduce(mesh.comm, squares[2], MPI_SUM)) *
                      std::pow(reduce(mesh.comm, measure, MPI_SUM), 1.0 / dim);
+  norms.compression = reduce(mesh.comm, expansion, MPI_SUM) / reduce(mesh.comm, stretching, MPI_SUM);
   return norms;
 }
 

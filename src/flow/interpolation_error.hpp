@@ -13,6 +13,9 @@ struct VelocityNorms {
   double largest_divergence = 0;  ///< with its sign, in the cell whose imbalance is the largest
   Point place{};
   double divergence = 0;  ///< its L2 norm, times the size of the domain
+  /// The mean size of the divergence, over that of the root of tr (grad v)^2, which shear does not enter. It
+  /// is 1 for an expansion along a channel.
+  double compression = 0;
 };
 
 /// Collective.

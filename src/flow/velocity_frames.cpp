@@ -12,19 +12,18 @@
 namespace subcell {
 namespace {
 
-/// A change is taken for an error of interpolation up to this many times the estimate of that, and between
-/// these shares of the velocity. The lower is what a flow solver's own tolerance leaves.
-constexpr double explained = 1.5;
+/// The shares of the velocity between which a change may be taken for an error of interpolation. The lower is
+/// what a flow solver's own tolerance leaves.
 constexpr Range trusted{2e-3, 0.25};
-/// A solver's cell values also differ from its fluxes. So a change below this share may exceed the estimate
-/// by far.
-constexpr double slight = 0.02;
 
-/// A velocity without divergence is changed only where it crosses the facets of a wall.
+/// A solver's values also differ from its fluxes, most of all at its inlets. So a change may exceed the
+/// estimate of the error further if the flow is nearly incompressible, or if the change is slight. A velocity
+/// without divergence is changed only where it crosses the facets of a wall.
 double tolerated_change(const VelocityNorms& norms) {
   if (norms.divergence <= 1e-4 * norms.velocity) return trusted.high * norms.velocity;
-  return std::clamp(std::max(explained * norms.error, std::min(20 * norms.error, slight * norms.velocity)),
-                    trusted.low * norms.velocity, trusted.high * norms.velocity);
+  const double explained = (norms.compression < 0.25 ? 5 : 1.5) * norms.error;
+  const double slight = std::min(20 * norms.error, 0.02 * norms.velocity);
+  return std::clamp(std::max(explained, slight), trusted.low * norms.velocity, trusted.high * norms.velocity);
 }
 
 }  // namespace

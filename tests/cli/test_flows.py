@@ -1,7 +1,9 @@
 """Velocities from files, whose divergence is removed."""
 
 import csv
+import lzma
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -30,6 +32,15 @@ def test_a_tracer_in_the_step_stays_in_its_range(subcell, step):
     assert abs(summary["mass_defect"]) < 1e-12
     assert summary["boundary_flow"] == pytest.approx({"inlet": -STEP_RATE, "outlet": STEP_RATE, "walls": 0}, rel=1e-6)
     assert 0 < summary["velocity_correction"] < 0.02
+
+
+def test_the_step_keeps_its_range_without_its_patches(subcell, tmp_path):
+    shutil.copy(subcell.root / "meshes/step/step_157/internal.vtu", tmp_path / "cells.vtu")
+    (tmp_path / "points.msh").write_bytes(lzma.decompress((subcell.root / "tests/cli/step.msh.xz").read_bytes()))
+    for name in ("cells.vtu", "points.msh"):
+        run = subcell("-dm_plex_filename", name, "-velocity_field U -inflow 1 -ts_max_time 1")
+        assert run.err == "" and run.summary["max_ever"] < 1 + 1e-13
+        assert run.summary["mass"] == pytest.approx(0.973 * STEP_RATE, rel=5e-3)
 
 
 def test_the_mean_age_at_the_outlet_is_the_volume_over_the_rate(subcell, step):
@@ -83,6 +94,12 @@ def test_a_plug_flow_does_not_leak_through_the_facets_of_a_pipe(subcell, tmp_pat
     assert summary["boundary_flow"]["walls"] == 0 and "walls" not in summary["boundary_mean"]
 
 
+def test_walls_stay_closed_in_a_flow_that_starts_from_rest(subcell):
+    problem = "-dm_plex_box_faces 6,6 -velocity 't * (1 + y*t), 0' -initial 300 -inflow_left 310 -ts_max_time 0.5"
+    summary = subcell(problem).summary
+    assert not summary["assumed_zero_inflow"] and summary["guaranteed_range"] == [300, 310]
+
+
 def test_a_real_divergence_is_kept_with_a_warning(subcell, tmp_path):
     sink = {"U": lambda x, y, z: (1 - 0.4 * (1 + np.tanh(20 * (x - 0.7))), 0, 0)}
     mesh = Grid("quadrilaterals", (40, 4)).write(tmp_path / "a.vtu", at_points=sink)
@@ -93,6 +110,15 @@ def test_a_real_divergence_is_kept_with_a_warning(subcell, tmp_path):
     assert subcell(mesh, problem, "-velocity_divergence keep").err == ""
     removed = subcell(mesh, problem, "-velocity_divergence remove").summary
     assert [removed["min"], removed["max"]] == pytest.approx([1, 1], abs=1e-7)
+
+
+def test_a_sink_in_a_vortex_is_not_taken_for_an_error(subcell, tmp_path):
+    def swirl(x, y, z):
+        a, b = np.pi * x, np.pi * y
+        return np.sin(a) * np.cos(b) * (1 + 0.15), -np.cos(a) * np.sin(b) * (1 - 0.15), 0
+
+    mesh = Grid("triangles", (24, 24), 0.2).write(tmp_path / "a.vtu", at_points={"U": swirl})
+    assert "more divergence" in subcell(mesh, "-velocity_field U -initial 1 -ts_max_time 0.01").err
 
 
 def test_the_correction_is_the_least(subcell):

@@ -19,10 +19,9 @@ Boundary::Boundary(const Space& space, const Problem& problem, const Equation& e
   for (const BoundaryFace& face : space.mesh().boundary)
     alike[{face.block, face.face, face.membership}].push_back(places[face.block].at(face.cell));
 
-  double negligible = 0;
   for (const CellData& block : coefficients.blocks)
-    for (const Pack& v : block.flow.nodal.all()) negligible = std::max(negligible, 1e-11 * largest(abs(v)));
-  negligible = reduce(space.comm(), negligible, MPI_MAX);
+    for (const Pack& v : block.flow.nodal.all()) first_speed_ = std::max(first_speed_, largest(abs(v)));
+  first_speed_ = reduce(space.comm(), first_speed_, MPI_MAX);
 
   for (auto& [key, cells] : alike) {
     FaceSet& set = sets_.emplace_back();
@@ -31,7 +30,6 @@ Boundary::Boundary(const Space& space, const Problem& problem, const Equation& e
     set.natural = condition.kind == Condition::Kind::neumann || condition.kind == Condition::Kind::robin;
     set.data = set.natural ? &none_ : condition.data;
     std::sort(cells.begin(), cells.end());
-    set.negligible = negligible;
     fill(set, cells);
     set.trend = {set.count,
                  scheme.limited() && scheme.inflow_bounds && set.data->time_dependent() ? set.points : 0};
@@ -98,6 +96,14 @@ void Boundary::take_normals(FaceSet& set) const {
   const CellData& data = coefficients_.blocks[set.block];
   const Face& face = data.ref.graph.faces[set.face];
   const int components = coefficients_.flow.components();
+  // Rounding errors grow with a flow that starts from rest.
+  Pack speed = splat(first_speed_);
+  for (int batch = 0, last = -1; batch < set.count; ++batch)
+    for (int lane = 0; lane < set.filled[batch]; ++lane)
+      if (const int own = set.cells[batch][lane] / lanes; std::exchange(last, own) != own)
+        for (int i = 0; i < data.flow.nodal.stride(); ++i) speed = max(abs(data.flow.nodal[own][i]), speed);
+  set.negligible = 1e-11 * largest(speed);
+
   for (int batch = 0; batch < set.count; ++batch) {
     for (int m = 0; m < components; ++m) {
       Pack* nodal = &set.nodal_normal[batch][m * set.nodes];

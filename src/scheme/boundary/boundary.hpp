@@ -63,6 +63,7 @@ class Boundary {
   const Space& space_;
   const Coefficients& coefficients_;
   bool as_printed_;
+  double first_speed_ = 0;             ///< the largest component of the velocity at the start
   std::vector<Condition> conditions_;  ///< for each membership
   Field none_;
   std::vector<FaceSet> sets_;
