@@ -16,8 +16,8 @@ COARSE = {
     "burgers": ("-dm_plex_box_faces 16,16", 6e-2),
     "kpp": ("-dm_plex_box_faces 12,12", None),
 }
-TESTED_IN_FULL = {"step_age", "circular", "swirl", "buckley_leverett", "plume", "age", "smith_hutton", "hemker", "graetz",
-                  "hollow_square", "breakthrough", "well"}
+TESTED_IN_FULL = {"circular", "swirl", "buckley_leverett", "plume", "age", "smith_hutton", "hemker", "graetz",
+                  "hollow_square", "breakthrough", "well", "step_age"}
 
 
 def example(name):
