@@ -226,8 +226,8 @@ std::vector<double> FluxBalance::solve(const std::vector<double>& mismatch, doub
   return multipliers;
 }
 
-template <class Visit>
-void FluxBalance::respond(const std::vector<double>& multipliers, Visit visit) const {
+double FluxBalance::respond(const std::vector<double>& multipliers, FaceValues& fluxes) const {
+  double square = 0;
   for (std::size_t b = 0; b < cells_.size(); ++b) {
     const Batches& batches = space_.blocks[b];
     const int n = face_count(batches.shape);
@@ -240,9 +240,13 @@ void FluxBalance::respond(const std::vector<double>& multipliers, Visit visit) c
         for (int f = 0; f < n; ++f) own[f][lane] = multipliers[points[f]] - multipliers[points[0]];
       }
       for (int k = 0; k < n * n; ++k) response[k / n] += cells_[b].response[batch][k] * own[k % n];
-      for (int f = 0; f < n; ++f) visit(b, batch, f, own[f], response[f]);
+      for (int f = 0; f < n; ++f) {
+        fluxes[b][batch][f] -= response[f];
+        square += sum(own[f] * response[f]);
+      }
     }
   }
+  return square;
 }
 
 // In thin cells the multipliers' rounding errors are magnified, so what is left is solved for again.
@@ -275,11 +279,7 @@ double FluxBalance::correct(const Traces& traces, FaceValues& fluxes) const {
       return std::sqrt(reduce(comm, square, MPI_SUM));
     }
     before = left;
-    respond(solve(excess, round_off * size),
-            [&](std::size_t b, int batch, int face, Pack multiplier, Pack response) {
-              fluxes[b][batch][face] -= response;
-              square += sum(multiplier * response);
-            });
+    square += respond(solve(excess, round_off * size), fluxes);
   }
 }
 

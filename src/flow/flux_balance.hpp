@@ -36,10 +36,8 @@ class FluxBalance {
   void make_solver();
   std::vector<double> mismatch(const Traces& traces, const FaceValues& fluxes) const;
   std::vector<double> solve(const std::vector<double>& mismatch, double tolerance) const;
-  /// Calls `visit(block, batch, face, multiplier, response)`, with the response of the fluxes to the
-  /// multipliers.
-  template <class Visit>
-  void respond(const std::vector<double>& multipliers, Visit visit) const;
+  /// Changes the fluxes as the multipliers say. Returns the square of the norm of that change.
+  double respond(const std::vector<double>& multipliers, FaceValues& fluxes) const;
 
   const Space& space_;
   std::vector<Cells> cells_;

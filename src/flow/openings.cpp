@@ -167,11 +167,13 @@ void settle_boundary(const VelocitySource& source, double t, const Traces& areas
     Totals& sums = groups[traces.boundary()[k].face.membership][face.on_rim ? 1 : 0];
     sums.area += face.area;
     if (is_closed(face)) continue;
-    if (face.stated || face.is_clearly_open())
+    if (face.stated || face.is_clearly_open()) {
       sums.open_area += face.area;
-    else
-      sums = {sums.area, sums.open_area, sums.through + face.through, sums.doubt + face.doubt,
-              sums.speed + face.speed_nearby};
+    } else {
+      sums.through += face.through;
+      sums.doubt += face.doubt;
+      sums.speed += face.speed_nearby;
+    }
   }
   MPI_Allreduce(MPI_IN_PLACE, groups.data(),
                 static_cast<int>(groups.size() * sizeof(groups[0]) / sizeof(double)), MPI_DOUBLE, MPI_SUM,

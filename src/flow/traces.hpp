@@ -40,7 +40,6 @@ class Traces {
   Pack* of(int block, int batch) { return values_[block][batch]; }
   /// In the order of the batches.
   const std::vector<Side>& boundary() const { return boundary_; }
-  bool on_boundary(PetscInt point) const { return on_boundary_[point]; }
 
   /// The integrals over the faces.
   FaceValues fluxes() const;

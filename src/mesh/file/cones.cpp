@@ -112,18 +112,13 @@ Cone cone_of(const std::vector<Point>& x, const std::vector<Loop>& loops, FaceCu
 
 /// The centre of mass, with each face as a fan round its middle.
 Point centroid(const std::vector<Point>& x, const std::vector<Loop>& faces) {
-  const auto middle = [&](const Loop& nodes) {
-    Mixture mixture;
-    for (const int node : nodes) mixture.emplace_back(node, 1.0 / static_cast<double>(nodes.size()));
-    return place_of(x, mixture);
-  };
   Loop all;
   for (const Loop& face : faces) all.insert(all.end(), face.begin(), face.end());
-  const Point inside = middle(all);
+  const Point inside = mean(x, all);
   Point moment{};
   double volume = 0;
   for (const Loop& face : faces) {
-    const Point hub = middle(face);
+    const Point hub = mean(x, face);
     for (std::size_t i = 0; i < face.size(); ++i) {
       const Point& a = x[face[i]];
       const Point& b = x[face[(i + 1) % face.size()]];

@@ -123,16 +123,13 @@ std::vector<Triangle> FaceCuts::triangles(const Loop& face) {
   if (reversed) std::reverse(loop.begin() + 1, loop.end());
   std::vector<Triangle> parts;
   if (loop.size() == 4) {
-    const auto from = [&](int k) {
-      return std::vector<Triangle>{{loop[k], loop[k + 1], loop[k + 2]},
-                                   {loop[k], loop[k + 2], loop[(k + 3) % 4]}};
-    };
     const auto worse = [&](int k) {
-      return std::min(quality(x, from(k)[0], loop), quality(x, from(k)[1], loop));
+      const std::vector<Triangle> halves = fan(loop, loop[k]);
+      return std::min(quality(x, halves[0], loop), quality(x, halves[1], loop));
     };
     int& cut_from = quadrilaterals_[table_.find(key(loop))].cut_from;
     if (cut_from < 0) cut_from = same_[loop[worse(0) < 0.3 * worse(1) ? 1 : 0]];
-    parts = from(cut_from == same_[loop[0]] || cut_from == same_[loop[2]] ? 0 : 1);
+    parts = fan(loop, loop[cut_from == same_[loop[0]] || cut_from == same_[loop[2]] ? 0 : 1]);
   } else {
     parts = triangulate(x, loop);
   }

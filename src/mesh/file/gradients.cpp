@@ -91,9 +91,7 @@ std::vector<CellGradient> fit_gradients(const MeshModel& model, const std::vecto
     around[node].add_sample(difference(gradients[origin].centre, x[node]), values[origin]);
   });
   for (const auto& [vertices, value] : faces) {
-    Point centre{};
-    for (const int node : *vertices)
-      for (int k = 0; k < 3; ++k) centre[k] += x[node][k] / static_cast<double>(vertices->size());
+    const Point centre = mean(x, *vertices);
     // In 1D a face is its vertex, and weighs as much as the cell beside it.
     for (const int node : *vertices)
       vertices->size() > 1 ? around[node].add_sample(difference(centre, x[node]), value)

@@ -2,10 +2,9 @@
 
 #include <fmt/format.h>
 
-#include <set>
-
 #include <algorithm>
 #include <numeric>
+#include <set>
 #include <span>
 
 #include "base/text.hpp"
@@ -16,6 +15,7 @@
 #include "mesh/gmsh/links.hpp"
 #include "mesh/gmsh/load.hpp"
 #include "mesh/gmsh/periodic.hpp"
+#include "mesh/groups.hpp"
 #include "mesh/indices.hpp"
 #include "mesh/jacobian.hpp"
 #include "mesh/validate.hpp"
@@ -164,7 +164,7 @@ std::vector<CellFields::Face> add_groups(const MeshModel& model, Mesh& mesh) {
       warn(mesh.comm,
            fmt::format("{}: the group \"{}\" has faces inside the mesh, and u passes through those. If it is "
                        "a baffle, give its two sides points of their own, as mergeOrSplitBaffles -split does",
-                       mesh.source, group.name.empty() ? std::to_string(group.tag) : group.name));
+                       mesh.source, label(group)));
   return faces;
 }
 

@@ -112,6 +112,14 @@ struct MeshModel {
   }
 };
 
+/// The mean of some nodes' places.
+Point mean(const std::vector<Point>& x, const auto& nodes) {
+  Point sum{};
+  for (const int node : nodes)
+    for (int k = 0; k < 3; ++k) sum[k] += x[node][k] / static_cast<double>(nodes.size());
+  return sum;
+}
+
 /// Adds a node to a model, and returns its index.
 int derive_node(MeshModel& model, const std::vector<std::pair<int, double>>& terms);
 

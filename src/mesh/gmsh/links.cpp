@@ -117,13 +117,6 @@ struct Motion {
   }
 };
 
-Point mean(const std::vector<Point>& x, const Nodes& nodes) {
-  Point sum{};
-  for (const int node : nodes)
-    for (int k = 0; k < 3; ++k) sum[k] += x[node][k] / static_cast<double>(nodes.size());
-  return sum;
-}
-
 /// Right-handed unit axes, the first along `a` and the second towards `b`.
 Jacobian frame(const Point& a, const Point& b) {
   Jacobian axes{a, cross(cross(a, b), a), cross(a, b)};

@@ -10,8 +10,6 @@
 namespace subcell {
 namespace {
 
-/// A velocity that passes through zero, or a source with no flow, would otherwise allow steps of any length.
-constexpr double fewest_steps = 50;
 /// Where the velocity changes in time, steps keep this far from the limit and grow no faster than this.
 constexpr double margin = 0.9;
 constexpr double growth = 1.25;

@@ -9,6 +9,9 @@
 
 namespace subcell {
 
+/// A velocity that passes through zero, or a source with no flow, would otherwise allow steps of any length.
+constexpr double fewest_steps = 50;
+
 /// Chooses the steps of one run so that they resolve the data and the CFL condition holds, and checks after
 /// each that it did. Methods that take the state are collective.
 class StepControl {

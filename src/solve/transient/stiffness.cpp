@@ -1,12 +1,13 @@
 #include "solve/transient/stiffness.hpp"
 
+#include "solve/transient/step_control.hpp"
+
 namespace subcell {
 namespace {
 
 constexpr double euler_steps = 6;  ///< in one step of the default explicit methods
 /// Implicit steps cost about this many times as much as explicit ones that the flow alone limits.
 constexpr double worthwhile = 3;
-constexpr double usual_steps = 50;
 
 }  // namespace
 
@@ -29,7 +30,7 @@ bool is_stiff(Operator& op, const Guarantee& guarantee, const TimeSettings& sett
     shortest = std::min(shortest, step);
   }
   if (settings.step) return *settings.step > shortest && (diffuses || frequencies[0] > 2 * frequencies[1]);
-  return frequencies[0] > worthwhile * std::max(frequencies[1], usual_steps / end_time);
+  return frequencies[0] > worthwhile * std::max(frequencies[1], fewest_steps / end_time);
 }
 
 }  // namespace subcell
