@@ -17,4 +17,4 @@ endforeach()
 
 # Kernels fill arrays up to a count that GCC cannot see to be positive.
 set_source_files_properties(${subcell_kernels} src/scheme/cell/general.cpp src/scheme/cell/derivatives.cpp
-  src/scheme/boundary/terms.cpp PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+  src/scheme/cell/tuned_jacobians.cpp src/scheme/boundary/terms.cpp PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)

@@ -74,10 +74,12 @@ std::string opening_text(Simulation& simulation) {
   const Mesh& mesh = simulation.mesh();
   const std::string kind = kind_of(problem);
   const bool implicit = !problem.steady && describe(simulation.transient()->ts()).implicit;
-  const std::string span = problem.steady
-                               ? "steady"
-                               : fmt::format("from t = {:g} to {:g}{}", simulation.time(), problem.end_time,
-                                             implicit ? ", in implicit steps" : "");
+  const std::string span =
+      problem.steady ? "steady"
+                     : fmt::format("from t = {:g} to {:g}{}", simulation.time(), problem.end_time,
+                                   implicit                                      ? ", in implicit steps"
+                                   : simulation.transient()->takes_local_steps() ? ", in local steps"
+                                                                                 : "");
   std::string notes;
   for (const std::string& note : mesh.notes) notes += row("note", note);
   if (const std::string& velocity = simulation.op().flow().description(); !velocity.empty())

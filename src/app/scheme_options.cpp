@@ -176,13 +176,15 @@ std::vector<Lack> lacks(const Operator& op, const Situation& situation, bool fix
 
 Situation situation_of(const Space& space, const Problem& problem, Range states) {
   const Equation equation = equation_of(problem);
-  return {.steady = problem.steady,
-          .degree = space.degree(),
-          .linear = equation.linear(),
-          .convex = states.low > states.high || equation.convex(states),
-          .viscosity = equation.usual_viscosity(),
-          .flow = has_flow(problem),
-          .beyond_transport = beyond_transport(problem)};
+  return {
+      .steady = problem.steady,
+      .degree = space.degree(),
+      .linear = equation.linear(),
+      .convex = states.low > states.high || equation.convex(states),
+      .viscosity = equation.usual_viscosity(),
+      .flow = has_flow(problem),
+      .beyond_transport = beyond_transport(problem),
+      .boxes = std::ranges::all_of(space.blocks, [](const Batches& block) { return is_box(block.shape); })};
 }
 
 SchemeOptions::SchemeOptions(MPI_Comm comm, const Situation& situation) {

@@ -129,13 +129,17 @@ Failure start_petsc(Words& words, std::vector<char*>& pointers) {
   return {};
 }
 
-/// A process that no launcher started is alone, so Open MPI need not probe for networks, which takes longer
-/// than a small solve. The user's own setting stands.
+/// A process that no launcher started is alone, so Open MPI need not probe for networks or start a daemon,
+/// which take longer than a small solve. The user's own setting stands.
 void start_quickly_if_alone() {
   for (const char* sign :
        {"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "PMI_FD", "SLURM_STEP_ID", "ALPS_APP_PE"})
     if (std::getenv(sign) != nullptr) return;
   setenv("OMPI_MCA_pml", "ob1", 0);
+  // Without a daemon, all lone processes would share one session folder, and remove it under each other.
+  if (std::getenv("OMPI_MCA_ess_singleton_isolated") != nullptr) return;
+  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "base/options.hpp"
+#include "base/text.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -16,11 +17,21 @@ const std::vector<std::pair<std::string, SteadyMethod>> methods{{"default", Stea
                                                                 {"pseudo", SteadyMethod::pseudo},
                                                                 {"march", SteadyMethod::march}};
 
+bool speaks_to_linear_solver() {
+  char* all = nullptr;
+  check(PetscOptionsGetAll(nullptr, &all));
+  const std::string words = " " + lower_ascii(all);
+  check(PetscFree(all));
+  return std::ranges::any_of(std::array{" -ksp_", " -pc_", " -sub_", " -mat_", " -npc_"},
+                             [&](const char* prefix) { return words.find(prefix) != std::string::npos; });
+}
+
 /// Looks without reading, so that an option which nothing reads is still refused.
 NonlinearSettings nonlinear_settings() {
   return {.newton = is_given("-snes_type") || is_given("-snes_mf_operator") || is_given("-snes_mf"),
           .own_krylov_method = is_given("-ksp_type"),
           .own_zero_pivot = is_given("-pc_factor_zeropivot"),
+          .own_linear_solver = speaks_to_linear_solver(),
           .own_tolerance = is_given("-snes_rtol") || is_given("-snes_atol")};
 }
 
@@ -103,6 +114,10 @@ TimeSettings read_time_settings(MPI_Comm comm, bool paper_scheme) {
       throw InputError(
           fmt::format("{} {}: expected at least 2; one stage is -ts_type euler", option, *s.ssp_stages));
   }
+  s.most_levels = static_cast<int>(options.integer(
+      "-step_levels",
+      "The most levels of local steps, each half as long as the last; 1 gives all cells one step",
+      s.most_levels, 1, 20));
   s.own_type = is_given("-ts_type");
   s.own_adaptor = is_given("-ts_adapt_type");
   s.own_rk_type = is_given("-ts_rk_type");

@@ -133,9 +133,9 @@ void Simulation::create_solver() {
     initial_ = duplicate(u_);
     check(VecCopy(u_, initial_));
   } else {
-    transient_.emplace(*op_, *guarantee_,
-                       read_time_settings(mesh_.comm, scheme_options_->choice.from_paper()),
-                       problem_.end_time);
+    TimeSettings settings = read_time_settings(mesh_.comm, scheme_options_->choice.from_paper());
+    settings.long_steps = situation_.suits_long_steps();
+    transient_.emplace(*op_, *guarantee_, settings, problem_.end_time);
     state_ = transient_->start(u_);
     guarantee_->add_start(state_->ever);
     suit_integrator();
@@ -157,7 +157,11 @@ void Simulation::suit_integrator() {
   const bool implicit = describe(transient_->ts()).implicit;
   const bool gives_rate = describe(transient_->ts()).takes_mass &&
                           (situation_.beyond_transport || has_type(transient_->ts(), BoundedDirk::type));
-  if (std::tie(situation_.implicit, situation_.integrator_rate) == std::tie(implicit, gives_rate)) return;
+  const bool fourth_order = describe(transient_->ts()).fourth_order;
+  if (std::tie(situation_.implicit, situation_.integrator_rate, situation_.fourth_order) ==
+      std::tie(implicit, gives_rate, fourth_order))
+    return;
+  situation_.fourth_order = fourth_order;
   situation_.implicit = implicit;
   situation_.integrator_rate = gives_rate;
   op_->set_scheme(scheme_options_->choice.resolve(situation_));

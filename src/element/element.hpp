@@ -41,6 +41,7 @@ class Element {
   static constexpr int max_nodes = node_count(shape, top_degree);
   static constexpr int max_points = point_capacity(shape, Degree);
   static constexpr int max_edges = edge_count(shape, top_degree);
+  static constexpr int max_subcells = node_count(shape, top_degree - 1);
   static constexpr int max_face_nodes = node_count(face_shape(shape, 0), top_degree);
   static constexpr bool alike_faces = face_shape(shape, 0) == face_shape(shape, face_count(shape) - 1);
   /// Small cells are unrolled whole.
@@ -88,17 +89,35 @@ class Element {
   template <class T>
   void gradient(const T* u, const T* u_q, T (*du)[max_points]) const {
     repeat(Fixed<dim>{}, [&](int k) {
-      if constexpr (!is_box(shape))
+      if constexpr (is_simplex(shape)) {
+        T differences[max_subcells];
+        repeat(subcells(), [&](int a) { differences[a] = u[corner(a, k)] - u[corner(a, dim)]; });
+        dense(ref.derivatives[0], points(), subcells(), differences, du[k]);
+      } else if constexpr (!is_box(shape)) {
         dense(ref.derivatives[k], points(), nodes(), u, du[k]);
-      else
+      } else {
         contract<Fold::odd>(ref.derivatives[0], k, u_q, du[k]);
+      }
     });
   }
 
   /// r_i = the integral of phi_i s + grad(phi_i) . flux. Overwrites `s`.
   template <class T>
   void integrate(const Reference::Tests& tests, T* s, const T (*flux)[max_points], T* r) const {
-    if constexpr (!is_box(shape)) {
+    if constexpr (is_simplex(shape)) {
+      T sums[max_nodes];
+      to_nodes(tests.values, s, sums);
+      repeat(Fixed<dim>{}, [&](int k) {
+        T moments[max_subcells];
+        dense(tests.derivatives[0], subcells(), points(), flux[k], moments);
+        repeat(subcells(), [&](int a) {
+          sums[corner(a, k)] += moments[a];
+          sums[corner(a, dim)] -= moments[a];
+        });
+      });
+      if (tests.change.rows() > 0) return convert(tests.change, sums, r);
+      repeat(nodes(), [&](int i) { r[i] = sums[i]; });
+    } else if constexpr (!is_box(shape)) {
       to_nodes(tests.values, s, r);
       repeat(Fixed<dim>{}, [&](int k) { dense<true>(tests.derivatives[k], nodes(), points(), flux[k], r); });
     } else {
@@ -111,7 +130,10 @@ class Element {
   /// Overwrites `s`.
   template <class T>
   void fit_divergence(T* s, const T (*flux)[max_points], T* r) const {
-    if constexpr (!is_box(shape)) {
+    if constexpr (is_simplex(shape)) {
+      to_nodes(ref.fit, s, r);
+      add_fitted_divergence(ref.differences_to_nodes, nodes(), flux, r);
+    } else if constexpr (!is_box(shape)) {
       to_nodes(ref.fit, s, r);
       repeat(Fixed<dim>{},
              [&](int k) { dense<true>(ref.fitted_derivatives[k], nodes(), points(), flux[k], r); });
@@ -125,11 +147,7 @@ class Element {
   template <class T>
   void add_divergence(const T (*flux)[max_points], T* s) const {
     if constexpr (!is_box(shape)) {
-      T r[max_nodes];
-      dense(ref.fitted_derivatives[0], nodes(), points(), flux[0], r);
-      repeat(Fixed<dim - 1>{},
-             [&](int k) { dense<true>(ref.fitted_derivatives[k + 1], nodes(), points(), flux[k + 1], r); });
-      dense<true>(ref.values, points(), nodes(), r, s);
+      add_fitted_divergence(is_simplex(shape) ? ref.derivatives[0] : ref.values, points(), flux, s);
     } else {
       repeat(Fixed<dim>{}, [&](int k) { contract<Fold::odd, true>(ref.derivatives[0], k, flux[k], s); });
     }
@@ -175,6 +193,25 @@ class Element {
       return Fixed<N>{};
     else
       return any_degree ? at_run_time : N;
+  }
+
+  auto subcells() const { return count<max_subcells, small>(ref.derivatives[0].columns()); }
+  int corner(int subcell, int k) const { return graph().subcells[subcell][k]; }
+
+  /// y += a table times the sum of `fitted_derivatives` on the flux.
+  template <class Rows, class T>
+  void add_fitted_divergence(const Table& a, Rows rows, const T (*flux)[max_points], T* y) const {
+    const auto size = [&] {
+      if constexpr (is_simplex(shape))
+        return subcells();
+      else
+        return nodes();
+    }();
+    T sums[max_nodes];
+    dense(ref.fitted_derivatives[0], size, points(), flux[0], sums);
+    repeat(Fixed<dim - 1>{},
+           [&](int k) { dense<true>(ref.fitted_derivatives[k + 1], size, points(), flux[k + 1], sums); });
+    dense<true>(a, rows, size, sums, y);
   }
 
   template <class Rows, class Columns, class T>

@@ -38,6 +38,10 @@ constexpr int edge_count(Shape shape, int degree) {
 struct Graph {
   std::array<Edge, edge_count(Shape::hexahedron, max_degree(Shape::hexahedron))> edges{};
   std::array<Face, face_count(Shape::hexahedron)> faces{};
+  /// On a simplex, for each node of one degree less: the corners of its subcell, which are the nodes with one
+  /// more in each direction, and last the node of the same index. A derivative's coefficients are their
+  /// differences.
+  std::array<std::array<int, 4>, node_count(Shape::triangle, max_degree(Shape::triangle) - 1)> subcells{};
   /// For each node, one over the number of its edges.
   std::array<double, node_count(Shape::hexahedron, max_degree(Shape::hexahedron))> shares{};
 };
@@ -71,6 +75,15 @@ constexpr Graph make_graph(Shape shape, int degree) {
       }
     }
   });
+  if (is_simplex(shape)) {
+    for_each_node(shape, degree - 1, [&](const Index& at) {
+      for (int k = 0; k <= dimension(shape); ++k) {
+        Index corner = at;
+        if (k < dimension(shape)) ++corner[k];
+        graph.subcells[node_number(shape, degree - 1, at)][k] = node_number(shape, degree, corner);
+      }
+    });
+  }
   for (int e = 0; e < edges; ++e)
     for (const int end : {graph.edges[e].i, graph.edges[e].j}) ++graph.shares[end];
   for (int i = 0; i < node_count(shape, degree); ++i) graph.shares[i] = 1 / graph.shares[i];

@@ -61,7 +61,23 @@ Reference::Reference(Shape cell_shape, int cell_degree, FluxGraph flux_graph)
   lobatto_tests.values = testing_table(lobatto_to_points, points);
   identity = subcell::identity(values.columns());
 
-  if (!is_box(shape)) {
+  if (is_simplex(shape)) {
+    Table lower = basis_values(shape, degree - 1, points.points);
+    for (int q = 0; q < lower.rows(); ++q)
+      for (int a = 0; a < lower.columns(); ++a) lower(q, a) *= degree;
+    derivatives = {lower};
+    tests.derivatives = {testing_table(lower, points)};
+    lobatto_tests = {tests.values, tests.derivatives, transpose(lobatto_to_coefficients)};
+    differences_to_nodes = fit * lower;
+    for (int k = 0; k < dimension(shape); ++k) {
+      Table differences(lower.columns(), nodes);
+      for (int a = 0; a < lower.columns(); ++a) {
+        differences(a, graph.subcells[a][k]) = 1;
+        differences(a, graph.subcells[a][dimension(shape)]) = -1;
+      }
+      fitted_derivatives.push_back(differences * fit);
+    }
+  } else if (!is_box(shape)) {
     for (int k = 0; k < dimension(shape); ++k) {
       derivatives.push_back(basis_derivatives(shape, degree, points.points, k));
       fitted_derivatives.push_back(differentiation(shape, degree, k) * fit);

@@ -28,22 +28,25 @@ struct Reference {
   Split split;
 
   Table values;  ///< coefficients to quadrature points
-  /// In general, coefficients to derivatives at the points, one table a direction. Box: values to
-  /// derivatives.
+  /// Prism: coefficients to derivatives at the points, one table a direction. Box: values to derivatives.
+  /// Simplex: differences of coefficients, on Graph::subcells, to derivatives.
   std::vector<Table> derivatives;
 
   /// Integration against a basis and its gradient.
   struct Tests {
     Table values;  ///< the transpose of the basis at the points, with the weights
-    /// In general, the same for its derivatives. Box: the adjoint of the derivative, to go before `values`.
+    /// The same for `Reference::derivatives`. Box: the adjoint of the derivative, to go before `values`.
     std::vector<Table> derivatives;
+    Table change;  ///< Simplex: those two are Bernstein's, and this follows them unless it is empty
   };
   Tests tests;          ///< the Bernstein basis
   Tests lobatto_tests;  ///< the Lagrange basis of the Lobatto points
 
   Table fit;  ///< values at the points to the coefficients of their L2 projection
-  /// Not on a box: values at the points to the coefficients of the derivatives of that projection.
+  /// Not on a box: values at the points to the coefficients of the derivatives of that projection. Simplex:
+  /// to the differences, which `differences_to_nodes` makes into those.
   std::vector<Table> fitted_derivatives;
+  Table differences_to_nodes;
 
   /// Averages between cells are taken at the Lobatto points, which is nearly an L2 projection.
   Table points_to_lobatto;

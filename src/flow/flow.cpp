@@ -47,11 +47,13 @@ Flow::Flow(const Space& space, const Problem& problem, bool with_axis_speeds)
   for (int b = 0; b < static_cast<int>(space.blocks.size()); ++b) {
     const Batches& batches = space.blocks[b];
     const int axes = axis_count(batches.shape);
-    blocks_.push_back(
-        {{batches.count, axes * components() * batches.nodes},
-         {batches.count, dim * components() * quadrature(batches.shape, 2 * space.degree()).size()},
-         {batches.count, problem.flux ? 0 : 2},
-         {batches.count, with_axis_speeds && !problem.flux ? axes : 0}});
+    // On a box a velocity is as quickly interpolated as read, unless three passes in 2D need it.
+    const bool kept = problem.flux || !is_box(batches.shape) || (dim < 3 && !problem.steady);
+    blocks_.push_back({{batches.count, axes * components() * batches.nodes},
+                       {batches.count,
+                        kept ? dim * components() * quadrature(batches.shape, 2 * space.degree()).size() : 0},
+                       {batches.count, problem.flux ? 0 : 2},
+                       {batches.count, with_axis_speeds && !problem.flux ? axes : 0}});
     unscaled_.emplace_back(batches.count, problem.velocity_factor ? dim * batches.nodes : 0);
     for (int batch = 0; unscaled_[b] && batch < batches.count; ++batch)
       pullback_.evaluate(b, batch, 0, unscaled_[b][batch]);
@@ -83,10 +85,11 @@ void Flow::take_fields(int block, double t) {
   const int per_axis = components() * n;
   const Table basis = basis_values(shape, space_.degree(), quadrature(shape, 2 * space_.degree()).points);
   const int points = basis.rows();
+  Packs scratch(static_cast<std::size_t>(dim) * points);
   const double factor = unscaled_[block] ? problem_.velocity_factor(t) : 1;
   for (int batch = 0; batch < batches.count; ++batch) {
     Pack* nodal = flow.nodal[batch];
-    Pack* at_points = flow.at_points[batch];
+    Pack* at_points = flow.at_points ? flow.at_points[batch] : scratch.data();
     if (unscaled_[block])
       for (int i = 0; i < dim * n; ++i) nodal[i] = factor * unscaled_[block][batch][i];
     else

@@ -105,6 +105,7 @@ void Pullback::release() {
   correction_ = correction();
   frames_.reset();
   field_ = {};
+  if (divergence_free_) interior_faces_.clear();
 }
 
 /// The velocity is free of divergence if it is so within cells, if each cell's faces balance, and if

@@ -9,6 +9,7 @@
 #include <optional>
 
 #include "element/bernstein.hpp"
+#include "element/pack.hpp"
 #include "io/escape.hpp"
 #include "io/files.hpp"
 #include "io/subdivision.hpp"
@@ -42,6 +43,10 @@ void add_block(const CellValues& u, int b, VtuCells kind, Grid& grid) {
       for (int& node : pieces.back()) node = vertices[node];
     }
   }
+  const std::size_t cells = block.size();
+  grid.points.reserve(grid.points.size() + cells * node_count(shape, degree));
+  grid.values.reserve(grid.points.capacity());
+  grid.connectivity.reserve(grid.connectivity.size() + cells * pieces.size() * pieces.front().size());
   for (int cell = 0; cell < block.size(); ++cell) {
     const auto first = static_cast<std::int64_t>(grid.points.size());
     sampler.append(u, b, cell, grid.points, grid.values);
@@ -59,13 +64,22 @@ class Base64 {
   explicit Base64(std::ostream& out) : out_(out) {}
 
   void write(std::span<const std::byte> bytes) {
-    std::string text(bytes.size() * 4 / 3 + 2, '\0');
-    std::size_t length = 0;
-    for (const std::byte byte : bytes) {
+    const auto put = [&](std::byte byte) {
       bits_ = bits_ << 8U | std::to_integer<unsigned>(byte);
-      for (held_ += 8; held_ >= 6; held_ -= 6) text[length++] = digits[bits_ >> (held_ - 6) & 63U];
+      for (held_ += 8; held_ >= 6; held_ -= 6) out_.put(digits[bits_ >> (held_ - 6) & 63U]);
+    };
+    for (; held_ > 0 && !bytes.empty(); bytes = bytes.subspan(1)) put(bytes.front());
+    std::array<char, 1 << 16> text{};
+    while (const std::size_t groups = std::min(bytes.size() / 3, text.size() / 4)) {
+      for (std::size_t k = 0; k < groups; ++k) {
+        const auto at = [&](std::size_t j) { return std::to_integer<unsigned>(bytes[3 * k + j]); };
+        const unsigned bits = at(0) << 16U | at(1) << 8U | at(2);
+        repeat(Fixed<4>{}, [&](int j) { text[4 * k + j] = digits[bits >> (18 - 6 * j) & 63U]; });
+      }
+      out_.write(text.data(), static_cast<std::streamsize>(4 * groups));
+      bytes = bytes.subspan(3 * groups);
     }
-    out_.write(text.data(), static_cast<std::streamsize>(length));
+    for (const std::byte byte : bytes) put(byte);
   }
 
   void finish() {

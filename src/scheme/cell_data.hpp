@@ -8,6 +8,29 @@ namespace subcell {
 /// The place of entry (k, l) of a symmetric matrix among those on and below its diagonal.
 constexpr int pair_index(int k, int l) { return k < l ? l * (l + 1) / 2 + k : k * (k + 1) / 2 + l; }
 
+/// Numbers for the points or the nodes of each cell of a block. If every cell has just one, as an affine cell
+/// has one J, it is kept once.
+class CellNumbers {
+ public:
+  struct OfBatch {
+    const Pack* numbers;
+    int mask;
+    Pack operator[](int k) const { return numbers[k & mask]; }
+  };
+
+  CellNumbers() = default;
+  CellNumbers(int batches, int count) : all_(batches, count) {}
+
+  OfBatch operator[](int batch) const { return {all_[batch], all_.stride() > 1 ? -1 : 0}; }
+  explicit operator bool() const { return static_cast<bool>(all_); }
+  const PerBatch<Pack>& all() const { return all_; }
+  /// Takes as many as are kept.
+  void set(int batch, const Pack* numbers) { std::copy_n(numbers, all_.stride(), all_[batch]); }
+
+ private:
+  PerBatch<Pack> all_;
+};
+
 /// What the kernels read on one block of cells. Only what the scheme needs is kept.
 /// J is the determinant of a cell's map, and V a pulled-back velocity.
 struct CellData {
@@ -22,9 +45,9 @@ struct CellData {
   /// With the assembled matrix: each edge's share of c_ij . V_j and of c_ji . V_i, as [edge][2][component].
   PerBatch<Pack> shared_couplings;
 
-  PerBatch<Pack> determinant;   ///< J times the storage, at the points
-  PerBatch<Pack> lumped_mass;   ///< the mass of phi_i on the cell
-  PerBatch<Pack> volume_ratio;  ///< the cell's mass over `determinant`, at the points
+  CellNumbers determinant;   ///< J times the storage, at the points
+  CellNumbers lumped_mass;   ///< the mass of phi_i on the cell
+  CellNumbers volume_ratio;  ///< the cell's mass over `determinant`, at the points
 
   /// Terms of order zero: the divergence of a velocity that has one, the reaction sigma and the source s.
   PerBatch<Pack> decay;  ///< the integral of phi_i (sigma + div v), with the divergence lumped

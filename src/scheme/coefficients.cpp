@@ -54,6 +54,18 @@ int stable_sweeps(const Space& space) {
   return sweeps;
 }
 
+/// Whether J times the storage is constant on each cell, up to rounding.
+bool has_uniform_density(const Space& space, const CellData& data) {
+  BatchMap map(*data.batches, data.ref.rule.points);
+  for (int batch = 0; batch < data.batches->count; ++batch) {
+    map.move_to(batch);
+    const Pack* density = space.density(map);
+    for (int q = 1; q < map.size(); ++q)
+      if (!(largest(abs(density[q] - density[0]) - 1e-14 * density[0]) <= 0)) return false;
+  }
+  return true;
+}
+
 std::vector<CellData> empty_blocks(const Space& space, const Flow& flow, FluxGraph flux_graph) {
   std::vector<CellData> blocks;
   blocks.reserve(space.blocks.size());
@@ -69,20 +81,21 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
       blocks(empty_blocks(space, flow, scheme.flux_graph)),
       diffusivity(space, problem, flow, blocks),
       local(space, problem, flow, blocks, scheme.full_stencil),
-      average_weight(space.padded()),
       space_(space) {
   const bool mass_term = scheme.rate != Scheme::Rate::none;
   take_sweeps(scheme);
+  if (mass_term) average_weight.resize(space.padded());
   if (sweeps > 0) sweep_weight.resize(space.padded());
   for (CellData& data : blocks) {
     const int points = data.ref.rule.size();
-    const auto keep = [&](bool needed, int stride) {
-      return PerBatch<Pack>(data.batches->count, needed ? stride : 0);
+    const bool uniform = mass_term && has_uniform_density(space, data);
+    const auto keep = [&](bool needed, int count) {
+      return CellNumbers(data.batches->count, !needed ? 0 : uniform ? 1 : count);
     };
     data.determinant = keep(mass_term, points);
     data.lumped_mass = keep(mass_term, data.ref.nodes);
     data.volume_ratio = keep(scheme.rate == Scheme::Rate::local, points);
-    take_geometry(data);
+    if (mass_term) take_geometry(data);
   }
   for (std::vector<double>* weights : {&average_weight, &sweep_weight}) {
     if (!weights->empty()) space.assemble(*weights);
@@ -117,10 +130,13 @@ void Coefficients::take_geometry(CellData& data) {
       multiply(diagonal, determinant.data(), nodal.data());
       scatter_add(nodal.data(), batches.dofs[batch], batches.nodes, sweep_weight.data());
     }
-    if (data.determinant) std::copy_n(density, rule.size(), data.determinant[batch]);
-    if (data.lumped_mass) multiply(test, density, data.lumped_mass[batch]);
-    for (int q = 0; data.volume_ratio && q < rule.size(); ++q)
-      data.volume_ratio[batch][q] = volume / safe_density(density[q], data.ref, volume);
+    if (!data.determinant) continue;
+    data.determinant.set(batch, density);
+    multiply(test, density, nodal.data());
+    data.lumped_mass.set(batch, nodal.data());
+    for (int q = 0; q < rule.size(); ++q)
+      determinant[q] = volume / safe_density(density[q], data.ref, volume);
+    data.volume_ratio.set(batch, determinant.data());
   }
 }
 

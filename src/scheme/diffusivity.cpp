@@ -218,10 +218,9 @@ void Diffusivity::check(const BatchMap& map, const Samples& tensor, const Sample
 }
 
 void Diffusivity::pull_back(const BatchMap& map, const Samples& tensor, const Samples& lengths,
-                            CellData& data, int batch) const {
+                            const Pack* velocity, CellData& data, int batch) const {
   const int dim = space_.mesh().dimension;
   const int points = map.size();
-  const Pack* velocity = data.flow.at_points[batch];
   // A curved cell may pinch in a corner.
   Pack least{};
   for (int q = 0; q < points; ++q) least = max(1e-3 * map.determinant()[q], least);
@@ -255,12 +254,17 @@ void Diffusivity::move_to(double t) {
     BatchMap map(*data.batches, data.ref.rule.points);
     Samples tensor(entries_.size(), Packs(map.size()));
     Samples lengths(lengths_.size(), Packs(map.size()));
+    const int dim = space_.mesh().dimension;
+    const Table basis = basis_values(data.ref.shape, data.ref.degree, data.ref.rule.points);
+    Packs velocity(static_cast<std::size_t>(dim) * map.size());
     for (int batch = 0; batch < data.batches->count; ++batch) {
       map.move_to(batch);
       for (std::size_t k = 0; k < tensor.size(); ++k) entries_[k].sample(map, t, tensor[k].data());
       for (std::size_t k = 0; k < lengths.size(); ++k) lengths_[k].sample(map, t, lengths[k].data());
       check(map, tensor, lengths, t, fault);
-      pull_back(map, tensor, lengths, data, batch);
+      for (int k = 0; !lengths.empty() && k < dim; ++k)
+        multiply(basis, &data.flow.nodal[batch][k * data.ref.nodes], &velocity[k * map.size()]);
+      pull_back(map, tensor, lengths, velocity.data(), data, batch);
       take_conductance(data, batch);
     }
   }

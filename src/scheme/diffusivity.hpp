@@ -27,8 +27,8 @@ class Diffusivity {
 
   void check(const BatchMap& map, const Samples& tensor, const Samples& lengths, double t,
              std::string& fault) const;
-  void pull_back(const BatchMap& map, const Samples& tensor, const Samples& lengths, CellData& data,
-                 int batch) const;
+  void pull_back(const BatchMap& map, const Samples& tensor, const Samples& lengths, const Pack* velocity,
+                 CellData& data, int batch) const;
 
   const Space& space_;
   std::vector<CellData>& blocks_;

@@ -23,6 +23,8 @@ constexpr int ball = 2;
 constexpr int reach_of_roughness = 8;
 constexpr int farthest = 10;
 
+int in_cells(int nodes, int degree) { return (nodes + degree - 1) / degree; }
+
 Pack ramp(Pack x) { return min(max(x / transition, Pack{}), splat(1)); }
 
 constexpr auto raise = [](auto& own, const auto& other) { own.at = own.at > other.at ? own.at : other.at; };
@@ -34,10 +36,7 @@ GradientIndicator::GradientIndicator(const Space& space, double constant)
       // At higher degrees, the coefficients of a front are steeper than its values.
       constant_(space.degree() == 1 ? 1.4 * constant : constant),
       graph_(space),
-      u_(space.padded()),
       u_exchange_(space.halo),
-      around_(graph_.size() + 1),
-      before_(around_.size()),
       exchange_(graph_.halo()) {
   std::vector<std::map<int, int>> places;
   for (const Batches& batches : space.blocks) {
@@ -52,39 +51,90 @@ GradientIndicator::GradientIndicator(const Space& space, double constant)
     }
     block.on_boundary = block.exempt = Packs(batches.count);
     places.push_back(border_places(batches));
+    whole_.batches.emplace_back(batches.count);
   }
+  whole_.vertices = Runs(graph_.size());
   for (const BoundaryFace& face : space.mesh().boundary)
     scalars(blocks_[face.block].on_boundary.data())[places[face.block].at(face.cell)] = 1;
 }
 
-void GradientIndicator::evaluate(const double* u, Range data, Marks& marks) {
+int GradientIndicator::spreads() const { return std::max(in_cells(farthest, space_.degree()), 3) - 1; }
+
+GradientIndicator::Scope GradientIndicator::scope_of(const NodeFlags& chosen) const {
+  Scope scope;
+  std::vector<double> near(graph_.size() + 1);
+  for (int block = 0; block < std::ssize(blocks_); ++block) {
+    const Batches& batches = space_.blocks[block];
+    const PerBatch<int>& vertices = graph_.of_block(block);
+    Packs& cells = scope.cells.emplace_back(batches.count);
+    for (int batch = 0; batch < batches.count; ++batch) {
+      std::array<char, lanes> touches{};
+      for (int i = 0; i < batches.nodes; ++i)
+        for (int lane = 0; lane < lanes; ++lane)
+          touches[lane] |= chosen[batches.dofs[batch][i * lanes + lane]];
+      for (int k = 0; k < vertices.stride(); ++k)
+        if (touches[k % lanes] != 0) cells[batch][k % lanes] = near[vertices[batch][k]] = 1;
+    }
+  }
+  // A vertex has 1 more than its distance from those cells, or 0 if it is further.
+  Exchange<double> exchange(graph_.halo());
+  for (int ring = 1; ring <= spreads() + 1; ++ring) {
+    exchange.combine(near.data(), [](double& own, double other) { own = std::max(own, other); });
+    for (int v = 0; ring <= spreads() && v < graph_.size(); ++v)
+      if (near[v] == ring)
+        for (const int neighbour : graph_.around(v))
+          if (near[neighbour] == 0) near[neighbour] = ring + 1;
+  }
+  for (int v = 0; v < graph_.size(); ++v)
+    if (near[v] > 0) scope.vertices.add(v);
+  for (int block = 0; block < std::ssize(blocks_); ++block) {
+    const PerBatch<int>& vertices = graph_.of_block(block);
+    scope.batches.emplace_back();
+    for (int batch = 0; batch < space_.blocks[block].count; ++batch)
+      if (std::any_of(vertices[batch], vertices[batch] + vertices.stride(),
+                      [&](int v) { return near[v] > 0; }))
+        scope.batches.back().add(batch);
+  }
+  return scope;
+}
+
+void GradientIndicator::evaluate(const double* u, Range data, Marks& marks, const Scope* scope) {
   const LogScope event("SubcellIndicator");
   [[maybe_unused]] const FlushSubnormals flush;
+  if (scope == nullptr) scope = &whole_;
+  u_.resize(space_.padded());
+  around_.resize(graph_.size() + 1);
+  before_.resize(around_.size());
   std::copy_n(u, space_.owned(), u_.begin());
   u_exchange_.share(u_.data());
   const int blocks = static_cast<int>(blocks_.size());
-  std::fill(around_.begin(), around_.end() - 1, Surroundings{Simd<entries>::type{} - infinity});
-  for (int block = 0; block < blocks; ++block) start(block);
+  scope->vertices.for_each([&](int v) { around_[v].at = Simd<entries>::type{} - infinity; });
+  for (int block = 0; block < blocks; ++block) start(block, scope->batches[block]);
   exchange_.combine(around_.data(), raise);
-
-  const auto cells = [p = space_.degree()](int nodes) { return (nodes + p - 1) / p; };
-  for (int radius = 1; radius < std::max(cells(farthest), 3); ++radius) {
-    if (radius == cells(ball)) take_terrace(terrace);
-    if (radius == 2 * cells(ball)) take_terrace(wide_terrace);
-    spread(radius < cells(reach_of_roughness));
+  const int degree = space_.degree();
+  for (int radius = 1; radius <= spreads(); ++radius) {
+    if (radius == in_cells(ball, degree)) take_terrace(scope->vertices, terrace);
+    if (radius == 2 * in_cells(ball, degree)) take_terrace(scope->vertices, wide_terrace);
+    spread(scope->vertices, radius < in_cells(reach_of_roughness, degree));
   }
   marks.resize(blocks);
-  for (int block = 0; block < blocks; ++block) judge(block, data, marks[block]);
+  for (int block = 0; block < blocks; ++block) judge(block, *scope, data, marks[block]);
+}
+
+void GradientIndicator::release() {
+  u_ = std::vector<double>();
+  around_ = std::vector<Surroundings>();
+  before_ = std::vector<Surroundings>();
 }
 
 /// Gives each vertex the extremes of the cells round it.
-void GradientIndicator::start(int block) {
+void GradientIndicator::start(int block, const Runs& some) {
   const Batches& batches = space_.blocks[block];
   const PerBatch<int>& vertices = graph_.of_block(block);
   // A second difference of the coefficients is p / (p - 1) times that of the values.
   const double bend_weight = 2.5 * (space_.degree() - 1) / space_.degree();
   Packs u(batches.nodes);
-  for (int batch = 0; batch < batches.count; ++batch) {
+  some.for_each([&](int batch) {
     gather(u_.data(), batches.dofs[batch], batches.nodes, u.data());
     Pack low = u[0];
     Pack high = u[0];
@@ -101,35 +151,38 @@ void GradientIndicator::start(int block) {
       const Surroundings cell{{high[lane], -low[lane], 0, 0, 0, 0, rough[lane], first[lane]}};
       for (int k = lane; k < vertices.stride(); k += lanes) raise(around_[vertices[batch][k]], cell);
     }
-  }
+  });
 }
 
 /// The surroundings so far are the ball.
-void GradientIndicator::take_terrace(Entry entry) {
-  for (Surroundings& vertex : around_) {
-    vertex.at[entry] = -vertex.at[top + 1];
-    vertex.at[entry + 1] = -vertex.at[top];
-  }
+void GradientIndicator::take_terrace(const Runs& vertices, Entry entry) {
+  vertices.for_each([&](int v) {
+    around_[v].at[entry] = -around_[v].at[top + 1];
+    around_[v].at[entry + 1] = -around_[v].at[top];
+  });
 }
 
 /// Makes the surroundings one cell wider.
-void GradientIndicator::spread(bool with_roughness) {
+void GradientIndicator::spread(const Runs& vertices, bool with_roughness) {
   const auto moves = Simd<entries>::type{1, 1, 1, 1, 1, 1, with_roughness ? 1.0 : 0.0, 0} > 0;
   around_.swap(before_);
-  for (int v = 0; v < graph_.size(); ++v) {
-    Surroundings all = before_[v];
-    for (const int neighbour : graph_.around(v)) raise(all, before_[neighbour]);
-    around_[v].at = moves ? all.at : before_[v].at;
-  }
+  vertices.for_each([&, before = before_.data(), around = around_.data()](int v) {
+    Surroundings all = before[v];
+    for (const int neighbour : graph_.around(v)) raise(all, before[neighbour]);
+    around[v].at = moves ? all.at : before[v].at;
+  });
   exchange_.combine(around_.data(), raise);
 }
 
-void GradientIndicator::judge(int block, Range data, PerBatch<Pack>& marks) const {
+void GradientIndicator::judge(int block, const Scope& scope, Range data, PerBatch<Pack>& marks) const {
   const Batches& batches = space_.blocks[block];
   const PerBatch<int>& vertices = graph_.of_block(block);
   const int degree = space_.degree();
   if (!marks) marks = {batches.count, mark::count};
-  for (int batch = 0; batch < batches.count; ++batch) {
+  scope.batches[block].for_each([&](int batch) {
+    const Pack marked = scope.cells.empty() ? splat(1) : scope.cells[block][batch];
+    if (largest(marked) == 0) return;
+    std::array<Pack, mark::count> found{};
     std::array<Pack, entries> cell{};
     for (int lane = 0; lane < lanes; ++lane) {
       Surroundings all = around_[vertices[batch][lane]];
@@ -147,12 +200,13 @@ void GradientIndicator::judge(int block, Range data, PerBatch<Pack>& marks) cons
       // What a source has piled up against the boundary is no jump, however steep.
       const Pack beyond_data = cell[top + side] - (side == mark::up ? data.high : -data.low);
       const Pack piled = blocks_[block].on_boundary[batch] * ramp(inverse * beyond_data - 0.5);
-      marks[batch][side] =
+      found[side] =
           2 * max(resolved, piled) * min(max(prominence - flat * amplitude, Pack{}), degree * cell[step]) +
           1e3 * blocks_[block].exempt[batch] * (amplitude + (data.high - data.low));
     }
-    marks[batch][mark::front] = ramp(constant_ * inverse * cell[step] - steepest(degree));
-  }
+    found[mark::front] = ramp(constant_ * inverse * cell[step] - steepest(degree));
+    for (int k = 0; k < mark::count; ++k) marks[batch][k] = marked > 0 ? found[k] : marks[batch][k];
+  });
 }
 
 }  // namespace subcell

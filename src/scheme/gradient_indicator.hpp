@@ -6,6 +6,7 @@
 #include "base/range.hpp"
 #include "scheme/cell/marks.hpp"
 #include "space/node_cells.hpp"
+#include "space/selection.hpp"
 #include "space/vertex_graph.hpp"
 
 namespace subcell {
@@ -18,13 +19,27 @@ namespace subcell {
 /// changes these little, which lets steady solves converge. docs/method.md has the formulas.
 class GradientIndicator {
  public:
+  /// Some cells, and all that their marks depend on.
+  struct Scope {
+    Runs vertices;
+    std::vector<Runs> batches;  ///< for each block, those that touch the vertices
+    std::vector<Packs> cells;   ///< for each block and batch, 1 on the cells that are marked; or empty
+  };
+
   /// A larger `constant` finds more to be steep. Collective.
   GradientIndicator(const Space& space, double constant);
 
   /// Leaves a cell no local bounds to speak of, whatever the state.
   void exempt(const CellPlace& cell) { blocks_[cell.block].exempt[cell.batch][cell.lane] = 1; }
-  /// `u` holds the own coefficients, and `data` is the range of the initial and the inflow data. Collective.
-  void evaluate(const double* u, Range data, Marks& marks);
+  /// The cells that touch the chosen unknowns. Collective.
+  Scope scope_of(const NodeFlags& chosen) const;
+
+  /// `u` holds the own coefficients, and `data` is the range of the initial and the inflow data. With a
+  /// scope, the other cells keep their marks. Collective.
+  void evaluate(const double* u, Range data, Marks& marks, const Scope* scope = nullptr);
+
+  /// Frees the room that it works in, until it is next needed.
+  void release();
 
  private:
   /// Maxima over the surroundings of a vertex. Those that have a second place hold the same for -u there.
@@ -46,15 +61,17 @@ class GradientIndicator {
     Packs exempt;
   };
 
-  void start(int block);
-  void take_terrace(Entry entry);
-  void spread(bool with_roughness);
-  void judge(int block, Range data, PerBatch<Pack>& marks) const;
+  int spreads() const;
+  void start(int block, const Runs& some);
+  void take_terrace(const Runs& vertices, Entry entry);
+  void spread(const Runs& vertices, bool with_roughness);
+  void judge(int block, const Scope& scope, Range data, PerBatch<Pack>& marks) const;
 
   const Space& space_;
   double constant_;
   VertexGraph graph_;
   std::vector<Block> blocks_;
+  Scope whole_;
   std::vector<double> u_;
   Exchange<double> u_exchange_;
   std::vector<Surroundings> around_, before_;

@@ -37,6 +37,7 @@ Operator::Operator(const Space& space, const Problem& problem, Scheme scheme)
       coefficients_(space, problem, scheme_),
       boundary_(space, problem, equation_, scheme_, coefficients_),
       cfl_(space),
+      whole_(space),
       values_(space),
       stretch_(space.owned()) {
   if (scheme_.assembled) shared_edges_ = std::make_unique<SharedEdges>(space, coefficients_);
@@ -127,14 +128,26 @@ void Operator::prepare(const Parameters& at) {
   if (uses_entropy && !scheme_.as_printed && std::exchange(entropy_origin_, at.data.low) != at.data.low)
     equation_ = equation_.with_entropy_from(at.data.low);
   const double step = scheme_.stretch_by_step ? at.euler_step : 0;
-  if (std::exchange(euler_step_, step) == step) return;
+  if (euler_step_ == step && shares_ == at.shares) return;
+  euler_step_ = step;
+  shares_ = at.shares;
   const double frequency = step > 0 ? 1 / step : 0;
   for (int i = 0; i < space_.owned(); ++i)
-    stretch_[i] = 2 * (step > 0 ? cfl_.stretch(i, frequency) : scheme_.stretch);
+    stretch_[i] = 2 * (step > 0 ? cfl_.stretch(i, shares_ != nullptr ? frequency / shares_[i] : frequency)
+                                : scheme_.stretch);
 }
 
-void Operator::mark(const Parameters& at, Vec u, Marks& marks) {
-  if (gradient_) gradient_->evaluate(ReadView(u).data(), at.data, marks);
+void Operator::mark(const Parameters& at, Vec u, Marks& marks, const GradientIndicator::Scope* scope) {
+  if (gradient_) gradient_->evaluate(ReadView(u).data(), at.data, marks, scope);
+}
+
+bool Operator::takes_parts() const {
+  return !scheme_.assembled && scheme_.rate != Scheme::Rate::consistent && !laplacian_ &&
+         !coefficients_.local.depends_on_state();
+}
+
+GradientIndicator::Scope Operator::scope_of(const NodeFlags& chosen) const {
+  return gradient_ ? gradient_->scope_of(chosen) : GradientIndicator::Scope{};
 }
 
 Inputs Operator::inputs(const Parameters& at, const Scheme& scheme, const double* u) {
@@ -143,12 +156,13 @@ Inputs Operator::inputs(const Parameters& at, const Scheme& scheme, const double
             coefficients_,
             boundary_,
             cfl_,
+            selection_of(at),
             at.invariant,
             at.data.high - at.data.low,
             stretch_.data(),
             shared_edges_.get()};
   if (scheme.needs_marks()) {
-    if (at.marks == nullptr) gradient_->evaluate(u, at.data, marks_);
+    if (at.marks == nullptr && at.part == nullptr) gradient_->evaluate(u, at.data, marks_);
     in.marks = at.marks != nullptr ? at.marks : &marks_;
   }
   if (scheme.rate == Scheme::Rate::integrator && at.rate != nullptr) {
@@ -170,29 +184,54 @@ void Operator::take_state(const Parameters& at, const double* u, bool for_deriva
                                                        : residual);
 }
 
-/// Adds the local terms to the sums of the cells and the faces, and limits the nodes on walls.
 template <class S>
-void Operator::add_nodal_terms(const Parameters& at, const Scheme& scheme, const S* u, const S* sums, S* out,
-                               Byproducts& found) const {
+void Operator::add_nodal_terms(const Parameters& at, const S* u, S* sums, Byproducts& found) const {
   const LocalTerms& local = coefficients_.local;
-  const int owned = space_.owned();
-  if (!local) std::copy_n(sums, owned, out);
-  for (int i = 0; local && i < owned; ++i) {
-    out[i] = sums[i] + local.load[i] - local.decay[i] * u[i];
-    found.source += local.load[i];
-    found.reaction += local.reaction[i] * value_of(u[i]);
+  if (!local) return;
+  const auto share = [&](int i) { return at.shares != nullptr ? at.shares[i] : 1; };
+  for (const auto [begin, end] : selection_of(at).nodes.runs()) {
+    for (int i = begin; i < end; ++i) {
+      sums[i] += share(i) * (local.load[i] - local.decay[i] * u[i]);
+      found.source += share(i) * local.load[i];
+      found.reaction += share(i) * local.reaction[i] * value_of(u[i]);
+    }
+    if (local.divergence.empty()) continue;
+    const std::vector<S> carried = values_of(*problem_.flux, u + begin, end - begin);
+    for (int i = begin; i < end; ++i) sums[i] -= share(i) * local.divergence[i] * carried[i - begin];
   }
-  if (!local.divergence.empty()) {
-    const std::vector<S> carried = values_of(*problem_.flux, u, owned);
-    for (int i = 0; i < owned; ++i) out[i] -= local.divergence[i] * carried[i];
-  }
-  if (scheme.limited() && !at.bounded_later)
-    boundary_.walls().absorb(
-        u, at.invariant, [this](int i) { return cfl_.rate(i, stretch_[i] / 2); }, out, found.outflow);
+}
+
+template <class S>
+void Operator::limit_on_walls(const Parameters& at, const S* u, double share, S* sums,
+                              Outflow& outflow) const {
+  const auto rate = [&](int i) {
+    const double own = at.shares != nullptr ? at.shares[i] : 1;
+    return own <= share ? own * cfl_.rate(i, stretch_[i] / 2) : infinity;
+  };
+  if (!at.bounded_later) boundary_.walls().absorb(u, at.invariant, rate, sums, outflow);
+}
+
+void Operator::absorb(const Parameters& at, Vec u, double share, double* sums, Outflow& outflow) const {
+  if (scheme_.limited()) limit_on_walls(at, ReadView(u).data(), share, sums, outflow);
+}
+
+Byproducts Operator::accumulate(const Parameters& at, Vec u, double* sums) {
+  const LogScope event("SubcellResidual");
+  ++evaluations_;
+  prepare(at);
+  const ReadView values(u);
+  Byproducts found;
+  const double* terms = values_.run(inputs(at, scheme_, values.data()), values.data(), found.outflow);
+  found.nodes = values_.work().front().states;
+  for (const auto [begin, end] : selection_of(at).nodes.runs())
+    std::copy(terms + begin, terms + end, sums + begin);
+  selection_of(at).rim.for_each([=](int i) { sums[i] += terms[i]; });
+  add_nodal_terms(at, values.data(), sums, found);
+  return found;
 }
 
 /// Leaves the passes' records in place. With no `out`, that is all.
-Byproducts Operator::run(const Parameters& at, const Scheme& scheme, const double* u, const double* scale,
+Byproducts Operator::run(const Parameters& at, const Scheme& scheme, const double* u, Form form,
                          double* out) {
   Inputs in = inputs(at, scheme, u);
   std::optional<ReadView> rate;
@@ -202,24 +241,27 @@ Byproducts Operator::run(const Parameters& at, const Scheme& scheme, const doubl
   }
   if (scheme.rate == Scheme::Rate::integrator && at.rate != nullptr) in.rate = rate.emplace(at.rate).data();
   Byproducts found;
-  const double* sums = values_.run(in, u, found.outflow);
+  double* sums = values_.run(in, u, found.outflow);
   found.nodes = values_.work().front().states;
-  const int owned = out != nullptr ? space_.owned() : 0;
-  if (out != nullptr && (has_local_terms() || coefficients_.diffusivity)) {
-    add_nodal_terms(at, scheme, u, sums, out, found);
-    sums = out;
-  }
-  if (scale != nullptr) {
+  if (out == nullptr) return found;
+  add_nodal_terms(at, u, sums, found);
+  if (scheme.limited()) limit_on_walls(at, u, 1, sums, found.outflow);
+  const double* inverse_mass = cfl_.inverse_mass().data();
+  const double sign = form == Form::defect ? -1 : 1;
+  for (const Runs::Run run : selection_of(at).nodes.runs()) {
+    if (form == Form::rate) {
 #pragma omp simd
-    for (int i = 0; i < owned; ++i) out[i] = scale[i] * sums[i];
-  } else if (sums != out) {
-    std::copy_n(sums, owned, out);
+      for (int i = run.begin; i < run.end; ++i) out[i] = inverse_mass[i] * sums[i];
+    } else {
+#pragma omp simd
+      for (int i = run.begin; i < run.end; ++i) out[i] = sign * sums[i];
+    }
   }
   return found;
 }
 
 void Operator::solve_for_rate(const Parameters& at, const double* u) {
-  run(at, galerkin_, u, nullptr, WriteView(galerkin_residual_).data());
+  run(at, galerkin_, u, Form::residual, WriteView(galerkin_residual_).data());
   check(KSPSolve(mass_solver_, galerkin_residual_, rate_));
 }
 
@@ -230,8 +272,8 @@ Byproducts Operator::evaluate(const Parameters& at, Vec u, Vec out, Form form) {
   ++evaluations_;
   prepare(at);
   take_state(at, ReadView(u).data(), false);
-  return run(at, form == Form::low_order ? scheme_.low_order() : scheme_, ReadView(u).data(),
-             form == Form::rate ? cfl_.inverse_mass().data() : nullptr, WriteView(out).data());
+  return run(at, form == Form::low_order ? scheme_.low_order() : scheme_, ReadView(u).data(), form,
+             WriteView(out).data());
 }
 
 void Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec product) {
@@ -245,11 +287,11 @@ void Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec pro
   std::vector<Dual<double>> state(owned);
   for (int i = 0; i < owned; ++i) state[i] = {values[i], slopes[i]};
   take_state(at, values.data(), true);
-  std::vector<Dual<double>> residual(owned);
   const auto take_slopes = [&](const Inputs& in, Vec target) {
     Byproducts ignored;
-    const Dual<double>* sums = slopes_->run(in, state.data(), ignored.outflow);
-    add_nodal_terms(at, in.scheme, state.data(), sums, residual.data(), ignored);
+    Dual<double>* residual = slopes_->run(in, state.data(), ignored.outflow);
+    add_nodal_terms(at, state.data(), residual, ignored);
+    if (in.scheme.limited()) limit_on_walls(at, state.data(), 1, residual, ignored.outflow);
     const WriteView out(target);
     for (int i = 0; i < owned; ++i) out[i] = residual[i].slope;
   };
@@ -274,27 +316,31 @@ void Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec pro
   take_slopes(in, product);
 }
 
-void Operator::add_jacobian(const Parameters& at, Vec u, LowOrderShare low_order_share, CellMatrix& matrix) {
+void Operator::add_jacobian(const Parameters& at, Vec u, LowOrderShare low_order_share, CellSum& matrix) {
   prepare(at);
   const Scheme scheme = low_order_share.usual < 1 ? scheme_ : scheme_.low_order();
   const ReadView values(u);
   take_state(at, values.data(), true);
-  run(at, scheme, values.data(), nullptr, nullptr);
+  run(at, scheme, values.data(), Form::residual, nullptr);
   [[maybe_unused]] const FlushSubnormals flush;
   for (int block = 0; block < static_cast<int>(space_.blocks.size()); ++block)
-    cell_jacobians(values_.work()[block], low_order_share,
-                   [&](int batch, const Pack* entries) { matrix.add(block, batch, entries); });
+    cell_jacobians(values_.work()[block], low_order_share, selection_of(at).batches[block],
+                   [&](int batch, const Pack* entries) {
+                     for (int lane = 0; lane < space_.blocks[block].filled[batch]; ++lane)
+                       matrix.add(block, batch * lanes + lane, entries, lane);
+                   });
   const std::vector<double> inflow = boundary_.jacobian_diagonal(values_.work());
-  for (int i = 0; i < space_.local(); ++i) matrix.diagonal(i) += std::max(inflow[i], 0.0);
+  for (int i = 0; i < space_.local(); ++i)
+    if (inflow[i] > 0) matrix.add_to_diagonal(i, inflow[i]);
   if (scheme.target && scheme.diffusive_room && equation_.linear())
     boundary_.add_consistent_inflow(1 - low_order_share.usual, matrix);
   boundary_.walls().add_jacobian(scheme, matrix);
   const LocalTerms& local = coefficients_.local;
-  for (int i = 0; local && i < space_.owned(); ++i) matrix.diagonal(i) += local.decay[i];
+  for (int i = 0; local && i < space_.owned(); ++i) matrix.add_to_diagonal(i, local.decay[i]);
   if (local.divergence.empty()) return;
   std::vector<double> speeds(space_.owned());
   problem_.flux->derivative(speeds.size(), values.data(), speeds.data());
-  for (int i = 0; i < space_.owned(); ++i) matrix.diagonal(i) += local.divergence[i] * speeds[i];
+  for (int i = 0; i < space_.owned(); ++i) matrix.add_to_diagonal(i, local.divergence[i] * speeds[i]);
 }
 
 DataRanges Operator::data_ranges(double t) {

@@ -28,6 +28,11 @@ struct Parameters {
   /// Whether the integrator sees to the invariant set. Only the flow's terms are then limited, so that
   /// diffusion and reaction leave a stage's equations linear.
   bool bounded_later = false;
+  /// The unknowns for which the residual is taken. The others keep the bounds and rates of the last
+  /// evaluation, and without `marks` all keep its marks: so one without a part must come first.
+  const Selection* part = nullptr;
+  /// With local steps, each own node's Euler step over `euler_step`. They must be a function of that.
+  const double* shares = nullptr;
 };
 
 /// What an evaluation finds besides the residual, on this rank.
@@ -37,6 +42,8 @@ struct Byproducts {
   double reaction = 0;  ///< the integral of sigma u
   const Record<double>* nodes = nullptr;
 
+  /// The rate at which the integral of u grows.
+  double supply() const { return source - reaction + outflow.entering - outflow.leaving; }
   /// 2 omega_i (u_i^max - u_i^min) of an own node, for a limited scheme. It lasts until the next evaluation.
   double width(int i) const { return nodes[i].at[state::up] - nodes[i].at[state::down]; }
 };
@@ -50,6 +57,7 @@ class Operator {
  public:
   enum class Form {
     residual,   ///< r
+    defect,     ///< -r
     rate,       ///< du/dt
     low_order,  ///< r of the scheme's low-order part
   };
@@ -68,25 +76,41 @@ class Operator {
   void set_scheme(Scheme scheme);
 
   Byproducts evaluate(const Parameters& at, Vec u, Vec out, Form form = Form::residual);
+
+  /// Whether the scheme's terms are local enough for parts.
+  bool takes_parts() const;
+  /// For local steps: starts the sums of a part's nodes with their residuals, and adds to those of its rim.
+  /// Cells count by their weights, and nodal terms by `at.shares`.
+  Byproducts accumulate(const Parameters& at, Vec u, double* sums);
+  /// Completes those sums of the nodes whose shares are at most `share`: the walls take what they have too
+  /// much.
+  void absorb(const Parameters& at, Vec u, double share, double* sums, Outflow& outflow) const;
   /// The product of a generalised Jacobian of r at u with a direction, by forward differentiation. The
   /// smoothness indicators are held fixed.
   void differentiate(const Parameters& at, Vec u, Vec direction, Vec product);
   /// Adds minus the cells' Jacobians at u, of which a share is that of the low-order scheme. Couplings
   /// between cells are left out and the boundary's terms are lumped, so this is a matrix to precondition
   /// with.
-  void add_jacobian(const Parameters& at, Vec u, LowOrderShare low_order_share, CellMatrix& matrix);
-  /// Takes the gradient indicator of a state, if the scheme uses it.
-  void mark(const Parameters& at, Vec u, Marks& marks);
+  void add_jacobian(const Parameters& at, Vec u, LowOrderShare low_order_share, CellSum& matrix);
+  /// Takes the gradient indicator of a state, if the scheme uses it: on all cells, or on those of a scope.
+  void mark(const Parameters& at, Vec u, Marks& marks, const GradientIndicator::Scope* scope = nullptr);
+  /// Frees what only taking the indicator needs.
+  void release_indicator() {
+    if (gradient_) gradient_->release();
+  }
+  /// That of the cells round some unknowns. Collective.
+  GradientIndicator::Scope scope_of(const NodeFlags& chosen) const;
   /// It lasts until a call with other parameters.
   const CflCondition& cfl(const Parameters& at);
   /// That of the last call.
   const CflCondition& last_cfl() const { return cfl_; }
-  /// The number of calls of `evaluate` and `differentiate`.
+  /// The number of calls of `evaluate`, `accumulate` and `differentiate`.
   long evaluations() const { return evaluations_; }
 
   /// Whether the CFL condition changes in time, whether the source does, and whether the inflow data do.
   bool rates_vary() const { return coefficients_.rates_vary() || boundary_.walls().rates_vary(); }
   bool source_varies() const { return coefficients_.local.source_varies() || boundary_.fluxes_vary(); }
+  bool source_varies_inside() const { return coefficients_.local.varies(); }
   bool inflow_varies() const { return boundary_.values_vary(); }
   /// Whether the CFL condition depends on `Parameters::states`.
   bool rates_depend_on_state() const { return !equation_.linear() || coefficients_.local.depends_on_state(); }
@@ -115,15 +139,16 @@ class Operator {
 
  private:
   void find_eddies();
+  const Selection& selection_of(const Parameters& at) const { return at.part != nullptr ? *at.part : whole_; }
   void move_to(double t);
   void prepare(const Parameters& at);
   Inputs inputs(const Parameters& at, const Scheme& scheme, const double* u);
-  Byproducts run(const Parameters& at, const Scheme& scheme, const double* u, const double* scale,
-                 double* out);
+  Byproducts run(const Parameters& at, const Scheme& scheme, const double* u, Form form, double* out);
   void take_state(const Parameters& at, const double* u, bool for_derivatives);
   template <class S>
-  void add_nodal_terms(const Parameters& at, const Scheme& scheme, const S* u, const S* sums, S* out,
-                       Byproducts& found) const;
+  void add_nodal_terms(const Parameters& at, const S* u, S* sums, Byproducts& found) const;
+  template <class S>
+  void limit_on_walls(const Parameters& at, const S* u, double share, S* sums, Outflow& outflow) const;
   void solve_for_rate(const Parameters& at, const double* u);
 
   const Space& space_;
@@ -133,6 +158,7 @@ class Operator {
   Coefficients coefficients_;
   Boundary boundary_;
   CflCondition cfl_;
+  Selection whole_;
   Passes<double> values_;
   std::unique_ptr<Passes<Dual<double>>> slopes_;
   std::unique_ptr<SharedEdges> shared_edges_;
@@ -148,6 +174,7 @@ class Operator {
   Range slopes_for_ = empty_range;
   std::optional<double> entropy_origin_;
   std::optional<double> euler_step_;
+  const double* shares_ = nullptr;
 
   /// For the consistent time derivative: the Galerkin scheme whose rate it is, and the solve for it.
   Scheme galerkin_;

@@ -28,16 +28,16 @@ void relax_bounds(Record<S>& node, double gamma, const Range& set) {
 
 /// The bounds start as the node's own value, or as none.
 template <class S>
-void open_states(const S* u, bool own, int count, Record<S>* states) {
+void open_states(const S* u, bool own, Runs::Run run, Record<S>* states) {
   const double none = own ? 0 : -infinity;
-  for (int i = 0; i < count; ++i) states[i] = {{u[i], S{}, none - u[i], u[i] + none}};
+  for (int i = run.begin; i < run.end; ++i) states[i] = {{u[i], S{}, none - u[i], u[i] + none}};
 }
 
 /// Sums become averages, and bounds become stretched distances. The bounds are cut down to the invariant set,
 /// which changes nothing inside it and leaves the residual no roots outside.
 template <class S>
-void close_states(const double* weight, const double* stretch, Range set, int count, Record<S>* states) {
-  for (int i = 0; i < count; ++i) {
+void close_states(const double* weight, const double* stretch, Range set, Runs::Run run, Record<S>* states) {
+  for (int i = run.begin; i < run.end; ++i) {
     S* at = states[i].at;
     at[state::rate] = weight[i] * at[state::rate];
     at[state::down] = -stretch[i] * (min(lift<S>(-set.low), at[state::down]) + at[state::u]);
@@ -46,14 +46,15 @@ void close_states(const double* weight, const double* stretch, Range set, int co
 }
 
 // The same, with a record in a register.
-void open_states(const double* u, bool own, int count, Record<double>* states) {
+void open_states(const double* u, bool own, Runs::Run run, Record<double>* states) {
   const Quad none = own ? Quad{} : Quad{0, 0, -infinity, -infinity};
-  for (int i = 0; i < count; ++i) as_quad(states[i]) = u[i] * Quad{1, 0, -1, 1} + none;
+  for (int i = run.begin; i < run.end; ++i) as_quad(states[i]) = u[i] * Quad{1, 0, -1, 1} + none;
 }
 
-void close_states(const double* weight, const double* stretch, Range set, int count, Record<double>* states) {
+void close_states(const double* weight, const double* stretch, Range set, Runs::Run run,
+                  Record<double>* states) {
   const Quad cap{infinity, infinity, -set.low, set.high};
-  for (int i = 0; i < count; ++i) {
+  for (int i = run.begin; i < run.end; ++i) {
     Quad& at = as_quad(states[i]);
     const Quad distance = (cap < at ? cap : at) + states[i].at[state::u] * Quad{0, 0, 1, -1};
     at = distance * (stretch[i] * Quad{0, 0, -1, 1} + (weight[i] * Quad{0, 1, 0, 0} + Quad{1, 0, 0, 0}));
@@ -75,7 +76,7 @@ Passes<S>::Passes(const Space& space)
 }
 
 template <class S>
-const S* Passes<S>::run(const Inputs& inputs, const S* u, Outflow& outflow) {
+S* Passes<S>::run(const Inputs& inputs, const S* u, Outflow& outflow) {
   [[maybe_unused]] const FlushSubnormals flush;
   const Scheme& scheme = inputs.scheme;
   prepare(inputs, u);
@@ -95,71 +96,104 @@ template <class S>
 void Passes<S>::prepare(const Inputs& inputs, const S* u) {
   const Scheme& scheme = inputs.scheme;
   Record<S>* states = states_.all.data();
-  open_states(u, !scheme.limited() || scheme.bounds != Scheme::Bounds::upwind, space_.owned(), states);
+  const Selection& selection = inputs.selection;
+  for (const Runs::Run run : selection.nodes.runs())
+    open_states(u, !scheme.limited() || scheme.bounds != Scheme::Bounds::upwind, run, states);
   states_.all.back() = states_.all.front();
-  if (scheme.needs_sensors()) sensors_.all.assign(space_.padded(), {});
-
+  if (scheme.needs_sensors()) {
+    sensors_.all.resize(space_.padded());
+    selection.nodes.for_each([&](int i) { sensors_.all[i] = {}; });
+    std::fill(sensors_.all.begin() + space_.owned(), sensors_.all.end(), Record<S>{});
+  }
   work_.clear();
   kernels_.clear();
   for (std::size_t b = 0; b < boundary_.size(); ++b) {
     const CellData& data = inputs.coefficients.blocks[b];
-    boundary_[b].assign(
-        static_cast<std::size_t>(data.batches->count - data.batches->interior) * data.ref.nodes,
-        Batched<S>{});
-    face_terms_[b] = boundary_[b];
+    const int interior = data.batches->interior;
+    const std::ptrdiff_t nodes = data.ref.nodes;
+    for (std::vector<Batched<S>>* terms : {&boundary_[b], &face_terms_[b]}) {
+      terms->resize((data.batches->count - interior) * nodes);
+      for (const auto [begin, end] : selection.batches[b].runs())
+        if (end > interior)
+          std::fill(terms->begin() + std::max(begin - interior, 0) * nodes,
+                    terms->begin() + (end - interior) * nodes, Batched<S>{});
+    }
     work_.push_back({data, scheme, inputs.equation, inputs.invariant,
                      inputs.marks != nullptr ? &(*inputs.marks)[b] : nullptr, states, sensors_.all.data(),
                      residual_.data(), boundary_[b].data(), face_terms_[b].data(),
                      inputs.boundary.walls().nodes(static_cast<int>(b)), inputs.shift, inputs.pace,
                      inputs.reach});
+    if (!selection.weights.empty()) work_.back().weights = selection.weights[b].data();
     kernels_.push_back(choose_kernels(work_.back()));
   }
 }
 
 template <class S>
-void Passes<S>::pass(typename Kernels<S>::Pass Kernels<S>::*which, Part part) const {
+void Passes<S>::pass(typename Kernels<S>::Pass Kernels<S>::*which, const Selection& selection,
+                     Part part) const {
   for (std::size_t b = 0; b < work_.size(); ++b) {
     const Batches& batches = *work_[b].data.batches;
     const int half = batches.interior / 2;
-    if (part == Part::first_half) (kernels_[b].*which)(work_[b], 0, half);
-    if (part == Part::border) (kernels_[b].*which)(work_[b], batches.interior, batches.count);
-    if (part == Part::second_half) (kernels_[b].*which)(work_[b], half, batches.interior);
+    const int first = part == Part::first_half ? 0 : part == Part::border ? batches.interior : half;
+    const int last = part == Part::first_half ? half
+                     : part == Part::border   ? batches.count
+                                              : batches.interior;
+    for (const auto [begin, end] : selection.batches[b].runs())
+      if (begin < last && end > first)
+        (kernels_[b].*which)(work_[b], std::max(begin, first), std::min(end, last));
   }
+}
+
+template <class S>
+void Passes<S>::clear_residual(const Selection& selection) {
+  for (const Runs* nodes : {&selection.nodes, &selection.rim})
+    for (const auto [begin, end] : nodes->runs())
+      std::fill(residual_.begin() + begin, residual_.begin() + end, S{});
+  std::fill(residual_.begin() + space_.owned(), residual_.end(), S{});
 }
 
 template <class S>
 template <class F>
 void Passes<S>::for_each_array(const Scheme& scheme, F body) {
-  body(states_.exchange, states_.all.data(), merge_states<S>);
-  if (scheme.needs_sensors()) body(sensors_.exchange, sensors_.all.data(), merge_sums<S>);
+  body(states_, merge_states<S>);
+  if (scheme.needs_sensors()) body(sensors_, merge_sums<S>);
 }
 
 template <class S>
 void Passes<S>::precompute(const Inputs& inputs) {
   const LogScope event("SubcellBounds");
+  for_each_array(inputs.scheme, [&](Records& records, auto) {
+    records.rim.clear();
+    inputs.selection.rim.for_each([&](int i) { records.rim.push_back(records.all[i]); });
+  });
   states_.exchange.begin_share(states_.all.data());
-  pass(&Kernels<S>::precompute, Part::first_half);
+  pass(&Kernels<S>::precompute, inputs.selection, Part::first_half);
   states_.exchange.end_share(states_.all.data());
-  pass(&Kernels<S>::precompute, Part::border);
+  pass(&Kernels<S>::precompute, inputs.selection, Part::border);
   if (inputs.scheme.limit && inputs.scheme.inflow_bounds) inputs.boundary.extend_bounds(work_);
-  for_each_array(inputs.scheme, [](auto& exchange, auto* data, auto) { exchange.begin_collect(data); });
-  pass(&Kernels<S>::precompute, Part::second_half);
   for_each_array(inputs.scheme,
-                 [](auto& exchange, auto* data, auto merge) { exchange.end_collect(data, merge); });
+                 [](Records& records, auto) { records.exchange.begin_collect(records.all.data()); });
+  pass(&Kernels<S>::precompute, inputs.selection, Part::second_half);
+  for_each_array(inputs.scheme, [&](Records& records, auto merge) {
+    records.exchange.end_collect(records.all.data(), merge);
+    inputs.selection.rim.for_each([&, k = 0](int i) mutable { records.all[i] = records.rim[k++]; });
+  });
   close_extras(inputs);
-  close_states(inputs.coefficients.average_weight.data(), inputs.stretch, inputs.invariant, space_.owned(),
-               states_.all.data());
+  // Without a local rate there are no weights, and any will do.
+  const std::vector<double>& weights = inputs.coefficients.average_weight;
+  for (const Runs::Run run : inputs.selection.nodes.runs())
+    close_states(weights.empty() ? inputs.stretch : weights.data(), inputs.stretch, inputs.invariant, run,
+                 states_.all.data());
 }
 
 template <class S>
 void Passes<S>::close_extras(const Inputs& inputs) {
   const Scheme& scheme = inputs.scheme;
-  const int owned = space_.owned();
   if (scheme.needs_sensors()) {
     constexpr double epsilon = 1e-10;
     const double origin = inputs.equation.visit([](const auto& law) { return law.entropy_origin(); });
     const double entropy_scale = inputs.data_width * inputs.data_width;
-    for (int i = 0; i < owned; ++i) {
+    inputs.selection.nodes.for_each([&](int i) {
       S* at = sensors_.all[i].at;
       const S entropy = at[sensor::entropy_divergence];
       const S flux = (states_.all[i].at[state::u] - origin) * at[sensor::flux_divergence];
@@ -167,27 +201,29 @@ void Passes<S>::close_extras(const Inputs& inputs) {
           scheme.as_printed ? epsilon : epsilon * entropy_scale * inputs.cfl.rate(i, 0) + tiny;
       at[sensor::entropy] = abs(entropy - flux) / (abs(entropy) + abs(flux) + floor);
       if (inputs.smooth != nullptr) at[sensor::smooth] = lift<S>(inputs.smooth[i]);
-    }
+    });
   }
   if (inputs.smooth != nullptr && scheme.relax == Scheme::Relax::bounds)
-    for (int i = 0; i < owned; ++i) relax_bounds(states_.all[i], inputs.smooth[i], inputs.invariant);
+    inputs.selection.nodes.for_each(
+        [&](int i) { relax_bounds(states_.all[i], inputs.smooth[i], inputs.invariant); });
 }
 
 template <class S>
 void Passes<S>::sweep(const Inputs& inputs) {
   const LogScope event("SubcellSweep");
   states_.exchange.begin_share(states_.all.data());
-  std::fill(residual_.begin(), residual_.end(), S{});
-  pass(&Kernels<S>::sweep, Part::first_half);
+  clear_residual(inputs.selection);
+  pass(&Kernels<S>::sweep, inputs.selection, Part::first_half);
   states_.exchange.end_share(states_.all.data());
   inputs.boundary.add_rate_defect(work_);
-  pass(&Kernels<S>::sweep, Part::border);
+  pass(&Kernels<S>::sweep, inputs.selection, Part::border);
   residual_exchange_.begin_collect(residual_.data());
-  pass(&Kernels<S>::sweep, Part::second_half);
+  pass(&Kernels<S>::sweep, inputs.selection, Part::second_half);
   residual_exchange_.end_collect(residual_.data(), add_into);
   const double* weight = inputs.coefficients.sweep_weight.data();
-  for (int i = 0, owned = space_.owned(); i < owned; ++i)
-    states_.all[i].at[state::rate] += weight[i] * residual_[i];
+  inputs.selection.nodes.for_each([&, states = states_.all.data(), defect = residual_.data()](int i) {
+    states[i].at[state::rate] += weight[i] * defect[i];
+  });
 }
 
 template <class S>
@@ -208,18 +244,20 @@ template <class S>
 void Passes<S>::update(const Inputs& inputs, Outflow& outflow) {
   const LogScope event("SubcellUpdate");
   const bool shared = inputs.scheme.assembled;
-  for_each_array(inputs.scheme, [](auto& exchange, auto* data, auto) { exchange.begin_share(data); });
-  std::fill(residual_.begin(), residual_.end(), S{});
-  if (!shared) pass(&Kernels<S>::update, Part::first_half);
-  for_each_array(inputs.scheme, [](auto& exchange, auto* data, auto) { exchange.end_share(data); });
+  for_each_array(inputs.scheme,
+                 [](Records& records, auto) { records.exchange.begin_share(records.all.data()); });
+  clear_residual(inputs.selection);
+  if (!shared) pass(&Kernels<S>::update, inputs.selection, Part::first_half);
+  for_each_array(inputs.scheme,
+                 [](Records& records, auto) { records.exchange.end_share(records.all.data()); });
   inputs.boundary.apply(work_, outflow);
   if (shared) {
     share_fluxes(inputs);
-    pass(&Kernels<S>::update, Part::first_half);
+    pass(&Kernels<S>::update, inputs.selection, Part::first_half);
   }
-  pass(&Kernels<S>::update, Part::border);
+  pass(&Kernels<S>::update, inputs.selection, Part::border);
   residual_exchange_.begin_collect(residual_.data());
-  pass(&Kernels<S>::update, Part::second_half);
+  pass(&Kernels<S>::update, inputs.selection, Part::second_half);
   residual_exchange_.end_collect(residual_.data(), add_into);
 }
 

@@ -4,6 +4,7 @@
 
 #include "scheme/cfl.hpp"
 #include "scheme/shared_edges.hpp"
+#include "space/selection.hpp"
 
 namespace subcell {
 
@@ -14,6 +15,7 @@ struct Inputs {
   const Coefficients& coefficients;
   const Boundary& boundary;
   const CflCondition& cfl;
+  const Selection& selection;  ///< other nodes keep the records that an earlier run gave them
   Range invariant;
   double data_width = 0;
   const double* stretch = nullptr;            ///< 2 omega_i
@@ -36,8 +38,9 @@ class Passes {
  public:
   explicit Passes(const Space& space);
 
-  /// Returns the sum of the cells' and faces' contributions to each own node. Collective.
-  const S* run(const Inputs& inputs, const S* u, Outflow& outflow);
+  /// Returns the sum of the cells' and faces' contributions to each own node of the selection, and to
+  /// its rim those of the selected batches. Collective.
+  S* run(const Inputs& inputs, const S* u, Outflow& outflow);
 
   /// What the last run gave the loops over each block: its nodal records are still in place.
   const std::vector<Work<S>>& work() const { return work_; }
@@ -49,11 +52,13 @@ class Passes {
   struct Records {
     explicit Records(const Halo& halo) : exchange(halo) {}
     std::vector<Record<S>> all;
+    std::vector<Record<S>> rim;  ///< put aside during the first pass
     Exchange<Record<S>> exchange;
   };
 
   void prepare(const Inputs& inputs, const S* u);
-  void pass(typename Kernels<S>::Pass Kernels<S>::*which, Part part) const;
+  void pass(typename Kernels<S>::Pass Kernels<S>::*which, const Selection& selection, Part part) const;
+  void clear_residual(const Selection& selection);
   void precompute(const Inputs& inputs);
   void close_extras(const Inputs& inputs);
   void sweep(const Inputs& inputs);

@@ -110,7 +110,13 @@ struct Situation {
   Viscosity viscosity = Viscosity::upwind;  ///< the law's usual one
   bool flow = true;
   bool beyond_transport = false;  ///< as the problem is
+  bool boxes = false;             ///< whether all cells are
+  bool fourth_order = false;      ///< whether explicit steps are
   bool integrator_rate = false;   ///< whether implicit steps hand their du/dt to the operator
+
+  /// Whether the fourth-order method would allow longer steps than others, by more than its extra stage.
+  /// Quadratic simplices are not stable with them.
+  bool suits_long_steps() const { return linear && (degree == 1 || (degree == 2 && boxes)); }
 };
 
 /// A named scheme, and the ingredients that the user has set.

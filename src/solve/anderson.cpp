@@ -6,23 +6,57 @@
 
 namespace subcell {
 
-Anderson::Anderson(SNES snes, Linearisation& linearisation)
-    : Iteration(snes, SNESNEWTONLS, type),
-      linearisation_(linearisation),
-      base_(duplicate(linearisation.state())) {
+namespace {
+
+/// So many entries stay in the cache while the columns go past.
+constexpr int chunk = 512;
+
+/// Calls `visit(first entry, count, place in a column)` for pieces of at most a chunk.
+template <class Visit>
+void for_each_chunk(const Runs& entries, Visit visit) {
+  int place = 0;
+  for (const auto [begin, end] : entries.runs()) {
+    for (int first = begin; first < end; first += chunk) {
+      const int count = std::min(chunk, end - first);
+      visit(first, count, std::exchange(place, place + count));
+    }
+  }
+}
+
+}  // namespace
+
+Anderson::Anderson(SNES snes, Linearisation& linearisation, Focus* focus)
+    : Iteration(snes, SNESNEWTONLS, type), linearisation_(linearisation), focus_(focus) {
   constexpr PetscInt iterations_between_jacobians = 20;
-  check(SNESSetJacobian(snes, linearisation.approximate(), linearisation.approximate(), nullptr, nullptr));
   check(SNESSetLagJacobian(snes, iterations_between_jacobians));
   KSP ksp = get(SNESGetKSP, snes);
   check(KSPSetType(ksp, KSPPREONLY));
-  linearisation.prefer_preconditioner(ksp);
+  linearisation.prefer_factors(ksp);
+  Mat matrix = linearisation.preconditioning(ksp);
+  check(SNESSetJacobian(snes, matrix, matrix, nullptr, nullptr));
+}
+
+bool Anderson::restarts_at(PetscInt number) const {
+  const PetscInt lag = get(SNESGetLagJacobian, snes_);
+  return number == 0 || (lag > 0 && number % lag == 0) || std::ssize(products_) >= settings.depth;
+}
+
+// The memory serves the whole residuals and the matrices that come next.
+void Anderson::restart() {
+  products_.clear();
+  corrections_.clear();
+  steps_.clear();
 }
 
 void Anderson::prepare(PetscInt number) {
   linearisation_.blend = settings.blend;
-  const PetscInt lag = get(SNESGetLagJacobian, snes_);
-  const bool new_jacobian = number == 0 || (lag > 0 && number % lag == 0);
-  if (new_jacobian || static_cast<int>(products_.size()) >= settings.depth) products_.clear();
+  if (restarts_at(number_ = number)) restart();
+  // A program may have put another preconditioner in the place of compact factors.
+  Mat given = nullptr;
+  check(SNESGetJacobian(snes_, nullptr, &given, nullptr, nullptr));
+  if (number > 0 || given != linearisation_.exact()) return;
+  Mat matrix = linearisation_.preconditioning(get(SNESGetKSP, snes_));
+  check(SNESSetJacobian(snes_, matrix, matrix, nullptr, nullptr));
 }
 
 /// Solves G w = (1, ..., 1), and scales w to sum to one. G is positive definite with its ridge.
@@ -39,29 +73,102 @@ std::vector<double> Anderson::weights() const {
   return {w.begin(), w.end()};
 }
 
+void Anderson::take_correction(const Runs& entries, const double* z) {
+  const std::size_t k = products_.size();
+  Column& newest = corrections_.emplace_back();
+  newest.values.resize(entries.size());
+  double most = tiny;
+  for_each_chunk(entries, [&](int first, int count, int) {
+#pragma omp simd reduction(max : most)
+    for (int i = first; i < first + count; ++i) most = max(std::abs(z[i]), most);
+  });
+  newest.scale = most;
+  std::vector<double>& products = products_.emplace_back(k + 1);
+  for_each_chunk(entries, [&, inverse = 1 / most](int first, int count, int place) {
+    float* own = &newest.values[place];
+#pragma omp simd
+    for (int i = 0; i < count; ++i) own[i] = static_cast<float>(inverse * z[first + i]);
+  });
+  for_each_chunk(Runs(entries.size()), [&](int first, int count, int) {
+    for (std::size_t l = 0; l <= k; ++l) {
+      const float* own = &newest.values[first];
+      const float* other = &corrections_[l].values[first];
+      double sum = 0;
+#pragma omp simd reduction(+ : sum)
+      for (int i = 0; i < count; ++i) sum += static_cast<double>(own[i]) * other[i];
+      products[l] += newest.scale * corrections_[l].scale * sum;
+    }
+  });
+  MPI_Allreduce(MPI_IN_PLACE, products.data(), static_cast<int>(k + 1), MPI_DOUBLE, MPI_SUM,
+                linearisation_.space().comm());
+}
+
+/// u_l is u_k less the steps since. `sums` is room for the entries.
+void Anderson::move(const Runs& entries, double* sums, double* u) {
+  const std::size_t k = products_.size() - 1;
+  const std::vector<double> w = weights();
+  std::vector<std::pair<const float*, double>> terms;
+  double so_far = 0;
+  double size = tiny;
+  for (std::size_t l = 0; l <= k; ++l) {
+    terms.emplace_back(corrections_[l].values.data(), -settings.damping * w[l] * corrections_[l].scale);
+    if (l < k) terms.emplace_back(steps_[l].values.data(), -(so_far += w[l]) * steps_[l].scale);
+  }
+  for (const auto& term : terms) size += std::abs(term.second);
+  for_each_chunk(Runs(entries.size()), [&](int first, int count, int) {
+    double* sum = sums + first;
+    std::fill_n(sum, count, 0);
+    for (const auto& term : terms) {
+      const float* values = term.first + first;
+      const double weight = term.second;
+#pragma omp simd
+      for (int i = 0; i < count; ++i) sum[i] += weight * values[i];
+    }
+  });
+
+  // The last step before a restart is not needed again.
+  Column& step = std::ssize(products_) < settings.depth ? steps_.emplace_back() : corrections_.back();
+  step.values.resize(entries.size());
+  step.scale = size;
+  const int owned = linearisation_.space().owned();
+  const Range bounds = linearisation_.bounds();
+  for_each_chunk(entries, [&, inverse = 1 / size](int first, int count, int place) {
+    float* values = &step.values[place];
+#pragma omp simd
+    for (int i = 0; i < count; ++i) {
+      const double free = u[first + i] + sums[place + i];
+      const double next = first + i < owned ? min(bounds.high, max(bounds.low, free)) : free;
+      values[i] = static_cast<float>(inverse * (next - u[first + i]));
+      u[first + i] = next;
+    }
+  });
+}
+
 double Anderson::advance(Vec u, Vec f, Vec correction, double norm) {
-  if (!gave_a_direction(get(SNESGetKSP, snes_))) {
+  KSP ksp = get(SNESGetKSP, snes_);
+  if (!gave_a_direction(ksp)) {
     check(SNESSetConvergedReason(snes_, SNES_DIVERGED_LINEAR_SOLVE));
     return norm;
   }
+  const bool focuses = focus_ != nullptr && linearisation_.is_compact(ksp) && has_type(ksp, KSPPREONLY);
+  if (focuses && products_.empty()) focus_->narrow(f, correction);
   {
     const LogScope event("SubcellAnderson");
-    const auto k = static_cast<PetscInt>(products_.size());
-    if (k == 0) check(VecCopy(u, base_));
-    if (k == static_cast<PetscInt>(moves_.size())) {
-      corrections_.push_back(duplicate(u));
-      moves_.push_back(duplicate(u));
-    }
-    check(VecCopy(correction, corrections_[k]));
-    const std::vector<Vec> corrections(corrections_.begin(), corrections_.end());
-    std::vector<Vec> moves(moves_.begin(), moves_.end());
-    check(VecMDot(correction, k + 1, corrections.data(), products_.emplace_back(k + 1).data()));
-    check(VecWAXPY(moves[k], -1, base_, u));
-    check(VecAXPY(moves[k], -settings.damping, correction));
-    check(VecCopy(base_, u));
-    check(VecMAXPY(u, k + 1, weights().data(), moves.data()));
-    linearisation_.project(u);
+    [[maybe_unused]] const FlushSubnormals flush;
+    const Runs all(static_cast<int>(get(VecGetLocalSize, u)));
+    const Runs& entries = focuses && focus_->part() != nullptr ? focus_->part()->nodes : all;
+    take_correction(entries, ReadView(correction).data());
+    std::vector<double> sums(entries.size());
+    move(entries, sums.data(), WriteView(u).data());
   }
+  if (focuses && restarts_at(number_ + 1)) {
+    focus_->widen();
+    restart();
+  }
+  norm = evaluate(u, f);
+  if (!focuses || !focus_->spent(norm)) return norm;
+  focus_->widen();
+  restart();
   return evaluate(u, f);
 }
 

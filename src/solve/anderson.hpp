@@ -2,8 +2,8 @@
 
 #include <vector>
 
+#include "solve/focus.hpp"
 #include "solve/iteration.hpp"
-#include "solve/linearisation.hpp"
 
 namespace subcell {
 
@@ -24,20 +24,31 @@ class Anderson : public Iteration {
   };
 
   /// Sets the type of `snes`, which must have its Jacobian, and the defaults of its KSP. Options are read
-  /// after it.
-  Anderson(SNES snes, Linearisation& linearisation);
+  /// after it. With compact factors, each run of iterations between restarts narrows the `focus`.
+  Anderson(SNES snes, Linearisation& linearisation, Focus* focus = nullptr);
 
   Settings settings;
 
  private:
   void prepare(PetscInt number) override;
   double advance(Vec u, Vec f, Vec correction, double norm) override;
+  bool restarts_at(PetscInt number) const;
+  void restart();
   std::vector<double> weights() const;
+  void take_correction(const Runs& entries, const double* z);
+  void move(const Runs& entries, double* sums, double* u);
+
+  /// Single precision will do for what only chooses a step, if it has a scale of its own.
+  struct Column {
+    std::vector<float> values;
+    double scale = 1;
+  };
 
   Linearisation& linearisation_;
-  Handle<Vec> base_;  ///< the iterate at the restart
-  std::vector<Handle<Vec>> corrections_;
-  std::vector<Handle<Vec>> moves_;             ///< u_k - damping z_k - base
+  Focus* focus_;
+  PetscInt number_ = 0;
+  std::vector<Column> corrections_;
+  std::vector<Column> steps_;                  ///< u_(k + 1) - u_k
   std::vector<std::vector<double>> products_;  ///< z_k . z_l, for l <= k
 };
 

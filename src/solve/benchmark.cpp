@@ -25,6 +25,7 @@ void time_steps(Operator& op, Transient& transient, Vec initial,
                 const std::function<bool(double seconds_per_stage)>& between) {
   const Handle<Vec> u = duplicate(initial);
   check(VecCopy(initial, u));
+  transient.forgo_local_steps();
   bool going = true;
   double start = MPI_Wtime();
   long evaluations = op.evaluations();

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <vector>
 
 #include "base/vec.hpp"
@@ -19,24 +20,20 @@ struct Upstream {
   std::vector<std::array<PetscInt, 2>> at_rest;
 };
 
-Upstream find_upstream(Mat a) {
-  PetscInt n = 0;
-  const PetscInt* starts = nullptr;
-  const PetscInt* columns = nullptr;
-  const double* values = nullptr;
-  PetscBool done = PETSC_FALSE;
-  check(MatGetRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &columns, &done));
-  check(MatSeqAIJGetArrayRead(a, &values));
+template <class T>
+Upstream find_upstream(PetscInt n, const PetscInt* starts, const PetscInt* columns, const T* values,
+                       const double* scales) {
+  const auto scale = [&](PetscInt i) { return scales != nullptr ? scales[i] : 1; };
   const auto entry = [&](PetscInt i, PetscInt j) {
     const PetscInt* at = std::lower_bound(columns + starts[i], columns + starts[i + 1], j);
-    return at != columns + starts[i + 1] && *at == j ? values[at - columns] : 0.0;
+    return at != columns + starts[i + 1] && *at == j ? scale(i) * values[at - columns] : 0.0;
   };
   Upstream upstream;
   std::vector<PetscInt> candidates;
   for (PetscInt i = 0; i < n; ++i) {
     const double margin = 1e-8 * std::abs(entry(i, i));
     for (PetscInt k = starts[i]; k < starts[i + 1]; ++k)
-      if (values[k] < -margin && values[k] < entry(columns[k], i) - margin)
+      if (const double a = scale(i) * values[k]; a < -margin && a < entry(columns[k], i) - margin)
         upstream.nodes.push_back(columns[k]);
     if (std::ssize(upstream.nodes) == upstream.starts.back()) candidates.push_back(i);
     upstream.starts.push_back(static_cast<PetscInt>(upstream.nodes.size()));
@@ -51,10 +48,8 @@ Upstream find_upstream(Mat a) {
       if (moves && values[k] < strongest) std::tie(nearest, strongest) = std::pair(columns[k], values[k]);
     }
     // Nothing is upstream of an inflow node either, but its row has the inflow's diagonal.
-    if (nearest >= 0 && sum < 0.5 * entry(i, i)) upstream.at_rest.push_back({i, nearest});
+    if (nearest >= 0 && scale(i) * sum < 0.5 * entry(i, i)) upstream.at_rest.push_back({i, nearest});
   }
-  check(MatSeqAIJRestoreArrayRead(a, &values));
-  check(MatRestoreRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &columns, &done));
   return upstream;
 }
 
@@ -92,14 +87,30 @@ void sort_into_fronts(const Upstream& upstream, std::vector<PetscInt>& order) {
     for (PetscInt k = upstream.starts[i]; k < upstream.starts[i + 1]; ++k)
       front[i] = std::max(front[i], front[upstream.nodes[k]] + 1);
   for (const auto [i, neighbour] : upstream.at_rest) front[i] = front[neighbour];
-  std::stable_sort(order.begin(), order.end(), [&](PetscInt i, PetscInt j) { return front[i] < front[j]; });
+  std::vector<PetscInt> starts(order.size() + 2);
+  for (const PetscInt number : front) ++starts[number + 1];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  for (const PetscInt i : std::vector(order)) order[starts[front[i]]++] = i;
+}
+
+std::vector<PetscInt> order_of(const Upstream& upstream) {
+  std::vector<PetscInt> order = downstream_order(upstream);
+  sort_into_fronts(upstream, order);
+  return order;
 }
 
 PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* columns) {
   return callback([&] {
-    const Upstream upstream = find_upstream(a);
-    std::vector<PetscInt> order = downstream_order(upstream);
-    sort_into_fronts(upstream, order);
+    PetscInt n = 0;
+    const PetscInt* starts = nullptr;
+    const PetscInt* indices = nullptr;
+    const double* values = nullptr;
+    PetscBool done = PETSC_FALSE;
+    check(MatGetRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &indices, &done));
+    check(MatSeqAIJGetArrayRead(a, &values));
+    const std::vector<PetscInt> order = order_of(find_upstream(n, starts, indices, values, nullptr));
+    check(MatSeqAIJRestoreArrayRead(a, &values));
+    check(MatRestoreRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &indices, &done));
     for (IS* set : {rows, columns})
       check(ISCreateGeneral(PETSC_COMM_SELF, static_cast<PetscInt>(order.size()), order.data(),
                             PETSC_COPY_VALUES, set));
@@ -107,6 +118,12 @@ PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* colu
 }
 
 }  // namespace
+
+std::vector<PetscInt> flow_order(std::span<const PetscInt> starts, const PetscInt* columns,
+                                 const float* values, const double* scales) {
+  return order_of(
+      find_upstream(static_cast<PetscInt>(starts.size()) - 1, starts.data(), columns, values, scales));
+}
 
 void offer_flow_order() { check(MatOrderingRegister(flow, flow_ordering)); }
 

@@ -132,10 +132,11 @@ bool Guarantee::check_given(Range states) {
   return true;
 }
 
-void Guarantee::project(Vec u) const {
-  if (op_.scheme().preserves_bounds() && set_.kind != InvariantSet::Kind::none)
-    clamp_entries(u, op_.space().owned(), set_.bounds);
+Range Guarantee::kept_bounds() const {
+  return op_.scheme().preserves_bounds() && set_.kind != InvariantSet::Kind::none ? set_.bounds : whole_line;
 }
+
+void Guarantee::project(Vec u) const { clamp_entries(u, op_.space().owned(), kept_bounds()); }
 
 Promise Guarantee::promise(Range met) const {
   if (!op_.scheme().preserves_bounds()) return {{}, "none: this scheme does not keep bounds"};

@@ -64,7 +64,9 @@ class Guarantee {
 
   /// If the equation has taken these states out of the user's bounds: warns, gives those up and returns true.
   bool check_given(Range states);
-  /// Moves each coefficient into the invariant set, if the scheme and the equation keep it.
+  /// The invariant set if the scheme and the equation keep it, or else the whole line.
+  Range kept_bounds() const;
+  /// Moves each coefficient into that.
   void project(Vec u) const;
   /// What holds for a run that has met these states.
   Promise promise(Range met) const;

@@ -48,7 +48,6 @@ Linearisation::Linearisation(Operator& op, const Guarantee& guarantee, Vec like,
       guarantee_(guarantee),
       settings_(settings),
       bordered_(get(VecGetLocalSize, like) > op.space().owned()),
-      approximate_(op.space(), bordered_),
       exact_(like, [this](Vec x, Vec y) { multiply(x, y); }),
       state_(duplicate(like)),
       preconditioner_(op, bordered_, settings) {}
@@ -68,41 +67,75 @@ void Linearisation::move_to(const Parameters& at, Vec u, double shift, Mat a, KS
     if (rate_ == nullptr) rate_ = duplicate(u);
     check(VecCopy(at.rate, at_.rate = rate_));
   }
+  const bool compact = is_compact(ksp);
   if (at.marks == nullptr) {
-    op_.mark(at, u, marks_);
+    op_.mark(at_, u, marks_);
     at_.marks = &marks_;
   }
-  assemble();
-  if (a != nullptr && a != approximate()) {
+  if (a != nullptr && (compact || a != approximate())) {
     check(MatAssemblyBegin(a, MAT_FINAL_ASSEMBLY));
     check(MatAssemblyEnd(a, MAT_FINAL_ASSEMBLY));
   }
-  if (ksp == nullptr) return;
-  check(KSPSetOperators(ksp, a != nullptr ? a : approximate(), approximate()));
-  while (!preconditioner_.set_up(ksp, approximate()) && least_diagonal_ < 0.1) {
+  if (compact) check(KSPSetOperators(ksp, a != nullptr ? a : exact(), exact()));
+  while (!(compact ? set_up_compact() : set_up(ksp, a)) && least_diagonal_ < 0.1)
     least_diagonal_ = std::max(3 * std::max(least_diagonal_, blend.diagonal), 3e-3);
-    assemble();
-  }
 }
 
-void Linearisation::assemble() {
+CellMatrix& Linearisation::assembled() {
+  if (!approximate_) approximate_.emplace(op_.space(), bordered_);
+  return *approximate_;
+}
+
+void Linearisation::prefer_factors(KSP ksp) {
+  preconditioner_.prefer(ksp);
+  if (op_.problem().steady && preconditioner_.incomplete() && !settings_.own_linear_solver)
+    compact_.emplace(op_.space()).install(get(KSPGetPC, ksp));
+}
+
+void Linearisation::confine(const Selection* part) {
+  compact_->confine(part != nullptr ? &part->nodes : nullptr);
+  if (part != nullptr) part_ = part;
+}
+
+void Linearisation::add_terms(Blend mix, CellSum& sum) {
   const LogScope event("SubcellAssembly");
-  approximate_.begin();
   // Whatever is mixed in would swamp the slow modes of an eddy.
   const double in_eddies = preconditioner_.direct() ? 1e-3 : 1;
-  op_.add_jacobian(at_, state_, {blend.low_order, in_eddies * blend.low_order}, approximate_);
+  op_.add_jacobian(at_, state_, {mix.low_order, in_eddies * mix.low_order}, sum);
   const CflCondition& cfl = op_.cfl(at_);
   const std::vector<double> rates = node_rates(op_.space(), cfl, 0);
-  for (int i = 0; i < op_.space().owned(); ++i) {
+  (at_.part != nullptr ? at_.part->nodes : Runs(op_.space().owned())).for_each([&](int i) {
     const bool at_rest = rates[i] > cfl.rate(i, 0);
-    approximate_.diagonal(i) +=
-        (at_rest ? 1 : 1e-12) * rates[i] +
-        in_eddies * std::max(blend.diagonal, least_diagonal_) * (cfl.rate(i, 0) - cfl.stiff_rate(i));
+    sum.add_to_diagonal(i, (at_rest ? 1 : 1e-12) * rates[i] + in_eddies *
+                                                                  std::max(mix.diagonal, least_diagonal_) *
+                                                                  (cfl.rate(i, 0) - cfl.stiff_rate(i)));
+  });
+}
+
+/// Both return whether the factors are stable.
+bool Linearisation::set_up(KSP ksp, Mat a) {
+  assembled().begin();
+  add_terms(blend, assembled());
+  assembled().end();
+  if (scale != nullptr) {
+    check(MatDiagonalScale(approximate(), scale, nullptr));
+    check(MatShift(approximate(), shift_));
   }
-  approximate_.end();
-  if (scale == nullptr) return;
-  check(MatDiagonalScale(approximate(), scale, nullptr));
-  check(MatShift(approximate(), shift_));
+  if (ksp == nullptr) return true;
+  check(KSPSetOperators(ksp, a != nullptr ? a : approximate(), approximate()));
+  return preconditioner_.set_up(ksp, approximate());
+}
+
+bool Linearisation::set_up_compact() {
+  const auto scales = [&] { return node_rates(op_.space(), op_.cfl(at_), 0); };
+  if (!compact_->ordered()) compact_->order(scales(), [&](CellSum& sum) { add_terms({1, 0}, sum); });
+  confine(at_.part = part_);
+  compact_->assemble(scales(), [&](CellSum& sum) { add_terms(blend, sum); });
+  const bool stable = !preconditioner_.may_be_unstable()
+                          ? (compact_->factor(), true)
+                          : compact_->factor_and_test() < Preconditioner::most_growth;
+  confine(at_.part = nullptr);
+  return stable;
 }
 
 void Linearisation::project(Vec u) const {

@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "solve/compact_factors.hpp"
 #include "solve/guarantee.hpp"
 #include "solve/preconditioner.hpp"
 
@@ -52,7 +53,9 @@ class Linearisation {
   /// The generalised Jacobian of F, by forward differentiation.
   Mat exact() const { return exact_; }
   /// Its cell-wise part, mixed as `blend` says.
-  Mat approximate() const { return approximate_.mat(); }
+  Mat approximate() { return assembled().mat(); }
+  /// What `ksp` is to be given as the matrix to precondition with. Compact factors need none.
+  Mat preconditioning(KSP ksp) { return is_compact(ksp) ? exact() : approximate(); }
 
   /// Takes both at the state u. This is the body of a Jacobian callback, which may be given a matrix-free
   /// `a`. It also sets up the preconditioner of `ksp`.
@@ -62,8 +65,20 @@ class Linearisation {
   void move_to(const Parameters& at, Vec u, double shift, Mat a, KSP ksp);
   /// Gives `ksp` the default preconditioner. Call it before the options are read.
   void prefer_preconditioner(KSP ksp) const { preconditioner_.prefer(ksp); }
-  /// Onto the invariant set, if `projects`. Not collective.
+  /// The same for a method that has no other use for `approximate()`. In a steady solve that makes room for
+  /// CompactFactors.
+  void prefer_factors(KSP ksp);
+  bool is_compact(KSP ksp) const {
+    return compact_ && ksp != nullptr && compact_->installed_in(get(KSPGetPC, ksp));
+  }
+  /// Confines solves with compact factors to a part, or with null frees them. From then on `move_to` renews
+  /// the factors on that part alone, which must live until the next is given.
+  void confine(const Selection* part);
+
+  /// The invariant set if `projects`, or else the whole line; and the projection onto it. Not collective.
+  Range bounds() const { return projects ? guarantee_.kept_bounds() : whole_line; }
   void project(Vec u) const;
+  const Space& space() const { return op_.space(); }
 
   Blend blend;
   Handle<Vec> scale;  ///< W^-1, or null
@@ -71,13 +86,18 @@ class Linearisation {
 
  private:
   void multiply(Vec x, Vec y);
-  void assemble();
+  CellMatrix& assembled();
+  void add_terms(Blend mix, CellSum& sum);
+  bool set_up(KSP ksp, Mat a);
+  bool set_up_compact();
 
   Operator& op_;
   const Guarantee& guarantee_;
   NonlinearSettings settings_;
   bool bordered_;
-  CellMatrix approximate_;
+  std::optional<CellMatrix> approximate_;
+  std::optional<CompactFactors> compact_;
+  const Selection* part_ = nullptr;
   ShellMatrix exact_;
   Handle<Vec> state_;
   Preconditioner preconditioner_;

@@ -30,8 +30,7 @@ void MassAccount::open(Vec u, double expected) {
 }
 
 void MassAccount::book(const Byproducts& found, Vec rate) const {
-  WriteView{rate}[space_.owned()] =
-      found.source - found.reaction + found.outflow.entering - found.outflow.leaving;
+  WriteView{rate}[space_.owned()] = found.supply();
 }
 
 double MassAccount::expected() const {

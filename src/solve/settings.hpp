@@ -17,6 +17,7 @@ struct NonlinearSettings {
   /// Choices that the user has made, and that defaults must leave alone.
   bool own_krylov_method = false;
   bool own_zero_pivot = false;
+  bool own_linear_solver = false;  ///< whether any option speaks to a KSP, a PC or a Mat
   bool own_tolerance = false;
 };
 
@@ -39,8 +40,10 @@ struct TimeSettings {
   NonlinearSettings nonlinear;
   double cfl = 1;
   std::optional<double> step;
+  int most_levels = 9;  ///< of local steps
   /// Whether the default is the paper's three-stage method.
   bool three_stages = false;
+  bool long_steps = false;  ///< as Situation::suits_long_steps
   bool own_type = false;
   bool own_adaptor = false;
   bool own_rk_type = false;

@@ -98,11 +98,6 @@ void CellMatrix::create_distributed() {
 
 void CellMatrix::begin() { std::fill(values_.begin(), values_.end(), 0.0); }
 
-void CellMatrix::add(int block, int batch, const Pack* entries) {
-  for (int lane = 0; lane < space_.blocks[block].filled[batch]; ++lane)
-    add(block, batch * lanes + lane, entries, lane);
-}
-
 void CellMatrix::add(int block, int place, const Pack* entries, int lane) {
   const Batches& batches = space_.blocks[block];
   const int n = batches.nodes;

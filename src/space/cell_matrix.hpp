@@ -10,9 +10,24 @@
 
 namespace subcell {
 
+/// Whatever takes a sum of element matrices.
+class CellSum {
+ public:
+  CellSum() = default;
+  CellSum(const CellSum&) = delete;
+  CellSum& operator=(const CellSum&) = delete;
+  virtual ~CellSum() = default;
+
+  /// Adds the matrix of the cell at one place, batch * lanes + lane, from one lane of `entries`. These are
+  /// given as [row node][column node].
+  virtual void add(int block, int place, const Pack* entries, int lane) = 0;
+  /// Any local unknown, ghosts included, may be given.
+  virtual void add_to_diagonal(int i, double value) = 0;
+};
+
 /// An AIJ matrix that couples all the nodes of each cell, made to be filled again and again: the place of
 /// every element entry is looked up once.
-class CellMatrix {
+class CellMatrix final : public CellSum {
  public:
   /// If `bordered`, each rank has one row and column more, with only a zero on the diagonal. Collective.
   CellMatrix(const Space& space, bool bordered);
@@ -21,12 +36,8 @@ class CellMatrix {
 
   /// Starts a sum at zero.
   void begin();
-  /// Adds the element matrices of one batch, given as [row node][column node].
-  void add(int block, int batch, const Pack* entries);
-  /// The same for the cell at one place, batch * lanes + lane, from one lane of `entries`.
-  void add(int block, int place, const Pack* entries, int lane);
-  /// Any local unknown, ghosts included, may be given.
-  double& diagonal(int i) { return values_[starts_[i] + diagonal_places_[i]]; }
+  void add(int block, int place, const Pack* entries, int lane) override;
+  void add_to_diagonal(int i, double value) override { values_[starts_[i] + diagonal_places_[i]] += value; }
   /// Adds up the ranks' sums in `mat()`. Collective.
   void end();
 

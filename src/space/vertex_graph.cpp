@@ -66,6 +66,8 @@ void VertexGraph::link(int count) {
       if (std::exchange(seen_by[repeated[k]], vertex) != vertex) neighbours_.push_back(repeated[k]);
     starts_.push_back(neighbours_.size());
   }
+  neighbours_.shrink_to_fit();
+  starts_.shrink_to_fit();
 }
 
 }  // namespace subcell

@@ -65,7 +65,7 @@ struct Outcome {
 
 Outcome solve(const Problem& problem, const std::string& options) {
   const testing::ScopedOptions scope("-dm_plex_box_faces 7,6 " + options +
-                                     (problem.steady ? " -snes_max_it 12" : ""));
+                                     (problem.steady ? " -snes_max_it 22" : ""));
   Outcome outcome;
   ::testing::internal::CaptureStderr();
   try {

@@ -42,7 +42,7 @@ def test_the_papers_method_is_that_of_shu_and_osher(subcell, choice):
 
 
 @pytest.mark.parametrize("method, expected", [
-    ("-ts_type euler", 1), ("-ts_ssp_type rks2", 2), ("-ts_type rk", 3), ("", 3), ("-ts_ssp_type rk104", 4),
+    ("-ts_type euler", 1), ("-ts_ssp_type rks2", 2), ("-ts_type rk", 3), ("-ts_ssp_type rks3", 3), ("", 4),
 ])
 def test_order_in_time(subcell, method, expected):
     """With a source that varies, so that the stages' times count: u = sin(3 t) + exp(-t)."""

@@ -136,8 +136,9 @@ TEST(ParallelLinearisation, TheAssembledMatrixIsExactWhereCellsNeedNothingFromOt
 
 // On a single cell, no bound comes from another one.
 TEST(Linearisation, TheAssembledMatrixFollowsTheNodesThatAttainTheBounds) {
-  for (const std::string bounds : {"element", "subcell"}) {
-    Bench s("-dm_plex_box_faces 1,1 -afc_bounds " + bounds, "1,0.4", 4);
+  for (const auto& [bounds, degree] :
+       {std::pair("element", 4), {"subcell", 4}, {"element -afc_limiter net", 2}}) {
+    Bench s(std::string("-dm_plex_box_faces 1,1 -afc_bounds ") + bounds, "1,0.4", degree);
     const Handle<Vec> u = s.rough(1);
     // Boundary terms are lumped, so the direction is zero there, and only inner rows count.
     const Field inner = [](const Point& x) {

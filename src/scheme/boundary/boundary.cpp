@@ -51,6 +51,22 @@ bool Boundary::fluxes_vary() const {
   });
 }
 
+std::vector<int> Boundary::nodes_with_changing_data(const Equation& equation) const {
+  std::vector<int> nodes;
+  for (const FaceSet& set : sets_) {
+    const Condition& condition = conditions_[set.membership];
+    const bool only_upstream = equation.linear() && condition.kind == Condition::Kind::inflow;
+    for (int batch = 0; condition.data->time_dependent() && batch < set.count; ++batch) {
+      Pack inward{};
+      for (int a = 0; a < set.nodes; ++a) inward = max(-set.nodal_normal[batch][a], inward);
+      for (int k = 0; k < set.nodes * lanes; ++k)
+        if (k % lanes < set.filled[batch] && (!only_upstream || inward[k % lanes] > set.negligible))
+          nodes.push_back(set.dofs[batch][k]);
+    }
+  }
+  return nodes;
+}
+
 void Boundary::fill(FaceSet& set, const std::vector<int>& cells) const {
   const Batches& batches = space_.blocks[set.block];
   const Face& face = coefficients_.blocks[set.block].ref.graph.faces[set.face];
@@ -172,7 +188,7 @@ bool Boundary::enters_without_data(const Equation& equation, Range states) const
   });
 }
 
-void Boundary::add_consistent_inflow(double weight, CellMatrix& matrix) const {
+void Boundary::add_consistent_inflow(double weight, CellSum& matrix) const {
   for (const FaceSet& set : sets_) {
     const Reference& ref = coefficients_.blocks[set.block].ref;
     const auto& on_face = ref.graph.faces[set.face].nodes;

@@ -18,6 +18,8 @@ class Boundary {
   bool values_vary() const;
   bool fluxes_vary() const;
 
+  /// The local unknowns of this rank's faces whose data change in time and may count, with repetitions.
+  std::vector<int> nodes_with_changing_data(const Equation& equation) const;
   /// Follows the coefficients to time t. Collective.
   void move_to(double t, bool velocity_changed);
 
@@ -46,7 +48,7 @@ class Boundary {
   std::vector<double> jacobian_diagonal(const std::vector<Work<double>>& work) const;
 
   /// For a velocity: adds what the target's inflow condition has beyond that, times a weight.
-  void add_consistent_inflow(double weight, CellMatrix& matrix) const;
+  void add_consistent_inflow(double weight, CellSum& matrix) const;
 
   /// For each membership, the integrals over this rank's faces of v . n, of its size, and of that times u.
   /// `u` holds all local coefficients.

@@ -73,6 +73,14 @@ void add_to_cells(const FaceSet& set, int batch, const Batches& batches, int nod
   }
 }
 
+/// The weights of the cells of a batch of faces, from those of their batches if there are any.
+inline Pack weights_of(const FaceSet& set, int batch, const double* of_batches) {
+  Pack weights = splat(1);
+  for (int lane = 0; of_batches != nullptr && lane < lanes; ++lane)
+    weights[lane] = of_batches[set.cells[batch][lane] / lanes];
+  return weights;
+}
+
 /// Speeds across a set's faces below this are rounding errors.
 inline double negligible_speed(const FaceSet& set, const Equation& equation, int components) {
   double speed = 0;

@@ -21,8 +21,8 @@ constexpr int most_points = point_capacity(Shape::triangle, 0);
 template <Law L, class S, class T = Batched<S>>
 class FaceBatch {
  public:
-  FaceBatch(const FaceSet& set, const Work<S>& work, int batch)
-      : set_(set), work_(work), law_(work.equation.template as<L>()), batch_(batch) {
+  FaceBatch(const FaceSet& set, const Work<S>& work, int batch, Pack weights)
+      : weights_(weights), set_(set), work_(work), law_(work.equation.template as<L>()), batch_(batch) {
     assert(set.nodes <= most_nodes && set.points <= most_points);
   }
 
@@ -38,10 +38,10 @@ class FaceBatch {
 
     Pack outflow{};
     for (int a = 0; a < set_.nodes; ++a) {
-      scatter_sum(r[a], &dofs[a * lanes], work_.residual);
+      scatter_sum(weights_ * r[a], &dofs[a * lanes], work_.residual);
       outflow += set_.share * value_of(nodal_flux_[a]) - value_of(r[a]);
     }
-    return outflow;
+    return weights_ * outflow;
   }
 
   /// After `run`: whether 0 has entered for want of data.
@@ -61,7 +61,7 @@ class FaceBatch {
     Pack low = splat(infinity);
     Pack high = -low;
     for (int q = 0; q < set_.points; ++q) {
-      const Pack entering = -value_of(speed_[q]);
+      const Pack entering = weights_ > 0 ? -value_of(speed_[q]) : Pack{};
       const Pack now = set_.inflow[batch_][q];
       const Pack change = set_.trend ? 2 * set_.trend[batch_][q] / max(entering, splat(1e-100)) : Pack{};
       const Pack soon = now + max(-reach, min(change, reach));
@@ -259,6 +259,7 @@ class FaceBatch {
                  terms);
   }
 
+  Pack weights_;
   const FaceSet& set_;
   const Work<S>& work_;
   const L& law_;
@@ -275,7 +276,9 @@ void for_each_batch(const std::vector<FaceSet>& sets, const std::vector<Work<S>>
   for (const FaceSet& set : sets) {
     work[set.block].equation.visit([&]<Law L>(const L&) {
       for (int batch = 0; batch < set.count; ++batch) {
-        FaceBatch<L, S, T> faces(set, work[set.block], batch);
+        const Pack weights = weights_of(set, batch, work[set.block].weights);
+        if (largest(weights) == 0) continue;
+        FaceBatch<L, S, T> faces(set, work[set.block], batch, weights);
         visit(faces, set, batch);
       }
     });

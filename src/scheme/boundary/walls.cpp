@@ -157,13 +157,15 @@ void Walls::apply(const std::vector<Work<S>>& work, Outflow& outflow) const {
     const FaceSet& set = wall.faces();
     const Work<S>& block = work[set.block];
     for (int batch = 0; batch < set.count; ++batch) {
+      const Pack weights = weights_of(set, batch, block.weights);
+      if (largest(weights) == 0) continue;
       const WallTerms<S> terms(wall, block, batch);
       Pack inflow{};
       for (int a = 0; a < set.nodes; ++a) {
-        scatter_sum(terms.on_face[a], &set.dofs[batch][a * lanes], block.residual);
+        scatter_sum(weights * terms.on_face[a], &set.dofs[batch][a * lanes], block.residual);
         inflow += value_of(terms.on_face[a]);
       }
-      outflow.add(set.membership, -inflow, set.filled[batch]);
+      outflow.add(set.membership, -weights * inflow, set.filled[batch]);
       for (int j = 0; terms.to_cell && j < block.data.ref.nodes; ++j)
         add_to_cells(set, batch, *block.data.batches, j, terms.in_cell[j], block.boundary);
     }
@@ -176,6 +178,7 @@ void Walls::add_rate_defect(const std::vector<Work<S>>& work) const {
     const FaceSet& set = wall.faces();
     const Reference& ref = work[set.block].data.ref;
     for (int batch = 0; batch < set.count; ++batch) {
+      if (largest(weights_of(set, batch, work[set.block].weights)) == 0) continue;
       WallTerms<S> terms(wall, work[set.block], batch);
       if (!terms.to_cell) std::fill_n(terms.in_cell, ref.nodes, Batched<S>{});
       for (int a = 0; a < set.nodes; ++a)
@@ -188,7 +191,7 @@ void Walls::add_rate_defect(const std::vector<Work<S>>& work) const {
   }
 }
 
-void Walls::add_jacobian(const Scheme& scheme, CellMatrix& matrix) const {
+void Walls::add_jacobian(const Scheme& scheme, CellSum& matrix) const {
   for (const Wall& wall : walls_) {
     const FaceSet& set = wall.faces();
     const Reference& ref = coefficients_.blocks[set.block].ref;
@@ -216,7 +219,9 @@ template <class S>
 void Walls::absorb(const S* u, Range invariant, const std::function<double(int)>& rate, S* r,
                    Outflow& outflow) const {
   for (const auto& [i, shares] : held_) {
-    const S kept = max(rate(i) * (invariant.low - u[i]), min(rate(i) * (invariant.high - u[i]), r[i]));
+    const double most = rate(i);
+    if (most == infinity) continue;
+    const S kept = max(most * (invariant.low - u[i]), min(most * (invariant.high - u[i]), r[i]));
     const double taken = value_of(r[i]) - value_of(kept);
     r[i] = kept;
     if (taken == 0) continue;

@@ -42,9 +42,10 @@ class Walls {
   template <class S>
   void add_rate_defect(const std::vector<Work<S>>& work) const;
   /// Adds minus the derivative of those terms.
-  void add_jacobian(const Scheme& scheme, CellMatrix& matrix) const;
+  void add_jacobian(const Scheme& scheme, CellSum& matrix) const;
 
-  /// Holds the own nodes' residuals r_i within `rate(i)` times their distances to the invariant set.
+  /// Holds the own nodes' residuals r_i within `rate(i)` times their distances to the invariant set, if
+  /// that is finite.
   template <class S>
   void absorb(const S* u, Range invariant, const std::function<double(int i)>& rate, S* r,
               Outflow& outflow) const;

@@ -10,7 +10,10 @@ namespace subcell {
 template <class K, template <class> class Pass>
 void run_pass(const Work<typename K::Scalar>& work, int begin, int end) {
   const typename K::E element(work.data.ref);
-  for (int batch = begin; batch < end; ++batch) Pass<K>(element, work, batch).run();
+  for (int batch = begin; batch < end; ++batch) {
+    if (batch + 2 < end) Pass<K>::prefetch(work, batch + 2);
+    Pass<K>(element, work, batch).run();
+  }
 }
 
 /// The same with every call inlined.

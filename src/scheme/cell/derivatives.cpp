@@ -1,5 +1,3 @@
-#include <memory>
-
 #include "scheme/cell/compile.hpp"
 #include "scheme/cell/jacobian.hpp"
 
@@ -7,12 +5,12 @@ namespace subcell {
 
 template Kernels<Dual<double>> general_kernels(const Equation&, Shape);
 
-void cell_jacobians(const Work<double>& work, LowOrderShare low_order_share,
-                    const std::function<void(int batch, const Pack* entries)>& take) {
+void cell_jacobians(const Work<double>& work, LowOrderShare low_order_share, const Runs& batches,
+                    const TakeEntries& take) {
+  if (take_tuned_jacobians(work, low_order_share, batches, take)) return;
   work.equation.visit([&]<Law L>(const L&) {
     with_shape(work.data.ref.shape, [&]<Shape CellShape>(std::integral_constant<Shape, CellShape>) {
-      const auto jacobians = std::make_unique<CellJacobians<Element<CellShape, 0>, L>>(work, low_order_share);
-      for (int batch = 0; batch < work.data.batches->count; ++batch) take(batch, jacobians->of_batch(batch));
+      take_jacobians<CellJacobians<Element<CellShape, 0>, L>>(work, low_order_share, batches, take);
     });
   });
 }

@@ -16,12 +16,16 @@ class CellFlux : public Couplings<K> {
   using Couplings<K>::batch_;
   static constexpr int components = K::components;
   static constexpr int Q = E::max_points;
+  static constexpr bool interpolates = L::linear && is_box(E::shape);
 
  public:
   CellFlux(const E& element, const Work<typename K::Scalar>& work, int batch)
       : Couplings<K>(element, work, batch),
         law_(work.equation.template as<L>()),
         points_(work.data.flow.at_points[batch]) {}
+
+  /// Whether the advective form of the equation needs u at the points, and not only its gradient.
+  bool rate_needs_values() const { return is_box(E::shape) || !L::linear || work_.data.local; }
 
   /// Each of these must come before the use of what it names. The arrays must outlive that use.
   void load_nodes(const T* u, bool with_speeds) {
@@ -31,6 +35,14 @@ class CellFlux : public Couplings<K> {
   }
 
   void load_points(const T* u_q, bool with_flux) {
+    if (interpolates && !work_.data.flow.at_points) {
+      const Pack* nodal = work_.data.flow.nodal[batch_];
+      repeat(Fixed<E::dim>{}, [&](int k) {
+        element_.to_points(element_.ref.values, nodal + k * element_.nodes(),
+                           interpolated_ + k * element_.points());
+      });
+      points_ = interpolated_;
+    }
     if (with_flux || diverges()) point_flux_ = law_.flux(element_.points(), u_q, point_storage_);
     if constexpr (!L::linear) {
       T storage[components * Q];
@@ -148,6 +160,7 @@ class CellFlux : public Couplings<K> {
 
   const L& law_;
   const Pack* points_;
+  Pack interpolated_[interpolates ? E::dim * Q : 1];
   const T* u_ = nullptr;
   const T* flux_ = nullptr;
   const T* point_flux_ = nullptr;

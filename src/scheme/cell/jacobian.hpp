@@ -1,5 +1,7 @@
 #pragma once
 
+#include <memory>
+
 #include "scheme/cell/update.hpp"
 
 namespace subcell {
@@ -8,11 +10,11 @@ namespace subcell {
 ///
 /// Each cell is differentiated with respect to its own nodes. What it takes from other cells is held fixed: a
 /// bound that one of them attains, and averaged rates, marks and sensors. So are upwind bounds.
-template <class E, Law L>
+template <class E, Law L, unsigned Offered = ~0U>
 class CellJacobians {
   using Numbers = Dual<Pack>;
-  using Values = Update<Kernel<E, L, double>>;
-  using Pass = Update<Kernel<E, L, Dual<double>>>;
+  using Values = Update<Kernel<E, L, double, Offered>>;
+  using Pass = Update<Kernel<E, L, Dual<double>, Offered>>;
   static constexpr int N = E::max_nodes;
 
  public:
@@ -117,6 +119,10 @@ class CellJacobians {
     input_.cell.down[j].slope = upwind() ? -stretch : cell.down[j] != 0 ? -stretch : Pack{};
   }
 
+  [[gnu::flatten, gnu::noinline]] void inlined(const Pass& pass, Numbers* r) const {
+    pass.contributions(input_, r);
+  }
+
   void add_columns(const Scheme& scheme, int batch, Pack weight) {
     Work<Dual<double>> work{values_.data, scheme, values_.equation, values_.invariant, values_.marks};
     work.boundary = boundary_.data();
@@ -129,7 +135,10 @@ class CellJacobians {
     Numbers r[N];
     for (int j = 0; j < n; ++j) {
       seed(j, scheme);
-      pass.contributions(input_, r);
+      if constexpr (E::any_degree)
+        pass.contributions(input_, r);
+      else
+        inlined(pass, r);
       for (int i = 0; i < n; ++i) entries_[i * n + j] -= weight * r[i].slope;
     }
   }
@@ -145,5 +154,17 @@ class CellJacobians {
   Pack highest_[N];
   Pack lowest_[N];
 };
+
+template <class Jacobians>
+void take_jacobians(const Work<double>& work, LowOrderShare share, const Runs& batches,
+                    const TakeEntries& take) {
+  const auto jacobians = std::make_unique<Jacobians>(work, share);
+  batches.for_each([&](int batch) { take(batch, jacobians->of_batch(batch)); });
+}
+
+/// The same with all sizes known, for a velocity under the net limiter at the default degree. Returns whether
+/// that is the case.
+bool take_tuned_jacobians(const Work<double>& work, LowOrderShare share, const Runs& batches,
+                          const TakeEntries& take);
 
 }  // namespace subcell

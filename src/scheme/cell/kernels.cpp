@@ -11,7 +11,8 @@ unsigned needed_features(const Scheme& s, const Equation& equation) {
          need(s.target && !s.limit, unlimited) |
          need(s.limited() && s.relax == Scheme::Relax::flux, relaxed_fluxes) |
          need(s.target && s.entropy_viscosity > 0, entropy_viscosity) |
-         need(s.limited() && s.entropy_limit, entropy_limit);
+         need(s.limited() && s.entropy_limit, entropy_limit) |
+         need(s.target && !s.limits_net(), single_edges);
 }
 
 Kernels<double> choose_kernels(const Work<double>& work) {

@@ -5,6 +5,7 @@
 #include "scheme/cell/marks.hpp"
 #include "scheme/cell/records.hpp"
 #include "scheme/coefficients.hpp"
+#include "space/runs.hpp"
 
 namespace subcell {
 
@@ -18,13 +19,14 @@ enum Feature : unsigned {
   relaxed_fluxes = 1U << 4U,
   entropy_viscosity = 1U << 5U,
   entropy_limit = 1U << 6U,
+  single_edges = 1U << 7U,  ///< a target that the net limiter does not take
 };
 
 unsigned needed_features(const Scheme& scheme, const Equation& equation);
 
 /// The tuned kernels offer what the default schemes need. Only a nonlinear law can need entropy viscosity.
 template <Law L>
-inline constexpr unsigned tuned_features = L::linear ? 0U : unsigned{entropy_viscosity};
+inline constexpr unsigned tuned_features = single_edges | (L::linear ? 0U : unsigned{entropy_viscosity});
 
 /// With the assembled matrix, the update runs twice: to store the cells' fluxes, and to apply their averages.
 enum class Phase { whole, store_fluxes, apply_fluxes };
@@ -55,7 +57,10 @@ struct Work {
   Range reach = invariant;           ///< as in Inputs
   Phase phase = Phase::whole;
   Batched<S>* edge_fluxes = nullptr;  ///< [batch][edge]
+  const double* weights = nullptr;    ///< of the batches in the residual, as in Selection
   unsigned features = needed_features(scheme, equation);
+
+  double weight(int batch) const { return weights != nullptr ? weights[batch] : 1; }
 };
 
 /// All that a kernel knows at compile time: its Element, its law, its numbers and the features that it
@@ -102,9 +107,11 @@ struct LowOrderShare {
   double in_eddies = usual;
 };
 
-/// Calls `take(batch, entries)` with minus the element Jacobians, as [row node][column node], at the state
-/// whose records `work` holds. A share of each is that of the low-order scheme.
-void cell_jacobians(const Work<double>& work, LowOrderShare low_order_share,
-                    const std::function<void(int batch, const Pack* entries)>& take);
+using TakeEntries = std::function<void(int batch, const Pack* entries)>;
+
+/// For some batches, calls `take(batch, entries)` with minus the element Jacobians, as [row node][column
+/// node], at the state whose records `work` holds. A share of each is that of the low-order scheme.
+void cell_jacobians(const Work<double>& work, LowOrderShare low_order_share, const Runs& batches,
+                    const TakeEntries& take);
 
 }  // namespace subcell

@@ -23,31 +23,44 @@ class Precompute {
     const Scheme& scheme = work_.scheme;
     T u[N];
     repeat(element_.nodes(), [&](int i) { u[i] = gather_entry(work_.states, dofs(i), state::u); });
-    if (scheme.limit) bounds(u);
     if (K::has(work_, entropy_viscosity)) sensors(u);
-    if (scheme.rate != Scheme::Rate::local) return;
-    T u_q[Q];
-    T du[E::dim][Q];
-    element_.to_points(element_.ref.values, u, u_q);
-    element_.gradient(u, u_q, du);
-    rates(u_q, du);
+    const bool with_rates = scheme.rate == Scheme::Rate::local;
+    const bool alike = scheme.limit && scheme.bounds == Scheme::Bounds::element;
+    if (scheme.limit && !alike) nodal_bounds(u);
+    T rate[N];
+    if (with_rates) rates(u, rate);
+    if (!alike) {
+      for (int i = 0; with_rates && i < element_.nodes(); ++i)
+        scatter_entry(rate[i], dofs(i), state::rate, work_.states);
+      return;
+    }
+    T low;
+    T high;
+    element_bounds(element_, u, low, high);
+    if (!with_rates) repeat(element_.nodes(), [&](int i) { rate[i] = T{}; });
+    const CellBounds<S> bounds(widening(mark::down) - low, high + widening(mark::up));
+    repeat(element_.nodes(), [&](int i) { bounds.scatter(rate[i], dofs(i), work_.states); });
+  }
+
+  static void prefetch(const Work<S>& work, int batch) {
+    if (work.scheme.rate == Scheme::Rate::local) {
+      subcell::prefetch(work.data.flow.for_points(), batch);
+      subcell::prefetch(work.data.volume_ratio.all(), batch);
+    }
+    if (work.scheme.bounds == Scheme::Bounds::upwind) subcell::prefetch(work.data.flow.nodal, batch);
   }
 
  private:
   const int* dofs(int node) const { return dofs_ + node * lanes; }
 
-  void bounds(const T* u) const {
+  Pack widening(int side) const {
+    return work_.scheme.relaxes_cells() ? (*work_.marks)[batch_][side] : Pack{};
+  }
+
+  void nodal_bounds(const T* u) const {
     const Scheme& scheme = work_.scheme;
-    const Pack up = scheme.relaxes_cells() ? (*work_.marks)[batch_][mark::up] : Pack{};
-    const Pack down = scheme.relaxes_cells() ? (*work_.marks)[batch_][mark::down] : Pack{};
-    if (scheme.bounds == Scheme::Bounds::element) {
-      T low;
-      T high;
-      element_bounds(element_, u, low, high);
-      const LanePairs<S> bounds(down - low, high + up);
-      repeat(element_.nodes(), [&](int i) { bounds.scatter_max(dofs(i), state::down, work_.states); });
-      return;
-    }
+    const Pack up = widening(mark::up);
+    const Pack down = widening(mark::down);
     T low[N];
     T high[N];
     if (scheme.bounds == Scheme::Bounds::upwind) {
@@ -104,8 +117,12 @@ class Precompute {
   }
 
   /// The cell's own du/dt = s - sigma u - div(f - D grad u) at its Lobatto points, times its mass.
-  void rates(const T* u_q, const T (*du)[Q]) const {
+  void rates(const T* u, T* rate) const {
     CellFlux<K> flux(element_, work_, batch_);
+    T u_q[Q];
+    T du[E::dim][Q];
+    if (flux.rate_needs_values()) element_.to_points(element_.ref.values, u, u_q);
+    element_.gradient(u, u_q, du);
     flux.load_points(u_q, false);
     T rate_q[Q];
     repeat(element_.points(), [&](int q) { rate_q[q] = flux.advective_derivative(du, q); });
@@ -115,11 +132,9 @@ class Precompute {
       diffusive_flux(element_, work_.data, batch_, du, diffusion);
       element_.add_divergence(diffusion, rate_q);
     }
-    const Pack* ratio = work_.data.volume_ratio[batch_];
+    const auto ratio = work_.data.volume_ratio[batch_];
     repeat(element_.points(), [&](int q) { rate_q[q] = -ratio[q] * rate_q[q]; });
-    T rate[N];
     element_.to_nodes(element_.ref.points_to_lobatto, rate_q, rate);
-    repeat(element_.nodes(), [&](int i) { scatter_entry(rate[i], dofs(i), state::rate, work_.states); });
   }
 
   /// The sums over j of c_ij . F_j and c_ij . f_j, with the consistent gradient C = M_C M_L^-1 (lumped

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "base/range.hpp"
 #include "element/dual.hpp"
 
 namespace subcell {
@@ -149,5 +150,55 @@ class LanePairs<double> {
 
   Pair pairs_[lanes];
 };
+
+/// The bounds -u_min and u_max that each cell gives all of its nodes.
+template <class S>
+class CellBounds {
+ public:
+  CellBounds(const Batched<S>& down, const Batched<S>& up) : pairs_(down, up) {}
+
+  /// Takes them into the state of one node of each cell, and adds to its rate.
+  void scatter(const Batched<S>& rate, const int* dofs, Record<S>* states) const {
+    pairs_.scatter_max(dofs, state::down, states);
+    scatter_entry(rate, dofs, state::rate, states);
+  }
+
+ private:
+  LanePairs<S> pairs_;
+};
+
+template <>
+class CellBounds<double> {
+ public:
+  CellBounds(Pack down, Pack up) {
+#pragma GCC unroll 8
+    for (int lane = 0; lane < lanes; ++lane) bounds_[lane] = Quad{-infinity, -infinity, down[lane], up[lane]};
+  }
+
+  void scatter(Pack rate, const int* dofs, Record<double>* states) const {
+    spill(rate);
+    dofs = reloaded(dofs);
+#pragma GCC unroll 8
+    for (int lane = 0; lane < lanes; ++lane) {
+      Quad& at = as_quad(states[dofs[lane]]);
+      const Quad sum = at + rate[lane] * Quad{0, 1, 0, 0};
+      at = bounds_[lane] > sum ? bounds_[lane] : sum;
+    }
+  }
+
+ private:
+  Quad bounds_[lanes];
+};
+
+/// Asks for a batch's data ahead of their use.
+inline void prefetch(const PerBatch<Pack>& data, int batch) {
+  constexpr int line = 64 / sizeof(Pack);
+  const Pack* first = data[batch];
+#pragma GCC unroll 4
+  for (int k = 0; k < data.stride(); k += line) {
+    __builtin_prefetch(first + k, 0, 2);
+    asm volatile("");  // or GCC takes the loop for empty
+  }
+}
 
 }  // namespace subcell

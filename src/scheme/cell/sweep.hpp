@@ -22,12 +22,17 @@ class Sweep {
       gather_record(work_.states, &dofs[i * lanes], cell.u[i], cell.rate[i], cell.down[i], cell.up[i]);
     });
     T u_q[E::max_points];
-    element_.to_points(element_.ref.values, cell.u, u_q);
     CellFlux<K> flux(element_, work_, batch_);
+    if (flux.rate_needs_values()) element_.to_points(element_.ref.values, cell.u, u_q);
     flux.load_points(u_q, false);
     T defect[E::max_nodes];
     Target<K>(element_, work_.data, work_.scheme, batch_, flux).rate_defect(cell.u, u_q, cell.rate, defect);
     repeat(element_.nodes(), [&](int i) { scatter_sum(defect[i], &dofs[i * lanes], work_.residual); });
+  }
+
+  static void prefetch(const Work<S>& work, int batch) {
+    subcell::prefetch(work.data.flow.for_points(), batch);
+    subcell::prefetch(work.data.determinant.all(), batch);
   }
 
  private:

@@ -68,7 +68,7 @@ class Target {
       T rate[N];
       element_.convert(local_rate() ? element_.ref.lobatto_to_coefficients : element_.ref.identity, cell.rate,
                        rate);
-      const Pack* mass = data_.lumped_mass[batch_];
+      const auto mass = data_.lumped_mass[batch_];
       repeat(element_.nodes(), [&](int i) { q[i] += mass[i] * rate[i]; });
     }
     if (scheme_.lumped_stabilisation > 0) stabilise_lumped(strong, q);
@@ -109,7 +109,7 @@ class Target {
       return;
     }
     element_.to_points(local_rate() ? element_.ref.lobatto_to_points : element_.ref.values, rate, inertia);
-    const Pack* determinant = data_.determinant[batch_];
+    const auto determinant = data_.determinant[batch_];
     repeat(element_.points(), [&](int p) { inertia[p] = determinant[p] * inertia[p]; });
   }
 

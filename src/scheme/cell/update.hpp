@@ -25,7 +25,15 @@ class Update {
     gather(input);
     T r[E::max_nodes];
     contributions(input, r);
-    repeat(element_.nodes(), [&](int i) { scatter_sum(r[i], dofs(i), work_.residual); });
+    const double weight = work_.weight(terms_.batch);
+    repeat(element_.nodes(), [&](int i) { scatter_sum(weight * r[i], dofs(i), work_.residual); });
+  }
+
+  static void prefetch(const Work<typename K::Scalar>& work, int batch) {
+    const CellData& data = work.data;
+    for (const PerBatch<Pack>* numbers :
+         {&data.flow.nodal, &data.flow.at_points, &data.determinant.all(), &data.lumped_mass.all()})
+      subcell::prefetch(*numbers, batch);
   }
 
   void gather(Input& in) const {
@@ -50,7 +58,7 @@ class Update {
     flux.load_points(u_q, true);
     if (work_.scheme.limits_net())
       ByNodes<K>(terms_).add(in, flux, u_q, r);
-    else
+    else if constexpr (K::offers(single_edges))
       ByEdges<K>(terms_).add(in, flux, u_q, r);
   }
 

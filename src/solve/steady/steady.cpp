@@ -11,14 +11,15 @@
 namespace subcell {
 
 /// A SNES for F(u) = -r(u), whose iterates the watch judges.
-Handle<SNES> Steady::create_snes() {
+Handle<SNES> Steady::create_snes(bool assembled) {
   Handle<SNES> snes;
   check(SNESCreate(op_.space().comm(), snes.out()));
   const auto function = [](SNES, Vec u, Vec f, void* context) {
     return callback([&] {
       Steady& self = *static_cast<Steady*>(context);
-      self.op_.evaluate(self.guarantee_.at(0), u, f);
-      check(VecScale(f, -1));
+      Parameters at = self.guarantee_.at(0);
+      if (self.focus_) at.part = self.focus_->part();
+      self.op_.evaluate(at, u, f, Operator::Form::defect);
     });
   };
   const auto jacobian = [](SNES solver, Vec u, Mat a, Mat, void* context) {
@@ -41,7 +42,8 @@ Handle<SNES> Steady::create_snes() {
   };
   check(SNESSetFunction(snes, op_.space().create_vector(), function, this));
   if (linearisation_)
-    check(SNESSetJacobian(snes, linearisation_->exact(), linearisation_->approximate(), jacobian,
+    check(SNESSetJacobian(snes, linearisation_->exact(),
+                          assembled ? linearisation_->approximate() : linearisation_->exact(), jacobian,
                           linearisation_.get()));
   check(SNESSetConvergenceTest(snes, test, &watch_, nullptr));
   check(SNESSetTolerances(snes, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, no_limit, no_limit));
@@ -87,8 +89,9 @@ Steady::Solver& Steady::solver(SteadyMethod method) {
         Handle<SNES>::share(solver->pseudo.emplace(op_, guarantee_, *linearisation_, settings_).snes());
     return *solver;
   }
-  solver->snes = create_snes();
-  if (method == SteadyMethod::anderson) solver->anderson.emplace(solver->snes, *linearisation_);
+  solver->snes = create_snes(method != SteadyMethod::anderson);
+  if (method == SteadyMethod::anderson)
+    solver->anderson.emplace(solver->snes, *linearisation_, &focus_.emplace(op_, *linearisation_));
   if (method == SteadyMethod::newton) solver->newton.emplace(solver->snes, *linearisation_);
   if (method == SteadyMethod::march) solver->march.emplace(solver->snes, op_, guarantee_, settings_.cfl);
   check(SNESSetFromOptions(solver->snes));
@@ -97,12 +100,12 @@ Steady::Solver& Steady::solver(SteadyMethod method) {
 
 std::vector<Steady::Attempt> Steady::attempts() const {
   const Space& space = op_.space();
-  // Explicit steps take some multiple of the nodes along a line to cross the domain, and block
-  // preconditioners of the ranks.
+  // Explicit steps take some multiple of the nodes along a line to cross the domain, iterations a fraction
+  // of them, and block preconditioners a multiple of the ranks.
   const auto line =
       static_cast<long>(std::pow(static_cast<double>(space.global_size), 1.0 / space.mesh().dimension));
   const long blocks = 4 * static_cast<long>(std::sqrt(size_of(space.comm())));
-  const Attempt bold{SteadyMethod::anderson, 40 + blocks, 10};
+  const Attempt bold{SteadyMethod::anderson, 40 + blocks + line / 10, 10};
   const Attempt deep{SteadyMethod::anderson, 300 + blocks, 1.5, {20, 0.9, {0.1, 0.003}}};
   const Attempt newton{SteadyMethod::newton, 30};
   const Attempt march{SteadyMethod::march, 200 + 2 * line};
@@ -219,7 +222,9 @@ SteadyEnd Steady::run(const Attempt& attempt, Vec u) {
   if (chosen.newton && op_.scheme().diffusive_room)
     chosen.newton->first_share = watch_.iterations() > 0 ? 0.02 : 0.5;
   if (chosen.pseudo) return chosen.pseudo->run(u, watch_) ? watch_.end() : SteadyEnd::iteration_limit;
+  if (focus_) focus_->tolerance = watch_.tolerance;
   check(SNESSolve(chosen.snes, nullptr, u));
+  if (focus_) focus_->reset();
   return watch_.end();
 }
 

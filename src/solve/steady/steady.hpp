@@ -4,7 +4,7 @@
 #include <map>
 #include <memory>
 
-#include "solve/linearisation.hpp"
+#include "solve/focus.hpp"
 #include "solve/steady/watch.hpp"
 
 namespace subcell {
@@ -56,7 +56,7 @@ class Steady {
 
   Solver& solver(SteadyMethod method);
   std::vector<Attempt> attempts() const;
-  Handle<SNES> create_snes();
+  Handle<SNES> create_snes(bool assembled);
   double norm_at(Vec u);
   double rounding_at(Vec u);
   Reference measure_start(Vec u, Vec initial);
@@ -73,6 +73,7 @@ class Steady {
   Handle<Vec> work_;
   Watch watch_;
   std::unique_ptr<Linearisation> linearisation_;
+  std::optional<Focus> focus_;
   std::map<SteadyMethod, std::unique_ptr<Solver>> solvers_;
   SteadyMethod current_ = SteadyMethod::automatic;
 };

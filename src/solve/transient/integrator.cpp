@@ -36,12 +36,12 @@ void register_ssp33() {
 }
 
 /// The defaults within the family that the TS has.
-void choose_member(TS ts, const TimeSettings& settings, int degree) {
+void choose_member(TS ts, const TimeSettings& settings, bool ten_stages) {
   if (has_type(ts, TSRK) && !settings.own_rk_type) check(TSRKSetType(ts, ssp33));
   if (has_type(ts, BoundedDirk::type) && !settings.own_adaptor)
     check(TSAdaptSetType(get(TSGetAdapt, ts), settings.step ? TSADAPTNONE : TSADAPTBASIC));
   if (!has_type(ts, TSSSP)) return;
-  if (!settings.own_ssp_type) check(TSSSPSetType(ts, degree > 2 ? TSSSPRK104 : TSSSPRKS3));
+  if (!settings.own_ssp_type) check(TSSSPSetType(ts, ten_stages ? TSSSPRK104 : TSSSPRKS3));
   check(TSSSPSetNumStages(ts, settings.ssp_stages.value_or(9)));
 }
 
@@ -57,7 +57,7 @@ bool has_third_order(TS ts) {
 
 }  // namespace
 
-void choose_method(TS ts, const TimeSettings& settings, int degree, bool stiff) {
+void choose_method(TS ts, const TimeSettings& settings, bool ten_stages, bool stiff) {
   register_ssp33();
   BoundedDirk::register_type();
   const bool open =
@@ -66,9 +66,9 @@ void choose_method(TS ts, const TimeSettings& settings, int degree, bool stiff) 
                       : settings.three_stages || settings.own_rk_type ? TSRK
                                                                       : TSSSP));
   check(TSAdaptSetType(get(TSGetAdapt, ts), TSADAPTNONE));
-  choose_member(ts, settings, degree);  // for -help to show
+  choose_member(ts, settings, ten_stages);  // for -help to show
   check(TSSetFromOptions(ts));
-  choose_member(ts, settings, degree);
+  choose_member(ts, settings, ten_stages);
 }
 
 Integrator describe(TS ts) {
@@ -81,7 +81,8 @@ Integrator describe(TS ts) {
           .keeps_bounds = coefficient > 0 || has_type(ts, TSBEULER) || has_type(ts, BoundedDirk::type),
           .third_order = has_third_order(ts),
           .ends_on_stage = is_one_of(ts, {BoundedDirk::type, TSBEULER, TSBDF, TSCN}),
-          .takes_mass = is_one_of(ts, {BoundedDirk::type, TSBEULER, TSBDF, TSCN, TSTHETA, TSALPHA, TSROSW})};
+          .takes_mass = is_one_of(ts, {BoundedDirk::type, TSBEULER, TSBDF, TSCN, TSTHETA, TSALPHA, TSROSW}),
+          .fourth_order = has_type(ts, TSSSP) && std::string_view(get(TSSSPGetType, ts)) == TSSSPRK104};
 }
 
 }  // namespace subcell

@@ -2,15 +2,17 @@
 
 #include <petscts.h>
 
+#include <algorithm>
+
 #include "solve/settings.hpp"
 
 namespace subcell {
 
 /// Gives a TS its method, and applies the -ts_* options. The paper's is the three-stage, third-order SSP
 /// method of Shu and Osher, which TSSSP lacks: it is `-ts_type rk -ts_rk_type ssp33`. The default is TSSSP's
-/// third-order method of nine stages, which goes twice as far for each evaluation, and from degree 3 its
+/// third-order method of nine stages, which goes twice as far for each evaluation, or if `ten_stages` its
 /// fourth-order one. For a `stiff` problem it is BoundedDirk.
-void choose_method(TS ts, const TimeSettings& settings, int degree, bool stiff);
+void choose_method(TS ts, const TimeSettings& settings, bool ten_stages, bool stiff);
 
 /// What the step control needs to know of a TS's method.
 struct Integrator {
@@ -27,9 +29,11 @@ struct Integrator {
   bool ends_on_stage = false;  ///< whether its last stage is the step's result
   /// Whether it solves F(t, u, du/dt) = 0 for any mass matrix. Others take it to be the identity.
   bool takes_mass = false;
+  bool fourth_order = false;  ///< whether it is the SSP method of that order
+  double stride = 1;          ///< with local steps: the longest step, over the one that all nodes allow
 
-  /// How many Euler steps a step is worth.
-  double reach() const { return ssp_coefficient > 1 ? ssp_coefficient : 1; }
+  /// How many Euler steps of the fastest node a step is worth.
+  double reach() const { return stride * std::max(ssp_coefficient, 1.0); }
 };
 
 Integrator describe(TS ts);

@@ -61,15 +61,24 @@ StepControl::StepControl(Operator& op, Guarantee& guarantee, const TimeSettings&
 
 Byproducts StepControl::stage(Parameters at, Vec u, Vec rate) {
   at.euler_step = integrator_.implicit ? 0 : step_ / integrator_.reach();
-  if (!integrator_.implicit) {
-    if (stages_++ % stages_between_marks == 0) op_.mark(at, u, marks_);
-    at.marks = &marks_;
-  }
+  if (!integrator_.implicit && stages_++ % stages_between_marks == 0) mark(at, u);
+  return note(op_.evaluate(enter_stage(at), u, rate, Operator::Form::rate));
+}
+
+Byproducts StepControl::accumulate(const Parameters& at, Vec u, double* sums) {
+  return note(op_.accumulate(enter_stage(at), u, sums));
+}
+
+Parameters StepControl::enter_stage(Parameters at) {
+  if (!integrator_.implicit) at.marks = &marks_;
   tightest_ = std::min(tightest_, op_.cfl(at).safe_step());
   met_ = hull(met_, op_.data_ranges(at.time));
-  last_stage_ = op_.evaluate(at, u, rate, Operator::Form::rate);
-  assumed_zero_ = assumed_zero_ || (last_stage_.outflow.assumed_zero && !integrator_.implicit);
-  return last_stage_;
+  return at;
+}
+
+Byproducts StepControl::note(const Byproducts& found) {
+  assumed_zero_ = assumed_zero_ || (found.outflow.assumed_zero && !integrator_.implicit);
+  return last_stage_ = found;
 }
 
 /// An adaptor starts from the explicit step, and finds its own from there.
@@ -84,7 +93,8 @@ double StepControl::local_preferred_step(const CflCondition& cfl) const {
   const Space& space = op_.space();
   if (skips_stiffness()) return cfl.flow_step_limit(scheme.least_stretch);
   if (!scheme.stretch_by_step || !scheme.target) return cfl.step_limit(scheme.stretch);
-  if (step_ == 0 || integrator_.implicit || !scheme.limit) return cfl.step_limit(scheme.least_stretch);
+  if (step_ == 0 || integrator_.implicit || integrator_.stride > 1 || !scheme.limit)
+    return cfl.step_limit(scheme.least_stretch);
   // A node counts in full from a hundredth of the variation that a ramp across the whole mesh would give it.
   constexpr double quiet = 0.04;
   const double nodes_across = std::pow(static_cast<double>(space.global_size), 1.0 / space.mesh().dimension);
@@ -191,7 +201,8 @@ double StepControl::longest_step() const {
 
 double StepControl::choose_step() const {
   const double cfl = settings_.cfl;
-  double step = cfl * std::min(integrator_.reach() * preferred_step_, end_time_);
+  double step =
+      cfl * std::min(stride_ / integrator_.stride * integrator_.reach() * preferred_step_, end_time_);
   if (op_.rates_vary() || op_.has_local_terms() || op_.scheme().diffusive_room)
     step = std::min(step, cfl * end_time_ / fewest_steps);
   if (op_.rates_vary() && !skips_stiffness()) {
@@ -275,13 +286,13 @@ double StepControl::next_step(double t, Vec u, double landing, std::optional<dou
 }
 
 void StepControl::warn_if_too_long() {
-  const double safe = integrator_.ssp_coefficient * safe_step_;
+  const double safe = integrator_.ssp_coefficient * integrator_.stride * safe_step_;
   if (!guarantee_.solver_keeps_bounds() || integrator_.implicit || step_ <= (1 + 1e-6) * safe) return;
   guarantee_.set_solver_keeps_bounds(false);
   warn(op_.space().comm(),
        fmt::format(
            "the step {:g} from {} is too long to guarantee the bounds: the safe value is -ts_dt {:.4g}",
-           step_, settings_.step ? "-ts_dt" : "-cfl", 0.9995 * safe));
+           step_, settings_.step ? "-ts_dt" : "-cfl", 0.9995 * safe / integrator_.stride));
 }
 
 /// Gives up once the steps are so short that they only creep up on the place where the data or the flux end.

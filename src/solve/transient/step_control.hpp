@@ -44,6 +44,15 @@ class StepControl {
   bool starts_at_break() const { return starts_at_break_; }
   /// du/dt in a stage of that step.
   Byproducts stage(Parameters at, Vec u, Vec rate);
+  /// For a method that makes its own stages: takes the marks that the next ones use, and as
+  /// Operator::accumulate.
+  void mark(const Parameters& at, Vec u, const GradientIndicator::Scope* scope = nullptr) {
+    op_.mark(at, u, marks_, scope);
+  }
+  Byproducts accumulate(const Parameters& at, Vec u, double* sums);
+  bool has_levels() const { return integrator_.stride > 1; }
+  /// With local steps: the stride to plan with. The first step has none.
+  void limit_stride(double stride) { stride_ = std::min(stride, integrator_.stride); }
   /// Judges the step, which has led to u at time t, and plans the next.
   Judgement judge(double t, Vec u, bool stop_wanted);
 
@@ -55,6 +64,8 @@ class StepControl {
  private:
   struct Findings;
 
+  Parameters enter_stage(Parameters at);
+  Byproducts note(const Byproducts& found);
   Findings inspect(double t, Vec u, bool stop_wanted = false);
   double local_preferred_step(const CflCondition& cfl) const;
   void bound_speeds(double t, Vec u, Range states);
@@ -85,6 +96,7 @@ class StepControl {
   bool starts_at_break_ = false;
   bool ends_on_extreme_ = false;  ///< whether the inflow data still widen the range at the end time
   double planned_ = 0;
+  double stride_ = 1;
   double safe_step_ = 0;       ///< forward Euler steps up to this keep the bounds
   double preferred_step_ = 0;  ///< the forward Euler step that leaves the limiter enough stretch
   int rejections_in_a_row_ = 0;

@@ -32,7 +32,10 @@ Transient::Transient(Operator& op, Guarantee& guarantee, const TimeSettings& set
   check(TSSetErrorIfStepFails(ts_, PETSC_FALSE));
   // A step whose solve fails is tried again, shorter.
   check(TSSetMaxSNESFailures(ts_, -1));
-  choose_method(ts_, settings, op.space().degree(), is_stiff(op, guarantee, settings, end_time));
+  const bool stiff = is_stiff(op, guarantee, settings, end_time);
+  const bool open = !op.scheme().as_printed && !settings.ssp_stages;
+  const bool gains = open && (settings.long_steps || (!stiff && plan_local_steps()));
+  choose_method(ts_, settings, op.space().degree() > 2 || gains, stiff);
   // The step control lands on the end time itself.
   check(TSSetExactFinalTime(ts_, TS_EXACTFINALTIME_STEPOVER));
   if (!has_type(ts_, TSROSW)) Implicit::set_limits(ts_, settings.nonlinear);
@@ -40,6 +43,23 @@ Transient::Transient(Operator& op, Guarantee& guarantee, const TimeSettings& set
 }
 
 Transient::~Transient() = default;
+
+/// Returns whether they pay. Data that change inside the domain are taken for all cells at once, and so for
+/// one step.
+bool Transient::plan_local_steps() {
+  constexpr double fewest_long_steps = 100;  // for a history
+  const Scheme& scheme = op_.scheme();
+  strides_.reset();
+  if (!settings_.step && settings_.most_levels > 1 && op_.takes_parts() && !op_.rates_vary() &&
+      !op_.source_varies_inside() && scheme.stretch_by_step && scheme.limited()) {
+    levels_.emplace(op_, guarantee_).take_frequencies(state_.time);
+    const double longest = get(TSGetMaxTime, ts_) / fewest_long_steps / Levels::euler_steps;
+    if (strides_.emplace(op_.space(), *levels_, longest, settings_.most_levels).cheapest() > 1) return true;
+  }
+  strides_.reset();
+  levels_.reset();
+  return false;
+}
 
 void Transient::prepare_implicit_steps() {
   if (!implicit_ && describe(ts_).implicit)
@@ -115,6 +135,11 @@ void Transient::after_attempt() {
     end_ = why;
     check(TSSetConvergedReason(ts_, TS_CONVERGED_USER));
   };
+  if (control_->has_levels()) {
+    const Range data = hull(guarantee_.data(), state_.ever);
+    control_->limit_stride(
+        strides_->accurate(solution(), previous_, taken, data.high - data.low, settings_.cfl));
+  }
   const StepControl::Judgement judgement = control_->judge(time, solution(), stop_wanted && stop_wanted());
   state_.next_step = control_->planned();
   if (judgement.verdict != Verdict::accepted) {
@@ -152,7 +177,13 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
   if (integrator.implicit) implicit_->begin();
   if (op_.scheme().rate == Scheme::Rate::integrator || has_type(ts_, BoundedDirk::type)) pose_implicitly();
   if (has_type(ts_, TSBEULER)) integrator.keeps_bounds = Iteration::runs(get(TSGetSNES, ts_));
+  const bool own_steps = Multirate::suits(ts_, op_);
+  if (takes_local_steps()) integrator.stride = strides_->cheapest();
   control_.emplace(op_, guarantee_, settings_, integrator, end_time);
+  std::optional<Multirate> multirate;
+  if (own_steps)
+    multirate.emplace(ts_, op_, guarantee_, *control_, integrator.stride > 1 ? &*levels_ : nullptr,
+                      settings_.cfl);
   if (from.time < end_time) {
     if (control_->begin(from.time, solution(), from.next_step))
       run();

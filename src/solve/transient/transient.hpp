@@ -8,7 +8,8 @@
 #include <vector>
 
 #include "solve/mass_account.hpp"
-#include "solve/transient/step_control.hpp"
+#include "solve/transient/multirate.hpp"
+#include "solve/transient/strides.hpp"
 
 namespace subcell {
 
@@ -48,6 +49,10 @@ class Transient {
   TS ts() const { return ts_; }
   const TimeSettings& settings() const { return settings_; }
 
+  /// Whether cells are to take steps of their own, as the TS now is; and a way to forbid that.
+  bool takes_local_steps() { return Multirate::suits(ts_, op_) && plan_local_steps(); }
+  void forgo_local_steps() { settings_.most_levels = 1; }
+
   /// Times that steps must land on exactly, in order.
   std::vector<double> landings;
   /// Asked on each rank after each step. The run stops if any says yes.
@@ -70,6 +75,7 @@ class Transient {
   const std::optional<Outflow>& outflow() const { return outflow_; }
 
  private:
+  bool plan_local_steps();
   void prepare_implicit_steps();
   void pose_implicitly();
   void take_rate(const Parameters& at, Vec u, Vec rate);
@@ -83,6 +89,8 @@ class Transient {
   Guarantee& guarantee_;
   TimeSettings settings_;
   MassAccount account_;
+  std::optional<Levels> levels_;  ///< with local steps
+  std::optional<Strides> strides_;
   std::optional<StepControl> control_;  ///< during a run
   std::unique_ptr<Implicit> implicit_;
   Handle<TS> ts_;

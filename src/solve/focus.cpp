@@ -1,0 +1,53 @@
+#include "solve/focus.hpp"
+
+#include "base/vec.hpp"
+
+namespace subcell {
+namespace {
+
+constexpr double negligible = 1e-2;      ///< a correction, over the root mean square of all
+constexpr double largest_part = 0.8;     ///< of the unknowns; more save nothing
+constexpr double least_over_rest = 1.2;  ///< the norm of the residual, over that of what is left out
+
+}  // namespace
+
+void Focus::narrow(Vec residual, Vec correction) {
+  if (!op_.takes_parts()) return;
+  const LogScope event("SubcellFocus");
+  op_.release_indicator();
+  const Space& space = op_.space();
+  const double least = negligible * norm_of(correction) / std::sqrt(static_cast<double>(space.global_size));
+  const ReadView moves(correction);
+  const ReadView defects(residual);
+  std::vector<double> far(space.padded());
+  for (int i = 0; i < space.owned(); ++i) far[i] = std::abs(moves[i]) > least ? 1 : 0;
+  Exchange<double>(space.halo).share(far.data());
+  widen_maxima(space, far);
+  far.back() = 0;
+  std::array<double, 2> sums{};
+  for (int i = 0; i < space.owned(); ++i) {
+    sums[0] += far[i];
+    sums[1] += (1 - far[i]) * defects[i] * defects[i];
+  }
+  MPI_Allreduce(MPI_IN_PLACE, sums.data(), sums.size(), MPI_DOUBLE, MPI_SUM, space.comm());
+  const bool whole = sums[0] == 0 || sums[0] > largest_part * static_cast<double>(space.global_size);
+  rest_ = whole ? 0 : std::sqrt(sums[1]);
+  part_ = whole ? Selection(space) : Selection(space, NodeFlags(far.begin(), far.end()));
+  narrowed_ = true;
+  linearisation_.confine(&part_);
+}
+
+void Focus::widen() {
+  if (std::exchange(narrowed_, false)) linearisation_.confine(nullptr);
+}
+
+void Focus::reset() {
+  widen();
+  part_ = Selection(op_.space());
+}
+
+bool Focus::spent(double norm) const {
+  return narrowed_ && norm <= std::max(tolerance, least_over_rest * rest_);
+}
+
+}  // namespace subcell

@@ -1,0 +1,71 @@
+#include "solve/transient/levels.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace subcell {
+namespace {
+
+/// For a node whose own Euler step is that of level 0 over `excess`.
+int level_for(double excess) {
+  return excess > 1 ? static_cast<int>(std::ceil(std::log2(excess) - Levels::slack)) : 0;
+}
+
+}  // namespace
+
+/// Widened, so that a level is some cells thick and the nodes of a cell seldom differ.
+void Levels::take_frequencies(double t) {
+  const Parameters at = guarantee_.at(t);
+  if (!frequencies_.empty() && at.states == states_) return;
+  states_ = at.states;
+  sorted_for_ = 0;
+  ++version_;
+  const Space& space = op_.space();
+  const CflCondition& cfl = op_.cfl(at);
+  frequencies_.assign(space.padded(), 0);
+  for (int i = 0; i < space.owned(); ++i) frequencies_[i] = cfl.frequency(i, op_.scheme().least_stretch);
+  Exchange<double>(space.halo).share(frequencies_.data());
+  widen_maxima(space, frequencies_);
+
+  // The boundary has one time for all of its data.
+  const std::vector<int> nodes = op_.boundary().nodes_with_changing_data(op_.equation());
+  data_frequency_ = 0;
+  for (const int i : nodes) data_frequency_ = std::max(data_frequency_, frequencies_[i]);
+  data_frequency_ = reduce(space.comm(), data_frequency_, MPI_MAX);
+  for (const int i : nodes) frequencies_[i] = data_frequency_;
+  Exchange<double>(space.halo).combine(frequencies_.data(), [](double& own, double other) {
+    own = max(other, own);
+  });
+  fastest_ = reduce(space.comm(), *std::max_element(frequencies_.begin(), frequencies_.end()), MPI_MAX);
+}
+
+void Levels::sort(double t, double euler_step, double cfl) {
+  take_frequencies(t);
+  const double step = euler_step / cfl;
+  if (std::abs(step - sorted_for_) <= 1e-3 * slack * step) return;
+  sorted_for_ = step;
+  const Space& space = op_.space();
+  std::vector<int> levels(space.padded(), -1);
+  for (int i = 0; i < space.local(); ++i) levels[i] = level_for(step * frequencies_[i]);
+  of_data_ = level_for(step * data_frequency_);
+  nodes_.assign(level_for(step * fastest_) + 1, {});
+  shares_.resize(space.owned());
+  for (int i = 0; i < space.owned(); ++i) {
+    nodes_[levels[i]].add(i);
+    shares_[i] = std::ldexp(1.0, -levels[i]);
+  }
+  parts_.clear();
+  scopes_.clear();
+  NodeFlags chosen(space.padded());
+  for (int level = 0; level < std::ssize(nodes_); ++level) {
+    std::transform(levels.begin(), levels.end(), chosen.begin(), [=](int own) { return own >= level; });
+    parts_.emplace_back(space, chosen);
+    scopes_.push_back(op_.scope_of(chosen));
+    for (int coarser = 0; level > 0 && coarser <= level; ++coarser)
+      for (std::size_t b = 0; b < space.blocks.size(); ++b)
+        parts_[level].batches[b].for_each(
+            [&](int batch) { parts_[coarser].weights[b][batch] = std::ldexp(1.0, -level); });
+  }
+}
+
+}  // namespace subcell
