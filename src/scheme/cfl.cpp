@@ -91,12 +91,12 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
   std::vector<double> fixed(space_.padded());
   std::vector<double> upwind(space_.padded());
   std::vector<double> capacity(space_.padded());
-  std::vector<double> stiff(space_.padded());
+  stiff_.assign(coefficients.local || coefficients.diffusivity ? space_.padded() : 0, 0);
   const bool by_modes = scheme.finds_rate();
   boundary.add_rates(equation, fixed, capacity);
   if (!scheme.target) std::fill(capacity.begin(), capacity.end(), 0);
   for (const CellData& data : coefficients.blocks) {
-    if (data.conductance) add_diffusion(data, scheme, by_modes, stiff);
+    if (data.conductance) add_diffusion(data, scheme, by_modes, stiff_);
     equation.visit([&]<Law L>(const L&) {
       with_shape(data.ref.shape, [&]<Shape CellShape>(std::integral_constant<Shape, CellShape>) {
         add_block<Kernel<Element<CellShape, 0>, L, double>>({data, scheme, equation, whole_line}, upwind,
@@ -106,12 +106,13 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
   }
   const double beta = scheme.limited() ? scheme.cancellation : 1;
   for (int i = 0; i < space_.local(); ++i)
-    sums_[i] = {fixed[i] + (1 - beta) * upwind[i], beta * upwind[i], capacity[i], stiff[i]};
+    sums_[i] = {fixed[i] + (1 - beta) * upwind[i], beta * upwind[i], capacity[i]};
   Exchange<Sums> exchange(space_.halo);
   exchange.begin_collect(sums_.data());
   exchange.end_collect(sums_.data(), [](Sums& a, const Sums& b) {
-    a = {a.fixed + b.fixed, a.upwind + b.upwind, a.capacity + b.capacity, a.stiff + b.stiff};
+    a = {a.fixed + b.fixed, a.upwind + b.upwind, a.capacity + b.capacity};
   });
+  if (coefficients.diffusivity) space_.assemble(stiff_);
   const LocalTerms& local = coefficients.local;
   diffusion_time_ = reaction_time_ = infinity;
   const std::vector<double>& walls = boundary.walls().conductance();
@@ -121,15 +122,15 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
   for (int i = 0; (local || coefficients.diffusivity) && i < space_.owned(); ++i) {
     Sums& s = sums_[i];
     const double mass = space_.lumped_mass()[i];
-    if (s.stiff > 0)
-      diffusion_time_ = std::min(diffusion_time_, 2 * (2 + diffusive_stretch) * mass / s.stiff);
+    if (stiff_[i] > 0)
+      diffusion_time_ = std::min(diffusion_time_, 2 * (2 + diffusive_stretch) * mass / stiff_[i]);
     if (local && local.rate(i) > 0) reaction_time_ = std::min(reaction_time_, mass / local.rate(i));
-    if (!walls.empty()) s.stiff += per_wall * walls[i];
+    if (!walls.empty()) stiff_[i] += per_wall * walls[i];
     if (local) {
-      s.stiff += per_decay * local.rate(i);
+      stiff_[i] += per_decay * local.rate(i);
       s.fixed += per_decay * local.divergence_rate(i, equation);
     }
-    s.fixed += s.stiff;
+    s.fixed += stiff_[i];
   }
   safe_step_ = step_limit(scheme.stretch_by_step || !scheme.target ? 0 : scheme.stretch);
 }
@@ -137,7 +138,7 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
 double CflCondition::flow_step_limit(double stretch) const {
   double fastest = 0;
   for (int i = 0; i < space_.owned(); ++i)
-    fastest = std::max(fastest, (rate(i, stretch) - sums_[i].stiff) * inverse_mass_[i]);
+    fastest = std::max(fastest, (rate(i, stretch) - stiff_rate(i)) * inverse_mass_[i]);
   return fastest > 0 ? 1 / fastest : infinity;
 }
 

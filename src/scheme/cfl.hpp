@@ -28,7 +28,7 @@ class CflCondition {
     return s.fixed + std::max(s.upwind + stretch * (s.capacity - s.upwind), stretch * s.capacity);
   }
   /// The part of that which is not the flow's.
-  double stiff_rate(int i) const { return sums_[i].stiff; }
+  double stiff_rate(int i) const { return stiff_.empty() ? 0 : stiff_[i]; }
   /// One over the longest step that leaves node i this stretch.
   double frequency(int i, double stretch) const { return rate(i, stretch) * inverse_mass_[i]; }
 
@@ -57,15 +57,15 @@ class CflCondition {
   static constexpr double most_stretch = 1e3;
 
   struct Sums {
-    double fixed = 0;     ///< inflow, divergence, and `stiff`
+    double fixed = 0;     ///< inflow, divergence, and the stiff rate
     double upwind = 0;    ///< of a_ij
     double capacity = 0;  ///< of 2 kappa_ij, and the boundary's capacity
-    double stiff = 0;     ///< diffusion, walls and reaction
   };
 
   const Space& space_;
   std::vector<double> inverse_mass_;
   std::vector<Sums> sums_;
+  std::vector<double> stiff_;  ///< of diffusion, walls and reaction, if there are any
   double safe_step_ = infinity;
   double diffusion_time_ = infinity;
   double reaction_time_ = infinity;

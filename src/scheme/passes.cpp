@@ -164,6 +164,7 @@ void Passes<S>::precompute(const Inputs& inputs) {
   const LogScope event("SubcellBounds");
   for_each_array(inputs.scheme, [&](Records& records, auto) {
     records.rim.clear();
+    records.rim.reserve(inputs.selection.rim.size());
     inputs.selection.rim.for_each([&](int i) { records.rim.push_back(records.all[i]); });
   });
   states_.exchange.begin_share(states_.all.data());

@@ -1,6 +1,7 @@
 #include "solve/anderson.hpp"
 
 #include <Eigen/Cholesky>
+#include <array>
 
 #include "base/vec.hpp"
 
@@ -103,8 +104,8 @@ void Anderson::take_correction(const Runs& entries, const double* z) {
                 linearisation_.space().comm());
 }
 
-/// u_l is u_k less the steps since. `sums` is room for the entries.
-void Anderson::move(const Runs& entries, double* sums, double* u) {
+/// u_l is u_k less the steps since.
+void Anderson::move(const Runs& entries, double* u) {
   const std::size_t k = products_.size() - 1;
   const std::vector<double> w = weights();
   std::vector<std::pair<const float*, double>> terms;
@@ -115,16 +116,20 @@ void Anderson::move(const Runs& entries, double* sums, double* u) {
     if (l < k) terms.emplace_back(steps_[l].values.data(), -(so_far += w[l]) * steps_[l].scale);
   }
   for (const auto& term : terms) size += std::abs(term.second);
-  for_each_chunk(Runs(entries.size()), [&](int first, int count, int) {
-    double* sum = sums + first;
-    std::fill_n(sum, count, 0);
+  // The columns are combined a chunk ahead, however short the runs.
+  std::array<double, chunk> sums{};
+  int from = -chunk;
+  const auto combine = [&](int place) {
+    from = place;
+    sums.fill(0);
+    const int count = std::min(chunk, entries.size() - place);
     for (const auto& term : terms) {
-      const float* values = term.first + first;
+      const float* values = term.first + place;
       const double weight = term.second;
 #pragma omp simd
-      for (int i = 0; i < count; ++i) sum[i] += weight * values[i];
+      for (int i = 0; i < count; ++i) sums[i] += weight * values[i];
     }
-  });
+  };
 
   // The last step before a restart is not needed again.
   Column& step = std::ssize(products_) < settings.depth ? steps_.emplace_back() : corrections_.back();
@@ -133,10 +138,12 @@ void Anderson::move(const Runs& entries, double* sums, double* u) {
   const int owned = linearisation_.space().owned();
   const Range bounds = linearisation_.bounds();
   for_each_chunk(entries, [&, inverse = 1 / size](int first, int count, int place) {
+    if (place + count > from + chunk) combine(place);
+    const double* moves = &sums[place - from];
     float* values = &step.values[place];
 #pragma omp simd
     for (int i = 0; i < count; ++i) {
-      const double free = u[first + i] + sums[place + i];
+      const double free = u[first + i] + moves[i];
       const double next = first + i < owned ? min(bounds.high, max(bounds.low, free)) : free;
       values[i] = static_cast<float>(inverse * (next - u[first + i]));
       u[first + i] = next;
@@ -158,8 +165,7 @@ double Anderson::advance(Vec u, Vec f, Vec correction, double norm) {
     const Runs all(static_cast<int>(get(VecGetLocalSize, u)));
     const Runs& entries = focuses && focus_->part() != nullptr ? focus_->part()->nodes : all;
     take_correction(entries, ReadView(correction).data());
-    std::vector<double> sums(entries.size());
-    move(entries, sums.data(), WriteView(u).data());
+    move(entries, WriteView(u).data());
   }
   if (focuses && restarts_at(number_ + 1)) {
     focus_->widen();

@@ -36,7 +36,7 @@ class Anderson : public Iteration {
   void restart();
   std::vector<double> weights() const;
   void take_correction(const Runs& entries, const double* z);
-  void move(const Runs& entries, double* sums, double* u);
+  void move(const Runs& entries, double* u);
 
   /// Single precision will do for what only chooses a step, if it has a scale of its own.
   struct Column {

@@ -49,7 +49,7 @@ Linearisation::Linearisation(Operator& op, const Guarantee& guarantee, Vec like,
       settings_(settings),
       bordered_(get(VecGetLocalSize, like) > op.space().owned()),
       exact_(like, [this](Vec x, Vec y) { multiply(x, y); }),
-      state_(duplicate(like)),
+      state_(Handle<Vec>::share(like)),
       preconditioner_(op, bordered_, settings) {}
 
 void Linearisation::multiply(Vec x, Vec y) {
@@ -62,13 +62,17 @@ void Linearisation::multiply(Vec x, Vec y) {
 void Linearisation::move_to(const Parameters& at, Vec u, double shift, Mat a, KSP ksp) {
   at_ = at;
   at_.shift = shift_ = shift;
-  check(VecCopy(u, state_));
+  const bool compact = is_compact(ksp);
+  // Only products need the state and its marks after this call.
+  const bool multiplies = !compact || !has_type(ksp, KSPPREONLY);
+  if (multiplies && copy_ == nullptr) copy_ = duplicate(u);
+  if (multiplies) check(VecCopy(u, copy_));
+  state_ = Handle<Vec>::share(multiplies ? static_cast<Vec>(copy_) : u);
   if (at.rate != nullptr) {
     if (rate_ == nullptr) rate_ = duplicate(u);
     check(VecCopy(at.rate, at_.rate = rate_));
   }
-  const bool compact = is_compact(ksp);
-  if (at.marks == nullptr) {
+  if (at.marks == nullptr && multiplies) {
     op_.mark(at_, u, marks_);
     at_.marks = &marks_;
   }

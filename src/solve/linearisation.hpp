@@ -100,6 +100,7 @@ class Linearisation {
   const Selection* part_ = nullptr;
   ShellMatrix exact_;
   Handle<Vec> state_;
+  Handle<Vec> copy_;
   Preconditioner preconditioner_;
   double least_diagonal_ = 0;  ///< in the blend, once its factors have been unstable
   Handle<Vec> rate_;

@@ -35,9 +35,12 @@ def first_within(bench: Bench, wanted: float, runs: Iterable[tuple[str, str]], e
                  high: float = 1) -> Outcome:
     """Of runs that have a label and options, the first that is accurate enough, or else the last."""
     for label, options in runs:
-        if error(bench(options)[0]) <= wanted:
+        summary, process = bench(options)
+        print(f"{label}: {error(summary):.2e} in {process.seconds:.2f} s", file=sys.stderr)
+        if error(summary) <= wanted:
             break
-    summary, process = bench(options, repeated=True)
+    if process.seconds < 5:
+        summary, process = bench(options, repeated=True)
     ends = [summary.get(f"{end}_ever", summary[end]) for end in ("min", "max")]
     return Outcome(label, error(summary), process.seconds, excess(ends, high))
 
@@ -96,7 +99,7 @@ def circular(bench: Bench) -> tuple[Outcome, Outcome]:
     exact = averages(profile, cells)
     found = case.result().reshape(cells, cells)[::-1]
     peer = Outcome("vanLeer, 512²", abs(found - exact).mean(), process.seconds, excess(found))
-    return peer, on_boxes(bench, "circular", exact, peer, range(160, 300, 4))
+    return peer, on_boxes(bench, "circular", exact, peer, range(140, 300, 2))
 
 
 def rotation(bench: Bench) -> tuple[Outcome, Outcome]:
@@ -114,7 +117,7 @@ def rotation(bench: Bench) -> tuple[Outcome, Outcome]:
     process = case.transport(0, "CrankNicolson 0.9", "SuperBee", 1, 3200)
     peer = Outcome("SuperBee, 256², 3200 steps", abs(case.result() - exact.ravel()).mean(), process.seconds,
                    excess(case.result()))
-    return peer, on_boxes(bench, "rotation", exact, peer, range(104, 200, 4))
+    return peer, on_boxes(bench, "rotation", exact, peer, range(88, 200, 4))
 
 
 def smith_hutton(bench: Bench) -> tuple[Outcome, Outcome]:
@@ -148,8 +151,9 @@ def smith_hutton(bench: Bench) -> tuple[Outcome, Outcome]:
                               lambda summary: abs([point["value"] for point in summary["probes"]] - exact).max(), 2)
 
 
-def outlet_curve(bench: Bench, channel: Channel, level: float, div: str, steps: int) -> tuple[Outcome, Outcome]:
-    """The peer runs on the mesh of that level, and Subcell on the coarsest that will do, with that mesh's flow."""
+def outlet_curve(bench: Bench, channel: Channel, level: float, div: str, steps: int,
+                 levels: Iterable[float]) -> tuple[Outcome, Outcome]:
+    """The peer runs on the mesh of that level, and Subcell on the coarsest of `levels` that will do, in one flow."""
     case = channel.flow(bench.folder, level)
     times = channel.times()
     flow = SmoothFlow(case)
@@ -171,7 +175,7 @@ def outlet_curve(bench: Bench, channel: Channel, level: float, div: str, steps: 
         return abs(np.interp(times, history["t"], history["mean_outlet"]) - exact).mean()
 
     def runs() -> Iterable[tuple[str, str]]:
-        for coarser in (k / 4 for k in range(2, round(4 * level) + 1)):
+        for coarser in levels:
             own = channel.grid(coarser)
             flow.write_on(own, bench.folder / "flow.msh")
             yield (f"{len(own.index)} cells", "-dm_plex_filename flow.msh -velocity_field U -inflow_inlet 1 "
@@ -185,8 +189,9 @@ ELBOW = Channel("elbow", elbow_grid, 4)
 CASES: dict[str, Callable[[Bench], tuple[Outcome, Outcome]]] = {
     "circular": circular,
     "rotation": rotation,
-    "step": lambda bench: outlet_curve(bench, STEP, 4, "vanLeer", 4000),
-    "elbow": lambda bench: outlet_curve(bench, ELBOW, 2, "vanLeer", 1000),
+    "step": lambda bench: outlet_curve(bench, STEP, 4, "vanLeer", 6000, (2, 2.5, 3, 3.5, 4)),
+    "elbow": lambda bench: outlet_curve(bench, ELBOW, 2, "deferredCorrection vanLeer", 1200,
+                                        [k / 6 for k in range(4, 9)]),
     "smith_hutton": smith_hutton,
 }
 

@@ -40,7 +40,7 @@ Handle<SNES> Steady::create_snes(bool assembled) {
         *reason = watch.end() == SteadyEnd::stalled ? SNES_DIVERGED_LOCAL_MIN : SNES_DIVERGED_MAX_IT;
     });
   };
-  check(SNESSetFunction(snes, op_.space().create_vector(), function, this));
+  check(SNESSetFunction(snes, work_, function, this));
   if (linearisation_)
     check(SNESSetJacobian(snes, linearisation_->exact(),
                           assembled ? linearisation_->approximate() : linearisation_->exact(), jacobian,
@@ -123,7 +123,7 @@ std::vector<Steady::Attempt> Steady::attempts() const {
 }
 
 double Steady::norm_at(Vec u) {
-  op_.evaluate(guarantee_.at(0), u, work_);
+  op_.evaluate(guarantee_.at(0), u, work_, Operator::Form::defect);
   return norm_of(work_);
 }
 
