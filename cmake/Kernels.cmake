@@ -9,7 +9,8 @@ foreach(law Advection NonlinearFlux CarriedFlux)
     set(source ${PROJECT_BINARY_DIR}/kernels/${law}_${shape}.cpp)
     file(CONFIGURE OUTPUT ${source} @ONLY CONTENT [[
 #include "scheme/cell/compile.hpp"
-template subcell::Kernels<double> subcell::tuned_kernels<subcell::@law@, subcell::Shape::@shape@>(int);
+template subcell::Kernels<double> subcell::tuned_kernels<subcell::@law@, subcell::Shape::@shape@>(
+    const subcell::Work<double>&);
 ]])
     list(APPEND subcell_kernels ${source})
   endforeach()

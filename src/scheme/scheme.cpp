@@ -48,7 +48,7 @@ void suit_transient(Scheme& scheme, const Situation& situation) {
   // From degree 2 the error of the time integrator shows.
   scheme.least_stretch = situation.degree > 2 || quadratic ? 1.2 : 1;
   if (situation.fourth_order && situation.suits_long_steps()) {
-    scheme.least_stretch = 0.8;
+    scheme.least_stretch = 0.7;
     if (scheme.limiter == Scheme::Limiter::net) scheme.least_capacity = 0.1;
   }
   scheme.inflow_bounds = true;

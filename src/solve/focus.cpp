@@ -1,6 +1,7 @@
 #include "solve/focus.hpp"
 
 #include "base/vec.hpp"
+#include "problem/terms.hpp"
 
 namespace subcell {
 namespace {
@@ -12,7 +13,8 @@ constexpr double least_over_rest = 1.2;  ///< the norm of the residual, over tha
 }  // namespace
 
 void Focus::narrow(Vec residual, Vec correction) {
-  if (!op_.takes_parts()) return;
+  // With diffusion, the slow modes reach everywhere.
+  if (!op_.takes_parts() || has_diffusion(op_.problem())) return;
   const LogScope event("SubcellFocus");
   op_.release_indicator();
   const Space& space = op_.space();

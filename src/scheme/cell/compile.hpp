@@ -6,20 +6,40 @@
 
 namespace subcell {
 
+/// What a kernel may take for granted: nothing, or the default scheme for a velocity with no other terms.
+enum class Premise { none, steady_transport, transport_in_time };
+
+template <Premise P, class S>
+bool fits(const Work<S>& work) {
+  if constexpr (P == Premise::none) return true;
+  const Scheme& s = work.scheme;
+  const CellData& data = work.data;
+  if (data.local || data.diffusivity || data.conductance || data.corrects_mass || s.diffusive_room)
+    return false;
+  if (!s.limits_net()) return false;
+  if constexpr (P == Premise::steady_transport)
+    return s.rate == Scheme::Rate::none && s.bounds == Scheme::Bounds::upwind && s.lumped_stabilisation > 0 &&
+           !(s.streamline_stabilisation > 0);
+  return s.rate == Scheme::Rate::local && s.bounds == Scheme::Bounds::element &&
+         s.streamline_stabilisation > 0 && !(s.lumped_stabilisation > 0);
+}
+
 /// One pass over a range of batches. Inlining is left to the compiler, which keeps the general kernels small.
-template <class K, template <class> class Pass>
+template <class K, template <class> class Pass, Premise P = Premise::none>
 void run_pass(const Work<typename K::Scalar>& work, int begin, int end) {
   const typename K::E element(work.data.ref);
   for (int batch = begin; batch < end; ++batch) {
     if (batch + 2 < end) Pass<K>::prefetch(work, batch + 2);
+    // The compiler drops the other branches, and can then keep more in registers.
+    if (!fits<P>(work)) __builtin_unreachable();
     Pass<K>(element, work, batch).run();
   }
 }
 
 /// The same with every call inlined.
-template <class K, template <class> class Pass>
+template <class K, template <class> class Pass, Premise P = Premise::none>
 [[gnu::flatten]] void run_inlined(const Work<double>& work, int begin, int end) {
-  run_pass<K, Pass>(work, begin, end);
+  run_pass<K, Pass, P>(work, begin, end);
 }
 
 template <class S>
@@ -33,16 +53,23 @@ Kernels<S> general_kernels(const Equation& equation, Shape shape) {
 }
 
 template <Law L, Shape CellShape, int Degree>
-Kernels<double> kernels_of_degree() {
+Kernels<double> kernels_of_degree(const Work<double>& work) {
+  if constexpr (L::linear && Degree <= 2 && CellShape != Shape::prism) {
+    using K = Kernel<Element<CellShape, Degree>, L, double, 0>;
+    if (constexpr Premise p = Premise::steady_transport; fits<p>(work))
+      return {run_inlined<K, Precompute, p>, nullptr, run_inlined<K, Update, p>};
+    if (constexpr Premise p = Premise::transport_in_time; fits<p>(work))
+      return {run_inlined<K, Precompute, p>, run_inlined<K, Sweep, p>, run_inlined<K, Update, p>};
+  }
   using K = Kernel<Element<CellShape, Degree>, L, double, tuned_features<L>>;
   return {run_inlined<K, Precompute>, run_inlined<K, Sweep>, run_inlined<K, Update>};
 }
 
 template <Law L, Shape CellShape>
-Kernels<double> tuned_kernels(int degree) {
-  return std::array{kernels_of_degree<L, CellShape, 1>(), kernels_of_degree<L, CellShape, 2>(),
-                    kernels_of_degree<L, CellShape, 3>(), kernels_of_degree<L, CellShape, 4>()}
-      .at(degree - 1);
+Kernels<double> tuned_kernels(const Work<double>& work) {
+  return std::array{kernels_of_degree<L, CellShape, 1>, kernels_of_degree<L, CellShape, 2>,
+                    kernels_of_degree<L, CellShape, 3>, kernels_of_degree<L, CellShape, 4>}
+      .at(work.data.ref.degree - 1)(work);
 }
 
 }  // namespace subcell

@@ -23,7 +23,7 @@ Kernels<double> choose_kernels(const Work<double>& work) {
         // The number of points is PETSc's choice, which a later release may change.
         if (ref.degree <= 4 && (work.features & ~tuned_features<L>) == 0 &&
             ref.rule.size() == point_capacity(CellShape, ref.degree))
-          return tuned_kernels<L, CellShape>(ref.degree);
+          return tuned_kernels<L, CellShape>(work);
       }
       return general_kernels<double>(work.equation, CellShape);
     });

@@ -95,7 +95,7 @@ Kernels<S> general_kernels(const Equation& equation, Shape shape);
 /// Kernels for one degree from 1 to 4, with all sizes known. cmake/Kernels.cmake compiles each law and shape
 /// apart.
 template <Law L, Shape CellShape>
-Kernels<double> tuned_kernels(int degree);
+Kernels<double> tuned_kernels(const Work<double>& work);
 
 /// The tuned kernels if they serve, or else the general ones. Derivatives always take the general ones.
 Kernels<double> choose_kernels(const Work<double>& work);
