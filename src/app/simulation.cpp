@@ -63,6 +63,7 @@ void for_each_number(TransientState& state, F f) {
   f("reaction_max", state.data.reaction.high);
   f("expected_mass", state.expected_mass);
   f("next_step", state.next_step);
+  f("next_stride", state.next_stride);
 }
 
 double ratio(double part, double whole) { return whole > 0 ? std::abs(part) / whole : std::abs(part); }

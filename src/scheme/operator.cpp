@@ -223,6 +223,7 @@ Byproducts Operator::accumulate(const Parameters& at, Vec u, double* sums) {
   Byproducts found;
   const double* terms = values_.run(inputs(at, scheme_, values.data()), values.data(), found.outflow);
   found.nodes = values_.work().front().states;
+  found.stretch = stretch_.data();
   for (const auto [begin, end] : selection_of(at).nodes.runs())
     std::copy(terms + begin, terms + end, sums + begin);
   selection_of(at).rim.for_each([=](int i) { sums[i] += terms[i]; });
@@ -243,6 +244,7 @@ Byproducts Operator::run(const Parameters& at, const Scheme& scheme, const doubl
   Byproducts found;
   double* sums = values_.run(in, u, found.outflow);
   found.nodes = values_.work().front().states;
+  found.stretch = stretch_.data();
   if (out == nullptr) return found;
   add_nodal_terms(at, u, sums, found);
   if (scheme.limited()) limit_on_walls(at, u, 1, sums, found.outflow);

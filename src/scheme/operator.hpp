@@ -41,11 +41,14 @@ struct Byproducts {
   double source = 0;    ///< the integral of s
   double reaction = 0;  ///< the integral of sigma u
   const Record<double>* nodes = nullptr;
+  const double* stretch = nullptr;
 
   /// The rate at which the integral of u grows.
   double supply() const { return source - reaction + outflow.entering - outflow.leaving; }
-  /// 2 omega_i (u_i^max - u_i^min) of an own node, for a limited scheme. It lasts until the next evaluation.
-  double width(int i) const { return nodes[i].at[state::up] - nodes[i].at[state::down]; }
+  /// u_i^max - u_i^min of an own node, for a limited scheme. It lasts until the next evaluation.
+  double width(int i) const {
+    return (nodes[i].at[state::up] - nodes[i].at[state::down] + tiny) / (stretch[i] + tiny);
+  }
 };
 
 /// The limited residual r(u, t) = m du/dt, which SNES, TS and SLEPc all call.

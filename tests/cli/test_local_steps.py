@@ -29,7 +29,7 @@ def spot(tmp_path):
 
 PROBLEMS = {
     "a flow": f"-velocity 1,0.5 -initial {ROUGH} -inflow 1",
-    "linear cells": f"-velocity y,-x -initial {ROUGH} -inflow 0 -degree 1",
+    "linear cells": f"-velocity y,-x -initial {ROUGH} -inflow 'y > 0.7' -degree 1",
     "cubic cells": f"-velocity 1,0.5 -initial {ROUGH} -inflow 0 -degree 3",
     "changing inflow": f"-velocity 1,0.5 -initial {ROUGH} -inflow 'sin(9*t + 4*y) > 0'",
     "a reaction": f"-velocity 1,0.5 -initial {ROUGH} -inflow 1 -reaction 3*y^2",
@@ -42,7 +42,8 @@ PROBLEMS = {
 @pytest.mark.parametrize("name", PROBLEMS)
 @pytest.mark.parametrize("kind", ["triangles", "mixed"])
 def test_bounds_and_mass_hold_in_fewer_steps(subcell, spot, name, kind):
-    options = f"{spot(0.07, 0.02, kind)} {PROBLEMS[name]} -ts_max_time 5 -ts_max_steps 25"
+    options = f"{spot(0.035 if 'linear' in name else 0.07, 0.02, kind)} {PROBLEMS[name]} "
+    options += "-ts_max_time 5 -ts_max_steps 25"
     local, one = (subcell(options, more, status=3).summary for more in ("", ONE_LEVEL))
     assert local["time"] > 3 * one["time"]
     assert -1e-14 < local["min_ever"] and local["max_ever"] < 1 + 1e-14 and local["mass_defect"] < 1e-13
@@ -99,7 +100,7 @@ def test_a_restart_takes_the_same_steps(subcell, spot):
 
 
 def test_a_given_step_is_that_of_all_cells(subcell, spot):
-    options = f"{spot()} {PROBLEMS['a flow']} -ts_ssp_type rk104 -ts_max_time 1 -ts_max_steps 10"
+    options = f"{spot(0.07)} {PROBLEMS['a flow']} -ts_ssp_type rk104 -ts_max_time 1 -ts_max_steps 10"
     chosen, given = (subcell(options, more, status=3) for more in ("", "-ts_dt 1e-4"))
     assert "in local steps" in chosen.out and "local" not in given.out
     assert given.summary["residual_evaluations"] == 100 and given.summary["time"] == pytest.approx(1e-3)

@@ -30,7 +30,7 @@ struct Integrator {
   /// Whether it solves F(t, u, du/dt) = 0 for any mass matrix. Others take it to be the identity.
   bool takes_mass = false;
   bool fourth_order = false;  ///< whether it is the SSP method of that order
-  double stride = 1;          ///< with local steps: the longest step, over the one that all nodes allow
+  double stride = 1;          ///< of local steps: the step, over the one that all nodes allow
 
   /// How many Euler steps of the fastest node a step is worth.
   double reach() const { return stride * std::max(ssp_coefficient, 1.0); }

@@ -68,8 +68,9 @@ void Multirate::step() {
   const double start = ts_->ptime;
   const double dt = ts_->time_step;
   const double euler_step = dt / Levels::euler_steps;
-  if (levels_ != nullptr) levels_->sort(start, euler_step, cfl_);
-  const int finest = levels_ != nullptr ? levels_->finest() : 0;
+  const bool local = control_.stride() > 1;
+  if (local) levels_->sort(start, euler_step, cfl_);
+  const int finest = local ? levels_->finest() : 0;
   const auto coarsest_at = [&](unsigned tick) { return std::max(finest - std::countr_zero(tick), 0); };
   const auto stages_before = [&](unsigned tick, int level) {
     return static_cast<int>(tick >> (finest - level));

@@ -19,7 +19,8 @@ class Multirate {
   /// Whether a TS has this method, and the operator what it needs.
   static bool suits(TS ts, const Operator& op);
 
-  /// With no `levels`, all nodes take the TS's step. The last entry of its solution accounts for mass.
+  /// `levels` are needed if the control's stride may exceed 1. The last entry of its solution accounts for
+  /// mass.
   Multirate(TS ts, Operator& op, const Guarantee& guarantee, StepControl& control, Levels* levels,
             double cfl);
   Multirate(const Multirate&) = delete;

@@ -36,7 +36,8 @@ struct StepControl::Findings {
   double tightest_frequency;  ///< one over the least safe step of the stages
   double safe_frequency;      ///< the same for now
   double preferred_frequency;
-  double forcing;  ///< of |du/dt| from the source and the reaction
+  double even_frequency;  ///< the same if no node were quiet; only with local steps
+  double forcing;         ///< of |du/dt| from the source and the reaction
 
   Range states() const { return u.range(); }
   Range present() const { return hull(u.range(), inflow.range()); }
@@ -93,21 +94,17 @@ double StepControl::local_preferred_step(const CflCondition& cfl) const {
   const Space& space = op_.space();
   if (skips_stiffness()) return cfl.flow_step_limit(scheme.least_stretch);
   if (!scheme.stretch_by_step || !scheme.target) return cfl.step_limit(scheme.stretch);
-  if (step_ == 0 || integrator_.implicit || integrator_.stride > 1 || !scheme.limit)
-    return cfl.step_limit(scheme.least_stretch);
+  if (step_ == 0 || integrator_.implicit || !scheme.limit) return cfl.step_limit(scheme.least_stretch);
   // A node counts in full from a hundredth of the variation that a ramp across the whole mesh would give it.
   constexpr double quiet = 0.04;
   const double nodes_across = std::pow(static_cast<double>(space.global_size), 1.0 / space.mesh().dimension);
   const double noticeable =
       std::max(1e-2 * (guarantee_.data().high - guarantee_.data().low) / nodes_across, 1e-100);
-  const double frequency = 1 / (step_ / integrator_.reach());
   double fastest = 0;
   for (int i = 0; i < space.owned(); ++i) {
     // Most nodes cannot be the fastest even if they count in full.
     if (cfl.frequency(i, scheme.least_stretch) <= fastest) continue;
-    const double full = noticeable * 2 * cfl.stretch(i, frequency);
-    const double width = last_stage_.width(i);
-    const double activity = width >= full ? 1 : std::max(quiet, width / full);
+    const double activity = std::clamp(last_stage_.width(i) / noticeable, quiet, 1.0);
     fastest = std::max(fastest, cfl.frequency(i, activity * scheme.least_stretch));
   }
   return fastest > 0 ? 1 / fastest : infinity;
@@ -131,15 +128,16 @@ StepControl::Findings StepControl::inspect(double t, Vec u, bool stop_wanted) {
   // What comes after a jump in the data is no concern of the step before it.
   const DataRanges now = op_.data_ranges(at.time);
   using Ends = Findings::Ends;
-  Findings found{Ends({low, high}),
-                 // Functions may take any of their values between the samples.
-                 Ends(changes_unseen_ ? hull(now.states, guarantee_.inflow()) : now.states),
-                 Ends(met_.states), Ends(hull(met_.source, now.source)),
-                 Ends(hull(met_.reaction, now.reaction)),
-                 assumed_zero_ || last_stage_.outflow.assumed_zero ? 1.0 : 0.0,
-                 std::isfinite(check_sum) ? 0.0 : 1.0, stop_wanted ? 1.0 : 0.0,
-                 1 / (at.time > t ? tightest_ : std::min(tightest_, cfl.safe_step())), 1 / cfl.safe_step(),
-                 1 / local_preferred_step(cfl), guarantee_.states() == whole_line ? 0 : op_.forcing(at, u)};
+  Findings found{
+      Ends({low, high}),
+      // Functions may take any of their values between the samples.
+      Ends(changes_unseen_ ? hull(now.states, guarantee_.inflow()) : now.states), Ends(met_.states),
+      Ends(hull(met_.source, now.source)), Ends(hull(met_.reaction, now.reaction)),
+      assumed_zero_ || last_stage_.outflow.assumed_zero ? 1.0 : 0.0, std::isfinite(check_sum) ? 0.0 : 1.0,
+      stop_wanted ? 1.0 : 0.0, 1 / (at.time > t ? tightest_ : std::min(tightest_, cfl.safe_step())),
+      1 / cfl.safe_step(), 1 / local_preferred_step(cfl),
+      choose_stride ? 1 / cfl.step_limit(op_.scheme().least_stretch) : 0,
+      guarantee_.states() == whole_line ? 0 : op_.forcing(at, u)};
   MPI_Allreduce(MPI_IN_PLACE, &found, sizeof(Findings) / sizeof(double), MPI_DOUBLE, MPI_MAX,
                 op_.space().comm());
   return found;
@@ -152,6 +150,7 @@ void StepControl::bound_speeds(double t, Vec u, Range states) {
   const Findings found = inspect(t, u);
   safe_step_ = 1 / found.safe_frequency;
   preferred_step_ = 1 / found.preferred_frequency;
+  even_step_ = 1 / found.even_frequency;
 }
 
 void StepControl::take_data(const Findings& found) {
@@ -167,6 +166,7 @@ void StepControl::accept(double t, Vec u, const Findings& found) {
   guarantee_.check_given(found.states());
   safe_step_ = 1 / found.safe_frequency;
   preferred_step_ = 1 / found.preferred_frequency;
+  even_step_ = 1 / found.even_frequency;
   if (op_.rates_depend_on_state())
     bound_speeds(t, u, ahead_(found.present(), found.forcing * longest_step()));
 }
@@ -202,7 +202,7 @@ double StepControl::longest_step() const {
 double StepControl::choose_step() const {
   const double cfl = settings_.cfl;
   double step =
-      cfl * std::min(stride_ / integrator_.stride * integrator_.reach() * preferred_step_, end_time_);
+      cfl * std::min(integrator_.reach() * (stride() > 1 ? even_step_ : preferred_step_), end_time_);
   if (op_.rates_vary() || op_.has_local_terms() || op_.scheme().diffusive_room)
     step = std::min(step, cfl * end_time_ / fewest_steps);
   if (op_.rates_vary() && !skips_stiffness()) {
@@ -332,6 +332,7 @@ StepControl::Judgement StepControl::judge(double t, Vec u, bool stop_wanted) {
     warn_if_too_long();
     rejections_in_a_row_ = 0;
     accept(t, u, found);
+    if (choose_stride) integrator_.stride = choose_stride(preferred_step_ / even_step_);
     planned_ = choose_step();
   }
   return {verdict, found.states(), found.stop > 0};

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "solve/guarantee.hpp"
@@ -31,6 +32,11 @@ class StepControl {
   StepControl& operator=(const StepControl&) = delete;
   ~StepControl() { guarantee_.confine_times(whole_line); }
 
+  /// With local steps: gives the stride after each step. One step for all would gain `quiet_gain` over the
+  /// stride 1, since the fastest nodes may be quiet.
+  std::function<double(double quiet_gain)> choose_stride;
+  double stride() const { return integrator_.stride; }
+
   /// Starts from u at time t, with the step that an earlier run had planned, or 0. Returns false if u is not
   /// finite.
   bool begin(double t, Vec u, double planned);
@@ -50,9 +56,6 @@ class StepControl {
     op_.mark(at, u, marks_, scope);
   }
   Byproducts accumulate(const Parameters& at, Vec u, double* sums);
-  bool has_levels() const { return integrator_.stride > 1; }
-  /// With local steps: the stride to plan with. The first step has none.
-  void limit_stride(double stride) { stride_ = std::min(stride, integrator_.stride); }
   /// Judges the step, which has led to u at time t, and plans the next.
   Judgement judge(double t, Vec u, bool stop_wanted);
 
@@ -96,9 +99,9 @@ class StepControl {
   bool starts_at_break_ = false;
   bool ends_on_extreme_ = false;  ///< whether the inflow data still widen the range at the end time
   double planned_ = 0;
-  double stride_ = 1;
   double safe_step_ = 0;       ///< forward Euler steps up to this keep the bounds
   double preferred_step_ = 0;  ///< the forward Euler step that leaves the limiter enough stretch
+  double even_step_ = 0;       ///< the same if no node were quiet
   int rejections_in_a_row_ = 0;
   Range failed_ = empty_range;  ///< the times of a step whose result was not finite
   bool warned_of_data_ = false;

@@ -13,7 +13,9 @@ constexpr int per_octave = 4;
 /// An evaluation of a part costs as much as this many unknowns, beside its own.
 constexpr double overhead = 200;
 /// Without levels, steps grow where the fastest cells are quiet. So local ones must promise this much.
-constexpr double least_gain = 1.6;
+constexpr double least_gain = 2;
+/// By so much a part of the mesh is dearer than its unknowns say, as its batches are not full.
+constexpr double upkeep = 1.2;
 /// Where levels meet, a node errs by about this share of its change in one of its steps.
 constexpr double error_per_change = 0.006;
 
@@ -53,35 +55,35 @@ void Strides::take_bins() {
   }
 }
 
-/// Of those that cost nearly the same, the shortest.
-int Strides::cheapest_of(const std::vector<bool>& allowed) const {
-  double least = costs_[0];
-  for (std::size_t k = 0; k < costs_.size(); ++k)
-    if (allowed[k]) least = std::min(least, costs_[k]);
-  int k = 0;
-  while (costs_[k] > 1.05 * least || (k > 0 && !allowed[k])) ++k;
-  return k;
-}
+double Strides::best_gain() const { return costs_[0] / *std::min_element(costs_.begin(), costs_.end()); }
 
-double Strides::cheapest() const {
-  const int k = cheapest_of(std::vector(costs_.size(), true));
-  return costs_[0] > least_gain * costs_[k] ? stride_of(k) : 1;
-}
+bool Strides::pay() const { return best_gain() > least_gain; }
 
-double Strides::accurate(Vec u, Vec before, double dt, double amplitude, double cfl) {
+// Of strides that cost nearly the same, the shortest is taken.
+double Strides::choose(const Step& last, double cfl, double quiet_gain) {
   take_bins();
-  if (costs_.size() == 1) return 1;
+  double to_beat = upkeep * quiet_gain;
+  if (!(best_gain() > to_beat)) return 1;
   if (!measure_) measure_.emplace(space_);
-  const double tolerance = measure_->of_space(u, amplitude) + 1e-12 * amplitude;
+  const double tolerance = measure_->of_space(last.after, last.amplitude) + 1e-12 * last.amplitude;
+  const std::vector<double> error = errors(last, cfl);
+  int chosen = 0;
+  for (int k = 1; k < std::ssize(costs_); ++k)
+    if (gain(k) > to_beat && error[k] <= tolerance) to_beat = 1.05 * gain(chosen = k);
+  return stride_of(chosen);
+}
 
+/// The root mean square of the error of each stride.
+std::vector<double> Strides::errors(const Step& last, double cfl) const {
   // The squares of du/dt, weighted by mass, by the two bins; and last, the mass.
-  const ReadView now(u);
-  const ReadView then(before);
+  const ReadView now(last.after);
+  const ReadView then(last.before);
   std::vector<double> rates(static_cast<std::size_t>(bins_) * bins_);
   std::vector<double> squares(costs_.size() + 1);
   for (int i = 0; i < space_.owned(); ++i) {
     const double mass = space_.lumped_mass()[i];
-    rates[node_bins_[i][0] * bins_ + node_bins_[i][1]] += mass * std::pow((now[i] - then[i]) / dt, 2);
+    rates[node_bins_[i][0] * bins_ + node_bins_[i][1]] +=
+        mass * std::pow((now[i] - then[i]) / last.length, 2);
     squares.back() += mass;
   }
   const double shortest = cfl * Levels::euler_steps / levels_.fastest();
@@ -94,10 +96,9 @@ double Strides::accurate(Vec u, Vec before, double dt, double amplitude, double 
   MPI_Allreduce(MPI_IN_PLACE, squares.data(), static_cast<int>(squares.size()), MPI_DOUBLE, MPI_SUM,
                 space_.comm());
 
-  std::vector<bool> allowed;
   for (std::size_t k = 0; k < costs_.size(); ++k)
-    allowed.push_back(error_per_change * std::sqrt(squares[k] / squares.back()) <= tolerance);
-  return stride_of(cheapest_of(allowed));
+    squares[k] = error_per_change * std::sqrt(squares[k] / squares.back());
+  return squares;
 }
 
 }  // namespace subcell

@@ -17,14 +17,24 @@ class Strides {
   /// `levels` must outlive it. No Euler step is to exceed `longest`.
   Strides(const Space& space, Levels& levels, double longest, int most_levels);
 
-  /// The cheapest of all, or 1 if local steps would not pay.
-  double cheapest() const;
-  /// For a state u, which a step of dt has made of `before`, and whose range is `amplitude` wide.
-  double accurate(Vec u, Vec before, double dt, double amplitude, double cfl);
+  /// A step that has been taken.
+  struct Step {
+    Vec after;
+    Vec before;
+    double length;
+    double amplitude;  ///< the width of the states' range
+  };
+
+  /// Whether local steps promise a gain that is worth their upkeep.
+  bool pay() const;
+  /// The stride after a step. It is 1 unless another gains more than `quiet_gain`.
+  double choose(const Step& last, double cfl, double quiet_gain);
 
  private:
   void take_bins();
-  int cheapest_of(const std::vector<bool>& allowed) const;
+  double gain(int stride) const { return costs_[0] / costs_[stride]; }
+  double best_gain() const;
+  std::vector<double> errors(const Step& last, double cfl) const;
 
   const Space& space_;
   Levels& levels_;

@@ -54,11 +54,19 @@ bool Transient::plan_local_steps() {
       !op_.source_varies_inside() && scheme.stretch_by_step && scheme.limited()) {
     levels_.emplace(op_, guarantee_).take_frequencies(state_.time);
     const double longest = get(TSGetMaxTime, ts_) / fewest_long_steps / Levels::euler_steps;
-    if (strides_.emplace(op_.space(), *levels_, longest, settings_.most_levels).cheapest() > 1) return true;
+    if (strides_.emplace(op_.space(), *levels_, longest, settings_.most_levels).pay()) return true;
   }
   strides_.reset();
   levels_.reset();
   return false;
+}
+
+double Transient::choose_stride(double quiet_gain) {
+  const Range data = hull(guarantee_.data(), state_.ever);
+  const double time = get(TSGetTime, ts_);
+  levels_->take_frequencies(time);
+  return strides_->choose({solution(), previous_, time - state_.time, data.high - data.low}, settings_.cfl,
+                          quiet_gain);
 }
 
 void Transient::prepare_implicit_steps() {
@@ -135,13 +143,9 @@ void Transient::after_attempt() {
     end_ = why;
     check(TSSetConvergedReason(ts_, TS_CONVERGED_USER));
   };
-  if (control_->has_levels()) {
-    const Range data = hull(guarantee_.data(), state_.ever);
-    control_->limit_stride(
-        strides_->accurate(solution(), previous_, taken, data.high - data.low, settings_.cfl));
-  }
   const StepControl::Judgement judgement = control_->judge(time, solution(), stop_wanted && stop_wanted());
   state_.next_step = control_->planned();
+  state_.next_stride = control_->stride();
   if (judgement.verdict != Verdict::accepted) {
     take_back();
     if (judgement.verdict == Verdict::not_finite) return stop(TransientEnd::not_finite);
@@ -177,13 +181,13 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
   if (integrator.implicit) implicit_->begin();
   if (op_.scheme().rate == Scheme::Rate::integrator || has_type(ts_, BoundedDirk::type)) pose_implicitly();
   if (has_type(ts_, TSBEULER)) integrator.keeps_bounds = Iteration::runs(get(TSGetSNES, ts_));
-  const bool own_steps = Multirate::suits(ts_, op_);
-  if (takes_local_steps()) integrator.stride = strides_->cheapest();
+  const bool local = takes_local_steps();
+  if (local) integrator.stride = from.next_stride;
   control_.emplace(op_, guarantee_, settings_, integrator, end_time);
+  if (local) control_->choose_stride = [this](double quiet_gain) { return choose_stride(quiet_gain); };
   std::optional<Multirate> multirate;
-  if (own_steps)
-    multirate.emplace(ts_, op_, guarantee_, *control_, integrator.stride > 1 ? &*levels_ : nullptr,
-                      settings_.cfl);
+  if (Multirate::suits(ts_, op_))
+    multirate.emplace(ts_, op_, guarantee_, *control_, local ? &*levels_ : nullptr, settings_.cfl);
   if (from.time < end_time) {
     if (control_->begin(from.time, solution(), from.next_step))
       run();
@@ -198,6 +202,7 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
 void Transient::run() {
   state_.data = guarantee_.ranges();
   state_.next_step = control_->planned();
+  state_.next_stride = control_->stride();
   if (describe(ts_).implicit)
     check(TSSetTimeStep(
         ts_, settings_.step.value_or(std::max(control_->planned(), control_->shortest_useful_step()))));

@@ -24,7 +24,8 @@ struct TransientState {
   DataRanges data;           ///< so far
   /// The integral of u that the initial state, the boundary and the sources account for.
   double expected_mass = 0;
-  double next_step = 0;  ///< the step that the control has planned, or 0
+  double next_step = 0;    ///< the step that the control has planned, or 0
+  double next_stride = 1;  ///< that step's, if it is a local one
 };
 
 /// Why a run ended.
@@ -76,6 +77,7 @@ class Transient {
 
  private:
   bool plan_local_steps();
+  double choose_stride(double quiet_gain);
   void prepare_implicit_steps();
   void pose_implicitly();
   void take_rate(const Parameters& at, Vec u, Vec rate);
