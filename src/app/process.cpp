@@ -36,7 +36,7 @@ struct sigaction action_of(int number) {
 /// huge pages only on request, this asks for them for the next part of the heap, which costs nothing unused.
 void ask_for_huge_pages() {
 #if defined(__GLIBC__) && defined(MADV_HUGEPAGE)
-  constexpr int reserve = 1 << 30;
+  constexpr int reserve = 1 << 28;
   constexpr int page = 1 << 21;
   for (const auto resource : {RLIMIT_AS, RLIMIT_DATA})
     if (rlimit limit{}; getrlimit(resource, &limit) != 0 || limit.rlim_cur != RLIM_INFINITY) return;

@@ -22,7 +22,7 @@ bool speaks_to_linear_solver() {
   check(PetscOptionsGetAll(nullptr, &all));
   const std::string words = " " + lower_ascii(all);
   check(PetscFree(all));
-  return std::ranges::any_of(std::array{" -ksp_", " -pc_", " -sub_", " -mat_", " -npc_"},
+  return std::ranges::any_of(std::array{" -ksp_", " -pc_", " -sub_", " -mat_", " -npc_", " -snes_lag_preconditioner"},
                              [&](const char* prefix) { return words.find(prefix) != std::string::npos; });
 }
 

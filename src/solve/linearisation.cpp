@@ -108,11 +108,12 @@ void Linearisation::add_terms(Blend mix, CellSum& sum) {
   op_.add_jacobian(at_, state_, {mix.low_order, in_eddies * mix.low_order}, sum);
   const CflCondition& cfl = op_.cfl(at_);
   const std::vector<double> rates = node_rates(op_.space(), cfl, 0);
-  (at_.part != nullptr ? at_.part->nodes : Runs(op_.space().owned())).for_each([&](int i) {
+  const double diagonal = in_eddies * std::max(mix.diagonal, least_diagonal_);
+  const Runs nodes = at_.part != nullptr ? at_.part->nodes : Runs(op_.space().owned());
+  nodes.for_each([&](int i) {
     const bool at_rest = rates[i] > cfl.rate(i, 0);
-    sum.add_to_diagonal(i, (at_rest ? 1 : 1e-12) * rates[i] + in_eddies *
-                                                                  std::max(mix.diagonal, least_diagonal_) *
-                                                                  (cfl.rate(i, 0) - cfl.stiff_rate(i)));
+    const double of_flow = cfl.rate(i, 0) - cfl.stiff_rate(i);
+    sum.add_to_diagonal(i, (at_rest ? 1 : 1e-12) * rates[i] + diagonal * of_flow);
   });
 }
 
@@ -135,9 +136,11 @@ bool Linearisation::set_up_compact() {
   if (!compact_->ordered()) compact_->order(scales(), [&](CellSum& sum) { add_terms({1, 0}, sum); });
   confine(at_.part = part_);
   compact_->assemble(scales(), [&](CellSum& sum) { add_terms(blend, sum); });
-  const bool stable = !preconditioner_.may_be_unstable()
-                          ? (compact_->factor(), true)
-                          : compact_->factor_and_test() < Preconditioner::most_growth;
+  bool stable = true;
+  if (preconditioner_.may_be_unstable())
+    stable = compact_->factor_and_test() < Preconditioner::most_growth;
+  else
+    compact_->factor();
   confine(at_.part = nullptr);
   return stable;
 }

@@ -182,7 +182,8 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
   if (op_.scheme().rate == Scheme::Rate::integrator || has_type(ts_, BoundedDirk::type)) pose_implicitly();
   if (has_type(ts_, TSBEULER)) integrator.keeps_bounds = Iteration::runs(get(TSGetSNES, ts_));
   const bool local = takes_local_steps();
-  if (local) integrator.stride = from.next_stride;
+  if (local && from.next_stride > 1)
+    integrator.stride = std::min(from.next_stride, std::exp2(settings_.most_levels - 1));
   control_.emplace(op_, guarantee_, settings_, integrator, end_time);
   if (local) control_->choose_stride = [this](double quiet_gain) { return choose_stride(quiet_gain); };
   std::optional<Multirate> multirate;
