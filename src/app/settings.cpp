@@ -22,8 +22,9 @@ bool speaks_to_linear_solver() {
   check(PetscOptionsGetAll(nullptr, &all));
   const std::string words = " " + lower_ascii(all);
   check(PetscFree(all));
-  return std::ranges::any_of(std::array{" -ksp_", " -pc_", " -sub_", " -mat_", " -npc_", " -snes_lag_preconditioner"},
-                             [&](const char* prefix) { return words.find(prefix) != std::string::npos; });
+  return std::ranges::any_of(
+      std::array{" -ksp_", " -pc_", " -sub_", " -mat_", " -npc_", " -snes_lag_preconditioner"},
+      [&](const char* prefix) { return words.find(prefix) != std::string::npos; });
 }
 
 /// Looks without reading, so that an option which nothing reads is still refused.

@@ -45,7 +45,8 @@ struct Byproducts {
 
   /// The rate at which the integral of u grows.
   double supply() const { return source - reaction + outflow.entering - outflow.leaving; }
-  /// u_i^max - u_i^min of an own node, for a limited scheme that leaves it any stretch. It lasts until the next evaluation.
+  /// u_i^max - u_i^min of an own node, for a limited scheme that leaves it any stretch. It lasts until the
+  /// next evaluation.
   double width(int i) const {
     return stretch[i] > 0 ? (nodes[i].at[state::up] - nodes[i].at[state::down]) / stretch[i] : infinity;
   }

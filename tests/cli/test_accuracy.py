@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 # Wider than the data, so that only the local bounds hold them.
@@ -144,3 +145,13 @@ def test_changing_inflow_is_not_clipped_as_an_extremum(subcell):
     ramp = '-dm_plex_dim 1 -dm_plex_box_faces 20 -velocity 1 -initial "(-x)" -inflow t -exact t-x -afc_range -2,2'
     assert subcell(ramp).summary["l1_error"] < 1e-6
     assert subcell(ramp, "-afc_inflow_bounds 0 -afc_relax none").summary["l1_error"] > 1e-5
+
+
+def test_a_sheared_front_reaches_the_outlet_without_stairs(subcell, tmp_path):
+    """Plane Poiseuille flow has brought the share F of a step at the inlet through by each time."""
+    subcell("-dm_plex_box_upper 10,1 -dm_plex_box_faces 80,32 -velocity 6*y*(1-y),0 -inflow 1 -ts_max_time 20",
+            "-history curve.csv")
+    curve = np.genfromtxt(tmp_path / "curve.csv", delimiter=",", names=True)
+    curve = curve[curve["t"] > 7.5]
+    width = np.sqrt(1 - 10 / 1.5 / curve["t"])
+    assert abs(curve["mean_right"] - width * (3 - width**2) / 2).mean() < 4e-3
