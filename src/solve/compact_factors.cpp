@@ -272,8 +272,8 @@ void CompactFactors::solve(const double* b, double* x) {
   const float* values = values_.data();
   double* y = work_.data();
   const std::vector<Runs::Run>& runs = rows_.runs();
-  for (std::size_t r = 0; r < runs.size(); ++r) {
-    for (int row = runs[r].begin; row < runs[r].end; ++row) {
+  for (const auto [begin, end] : runs) {
+    for (int row = begin; row < end; ++row) {
       double sum = inverse_scales_[row] * b[node_[row]];
       for (PetscInt k = lower[row]; k < lower[row + 1]; ++k) sum -= values[k] * y[columns[k]];
       y[row] = sum;

@@ -28,7 +28,7 @@ class Outcome:
 
 
 def excess(values: Array | list[float], high: float = 1) -> float:
-    return max(0, -np.min(values), np.max(values) - high)
+    return max(0, -float(np.min(values)), float(np.max(values)) - high)
 
 
 def first_within(bench: Bench, wanted: float, runs: Iterable[tuple[str, str]], error: Callable[[Summary], float],
@@ -74,7 +74,7 @@ def quadratic_averages(bench: Bench, cells: int) -> Array:
     values[tuple(np.rint(2 * count * places[:, 1::-1]).astype(int).T)] = coefficients
     for _ in range(2):
         spline = BPoly([values[:-1:2], values[1::2], values[2::2]], np.linspace(0, 1, count + 1))
-        values = cells * np.diff(spline.antiderivative()(np.linspace(0, 1, cells + 1)), axis=0).T
+        values = float(cells) * np.diff(spline.antiderivative()(np.linspace(0, 1, cells + 1)), axis=0).T
     return values
 
 
@@ -99,7 +99,7 @@ def circular(bench: Bench) -> tuple[Outcome, Outcome]:
     exact = averages(profile, cells)
     found = case.result().reshape(cells, cells)[::-1]
     peer = Outcome("vanLeer, 512²", abs(found - exact).mean(), process.seconds, excess(found))
-    return peer, on_boxes(bench, "circular", exact, peer, range(140, 300, 2))
+    return peer, on_boxes(bench, "circular", exact, peer, range(144, 300, 2))
 
 
 def rotation(bench: Bench) -> tuple[Outcome, Outcome]:
@@ -144,8 +144,8 @@ def smith_hutton(bench: Bench) -> tuple[Outcome, Outcome]:
         for count in range(10, 100, 2):
             (bench.folder / "mesh.geo").write_text(re.sub("^n = .*$", f"n = {count};", script, flags=re.M))
             execute(["gmsh", "-2", "-bin", "mesh.geo"], bench.folder)
-            yield (f"degree 3, {2 * count} × {count} cells", f"-options_file {ROOT}/options/smith_hutton.opts -degree 3 "
-                   "-dm_plex_filename mesh.msh -output u.vtu")
+            yield (f"degree 3, {2 * count} × {count} cells", f"-options_file {ROOT}/options/smith_hutton.opts "
+                   "-degree 3 -dm_plex_filename mesh.msh -output u.vtu")
 
     return peer, first_within(bench, 1e-4, runs(),
                               lambda summary: abs([point["value"] for point in summary["probes"]] - exact).max(), 2)
@@ -171,7 +171,7 @@ def outlet_curve(bench: Bench, channel: Channel, level: float, div: str, steps: 
                    excess(states))
 
     def error(_: Summary) -> float:
-        history = np.genfromtxt(bench.folder / "curve.csv", delimiter=",", names=True)
+        history: np.ndarray = np.genfromtxt(bench.folder / "curve.csv", delimiter=",", names=True)
         return abs(np.interp(times, history["t"], history["mean_outlet"]) - exact).mean()
 
     def runs() -> Iterable[tuple[str, str]]:
@@ -189,9 +189,9 @@ ELBOW = Channel("elbow", elbow_grid, 4)
 CASES: dict[str, Callable[[Bench], tuple[Outcome, Outcome]]] = {
     "circular": circular,
     "rotation": rotation,
-    "step": lambda bench: outlet_curve(bench, STEP, 4, "vanLeer", 6000, (2, 2.5, 3, 3.5, 4)),
+    "step": lambda bench: outlet_curve(bench, STEP, 4, "vanLeer", 6000, (2, 2.2, 2.4, 2.6, 3)),
     "elbow": lambda bench: outlet_curve(bench, ELBOW, 2, "deferredCorrection vanLeer", 1200,
-                                        [k / 6 for k in range(4, 9)]),
+                                        [k / 6 for k in range(5, 9)]),
     "smith_hutton": smith_hutton,
 }
 
