@@ -36,7 +36,7 @@ def test_warped_cells_are_split_whatever_their_first_cuts(subcell, tmp_path):
 def test_a_case_one_cell_thick_is_solved_in_its_plane(subcell, tmp_path):
     grid = Grid("prisms", (4, 4, 1), place=lambda x: (x[0], 5 + 0.1 * x[2], 3 * x[1]))
     mesh = grid.write(tmp_path / "a.vtm", on_cells=UNIFORM, single=True)
-    run = subcell(mesh, FILL, "-initial z -probe_points 0.9,1.5 -ts_max_time 0.01")
+    run = subcell(mesh, FILL, "-initial z -probe_points 0.9,1.5")
     assert "one cell thick" in run.out and "32 triangles" in run.out
     assert run.summary["boundary_flow"]["inlet"] == pytest.approx(-6)
     assert "u(0.9, 1.5) = " in run.out and run.summary["probes"][0]["value"] == pytest.approx(1.5, abs=2e-4)
