@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <numeric>
-#include <random>
 
 #include "base/vec.hpp"
 #include "solve/flow_order.hpp"
@@ -241,27 +240,6 @@ void CompactFactors::factor() {
     values[upper_[row]] = std::abs(full[row]) > 1e-20F ? 1 / full[row] : 1;
     for (PetscInt k = upper_[row] + 1; k < upper_[row + 1]; ++k) values[k] = full[columns[k]];
   });
-}
-
-double CompactFactors::factor_and_test() {
-  std::minstd_rand random;  // NOLINT(cert-msc32-c,cert-msc51-cpp): runs are to be repeatable
-  std::vector<double> error(work_.size());
-  rows_.for_each([&](int row) { error[row] = std::uniform_real_distribution(-1.0, 1.0)(random); });
-  std::vector<double> image(work_.size());
-  rows_.for_each([&](int row) {
-    for_each_entry(row, [&](PetscInt k) {
-      image[node_[row]] += values_[k] * error[columns_[k]] / inverse_scales_[row];
-    });
-  });
-  factor();
-  solve(image.data(), image.data());
-  double before = tiny;
-  double after = 0;
-  rows_.for_each([&](int row) {
-    before += std::pow(error[row], 2);
-    after += std::pow(error[row] - image[node_[row]], 2);
-  });
-  return std::sqrt(reduce(space_.comm(), after, MPI_SUM) / reduce(space_.comm(), before, MPI_SUM));
 }
 
 void CompactFactors::solve(const double* b, double* x) {

@@ -34,8 +34,6 @@ class CompactFactors final : public CellSum {
   /// Collective.
   void assemble(std::vector<double> scales, const Assembly& assembly);
   void factor();
-  /// The same. Returns the factor by which one sweep changes the norm of a rough error. Collective.
-  double factor_and_test();
 
   void add(int block, int place, const Pack* entries, int lane) override;
   void add_to_diagonal(int i, double value) override;

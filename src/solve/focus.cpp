@@ -1,7 +1,6 @@
 #include "solve/focus.hpp"
 
 #include "base/vec.hpp"
-#include "problem/terms.hpp"
 
 namespace subcell {
 namespace {
@@ -13,8 +12,7 @@ constexpr double least_over_rest = 1.2;  ///< the norm of the residual, over tha
 }  // namespace
 
 void Focus::narrow(Vec residual, Vec correction) {
-  // With diffusion, the slow modes reach everywhere.
-  if (!op_.takes_parts() || has_diffusion(op_.problem())) return;
+  if (!op_.takes_parts()) return;
   const LogScope event("SubcellFocus");
   op_.release_indicator();
   const Space& space = op_.space();

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/vec.hpp"
+#include "problem/terms.hpp"
 
 namespace subcell {
 
@@ -80,8 +81,11 @@ void Linearisation::move_to(const Parameters& at, Vec u, double shift, Mat a, KS
     check(MatAssemblyBegin(a, MAT_FINAL_ASSEMBLY));
     check(MatAssemblyEnd(a, MAT_FINAL_ASSEMBLY));
   }
-  if (compact) check(KSPSetOperators(ksp, a != nullptr ? a : exact(), exact()));
-  while (!(compact ? set_up_compact() : set_up(ksp, a)) && least_diagonal_ < 0.1)
+  if (compact) {
+    check(KSPSetOperators(ksp, a != nullptr ? a : exact(), exact()));
+    return set_up_compact();
+  }
+  while (!set_up(ksp, a) && least_diagonal_ < 0.1)
     least_diagonal_ = std::max(3 * std::max(least_diagonal_, blend.diagonal), 3e-3);
 }
 
@@ -92,7 +96,7 @@ CellMatrix& Linearisation::assembled() {
 
 void Linearisation::prefer_factors(KSP ksp) {
   preconditioner_.prefer(ksp);
-  if (op_.problem().steady && preconditioner_.incomplete() && !settings_.own_linear_solver)
+  if (op_.problem().steady && !has_diffusion(op_.problem()) && !settings_.own_linear_solver)
     compact_.emplace(op_.space()).install(get(KSPGetPC, ksp));
 }
 
@@ -117,7 +121,7 @@ void Linearisation::add_terms(Blend mix, CellSum& sum) {
   });
 }
 
-/// Both return whether the factors are stable.
+/// Returns whether the factors are stable.
 bool Linearisation::set_up(KSP ksp, Mat a) {
   assembled().begin();
   add_terms(blend, assembled());
@@ -131,18 +135,13 @@ bool Linearisation::set_up(KSP ksp, Mat a) {
   return preconditioner_.set_up(ksp, approximate());
 }
 
-bool Linearisation::set_up_compact() {
+void Linearisation::set_up_compact() {
   const auto scales = [&] { return node_rates(op_.space(), op_.cfl(at_), 0); };
   if (!compact_->ordered()) compact_->order(scales(), [&](CellSum& sum) { add_terms({1, 0}, sum); });
   confine(at_.part = part_);
   compact_->assemble(scales(), [&](CellSum& sum) { add_terms(blend, sum); });
-  bool stable = true;
-  if (preconditioner_.may_be_unstable())
-    stable = compact_->factor_and_test() < Preconditioner::most_growth;
-  else
-    compact_->factor();
+  compact_->factor();
   confine(at_.part = nullptr);
-  return stable;
 }
 
 void Linearisation::project(Vec u) const {

@@ -65,8 +65,8 @@ class Linearisation {
   void move_to(const Parameters& at, Vec u, double shift, Mat a, KSP ksp);
   /// Gives `ksp` the default preconditioner. Call it before the options are read.
   void prefer_preconditioner(KSP ksp) const { preconditioner_.prefer(ksp); }
-  /// The same for a method that has no other use for `approximate()`. In a steady solve that makes room for
-  /// CompactFactors.
+  /// The same for a method that has no other use for `approximate()`. In a steady solve without diffusion
+  /// that makes room for CompactFactors.
   void prefer_factors(KSP ksp);
   bool is_compact(KSP ksp) const {
     return compact_ && ksp != nullptr && compact_->installed_in(get(KSPGetPC, ksp));
@@ -89,7 +89,7 @@ class Linearisation {
   CellMatrix& assembled();
   void add_terms(Blend mix, CellSum& sum);
   bool set_up(KSP ksp, Mat a);
-  bool set_up_compact();
+  void set_up_compact();
 
   Operator& op_;
   const Guarantee& guarantee_;

@@ -11,6 +11,9 @@ constexpr double most_diffusive_nodes = 30;
 /// Multigrid takes over 100 iterations from about here.
 constexpr double most_eddy_peclet = 8;
 
+/// Of an error, in one sweep with factors that are still of use.
+constexpr double most_growth = 3;
+
 /// Full factors of this many unknowns take some seconds, and a few gigabytes.
 double most_direct_unknowns(int dimension) { return dimension < 3 ? 1.5e6 : 1e5; }
 

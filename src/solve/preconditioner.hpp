@@ -20,11 +20,6 @@ class Preconditioner {
 
   /// Whether it is a direct solve, which needs no blend to be stable.
   bool direct() const { return direct_; }
-  /// Whether it is incomplete factors.
-  bool incomplete() const { return !direct_ && !multigrid_; }
-  /// Whether those may be unstable, and the growth of an error in one sweep from which they are.
-  bool may_be_unstable() const { return diffuses_; }
-  static constexpr double most_growth = 3;
   /// Call it before the options are read.
   void prefer(KSP ksp) const;
   /// Completes the choice, or the user's, for a new matrix. Returns false if it has incomplete factors that
