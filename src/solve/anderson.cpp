@@ -74,10 +74,11 @@ std::vector<double> Anderson::weights() const {
   return {w.begin(), w.end()};
 }
 
+template <class Real>
 void Anderson::take_correction(const Runs& entries, const double* z) {
   const std::size_t k = products_.size();
   Column& newest = corrections_.emplace_back();
-  newest.values.resize(entries.size());
+  newest.values<Real>().resize(entries.size());
   double most = tiny;
   for_each_chunk(entries, [&](int first, int count, int) {
 #pragma omp simd reduction(max : most)
@@ -86,14 +87,14 @@ void Anderson::take_correction(const Runs& entries, const double* z) {
   newest.scale = most;
   std::vector<double>& products = products_.emplace_back(k + 1);
   for_each_chunk(entries, [&, inverse = 1 / most](int first, int count, int place) {
-    float* own = &newest.values[place];
+    Real* own = &newest.values<Real>()[place];
 #pragma omp simd
-    for (int i = 0; i < count; ++i) own[i] = static_cast<float>(inverse * z[first + i]);
+    for (int i = 0; i < count; ++i) own[i] = static_cast<Real>(inverse * z[first + i]);
   });
   for_each_chunk(Runs(entries.size()), [&](int first, int count, int) {
     for (std::size_t l = 0; l <= k; ++l) {
-      const float* own = &newest.values[first];
-      const float* other = &corrections_[l].values[first];
+      const Real* own = &newest.values<Real>()[first];
+      const Real* other = &corrections_[l].values<Real>()[first];
       double sum = 0;
 #pragma omp simd reduction(+ : sum)
       for (int i = 0; i < count; ++i) sum += static_cast<double>(own[i]) * other[i];
@@ -105,15 +106,17 @@ void Anderson::take_correction(const Runs& entries, const double* z) {
 }
 
 /// u_l is u_k less the steps since.
+template <class Real>
 void Anderson::move(const Runs& entries, double* u) {
   const std::size_t k = products_.size() - 1;
   const std::vector<double> w = weights();
-  std::vector<std::pair<const float*, double>> terms;
+  std::vector<std::pair<const Real*, double>> terms;
   double so_far = 0;
   double size = tiny;
   for (std::size_t l = 0; l <= k; ++l) {
-    terms.emplace_back(corrections_[l].values.data(), -settings.damping * w[l] * corrections_[l].scale);
-    if (l < k) terms.emplace_back(steps_[l].values.data(), -(so_far += w[l]) * steps_[l].scale);
+    terms.emplace_back(corrections_[l].values<Real>().data(),
+                       -settings.damping * w[l] * corrections_[l].scale);
+    if (l < k) terms.emplace_back(steps_[l].values<Real>().data(), -(so_far += w[l]) * steps_[l].scale);
   }
   for (const auto& term : terms) size += std::abs(term.second);
   // The columns are combined a chunk ahead, however short the runs.
@@ -124,7 +127,7 @@ void Anderson::move(const Runs& entries, double* u) {
     sums.fill(0);
     const int count = std::min(chunk, entries.size() - place);
     for (const auto& term : terms) {
-      const float* values = term.first + place;
+      const Real* values = term.first + place;
       const double weight = term.second;
 #pragma omp simd
       for (int i = 0; i < count; ++i) sums[i] += weight * values[i];
@@ -133,19 +136,19 @@ void Anderson::move(const Runs& entries, double* u) {
 
   // The last step before a restart is not needed again.
   Column& step = std::ssize(products_) < settings.depth ? steps_.emplace_back() : corrections_.back();
-  step.values.resize(entries.size());
+  step.values<Real>().resize(entries.size());
   step.scale = size;
   const int owned = linearisation_.space().owned();
   const Range bounds = linearisation_.bounds();
   for_each_chunk(entries, [&, inverse = 1 / size](int first, int count, int place) {
     if (place + count > from + chunk) combine(place);
     const double* moves = &sums[place - from];
-    float* values = &step.values[place];
+    Real* values = &step.values<Real>()[place];
 #pragma omp simd
     for (int i = 0; i < count; ++i) {
       const double free = u[first + i] + moves[i];
       const double next = first + i < owned ? min(bounds.high, max(bounds.low, free)) : free;
-      values[i] = static_cast<float>(inverse * (next - u[first + i]));
+      values[i] = static_cast<Real>(inverse * (next - u[first + i]));
       u[first + i] = next;
     }
   });
@@ -164,8 +167,13 @@ double Anderson::advance(Vec u, Vec f, Vec correction, double norm) {
     [[maybe_unused]] const FlushSubnormals flush;
     const Runs all(static_cast<int>(get(VecGetLocalSize, u)));
     const Runs& entries = focuses && focus_->part() != nullptr ? focus_->part()->nodes : all;
-    take_correction(entries, ReadView(correction).data());
-    move(entries, WriteView(u).data());
+    if (focuses) {
+      take_correction<float>(entries, ReadView(correction).data());
+      move<float>(entries, WriteView(u).data());
+    } else {
+      take_correction<double>(entries, ReadView(correction).data());
+      move<double>(entries, WriteView(u).data());
+    }
   }
   if (focuses && restarts_at(number_ + 1)) {
     focus_->widen();

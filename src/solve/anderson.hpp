@@ -1,5 +1,6 @@
 #pragma once
 
+#include <tuple>
 #include <vector>
 
 #include "solve/focus.hpp"
@@ -35,12 +36,19 @@ class Anderson : public Iteration {
   bool restarts_at(PetscInt number) const;
   void restart();
   std::vector<double> weights() const;
+  template <class Real>
   void take_correction(const Runs& entries, const double* z);
+  template <class Real>
   void move(const Runs& entries, double* u);
 
-  /// Single precision will do for what only chooses a step, if it has a scale of its own.
+  /// It is in single precision beside compact factors. The slow modes of diffusion need double.
   struct Column {
-    std::vector<float> values;
+    template <class Real>
+    std::vector<Real>& values() {
+      return std::get<std::vector<Real>>(either);
+    }
+
+    std::tuple<std::vector<float>, std::vector<double>> either;
     double scale = 1;
   };
 
