@@ -180,10 +180,7 @@ using Options = std::map<std::string, std::string>;
 Options given_options() {
   Options unread;
   for (const auto& [name, value] : unread_options()) unread[lower_ascii(name)] = value;
-  char* all = nullptr;
-  check(PetscOptionsGetAll(nullptr, &all));
-  std::istringstream words(lower_ascii(all));
-  check(PetscFree(all));
+  std::istringstream words(option_words());
 
   Options given;
   const std::regex ours(R"(-(ts|snes|npc_snes|ksp|pc|steady)_\w+)");

@@ -18,10 +18,7 @@ const std::vector<std::pair<std::string, SteadyMethod>> methods{{"default", Stea
                                                                 {"march", SteadyMethod::march}};
 
 bool speaks_to_linear_solver() {
-  char* all = nullptr;
-  check(PetscOptionsGetAll(nullptr, &all));
-  const std::string words = " " + lower_ascii(all);
-  check(PetscFree(all));
+  const std::string words = " " + option_words();
   return std::ranges::any_of(
       std::array{" -ksp_", " -pc_", " -sub_", " -mat_", " -npc_", " -snes_lag_preconditioner"},
       [&](const char* prefix) { return words.find(prefix) != std::string::npos; });

@@ -116,6 +116,14 @@ std::optional<std::size_t> OptionGroup::pick(const std::string& name, const std:
   return found - words.begin();
 }
 
+std::string option_words() {
+  char* all = nullptr;
+  check(PetscOptionsGetAll(nullptr, &all));
+  std::string words = lower_ascii(all);
+  check(PetscFree(all));
+  return words;
+}
+
 const std::vector<std::string>& options_asked_for() { return asked_for; }
 
 std::vector<std::pair<std::string, std::string>> unread_options() {

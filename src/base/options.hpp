@@ -61,6 +61,9 @@ bool is_given(const std::string& name);
 /// Looking at them here does not count as reading them.
 std::vector<std::pair<std::string, std::string>> unread_options();
 
+/// All options and their values, in lower case and with spaces between. That does not count as reading them.
+std::string option_words();
+
 /// The names that any OptionGroup has read so far, given or not.
 const std::vector<std::string>& options_asked_for();
 

@@ -130,7 +130,6 @@ void Coefficients::take_geometry(CellData& data) {
       multiply(diagonal, determinant.data(), nodal.data());
       scatter_add(nodal.data(), batches.dofs[batch], batches.nodes, sweep_weight.data());
     }
-    if (!data.determinant) continue;
     data.determinant.set(batch, density);
     multiply(test, density, nodal.data());
     data.lumped_mass.set(batch, nodal.data());

@@ -11,6 +11,8 @@ namespace {
 
 /// So many entries stay in the cache while the columns go past.
 constexpr int chunk = 512;
+/// The iterations for which a focus lasts.
+constexpr int least_focus = 10;
 
 /// Calls `visit(first entry, count, place in a column)` for pieces of at most a chunk.
 template <class Visit>
@@ -37,21 +39,25 @@ Anderson::Anderson(SNES snes, Linearisation& linearisation, Focus* focus)
   check(SNESSetJacobian(snes, matrix, matrix, nullptr, nullptr));
 }
 
-bool Anderson::restarts_at(PetscInt number) const {
+bool Anderson::new_matrix_at(PetscInt number) const {
   const PetscInt lag = get(SNESGetLagJacobian, snes_);
-  return number == 0 || (lag > 0 && number % lag == 0) || std::ssize(products_) >= settings.depth;
+  return number == 0 || (lag > 0 && number % lag == 0);
 }
 
-// The memory serves the whole residuals and the matrices that come next.
 void Anderson::restart() {
   products_.clear();
   corrections_.clear();
   steps_.clear();
 }
 
+void Anderson::widen() {
+  focus_->widen();
+  restart();
+}
+
 void Anderson::prepare(PetscInt number) {
   linearisation_.blend = settings.blend;
-  if (restarts_at(number_ = number)) restart();
+  if (new_matrix_at(number_ = number) || std::ssize(products_) >= settings.depth) restart();
   // A program may have put another preconditioner in the place of compact factors.
   Mat given = nullptr;
   check(SNESGetJacobian(snes_, nullptr, &given, nullptr, nullptr));
@@ -161,7 +167,10 @@ double Anderson::advance(Vec u, Vec f, Vec correction, double norm) {
     return norm;
   }
   const bool focuses = focus_ != nullptr && linearisation_.is_compact(ksp) && has_type(ksp, KSPPREONLY);
-  if (focuses && products_.empty()) focus_->narrow(f, correction);
+  if (focuses && focus_->part() == nullptr) {
+    focus_->narrow(f, correction);
+    focus_ends_ = number_ + std::max(settings.depth, least_focus);
+  }
   {
     const LogScope event("SubcellAnderson");
     [[maybe_unused]] const FlushSubnormals flush;
@@ -175,14 +184,10 @@ double Anderson::advance(Vec u, Vec f, Vec correction, double norm) {
       move<double>(entries, WriteView(u).data());
     }
   }
-  if (focuses && restarts_at(number_ + 1)) {
-    focus_->widen();
-    restart();
-  }
+  if (focuses && (number_ + 1 == focus_ends_ || new_matrix_at(number_ + 1))) widen();
   norm = evaluate(u, f);
   if (!focuses || !focus_->spent(norm)) return norm;
-  focus_->widen();
-  restart();
+  widen();
   return evaluate(u, f);
 }
 

@@ -25,7 +25,7 @@ class Anderson : public Iteration {
   };
 
   /// Sets the type of `snes`, which must have its Jacobian, and the defaults of its KSP. Options are read
-  /// after it. With compact factors, each run of iterations between restarts narrows the `focus`.
+  /// after it. With compact factors, runs of iterations keep to a `focus`.
   Anderson(SNES snes, Linearisation& linearisation, Focus* focus = nullptr);
 
   Settings settings;
@@ -33,8 +33,9 @@ class Anderson : public Iteration {
  private:
   void prepare(PetscInt number) override;
   double advance(Vec u, Vec f, Vec correction, double norm) override;
-  bool restarts_at(PetscInt number) const;
+  bool new_matrix_at(PetscInt number) const;
   void restart();
+  void widen();
   std::vector<double> weights() const;
   template <class Real>
   void take_correction(const Runs& entries, const double* z);
@@ -55,6 +56,7 @@ class Anderson : public Iteration {
   Linearisation& linearisation_;
   Focus* focus_;
   PetscInt number_ = 0;
+  PetscInt focus_ends_ = 0;
   std::vector<Column> corrections_;
   std::vector<Column> steps_;                  ///< u_(k + 1) - u_k
   std::vector<std::vector<double>> products_;  ///< z_k . z_l, for l <= k

@@ -6,7 +6,6 @@
 #include "base/vec.hpp"
 #include "solve/flow_order.hpp"
 #include "space/node_cells.hpp"
-#include "subcell/error.hpp"
 
 namespace subcell {
 namespace {
@@ -20,12 +19,6 @@ CompactFactors::CompactFactors(const Space& space)
     : space_(space), node_(space.owned()), row_(space.owned()), outgoing_(size_of(space.comm())) {
   std::iota(node_.begin(), node_.end(), 0);
   std::iota(row_.begin(), row_.end(), 0);
-  if (!space.halo.active()) return;
-  std::vector<Owner> owners(space.padded());
-  const double rank = rank_of(space.comm());
-  for (int i = 0; i < space.owned(); ++i) owners[i] = {rank, 1.0 * i};
-  Exchange<Owner>(space.halo).share(owners.data());
-  owners_.assign(owners.begin() + space.owned(), owners.end());
 }
 
 void CompactFactors::install(PC pc) {
@@ -80,8 +73,7 @@ void CompactFactors::find_pattern(bool halved) {
     return next[halved && column < row ? row : n + row];
   };
   for_each_pair([&](int row, int j) { ++half(row, row_[j]); });
-  if (std::accumulate(next.begin(), next.end(), std::int64_t{0}) > std::numeric_limits<PetscInt>::max())
-    throw InputError("the Jacobian has too many entries for one rank: use more ranks, or a lower -degree");
+  require_room(std::accumulate(next.begin(), next.end(), std::size_t{0}));
   std::exclusive_scan(next.begin(), next.end(), next.begin(), PetscInt{0});
   lower_.assign(next.begin(), next.begin() + n + 1);
   upper_.assign(next.begin() + n, next.end());
@@ -164,6 +156,7 @@ void CompactFactors::assemble(std::vector<double> scales, const Assembly& assemb
 void CompactFactors::add(int block, int place, const Pack* entries, int lane) {
   const int n = space_.blocks[block].nodes;
   const int owned = space_.owned();
+  const std::vector<PetscSFNode>& owners = space_.halo.owners();
   const int* dofs = space_.blocks[block].dofs[place / lanes] + place % lanes;
   for (int b = 0; b < n; ++b)
     if (dofs[b * lanes] < owned) in_cell_[row_[dofs[b * lanes]]] = static_cast<std::uint8_t>(b + 1);
@@ -171,11 +164,10 @@ void CompactFactors::add(int block, int place, const Pack* entries, int lane) {
   line[0] = 0;
   for (int a = 0; a < n; ++a) {
     if (dofs[a * lanes] >= owned) {
-      const Owner& of_row = owners_[dofs[a * lanes] - owned];
+      const PetscSFNode& of_row = owners[dofs[a * lanes] - owned];
       for (int b = 0; b < n; ++b)
-        if (const int ghost = dofs[b * lanes] - owned; ghost >= 0 && owners_[ghost].rank == of_row.rank)
-          outgoing_[static_cast<int>(of_row.rank)].push_back(
-              {of_row.index, owners_[ghost].index, entries[a * n + b][lane]});
+        if (const int ghost = dofs[b * lanes] - owned; ghost >= 0 && owners[ghost].rank == of_row.rank)
+          outgoing_[of_row.rank].push_back({1.0 * of_row.index, 1.0 * owners[ghost].index, entries[a * n + b][lane]});
       continue;
     }
     const int row = row_[dofs[a * lanes]];
@@ -190,10 +182,10 @@ void CompactFactors::add(int block, int place, const Pack* entries, int lane) {
 
 void CompactFactors::add_to_diagonal(int i, double value) {
   if (i >= space_.owned()) {
-    const Owner& owner = owners_[i - space_.owned()];
-    outgoing_[static_cast<int>(owner.rank)].push_back({owner.index, owner.index, value});
+    const PetscSFNode& owner = space_.halo.owners()[i - space_.owned()];
+    outgoing_[owner.rank].push_back({1.0 * owner.index, 1.0 * owner.index, value});
   } else if (const int row = row_[i]; in_use_[row]) {
-    *find(row, row) += static_cast<float>(inverse_scales_[row] * value);
+    (ordered_ ? values_[upper_[row]] : *find(row, row)) += static_cast<float>(inverse_scales_[row] * value);
   }
 }
 

@@ -39,10 +39,6 @@ class CompactFactors final : public CellSum {
   void add_to_diagonal(int i, double value) override;
 
  private:
-  struct Owner {
-    double rank = -1;
-    double index = -1;
-  };
   /// An entry of another rank's block.
   struct Entry {
     double row, column, value;
@@ -69,7 +65,6 @@ class CompactFactors final : public CellSum {
   std::vector<double> inverse_scales_;  ///< for each row
   std::vector<double> work_;            ///< for each row, and 0 on those not in use
   std::vector<std::uint8_t> in_cell_;   ///< for each row: 1 more than its node of the cell being added, or 0
-  std::vector<Owner> owners_;           ///< of the ghosts
   std::vector<std::vector<Entry>> outgoing_;
 };
 

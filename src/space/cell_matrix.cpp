@@ -9,6 +9,11 @@
 
 namespace subcell {
 
+void CellSum::require_room(std::size_t entries, std::size_t in_a_row) {
+  if (entries > std::numeric_limits<PetscInt>::max() || in_a_row > std::numeric_limits<std::uint16_t>::max())
+    throw InputError("the Jacobian has too many entries for one rank: use more ranks, or a lower -degree");
+}
+
 CellMatrix::CellMatrix(const Space& space, bool bordered) : space_(space), bordered_(bordered) {
   collectively(space.comm(), [&] { find_pattern(); });
   if (size_of(space.comm()) > 1)
@@ -45,9 +50,7 @@ void CellMatrix::find_pattern() {
           columns_.push_back(j);
     }
     const std::size_t length = columns_.size() - starts_[i];
-    if (length > std::numeric_limits<std::uint16_t>::max() ||
-        columns_.size() > std::numeric_limits<PetscInt>::max())
-      throw InputError("the Jacobian has too many entries for one rank: use more ranks, or a lower -degree");
+    require_room(columns_.size(), length);
     std::sort(columns_.begin() + starts_[i], columns_.end());
     starts_.push_back(static_cast<PetscInt>(columns_.size()));
     for (std::size_t k = 0; k < length; ++k) place[columns_[starts_[i] + k]] = static_cast<std::uint16_t>(k);

@@ -23,6 +23,10 @@ class CellSum {
   virtual void add(int block, int place, const Pack* entries, int lane) = 0;
   /// Any local unknown, ghosts included, may be given.
   virtual void add_to_diagonal(int i, double value) = 0;
+
+ protected:
+  /// Throws an InputError if the indices would overflow.
+  static void require_room(std::size_t entries, std::size_t in_a_row = 0);
 };
 
 /// An AIJ matrix that couples all the nodes of each cell, made to be filled again and again: the place of

@@ -5,13 +5,12 @@
 namespace subcell {
 
 Halo::Halo(MPI_Comm comm, int owned, const std::vector<PetscSFNode>& owners)
-    : owned_(owned), ghosts_(static_cast<int>(owners.size())) {
+    : owned_(owned), owners_(owners) {
   if (size_of(comm) == 1) return;
   Handle<PetscSF> direct;
-  std::vector<PetscSFNode> remote = owners;
   check(PetscSFCreate(comm, direct.out()));
   check(
-      PetscSFSetGraph(direct, owned, ghosts_, nullptr, PETSC_COPY_VALUES, remote.data(), PETSC_COPY_VALUES));
+      PetscSFSetGraph(direct, owned, ghosts(), nullptr, PETSC_COPY_VALUES, owners_.data(), PETSC_COPY_VALUES));
   // The multi-SF has one root for each ghost, so that records arrive unmerged.
   const PetscInt* copies = nullptr;
   check(PetscSFComputeDegreeBegin(direct, &copies));

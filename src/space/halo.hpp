@@ -19,7 +19,8 @@ class Halo {
   /// False on a single rank.
   bool active() const { return sf_ != nullptr; }
   int owned() const { return owned_; }
-  int ghosts() const { return ghosts_; }
+  int ghosts() const { return static_cast<int>(owners_.size()); }
+  const std::vector<PetscSFNode>& owners() const { return owners_; }
   /// The own unknown behind each ghost that other ranks hold of this rank.
   const std::vector<int>& lent() const { return lent_; }
   /// Roots are the entries of `lent`, and leaves are the ghosts.
@@ -28,7 +29,7 @@ class Halo {
  private:
   Handle<PetscSF> sf_;
   int owned_ = 0;
-  int ghosts_ = 0;
+  std::vector<PetscSFNode> owners_;
   std::vector<int> lent_;
 };
 

@@ -9,10 +9,6 @@ VertexGraph::VertexGraph(const Space& space) { link(number_vertices(space)); }
 
 /// Returns their number.
 int VertexGraph::number_vertices(const Space& space) {
-  struct Number {
-    double rank = -1;
-    double index = -1;
-  };
   std::vector<int> numbers(space.padded(), -1);
   for (const Batches& batches : space.blocks) {
     const std::vector<int> corners = corner_nodes(batches.shape, space.degree());
@@ -22,18 +18,17 @@ int VertexGraph::number_vertices(const Space& space) {
         numbers[cells[batch][k] = batches.dofs[batch][corners[k / lanes] * lanes + k % lanes]] = 0;
   }
   int count = 0;
-  std::vector<Number> at_owner(space.padded());
-  const auto rank = static_cast<double>(rank_of(space.comm()));
+  std::vector<double> at_owner(space.padded(), -1);
   for (int i = 0; i < space.owned(); ++i)
-    if (numbers[i] == 0) at_owner[i] = {rank, static_cast<double>(numbers[i] = count++)};
-  Exchange<Number>(space.halo).share(at_owner.data());
+    if (numbers[i] == 0) at_owner[i] = numbers[i] = count++;
+  Exchange<double>(space.halo).share(at_owner.data());
   const int owned = count;
   std::vector<PetscSFNode> owners;
   for (int i = space.owned(); i < space.local(); ++i) {
     if (numbers[i] < 0) continue;
     numbers[i] = count++;
-    assert(at_owner[i].index >= 0);
-    owners.push_back({static_cast<int>(at_owner[i].rank), static_cast<int>(at_owner[i].index)});
+    assert(at_owner[i] >= 0);
+    owners.push_back({space.halo.owners()[i - space.owned()].rank, static_cast<int>(at_owner[i])});
   }
   numbers[space.local()] = count;
   halo_ = Halo(space.comm(), owned, owners);

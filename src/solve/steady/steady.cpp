@@ -105,7 +105,7 @@ std::vector<Steady::Attempt> Steady::attempts() const {
   const auto line =
       static_cast<long>(std::pow(static_cast<double>(space.global_size), 1.0 / space.mesh().dimension));
   const long blocks = 4 * static_cast<long>(std::sqrt(size_of(space.comm())));
-  const Attempt bold{SteadyMethod::anderson, 40 + blocks + line / 10, 10};
+  const Attempt bold{SteadyMethod::anderson, 40 + blocks + line / 10, 10, {.depth = 5}};
   const Attempt deep{SteadyMethod::anderson, 300 + blocks, 1.5, {20, 0.9, {0.1, 0.003}}};
   const Attempt newton{SteadyMethod::newton, 30};
   const Attempt march{SteadyMethod::march, 200 + 2 * line};

@@ -8,6 +8,9 @@
 
 namespace subcell {
 
+/// In one step of the default explicit methods.
+inline constexpr double euler_steps = 6;
+
 /// Gives a TS its method, and applies the -ts_* options. The paper's is the three-stage, third-order SSP
 /// method of Shu and Osher, which TSSSP lacks: it is `-ts_type rk -ts_rk_type ssp33`. The default is TSSSP's
 /// third-order method of nine stages, which goes twice as far for each evaluation, or if `ten_stages` its

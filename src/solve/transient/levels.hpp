@@ -14,7 +14,6 @@ class Levels {
 
   /// Frequencies whose logarithms differ by less are taken for the same, so that rounding decides no level.
   static constexpr double slack = 1e-6;
-  static constexpr double euler_steps = 6;  ///< in a step
 
   /// From the CFL condition of time t: one over the Euler step that each local node is to take at most. The
   /// version counts their changes, which come with the states that a nonlinear flux meets.

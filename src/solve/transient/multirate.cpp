@@ -18,7 +18,7 @@ constexpr std::array<double, stages> stage_times{0, 1, 2, 3, 4, 2, 3, 4, 5, 6};
 }  // namespace
 
 bool Multirate::suits(TS ts, const Operator& op) {
-  return has_type(ts, TSSSP) && std::string_view(get(TSSSPGetType, ts)) == TSSSPRK104 && op.takes_parts();
+  return describe(ts).fourth_order && op.takes_parts();
 }
 
 Multirate::Multirate(TS ts, Operator& op, const Guarantee& guarantee, StepControl& control, Levels* levels,
@@ -67,7 +67,7 @@ void Multirate::end_stage(const Runs& nodes, int stage, double euler_step) {
 void Multirate::step() {
   const double start = ts_->ptime;
   const double dt = ts_->time_step;
-  const double euler_step = dt / Levels::euler_steps;
+  const double euler_step = dt / euler_steps;
   const bool local = control_.stride() > 1;
   if (local) levels_->sort(start, euler_step, cfl_);
   const int finest = local ? levels_->finest() : 0;

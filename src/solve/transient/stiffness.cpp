@@ -1,11 +1,12 @@
 #include "solve/transient/stiffness.hpp"
 
+#include "solve/transient/integrator.hpp"
+
 #include "solve/transient/step_control.hpp"
 
 namespace subcell {
 namespace {
 
-constexpr double euler_steps = 6;  ///< in one step of the default explicit methods
 /// Implicit steps cost about this many times as much as explicit ones that the flow alone limits.
 constexpr double worthwhile = 3;
 

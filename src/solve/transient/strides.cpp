@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "base/vec.hpp"
+#include "solve/transient/integrator.hpp"
 
 namespace subcell {
 namespace {
@@ -86,7 +87,7 @@ std::vector<double> Strides::errors(const Step& last, double cfl) const {
         mass * std::pow((now[i] - then[i]) / last.length, 2);
     squares.back() += mass;
   }
-  const double shortest = cfl * Levels::euler_steps / levels_.fastest();
+  const double shortest = cfl * euler_steps / levels_.fastest();
   for (int own = 0; own < bins_; ++own)
     for (int near = 0; near < own; ++near)
       for (int k = near + 1; rates[own * bins_ + near] > 0 && k < std::ssize(costs_); ++k)

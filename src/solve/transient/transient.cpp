@@ -53,7 +53,7 @@ bool Transient::plan_local_steps() {
   if (!settings_.step && settings_.most_levels > 1 && op_.takes_parts() && !op_.rates_vary() &&
       !op_.source_varies_inside() && scheme.stretch_by_step && scheme.limited()) {
     levels_.emplace(op_, guarantee_).take_frequencies(state_.time);
-    const double longest = get(TSGetMaxTime, ts_) / fewest_long_steps / Levels::euler_steps;
+    const double longest = get(TSGetMaxTime, ts_) / fewest_long_steps / euler_steps;
     if (strides_.emplace(op_.space(), *levels_, longest, settings_.most_levels).pay()) return true;
   }
   strides_.reset();
