@@ -129,6 +129,11 @@ const std::vector<Ingredient>& table() {
   return all;
 }
 
+/// Any other ingredient asks for the Galerkin target.
+bool edges_have(std::string_view option) {
+  return option == "-afc_steepening" || option == "-afc_least_stretch" || option == "-afc_indicator_constant";
+}
+
 struct Lack {
   Need need;
   bool lacking;
@@ -199,6 +204,7 @@ SchemeOptions::SchemeOptions(MPI_Comm comm, const Situation& situation) {
     if (!has_option(ingredient.option)) continue;
     choice.overrides.push_back(std::move(change));
     given_.emplace_back(ingredient.option);
+    if (!edges_have(ingredient.option)) choice.suits_edges = false;
   }
   const std::vector<double> ends =
       options.reals("-afc_range", "The invariant set, low,high; by default the data's range");

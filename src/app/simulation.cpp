@@ -286,7 +286,7 @@ Result Simulation::inspect() {
 Result Simulation::observe(Vec u, double t) {
   Byproducts found;
   if (!mesh_.groups.empty() && !(transient_ && transient_->outflow()))
-    found = op_->evaluate(guarantee_->at(t), u, duplicate(u_));
+    found = op_->byproducts(guarantee_->at(t), u);
   Result result;
   result.time = t;
   describe_state(u, found, result);

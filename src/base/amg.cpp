@@ -9,7 +9,7 @@ namespace subcell {
 
 // In 3D, BoomerAMG's own coarsening leaves operators that are nearly dense. PETSc has no functions for these
 // settings.
-void prefer_amg(PC pc, int dimension) {
+void prefer_amg(PC pc, int dimension, bool for_few_solves) {
   check(PCSetType(pc, PetscDefined(HAVE_HYPRE) ? PCHYPRE : PCGAMG));
   if (dimension < 3) return;
   const char* prefix = get(PCGetOptionsPrefix, pc);
@@ -19,6 +19,7 @@ void prefer_amg(PC pc, int dimension) {
   for (const auto& [name, value] : {std::pair{"coarsen_type", "HMIS"},
                                     {"interp_type", "ext+i"},
                                     {"P_max", "4"},
+{"agg_nl", for_few_solves ? "1" : "0"},
                                     {"strong_threshold", "0.5"},
                                     {"relax_type_down", "SOR/Jacobi"},
                                     {"relax_type_up", "backward-SOR/Jacobi"},

@@ -169,7 +169,7 @@ void FluxBalance::make_solver() {
   check(KSPSetOperators(solver_, matrix, matrix));
   check(KSPSetType(solver_, KSPCG));
   check(KSPSetNormType(solver_, KSP_NORM_UNPRECONDITIONED));
-  prefer_amg(get(KSPGetPC, solver_), space_.mesh().dimension);
+  prefer_amg(get(KSPGetPC, solver_), space_.mesh().dimension, true);
   check(KSPSetFromOptions(solver_));
 }
 

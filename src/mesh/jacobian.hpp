@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "element/bernstein.hpp"
+#include "element/pack.hpp"
 #include "mesh/mesh.hpp"
 
 namespace subcell {
@@ -35,22 +36,25 @@ class MapSampler {
 
   int size() const { return values_.rows(); }
   /// From one cell's entries of CellBlock::geometry, or of a vector laid out like it.
-  Point value(const double* cell, int q) const { return combine(values_, cell, q); }
+  Point value(const double* cell, int q) const {
+    Point sum{};
+    for (int k = 0; k < dimension_; ++k)
+      for (int i = 0; i < values_.columns(); ++i) sum[k] += values_(q, i) * cell[i * dimension_ + k];
+    return sum;
+  }
   Jacobian jacobian(const double* cell, int q) const {
-    Jacobian j = identity_jacobian;
-    for (int k = 0; k < dimension_; ++k) j[k] = combine(slopes_[k], cell, q);
-    return j;
+    return dimension_ == 3 ? tangents<3>(cell, q) : dimension_ == 2 ? tangents<2>(cell, q) : tangents<1>(cell, q);
   }
 
  private:
-  Point combine(const Table& table, const double* cell, int q) const {
-    Point sum{};
-    for (int k = 0; k < dimension_; ++k) {
-      double component = 0;
-      for (int i = 0; i < table.columns(); ++i) component += table(q, i) * cell[i * dimension_ + k];
-      sum[k] = component;
-    }
-    return sum;
+  /// All the sums go together, to hide their latency.
+  template <int Dim>
+  Jacobian tangents(const double* cell, int q) const {
+    Jacobian j = identity_jacobian;
+    repeat(Fixed<Dim>{}, [&](int k) { j[k][k] = 0; });
+    for (int i = 0; i < values_.columns(); ++i)
+      repeat(Fixed<Dim * Dim>{}, [&](int c) { j[c / Dim][c % Dim] += slopes_[c / Dim](q, i) * cell[i * Dim + c % Dim]; });
+    return j;
   }
 
   int dimension_;

@@ -87,15 +87,20 @@ CflCondition::CflCondition(const Space& space)
 }
 
 void CflCondition::update(const Coefficients& coefficients, const Boundary& boundary, const Scheme& scheme,
-                          const Equation& equation) {
+                          const Equation& equation, const EdgeRows* rows) {
   std::vector<double> fixed(space_.padded());
   std::vector<double> upwind(space_.padded());
   std::vector<double> capacity(space_.padded());
   stiff_.assign(coefficients.local || coefficients.diffusivity ? space_.padded() : 0, 0);
   const bool by_modes = scheme.finds_rate();
   boundary.add_rates(equation, fixed, capacity);
-  if (!scheme.target) std::fill(capacity.begin(), capacity.end(), 0);
+  if (!scheme.target || rows != nullptr) std::fill(capacity.begin(), capacity.end(), 0);
+  for (int i = 0; rows != nullptr && i < space_.owned(); ++i) {
+    fixed[i] += rows->throughputs()[i][0];
+    capacity[i] = rows->throughputs()[i][1];
+  }
   for (const CellData& data : coefficients.blocks) {
+    if (rows != nullptr) break;
     if (data.conductance) add_diffusion(data, scheme, by_modes, stiff_);
     equation.visit([&]<Law L>(const L&) {
       with_shape(data.ref.shape, [&]<Shape CellShape>(std::integral_constant<Shape, CellShape>) {

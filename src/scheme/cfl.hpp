@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "scheme/boundary/boundary.hpp"
+#include "scheme/edge/rows.hpp"
 
 namespace subcell {
 
@@ -18,9 +19,9 @@ class CflCondition {
  public:
   explicit CflCondition(const Space& space);
 
-  /// Collective. Nothing else is.
+  /// `rows` are those of the edge-based scheme, if it is in use. Collective. Nothing else is.
   void update(const Coefficients& coefficients, const Boundary& boundary, const Scheme& scheme,
-              const Equation& equation);
+              const Equation& equation, const EdgeRows* rows);
 
   /// The bracket above, or a bound on it: how fast the residual can move node i.
   double rate(int i, double stretch) const {

@@ -18,6 +18,9 @@ constexpr double noise = 1e-6;      ///< an amplitude that does not count, as a 
 /// too.
 double steepest(int degree) { return 0.4 + 0.1 * std::clamp(degree - 2, 0, 2); }
 
+/// At higher degrees, the coefficients of a front are steeper than its values.
+double strictness(int degree) { return degree == 1 ? 1.4 : 1; }
+
 // Radii, in nodes.
 constexpr int ball = 2;
 constexpr int reach_of_roughness = 8;
@@ -33,8 +36,7 @@ constexpr auto raise = [](auto& own, const auto& other) { own.at = own.at > othe
 
 GradientIndicator::GradientIndicator(const Space& space, double constant)
     : space_(space),
-      // At higher degrees, the coefficients of a front are steeper than its values.
-      constant_(space.degree() == 1 ? 1.4 * constant : constant),
+      constant_(strictness(space.degree()) * constant),
       graph_(space),
       u_exchange_(space.halo),
       exchange_(graph_.halo()) {
@@ -58,20 +60,32 @@ GradientIndicator::GradientIndicator(const Space& space, double constant)
     scalars(blocks_[face.block].on_boundary.data())[places[face.block].at(face.cell)] = 1;
 }
 
+GradientIndicator::GradientIndicator(const Space& space, double constant, VertexGraph nodes)
+    : space_(space),
+      constant_(strictness(1) * constant),
+      by_nodes_(true),
+      graph_(std::move(nodes)),
+      blocks_(1),
+      u_exchange_(graph_.halo()),
+      exchange_(graph_.halo()) {
+  Block& block = blocks_.front();
+  block.on_boundary = block.exempt = Packs((space.owned() + lanes - 1) / lanes);
+  whole_ = {Runs(graph_.size()), {Runs(batches(0))}, {}};
+}
+
 int GradientIndicator::spreads() const { return std::max(in_cells(farthest, space_.degree()), 3) - 1; }
 
 GradientIndicator::Scope GradientIndicator::scope_of(const NodeFlags& chosen) const {
   Scope scope;
   std::vector<double> near(graph_.size() + 1);
   for (int block = 0; block < std::ssize(blocks_); ++block) {
-    const Batches& batches = space_.blocks[block];
     const PerBatch<int>& vertices = graph_.of_block(block);
-    Packs& cells = scope.cells.emplace_back(batches.count);
-    for (int batch = 0; batch < batches.count; ++batch) {
+    const PerBatch<int>& nodes = by_nodes_ ? vertices : space_.blocks[block].dofs;
+    Packs& cells = scope.cells.emplace_back(batches(block));
+    for (int batch = 0; batch < batches(block); ++batch) {
       std::array<char, lanes> touches{};
-      for (int i = 0; i < batches.nodes; ++i)
-        for (int lane = 0; lane < lanes; ++lane)
-          touches[lane] |= chosen[batches.dofs[batch][i * lanes + lane]];
+      for (int k = 0; k < nodes.stride(); ++k)
+        if (nodes[batch][k] < space_.local()) touches[k % lanes] |= chosen[nodes[batch][k]];
       for (int k = 0; k < vertices.stride(); ++k)
         if (touches[k % lanes] != 0) cells[batch][k % lanes] = near[vertices[batch][k]] = 1;
     }
@@ -90,7 +104,7 @@ GradientIndicator::Scope GradientIndicator::scope_of(const NodeFlags& chosen) co
   for (int block = 0; block < std::ssize(blocks_); ++block) {
     const PerBatch<int>& vertices = graph_.of_block(block);
     scope.batches.emplace_back();
-    for (int batch = 0; batch < space_.blocks[block].count; ++batch)
+    for (int batch = 0; batch < batches(block); ++batch)
       if (std::any_of(vertices[batch], vertices[batch] + vertices.stride(),
                       [&](int v) { return near[v] > 0; }))
         scope.batches.back().add(batch);
@@ -102,20 +116,25 @@ void GradientIndicator::evaluate(const double* u, Range data, Marks& marks, cons
   const LogScope event("SubcellIndicator");
   [[maybe_unused]] const FlushSubnormals flush;
   if (scope == nullptr) scope = &whole_;
-  u_.resize(space_.padded());
+  u_.resize(std::max(space_.padded(), graph_.size()));
   around_.resize(graph_.size() + 1);
   before_.resize(around_.size());
   std::copy_n(u, space_.owned(), u_.begin());
   u_exchange_.share(u_.data());
   const int blocks = static_cast<int>(blocks_.size());
-  scope->vertices.for_each([&](int v) { around_[v].at = Simd<entries>::type{} - infinity; });
-  for (int block = 0; block < blocks; ++block) start(block, scope->batches[block]);
+  if (by_nodes_) {
+    start_from_nodes(scope->vertices);
+  } else {
+    scope->vertices.for_each([&](int v) { around_[v].at = Simd<entries>::type{} - infinity; });
+    for (int block = 0; block < blocks; ++block) start(block, scope->batches[block]);
+  }
   exchange_.combine(around_.data(), raise);
   const int degree = space_.degree();
+  // A cell takes its step from all of its vertices, and a node from its neighbours.
   for (int radius = 1; radius <= spreads(); ++radius) {
     if (radius == in_cells(ball, degree)) take_terrace(scope->vertices, terrace);
     if (radius == 2 * in_cells(ball, degree)) take_terrace(scope->vertices, wide_terrace);
-    spread(scope->vertices, radius < in_cells(reach_of_roughness, degree));
+    spread(scope->vertices, radius < in_cells(reach_of_roughness, degree), by_nodes_ && radius == 1);
   }
   marks.resize(blocks);
   for (int block = 0; block < blocks; ++block) judge(block, *scope, data, marks[block]);
@@ -154,6 +173,20 @@ void GradientIndicator::start(int block, const Runs& some) {
   });
 }
 
+/// Gives each vertex the extremes of its edges.
+void GradientIndicator::start_from_nodes(const Runs& vertices) {
+  vertices.for_each([&, u = u_.data()](int v) {
+    double low = u[v];
+    double high = u[v];
+    for (const int neighbour : graph_.around(v)) {
+      low = min(u[neighbour], low);
+      high = max(u[neighbour], high);
+    }
+    const double first = max(high - u[v], u[v] - low);
+    around_[v].at = Simd<entries>::type{high, -low, 0, 0, 0, 0, first, first};
+  });
+}
+
 /// The surroundings so far are the ball.
 void GradientIndicator::take_terrace(const Runs& vertices, Entry entry) {
   vertices.for_each([&](int v) {
@@ -163,8 +196,8 @@ void GradientIndicator::take_terrace(const Runs& vertices, Entry entry) {
 }
 
 /// Makes the surroundings one cell wider.
-void GradientIndicator::spread(const Runs& vertices, bool with_roughness) {
-  const auto moves = Simd<entries>::type{1, 1, 1, 1, 1, 1, with_roughness ? 1.0 : 0.0, 0} > 0;
+void GradientIndicator::spread(const Runs& vertices, bool with_roughness, bool with_step) {
+  const auto moves = Simd<entries>::type{1, 1, 1, 1, 1, 1, with_roughness ? 1.0 : 0.0, with_step ? 1.0 : 0.0} > 0;
   around_.swap(before_);
   vertices.for_each([&, before = before_.data(), around = around_.data()](int v) {
     Surroundings all = before[v];
@@ -175,10 +208,9 @@ void GradientIndicator::spread(const Runs& vertices, bool with_roughness) {
 }
 
 void GradientIndicator::judge(int block, const Scope& scope, Range data, PerBatch<Pack>& marks) const {
-  const Batches& batches = space_.blocks[block];
   const PerBatch<int>& vertices = graph_.of_block(block);
   const int degree = space_.degree();
-  if (!marks) marks = {batches.count, mark::count};
+  if (!marks) marks = {batches(block), mark::count};
   scope.batches[block].for_each([&](int batch) {
     const Pack marked = scope.cells.empty() ? splat(1) : scope.cells[block][batch];
     if (largest(marked) == 0) return;

@@ -28,6 +28,8 @@ class GradientIndicator {
 
   /// A larger `constant` finds more to be steep. Collective.
   GradientIndicator(const Space& space, double constant);
+  /// At degree 1, to mark the nodes of a graph in the place of the cells.
+  GradientIndicator(const Space& space, double constant, VertexGraph nodes);
 
   /// Leaves a cell no local bounds to speak of, whatever the state.
   void exempt(const CellPlace& cell) { blocks_[cell.block].exempt[cell.batch][cell.lane] = 1; }
@@ -62,13 +64,16 @@ class GradientIndicator {
   };
 
   int spreads() const;
+  int batches(int block) const { return static_cast<int>(blocks_[block].exempt.size()); }
   void start(int block, const Runs& some);
+  void start_from_nodes(const Runs& vertices);
   void take_terrace(const Runs& vertices, Entry entry);
-  void spread(const Runs& vertices, bool with_roughness);
+  void spread(const Runs& vertices, bool with_roughness, bool with_step);
   void judge(int block, const Scope& scope, Range data, PerBatch<Pack>& marks) const;
 
   const Space& space_;
   double constant_;
+  bool by_nodes_ = false;
   VertexGraph graph_;
   std::vector<Block> blocks_;
   Scope whole_;

@@ -5,6 +5,7 @@
 
 #include "base/vec.hpp"
 #include "flow/flux_graph.hpp"
+#include "scheme/edge/regularity.hpp"
 #include "space/matrices.hpp"
 
 namespace subcell {
@@ -39,14 +40,12 @@ Operator::Operator(const Space& space, const Problem& problem, Scheme scheme)
       cfl_(space),
       whole_(space),
       values_(space),
-      stretch_(space.owned()) {
+      stretch_(space.owned() + lanes) {
   if (scheme_.assembled) shared_edges_ = std::make_unique<SharedEdges>(space, coefficients_);
   if (scheme_.limited() && scheme_.relax != Scheme::Relax::none &&
       scheme_.indicator == Scheme::Indicator::laplacian)
     laplacian_ = std::make_unique<LaplacianIndicator>(space, scheme_.indicator_constant);
-  if (scheme_.needs_marks())
-    gradient_ = std::make_unique<GradientIndicator>(
-        space, scheme_.indicator == Scheme::Indicator::gradient ? scheme_.indicator_constant : 1);
+  choose_loops();
   if (problem.steady && coefficients_.diffusivity && has_velocity(problem) && equation_.linear())
     find_eddies();
   if (scheme_.rate == Scheme::Rate::consistent) {
@@ -61,6 +60,29 @@ Operator::Operator(const Space& space, const Problem& problem, Scheme scheme)
 }
 
 Operator::~Operator() = default;
+
+/// The edges hold a flow as it is at first, and no other terms.
+bool Operator::suits_edges() const {
+  return scheme_.edge_based && !coefficients_.flow.varies() && !coefficients_.local &&
+         !coefficients_.diffusivity && has_regular_edges(space_);
+}
+
+void Operator::choose_loops() {
+  edge_values_.reset();
+  edge_slopes_.reset();
+  rows_.reset();
+  marks_.clear();
+  whole_ = Selection(space_);
+  if (suits_edges()) {
+    rows_ = std::make_unique<EdgeRows>(space_, coefficients_);
+    edge_values_ = std::make_unique<Muscl<double>>(space_, *rows_, boundary_);
+    whole_.batches.emplace_back(static_cast<int>(rows_->batches().size()));
+  }
+  if (!scheme_.needs_marks()) return;
+  const double constant = scheme_.indicator == Scheme::Indicator::gradient ? scheme_.indicator_constant : 1;
+  gradient_ = rows_ ? std::make_unique<GradientIndicator>(space_, constant, rows_->graph(space_.comm()))
+                    : std::make_unique<GradientIndicator>(space_, constant);
+}
 
 /// Nothing is upstream in an eddy, and no jump survives there. Local bounds would only smear its slow modes,
 /// which no solver could then follow.
@@ -83,6 +105,7 @@ void Operator::set_scheme(Scheme scheme) {
          (scheme.rate == Scheme::Rate::none) == (scheme_.rate == Scheme::Rate::none));
   scheme_ = std::move(scheme);
   coefficients_.take_sweeps(scheme_);
+  if (suits_edges() != edge_based()) choose_loops();
   cfl_stale_ = true;
 }
 
@@ -115,7 +138,7 @@ const CflCondition& Operator::cfl(const Parameters& at) {
   }
   if (std::exchange(cfl_stale_, false)) {
     if (shared_edges_) shared_edges_->share_couplings(coefficients_);
-    cfl_.update(coefficients_, boundary_, scheme_, equation_);
+    cfl_.update(coefficients_, boundary_, scheme_, equation_, rows_.get());
     euler_step_.reset();
   }
   return cfl_;
@@ -144,6 +167,12 @@ void Operator::mark(const Parameters& at, Vec u, Marks& marks, const GradientInd
 bool Operator::takes_parts() const {
   return !scheme_.assembled && scheme_.rate != Scheme::Rate::consistent && !laplacian_ &&
          !coefficients_.local.depends_on_state();
+}
+
+Selection Operator::select(const NodeFlags& chosen) const {
+  Selection part(space_, chosen);
+  if (rows_) rows_->extend(part);
+  return part;
 }
 
 GradientIndicator::Scope Operator::scope_of(const NodeFlags& chosen) const {
@@ -215,15 +244,21 @@ void Operator::absorb(const Parameters& at, Vec u, double share, double* sums, O
   if (scheme_.limited()) limit_on_walls(at, ReadView(u).data(), share, sums, outflow);
 }
 
+double* Operator::add_up(const Inputs& inputs, const double* u, Byproducts& found) {
+  if (rows_ && inputs.scheme.target) return edge_values_->run(inputs, u, found.outflow);
+  double* sums = values_.run(inputs, u, found.outflow);
+  found.nodes = values_.work().front().states;
+  found.stretch = stretch_.data();
+  return sums;
+}
+
 Byproducts Operator::accumulate(const Parameters& at, Vec u, double* sums) {
   const LogScope event("SubcellResidual");
   ++evaluations_;
   prepare(at);
   const ReadView values(u);
   Byproducts found;
-  const double* terms = values_.run(inputs(at, scheme_, values.data()), values.data(), found.outflow);
-  found.nodes = values_.work().front().states;
-  found.stretch = stretch_.data();
+  const double* terms = add_up(inputs(at, scheme_, values.data()), values.data(), found);
   for (const auto [begin, end] : selection_of(at).nodes.runs())
     std::copy(terms + begin, terms + end, sums + begin);
   selection_of(at).rim.for_each([=](int i) { sums[i] += terms[i]; });
@@ -242,9 +277,7 @@ Byproducts Operator::run(const Parameters& at, const Scheme& scheme, const doubl
   }
   if (scheme.rate == Scheme::Rate::integrator && at.rate != nullptr) in.rate = rate.emplace(at.rate).data();
   Byproducts found;
-  double* sums = values_.run(in, u, found.outflow);
-  found.nodes = values_.work().front().states;
-  found.stretch = stretch_.data();
+  double* sums = add_up(in, u, found);
   if (out == nullptr) return found;
   add_nodal_terms(at, u, sums, found);
   if (scheme.limited()) limit_on_walls(at, u, 1, sums, found.outflow);
@@ -278,11 +311,20 @@ Byproducts Operator::evaluate(const Parameters& at, Vec u, Vec out, Form form) {
              WriteView(out).data());
 }
 
+Byproducts Operator::byproducts(const Parameters& at, Vec u) {
+  if (!rows_) return evaluate(at, u, duplicate(u));
+  move_to(at.time);
+  Byproducts found;
+  edge_values_->take_boundary(inputs(at, scheme_.low_order(), nullptr), ReadView(u).data(), found.outflow);
+  return found;
+}
+
 void Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec product) {
   const LogScope event("SubcellJacobian");
   ++evaluations_;
   prepare(at);
-  if (!slopes_) slopes_ = std::make_unique<Passes<Dual<double>>>(space_);
+  if (rows_ && !edge_slopes_) edge_slopes_ = std::make_unique<Muscl<Dual<double>>>(space_, *rows_, boundary_);
+  if (!rows_ && !slopes_) slopes_ = std::make_unique<Passes<Dual<double>>>(space_);
   const int owned = space_.owned();
   const ReadView values(u);
   const ReadView slopes(direction);
@@ -291,7 +333,7 @@ void Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec pro
   take_state(at, values.data(), true);
   const auto take_slopes = [&](const Inputs& in, Vec target) {
     Byproducts ignored;
-    Dual<double>* residual = slopes_->run(in, state.data(), ignored.outflow);
+    Dual<double>* residual = rows_ ? edge_slopes_->run(in, state.data(), ignored.outflow) : slopes_->run(in, state.data(), ignored.outflow);
     add_nodal_terms(at, state.data(), residual, ignored);
     if (in.scheme.limited()) limit_on_walls(at, state.data(), 1, residual, ignored.outflow);
     const WriteView out(target);
@@ -320,7 +362,7 @@ void Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec pro
 
 void Operator::add_jacobian(const Parameters& at, Vec u, LowOrderShare low_order_share, CellSum& matrix) {
   prepare(at);
-  const Scheme scheme = low_order_share.usual < 1 ? scheme_ : scheme_.low_order();
+  const Scheme scheme = low_order_share.usual < 1 && !rows_ ? scheme_ : scheme_.low_order();
   const ReadView values(u);
   take_state(at, values.data(), true);
   run(at, scheme, values.data(), Form::residual, nullptr);

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "scheme/cfl.hpp"
+#include "scheme/edge/muscl.hpp"
 #include "scheme/gradient_indicator.hpp"
 #include "scheme/laplacian_indicator.hpp"
 #include "scheme/passes.hpp"
@@ -48,7 +49,7 @@ struct Byproducts {
   /// u_i^max - u_i^min of an own node, for a limited scheme that leaves it any stretch. It lasts until the
   /// next evaluation.
   double width(int i) const {
-    return stretch[i] > 0 ? (nodes[i].at[state::up] - nodes[i].at[state::down]) / stretch[i] : infinity;
+    return nodes != nullptr && stretch[i] > 0 ? (nodes[i].at[state::up] - nodes[i].at[state::down]) / stretch[i] : infinity;
   }
 };
 
@@ -79,10 +80,17 @@ class Operator {
   /// Changes weights and the limiter's constants, but no ingredient that decides what is stored.
   void set_scheme(Scheme scheme);
 
+  /// Whether the residual is that of the edge-based scheme.
+  bool edge_based() const { return rows_ != nullptr; }
+
   Byproducts evaluate(const Parameters& at, Vec u, Vec out, Form form = Form::residual);
+  /// The same, where the residual itself is not wanted.
+  Byproducts byproducts(const Parameters& at, Vec u);
 
   /// Whether the scheme's terms are local enough for parts.
   bool takes_parts() const;
+  /// The part with these unknowns.
+  Selection select(const NodeFlags& chosen) const;
   /// For local steps: starts the sums of a part's nodes with their residuals, and adds to those of its rim.
   /// Cells count by their weights, and nodal terms by `at.shares`.
   Byproducts accumulate(const Parameters& at, Vec u, double* sums);
@@ -142,11 +150,14 @@ class Operator {
   const Coefficients& coefficients(double t);
 
  private:
+  bool suits_edges() const;
+  void choose_loops();
   void find_eddies();
   const Selection& selection_of(const Parameters& at) const { return at.part != nullptr ? *at.part : whole_; }
   void move_to(double t);
   void prepare(const Parameters& at);
   Inputs inputs(const Parameters& at, const Scheme& scheme, const double* u);
+  double* add_up(const Inputs& inputs, const double* u, Byproducts& found);
   Byproducts run(const Parameters& at, const Scheme& scheme, const double* u, Form form, double* out);
   void take_state(const Parameters& at, const double* u, bool for_derivatives);
   template <class S>
@@ -165,11 +176,14 @@ class Operator {
   Selection whole_;
   Passes<double> values_;
   std::unique_ptr<Passes<Dual<double>>> slopes_;
+  std::unique_ptr<EdgeRows> rows_;
+  std::unique_ptr<Muscl<double>> edge_values_;
+  std::unique_ptr<Muscl<Dual<double>>> edge_slopes_;
   std::unique_ptr<SharedEdges> shared_edges_;
   std::unique_ptr<LaplacianIndicator> laplacian_;
   std::unique_ptr<GradientIndicator> gradient_;
   Marks marks_;
-  std::vector<double> stretch_;  ///< 2 omega_i
+  std::vector<double> stretch_;  ///< 2 omega_i, with room for a last batch of nodes
 
   /// What the caches were made for.
   double time_ = 0;

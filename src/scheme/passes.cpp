@@ -145,14 +145,6 @@ void Passes<S>::pass(typename Kernels<S>::Pass Kernels<S>::*which, const Selecti
 }
 
 template <class S>
-void Passes<S>::clear_residual(const Selection& selection) {
-  for (const Runs* nodes : {&selection.nodes, &selection.rim})
-    for (const auto [begin, end] : nodes->runs())
-      std::fill(residual_.begin() + begin, residual_.begin() + end, S{});
-  std::fill(residual_.begin() + space_.owned(), residual_.end(), S{});
-}
-
-template <class S>
 template <class F>
 void Passes<S>::for_each_array(const Scheme& scheme, F body) {
   body(states_, merge_states<S>);
@@ -213,7 +205,7 @@ template <class S>
 void Passes<S>::sweep(const Inputs& inputs) {
   const LogScope event("SubcellSweep");
   states_.exchange.begin_share(states_.all.data());
-  clear_residual(inputs.selection);
+  clear_sums(inputs.selection, space_.owned(), residual_);
   pass(&Kernels<S>::sweep, inputs.selection, Part::first_half);
   states_.exchange.end_share(states_.all.data());
   inputs.boundary.add_rate_defect(work_);
@@ -247,7 +239,7 @@ void Passes<S>::update(const Inputs& inputs, Outflow& outflow) {
   const bool shared = inputs.scheme.assembled;
   for_each_array(inputs.scheme,
                  [](Records& records, auto) { records.exchange.begin_share(records.all.data()); });
-  clear_residual(inputs.selection);
+  clear_sums(inputs.selection, space_.owned(), residual_);
   if (!shared) pass(&Kernels<S>::update, inputs.selection, Part::first_half);
   for_each_array(inputs.scheme,
                  [](Records& records, auto) { records.exchange.end_share(records.all.data()); });

@@ -58,7 +58,6 @@ class Passes {
 
   void prepare(const Inputs& inputs, const S* u);
   void pass(typename Kernels<S>::Pass Kernels<S>::*which, const Selection& selection, Part part) const;
-  void clear_residual(const Selection& selection);
   void precompute(const Inputs& inputs);
   void close_extras(const Inputs& inputs);
   void sweep(const Inputs& inputs);

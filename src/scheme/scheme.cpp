@@ -163,6 +163,9 @@ Scheme SchemeChoice::resolve(const Situation& situation) const {
   scheme = overridden(scheme);
   if (!scheme.target) scheme.rate = Scheme::Rate::none;
   if (!scheme.limited()) scheme.least_capacity = 0;
+  scheme.edge_based = suits_edges && !from_paper() && situation.degree == 1 && situation.linear &&
+                      !situation.steady && !situation.implicit && !situation.beyond_transport &&
+                      scheme.limits_net() && scheme.relaxes_cells();
   refuse_conflicts(scheme);
   return scheme;
 }

@@ -55,6 +55,10 @@ struct Scheme {
   FluxGraph flux_graph = FluxGraph::lines;
   bool assembled = false;  ///< viscosity and fluxes from the assembled matrix
 
+  /// Whether pure transport by a steady flow goes edge by edge, with a target and a limiter of its own. Of
+  /// the other ingredients it has the steepening, the stretch and the relaxation.
+  bool edge_based = false;
+
   bool limit = true;
   Limiter limiter = Limiter::sharp;
   /// beta: how much of an edge's low-order term its antidiffusive flux may cancel at an extremum.
@@ -123,6 +127,7 @@ struct Situation {
 struct SchemeChoice {
   std::string name = "default";
   std::vector<std::function<void(Scheme&)>> overrides;
+  bool suits_edges = true;  ///< whether the edge-based scheme has all that they set
 
   /// The paper's schemes also take its initial projection and its time integrator.
   bool from_paper() const { return name != "default"; }

@@ -24,6 +24,14 @@ struct Selection {
   std::vector<std::vector<double>> weights;
 };
 
+/// Zeroes the sums that a pass over a selection adds to: those of its nodes, its rim and the ghosts.
+template <class S>
+void clear_sums(const Selection& selection, int owned, std::vector<S>& sums) {
+  for (const Runs* nodes : {&selection.nodes, &selection.rim})
+    for (const auto [begin, end] : nodes->runs()) std::fill(sums.begin() + begin, sums.begin() + end, S{});
+  std::fill(sums.begin() + owned, sums.end(), S{});
+}
+
 /// Gives each of the `padded()` local unknowns the largest value on the cells round it. Collective.
 void widen_maxima(const Space& space, std::vector<double>& values);
 

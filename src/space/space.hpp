@@ -25,6 +25,8 @@ class Space : public Numbering {
   int degree() const { return degree_; }
   /// The length, area or volume of the domain.
   double measure() const { return measure_; }
+  /// The unknowns along a line, if the mesh were a uniform cube.
+  double nodes_across() const { return std::pow(static_cast<double>(global_size), 1.0 / mesh_->dimension); }
   /// J times the storage, at the points of a map. It lasts until the map moves, or the next call.
   const Pack* density(const BatchMap& map) const;
   /// m_i, the mass of each basis function, for the `padded()` local unknowns.

@@ -7,6 +7,12 @@ namespace subcell {
 
 VertexGraph::VertexGraph(const Space& space) { link(number_vertices(space)); }
 
+VertexGraph::VertexGraph(Halo halo, std::vector<std::size_t> starts, std::vector<int> neighbours)
+    : starts_(std::move(starts)), neighbours_(std::move(neighbours)), halo_(std::move(halo)) {
+  std::vector<int>& own = cells_.emplace_back((halo_.owned() + lanes - 1) / lanes, lanes).all();
+  for (int v = 0; v < std::ssize(own); ++v) own[v] = v < halo_.owned() ? v : size();
+}
+
 /// Returns their number.
 int VertexGraph::number_vertices(const Space& space) {
   std::vector<int> numbers(space.padded(), -1);

@@ -12,6 +12,8 @@ class VertexGraph {
  public:
   /// Collective.
   explicit VertexGraph(const Space& space);
+  /// From a list of neighbours for each vertex. Each own one is then a cell by itself.
+  VertexGraph(Halo halo, std::vector<std::size_t> starts, std::vector<int> neighbours);
 
   /// Own vertices come first, and ghosts follow. Unfilled lanes point at a spare one, `size()`.
   int size() const { return static_cast<int>(starts_.size()) - 1; }

@@ -1,6 +1,7 @@
 #include "scheme/boundary/boundary.hpp"
 
 #include <map>
+#include <set>
 #include <tuple>
 
 #include "element/bernstein.hpp"
@@ -67,6 +68,14 @@ std::vector<int> Boundary::nodes_with_changing_data(const Equation& equation) co
   return nodes;
 }
 
+std::vector<int> Boundary::open_nodes() const {
+  std::set<int> nodes;
+  for (const FaceSet& set : sets_)
+    for (int batch = 0; batch < set.count; ++batch)
+      if (!set.sealed[batch]) nodes.insert(set.dofs[batch], set.dofs[batch] + set.dofs.stride());
+  return {nodes.begin(), nodes.end()};
+}
+
 void Boundary::fill(FaceSet& set, const std::vector<int>& cells) const {
   const Batches& batches = space_.blocks[set.block];
   const Face& face = coefficients_.blocks[set.block].ref.graph.faces[set.face];
@@ -120,14 +129,18 @@ void Boundary::take_normals(FaceSet& set) const {
         for (int i = 0; i < data.flow.nodal.stride(); ++i) speed = max(abs(data.flow.nodal[own][i]), speed);
   set.negligible = 1e-11 * largest(speed);
 
+  set.sealed.assign(set.count, true);
   for (int batch = 0; batch < set.count; ++batch) {
     for (int m = 0; m < components; ++m) {
       Pack* nodal = &set.nodal_normal[batch][m * set.nodes];
       for (int lane = 0; lane < set.filled[batch]; ++lane) {
         const int place = set.cells[batch][lane];
         const Pack* velocity = &data.flow.nodal[place / lanes][(face.axis * components + m) * data.ref.nodes];
-        for (int a = 0; a < set.nodes; ++a)
+        const double rounding = 1e-14 * (data.flow.speed ? data.flow.speed[place / lanes][0][place % lanes] : 0);
+        for (int a = 0; a < set.nodes; ++a) {
           nodal[a][lane] = face.sign * velocity[face.nodes[a]][place % lanes];
+          if (!(std::abs(nodal[a][lane]) <= rounding)) set.sealed[batch] = false;
+        }
       }
       multiply(set.values, nodal, &set.point_normal[batch][m * set.points]);
     }

@@ -20,6 +20,8 @@ class Boundary {
 
   /// The local unknowns of this rank's faces whose data change in time and may count, with repetitions.
   std::vector<int> nodes_with_changing_data(const Equation& equation) const;
+  /// The local unknowns that `apply` reads, but for those of the walls.
+  std::vector<int> open_nodes() const;
   /// Follows the coefficients to time t. Collective.
   void move_to(double t, bool velocity_changed);
 

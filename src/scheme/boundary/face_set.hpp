@@ -32,6 +32,7 @@ struct FaceSet {
   std::vector<Point> places;    ///< [batch][point][lane]
   PerBatch<Pack> nodal_normal;  ///< V . n as [component][node]
   PerBatch<Pack> point_normal;  ///< V . n as [component][point]
+  std::vector<bool> sealed;     ///< for each batch: whether V . n is no more than the rounding of V
   Packs determinant;            ///< the largest J on each face
 
   // Inflow keeps the rest.

@@ -34,7 +34,10 @@ class FaceBatch {
     normal_flux(set_.nodal_normal[batch_], set_.nodes, u_, nodal_flux_);
     T r[most_nodes];
     lumped_inflow(r);
-    if (work_.scheme.target) add_corrections(r);
+    if (work_.scheme.target)
+      add_corrections(r);
+    else if (work_.scheme.edge_based && *set_.data)
+      sharpen_data(r);
 
     Pack outflow{};
     for (int a = 0; a < set_.nodes; ++a) {
@@ -207,6 +210,28 @@ class FaceBatch {
       fastest_entry_ = min(fastest_entry_, value_of(inward_[q]));
   }
 
+  /// The b_i take means of the data, which smooth them along the face. The edge-based scheme has no cell's
+  /// target to undo that, so it goes on to their linear fit, as far as the invariant set allows.
+  void sharpen_data(T* b) const {
+    const int n = set_.nodes;
+    const Pack* means = set_.states[batch_].data();
+    Pack inflow[most_nodes];
+    Pack total = splat(tiny);
+    Pack mean{};
+    for (int i = 0; i < n; ++i) {
+      total += inflow[i] = means[n + i] * max(-set_.nodal_normal[batch_][i], Pack{});
+      mean += inflow[i] * (means[i] - means[0]);
+    }
+    mean = means[0] + mean / total;
+    // A mean has a third of the slope, or on a triangle a quarter.
+    Pack gain = (1 - set_.rough[batch_]) * (n == 3 ? 3 : 2);
+    for (int i = 0; i < n; ++i) {
+      const Pack room = means[i] > mean ? work_.invariant.high - means[i] : means[i] - work_.invariant.low;
+      gain = inflow[i] > 0 ? min(max(room, Pack{}) / (abs(means[i] - mean) + tiny), gain) : gain;
+    }
+    for (int i = 0; i < n; ++i) b[i] = b[i] + inflow[i] * gain * (means[i] - mean);
+  }
+
   /// The share of the waves on each face that leave.
   T leaving_share() const {
     T leaving{};
@@ -276,6 +301,7 @@ void for_each_batch(const std::vector<FaceSet>& sets, const std::vector<Work<S>>
   for (const FaceSet& set : sets) {
     work[set.block].equation.visit([&]<Law L>(const L&) {
       for (int batch = 0; batch < set.count; ++batch) {
+        if (set.sealed[batch]) continue;
         const Pack weights = weights_of(set, batch, work[set.block].weights);
         if (largest(weights) == 0) continue;
         FaceBatch<L, S, T> faces(set, work[set.block], batch, weights);

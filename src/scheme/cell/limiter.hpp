@@ -62,4 +62,13 @@ Allowance<T> keep_entropy(const Allowance<T>& a, const T& d, const T& w, const T
   return {max(a.least, -radius - w), min(a.most, radius - w)};
 }
 
+/// How far an edge takes part in steepening, by its difference over the largest nearby. Only edges that cross
+/// the jump count: along a shear layer, the others would turn a ramp into stairs.
+template <class T>
+T crosses_front(const T& share) {
+  constexpr double least = 0.4;
+  constexpr double transition = 0.3;
+  return min(max(1 / transition * share - least / transition, T{}), lift<T>(1.0));
+}
+
 }  // namespace subcell

@@ -76,21 +76,17 @@ class CellTerms {
       if (work.data.conductance)
         steepening *= max(1 - 1000 * work.data.diffusive_rate(batch) / flow_rate(flux), Pack{});
     }
-    // Only edges that cross the jump count. Along a shear layer, the others would turn a ramp into stairs.
-    constexpr double least_crossing = 0.4;
-    constexpr double transition = 0.3;
     T scale{};
     if (largest(steepening) > 0) {
       T jump = lift<T>(1e-150);
       repeat(element.edges(), [&](int e) {
         jump = max(abs(in.cell.u[element.edge(e).i] - in.cell.u[element.edge(e).j]), jump);
       });
-      scale = lift<T>(1 / transition) / jump;
+      scale = lift<T>(1.0) / jump;
     }
     const double weight = has(entropy_viscosity) ? scheme.entropy_viscosity : 0;
     return [&in, steepening, scale, weight](int i, int j, const T& diffusion) {
-      const T crossing = scale * abs(in.cell.u[i] - in.cell.u[j]) - least_crossing / transition;
-      const T steepened = 1.0 + steepening * min(max(crossing, T{}), lift<T>(1.0));
+      const T steepened = 1.0 + steepening * crosses_front(scale * abs(in.cell.u[i] - in.cell.u[j]));
       if (weight == 0) return steepened * diffusion;
       return (steepened - weight * max(in.entropy_sensor[i], in.entropy_sensor[j])) * diffusion;
     };

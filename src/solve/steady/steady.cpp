@@ -102,8 +102,7 @@ std::vector<Steady::Attempt> Steady::attempts() const {
   const Space& space = op_.space();
   // Explicit steps take some multiple of the nodes along a line to cross the domain, iterations a fraction
   // of them, and block preconditioners a multiple of the ranks.
-  const auto line =
-      static_cast<long>(std::pow(static_cast<double>(space.global_size), 1.0 / space.mesh().dimension));
+  const auto line = static_cast<long>(space.nodes_across());
   const long blocks = 4 * static_cast<long>(std::sqrt(size_of(space.comm())));
   const Attempt bold{SteadyMethod::anderson, 40 + blocks + line / 10, 10, {.depth = 5}};
   const Attempt deep{SteadyMethod::anderson, 300 + blocks, 1.5, {20, 0.9, {0.1, 0.003}}};

@@ -59,10 +59,10 @@ void Levels::sort(double t, double euler_step, double cfl) {
   NodeFlags chosen(space.padded());
   for (int level = 0; level < std::ssize(nodes_); ++level) {
     std::transform(levels.begin(), levels.end(), chosen.begin(), [=](int own) { return own >= level; });
-    parts_.emplace_back(space, chosen);
+    parts_.push_back(op_.select(chosen));
     scopes_.push_back(op_.scope_of(chosen));
     for (int coarser = 0; level > 0 && coarser <= level; ++coarser)
-      for (std::size_t b = 0; b < space.blocks.size(); ++b)
+      for (std::size_t b = 0; b < parts_[level].batches.size(); ++b)
         parts_[level].batches[b].for_each(
             [&](int batch) { parts_[coarser].weights[b][batch] = std::ldexp(1.0, -level); });
   }

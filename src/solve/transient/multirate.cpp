@@ -75,6 +75,8 @@ void Multirate::step() {
   const auto stages_before = [&](unsigned tick, int level) {
     return static_cast<int>(tick >> (finest - level));
   };
+  // Ten stages of the edge-based scheme cost no more than its marks.
+  const unsigned between_marks = op_.edge_based() ? 2 * stages : stages;
   const Runs all(op_.space().owned());
 
   check(VecCopy(ts_->vec_sol, state_));
@@ -87,8 +89,8 @@ void Multirate::step() {
     Parameters at = guarantee_.at(time);
     at.euler_step = euler_step;
     at.shares = finest > 0 ? levels_->shares() : nullptr;
-    if (tick % stages == 0)
-      control_.mark(at, state_, finest > 0 ? &levels_->scope_from(coarsest_at(tick / stages)) : nullptr);
+    if (tick % between_marks == 0)
+      control_.mark(at, state_, finest > 0 ? &levels_->scope_from(coarsest_at(tick / between_marks)) : nullptr);
     at.part = finest > 0 ? &levels_->from(coarsest_at(tick)) : nullptr;
     Byproducts found = control_.accumulate(at, state_, sums_.data());
     const int ending = coarsest_at(tick + 1);

@@ -97,9 +97,8 @@ double StepControl::local_preferred_step(const CflCondition& cfl) const {
   if (step_ == 0 || integrator_.implicit || !scheme.limit) return cfl.step_limit(scheme.least_stretch);
   // A node counts in full from a hundredth of the variation that a ramp across the whole mesh would give it.
   constexpr double quiet = 0.04;
-  const double nodes_across = std::pow(static_cast<double>(space.global_size), 1.0 / space.mesh().dimension);
   const double noticeable =
-      std::max(1e-2 * (guarantee_.data().high - guarantee_.data().low) / nodes_across, 1e-100);
+      std::max(1e-2 * (guarantee_.data().high - guarantee_.data().low) / space.nodes_across(), 1e-100);
   double fastest = 0;
   for (int i = 0; i < space.owned(); ++i) {
     // Most nodes cannot be the fastest even if they count in full.

@@ -47,7 +47,8 @@ Transient::~Transient() = default;
 /// Returns whether they pay. Data that change inside the domain are taken for all cells at once, and so for
 /// one step.
 bool Transient::plan_local_steps() {
-  constexpr double fewest_long_steps = 100;  // for a history
+  // A history must be legible, and converge as the mesh is refined.
+  const double fewest_long_steps = std::max(100.0, op_.space().nodes_across());
   const Scheme& scheme = op_.scheme();
   strides_.reset();
   if (!settings_.step && settings_.most_levels > 1 && op_.takes_parts() && !op_.rates_vary() &&

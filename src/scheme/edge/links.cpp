@@ -1,0 +1,109 @@
+#include "scheme/edge/links.hpp"
+
+#include <algorithm>
+
+#include "mesh/exchange.hpp"
+#include "space/node_cells.hpp"
+
+namespace subcell {
+namespace {
+
+void merge(const Link& link, std::vector<Link>& links) {
+  const auto known = std::ranges::find_if(links, [&](const Link& other) {
+    return other.to.index == link.to.index && other.to.rank == link.to.rank;
+  });
+  if (known == links.end()) return links.push_back(link);
+  known->flow += link.flow;
+  double length = 0;
+  double miss = 0;
+  for (int k = 0; k < 3; ++k) {
+    length += std::abs(link.offset[k]);
+    miss += std::abs(link.offset[k] - known->offset[k]);
+  }
+  known->turned = known->turned || link.turned || miss > 1e-3 * length;
+}
+
+/// The links that this rank's cells give a local node.
+class LocalStars {
+ public:
+  LocalStars(const Space& space, const Coefficients& coefficients)
+      : space_(space), coefficients_(coefficients), cells_(space), rank_(rank_of(space.comm())) {
+    for (const Batches& batches : space.blocks)
+      corners_.push_back(corner_nodes(batches.shape, batches.block->geometry_degree));
+  }
+
+  void take(int i, std::vector<Link>& links) const {
+    links.clear();
+    for (const int c : cells_.around(i)) {
+      const CellPlace& cell = cells_.cells()[c];
+      const Reference& ref = coefficients_.blocks[cell.block].ref;
+      int own = 0;
+      while (unknown_at(space_, cell, own) != i) ++own;
+      for (const Edge& e : std::span(ref.graph.edges.data(), ref.edges)) {
+        if (e.i == own) merge(link(cell, e), links);
+        if (e.j == own) merge(link(cell, {e.j, e.i, e.axis_ji, e.axis_ij, e.c_ji, e.c_ij}), links);
+      }
+    }
+  }
+
+ private:
+  Link link(const CellPlace& cell, const Edge& e) const {
+    const Batches& batches = space_.blocks[cell.block];
+    const Pack* v = coefficients_.blocks[cell.block].flow.nodal[cell.batch];
+    const int j = unknown_at(space_, cell, e.j);
+    Link found{j < space_.owned() ? PetscSFNode{rank_, j} : space_.halo.owners()[j - space_.owned()],
+               e.c_ij * v[e.axis_ij * batches.nodes + e.j][cell.lane] -
+                   e.c_ji * v[e.axis_ji * batches.nodes + e.i][cell.lane]};
+    const int dim = space_.mesh().dimension;
+    const double* x = batches.block->cell_geometry(batches.cells[cell.batch][cell.lane]);
+    const std::vector<int>& corners = corners_[cell.block];
+    for (int k = 0; k < dim; ++k) found.offset[k] = x[corners[e.j] * dim + k] - x[corners[e.i] * dim + k];
+    return found;
+  }
+
+  const Space& space_;
+  const Coefficients& coefficients_;
+  NodeCells cells_;
+  int rank_;
+  std::vector<std::vector<int>> corners_;  ///< for each block, among the nodes of its geometry
+};
+
+struct Remote {
+  PetscInt node = 0;
+  Link link;
+};
+
+/// What other ranks' cells give the own nodes, in the order of those.
+std::vector<Remote> remote_links(const Space& space, const LocalStars& stars) {
+  std::vector<Remote> sent;
+  std::vector<int> ranks;
+  std::vector<Link> links;
+  for (int i = space.owned(); i < space.local(); ++i) {
+    const PetscSFNode& owner = space.halo.owners()[i - space.owned()];
+    stars.take(i, links);
+    for (const Link& link : links) sent.push_back({owner.index, link});
+    ranks.resize(sent.size(), static_cast<int>(owner.rank));
+  }
+  std::vector<Remote> received = AllToAll(space.comm(), ranks).send(sent);
+  std::ranges::stable_sort(received, {}, &Remote::node);
+  return received;
+}
+
+}  // namespace
+
+void for_each_star(const Space& space, const Coefficients& coefficients,
+                   const std::function<void(int node, const std::vector<Link>& links)>& visit) {
+  assert(space.degree() == 1 && !space.mesh().twins);
+  const LocalStars stars(space, coefficients);
+  const std::vector<Remote> remote = remote_links(space, stars);
+  auto next = remote.begin();
+  std::vector<Link> links;
+  for (int i = 0; i < space.owned(); ++i) {
+    stars.take(i, links);
+    for (; next != remote.end() && next->node == i; ++next) merge(next->link, links);
+    std::ranges::sort(links, {}, &Link::offset);
+    visit(i, links);
+  }
+}
+
+}  // namespace subcell

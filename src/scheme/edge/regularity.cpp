@@ -1,0 +1,38 @@
+#include "scheme/edge/regularity.hpp"
+
+#include "element/bernstein.hpp"
+#include "space/batch_map.hpp"
+
+namespace subcell {
+
+// The edges weigh a node by the Jacobians in its corners, and its mass by those all over its cells. The
+// scheme's error of first order is in proportion to their difference.
+bool has_regular_edges(const Space& space) {
+  constexpr double tolerance = 3e-3;
+  if (space.mesh().twins) return false;
+  std::vector<double> in_corners(space.padded());
+  std::vector<double> in_cells(space.padded());
+  for (const Batches& batches : space.blocks) {
+    const Quadrature rule = quadrature(batches.shape, 2);
+    const Table test = testing_table(basis_values(batches.shape, 1, rule.points), rule);
+    BatchMap corners(batches, control_points(batches.shape, 1));
+    BatchMap inside(batches, rule.points);
+    Packs nodal(batches.nodes);
+    for (int batch = 0; batch < batches.count; ++batch) {
+      corners.move_to(batch);
+      for (int i = 0; i < batches.nodes; ++i)
+        nodal[i] = reference_measure(batches.shape) / batches.nodes * corners.determinant()[i];
+      scatter_add(nodal.data(), batches.dofs[batch], batches.nodes, in_corners.data());
+      inside.move_to(batch);
+      multiply(test, inside.determinant(), nodal.data());
+      scatter_add(nodal.data(), batches.dofs[batch], batches.nodes, in_cells.data());
+    }
+  }
+  space.assemble(in_corners);
+  space.assemble(in_cells);
+  double misses = 0;
+  for (int i = 0; i < space.owned(); ++i) misses += std::abs(in_corners[i] / in_cells[i] - 1);
+  return reduce(space.comm(), misses, MPI_SUM) <= tolerance * static_cast<double>(space.global_size);
+}
+
+}  // namespace subcell

@@ -1,0 +1,68 @@
+"""The edge-based scheme, which linear elements take for pure transport."""
+
+import math
+
+import pytest
+
+WAVE = "'0.5 + 0.5*sin(6*(x - t))*cos(5*(y - t/2))'"
+
+
+def by_edges(subcell, *options, **more):
+    run = subcell("-degree 1 -log_view", *options, **more)
+    assert "SubcellEdges" in run.out and run.summary["mass_defect"] < 1e-13
+    return run.summary
+
+
+def square(tmp_path, h, more=""):
+    (tmp_path / "square.geo").write_text(f"""SetFactory("OpenCASCADE"); Rectangle(1) = {{0, 0, 0, 1, 1}};
+        Mesh.MeshSizeMin = {h}; Mesh.MeshSizeMax = {h}; {more}\n""")
+    return "-dm_plex_filename square.geo"
+
+
+@pytest.mark.parametrize("cells", ["squares", "triangles", "irregular quadrilaterals"])
+def test_a_wave_that_flows_in_converges_at_second_order(subcell, tmp_path, cells):
+    """The last cells keep the Galerkin scheme, since their edges would give first order."""
+    errors = []
+    for n in (32, 64):
+        mesh = f"-dm_plex_box_faces {n},{n}" if cells == "squares" else \
+            square(tmp_path, 1 / n, f"Mesh.RecombineAll = {int(cells != 'triangles')};")
+        run = subcell(mesh, f"-degree 1 -velocity 1,0.5 -initial {WAVE} -inflow {WAVE} -exact {WAVE}",
+                      "-ts_max_time 1 -log_view")
+        assert ("SubcellEdges" in run.out) == (cells != "irregular quadrilaterals")
+        errors.append(run.summary["l1_error"])
+    assert math.log2(errors[0] / errors[1]) > 1.9 and errors[1] < 2e-4
+
+
+def test_a_jump_within_the_range_does_not_overshoot(subcell, tmp_path):
+    block = "'abs(x - 0.5) < 0.2 && abs(y - 0.7) < 0.15 ? 370 : 330'"
+    summary = by_edges(subcell, square(tmp_path, 0.02), "-velocity 0.5-y,x-0.5 -inflow 330 -afc_range 300,400",
+                       f"-initial {block} -exact {block} -ts_max_time {2 * math.pi}")
+    assert 330 - 1e-6 < summary["min_ever"] and summary["max_ever"] < 370 + 1e-6
+    assert summary["l1_error"] < 40 * 1.4 * 0.02  # the jump, times its length, times one cell
+
+
+def test_thin_cells_in_any_unit_give_the_same(subcell):
+    def error(width, height):
+        wave = WAVE.replace("x", f"x/{width}").replace("y", f"y/{height}")
+        return by_edges(subcell, f"-dm_plex_simplex 1 -dm_plex_box_faces 20,20 -dm_plex_box_upper {width},{height}",
+                        f"-velocity {width},{height / 2} -initial {wave} -inflow {wave} -exact {wave}",
+                        "-ts_max_time 1")["l1_error"] / (width * height)
+
+    assert error(1e3, 1e-3) == pytest.approx(error(1, 1), rel=1e-4)
+
+
+def test_a_wave_crosses_a_seam_that_turns(subcell):
+    wave = "'sin(6*(atan2(y, x) - t))'"
+    options = [["-dm_plex_filename", subcell.root / "tests/mesh/cases/sector.geo"],
+               f"-velocity -y,x -initial {wave} -exact {wave} -ts_max_time 1"]
+    errors = [by_edges(subcell, *options, f"-dm_refine {k}", ranks=2)["l1_error"] for k in (2, 3)]
+    assert math.log2(errors[0] / errors[1]) > 1.8
+
+
+def test_the_history_has_the_fluxes_of_the_summary(subcell, tmp_path):
+    summary = by_edges(subcell, "-dm_plex_box_faces 20,9 -velocity '6*y*(1-y),0' -inflow 1+t -ts_max_time 1",
+                       "-history curve.csv", ranks=2)
+    names, *_, last = (line.split(",") for line in (tmp_path / "curve.csv").read_text().splitlines())
+    row = dict(zip(names, last))
+    assert float(row["flux_left"]) == pytest.approx(-2) and summary["boundary_flux"]["right"] > 0.5
+    assert float(row["flux_right"]) == pytest.approx(summary["boundary_flux"]["right"], rel=1e-9)
