@@ -26,7 +26,7 @@ void suit_steady(Scheme& scheme, int degree) {
   scheme.bounds = net ? Scheme::Bounds::upwind : Scheme::Bounds::element;
   scheme.inflow_bounds = net;
   scheme.least_capacity = net ? 0.3 : 0.1;
-  scheme.stretch = !net ? 2 : degree > 1 ? 0.2 : 0.3;
+  scheme.stretch = !net ? 2 : degree > 1 ? 0.25 : 0.3;
 }
 
 void suit_transient(Scheme& scheme, const Situation& situation) {

@@ -11,8 +11,6 @@ namespace {
 
 /// So many entries stay in the cache while the columns go past.
 constexpr int chunk = 512;
-/// The iterations for which a focus lasts.
-constexpr int least_focus = 10;
 
 /// Calls `visit(first entry, count, place in a column)` for pieces of at most a chunk.
 template <class Visit>
@@ -30,18 +28,21 @@ void for_each_chunk(const Runs& entries, Visit visit) {
 
 Anderson::Anderson(SNES snes, Linearisation& linearisation, Focus* focus)
     : Iteration(snes, SNESNEWTONLS, type), linearisation_(linearisation), focus_(focus) {
-  constexpr PetscInt iterations_between_jacobians = 20;
-  check(SNESSetLagJacobian(snes, iterations_between_jacobians));
   KSP ksp = get(SNESGetKSP, snes);
   check(KSPSetType(ksp, KSPPREONLY));
   linearisation.prefer_factors(ksp);
+  check(SNESSetLagJacobian(snes, linearisation.factors_last(ksp) ? 30 : 20));
   Mat matrix = linearisation.preconditioning(ksp);
   check(SNESSetJacobian(snes, matrix, matrix, nullptr, nullptr));
 }
 
 bool Anderson::new_matrix_at(PetscInt number) const {
-  const PetscInt lag = get(SNESGetLagJacobian, snes_);
-  return number == 0 || (lag > 0 && number % lag == 0);
+  return number == first_matrix_ || (lag_ > 0 && number % lag_ == first_matrix_);
+}
+
+bool Anderson::is_full() const {
+  const bool focused = focus_ != nullptr && focus_->part() != nullptr;
+  return std::ssize(products_) >= (focused ? settings.focused_depth : settings.depth);
 }
 
 void Anderson::restart() {
@@ -57,7 +58,15 @@ void Anderson::widen() {
 
 void Anderson::prepare(PetscInt number) {
   linearisation_.blend = settings.blend;
-  if (new_matrix_at(number_ = number) || std::ssize(products_) >= settings.depth) restart();
+  // The limiter is idle at the smeared state of a start, so the factors that found it serve as well as new ones.
+  lag_ = get(SNESGetLagJacobian, snes_);
+  if (number == 0) {
+    const bool keeps = linearisation_.factors_last(get(SNESGetKSP, snes_)) && linearisation_.has_factors();
+    first_matrix_ = keeps && lag_ > settings.depth ? settings.depth : 0;
+    restart();
+  }
+  if (first_matrix_ > 0) check(SNESSetLagJacobian(snes_, new_matrix_at(number) ? 1 : -1));
+  if (new_matrix_at(number_ = number) || is_full()) restart();
   // A program may have put another preconditioner in the place of compact factors.
   Mat given = nullptr;
   check(SNESGetJacobian(snes_, nullptr, &given, nullptr, nullptr));
@@ -141,7 +150,7 @@ void Anderson::move(const Runs& entries, double* u) {
   };
 
   // The last step before a restart is not needed again.
-  Column& step = std::ssize(products_) < settings.depth ? steps_.emplace_back() : corrections_.back();
+  Column& step = is_full() ? corrections_.back() : steps_.emplace_back();
   step.values<Real>().resize(entries.size());
   step.scale = size;
   const int owned = linearisation_.space().owned();
@@ -161,6 +170,7 @@ void Anderson::move(const Runs& entries, double* u) {
 }
 
 double Anderson::advance(Vec u, Vec f, Vec correction, double norm) {
+  if (first_matrix_ > 0) check(SNESSetLagJacobian(snes_, lag_));
   KSP ksp = get(SNESGetKSP, snes_);
   if (!gave_a_direction(ksp)) {
     check(SNESSetConvergedReason(snes_, SNES_DIVERGED_LINEAR_SOLVE));
@@ -169,7 +179,7 @@ double Anderson::advance(Vec u, Vec f, Vec correction, double norm) {
   const bool focuses = focus_ != nullptr && linearisation_.is_compact(ksp) && has_type(ksp, KSPPREONLY);
   if (focuses && focus_->part() == nullptr) {
     focus_->narrow(f, correction);
-    focus_ends_ = number_ + std::max(settings.depth, least_focus);
+    focus_ends_ = number_ + settings.depth;
   }
   {
     const LogScope event("SubcellAnderson");

@@ -19,9 +19,10 @@ class Anderson : public Iteration {
   static constexpr const char* type = "bounded_anderson";
 
   struct Settings {
-    int depth = 10;  ///< iterations between restarts
+    int depth = 10;  ///< iterations between restarts, and for which a focus lasts
     double damping = 0.8;
     Blend blend{0.2, 0.01};
+    int focused_depth = depth;  ///< iterations between restarts within a focus
   };
 
   /// Sets the type of `snes`, which must have its Jacobian, and the defaults of its KSP. Options are read
@@ -34,6 +35,7 @@ class Anderson : public Iteration {
   void prepare(PetscInt number) override;
   double advance(Vec u, Vec f, Vec correction, double norm) override;
   bool new_matrix_at(PetscInt number) const;
+  bool is_full() const;
   void restart();
   void widen();
   std::vector<double> weights() const;
@@ -57,6 +59,8 @@ class Anderson : public Iteration {
   Focus* focus_;
   PetscInt number_ = 0;
   PetscInt focus_ends_ = 0;
+  PetscInt lag_ = 0;  ///< that of the SNES, which counts from the first new matrix
+  PetscInt first_matrix_ = 0;
   std::vector<Column> corrections_;
   std::vector<Column> steps_;                  ///< u_(k + 1) - u_k
   std::vector<std::vector<double>> products_;  ///< z_k . z_l, for l <= k

@@ -51,34 +51,55 @@ void CompactFactors::confine(const Runs* nodes) {
     if (in_use_[row]) rows_.add(row);
 }
 
-// The pattern is symmetric, so listing each row in the rows that it couples to leaves them sorted.
-// Unless it is `halved`, all of a row counts as its upper half.
-void CompactFactors::find_pattern(bool halved) {
+/// By nodes: all of a row counts as its upper half.
+void CompactFactors::find_pattern() {
   const int n = space_.owned();
   const NodeCells mesh(space_);
-  std::vector<int> seen_by;
-  const auto for_each_pair = [&](auto visit) {
-    seen_by.assign(space_.padded(), -1);
-    for (int row = 0; row < n; ++row) {
-      for (const int c : mesh.around(static_cast<int>(node_[row]))) {
-        const auto [block, batch, lane] = mesh.cells()[c];
-        const PerBatch<int>& dofs = space_.blocks[block].dofs;
-        for (const int *j = dofs[batch] + lane, *end = dofs[batch] + dofs.stride(); j < end; j += lanes)
-          if (*j < n && std::exchange(seen_by[*j], row) != row) visit(row, *j);
+  std::vector<int> seen_by(space_.padded(), n);
+  std::fill_n(seen_by.begin(), n, -1);
+  upper_.assign(1, 0);
+  std::vector<PetscInt> found;
+  for (int i = 0; i < n; ++i) {
+    std::size_t count = 0;
+    for (const int c : mesh.around(i)) {
+      const auto [block, batch, lane] = mesh.cells()[c];
+      const PerBatch<int>& dofs = space_.blocks[block].dofs;
+      found.resize(std::max(found.size(), count + most_nodes));
+      for (const int *j = dofs[batch] + lane, *end = dofs[batch] + dofs.stride(); j < end; j += lanes) {
+        found[count] = *j;
+        count += seen_by[*j] < i ? 1 : 0;
+        seen_by[*j] = std::max(seen_by[*j], i);
       }
     }
-  };
+    require_room(columns_.size() + count);
+    columns_.insert(columns_.end(), found.begin(), found.begin() + static_cast<std::ptrdiff_t>(count));
+    upper_.push_back(static_cast<PetscInt>(columns_.size()));
+  }
+  sort_pattern(false);
+}
+
+/// Takes the pattern from nodes to rows. It is symmetric, so listing each row in the rows that it couples to
+/// leaves them sorted.
+void CompactFactors::sort_pattern(bool halved) {
+  const int n = space_.owned();
+  const std::vector<PetscInt> starts = std::move(upper_);
+  const std::vector<PetscInt> nodes = std::exchange(columns_, {});
   std::vector<PetscInt> next(2 * static_cast<std::size_t>(n) + 1);
-  const auto half = [&](int row, int column) -> PetscInt& {
-    return next[halved && column < row ? row : n + row];
-  };
-  for_each_pair([&](int row, int j) { ++half(row, row_[j]); });
-  require_room(std::accumulate(next.begin(), next.end(), std::size_t{0}));
+  for (int row = 0; row < n; ++row) {
+    const std::span coupled(nodes.data() + starts[node_[row]], nodes.data() + starts[node_[row] + 1]);
+    next[row] = halved ? std::ranges::count_if(coupled, [&](PetscInt j) { return row_[j] < row; }) : 0;
+    next[n + row] = std::ssize(coupled) - next[row];
+  }
   std::exclusive_scan(next.begin(), next.end(), next.begin(), PetscInt{0});
   lower_.assign(next.begin(), next.begin() + n + 1);
   upper_.assign(next.begin() + n, next.end());
   columns_.resize(next.back());
-  for_each_pair([&](int row, int j) { columns_[half(row_[j], row)++] = row; });
+  for (int row = 0; row < n; ++row) {
+    for (PetscInt k = starts[node_[row]], end = starts[node_[row] + 1]; k < end; ++k) {
+      const int other = row_[nodes[k]];
+      columns_[next[other + (halved && row < other ? 0 : n)]++] = row;
+    }
+  }
 }
 
 /// The place of an entry, or null if the pattern has none.
@@ -128,14 +149,14 @@ void CompactFactors::gather_into_patches() {
 
 void CompactFactors::order(std::vector<double> scales, const Assembly& assembly) {
   const LogScope event("SubcellOrder");
-  collectively(space_.comm(), [&] { find_pattern(false); });
+  collectively(space_.comm(), [&] { find_pattern(); });
   confine(nullptr);
   assemble(scales, assembly);
   node_ = flow_order(upper_, columns_.data(), values_.data(), scales.data());
   values_ = std::vector<float>();
   gather_into_patches();
   for (int row = 0; row < space_.owned(); ++row) row_[node_[row]] = row;
-  find_pattern(true);
+  sort_pattern(true);
   ordered_ = true;
 }
 

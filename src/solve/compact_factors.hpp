@@ -44,7 +44,8 @@ class CompactFactors final : public CellSum {
     double row, column, value;
   };
 
-  void find_pattern(bool halved);
+  void find_pattern();
+  void sort_pattern(bool halved);
   float* find(int row, int column);
   template <class Visit>
   void for_each_entry(int row, Visit visit) const;

@@ -5,18 +5,27 @@
 namespace subcell {
 namespace {
 
-constexpr double negligible = 1e-2;      ///< a correction, over the root mean square of all
+constexpr double negligible = 0.5;  ///< a correction, over the root mean square that is left at the tolerance
 constexpr double largest_part = 0.8;     ///< of the unknowns; more save nothing
 constexpr double least_over_rest = 1.2;  ///< the norm of the residual, over that of what is left out
+/// A whole residual, over the last one before it. More shows that the marks move with the state, and holding
+/// them would set up a cycle.
+constexpr double most_over_estimate = 1.5;
 
 }  // namespace
 
 void Focus::narrow(Vec residual, Vec correction) {
-  if (!op_.takes_parts()) return;
+  if (!op_.takes_parts() || given_up_) return;
+  const double norm = norm_of(residual);
+  if (norm > most_over_estimate * estimate_) {
+    reset();
+    given_up_ = true;
+    return;
+  }
   const LogScope event("SubcellFocus");
   op_.release_indicator();
   const Space& space = op_.space();
-  const double least = negligible * norm_of(correction) / std::sqrt(static_cast<double>(space.global_size));
+  const double least = negligible * norm_of(correction) / std::sqrt(static_cast<double>(space.global_size)) * std::min(tolerance / norm, 1.0);
   const ReadView moves(correction);
   const ReadView defects(residual);
   std::vector<double> far(space.padded());
@@ -44,9 +53,11 @@ void Focus::widen() {
 void Focus::reset() {
   widen();
   part_ = Selection(op_.space());
+  estimate_ = infinity;
 }
 
-bool Focus::spent(double norm) const {
+bool Focus::spent(double norm) {
+  if (narrowed_) estimate_ = norm;
   return narrowed_ && norm <= std::max(tolerance, least_over_rest * rest_);
 }
 

@@ -4,7 +4,7 @@
 
 namespace subcell {
 
-/// Confines the iterations of a steady solve, for a while, to the unknowns that are far from converged. The
+/// Confines the iterations of a steady solve, for a while, to the unknowns that have not converged. The
 /// rest of the state and of the residual stay as they are, and so do all the marks. Methods are collective.
 class Focus {
  public:
@@ -16,19 +16,22 @@ class Focus {
 
   /// Null for all unknowns.
   const Selection* part() const { return narrowed_ ? &part_ : nullptr; }
-  /// From a whole residual, and the correction that the preconditioner makes of it.
+  /// From a whole residual, and the correction that the preconditioner makes of it. It does nothing once
+  /// holding the marks has proved to mislead.
   void narrow(Vec residual, Vec correction);
   void widen();
   /// The same, for a solve that may change everything.
   void reset();
-  /// Whether to widen it, at this norm of the residual.
-  bool spent(double norm) const;
+  /// Takes note of the norm of each residual, and returns whether to widen it.
+  bool spent(double norm);
 
  private:
   Operator& op_;
   Linearisation& linearisation_;
   Selection part_;
   bool narrowed_ = false;
+  bool given_up_ = false;
+  double estimate_ = infinity;
   double rest_ = 0;  ///< the norm of the residual outside the part
 };
 

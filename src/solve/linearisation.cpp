@@ -136,6 +136,7 @@ bool Linearisation::set_up(KSP ksp, Mat a) {
 }
 
 void Linearisation::set_up_compact() {
+  op_.release_indicator();
   const auto scales = [&] { return node_rates(op_.space(), op_.cfl(at_), 0); };
   if (!compact_->ordered()) compact_->order(scales(), [&](CellSum& sum) { add_terms({1, 0}, sum); });
   confine(at_.part = part_);

@@ -94,6 +94,15 @@ def test_a_source_takes_a_nonlinear_law_beyond_its_data(subcell, method):
     assert subcell(options, "-steady_method", method).summary["l1_error"] < 5e-3
 
 
+def test_a_jump_that_widens_until_it_is_nearly_resolved_converges(subcell, tmp_path):
+    """Its marks move with the state. Held for ten iterations at a time, they would cycle."""
+    script = (subcell.root / "meshes" / "square_quad.geo").read_text()
+    (tmp_path / "fine.geo").write_text(re.sub("^h = .*$", "h = 1/64;", script, flags=re.M))
+    summary = subcell("-steady -dm_plex_filename fine.geo -velocity x-0.47,0.52-y -inflow 'x > 0.47'",
+                      "-snes_max_it 400").summary
+    assert summary["mass"] == pytest.approx(0.53, abs=1e-3)
+
+
 def test_a_region_at_rest_does_not_hold_up_the_solve(subcell):
     assert subcell("-steady -dm_plex_box_faces 8,8 -velocity y>0.5?1:0,0 -inflow y").summary["iterations"] < 100
 
