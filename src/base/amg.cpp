@@ -19,7 +19,7 @@ void prefer_amg(PC pc, int dimension, bool for_few_solves) {
   for (const auto& [name, value] : {std::pair{"coarsen_type", "HMIS"},
                                     {"interp_type", "ext+i"},
                                     {"P_max", "4"},
-{"agg_nl", for_few_solves ? "1" : "0"},
+                                    {"agg_nl", for_few_solves ? "1" : "0"},
                                     {"strong_threshold", "0.5"},
                                     {"relax_type_down", "SOR/Jacobi"},
                                     {"relax_type_up", "backward-SOR/Jacobi"},

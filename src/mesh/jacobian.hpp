@@ -43,7 +43,9 @@ class MapSampler {
     return sum;
   }
   Jacobian jacobian(const double* cell, int q) const {
-    return dimension_ == 3 ? tangents<3>(cell, q) : dimension_ == 2 ? tangents<2>(cell, q) : tangents<1>(cell, q);
+    return dimension_ == 3   ? tangents<3>(cell, q)
+           : dimension_ == 2 ? tangents<2>(cell, q)
+                             : tangents<1>(cell, q);
   }
 
  private:
@@ -53,7 +55,8 @@ class MapSampler {
     Jacobian j = identity_jacobian;
     repeat(Fixed<Dim>{}, [&](int k) { j[k][k] = 0; });
     for (int i = 0; i < values_.columns(); ++i)
-      repeat(Fixed<Dim * Dim>{}, [&](int c) { j[c / Dim][c % Dim] += slopes_[c / Dim](q, i) * cell[i * Dim + c % Dim]; });
+      repeat(Fixed<Dim * Dim>{},
+             [&](int c) { j[c / Dim][c % Dim] += slopes_[c / Dim](q, i) * cell[i * Dim + c % Dim]; });
     return j;
   }
 

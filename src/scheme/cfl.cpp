@@ -62,6 +62,14 @@ void add_block(const Work<double>& work, std::vector<double>& upwind, std::vecto
   }
 }
 
+void add_flow(const Work<double>& work, std::vector<double>& upwind, std::vector<double>& capacity) {
+  work.equation.visit([&]<Law L>(const L&) {
+    with_shape(work.data.ref.shape, [&]<Shape CellShape>(std::integral_constant<Shape, CellShape>) {
+      add_block<Kernel<Element<CellShape, 0>, L, double>>(work, upwind, capacity);
+    });
+  });
+}
+
 /// An Euler step is stable up to 2 over the rate of a mode. Some is left for skewed cells.
 constexpr double per_mode = 0.65;
 
@@ -95,19 +103,16 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
   const bool by_modes = scheme.finds_rate();
   boundary.add_rates(equation, fixed, capacity);
   if (!scheme.target || rows != nullptr) std::fill(capacity.begin(), capacity.end(), 0);
-  for (int i = 0; rows != nullptr && i < space_.owned(); ++i) {
-    fixed[i] += rows->throughputs()[i][0];
-    capacity[i] = rows->throughputs()[i][1];
-  }
-  for (const CellData& data : coefficients.blocks) {
-    if (rows != nullptr) break;
-    if (data.conductance) add_diffusion(data, scheme, by_modes, stiff_);
-    equation.visit([&]<Law L>(const L&) {
-      with_shape(data.ref.shape, [&]<Shape CellShape>(std::integral_constant<Shape, CellShape>) {
-        add_block<Kernel<Element<CellShape, 0>, L, double>>({data, scheme, equation, whole_line}, upwind,
-                                                            capacity);
-      });
-    });
+  if (rows != nullptr) {
+    for (int i = 0; i < space_.owned(); ++i) {
+      fixed[i] += rows->throughputs()[i][0];
+      capacity[i] = rows->throughputs()[i][1];
+    }
+  } else {
+    for (const CellData& data : coefficients.blocks) {
+      if (data.conductance) add_diffusion(data, scheme, by_modes, stiff_);
+      add_flow({data, scheme, equation, whole_line}, upwind, capacity);
+    }
   }
   const double beta = scheme.limited() ? scheme.cancellation : 1;
   for (int i = 0; i < space_.local(); ++i)

@@ -197,7 +197,8 @@ void GradientIndicator::take_terrace(const Runs& vertices, Entry entry) {
 
 /// Makes the surroundings one cell wider.
 void GradientIndicator::spread(const Runs& vertices, bool with_roughness, bool with_step) {
-  const auto moves = Simd<entries>::type{1, 1, 1, 1, 1, 1, with_roughness ? 1.0 : 0.0, with_step ? 1.0 : 0.0} > 0;
+  const auto moves =
+      Simd<entries>::type{1, 1, 1, 1, 1, 1, with_roughness ? 1.0 : 0.0, with_step ? 1.0 : 0.0} > 0;
   around_.swap(before_);
   vertices.for_each([&, before = before_.data(), around = around_.data()](int v) {
     Surroundings all = before[v];

@@ -45,7 +45,7 @@ Operator::Operator(const Space& space, const Problem& problem, Scheme scheme)
   if (scheme_.limited() && scheme_.relax != Scheme::Relax::none &&
       scheme_.indicator == Scheme::Indicator::laplacian)
     laplacian_ = std::make_unique<LaplacianIndicator>(space, scheme_.indicator_constant);
-  choose_loops();
+  choose_loops(suits_edges());
   if (problem.steady && coefficients_.diffusivity && has_velocity(problem) && equation_.linear())
     find_eddies();
   if (scheme_.rate == Scheme::Rate::consistent) {
@@ -67,13 +67,13 @@ bool Operator::suits_edges() const {
          !coefficients_.diffusivity && has_regular_edges(space_);
 }
 
-void Operator::choose_loops() {
+void Operator::choose_loops(bool by_edges) {
   edge_values_.reset();
   edge_slopes_.reset();
   rows_.reset();
   marks_.clear();
   whole_ = Selection(space_);
-  if (suits_edges()) {
+  if (by_edges) {
     rows_ = std::make_unique<EdgeRows>(space_, coefficients_);
     edge_values_ = std::make_unique<Muscl<double>>(space_, *rows_, boundary_);
     whole_.batches.emplace_back(static_cast<int>(rows_->batches().size()));
@@ -103,9 +103,10 @@ void Operator::set_scheme(Scheme scheme) {
   };
   assert(stored(scheme) == stored(scheme_) &&
          (scheme.rate == Scheme::Rate::none) == (scheme_.rate == Scheme::Rate::none));
+  const bool switches = scheme.edge_based != scheme_.edge_based;
   scheme_ = std::move(scheme);
   coefficients_.take_sweeps(scheme_);
-  if (suits_edges() != edge_based()) choose_loops();
+  if (switches && suits_edges() != edge_based()) choose_loops(!edge_based());
   cfl_stale_ = true;
 }
 
@@ -333,7 +334,8 @@ void Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec pro
   take_state(at, values.data(), true);
   const auto take_slopes = [&](const Inputs& in, Vec target) {
     Byproducts ignored;
-    Dual<double>* residual = rows_ ? edge_slopes_->run(in, state.data(), ignored.outflow) : slopes_->run(in, state.data(), ignored.outflow);
+    Dual<double>* residual = rows_ ? edge_slopes_->run(in, state.data(), ignored.outflow)
+                                   : slopes_->run(in, state.data(), ignored.outflow);
     add_nodal_terms(at, state.data(), residual, ignored);
     if (in.scheme.limited()) limit_on_walls(at, state.data(), 1, residual, ignored.outflow);
     const WriteView out(target);

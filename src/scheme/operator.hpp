@@ -49,7 +49,9 @@ struct Byproducts {
   /// u_i^max - u_i^min of an own node, for a limited scheme that leaves it any stretch. It lasts until the
   /// next evaluation.
   double width(int i) const {
-    return nodes != nullptr && stretch[i] > 0 ? (nodes[i].at[state::up] - nodes[i].at[state::down]) / stretch[i] : infinity;
+    return nodes != nullptr && stretch[i] > 0
+               ? (nodes[i].at[state::up] - nodes[i].at[state::down]) / stretch[i]
+               : infinity;
   }
 };
 
@@ -89,7 +91,7 @@ class Operator {
 
   /// Whether the scheme's terms are local enough for parts.
   bool takes_parts() const;
-  /// The part with these unknowns.
+  /// The part with these unknowns. Collective.
   Selection select(const NodeFlags& chosen) const;
   /// For local steps: starts the sums of a part's nodes with their residuals, and adds to those of its rim.
   /// Cells count by their weights, and nodal terms by `at.shares`.
@@ -151,7 +153,7 @@ class Operator {
 
  private:
   bool suits_edges() const;
-  void choose_loops();
+  void choose_loops(bool by_edges);
   void find_eddies();
   const Selection& selection_of(const Parameters& at) const { return at.part != nullptr ? *at.part : whole_; }
   void move_to(double t);

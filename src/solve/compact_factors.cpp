@@ -188,7 +188,8 @@ void CompactFactors::add(int block, int place, const Pack* entries, int lane) {
       const PetscSFNode& of_row = owners[dofs[a * lanes] - owned];
       for (int b = 0; b < n; ++b)
         if (const int ghost = dofs[b * lanes] - owned; ghost >= 0 && owners[ghost].rank == of_row.rank)
-          outgoing_[of_row.rank].push_back({1.0 * of_row.index, 1.0 * owners[ghost].index, entries[a * n + b][lane]});
+          outgoing_[of_row.rank].push_back(
+              {1.0 * of_row.index, 1.0 * owners[ghost].index, entries[a * n + b][lane]});
       continue;
     }
     const int row = row_[dofs[a * lanes]];

@@ -25,7 +25,8 @@ void Focus::narrow(Vec residual, Vec correction) {
   const LogScope event("SubcellFocus");
   op_.release_indicator();
   const Space& space = op_.space();
-  const double least = negligible * norm_of(correction) / std::sqrt(static_cast<double>(space.global_size)) * std::min(tolerance / norm, 1.0);
+  const double least = negligible * norm_of(correction) / std::sqrt(static_cast<double>(space.global_size)) *
+                       std::min(tolerance / norm, 1.0);
   const ReadView moves(correction);
   const ReadView defects(residual);
   std::vector<double> far(space.padded());

@@ -9,8 +9,8 @@ Halo::Halo(MPI_Comm comm, int owned, const std::vector<PetscSFNode>& owners)
   if (size_of(comm) == 1) return;
   Handle<PetscSF> direct;
   check(PetscSFCreate(comm, direct.out()));
-  check(
-      PetscSFSetGraph(direct, owned, ghosts(), nullptr, PETSC_COPY_VALUES, owners_.data(), PETSC_COPY_VALUES));
+  check(PetscSFSetGraph(direct, owned, ghosts(), nullptr, PETSC_COPY_VALUES, owners_.data(),
+                        PETSC_COPY_VALUES));
   // The multi-SF has one root for each ghost, so that records arrive unmerged.
   const PetscInt* copies = nullptr;
   check(PetscSFComputeDegreeBegin(direct, &copies));

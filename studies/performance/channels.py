@@ -6,16 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-import meshio
 import numpy as np
 
 from foam import Array, Case, Grid
 
 INFLOW = np.array([0.05, 0, 0])
-# Of a segment, a square and a cube, in VTK's order.
-QUADRATIC_NODES = ["0 2 1", "00 20 22 02 10 21 12 01 11",
-                   "000 200 220 020 002 202 222 022 100 210 120 010 102 212 122 012 001 201 221 021 "
-                   "011 211 101 121 110 112 111"]
 
 
 def graded(start: float, level: float, *parts: tuple[float, int, float]) -> Array:
@@ -134,33 +129,6 @@ class SmoothFlow:
             for (i, a), (j, b), (m, c) in itertools.product(*stencils):
                 v[:, k] += a * b * c * values[i, j, m]
         return v
-
-    def write_on(self, grid: Grid, path: Path) -> None:
-        """A Gmsh file of another grid with quadratic cells, and the velocity at their nodes."""
-        dim = len(self.axes)
-        lattice = [np.array([[int(digit) for digit in node.ljust(3, "0")] for node in nodes.split()])
-                   for nodes in QUADRATIC_NODES[dim - 2:dim]]
-        shape = 2 * grid.index.max(axis=0) + 3
-
-        def numbers(nodes: np.ndarray) -> np.ndarray:
-            return np.ravel_multi_index(tuple(np.moveaxis(nodes, -1, 0)), shape)
-
-        used, cells = np.unique(numbers(2 * grid.index[:, None] + lattice[1]), return_inverse=True)
-        elements = []
-        for name in ("inlet", "outlet"):
-            at = grid.patches[name]
-            nodes = np.insert(lattice[0][:, :2], grid.axis[at.start], 0, axis=1)
-            elements.append(np.searchsorted(used, numbers(2 * grid.corner[at][:, None] + nodes)))
-        elements.append(cells.reshape(len(grid.index), -1))
-        x = grid.place(np.stack(np.unravel_index(used, shape), axis=1) / 2)
-        v = self(x)
-        v[np.unique(elements[0])] = INFLOW
-        kinds = ["line3", "quad9", "hexahedron27"][dim - 2:dim]
-        tags = [np.full(len(nodes), tag) for tag, nodes in enumerate(elements, 1)]
-        mesh = meshio.Mesh(x, list(zip([kinds[0], *kinds], elements)), {"U": v},
-                           {"gmsh:physical": tags, "gmsh:geometrical": tags},
-                           {"inlet": np.array([1, dim - 1]), "outlet": np.array([2, dim - 1])})
-        mesh.write(path, file_format="gmsh22")
 
     def curve(self, times: Array, particles: int = 20000) -> Array:
         """The share of the flow that has crossed by each time, from paths by the midpoint rule."""

@@ -2,6 +2,7 @@
 
 import math
 import re
+import shutil
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -39,7 +40,7 @@ def first_within(bench: Bench, wanted: float, runs: Iterable[tuple[str, str]], e
         print(f"{label}: {error(summary):.2e} in {process.seconds:.2f} s", file=sys.stderr)
         if error(summary) <= wanted:
             break
-    if process.seconds < 5:
+    if process.seconds < 10:
         summary, process = bench(options, repeated=True)
     ends = [summary.get(f"{end}_ever", summary[end]) for end in ("min", "max")]
     return Outcome(label, error(summary), process.seconds, excess(ends, high))
@@ -66,21 +67,22 @@ def read_vtu(path: Path) -> tuple[Array, Array]:
     return vtk_to_numpy(mesh.GetPoints().GetData()), vtk_to_numpy(mesh.GetPointData().GetArray("u"))
 
 
-def quadratic_averages(bench: Bench, cells: int) -> Array:
-    """The same, exactly, for u.vtu on a box of quadratic cells."""
+def own_averages(bench: Bench, degree: int, cells: int) -> Array:
+    """The same, exactly, for u.vtu on a box."""
     places, coefficients = read_vtu(bench.folder / "u.vtu")
-    count = math.isqrt(len(places)) // 3
-    values = np.zeros((2 * count + 1,) * 2)
-    values[tuple(np.rint(2 * count * places[:, 1::-1]).astype(int).T)] = coefficients
+    count = math.isqrt(len(places)) // (degree + 1)
+    values = np.zeros((degree * count + 1,) * 2)
+    values[tuple(np.rint(degree * count * places[:, 1::-1]).astype(int).T)] = coefficients
     for _ in range(2):
-        spline = BPoly([values[:-1:2], values[1::2], values[2::2]], np.linspace(0, 1, count + 1))
+        spline = BPoly([values[k::degree][:count] for k in range(degree + 1)], np.linspace(0, 1, count + 1))
         values = float(cells) * np.diff(spline.antiderivative()(np.linspace(0, 1, cells + 1)), axis=0).T
     return values
 
 
-def on_boxes(bench: Bench, problem: str, exact: Array, peer: Outcome, sizes: range) -> Outcome:
-    runs = ((f"{2 * cells + 1}² unknowns", f"-problem {problem} {box(cells)} -output u.vtu") for cells in sizes)
-    return first_within(bench, peer.error, runs, lambda _: abs(quadratic_averages(bench, len(exact)) - exact).mean())
+def on_boxes(bench: Bench, problem: str, exact: Array, peer: Outcome, degree: int, sizes: range) -> Outcome:
+    runs = ((f"degree {degree}, {degree * cells + 1}² unknowns",
+             f"-problem {problem} -degree {degree} {box(cells)} -output u.vtu") for cells in sizes)
+    return first_within(bench, peer.error, runs, lambda _: abs(own_averages(bench, degree, len(exact)) - exact).mean())
 
 
 def circular(bench: Bench) -> tuple[Outcome, Outcome]:
@@ -99,7 +101,7 @@ def circular(bench: Bench) -> tuple[Outcome, Outcome]:
     exact = averages(profile, cells)
     found = case.result().reshape(cells, cells)[::-1]
     peer = Outcome("vanLeer, 512²", abs(found - exact).mean(), process.seconds, excess(found))
-    return peer, on_boxes(bench, "circular", exact, peer, range(144, 300, 2))
+    return peer, on_boxes(bench, "circular", exact, peer, 2, range(144, 300, 2))
 
 
 def rotation(bench: Bench) -> tuple[Outcome, Outcome]:
@@ -117,7 +119,7 @@ def rotation(bench: Bench) -> tuple[Outcome, Outcome]:
     process = case.transport(0, "CrankNicolson 0.9", "SuperBee", 1, 3200)
     peer = Outcome("SuperBee, 256², 3200 steps", abs(case.result() - exact.ravel()).mean(), process.seconds,
                    excess(case.result()))
-    return peer, on_boxes(bench, "rotation", exact, peer, range(88, 200, 4))
+    return peer, on_boxes(bench, "rotation", exact, peer, 1, range(144, 400, 4))
 
 
 def smith_hutton(bench: Bench) -> tuple[Outcome, Outcome]:
@@ -151,13 +153,11 @@ def smith_hutton(bench: Bench) -> tuple[Outcome, Outcome]:
                               lambda summary: abs([point["value"] for point in summary["probes"]] - exact).max(), 2)
 
 
-def outlet_curve(bench: Bench, channel: Channel, level: float, div: str, steps: int,
-                 levels: Iterable[float]) -> tuple[Outcome, Outcome]:
-    """The peer runs on the mesh of that level, and Subcell on the coarsest of `levels` that will do, in one flow."""
+def outlet_curve(bench: Bench, channel: Channel, level: float, div: str, steps: int) -> tuple[Outcome, Outcome]:
+    """Subcell reads the peer's case, with its mesh of that level."""
     case = channel.flow(bench.folder, level)
     times = channel.times()
-    flow = SmoothFlow(case)
-    exact = flow.curve(times)
+    exact = SmoothFlow(case).curve(times)
     grid = case.grid
     case.field("T", "0 0", np.zeros(len(grid.centres)),
                {"inlet": ("fixedValue", np.ones(len(grid.owner[grid.patches["inlet"]])))})
@@ -174,14 +174,12 @@ def outlet_curve(bench: Bench, channel: Channel, level: float, div: str, steps: 
         history: np.ndarray = np.genfromtxt(bench.folder / "curve.csv", delimiter=",", names=True)
         return abs(np.interp(times, history["t"], history["mean_outlet"]) - exact).mean()
 
-    def runs() -> Iterable[tuple[str, str]]:
-        for coarser in levels:
-            own = channel.grid(coarser)
-            flow.write_on(own, bench.folder / "flow.msh")
-            yield (f"{len(own.index)} cells", "-dm_plex_filename flow.msh -velocity_field U -inflow_inlet 1 "
-                   f"-ts_max_time {channel.end} -history curve.csv -output u.vtu")
-
-    return peer, first_within(bench, peer.error, runs(), error)
+    for path in case.times():
+        shutil.rmtree(path)
+    options = (f"-dm_plex_filename {case.folder} -velocity_field U -inflow_inlet 1 -degree 1 "
+               f"-ts_max_time {channel.end} -history curve.csv -output u.vtu")
+    runs = [("degree 1, the same cells", options), ("degree 1, refined once", f"{options} -dm_refine 1")]
+    return peer, first_within(bench, peer.error, runs, error)
 
 
 STEP = Channel("step", step_grid, 15)
@@ -189,9 +187,8 @@ ELBOW = Channel("elbow", elbow_grid, 4)
 CASES: dict[str, Callable[[Bench], tuple[Outcome, Outcome]]] = {
     "circular": circular,
     "rotation": rotation,
-    "step": lambda bench: outlet_curve(bench, STEP, 4, "vanLeer", 6000, (2, 2.2, 2.4, 2.6, 3)),
-    "elbow": lambda bench: outlet_curve(bench, ELBOW, 2, "deferredCorrection vanLeer", 1200,
-                                        [k / 6 for k in range(5, 9)]),
+    "step": lambda bench: outlet_curve(bench, STEP, 4, "vanLeer", 6000),
+    "elbow": lambda bench: outlet_curve(bench, ELBOW, 2, "deferredCorrection vanLeer", 1200),
     "smith_hutton": smith_hutton,
 }
 

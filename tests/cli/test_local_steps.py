@@ -51,8 +51,8 @@ def test_bounds_and_mass_hold_in_fewer_steps(subcell, spot, name, kind):
 
 @pytest.mark.parametrize("name", ["changing inflow", "linear cells", "walls", "a nonconvex flux"])
 def test_the_ranks_do_not_matter(subcell, spot, name):
-    options = f"{spot(0.035 if 'linear' in name else 0.07)} {PROBLEMS[name]} -ts_max_time 1 -ts_max_steps 12 "
-    options += "-probe_points 0.5,0.5,0.53,0.52,0.6,0.55"
+    mesh, end = (spot(0.035, 0.02), 5) if "linear" in name else (spot(0.07), 1)
+    options = f"{mesh} {PROBLEMS[name]} -ts_max_time {end} -ts_max_steps 12 -probe_points 0.5,0.5,0.53,0.52,0.6,0.55"
     one, three = (subcell(options, ranks=ranks, status=3).summary for ranks in (1, 3))
     assert three["residual_evaluations"] == one["residual_evaluations"] > 15 * one["steps"]
     assert three["time"] == pytest.approx(one["time"], rel=1e-12) and three["mass_defect"] < 1e-13

@@ -143,13 +143,14 @@ double local_violation(const std::string& cells, int degree, Problem problem, co
 }
 
 TEST(ParallelResidual, AnEulerStepKeepsTheLocalMaximumPrinciple) {
-  for_each_setting(
-      [](const std::string& cells, int degree, const Problem& problem, const std::string& options) {
-        // Linear elements go by their edges, whose bounds reach one node further upstream.
-        if (options.find("-afc_relax") == std::string::npos) {
-          EXPECT_LT(local_violation(cells, degree, problem, degree == 1 ? "-afc_target galerkin" : options, 1), 1e-14);
-        }
-      });
+  for_each_setting([](const std::string& cells, int degree, const Problem& problem,
+                      const std::string& options) {
+    // Linear elements go by their edges, whose bounds reach one node further upstream.
+    if (options.find("-afc_relax") == std::string::npos) {
+      EXPECT_LT(local_violation(cells, degree, problem, degree == 1 ? "-afc_target galerkin" : options, 1),
+                1e-14);
+    }
+  });
   // The check sees a step that is too long, and a scheme without a limiter.
   EXPECT_GT(local_violation(quadrilaterals, 2, swirl(2), "", 1.5), 1e-4);
   EXPECT_GT(local_violation(quadrilaterals, 2, swirl(2), "-afc_limit 0 -afc_bounds subcell", 1), 1e-4);

@@ -136,7 +136,8 @@ void Boundary::take_normals(FaceSet& set) const {
       for (int lane = 0; lane < set.filled[batch]; ++lane) {
         const int place = set.cells[batch][lane];
         const Pack* velocity = &data.flow.nodal[place / lanes][(face.axis * components + m) * data.ref.nodes];
-        const double rounding = 1e-14 * (data.flow.speed ? data.flow.speed[place / lanes][0][place % lanes] : 0);
+        const double rounding =
+            1e-14 * (data.flow.speed ? data.flow.speed[place / lanes][0][place % lanes] : 0);
         for (int a = 0; a < set.nodes; ++a) {
           nodal[a][lane] = face.sign * velocity[face.nodes[a]][place % lanes];
           if (!(std::abs(nodal[a][lane]) <= rounding)) set.sealed[batch] = false;

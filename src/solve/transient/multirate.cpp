@@ -17,9 +17,7 @@ constexpr std::array<double, stages> stage_times{0, 1, 2, 3, 4, 2, 3, 4, 5, 6};
 
 }  // namespace
 
-bool Multirate::suits(TS ts, const Operator& op) {
-  return describe(ts).fourth_order && op.takes_parts();
-}
+bool Multirate::suits(TS ts, const Operator& op) { return describe(ts).fourth_order && op.takes_parts(); }
 
 Multirate::Multirate(TS ts, Operator& op, const Guarantee& guarantee, StepControl& control, Levels* levels,
                      double cfl)
@@ -90,7 +88,8 @@ void Multirate::step() {
     at.euler_step = euler_step;
     at.shares = finest > 0 ? levels_->shares() : nullptr;
     if (tick % between_marks == 0)
-      control_.mark(at, state_, finest > 0 ? &levels_->scope_from(coarsest_at(tick / between_marks)) : nullptr);
+      control_.mark(at, state_,
+                    finest > 0 ? &levels_->scope_from(coarsest_at(tick / between_marks)) : nullptr);
     at.part = finest > 0 ? &levels_->from(coarsest_at(tick)) : nullptr;
     Byproducts found = control_.accumulate(at, state_, sums_.data());
     const int ending = coarsest_at(tick + 1);
