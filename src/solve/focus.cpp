@@ -5,7 +5,7 @@
 namespace subcell {
 namespace {
 
-constexpr double negligible = 0.5;  ///< a correction, over the root mean square that is left at the tolerance
+constexpr double negligible = 0.1;  ///< a correction, over the root mean square that is left at the tolerance
 constexpr double largest_part = 0.8;     ///< of the unknowns; more save nothing
 constexpr double least_over_rest = 1.2;  ///< the norm of the residual, over that of what is left out
 /// A whole residual, over the last one before it. More shows that the marks move with the state, and holding
