@@ -42,6 +42,10 @@ add_library(subcell SHARED ${subcell_kernels} ${subcell_sources})
 # Most files take longer to parse these headers than their own code.
 target_precompile_headers(subcell PRIVATE <algorithm> <cmath> <functional> <map> <memory> <optional> <span> <string>
   <variant> <vector> <fmt/format.h> <fmt/ranges.h> <petscdmplex.h> <petscts.h> src/element/pack.hpp)
+include(cmake/Unity.cmake)
+# The named problems share their names.
+list(FILTER subcell_sources EXCLUDE REGEX "src/problem/named/")
+subcell_join_sources(subcell ${subcell_sources})
 add_library(subcell::subcell ALIAS subcell)
 target_include_directories(subcell PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_compile_features(subcell PUBLIC cxx_std_20)

@@ -36,7 +36,7 @@ Pack truth(Mask condition) { return condition ? splat(1) : Pack{}; }
 
 Mask is_nan(Pack a) { return ~(abs(a) >= 0); }
 
-Pack power(Pack base, Pack exponent) {
+Pack lanewise_power(Pack base, Pack exponent) {
   return exponent == 0 ? splat(1) : by_xsimd([](auto p, auto q) { return xsimd::pow(p, q); }, base, exponent);
 }
 
@@ -82,7 +82,7 @@ void execute(Op op, std::size_t n, const Pack* a, const Pack* b, const Pack* c, 
     case Op::multiply: return binary([](Pack p, Pack q) { return p * q; });
     case Op::chain: return binary([=](Pack p, Pack q) { return ((p == 0) | (q == 0)) ? zero : p * q; });
     case Op::divide: return binary([](Pack p, Pack q) { return p / q; });
-    case Op::power: return binary([=](Pack p, Pack q) { return power(forgiven(p, slack), q); });
+    case Op::power: return binary([=](Pack p, Pack q) { return lanewise_power(forgiven(p, slack), q); });
     case Op::atan2: std::transform(scalars(a), scalars(a + n), scalars(b), scalars(out), [](double p, double q) { return std::atan2(p, q); }); return;
     case Op::min: return binary([](Pack p, Pack q) { return ((q < p) | is_nan(q)) ? q : p; });
     case Op::max: return binary([](Pack p, Pack q) { return ((p < q) | is_nan(q)) ? q : p; });

@@ -1,0 +1,16 @@
+# Most files take longer to parse their headers than their own code, so up to eight of one folder are compiled
+# as one. Their private names must differ. clang-tidy's build, which has no precompiled headers, keeps them apart.
+function(subcell_join_sources target)
+  if(CMAKE_DISABLE_PRECOMPILE_HEADERS)
+    return()
+  endif()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  foreach(source IN LISTS ARGN)
+    file(RELATIVE_PATH folder ${PROJECT_SOURCE_DIR} ${source})
+    cmake_path(GET folder PARENT_PATH folder)
+    string(MAKE_C_IDENTIFIER ${folder} folder)
+    math(EXPR place_${folder} "0${place_${folder}} + 1")
+    math(EXPR group "(${place_${folder}} - 1) / 8")
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder}_${group})
+  endforeach()
+endfunction()
