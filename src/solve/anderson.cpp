@@ -58,8 +58,8 @@ void Anderson::widen() {
 
 void Anderson::prepare(PetscInt number) {
   linearisation_.blend = settings.blend;
-  // The limiter is idle at the smeared state of a start, so the factors that found it serve as well as new
-  // ones.
+  // A matrix from the smeared state of a start is soon stale, so the factors that found that state serve the
+  // first run of iterations.
   lag_ = get(SNESGetLagJacobian, snes_);
   if (number == 0) {
     const bool keeps = linearisation_.factors_last(get(SNESGetKSP, snes_)) && linearisation_.has_factors();

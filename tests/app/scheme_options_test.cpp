@@ -30,7 +30,7 @@ const std::map<std::string, std::pair<std::string, std::string>> values{
     {"-afc_lumped_stabilisation", {"0", "0.3"}},
     {"-afc_relax", {"none", "bounds -afc_indicator_constant 0.05"}},
     {"-afc_room", {"0", "0.8"}},
-    {"-afc_steepening", {"0", "0.2"}},
+    {"-afc_steepening", {"0 -afc_indicator_constant 2", "0.2 -afc_indicator_constant 2"}},
     {"-afc_stencil", {"compact", "full"}},
     {"-afc_streamline_stabilisation", {"0", "0.3"}},
     {"-afc_stretch", {"1", "5"}},

@@ -65,7 +65,8 @@ EdgeRows::EdgeRows(const Space& space, const Coefficients& coefficients)
       row[e].flow = std::max(links[e].flow, 0.0);
       throughputs_[i][links[e].flow > 0 ? 1 : 0] += std::abs(links[e].flow);
     }
-    std::ranges::stable_partition(row, [](const Neighbour& neighbour) { return neighbour.flow > 0; });
+    std::stable_partition(row.begin(), row.end(),
+                          [](const Neighbour& neighbour) { return neighbour.flow > 0; });
     if (rows.size() == lanes || i + 1 == space.owned()) add_batch(std::exchange(rows, {}));
   });
   halo_ = Halo(space.comm(), space.owned(), owners);
