@@ -40,7 +40,7 @@ def first_within(bench: Bench, wanted: float, runs: Iterable[tuple[str, str]], e
         print(f"{label}: {error(summary):.2e} in {process.seconds:.2f} s", file=sys.stderr)
         if error(summary) <= wanted:
             break
-    if process.seconds < 10:
+    if process.seconds < 5:
         summary, process = bench(options, repeated=True)
     ends = [summary.get(f"{end}_ever", summary[end]) for end in ("min", "max")]
     return Outcome(label, error(summary), process.seconds, excess(ends, high))

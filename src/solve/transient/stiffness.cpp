@@ -1,7 +1,6 @@
 #include "solve/transient/stiffness.hpp"
 
 #include "solve/transient/integrator.hpp"
-
 #include "solve/transient/step_control.hpp"
 
 namespace subcell {
