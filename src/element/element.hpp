@@ -101,12 +101,14 @@ class Element {
     });
   }
 
-  /// r_i = the integral of phi_i s + grad(phi_i) . flux. Overwrites `s`.
+  /// r_i = the integral of phi_i s + grad(phi_i) . flux. Overwrites `s`, which the caller may know to
+  /// vanish.
   template <class T>
-  void integrate(const Reference::Tests& tests, T* s, const T (*flux)[max_points], T* r) const {
+  void integrate(const Reference::Tests& tests, T* s, const T (*flux)[max_points], T* r,
+                 bool s_vanishes = false) const {
     if constexpr (is_simplex(shape)) {
       T sums[max_nodes];
-      to_nodes(tests.values, s, sums);
+      to_nodes_unless(s_vanishes, tests.values, s, sums);
       repeat(Fixed<dim>{}, [&](int k) {
         T moments[max_subcells];
         dense(tests.derivatives[0], subcells(), points(), flux[k], moments);
@@ -118,7 +120,7 @@ class Element {
       if (tests.change.rows() > 0) return convert(tests.change, sums, r);
       repeat(nodes(), [&](int i) { r[i] = sums[i]; });
     } else if constexpr (!is_box(shape)) {
-      to_nodes(tests.values, s, r);
+      to_nodes_unless(s_vanishes, tests.values, s, r);
       repeat(Fixed<dim>{}, [&](int k) { dense<true>(tests.derivatives[k], nodes(), points(), flux[k], r); });
     } else {
       repeat(Fixed<dim>{}, [&](int k) { contract<Fold::odd, true>(tests.derivatives[0], k, flux[k], s); });
@@ -127,14 +129,14 @@ class Element {
   }
 
   /// r = the coefficients of the projection of s, plus the divergence of the projection of the flux.
-  /// Overwrites `s`.
+  /// The same holds for `s`.
   template <class T>
-  void fit_divergence(T* s, const T (*flux)[max_points], T* r) const {
+  void fit_divergence(T* s, const T (*flux)[max_points], T* r, bool s_vanishes = false) const {
     if constexpr (is_simplex(shape)) {
-      to_nodes(ref.fit, s, r);
+      to_nodes_unless(s_vanishes, ref.fit, s, r);
       add_fitted_divergence(ref.differences_to_nodes, nodes(), flux, r);
     } else if constexpr (!is_box(shape)) {
-      to_nodes(ref.fit, s, r);
+      to_nodes_unless(s_vanishes, ref.fit, s, r);
       repeat(Fixed<dim>{},
              [&](int k) { dense<true>(ref.fitted_derivatives[k], nodes(), points(), flux[k], r); });
     } else {
@@ -197,6 +199,12 @@ class Element {
 
   auto subcells() const { return count<max_subcells, small>(ref.derivatives[0].columns()); }
   int corner(int subcell, int k) const { return graph().subcells[subcell][k]; }
+
+  template <class T>
+  void to_nodes_unless(bool x_vanishes, const Table& a, const T* x, T* y) const {
+    if (!x_vanishes) return to_nodes(a, x, y);
+    repeat(nodes(), [&](int i) { y[i] = -T{}; });
+  }
 
   /// y += a table times the sum of `fitted_derivatives` on the flux.
   template <class Rows, class T>

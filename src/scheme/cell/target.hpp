@@ -61,7 +61,7 @@ class Target {
     }
     repeat(element_.points(), [&](int p) { s[p] = -s[p]; });
     if (data_.local) repeat(element_.points(), [&](int p) { s[p] -= data_.local[batch_][p] * u_q[p]; });
-    element_.integrate(element_.ref.tests, s, flux, q);
+    element_.integrate(element_.ref.tests, s, flux, q, only_fluxes());
 
     if (data_.local) repeat(element_.nodes(), [&](int i) { q[i] += flux_.lumped_loss(i); });
     if (scheme_.rate != Scheme::Rate::none) {
@@ -101,6 +101,7 @@ class Target {
 
  private:
   bool local_rate() const { return scheme_.rate == Scheme::Rate::local; }
+  bool only_fluxes() const { return scheme_.rate == Scheme::Rate::none && !data_.local; }
 
   /// J udot_h at the points
   void take_inertia(const T* rate, T* inertia) const {
@@ -127,7 +128,7 @@ class Target {
       const Pack* local = data_.local[batch_];
       repeat(element_.points(), [&](int p) { s[p] += local[p] * u_q[p] - local[2 * element_.points() + p]; });
     }
-    element_.fit_divergence(s, flux, residual);
+    element_.fit_divergence(s, flux, residual, only_fluxes());
   }
 
   /// tau = theta h / (2 p |v|), which diffusion and reaction shorten to about h^2 / (12 p^2 D) and 1 / sigma.
