@@ -201,6 +201,9 @@ void GradientIndicator::spread(const Runs& vertices, bool with_roughness, bool w
       Simd<entries>::type{1, 1, 1, 1, 1, 1, with_roughness ? 1.0 : 0.0, with_step ? 1.0 : 0.0} > 0;
   around_.swap(before_);
   vertices.for_each([&, before = before_.data(), around = around_.data()](int v) {
+    const int ahead = std::min(v + 64, graph_.size());
+    __builtin_prefetch(before + ahead);
+    __builtin_prefetch(around + ahead, 1);
     Surroundings all = before[v];
     for (const int neighbour : graph_.around(v)) raise(all, before[neighbour]);
     around[v].at = moves ? all.at : before[v].at;

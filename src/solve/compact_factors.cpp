@@ -51,7 +51,7 @@ void CompactFactors::confine(const Runs* nodes) {
     if (in_use_[row]) rows_.add(row);
 }
 
-/// By nodes: all of a row counts as its upper half.
+/// By nodes, and unsorted: all of a row counts as its upper half.
 void CompactFactors::find_pattern() {
   const int n = space_.owned();
   const NodeCells mesh(space_);
@@ -75,19 +75,20 @@ void CompactFactors::find_pattern() {
     columns_.insert(columns_.end(), found.begin(), found.begin() + static_cast<std::ptrdiff_t>(count));
     upper_.push_back(static_cast<PetscInt>(columns_.size()));
   }
-  sort_pattern(false);
+  lower_.assign(n + 1, 0);
 }
 
 /// Takes the pattern from nodes to rows. It is symmetric, so listing each row in the rows that it couples to
 /// leaves them sorted.
-void CompactFactors::sort_pattern(bool halved) {
+void CompactFactors::sort_pattern() {
   const int n = space_.owned();
   const std::vector<PetscInt> starts = std::move(upper_);
   const std::vector<PetscInt> nodes = std::exchange(columns_, {});
   std::vector<PetscInt> next(2 * static_cast<std::size_t>(n) + 1);
-  for (int row = 0; row < n; ++row) {
-    const std::span coupled(nodes.data() + starts[node_[row]], nodes.data() + starts[node_[row] + 1]);
-    next[row] = halved ? std::ranges::count_if(coupled, [&](PetscInt j) { return row_[j] < row; }) : 0;
+  for (int i = 0; i < n; ++i) {
+    const int row = row_[i];
+    const std::span coupled(nodes.data() + starts[i], nodes.data() + starts[i + 1]);
+    next[row] = std::ranges::count_if(coupled, [&](PetscInt j) { return row_[j] < row; });
     next[n + row] = std::ssize(coupled) - next[row];
   }
   std::exclusive_scan(next.begin(), next.end(), next.begin(), PetscInt{0});
@@ -97,7 +98,7 @@ void CompactFactors::sort_pattern(bool halved) {
   for (int row = 0; row < n; ++row) {
     for (PetscInt k = starts[node_[row]], end = starts[node_[row] + 1]; k < end; ++k) {
       const int other = row_[nodes[k]];
-      columns_[next[other + (halved && row < other ? 0 : n)]++] = row;
+      columns_[next[other + (row < other ? 0 : n)]++] = row;
     }
   }
 }
@@ -156,7 +157,7 @@ void CompactFactors::order(std::vector<double> scales, const Assembly& assembly)
   values_ = std::vector<float>();
   gather_into_patches();
   for (int row = 0; row < space_.owned(); ++row) row_[node_[row]] = row;
-  sort_pattern(true);
+  sort_pattern();
   ordered_ = true;
 }
 
@@ -164,14 +165,35 @@ void CompactFactors::assemble(std::vector<double> scales, const Assembly& assemb
   values_.resize(columns_.size());
   inverse_scales_.resize(scales.size());
   in_cell_.resize(scales.size());
-  rows_.for_each([&](int row) { inverse_scales_[row] = 1 / scales[node_[row]]; });
+  rows_.for_each([&](int row) {
+    inverse_scales_[row] = 1 / scales[node_[row]];
+    work_[row] = 0;
+  });
   scales = std::vector<double>();
   for (const auto [begin, end] : rows_.runs())
     for (const std::vector<PetscInt>* half : {&lower_, &upper_})
       std::fill(values_.begin() + (*half)[begin], values_.begin() + (*half)[end], 0.0F);
   [[maybe_unused]] const FlushSubnormals flush;
   assembly(*this);
+  rows_.for_each([&](int row) { *find(row, row) += static_cast<float>(inverse_scales_[row] * work_[row]); });
   send_entries();
+}
+
+// Unless they are inlined, GCC drops these calls as having no effect.
+[[gnu::always_inline]] inline void CompactFactors::prefetch(PetscInt entry) const {
+  __builtin_prefetch(columns_.data() + entry);
+  __builtin_prefetch(values_.data() + entry);
+}
+
+/// Cells come in the order of the mesh, so their rows lie all over the memory.
+[[gnu::always_inline]] inline void CompactFactors::prefetch_cell(int block, int place) const {
+  const Batches& batches = space_.blocks[block];
+  for (int node = 0; place < batches.count * lanes && node < batches.nodes; ++node) {
+    const int i = batches.dofs[place / lanes][node * lanes + place % lanes];
+    if (i >= space_.owned()) continue;
+    prefetch(lower_[row_[i]]);
+    prefetch(upper_[row_[i]]);
+  }
 }
 
 void CompactFactors::add(int block, int place, const Pack* entries, int lane) {
@@ -179,6 +201,7 @@ void CompactFactors::add(int block, int place, const Pack* entries, int lane) {
   const int owned = space_.owned();
   const std::vector<PetscSFNode>& owners = space_.halo.owners();
   const int* dofs = space_.blocks[block].dofs[place / lanes] + place % lanes;
+  prefetch_cell(block, place + 4);
   for (int b = 0; b < n; ++b)
     if (dofs[b * lanes] < owned) in_cell_[row_[dofs[b * lanes]]] = static_cast<std::uint8_t>(b + 1);
   std::array<float, most_nodes + 1> line;  // NOLINT(cppcoreguidelines-pro-type-member-init)
@@ -207,7 +230,7 @@ void CompactFactors::add_to_diagonal(int i, double value) {
     const PetscSFNode& owner = space_.halo.owners()[i - space_.owned()];
     outgoing_[owner.rank].push_back({1.0 * owner.index, 1.0 * owner.index, value});
   } else if (const int row = row_[i]; in_use_[row]) {
-    (ordered_ ? values_[upper_[row]] : *find(row, row)) += static_cast<float>(inverse_scales_[row] * value);
+    work_[row] += value;
   }
 }
 
@@ -263,10 +286,13 @@ void CompactFactors::solve(const double* b, double* x) {
   const PetscInt* upper = upper_.data();
   const float* values = values_.data();
   double* y = work_.data();
+  constexpr PetscInt ahead = 256;
+  const PetscInt last = upper_.back();
   const std::vector<Runs::Run>& runs = rows_.runs();
   for (const auto [begin, end] : runs) {
     for (int row = begin; row < end; ++row) {
       double sum = inverse_scales_[row] * b[node_[row]];
+      prefetch(std::min(lower[row] + ahead, last));
       for (PetscInt k = lower[row]; k < lower[row + 1]; ++k) sum -= values[k] * y[columns[k]];
       y[row] = sum;
     }
@@ -274,6 +300,7 @@ void CompactFactors::solve(const double* b, double* x) {
   for (std::size_t r = runs.size(); r-- > 0;) {
     for (int row = runs[r].end - 1; row >= runs[r].begin; --row) {
       double sum = y[row];
+      prefetch(std::max<PetscInt>(upper[row] - ahead, 0));
       for (PetscInt k = upper[row + 1] - 1; k > upper[row]; --k) sum -= values[k] * y[columns[k]];
       x[node_[row]] = y[row] = sum * values[upper[row]];
     }

@@ -45,11 +45,13 @@ class CompactFactors final : public CellSum {
   };
 
   void find_pattern();
-  void sort_pattern(bool halved);
+  void sort_pattern();
   float* find(int row, int column);
   template <class Visit>
   void for_each_entry(int row, Visit visit) const;
   void gather_into_patches();
+  void prefetch(PetscInt entry) const;
+  void prefetch_cell(int block, int place) const;
   void send_entries();
   void solve(const double* b, double* x);
 
@@ -64,7 +66,7 @@ class CompactFactors final : public CellSum {
   /// Each row is divided by its scale. The factors have the inverse of U's diagonal.
   std::vector<float> values_;
   std::vector<double> inverse_scales_;  ///< for each row
-  std::vector<double> work_;            ///< for each row, and 0 on those not in use
+  std::vector<double> work_;            ///< for each row, a solution or a diagonal; 0 on those not in use
   std::vector<std::uint8_t> in_cell_;   ///< for each row: 1 more than its node of the cell being added, or 0
   std::vector<std::vector<Entry>> outgoing_;
 };

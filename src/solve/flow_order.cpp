@@ -25,8 +25,8 @@ Upstream find_upstream(PetscInt n, const PetscInt* starts, const PetscInt* colum
                        const double* scales) {
   const auto scale = [&](PetscInt i) { return scales != nullptr ? scales[i] : 1; };
   const auto entry = [&](PetscInt i, PetscInt j) {
-    const PetscInt* at = std::lower_bound(columns + starts[i], columns + starts[i + 1], j);
-    return at != columns + starts[i + 1] && *at == j ? scale(i) * values[at - columns] : 0.0;
+    const PetscInt* at = std::find(columns + starts[i], columns + starts[i + 1], j);
+    return at != columns + starts[i + 1] ? scale(i) * values[at - columns] : 0.0;
   };
   Upstream upstream;
   std::vector<PetscInt> candidates;
@@ -79,23 +79,48 @@ std::vector<PetscInt> downstream_order(const Upstream& upstream) {
   return order;
 }
 
-/// Sorts that order into fronts, by the longest path from the inflow. The matrix stays triangular, and the
-/// incomplete factors of wider stencils become better.
-void sort_into_fronts(const Upstream& upstream, std::vector<PetscInt>& order) {
+/// The number of each node's front: the longest path from the inflow. Sorted by that, the matrix stays
+/// triangular, and the incomplete factors of wider stencils become better.
+std::vector<PetscInt> find_fronts(const Upstream& upstream, const std::vector<PetscInt>& order) {
   std::vector<PetscInt> front(order.size());
   for (const PetscInt i : order)
     for (PetscInt k = upstream.starts[i]; k < upstream.starts[i + 1]; ++k)
       front[i] = std::max(front[i], front[upstream.nodes[k]] + 1);
   for (const auto [i, neighbour] : upstream.at_rest) front[i] = front[neighbour];
-  std::vector<PetscInt> starts(order.size() + 2);
-  for (const PetscInt number : front) ++starts[number + 1];
-  std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  for (const PetscInt i : std::vector(order)) order[starts[front[i]]++] = i;
+  return front;
 }
 
-std::vector<PetscInt> order_of(const Upstream& upstream) {
-  std::vector<PetscInt> order = downstream_order(upstream);
-  sort_into_fronts(upstream, order);
+/// Whether a node lies in one cell alone. Its row is then the shortest among its neighbours', and part of the
+/// next shortest.
+bool is_in_one_cell(const PetscInt* starts, const PetscInt* columns, PetscInt i) {
+  const auto row = [&](PetscInt j) { return std::span(columns + starts[j], columns + starts[j + 1]); };
+  PetscInt next = i;
+  for (const PetscInt j : row(i)) {
+    if (row(j).size() < row(i).size()) return false;
+    if (j != i && (next == i || row(j).size() < row(next).size())) next = j;
+  }
+  return std::ranges::all_of(row(i), [&](PetscInt j) { return std::ranges::count(row(next), j) > 0; });
+}
+
+/// A node that lies in one cell goes just before the first of that cell's. This is static condensation: it
+/// makes no fill, so the factors lose nothing on it.
+template <class T>
+std::vector<PetscInt> order_of(PetscInt n, const PetscInt* starts, const PetscInt* columns, const T* values,
+                               const double* scales) {
+  const Upstream upstream = find_upstream(n, starts, columns, values, scales);
+  const std::vector<PetscInt> downstream = downstream_order(upstream);
+  const std::vector<PetscInt> front = find_fronts(upstream, downstream);
+  std::vector<PetscInt> keys(n);
+  for (PetscInt i = 0; i < n; ++i) {
+    keys[i] = 2 * front[i] + 1;
+    if (is_in_one_cell(starts, columns, i))
+      for (PetscInt k = starts[i]; k < starts[i + 1]; ++k) keys[i] = std::min(keys[i], 2 * front[columns[k]]);
+  }
+  std::vector<PetscInt> next(n > 0 ? *std::ranges::max_element(keys) + 1 : 0);
+  for (const PetscInt key : keys) ++next[key];
+  std::exclusive_scan(next.begin(), next.end(), next.begin(), PetscInt{0});
+  std::vector<PetscInt> order(n);
+  for (const PetscInt i : downstream) order[next[keys[i]]++] = i;
   return order;
 }
 
@@ -108,7 +133,7 @@ PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* colu
     PetscBool done = PETSC_FALSE;
     check(MatGetRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &indices, &done));
     check(MatSeqAIJGetArrayRead(a, &values));
-    const std::vector<PetscInt> order = order_of(find_upstream(n, starts, indices, values, nullptr));
+    const std::vector<PetscInt> order = order_of(n, starts, indices, values, nullptr);
     check(MatSeqAIJRestoreArrayRead(a, &values));
     check(MatRestoreRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &indices, &done));
     for (IS* set : {rows, columns})
@@ -121,8 +146,7 @@ PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* colu
 
 std::vector<PetscInt> flow_order(std::span<const PetscInt> starts, const PetscInt* columns,
                                  const float* values, const double* scales) {
-  return order_of(
-      find_upstream(static_cast<PetscInt>(starts.size()) - 1, starts.data(), columns, values, scales));
+  return order_of(static_cast<PetscInt>(starts.size()) - 1, starts.data(), columns, values, scales);
 }
 
 void offer_flow_order() { check(MatOrderingRegister(flow, flow_ordering)); }
