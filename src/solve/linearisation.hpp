@@ -36,8 +36,9 @@ double rounding_norm(const Space& space, Vec u, const std::function<double(int i
 /// What is mixed into the Jacobian, which alone may be singular and has no stable incomplete factors.
 struct Blend {
   double low_order = 0;  ///< the share of the low-order scheme's Jacobian
-  double diagonal =
-      0;  ///< a multiple of the flow's part of its diagonal: the inverse of a local Courant number
+  /// A multiple of the flow's part of its diagonal: the inverse of a local Courant number.
+  double diagonal = 0;
+  double relaxed = low_order;  ///< as in LowOrderShare
 };
 
 /// The derivatives of F(u) = -r(u), which a steady solve brings to zero, or of F(u) = shift u - W^-1 r(u) in

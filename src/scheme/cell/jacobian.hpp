@@ -55,6 +55,10 @@ class CellJacobians {
     Pack share = splat(share_.usual);
     if (!data.in_eddy.empty())
       share = ((data.in_eddy[batch] > 0) & clear_of_range()) ? splat(share_.in_eddies) : share;
+    if (share_.relaxed < share_.usual && values_.marks != nullptr) {
+      const Pack* marks = (*values_.marks)[batch];
+      share = min(marks[mark::up], marks[mark::down]) > 0 ? splat(share_.relaxed) : share;
+    }
     if (!data.conductance) return share;
     Pack u_q[E::max_points];
     element_.to_points(element_.ref.values, state_.cell.u, u_q);

@@ -105,6 +105,7 @@ Kernels<Dual<double>> choose_kernels(const Work<Dual<double>>& work);
 struct LowOrderShare {
   double usual = 0;
   double in_eddies = usual;
+  double relaxed = usual;  ///< if less, where the marks widen both bounds and so the limiter rests
 };
 
 using TakeEntries = std::function<void(int batch, const Pack* entries)>;
