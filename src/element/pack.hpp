@@ -195,4 +195,18 @@ class PerBatch {
   std::vector<T> data_;
 };
 
+/// Asks for data ahead of their use.
+inline void prefetch(const void* begin, const void* end) {
+#pragma GCC unroll 4
+  for (const char* line = static_cast<const char*>(begin); line < end; line += 64) {
+    __builtin_prefetch(line, 0, 2);
+    asm volatile("");  // or GCC takes the loop for empty
+  }
+}
+
+template <class T>
+void prefetch(const PerBatch<T>& data, int batch) {
+  prefetch(data[batch], data[batch] + data.stride());
+}
+
 }  // namespace subcell

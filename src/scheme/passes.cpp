@@ -71,7 +71,8 @@ Passes<S>::Passes(const Space& space)
       residual_(space.padded()),
       residual_exchange_(space.halo),
       boundary_(space.blocks.size()),
-      face_terms_(space.blocks.size()) {
+      face_terms_(space.blocks.size()),
+      batches_(space.blocks.size()) {
   states_.all.resize(space.padded());
 }
 
@@ -124,13 +125,14 @@ void Passes<S>::prepare(const Inputs& inputs, const S* u) {
                      inputs.boundary.walls().nodes(static_cast<int>(b)), inputs.shift, inputs.pace,
                      inputs.reach});
     if (!selection.weights.empty()) work_.back().weights = selection.weights[b].data();
+    batches_[b].clear();
+    selection.batches[b].for_each([&](int batch) { batches_[b].push_back(batch); });
     kernels_.push_back(choose_kernels(work_.back()));
   }
 }
 
 template <class S>
-void Passes<S>::pass(typename Kernels<S>::Pass Kernels<S>::*which, const Selection& selection,
-                     Part part) const {
+void Passes<S>::pass(typename Kernels<S>::Pass Kernels<S>::*which, Part part) const {
   for (std::size_t b = 0; b < work_.size(); ++b) {
     const Batches& batches = *work_[b].data.batches;
     const int half = batches.interior / 2;
@@ -138,9 +140,9 @@ void Passes<S>::pass(typename Kernels<S>::Pass Kernels<S>::*which, const Selecti
     const int last = part == Part::first_half ? half
                      : part == Part::border   ? batches.count
                                               : batches.interior;
-    for (const auto [begin, end] : selection.batches[b].runs())
-      if (begin < last && end > first)
-        (kernels_[b].*which)(work_[b], std::max(begin, first), std::min(end, last));
+    const std::vector<int>& some = batches_[b];
+    const auto place = [&](int batch) { return std::lower_bound(some.begin(), some.end(), batch); };
+    (kernels_[b].*which)(work_[b], {place(first), place(last)});
   }
 }
 
@@ -160,13 +162,13 @@ void Passes<S>::precompute(const Inputs& inputs) {
     inputs.selection.rim.for_each([&](int i) { records.rim.push_back(records.all[i]); });
   });
   states_.exchange.begin_share(states_.all.data());
-  pass(&Kernels<S>::precompute, inputs.selection, Part::first_half);
+  pass(&Kernels<S>::precompute, Part::first_half);
   states_.exchange.end_share(states_.all.data());
-  pass(&Kernels<S>::precompute, inputs.selection, Part::border);
+  pass(&Kernels<S>::precompute, Part::border);
   if (inputs.scheme.limit && inputs.scheme.inflow_bounds) inputs.boundary.extend_bounds(work_);
   for_each_array(inputs.scheme,
                  [](Records& records, auto) { records.exchange.begin_collect(records.all.data()); });
-  pass(&Kernels<S>::precompute, inputs.selection, Part::second_half);
+  pass(&Kernels<S>::precompute, Part::second_half);
   for_each_array(inputs.scheme, [&](Records& records, auto merge) {
     records.exchange.end_collect(records.all.data(), merge);
     inputs.selection.rim.for_each([&, k = 0](int i) mutable { records.all[i] = records.rim[k++]; });
@@ -206,12 +208,12 @@ void Passes<S>::sweep(const Inputs& inputs) {
   const LogScope event("SubcellSweep");
   states_.exchange.begin_share(states_.all.data());
   clear_sums(inputs.selection, space_.owned(), residual_);
-  pass(&Kernels<S>::sweep, inputs.selection, Part::first_half);
+  pass(&Kernels<S>::sweep, Part::first_half);
   states_.exchange.end_share(states_.all.data());
   inputs.boundary.add_rate_defect(work_);
-  pass(&Kernels<S>::sweep, inputs.selection, Part::border);
+  pass(&Kernels<S>::sweep, Part::border);
   residual_exchange_.begin_collect(residual_.data());
-  pass(&Kernels<S>::sweep, inputs.selection, Part::second_half);
+  pass(&Kernels<S>::sweep, Part::second_half);
   residual_exchange_.end_collect(residual_.data(), add_into);
   const double* weight = inputs.coefficients.sweep_weight.data();
   inputs.selection.nodes.for_each([&, states = states_.all.data(), defect = residual_.data()](int i) {
@@ -227,7 +229,7 @@ void Passes<S>::share_fluxes(const Inputs& inputs) {
     if (!edge_fluxes_[b]) edge_fluxes_[b] = {work_[b].data.batches->count, ref.edges};
     work_[b].edge_fluxes = edge_fluxes_[b].all().data();
     work_[b].phase = Phase::store_fluxes;
-    if (inputs.scheme.target) kernels_[b].update(work_[b], 0, work_[b].data.batches->count);
+    if (inputs.scheme.target) kernels_[b].update(work_[b], batches_[b]);
     work_[b].phase = Phase::apply_fluxes;
   }
   if (inputs.scheme.target) inputs.shared_edges->share_fluxes<S>(edge_fluxes_);
@@ -240,17 +242,17 @@ void Passes<S>::update(const Inputs& inputs, Outflow& outflow) {
   for_each_array(inputs.scheme,
                  [](Records& records, auto) { records.exchange.begin_share(records.all.data()); });
   clear_sums(inputs.selection, space_.owned(), residual_);
-  if (!shared) pass(&Kernels<S>::update, inputs.selection, Part::first_half);
+  if (!shared) pass(&Kernels<S>::update, Part::first_half);
   for_each_array(inputs.scheme,
                  [](Records& records, auto) { records.exchange.end_share(records.all.data()); });
   inputs.boundary.apply(work_, outflow);
   if (shared) {
     share_fluxes(inputs);
-    pass(&Kernels<S>::update, inputs.selection, Part::first_half);
+    pass(&Kernels<S>::update, Part::first_half);
   }
-  pass(&Kernels<S>::update, inputs.selection, Part::border);
+  pass(&Kernels<S>::update, Part::border);
   residual_exchange_.begin_collect(residual_.data());
-  pass(&Kernels<S>::update, inputs.selection, Part::second_half);
+  pass(&Kernels<S>::update, Part::second_half);
   residual_exchange_.end_collect(residual_.data(), add_into);
 }
 

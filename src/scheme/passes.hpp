@@ -57,7 +57,7 @@ class Passes {
   };
 
   void prepare(const Inputs& inputs, const S* u);
-  void pass(typename Kernels<S>::Pass Kernels<S>::*which, const Selection& selection, Part part) const;
+  void pass(typename Kernels<S>::Pass Kernels<S>::*which, Part part) const;
   void precompute(const Inputs& inputs);
   void close_extras(const Inputs& inputs);
   void sweep(const Inputs& inputs);
@@ -74,6 +74,7 @@ class Passes {
   std::vector<PerBatch<Batched<S>>> edge_fluxes_;
   std::vector<Work<S>> work_;
   std::vector<Kernels<S>> kernels_;
+  std::vector<std::vector<int>> batches_;  ///< for each block, those selected
 };
 
 }  // namespace subcell

@@ -23,9 +23,11 @@ struct Batches {
   std::vector<int> filled;
   /// [batch][node * lanes + lane]: the local unknown. Unfilled lanes point at a spare one after the ghosts.
   PerBatch<int> dofs;
+  /// The own unknowns that a batch is the first to touch run from its entry to the next.
+  std::vector<int> first_new;
 };
 
-/// Orders the cells of each block. `dofs` is left empty.
+/// Orders the cells of each block. `dofs` and `first_new` are left empty.
 std::vector<Batches> make_batches(const Mesh& mesh, const std::vector<bool>& is_ghost_point);
 
 /// batch * lanes + lane for each cell of the border batches.

@@ -167,9 +167,12 @@ Numbering::Numbering(const Mesh& mesh, int degree) {
     const std::vector<Entity> parts = entities_with_nodes(batches.shape, degree);
     batches.nodes = node_count(batches.shape, degree);
     batches.dofs = {batches.count, batches.nodes * lanes};
-    for (int batch = 0; batch < batches.count; ++batch)
+    batches.first_new.push_back(counter.owned());
+    for (int batch = 0; batch < batches.count; ++batch) {
       for (int lane = 0; lane < batches.filled[batch]; ++lane)
         counter.number_cell(*batches.block, batches.cells[batch][lane], parts, batches.dofs[batch] + lane);
+      batches.first_new.push_back(counter.owned());
+    }
   }
   for (Batches& batches : blocks) {
     for (int& dof : batches.dofs.all())

@@ -24,22 +24,26 @@ bool fits(const Work<S>& work) {
          s.streamline_stabilisation > 0 && !(s.lumped_stabilisation > 0);
 }
 
-/// One pass over a range of batches. Inlining is left to the compiler, which keeps the general kernels small.
+/// One pass over some batches. Inlining is left to the compiler, which keeps the general kernels small.
 template <class K, template <class> class Pass, Premise P = Premise::none>
-void run_pass(const Work<typename K::Scalar>& work, int begin, int end) {
+void run_pass(const Work<typename K::Scalar>& work, std::span<const int> batches) {
   const typename K::E element(work.data.ref);
-  for (int batch = begin; batch < end; ++batch) {
-    if (batch + 2 < end) Pass<K>::prefetch(work, batch + 2);
+  constexpr std::size_t ahead = 4;
+  for (std::size_t k = 0; k < batches.size(); ++k) {
+    if (k + ahead < batches.size()) {
+      work.prefetch(batches[k + ahead]);
+      Pass<K>::prefetch(work, batches[k + ahead]);
+    }
     // The compiler drops the other branches, and can then keep more in registers.
     if (!fits<P>(work)) __builtin_unreachable();
-    Pass<K>(element, work, batch).run();
+    Pass<K>(element, work, batches[k]).run();
   }
 }
 
 /// The same with every call inlined.
 template <class K, template <class> class Pass, Premise P = Premise::none>
-[[gnu::flatten]] void run_inlined(const Work<double>& work, int begin, int end) {
-  run_pass<K, Pass, P>(work, begin, end);
+[[gnu::flatten]] void run_inlined(const Work<double>& work, std::span<const int> batches) {
+  run_pass<K, Pass, P>(work, batches);
 }
 
 template <class S>

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <span>
 
 #include "scheme/cell/marks.hpp"
 #include "scheme/cell/records.hpp"
@@ -61,6 +62,19 @@ struct Work {
   unsigned features = needed_features(scheme, equation);
 
   double weight(int batch) const { return weights != nullptr ? weights[batch] : 1; }
+
+  /// Asks for what every pass needs of a batch. Of its nodes, the older ones are mostly in the cache.
+  void prefetch(int batch) const {
+    const int* first_new = &data.batches->first_new[batch];
+    subcell::prefetch(states + first_new[0], states + first_new[1]);
+    subcell::prefetch(data.batches->dofs, batch);
+    subcell::prefetch(data.flow.speed, batch);
+    if (marks != nullptr) subcell::prefetch(*marks, batch);
+  }
+  void prefetch_sums(int batch) const {
+    const int* first_new = &data.batches->first_new[batch];
+    subcell::prefetch(residual + first_new[0], residual + first_new[1]);
+  }
 };
 
 /// All that a kernel knows at compile time: its Element, its law, its numbers and the features that it
@@ -79,10 +93,10 @@ struct Kernel {
   }
 };
 
-/// The passes of a residual over a range of batches.
+/// The passes of a residual over some batches.
 template <class S>
 struct Kernels {
-  using Pass = void (*)(const Work<S>& work, int begin, int end);
+  using Pass = void (*)(const Work<S>& work, std::span<const int> batches);
   Pass precompute = nullptr;  ///< sums what the update needs to know of each node's neighbourhood
   Pass sweep = nullptr;       ///< sums the defect of the local rate
   Pass update = nullptr;      ///< adds the limited element contributions to the residual

@@ -190,15 +190,4 @@ class CellBounds<double> {
   Quad bounds_[lanes];
 };
 
-/// Asks for a batch's data ahead of their use.
-inline void prefetch(const PerBatch<Pack>& data, int batch) {
-  constexpr int line = 64 / sizeof(Pack);
-  const Pack* first = data[batch];
-#pragma GCC unroll 4
-  for (int k = 0; k < data.stride(); k += line) {
-    __builtin_prefetch(first + k, 0, 2);
-    asm volatile("");  // or GCC takes the loop for empty
-  }
-}
-
 }  // namespace subcell

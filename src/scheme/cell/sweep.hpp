@@ -31,6 +31,7 @@ class Sweep {
   }
 
   static void prefetch(const Work<S>& work, int batch) {
+    work.prefetch_sums(batch);
     subcell::prefetch(work.data.flow.for_points(), batch);
     subcell::prefetch(work.data.determinant.all(), batch);
   }

@@ -30,6 +30,7 @@ class Update {
   }
 
   static void prefetch(const Work<typename K::Scalar>& work, int batch) {
+    work.prefetch_sums(batch);
     const CellData& data = work.data;
     for (const PerBatch<Pack>* numbers :
          {&data.flow.nodal, &data.flow.at_points, &data.determinant.all(), &data.lumped_mass.all()})
