@@ -180,7 +180,7 @@ double Anderson::advance(Vec u, Vec f, Vec correction, double norm) {
   const bool focuses = focus_ != nullptr && linearisation_.is_compact(ksp) && has_type(ksp, KSPPREONLY);
   if (focuses && focus_->part() == nullptr) {
     focus_->narrow(f, correction);
-    focus_ends_ = number_ + settings.depth;
+    focus_ends_ = number_ + settings.focus_length;
   }
   {
     const LogScope event("SubcellAnderson");
@@ -196,8 +196,10 @@ double Anderson::advance(Vec u, Vec f, Vec correction, double norm) {
     }
   }
   if (focuses && (number_ + 1 == focus_ends_ || new_matrix_at(number_ + 1))) widen();
-  norm = evaluate(u, f);
-  if (!focuses || !focus_->spent(norm)) return norm;
+  if (!focuses || focus_->part() == nullptr) return evaluate(u, f);
+  check(SNESComputeFunction(snes_, u, f));
+  norm = focus_->norm_after(f);
+  if (!focus_->spent(norm)) return norm;
   widen();
   return evaluate(u, f);
 }

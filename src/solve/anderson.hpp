@@ -19,10 +19,11 @@ class Anderson : public Iteration {
   static constexpr const char* type = "bounded_anderson";
 
   struct Settings {
-    int depth = 10;  ///< iterations between restarts, and for which a focus lasts
+    int depth = 10;  ///< iterations between restarts
     double damping = 0.8;
     Blend blend{0.2, 0.01};
     int focused_depth = depth;  ///< iterations between restarts within a focus
+    int focus_length = depth;   ///< the most iterations for which a focus lasts
   };
 
   /// Sets the type of `snes`, which must have its Jacobian, and the defaults of its KSP. Options are read

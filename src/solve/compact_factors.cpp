@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <numeric>
+#include <span>
 
 #include "base/vec.hpp"
 #include "solve/flow_order.hpp"
-#include "space/node_cells.hpp"
 
 namespace subcell {
 namespace {
@@ -16,14 +16,13 @@ static_assert(most_nodes < 256);
 }  // namespace
 
 CompactFactors::CompactFactors(const Space& space)
-    : space_(space), node_(space.owned()), row_(space.owned()), outgoing_(size_of(space.comm())) {
-  std::iota(node_.begin(), node_.end(), 0);
-  std::iota(row_.begin(), row_.end(), 0);
+    : space_(space), pattern_(space), in_cell_(pattern_.rows()), outgoing_(size_of(space.comm())) {
+  collectively(space.comm(), [&] { require_room(pattern_.columns.size()); });
 }
 
 void CompactFactors::install(PC pc) {
   check(PCSetType(pc, PCSHELL));
-  check(PCShellSetName(pc, "ILU(0) of each rank's block, in the order of the flow and in single precision"));
+  check(PCShellSetName(pc, "Block ILU(0) on each rank, in the order of the flow and in single precision"));
   check(PCShellSetContext(pc, this));
   check(PCShellSetApply(pc, [](PC shell, Vec b, Vec x) {
     return callback([&] {
@@ -41,201 +40,131 @@ bool CompactFactors::installed_in(PC pc) const {
 }
 
 void CompactFactors::confine(const Runs* nodes) {
-  const int n = space_.owned();
-  in_use_.assign(n, nodes == nullptr);
-  work_.assign(n, 0);
-  rows_ = nodes == nullptr ? Runs(n) : Runs();
-  if (nodes == nullptr) return;
-  nodes->for_each([&](int i) { in_use_[row_[i]] = true; });
-  for (int row = 0; row < n; ++row)
-    if (in_use_[row]) rows_.add(row);
+  nodes_ = nodes != nullptr ? *nodes : Runs(space_.owned());
+  in_use_.assign(pattern_.rows(), nodes == nullptr ? 1 : 0);
+  work_.assign(pattern_.rows(), GroupValues{});
+  if (nodes != nullptr) nodes->for_each([&](int i) { in_use_[pattern_.row_of(i)] = 1; });
+  rows_.clear();
+  for (int row = 0; row < pattern_.rows(); ++row)
+    if (in_use_[row] != 0) rows_.push_back(row);
 }
 
-/// By nodes, and unsorted: all of a row counts as its upper half.
-void CompactFactors::find_pattern() {
-  const int n = space_.owned();
-  const NodeCells mesh(space_);
-  std::vector<int> seen_by(space_.padded(), n);
-  std::fill_n(seen_by.begin(), n, -1);
-  upper_.assign(1, 0);
-  std::vector<PetscInt> found;
-  for (int i = 0; i < n; ++i) {
-    std::size_t count = 0;
-    for (const int c : mesh.around(i)) {
-      const auto [block, batch, lane] = mesh.cells()[c];
-      const PerBatch<int>& dofs = space_.blocks[block].dofs;
-      found.resize(std::max(found.size(), count + most_nodes));
-      for (const int *j = dofs[batch] + lane, *end = dofs[batch] + dofs.stride(); j < end; j += lanes) {
-        found[count] = *j;
-        count += seen_by[*j] < i ? 1 : 0;
-        seen_by[*j] = std::max(seen_by[*j], i);
-      }
-    }
-    require_room(columns_.size() + count);
-    columns_.insert(columns_.end(), found.begin(), found.begin() + static_cast<std::ptrdiff_t>(count));
-    upper_.push_back(static_cast<PetscInt>(columns_.size()));
-  }
-  lower_.assign(n + 1, 0);
-}
-
-/// Takes the pattern from nodes to rows. It is symmetric, so listing each row in the rows that it couples to
-/// leaves them sorted.
-void CompactFactors::sort_pattern() {
-  const int n = space_.owned();
-  const std::vector<PetscInt> starts = std::move(upper_);
-  const std::vector<PetscInt> nodes = std::exchange(columns_, {});
-  std::vector<PetscInt> next(2 * static_cast<std::size_t>(n) + 1);
-  for (int i = 0; i < n; ++i) {
-    const int row = row_[i];
-    const std::span coupled(nodes.data() + starts[i], nodes.data() + starts[i + 1]);
-    next[row] = std::ranges::count_if(coupled, [&](PetscInt j) { return row_[j] < row; });
-    next[n + row] = std::ssize(coupled) - next[row];
-  }
-  std::exclusive_scan(next.begin(), next.end(), next.begin(), PetscInt{0});
-  lower_.assign(next.begin(), next.begin() + n + 1);
-  upper_.assign(next.begin() + n, next.end());
-  columns_.resize(next.back());
-  for (int row = 0; row < n; ++row) {
-    for (PetscInt k = starts[node_[row]], end = starts[node_[row] + 1]; k < end; ++k) {
-      const int other = row_[nodes[k]];
-      columns_[next[other + (row < other ? 0 : n)]++] = row;
-    }
-  }
-}
-
-/// The place of an entry, or null if the pattern has none.
-float* CompactFactors::find(int row, int column) {
-  const std::vector<PetscInt>& half = ordered_ && column < row ? lower_ : upper_;
-  for (PetscInt k = half[row]; k < half[row + 1]; ++k)
-    if (columns_[k] == column) return &values_[k];
-  return nullptr;
-}
-
-/// Calls `visit(place)` for the entries of a row.
-template <class Visit>
-void CompactFactors::for_each_entry(int row, Visit visit) const {
-  for (PetscInt k = lower_[row], end = lower_[row + 1]; k < end; ++k) visit(k);
-  for (PetscInt k = upper_[row], end = upper_[row + 1]; k < end; ++k) visit(k);
-}
-
-/// Reorders the nodes, but no two that are coupled, which leaves the factors as they are. Within strips of
-/// many fronts they then follow the mesh's own order as far as they can, and so stay in the cache. The
-/// pattern must still be by nodes.
-void CompactFactors::gather_into_patches() {
-  const int n = space_.owned();
-  constexpr double fronts = 24;
-  const int dimension = space_.mesh().dimension;
-  const int strip = std::max(1, static_cast<int>(fronts * std::pow(n, 1 - 1.0 / dimension)));
-  for (int row = 0; row < n; ++row) row_[node_[row]] = row;
-  std::vector<PetscInt> roots = std::exchange(node_, {});
-  for (int first = 0; first < n; first += strip)
-    std::sort(roots.begin() + first, roots.begin() + first + std::min(strip, n - first));
-  node_.reserve(n);
-  std::vector<PetscInt> next = upper_;
-  std::vector<PetscInt> path;
-  for (const PetscInt root : roots) {
-    for (path.assign(row_[root] < n ? 1 : 0, root); !path.empty();) {
-      const PetscInt i = path.back();
-      while (next[i] < upper_[i + 1] && row_[columns_[next[i]]] >= row_[i]) ++next[i];
-      if (next[i] < upper_[i + 1]) {
-        path.push_back(columns_[next[i]]);
-      } else {
-        node_.push_back(i);
-        row_[i] = n;
-        path.pop_back();
-      }
-    }
-  }
-}
-
+// The flow between two groups is the sum over their block.
 void CompactFactors::order(std::vector<double> scales, const Assembly& assembly) {
   const LogScope event("SubcellOrder");
-  collectively(space_.comm(), [&] { find_pattern(); });
   confine(nullptr);
-  assemble(scales, assembly);
-  node_ = flow_order(upper_, columns_.data(), values_.data(), scales.data());
-  values_ = std::vector<float>();
-  gather_into_patches();
-  for (int row = 0; row < space_.owned(); ++row) row_[node_[row]] = row;
-  sort_pattern();
+  assemble(std::move(scales), assembly);
+  std::vector<std::array<double, group_size>> sizes(pattern_.rows());
+  for (int i = 0; i < space_.owned(); ++i)
+    sizes[pattern_.row_of(i)][pattern_.within_row(i)] = 1 / inverse_scales_[i];
+  std::vector<double> sums(values_.size());
+  for (int row = 0; row < pattern_.rows(); ++row) {
+    pattern_.for_each_block(row, [&](PetscInt k) {
+      const GroupValues of_rows = values_[k] * GroupValues{1, 1, 1, 1};
+      repeat(Fixed<group_size>{}, [&](int a) { sums[k] += sizes[row][a] * of_rows[a]; });
+    });
+  }
+  pattern_.reorder(flow_order(pattern_.upper, pattern_.columns.data(), sums.data()));
   ordered_ = true;
 }
 
 void CompactFactors::assemble(std::vector<double> scales, const Assembly& assembly) {
-  values_.resize(columns_.size());
+  values_.resize(pattern_.columns.size());
   inverse_scales_.resize(scales.size());
-  in_cell_.resize(scales.size());
-  rows_.for_each([&](int row) {
-    inverse_scales_[row] = 1 / scales[node_[row]];
-    work_[row] = 0;
-  });
+  nodes_.for_each([&](int i) { inverse_scales_[i] = 1 / scales[i]; });
   scales = std::vector<double>();
-  for (const auto [begin, end] : rows_.runs())
-    for (const std::vector<PetscInt>* half : {&lower_, &upper_})
-      std::fill(values_.begin() + (*half)[begin], values_.begin() + (*half)[end], 0.0F);
+  for (const int row : rows_) {
+    pattern_.for_each_block(row, [&](PetscInt k) { values_[k] = {}; });
+    work_[row] = GroupValues{};
+  }
   [[maybe_unused]] const FlushSubnormals flush;
   assembly(*this);
-  rows_.for_each([&](int row) { *find(row, row) += static_cast<float>(inverse_scales_[row] * work_[row]); });
-  send_entries();
+  for (const int row : rows_) {
+    SmallBlock& block = values_[ordered_ ? pattern_.upper[row] : pattern_.find(row, row)];
+    repeat(Fixed<group_size>{}, [&](int a) { block(a, a) += work_[row][a]; });
+  }
+  exchange_entries();
 }
 
-// Unless they are inlined, GCC drops these calls as having no effect.
-[[gnu::always_inline]] inline void CompactFactors::prefetch(PetscInt entry) const {
-  __builtin_prefetch(columns_.data() + entry);
-  __builtin_prefetch(values_.data() + entry);
-}
-
-/// Cells come in the order of the mesh, so their rows lie all over the memory.
-[[gnu::always_inline]] inline void CompactFactors::prefetch_cell(int block, int place) const {
-  const Batches& batches = space_.blocks[block];
-  for (int node = 0; place < batches.count * lanes && node < batches.nodes; ++node) {
-    const int i = batches.dofs[place / lanes][node * lanes + place % lanes];
-    if (i >= space_.owned()) continue;
-    prefetch(lower_[row_[i]]);
-    prefetch(upper_[row_[i]]);
+/// Cells come in the order of the mesh, so their rows lie all over the memory. Each asks for its share of
+/// those that the next batch brings.
+void CompactFactors::prefetch_rows(const Batches& batches, int place) const {
+  if (place / lanes + 1 == batches.count) return;
+  const int* first_new = &batches.first_new[place / lanes + 1];
+  const auto start = [&](int lane) { return first_new[0] + (first_new[1] - first_new[0]) * lane / lanes; };
+  for (int i = start(place % lanes); i < start(place % lanes + 1); ++i) {
+    if (pattern_.within_row(i) > 0) continue;
+    const int row = pattern_.row_of(i);
+    for (const PetscInt* half : {&pattern_.lower[row], &pattern_.upper[row]}) {
+      prefetch(pattern_.columns.data() + half[0], pattern_.columns.data() + half[1]);
+      prefetch(values_.data() + half[0], values_.data() + half[1]);
+    }
   }
 }
 
 void CompactFactors::add(int block, int place, const Pack* entries, int lane) {
   const int n = space_.blocks[block].nodes;
-  const int owned = space_.owned();
-  const std::vector<PetscSFNode>& owners = space_.halo.owners();
   const int* dofs = space_.blocks[block].dofs[place / lanes] + place % lanes;
-  prefetch_cell(block, place + 4);
-  for (int b = 0; b < n; ++b)
-    if (dofs[b * lanes] < owned) in_cell_[row_[dofs[b * lanes]]] = static_cast<std::uint8_t>(b + 1);
-  std::array<float, most_nodes + 1> line;  // NOLINT(cppcoreguidelines-pro-type-member-init)
-  line[0] = 0;
+  prefetch_rows(space_.blocks[block], place);
+  struct Own {
+    int node, group, within;
+  };
+  std::array<Own, most_nodes> own;   // NOLINT(cppcoreguidelines-pro-type-member-init)
+  std::array<int, most_nodes> rows;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+  int count = 0;
+  int groups = 0;
   for (int a = 0; a < n; ++a) {
-    if (dofs[a * lanes] >= owned) {
-      const PetscSFNode& of_row = owners[dofs[a * lanes] - owned];
-      for (int b = 0; b < n; ++b)
-        if (const int ghost = dofs[b * lanes] - owned; ghost >= 0 && owners[ghost].rank == of_row.rank)
-          outgoing_[of_row.rank].push_back(
-              {1.0 * of_row.index, 1.0 * owners[ghost].index, entries[a * n + b][lane]});
-      continue;
+    if (dofs[a * lanes] >= space_.owned()) continue;
+    const int slot = pattern_.slots[dofs[a * lanes]];
+    if (in_cell_[slot / group_size] == 0) {
+      rows[groups++] = slot / group_size;
+      in_cell_[slot / group_size] = static_cast<std::uint8_t>(groups);
     }
-    const int row = row_[dofs[a * lanes]];
-    if (!in_use_[row]) continue;
-    for (int b = 0; b < n; ++b)
-      line[b + 1] = static_cast<float>(inverse_scales_[row] * entries[a * n + b][lane]);
-    for_each_entry(row, [&](PetscInt k) { values_[k] += line[in_cell_[columns_[k]]]; });
+    own[count++] = {a, in_cell_[slot / group_size], slot % group_size};
   }
-  for (int b = 0; b < n; ++b)
-    if (dofs[b * lanes] < owned) in_cell_[row_[dofs[b * lanes]]] = 0;
+  const int stride = groups + 1;
+  places_.resize(std::max<std::size_t>(places_.size(), stride * stride));
+  for (int g = 0; g < groups; ++g) {
+    PetscInt* places = &places_[(g + 1) * stride];
+    pattern_.for_each_block(rows[g], [&](PetscInt k) { places[in_cell_[pattern_.columns[k]]] = k; });
+  }
+  for (const Own& a : std::span(own.data(), count)) {
+    if (in_use_[rows[a.group - 1]] == 0) continue;
+    const double scale = inverse_scales_[dofs[a.node * lanes]];
+    const PetscInt* places = &places_[a.group * stride];
+    for (const Own& b : std::span(own.data(), count))
+      values_[places[b.group]](a.within, b.within) +=
+          static_cast<float>(scale * entries[a.node * n + b.node][lane]);
+  }
+  for (int g = 0; g < groups; ++g) in_cell_[rows[g]] = 0;
+  if (count < n) send_ghost_rows(block, place, entries, lane);
+}
+
+void CompactFactors::send_ghost_rows(int block, int place, const Pack* entries, int lane) {
+  const int n = space_.blocks[block].nodes;
+  const int* dofs = space_.blocks[block].dofs[place / lanes] + place % lanes;
+  const auto owner = [&](int node) {
+    const int ghost = dofs[node * lanes] - space_.owned();
+    return ghost >= 0 ? space_.halo.owners()[ghost] : PetscSFNode{-1, 0};
+  };
+  for (int a = 0; a < n; ++a)
+    for (int b = 0; owner(a).rank >= 0 && b < n; ++b)
+      if (owner(b).rank == owner(a).rank)
+        outgoing_[owner(a).rank].push_back(
+            {1.0 * owner(a).index, 1.0 * owner(b).index, entries[a * n + b][lane]});
 }
 
 void CompactFactors::add_to_diagonal(int i, double value) {
   if (i >= space_.owned()) {
     const PetscSFNode& owner = space_.halo.owners()[i - space_.owned()];
     outgoing_[owner.rank].push_back({1.0 * owner.index, 1.0 * owner.index, value});
-  } else if (const int row = row_[i]; in_use_[row]) {
-    work_[row] += value;
+  } else if (const int row = pattern_.row_of(i); in_use_[row] != 0) {
+    slot_values()[pattern_.slots[i]] += static_cast<float>(inverse_scales_[i] * value);
   }
 }
 
-/// Two nodes that share only other ranks' cells stay uncoupled.
-void CompactFactors::send_entries() {
+/// Two groups that share only other ranks' cells stay uncoupled.
+void CompactFactors::exchange_entries() {
   if (!space_.halo.active()) return;
   const std::size_t ranks = outgoing_.size();
   std::vector<Entry> sent;
@@ -253,58 +182,86 @@ void CompactFactors::send_entries() {
   MPI_Alltoallv(sent.data(), counts.data(), starts.data(), doubles(3), received.data(), &counts[ranks],
                 &starts[ranks], doubles(3), space_.comm());
   for (const Entry& entry : received) {
-    const int row = row_[static_cast<int>(entry.row)];
-    float* value = find(row, row_[static_cast<int>(entry.column)]);
-    if (in_use_[row] && value != nullptr) *value += static_cast<float>(inverse_scales_[row] * entry.value);
+    const auto i = static_cast<int>(entry.row);
+    const auto j = static_cast<int>(entry.column);
+    if (const PetscInt k = pattern_.find(pattern_.row_of(i), pattern_.row_of(j));
+        k >= 0 && in_use_[pattern_.row_of(i)] != 0)
+      values_[k](pattern_.within_row(i), pattern_.within_row(j)) +=
+          static_cast<float>(inverse_scales_[i] * entry.value);
   }
 }
 
-// A row is worked on at its full length, so fill lands where nothing reads it.
 void CompactFactors::factor() {
   const LogScope event("SubcellFactor");
   [[maybe_unused]] const FlushSubnormals flush;
-  const PetscInt* columns = columns_.data();
-  float* values = values_.data();
-  std::vector<float> full(work_.size());
-  rows_.for_each([&](int row) {
-    for_each_entry(row, [&](PetscInt k) { full[columns[k]] = values[k]; });
-    for (PetscInt k = lower_[row]; k < lower_[row + 1]; ++k) {
-      const PetscInt pivot = upper_[columns[k]];
-      const float factor = values[k] = full[columns[k]] * values[pivot];
-      for (PetscInt l = pivot + 1, end = upper_[columns[k] + 1]; factor != 0 && l < end; ++l)
-        full[columns[l]] -= factor * values[l];
+  const std::vector<PetscInt>& upper = pattern_.upper;
+  const std::vector<PetscInt>& columns = pattern_.columns;
+  std::vector<PetscInt> place(pattern_.rows(), -1);
+  for (const int row : rows_) {
+    pattern_.for_each_block(row, [&](PetscInt k) { place[columns[k]] = k; });
+    for (PetscInt k = pattern_.lower[row]; k < pattern_.lower[row + 1]; ++k) {
+      const SmallBlock factor = values_[k];
+      for (PetscInt l = upper[columns[k]] + 1; l < upper[columns[k] + 1]; ++l)
+        if (const PetscInt at = place[columns[l]]; at >= 0) values_[at] -= factor * values_[l];
+      values_[k] = factor * values_[upper[columns[k]]];
     }
-    values[upper_[row]] = std::abs(full[row]) > 1e-20F ? 1 / full[row] : 1;
-    for (PetscInt k = upper_[row] + 1; k < upper_[row + 1]; ++k) values[k] = full[columns[k]];
-  });
+    const SmallBlock inverse = values_[upper[row]] = values_[upper[row]].inverse();
+    for (PetscInt k = upper[row] + 1; k < upper[row + 1]; ++k) values_[k] = inverse * values_[k];
+    pattern_.for_each_block(row, [&](PetscInt k) { place[columns[k]] = -1; });
+  }
 }
 
+/// In place, on `work_`. Memory sets its pace, so each block asks for one of a later row.
+void CompactFactors::substitute() {
+  constexpr int ahead = 64;
+  const PetscInt* columns = pattern_.columns.data();
+  const PetscInt* lower = pattern_.lower.data();
+  const PetscInt* upper = pattern_.upper.data();
+  const SmallBlock* values = values_.data();
+  GroupValues* y = work_.data();
+  const int* rows = rows_.data();
+  const int count = static_cast<int>(rows_.size());
+  for (int r = 0; r < count; ++r) {
+    const int row = rows[r];
+    PetscInt later = lower[rows[std::min(r + ahead, count - 1)]];
+    __builtin_prefetch(columns + later);
+    GroupValues sum = y[row];
+    for (PetscInt k = lower[row], end = lower[row + 1]; k < end; ++k) {
+      __builtin_prefetch(values + later++);
+      sum -= values[k] * y[columns[k]];
+    }
+    y[row] = sum;
+  }
+  for (int r = count - 1; r >= 0; --r) {
+    const int row = rows[r];
+    PetscInt later = upper[rows[std::max(r - ahead, 0)] + 1] - 1;
+    __builtin_prefetch(columns + later);
+    __builtin_prefetch(values + later);
+    GroupValues sum = values[upper[row]] * y[row];
+    for (PetscInt k = upper[row + 1] - 1, diagonal = upper[row]; k > diagonal; --k) {
+      __builtin_prefetch(values + --later);
+      sum -= values[k] * y[columns[k]];
+    }
+    y[row] = sum;
+  }
+}
+
+// The right-hand side is scaled into the range of single precision.
 void CompactFactors::solve(const double* b, double* x) {
   [[maybe_unused]] const FlushSubnormals flush;
-  const PetscInt* columns = columns_.data();
-  const PetscInt* lower = lower_.data();
-  const PetscInt* upper = upper_.data();
-  const float* values = values_.data();
-  double* y = work_.data();
-  constexpr PetscInt ahead = 256;
-  const PetscInt last = upper_.back();
-  const std::vector<Runs::Run>& runs = rows_.runs();
-  for (const auto [begin, end] : runs) {
-    for (int row = begin; row < end; ++row) {
-      double sum = inverse_scales_[row] * b[node_[row]];
-      prefetch(std::min(lower[row] + ahead, last));
-      for (PetscInt k = lower[row]; k < lower[row + 1]; ++k) sum -= values[k] * y[columns[k]];
-      y[row] = sum;
-    }
+  const double* scales = inverse_scales_.data();
+  double size = tiny;
+  for (const Runs::Run run : nodes_.runs()) {
+#pragma omp simd reduction(max : size)
+    for (int i = run.begin; i < run.end; ++i) size = max(std::abs(scales[i] * b[i]), size);
   }
-  for (std::size_t r = runs.size(); r-- > 0;) {
-    for (int row = runs[r].end - 1; row >= runs[r].begin; --row) {
-      double sum = y[row];
-      prefetch(std::max<PetscInt>(upper[row] - ahead, 0));
-      for (PetscInt k = upper[row + 1] - 1; k > upper[row]; --k) sum -= values[k] * y[columns[k]];
-      x[node_[row]] = y[row] = sum * values[upper[row]];
-    }
-  }
+  const int* slots = pattern_.slots.data();
+  float* y = slot_values();
+  for (const int row : rows_) work_[row] = GroupValues{};
+  nodes_.for_each(
+      [=, inverse = 1 / size](int i) { y[slots[i]] = static_cast<float>(inverse * (scales[i] * b[i])); });
+  substitute();
+  nodes_.for_each([=](int i) { x[i] = size * y[slots[i]]; });
 }
 
 }  // namespace subcell

@@ -3,17 +3,18 @@
 #include <petscksp.h>
 
 #include <functional>
-#include <optional>
 #include <vector>
 
+#include "solve/block_pattern.hpp"
+#include "solve/small_block.hpp"
 #include "space/cell_matrix.hpp"
 #include "space/runs.hpp"
 
 namespace subcell {
 
-/// ILU(0) of each rank's block of a sum of element matrices, as a PCSHELL. Unlike PETSc's it is stored in the
-/// order of the flow and in single precision, and it overwrites the matrix: a third of the memory. It can be
-/// renewed and applied on some rows alone.
+/// Block ILU(0) of each rank's part of a sum of element matrices, as a PCSHELL. Its blocks couple groups of
+/// nodes, and suit the processor's vectors. Unlike PETSc's factors it is stored in the order of the flow and
+/// in single precision, and it overwrites the matrix. It can be renewed and applied on some rows alone.
 class CompactFactors final : public CellSum {
  public:
   /// Adds up the matrix in the sum that it is given.
@@ -24,8 +25,10 @@ class CompactFactors final : public CellSum {
 
   void install(PC pc);
   bool installed_in(PC pc) const;
+  const BlockPattern& pattern() const { return pattern_; }
 
-  /// Confines what follows to some own nodes, or with null to all. The solution is not written elsewhere.
+  /// Confines what follows to some whole groups of own nodes, or with null to all. The solution is not
+  /// written elsewhere.
   void confine(const Runs* nodes);
 
   bool ordered() const { return ordered_; }
@@ -39,35 +42,30 @@ class CompactFactors final : public CellSum {
   void add_to_diagonal(int i, double value) override;
 
  private:
-  /// An entry of another rank's block.
+  /// An entry of another rank's part.
   struct Entry {
     double row, column, value;
   };
 
-  void find_pattern();
-  void sort_pattern();
-  float* find(int row, int column);
-  template <class Visit>
-  void for_each_entry(int row, Visit visit) const;
-  void gather_into_patches();
-  void prefetch(PetscInt entry) const;
-  void prefetch_cell(int block, int place) const;
-  void send_entries();
+  float* slot_values() { return reinterpret_cast<float*>(work_.data()); }
+  void prefetch_rows(const Batches& batches, int place) const;
+  void send_ghost_rows(int block, int place, const Pack* entries, int lane);
+  void exchange_entries();
+  void substitute();
   void solve(const double* b, double* x);
 
   const Space& space_;
+  BlockPattern pattern_;
   bool ordered_ = false;
-  std::vector<PetscInt> node_;  ///< of each row
-  std::vector<int> row_;        ///< of each own node
-  Runs rows_;                   ///< those in use
-  std::vector<bool> in_use_;
-  /// The entries left of the diagonal come first, so that each half of a solve reads one stretch of memory.
-  std::vector<PetscInt> lower_, upper_, columns_;
-  /// Each row is divided by its scale. The factors have the inverse of U's diagonal.
-  std::vector<float> values_;
-  std::vector<double> inverse_scales_;  ///< for each row
-  std::vector<double> work_;            ///< for each row, a solution or a diagonal; 0 on those not in use
-  std::vector<std::uint8_t> in_cell_;   ///< for each row: 1 more than its node of the cell being added, or 0
+  Runs nodes_;                ///< those in use
+  std::vector<int> rows_;     ///< likewise
+  std::vector<char> in_use_;  ///< for each row
+  /// Each row is divided by its scale. The factors are L D U, with the inverse of D in its place.
+  std::vector<SmallBlock> values_;
+  std::vector<double> inverse_scales_;  ///< for each own node
+  std::vector<GroupValues> work_;       ///< for each row, a solution or a diagonal; 0 on those not in use
+  std::vector<std::uint8_t> in_cell_;  ///< for each row, 1 more than its number in the cell being added, or 0
+  std::vector<PetscInt> places_;       ///< of that cell's blocks
   std::vector<std::vector<Entry>> outgoing_;
 };
 

@@ -20,20 +20,17 @@ struct Upstream {
   std::vector<std::array<PetscInt, 2>> at_rest;
 };
 
-template <class T>
-Upstream find_upstream(PetscInt n, const PetscInt* starts, const PetscInt* columns, const T* values,
-                       const double* scales) {
-  const auto scale = [&](PetscInt i) { return scales != nullptr ? scales[i] : 1; };
+Upstream find_upstream(PetscInt n, const PetscInt* starts, const PetscInt* columns, const double* values) {
   const auto entry = [&](PetscInt i, PetscInt j) {
     const PetscInt* at = std::find(columns + starts[i], columns + starts[i + 1], j);
-    return at != columns + starts[i + 1] ? scale(i) * values[at - columns] : 0.0;
+    return at != columns + starts[i + 1] ? values[at - columns] : 0.0;
   };
   Upstream upstream;
   std::vector<PetscInt> candidates;
   for (PetscInt i = 0; i < n; ++i) {
     const double margin = 1e-8 * std::abs(entry(i, i));
     for (PetscInt k = starts[i]; k < starts[i + 1]; ++k)
-      if (const double a = scale(i) * values[k]; a < -margin && a < entry(columns[k], i) - margin)
+      if (const double a = values[k]; a < -margin && a < entry(columns[k], i) - margin)
         upstream.nodes.push_back(columns[k]);
     if (std::ssize(upstream.nodes) == upstream.starts.back()) candidates.push_back(i);
     upstream.starts.push_back(static_cast<PetscInt>(upstream.nodes.size()));
@@ -48,7 +45,7 @@ Upstream find_upstream(PetscInt n, const PetscInt* starts, const PetscInt* colum
       if (moves && values[k] < strongest) std::tie(nearest, strongest) = std::pair(columns[k], values[k]);
     }
     // Nothing is upstream of an inflow node either, but its row has the inflow's diagonal.
-    if (nearest >= 0 && scale(i) * sum < 0.5 * entry(i, i)) upstream.at_rest.push_back({i, nearest});
+    if (nearest >= 0 && sum < 0.5 * entry(i, i)) upstream.at_rest.push_back({i, nearest});
   }
   return upstream;
 }
@@ -79,48 +76,23 @@ std::vector<PetscInt> downstream_order(const Upstream& upstream) {
   return order;
 }
 
-/// The number of each node's front: the longest path from the inflow. Sorted by that, the matrix stays
-/// triangular, and the incomplete factors of wider stencils become better.
-std::vector<PetscInt> find_fronts(const Upstream& upstream, const std::vector<PetscInt>& order) {
+/// Sorts that order into fronts, by the longest path from the inflow. The matrix stays triangular, and the
+/// incomplete factors of wider stencils become better.
+void sort_into_fronts(const Upstream& upstream, std::vector<PetscInt>& order) {
   std::vector<PetscInt> front(order.size());
   for (const PetscInt i : order)
     for (PetscInt k = upstream.starts[i]; k < upstream.starts[i + 1]; ++k)
       front[i] = std::max(front[i], front[upstream.nodes[k]] + 1);
   for (const auto [i, neighbour] : upstream.at_rest) front[i] = front[neighbour];
-  return front;
+  std::vector<PetscInt> starts(order.size() + 2);
+  for (const PetscInt number : front) ++starts[number + 1];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  for (const PetscInt i : std::vector(order)) order[starts[front[i]]++] = i;
 }
 
-/// Whether a node lies in one cell alone. Its row is then the shortest among its neighbours', and part of the
-/// next shortest.
-bool is_in_one_cell(const PetscInt* starts, const PetscInt* columns, PetscInt i) {
-  const auto row = [&](PetscInt j) { return std::span(columns + starts[j], columns + starts[j + 1]); };
-  PetscInt next = i;
-  for (const PetscInt j : row(i)) {
-    if (row(j).size() < row(i).size()) return false;
-    if (j != i && (next == i || row(j).size() < row(next).size())) next = j;
-  }
-  return std::ranges::all_of(row(i), [&](PetscInt j) { return std::ranges::count(row(next), j) > 0; });
-}
-
-/// A node that lies in one cell goes just before the first of that cell's. This is static condensation: it
-/// makes no fill, so the factors lose nothing on it.
-template <class T>
-std::vector<PetscInt> order_of(PetscInt n, const PetscInt* starts, const PetscInt* columns, const T* values,
-                               const double* scales) {
-  const Upstream upstream = find_upstream(n, starts, columns, values, scales);
-  const std::vector<PetscInt> downstream = downstream_order(upstream);
-  const std::vector<PetscInt> front = find_fronts(upstream, downstream);
-  std::vector<PetscInt> keys(n);
-  for (PetscInt i = 0; i < n; ++i) {
-    keys[i] = 2 * front[i] + 1;
-    if (is_in_one_cell(starts, columns, i))
-      for (PetscInt k = starts[i]; k < starts[i + 1]; ++k) keys[i] = std::min(keys[i], 2 * front[columns[k]]);
-  }
-  std::vector<PetscInt> next(n > 0 ? *std::ranges::max_element(keys) + 1 : 0);
-  for (const PetscInt key : keys) ++next[key];
-  std::exclusive_scan(next.begin(), next.end(), next.begin(), PetscInt{0});
-  std::vector<PetscInt> order(n);
-  for (const PetscInt i : downstream) order[next[keys[i]]++] = i;
+std::vector<PetscInt> order_of(const Upstream& upstream) {
+  std::vector<PetscInt> order = downstream_order(upstream);
+  sort_into_fronts(upstream, order);
   return order;
 }
 
@@ -133,7 +105,7 @@ PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* colu
     PetscBool done = PETSC_FALSE;
     check(MatGetRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &indices, &done));
     check(MatSeqAIJGetArrayRead(a, &values));
-    const std::vector<PetscInt> order = order_of(n, starts, indices, values, nullptr);
+    const std::vector<PetscInt> order = order_of(find_upstream(n, starts, indices, values));
     check(MatSeqAIJRestoreArrayRead(a, &values));
     check(MatRestoreRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &indices, &done));
     for (IS* set : {rows, columns})
@@ -145,8 +117,8 @@ PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* colu
 }  // namespace
 
 std::vector<PetscInt> flow_order(std::span<const PetscInt> starts, const PetscInt* columns,
-                                 const float* values, const double* scales) {
-  return order_of(static_cast<PetscInt>(starts.size()) - 1, starts.data(), columns, values, scales);
+                                 const double* values) {
+  return order_of(find_upstream(static_cast<PetscInt>(starts.size()) - 1, starts.data(), columns, values));
 }
 
 void offer_flow_order() { check(MatOrderingRegister(flow, flow_ordering)); }

@@ -10,9 +10,9 @@ namespace subcell {
 /// PETSc's threshold is absolute, and the entries have the user's units.
 inline constexpr double zero_pivot = 1e-250;
 
-/// The rows of a matrix in fronts from the inflow. Each row is times its scale.
+/// The rows of a matrix in fronts from the inflow.
 std::vector<PetscInt> flow_order(std::span<const PetscInt> starts, const PetscInt* columns,
-                                 const float* values, const double* scales);
+                                 const double* values);
 
 /// Registers `-pc_factor_mat_ordering_type flow`.
 void offer_flow_order();

@@ -8,20 +8,18 @@ namespace {
 constexpr double negligible = 0.1;  ///< a correction, over the root mean square that is left at the tolerance
 constexpr double largest_part = 0.8;     ///< of the unknowns; more save nothing
 constexpr double least_over_rest = 1.2;  ///< the norm of the residual, over that of what is left out
-/// A whole residual, over the last one before it. More shows that the marks move with the state, and holding
-/// them would set up a cycle.
+/// A whole residual, over the last one before it. More, with little gained since the last whole one, shows
+/// that the marks move with the state. If that happens again, holding them has set up a cycle.
 constexpr double most_over_estimate = 1.5;
+constexpr int patience = 2;
 
 }  // namespace
 
 void Focus::narrow(Vec residual, Vec correction) {
-  if (!op_.takes_parts() || given_up_) return;
+  if (!op_.takes_parts() || misled_ == patience) return;
   const double norm = norm_of(residual);
-  if (norm > most_over_estimate * estimate_) {
-    reset();
-    given_up_ = true;
-    return;
-  }
+  const double before = std::exchange(whole_norm_, norm);
+  if (norm > most_over_estimate * estimate_ && norm > before / 2 && ++misled_ == patience) return reset();
   const LogScope event("SubcellFocus");
   op_.release_indicator();
   const Space& space = op_.space();
@@ -33,6 +31,8 @@ void Focus::narrow(Vec residual, Vec correction) {
   for (int i = 0; i < space.owned(); ++i) far[i] = std::abs(moves[i]) > least ? 1 : 0;
   Exchange<double>(space.halo).share(far.data());
   widen_maxima(space, far);
+  linearisation_.compact_pattern().fill_groups(far);
+  Exchange<double>(space.halo).share(far.data());
   far.back() = 0;
   std::array<double, 2> sums{};
   for (int i = 0; i < space.owned(); ++i) {
@@ -57,9 +57,20 @@ void Focus::reset() {
   estimate_ = infinity;
 }
 
+double Focus::norm_after(Vec residual) const {
+  const ReadView view(residual);
+  const double* defects = view.data();
+  double squares = 0;
+  for (const Runs::Run run : part_.nodes.runs()) {
+#pragma omp simd reduction(+ : squares)
+    for (int i = run.begin; i < run.end; ++i) squares += defects[i] * defects[i];
+  }
+  return std::sqrt(rest_ * rest_ + reduce(op_.space().comm(), squares, MPI_SUM));
+}
+
 bool Focus::spent(double norm) {
-  if (narrowed_) estimate_ = norm;
-  return narrowed_ && norm <= std::max(tolerance, least_over_rest * rest_);
+  estimate_ = norm;
+  return norm <= std::max(tolerance, least_over_rest * rest_);
 }
 
 }  // namespace subcell

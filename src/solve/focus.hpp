@@ -22,7 +22,9 @@ class Focus {
   void widen();
   /// The same, for a solve that may change everything.
   void reset();
-  /// Takes note of the norm of each residual, and returns whether to widen it.
+  /// The norm of a residual that has changed on the part alone.
+  double norm_after(Vec residual) const;
+  /// Takes note of the norm of each residual on a part, and returns whether to widen it.
   bool spent(double norm);
 
  private:
@@ -30,7 +32,8 @@ class Focus {
   Linearisation& linearisation_;
   Selection part_;
   bool narrowed_ = false;
-  bool given_up_ = false;
+  int misled_ = 0;  ///< how often holding the marks has misled
+  double whole_norm_ = infinity;
   double estimate_ = infinity;
   double rest_ = 0;  ///< the norm of the residual outside the part
 };

@@ -75,8 +75,9 @@ class Linearisation {
   /// Whether they are compact and only the limiter ages them; and whether there are any yet.
   bool factors_last(KSP ksp) const { return is_compact(ksp) && !op_.rates_depend_on_state(); }
   bool has_factors() const { return compact_ && compact_->ordered(); }
-  /// Confines solves with compact factors to a part, or with null frees them. From then on `move_to` renews
-  /// the factors on that part alone, which must live until the next is given.
+  const BlockPattern& compact_pattern() const { return compact_->pattern(); }
+  /// Confines solves with compact factors to a part of whole groups, or with null frees them. From then on
+  /// `move_to` renews the factors on that part alone, which must live until the next is given.
   void confine(const Selection* part);
 
   /// The invariant set if `projects`, or else the whole line; and the projection onto it. Not collective.

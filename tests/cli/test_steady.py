@@ -95,7 +95,7 @@ def test_a_source_takes_a_nonlinear_law_beyond_its_data(subcell, method):
 
 
 def test_a_jump_that_widens_until_it_is_nearly_resolved_converges(subcell, tmp_path):
-    """Its marks move with the state. Held for ten iterations at a time, they would cycle."""
+    """Its marks move with the state. Held for a run of iterations at a time, they would cycle."""
     script = (subcell.root / "meshes" / "square_quad.geo").read_text()
     (tmp_path / "fine.geo").write_text(re.sub("^h = .*$", "h = 1/64;", script, flags=re.M))
     summary = subcell("-steady -dm_plex_filename fine.geo -velocity x-0.47,0.52-y -inflow 'x > 0.47'",

@@ -2,6 +2,8 @@
 
 #include <gtest/gtest.h>
 
+#include <set>
+
 #include "base/vec.hpp"
 #include "problem/formula.hpp"
 #include "solve/linearisation.hpp"
@@ -91,30 +93,80 @@ TEST(ParallelParts, AScopeRenewsTheMarksOfItsCellsAndNoOthers) {
   }
 }
 
-// PETSc's own ILU(0) of each rank's block, in the same order, is the reference. The scale is far outside the
-// range of single precision.
+/// PETSc's ILU(0) of a rank's part of a matrix, with a row for each slot and every entry of the pattern's
+/// blocks.
+void solve_by_petsc(Mat matrix, const BlockPattern& pattern, Vec b, Vec x) {
+  const PetscInt slots = group_size * pattern.rows();
+  const std::vector<PetscInt> slot(pattern.slots.begin(), pattern.slots.end());
+  const auto owned = static_cast<PetscInt>(slot.size());
+  std::vector<PetscInt> node(slots, -1);
+  for (PetscInt i = 0; i < owned; ++i) node[slot[i]] = i;
+  Mat own = get(MatGetDiagonalBlock, matrix);
+  Handle<Mat> padded;
+  check(MatCreateSeqAIJ(PETSC_COMM_SELF, slots, slots, slots, nullptr, padded.out()));
+  for (PetscInt i = 0; i < slots; ++i) {
+    pattern.for_each_block(static_cast<int>(i / group_size), [&](PetscInt k) {
+      for (PetscInt j = group_size * pattern.columns[k]; j < group_size * (pattern.columns[k] + 1); ++j) {
+        double value = i == j ? 1 : 0;
+        if (node[i] >= 0 && node[j] >= 0) check(MatGetValues(own, 1, &node[i], 1, &node[j], &value));
+        check(MatSetValues(padded, 1, &i, 1, &j, &value, INSERT_VALUES));
+      }
+    });
+  }
+  check(MatAssemblyBegin(padded, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(padded, MAT_FINAL_ASSEMBLY));
+  Handle<KSP> ksp;
+  check(KSPCreate(PETSC_COMM_SELF, ksp.out()));
+  check(KSPSetType(ksp, KSPPREONLY));
+  check(KSPSetOperators(ksp, padded, padded));
+  check(PCSetType(get(KSPGetPC, ksp), PCILU));
+  check(PCFactorSetZeroPivot(get(KSPGetPC, ksp), 1e-250));
+  Handle<Vec> y;
+  check(VecCreateSeq(PETSC_COMM_SELF, slots, y.out()));
+  check(VecSetValues(y, owned, slot.data(), ReadView(b).data(), INSERT_VALUES));
+  check(KSPSolve(ksp, y, y));
+  check(VecGetValues(y, owned, slot.data(), WriteView(x).data()));
+}
+
+// One scale is far outside the range of single precision. The groups are full, or not, or span cells.
 TEST(ParallelParts, CompactFactorsAreThoseOfPetsc) {
-  for (const std::string velocity : {"1,0.4", "1e-60,0.4e-60", "y,-x"}) {
-    Carried s("-dm_plex_box_faces 9,7", velocity, 3);
+  for (const auto& [velocity, cells, degree] :
+       {std::tuple("1,0.4", "", 2), std::tuple("1e-60,0.4e-60", "", 3), std::tuple("y,-x", "", 4),
+        std::tuple("y,-x", "-dm_plex_simplex 1", 1), std::tuple("-y,x", "-dm_plex_simplex 1", 3)}) {
+    Carried s(std::string("-dm_plex_box_faces 9,7 ") + cells, velocity, degree);
     const Handle<Vec> u = s.state(hills);
     const Handle<Vec> b = s.state("sin(91*x + 57*y^2)");
-    std::array<Handle<Vec>, 2> x{duplicate(u), duplicate(u)};
-    for (const bool compact : {false, true}) {
-      Linearisation linearisation(s.residual.op, s.residual.guarantee, u, {.own_linear_solver = !compact});
-      Handle<KSP> ksp;
-      check(KSPCreate(s.mesh.comm, ksp.out()));
-      check(KSPSetType(ksp, KSPPREONLY));
-      linearisation.prefer_factors(ksp);
-      check(KSPSetFromOptions(ksp));
-      ASSERT_EQ(linearisation.is_compact(ksp), compact);
-      for (const Blend blend : {Blend{1, 0}, Blend{0.2, 0.01}}) {
-        linearisation.blend = blend;
-        linearisation.move_to(0, u, 0, nullptr, ksp);
-        check(KSPSolve(ksp, b, x.at(compact ? 1 : 0)));
-      }
+    const Handle<Vec> found = duplicate(u);
+    const Handle<Vec> expected = duplicate(u);
+    Linearisation linearisation(s.residual.op, s.residual.guarantee, u, {});
+    Handle<KSP> ksp;
+    check(KSPCreate(s.mesh.comm, ksp.out()));
+    check(KSPSetType(ksp, KSPPREONLY));
+    linearisation.prefer_factors(ksp);
+    ASSERT_TRUE(linearisation.is_compact(ksp));
+    for (const Blend blend : {Blend{1, 0}, Blend{0.2, 0.01}}) {
+      linearisation.blend = blend;
+      linearisation.move_to(0, u, 0, nullptr, ksp);
+      check(KSPSolve(ksp, b, found));
+      linearisation.move_to(0, u, 0);
+      solve_by_petsc(linearisation.approximate(), linearisation.compact_pattern(), b, expected);
+      check(VecAXPY(found, -1, expected));
+      EXPECT_LT(norm_of(found), 1e-4 * norm_of(expected)) << velocity << cells << " " << degree;
     }
-    check(VecAXPY(x[1], -1, x[0]));
-    EXPECT_LT(norm_of(x[1]), 1e-4 * norm_of(x[0])) << velocity;
+  }
+}
+
+TEST(ParallelParts, EachNodeHasASlotOfItsOwnAndFewAreSpare) {
+  for (const std::string cells : {"", "-dm_plex_simplex 1"}) {
+    for (const int degree : {1, 2, 3, 4}) {
+      const Carried s("-dm_plex_box_faces 40,33 " + cells, "y,-x", degree);
+      const std::vector<int> slots = group_nodes(s.space);
+      const std::set<int> distinct(slots.begin(), slots.end());
+      ASSERT_EQ(std::ssize(distinct), s.space.owned());
+      EXPECT_EQ(*distinct.begin(), 0);
+      const double most = cells.empty() && degree % 2 == 0 ? 1.1 : 1.45;
+      EXPECT_LT(*distinct.rbegin(), most * s.space.owned()) << cells << " " << degree;
+    }
   }
 }
 

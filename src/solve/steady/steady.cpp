@@ -104,8 +104,8 @@ std::vector<Steady::Attempt> Steady::attempts() const {
   // of them, and block preconditioners a multiple of the ranks.
   const auto line = static_cast<long>(space.nodes_across());
   const long blocks = 4 * static_cast<long>(std::sqrt(size_of(space.comm())));
-  const Attempt bold{
-      SteadyMethod::anderson, 40 + blocks + line / 10, 10, {.blend = {0.2, 0.003, 0.05}, .focused_depth = 5}};
+  const Anderson::Settings light{.blend = {0.2, 0.003, 0.05}, .focused_depth = 5, .focus_length = 15};
+  const Attempt bold{SteadyMethod::anderson, 40 + blocks + line / 10, 10, light};
   const Attempt deep{SteadyMethod::anderson, 300 + blocks, 1.5, {20, 0.9, {0.1, 0.003}}};
   const Attempt newton{SteadyMethod::newton, 30};
   const Attempt march{SteadyMethod::march, 200 + 2 * line};
