@@ -199,7 +199,9 @@ def compare(bench: Bench, names: list[str]) -> None:
     require()
     rows: list[list[object]] = []
     for name in names or CASES:
-        peer, own = CASES[name](bench)
+        # A load on the machine comes and goes, so the programs take turns, and each keeps its best time.
+        turns = [CASES[name](bench) for _ in range(3)]
+        peer, own = (min(side, key=lambda outcome: outcome.seconds) for side in zip(*turns))
         cells = [[side.settings, f"{side.error:.2e}", f"{side.excess:.0e}", f"{side.seconds:.2f}"]
                  for side in (peer, own)]
         rows.append([name, *cells[0], *cells[1], f"{peer.seconds / own.seconds:.1f}"])
