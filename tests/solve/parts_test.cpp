@@ -6,7 +6,7 @@
 
 #include "base/vec.hpp"
 #include "problem/formula.hpp"
-#include "solve/linearisation.hpp"
+#include "solve/focus.hpp"
 #include "space/projection.hpp"
 #include "support/operator.hpp"
 #include "support/options.hpp"
@@ -154,6 +154,27 @@ TEST(ParallelParts, CompactFactorsAreThoseOfPetsc) {
       EXPECT_LT(norm_of(found), 1e-4 * norm_of(expected)) << velocity << cells << " " << degree;
     }
   }
+}
+
+// Each run ends with an estimate that is a tenth of the next whole residual.
+TEST(ParallelParts, TheFocusEndsOnlyWhenItHasTwiceMisledWithoutGain) {
+  Carried s("-dm_plex_box_faces 9,7", "y,-x", 2);
+  const Handle<Vec> residual = s.state(hills);
+  Linearisation linearisation(s.residual.op, s.residual.guarantee, residual, {});
+  Handle<KSP> ksp;
+  check(KSPCreate(s.mesh.comm, ksp.out()));
+  linearisation.prefer_factors(ksp);
+  Focus focus(s.residual.op, linearisation);
+  focus.tolerance = 1e-6;
+  const auto focuses_after = [&](double gain) {
+    check(VecScale(residual, gain));
+    focus.spent(0.1 * norm_of(residual));
+    focus.widen();
+    focus.narrow(residual, residual);
+    return focus.part() != nullptr;
+  };
+  for (const double gain : {1.0, 0.3, 0.3, 0.9, 0.3}) EXPECT_TRUE(focuses_after(gain)) << gain;
+  for (const double gain : {0.9, 0.3}) EXPECT_FALSE(focuses_after(gain)) << gain;
 }
 
 TEST(ParallelParts, EachNodeHasASlotOfItsOwnAndFewAreSpare) {
