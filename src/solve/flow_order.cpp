@@ -90,12 +90,6 @@ void sort_into_fronts(const Upstream& upstream, std::vector<PetscInt>& order) {
   for (const PetscInt i : std::vector(order)) order[starts[front[i]]++] = i;
 }
 
-std::vector<PetscInt> order_of(const Upstream& upstream) {
-  std::vector<PetscInt> order = downstream_order(upstream);
-  sort_into_fronts(upstream, order);
-  return order;
-}
-
 PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* columns) {
   return callback([&] {
     PetscInt n = 0;
@@ -105,7 +99,7 @@ PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* colu
     PetscBool done = PETSC_FALSE;
     check(MatGetRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &indices, &done));
     check(MatSeqAIJGetArrayRead(a, &values));
-    const std::vector<PetscInt> order = order_of(find_upstream(n, starts, indices, values));
+    const std::vector<PetscInt> order = flow_order({starts, starts + n + 1}, indices, values);
     check(MatSeqAIJRestoreArrayRead(a, &values));
     check(MatRestoreRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &indices, &done));
     for (IS* set : {rows, columns})
@@ -118,7 +112,11 @@ PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* colu
 
 std::vector<PetscInt> flow_order(std::span<const PetscInt> starts, const PetscInt* columns,
                                  const double* values) {
-  return order_of(find_upstream(static_cast<PetscInt>(starts.size()) - 1, starts.data(), columns, values));
+  const Upstream upstream =
+      find_upstream(static_cast<PetscInt>(starts.size()) - 1, starts.data(), columns, values);
+  std::vector<PetscInt> order = downstream_order(upstream);
+  sort_into_fronts(upstream, order);
+  return order;
 }
 
 void offer_flow_order() { check(MatOrderingRegister(flow, flow_ordering)); }
