@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <charconv>
 #include <cmath>
+#include <map>
 #include <sstream>
 
 #include "base/petsc.hpp"
@@ -16,6 +17,19 @@ namespace subcell {
 namespace {
 
 std::vector<std::string> asked_for;
+
+struct AsideOption {
+  std::string name, value;
+  bool read = false;
+};
+std::map<std::string, AsideOption> aside;  ///< by their names in lower case
+
+AsideOption* read_aside(const std::string& name) {
+  const auto found = aside.find(lower_ascii(name));
+  if (found == aside.end()) return nullptr;
+  found->second.read = true;
+  return &found->second;
+}
 
 template <class T>
 std::optional<T> parse(const std::string& text) {
@@ -48,6 +62,7 @@ std::optional<std::string> OptionGroup::find(const std::string& name, const std:
                                              const std::string& shown) const {
   if (listing_) check(PetscPrintf(comm_, "  %s <%s>: %s\n", name.c_str(), shown.c_str(), help.c_str()));
   if (std::find(asked_for.begin(), asked_for.end(), name) == asked_for.end()) asked_for.push_back(name);
+  if (const AsideOption* option = read_aside(name)) return option->value;
   const char* value = nullptr;
   PetscBool set = PETSC_FALSE;
   check(PetscOptionsFindPair(nullptr, nullptr, name.c_str(), &value, &set));
@@ -136,7 +151,13 @@ std::vector<std::pair<std::string, std::string>> unread_options() {
   for (PetscInt i = 0; i < count; ++i)
     unread.emplace_back(fmt::format("-{}", names[i]), values[i] != nullptr ? values[i] : "");
   check(PetscOptionsLeftRestore(nullptr, &count, &names, &values));
+  for (const auto& [key, option] : aside)
+    if (!option.read) unread.emplace_back(option.name, option.value);
   return unread;
+}
+
+void keep_aside(const std::string& name, const std::string& value) {
+  aside[lower_ascii(name)] = {name, value};
 }
 
 bool is_given(const std::string& name) {
@@ -147,6 +168,7 @@ bool is_given(const std::string& name) {
 }
 
 bool has_option(const std::string& name) {
+  if (read_aside(name) != nullptr) return true;
   PetscBool set = PETSC_FALSE;
   check(PetscOptionsHasName(nullptr, nullptr, name.c_str(), &set));
   return set == PETSC_TRUE;

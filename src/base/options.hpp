@@ -52,6 +52,10 @@ class OptionGroup {
   bool listing_ = false;
 };
 
+/// Keeps an option outside PETSc's database, which holds only 512, and has its own use for some names. The
+/// functions here find it all the same.
+void keep_aside(const std::string& name, const std::string& value);
+
 /// Whether an option is given, with or without a value. It then counts as read.
 bool has_option(const std::string& name);
 /// The same, but an option that has not been read stays so.

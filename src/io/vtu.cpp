@@ -174,15 +174,24 @@ void VtuSeries::resume(MPI_Comm comm, double time) {
 }
 
 void VtuSeries::add(const CellValues& u, double time) {
-  if (times_.empty() || times_.back() != time) times_.push_back(time);
-  write_vtu(std::filesystem::path(path_).replace_filename(frame_name(times_.size() - 1)), u, time, style_);
+  const bool is_new = times_.empty() || times_.back() != time;
+  write_vtu(std::filesystem::path(path_).replace_filename(frame_name(times_.size() - (is_new ? 0 : 1))), u,
+            time, style_);
+  if (is_new) times_.push_back(time);
+  // The list grows by a hundredth between writes, so all of them take time in proportion to the frames.
+  if (times_.size() > listed_ + listed_ / 100) write_list(u.mesh->comm);
+}
+
+void VtuSeries::write_list(MPI_Comm comm) {
+  if (times_.size() == listed_) return;
   std::string text =
       "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<VTKFile type=\"Collection\" "
       "version=\"1.0\">\n<Collection>\n";
   for (std::size_t k = 0; k < times_.size(); ++k)
     text += fmt::format("<DataSet timestep=\"{}\" part=\"0\" file=\"{}\"/>\n", times_[k],
                         xml_escaped(frame_name(k)));
-  write_text(u.mesh->comm, path_, text + "</Collection>\n</VTKFile>\n");
+  write_text(comm, path_, text + "</Collection>\n</VTKFile>\n");
+  listed_ = times_.size();
 }
 
 }  // namespace subcell

@@ -22,7 +22,8 @@ struct VtuStyle {
 /// Writes one file with the cells of all ranks. Collective.
 void write_vtu(const std::string& path, const CellValues& u, double time, const VtuStyle& style = {});
 
-/// A .pvd file and its frames, which lie beside it as name_0000.vtu and so on. It is whole after each frame.
+/// A .pvd file and its frames, which lie beside it as name_0000.vtu and so on. It lists only frames that are
+/// whole.
 class VtuSeries {
  public:
   VtuSeries(std::string path, VtuStyle style) : path_(std::move(path)), style_(std::move(style)) {}
@@ -31,6 +32,8 @@ class VtuSeries {
   void resume(MPI_Comm comm, double time);
   /// Adds a frame, or replaces the last one if it has the same time. Collective.
   void add(const CellValues& u, double time);
+  /// Lists all frames in the .pvd. `add` does so too, but in a long series only now and then. Collective.
+  void write_list(MPI_Comm comm);
 
  private:
   std::string frame_name(std::size_t index) const;
@@ -38,6 +41,7 @@ class VtuSeries {
   std::string path_;
   VtuStyle style_;
   std::vector<double> times_;
+  std::size_t listed_ = 0;
 };
 
 }  // namespace subcell

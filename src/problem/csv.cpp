@@ -6,6 +6,7 @@
 #include <charconv>
 #include <cmath>
 #include <optional>
+#include <regex>
 #include <sstream>
 
 #include "base/text.hpp"
@@ -70,6 +71,12 @@ bool is_number(const std::string& cell) { return number_in(cell, '.') || number_
 bool has_digit_first(const std::string& cell) {
   const std::size_t at = cell.find_first_not_of("+-.,");
   return at != std::string::npos && cell[at] >= '0' && cell[at] <= '9';
+}
+
+/// Such as #N/A or #DIV/0!, in any language, as against a remark that begins with #.
+bool is_spreadsheet_error(const std::string& cell) {
+  static const std::regex error("#(N/[A-Z]|NV|[^ a-z]+[!?])");
+  return cell.starts_with('#') && std::regex_match(cell, error);
 }
 
 class TableReader {
@@ -152,11 +159,13 @@ class TableReader {
     const char mark = separator();
     std::vector<std::size_t> text;  // lines, since the last row
     std::vector<std::size_t> gaps;
+    std::vector<std::size_t> errors;
     for (std::size_t line = 0; line < lines_.size(); ++line) {
       const Cells numbers = numbers_of(lines_[line], mark);
       const Cells all = cells_of(lines_[line], mark);
       Cells cells = all;
       std::erase(cells, "");
+      if (!cells.empty() && is_spreadsheet_error(cells[0])) errors.push_back(line);
       if (cells.empty() || cells[0].starts_with('#')) continue;
       if (numbers.size() > 2)
         refuse(
@@ -181,6 +190,10 @@ class TableReader {
     if (!text.empty()) doubt_text(text[0], mark);
     if (time_second_)
       for (Row& row : rows_) std::swap(row.cells[0], row.cells[1]);
+    if (!errors.empty())
+      warnings_.push_back(fmt::format(
+          "{}, line {}: \"{}\" has a spreadsheet's error for a number, and is left out ({} in all)", source_,
+          errors[0] + 1, excerpt(lines_[errors[0]]), errors.size()));
     if (!gaps.empty())
       warnings_.push_back(fmt::format("{}, line {}: a row with an empty cell is left out ({} in all)",
                                       source_, gaps[0] + 1, gaps.size()));

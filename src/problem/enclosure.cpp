@@ -266,7 +266,7 @@ class Examination {
     const TimeSeries::Span span = table.on(core(a));
     State result = chain(a, {table.value(a.centre), span.values, span.slopes, 0});
     if (span.kinks > 0 && (span.jumps || span.kinks < many || !(span.bend < slight)))
-      breaks_at(result, a, span.first_kink, span.jumps);
+      breaks_at(result, a, span.middle_kink, span.jumps);
     return result;
   }
 

@@ -68,7 +68,8 @@ Id parts_without_data(Expressions& graph, Id result) {
 
 Field compile(Expressions& graph, Id id, const std::vector<Field>& data = {}) {
   auto source = std::make_shared<const FormulaSource>(FormulaSource{graph, id});
-  const bool varies = graph.depends(id, Variable::t);
+  const bool varies = graph.depends(id, Variable::t) ||
+                      (graph.reads_fields(id) && std::ranges::any_of(data, &Field::time_dependent));
   const bool in_state = graph.depends(id, Variable::u);
   Field rate;
   if (varies && !in_state)

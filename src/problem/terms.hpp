@@ -24,6 +24,12 @@ inline bool has_diffusion(const Problem& problem) {
   return !problem.diffusion.empty() || !problem.region_diffusion.empty() || has_dispersion(problem);
 }
 
+/// Whether there is a source, a point source or a reaction.
+inline bool has_local_terms(const Problem& problem) {
+  return problem.source || problem.reaction || !problem.region_source.empty() ||
+         !problem.region_reaction.empty() || !problem.point_sources.empty();
+}
+
 /// Whether a source depends on u.
 bool has_kinetics(const Problem& problem);
 

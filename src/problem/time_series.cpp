@@ -23,12 +23,20 @@ TimeSeries::Span TimeSeries::on(Range interval) const {
   const double end = value(interval.high);
   Span span{{std::min(start, end), std::max(start, end)}, {slope(interval.low), slope(interval.low)}};
   double height = start + end - 2 * least;
-  for (std::size_t k = std::upper_bound(times.begin(), times.end(), interval.low) - times.begin();
-       k < times.size() && times[k] <= interval.high; ++k) {
-    if (span.kinks++ == 0) span.first_kink = times[k];
+  const auto after = [&](double t) -> std::size_t {
+    return std::upper_bound(times.begin(), times.end(), t) - times.begin();
+  };
+  const std::size_t first = after(interval.low);
+  const std::size_t last = std::max(after(interval.high), first);
+  span.kinks = static_cast<int>(last - first);
+  if (first < last) span.middle_kink = times[(first + last - 1) / 2];
+  for (std::size_t k = first; k < last; ++k) {
     span.jumps = span.jumps || (k > 0 && times[k - 1] == times[k]);
     span.values = hull(span.values, {values[k], values[k]});
-    span.slopes = hull(span.slopes, {slope(times[k]), slope(times[k])});
+    if (const bool is_last = k + 1 == times.size(); is_last || times[k + 1] > times[k]) {
+      const double onward = is_last ? 0 : (values[k + 1] - values[k]) / (times[k + 1] - times[k]);
+      span.slopes = hull(span.slopes, {onward, onward});
+    }
     span.bend =
         std::max(span.bend,
                  std::abs(values[k] -

@@ -20,8 +20,8 @@ struct TimeSeries {
   struct Span {
     Range values;
     Range slopes;
-    int kinks = 0;  ///< after its start; jumps count too
-    double first_kink = 0;
+    int kinks = 0;           ///< after its start; jumps count too
+    double middle_kink = 0;  ///< a search that cuts there halves their number
     bool jumps = false;
     double bend =
         0;  ///< the largest distance from the chord, over the mean height above the table's least value
