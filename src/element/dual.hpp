@@ -78,6 +78,14 @@ X value_of(const Dual<X>& a) {
   return a.value;
 }
 
+/// What an account books of a number: its value, or in a derivative its slope.
+inline Pack booked(Pack a) { return a; }
+inline double booked(double a) { return a; }
+template <class X>
+X booked(const Dual<X>& a) {
+  return a.slope;
+}
+
 /// `a` where `test` is positive, and `b` elsewhere.
 inline Pack if_positive(Pack test, Pack a, Pack b) { return test > 0 ? a : b; }
 inline Dual<Pack> if_positive(const Dual<Pack>& test, const Dual<Pack>& a, const Dual<Pack>& b) {

@@ -28,6 +28,7 @@ class Flow {
   bool varies() const { return pullback_.time_dependent() || static_cast<bool>(problem_.velocity_factor); }
   const std::vector<CellFlow>& blocks() const { return blocks_; }
   /// As Pullback's.
+  double imbalance() const { return pullback_.imbalance(); }
   double correction() const { return pullback_.correction(); }
   double next_frame(double t) const { return pullback_.next_frame(t); }
   const std::string& description() const { return pullback_.description(); }

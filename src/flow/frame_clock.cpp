@@ -6,6 +6,8 @@
 
 #include "mesh/file/mesh_file.hpp"
 #include "mesh/vtk/load.hpp"
+#include "problem/formula.hpp"
+#include "problem/terms.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -14,7 +16,22 @@ namespace {
 /// Files keep their times in single precision.
 constexpr double precision = 1e-6;
 
+/// Whether the velocity or a formula could follow the file's frames.
+bool follows_file(const Problem& problem) {
+  bool reads = !problem.velocity_field.empty() && !problem.velocity_factor;
+  for_each_field(problem, [&](const std::string& option, const Field& field) {
+    reads = reads || (may_follow_frames(problem, option) && reads_fields({field}));
+  });
+  return reads;
+}
+
 }  // namespace
+
+bool may_follow_frames(const Problem& problem, const std::string& option) {
+  const bool factored = problem.velocity_factor && (option == "-velocity" || option == "-stream_function");
+  return !factored && !option.starts_with("-initial") && !option.starts_with("-storage") &&
+         option != "-exact";
+}
 
 FrameClock::FrameClock(const Mesh& mesh, const Problem& problem) {
   const bool has_times = mesh.file && mesh.file->contents().times.size() > 1;
@@ -27,8 +44,7 @@ FrameClock::FrameClock(const Mesh& mesh, const Problem& problem) {
   if (!has_times) return;
   file_times_ = mesh.file->contents().times;
   const bool chosen = problem.file_time || problem.velocity_period > 0;
-  const bool moves = !problem.velocity_field.empty() && !problem.steady && !problem.velocity_factor &&
-                     (chosen || mesh.file->contents().in_time);
+  const bool moves = follows_file(problem) && !problem.steady && (chosen || mesh.file->contents().in_time);
   by_default_ = !chosen && !problem.velocity_field.empty() && !is_for_vtk(mesh.source);
   const double start = problem.file_time.value_or(moves ? file_times_.front() : file_times_.back());
   if (!(start >= file_times_.front() - precision * std::abs(start) &&
@@ -87,7 +103,7 @@ std::vector<std::string> FrameClock::warnings(double end_time) const {
         last_time - times_[0], period_)};
   if (period_ == 0 && end_time > last_time * (1 + precision))
     return {
-        fmt::format("the velocity's frames end at t = {:g}, and the last is held from then on. "
+        fmt::format("the file's frames end at t = {:g}, and the last is held from then on. "
                     "-velocity_period repeats them, and "
                     "-file_time {:g} takes the last alone",
                     last_time, file_times_.back())};

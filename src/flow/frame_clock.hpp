@@ -8,6 +8,9 @@
 
 namespace subcell {
 
+/// Whether the formula of this option can change in time with the fields that it names.
+bool may_follow_frames(const Problem& problem, const std::string& option);
+
 /// Which frames of the mesh's file stand for each time of a run.
 class FrameClock {
  public:

@@ -81,7 +81,7 @@ bool Pullback::take_whole(int face_degree) {
                                field_.from_cells ? "cells" : "points", frames.empty() ? "" : ", ", frames);
   }
   if (problem_.velocity_divergence != VelocityDivergence::keep && remove_divergence(face_degree)) return true;
-  if (!field_.blocks.empty() && !field_.from_cells && !frames_->clock().varies()) {
+  if (!field_.blocks.empty() && !field_.from_cells && !frames_->varies()) {
     frames_.reset();
     return false;
   }
@@ -140,12 +140,15 @@ void Pullback::examine(int face_degree, const std::vector<double>& times) {
   const double tolerance =
       formulas ? 1e-7 + 10 * rounding_of_places(mesh) / (mesh.upper[0] - mesh.lower[0]) : 1e-4;
   divergence_free_ = imbalance < tolerance;
+  if (divergence_free_) imbalance_ = std::max(imbalance, imbalance_);
   make_fits(degree);
   if (divergence_free_ && rough_[0].inset() > 0 && !(face_jumps(times) < tolerance)) {
     divergence_free_ = false;
     make_fits(degree);
   }
-  if (trace_degree() < space_.degree() && space_.degree() > 1 && !time_dependent()) try_full_traces(degree);
+  if (trace_degree() < space_.degree() && (space_.degree() > 1 || has_diffusion(problem_)) &&
+      !time_dependent())
+    try_full_traces(degree);
 }
 
 /// The lower degree of the traces costs travel times an order. A flow along the lines of the grid does
@@ -199,7 +202,7 @@ std::vector<double> Pullback::telling_times() const {
 bool Pullback::time_dependent() const {
   const auto varies = [](const Field& field) { return field.time_dependent(); };
   return !problem_.velocity_factor &&
-         ((frames_ && frames_->clock().varies()) || varies(problem_.stream_function) ||
+         ((frames_ && frames_->varies()) || varies(problem_.stream_function) ||
           std::any_of(problem_.velocity.begin(), problem_.velocity.end(), varies));
 }
 

@@ -26,6 +26,8 @@ class Pullback {
   /// 1 for a velocity; the dimension for a flux without one.
   int components() const { return problem_.flux ? problem_.flux->components() : 1; }
   bool divergence_free() const { return divergence_free_; }
+  /// The largest net flow out of a cell that the scheme does not account for, over the largest flow.
+  double imbalance() const { return imbalance_; }
   /// Whether the velocity changes in time by more than Problem::velocity_factor.
   bool time_dependent() const;
 
@@ -66,6 +68,7 @@ class Pullback {
   VelocitySource source_{space_, problem_, field_};
   std::optional<VelocityFrames> frames_;
   double correction_ = 0;
+  double imbalance_ = 1e-13;  ///< at least what the Poisson problem of a correction leaves
   std::string description_;
   bool full_traces_ = false;
   bool divergence_free_ = true;

@@ -20,6 +20,8 @@ class VelocityFrames {
   VelocityFrames(const VelocitySource& source, MeshField& field, std::vector<RoughVelocity>& rough,
                  std::vector<VelocityFit>& fits);
 
+  /// Whether the velocity is a field of a series.
+  bool varies() const { return file_ && clock_.varies(); }
   const FrameClock& clock() const { return clock_; }
   /// The largest L2 norm so far of the change to a frame, over that of the frame.
   double correction() const { return correction_; }

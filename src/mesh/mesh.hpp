@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -82,6 +83,10 @@ struct Mesh {
   Embedding embedding;
   std::shared_ptr<MeshFile> file;  ///< its fields, if it has any, until they have been read
   std::vector<std::string> notes;  ///< on what was made of the file
+  /// If formulas follow the file's fields in time: reads the frames that time t needs, which is collective;
+  /// and gives the first time after t at which there is a frame.
+  std::function<void(double t)> read_frames;
+  std::function<double(double t)> next_frame;
 
   Point lower{};  ///< the bounding box of the whole mesh
   Point upper{};

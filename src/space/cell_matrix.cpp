@@ -14,6 +14,17 @@ void CellSum::require_room(std::size_t entries, std::size_t in_a_row) {
     throw InputError("the Jacobian has too many entries for one rank: use more ranks, or a lower -degree");
 }
 
+void WithoutRows::add(int block, int place, const Pack* entries, int lane) {
+  const std::ptrdiff_t n = space_.blocks[block].nodes;
+  for (int i = 0; !marks_.empty() && i < n; ++i) {
+    if (!(marks_[space_.blocks[block].dofs[place / lanes][i * lanes + place % lanes]] > 0)) continue;
+    if (entries != kept_.data()) kept_.assign(entries, entries + n * n);
+    std::fill_n(&kept_[i * n], n, Pack{});
+    entries = kept_.data();
+  }
+  sum_.add(block, place, entries, lane);
+}
+
 CellMatrix::CellMatrix(const Space& space, bool bordered) : space_(space), bordered_(bordered) {
   collectively(space.comm(), [&] { find_pattern(); });
   if (size_of(space.comm()) > 1)

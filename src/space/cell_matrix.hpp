@@ -29,6 +29,24 @@ class CellSum {
   static void require_room(std::size_t entries, std::size_t in_a_row = 0);
 };
 
+/// Passes a sum on, but for the rows of the local unknowns whose `marks` are positive. No marks pass all.
+class WithoutRows final : public CellSum {
+ public:
+  WithoutRows(const Space& space, const std::vector<double>& marks, CellSum& sum)
+      : space_(space), marks_(marks), sum_(sum) {}
+
+  void add(int block, int place, const Pack* entries, int lane) override;
+  void add_to_diagonal(int i, double value) override {
+    if (marks_.empty() || !(marks_[i] > 0)) sum_.add_to_diagonal(i, value);
+  }
+
+ private:
+  const Space& space_;
+  const std::vector<double>& marks_;
+  CellSum& sum_;
+  Packs kept_;
+};
+
 /// An AIJ matrix that couples all the nodes of each cell, made to be filled again and again: the place of
 /// every element entry is looked up once.
 class CellMatrix final : public CellSum {

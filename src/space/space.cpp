@@ -135,6 +135,29 @@ Range Space::range_of(Vec u) const {
   return hull(comm(), range);
 }
 
+std::pair<Point, double> Space::largest_coefficient(Vec u) const {
+  const std::vector<double> values = with_ghosts(u);
+  std::array<double, 4> best{};  // the place, and the value
+  for (const Batches& batches : blocks) {
+    BatchMap map(batches, control_points(batches.shape, degree_));
+    for (int batch = 0; batch < batches.count; ++batch) {
+      for (int k = 0; k < batches.nodes * lanes; ++k) {
+        const double value = values[batches.dofs[batch][k]];
+        if (k % lanes >= batches.filled[batch] || !(std::abs(value) > std::abs(best[3]))) continue;
+        map.move_to(batch);
+        best = {map.places()[k][0], map.places()[k][1], map.places()[k][2], value};
+      }
+    }
+  }
+  struct {
+    double size;
+    int rank;
+  } winner{std::abs(best[3]), rank_of(comm())};
+  MPI_Allreduce(MPI_IN_PLACE, &winner, 1, MPI_DOUBLE_INT, MPI_MAXLOC, comm());
+  MPI_Bcast(best.data(), best.size(), MPI_DOUBLE, winner.rank, comm());
+  return {{best[0], best[1], best[2]}, best[3]};
+}
+
 CellValues Space::cell_values(Vec u) const {
   const std::vector<double> local = with_ghosts(u);
   CellValues values{mesh_, degree_, {}};

@@ -43,6 +43,8 @@ class Space : public Numbering {
   void assemble(std::vector<double>& contributions) const;
   /// The smallest and largest coefficient. Collective.
   Range range_of(Vec u) const;
+  /// The coefficient of the largest size, and the place of its node. Collective.
+  std::pair<Point, double> largest_coefficient(Vec u) const;
 
   /// Collective.
   CellValues cell_values(Vec u) const;

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <list>
+#include <map>
+#include <string>
+
+#include "flow/frame_clock.hpp"
+#include "mesh/file/mesh_file.hpp"
+
+namespace subcell {
+
+/// The scalars of a mesh's file, as functions of place and time that are linear between its frames.
+class FieldSeries : public std::enable_shared_from_this<FieldSeries> {
+ public:
+  /// The mesh must have a file, and outlive this and its fields.
+  FieldSeries(const Mesh& mesh, FrameClock clock) : mesh_(mesh), file_(mesh.file), clock_(std::move(clock)) {}
+
+  /// A field that may be evaluated at the last few times given to `read_frames`, and at first at t = 0.
+  /// Collective.
+  Field field(const std::string& name);
+  /// Collective.
+  void read_frames(double t);
+
+ private:
+  /// The latest first.
+  using Frames = std::list<std::pair<int, Field>>;
+
+  void evaluate(const Frames& frames, std::span<const Point> x, double t, std::span<double> values) const;
+
+  const Mesh& mesh_;
+  std::shared_ptr<MeshFile> file_;
+  FrameClock clock_;
+  std::map<std::string, Frames> scalars_;
+};
+
+}  // namespace subcell
