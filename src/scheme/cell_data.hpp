@@ -56,6 +56,19 @@ struct CellData {
   /// Under a nonlinear flux the divergence acts on g(u), and stands apart: lumped, and then at the points.
   PerBatch<Pack> divergence;
 
+  /// With a velocity and local terms: the time that the cell's mean velocity takes from node 0 to each node,
+  /// and then one over the integral of each basis function.
+  PerBatch<Pack> travel;
+
+  /// With the same terms: by how much a node's load jumps near each cell. It is 0 where the source is smooth.
+  Packs source_edge;
+
+  /// With a velocity and other terms: n_j, such that the sum of n_j u_j is what the group flux carries out of
+  /// the cell's inner faces beyond v u_h. They sum to zero.
+  PerBatch<Pack> face_defects;
+  PerBatch<Pack> inner_faces;  ///< for each face, 0 on the boundary and else 1
+  Packs at_inlet;              ///< 1 if the flow enters the cell from outside, and else 0
+
   PerBatch<Pack> diffusivity;        ///< K = J (dxi/dx) D (dxi/dx)^T, as [pair of directions][point]
   bool uniform_diffusivity = false;  ///< whether each cell has one K, which is then kept once
   /// k_ij of the low-order scheme, by the pair of an edge's axes; and last, the size of a node's sum of them.

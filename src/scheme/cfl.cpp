@@ -111,6 +111,8 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
   } else {
     for (const CellData& data : coefficients.blocks) {
       if (data.conductance) add_diffusion(data, scheme, by_modes, stiff_);
+      for (int k = 0; k < lanes * std::ssize(data.face_defects.all()); ++k)
+        fixed[data.batches->dofs.all()[k]] -= std::min(scalars(data.face_defects.all().data())[k], 0.0);
       add_flow({data, scheme, equation, whole_line}, upwind, capacity);
     }
   }

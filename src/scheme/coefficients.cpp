@@ -1,6 +1,8 @@
 #include "scheme/coefficients.hpp"
 
 #include "element/bernstein.hpp"
+#include "problem/terms.hpp"
+#include "scheme/flow_weights.hpp"
 
 namespace subcell {
 namespace {
@@ -39,7 +41,7 @@ Table diagonal_mass_table(const Reference& ref) {
   return table;
 }
 
-/// The fewest sweeps with which no wave grows noticeably, by Fourier analysis of uniform meshes.
+/// The fewest sweeps with which no wave grows noticeably, by the spectra of periodic boxes.
 int stable_sweeps(const Space& space) {
   const int p = space.degree();
   int sweeps = 0;
@@ -66,11 +68,21 @@ bool has_uniform_density(const Space& space, const CellData& data) {
   return true;
 }
 
-std::vector<CellData> empty_blocks(const Space& space, const Flow& flow, FluxGraph flux_graph) {
+/// Whether the default scheme carries u itself along a velocity.
+bool by_velocity(const Problem& problem, const Scheme& scheme) {
+  return has_velocity(problem) && !problem.flux && !scheme.as_printed && scheme.target;
+}
+
+std::vector<CellData> blocks_with_flow(const Space& space, const Flow& flow, const Scheme& scheme,
+                                       bool in_advective_form, bool with_trends) {
   std::vector<CellData> blocks;
   blocks.reserve(space.blocks.size());
-  for (const Batches& batches : space.blocks)
-    blocks.emplace_back(batches, flow.blocks()[blocks.size()], space.degree(), flux_graph);
+  for (int b = 0; b < std::ssize(space.blocks); ++b) {
+    CellData& data =
+        blocks.emplace_back(space.blocks[b], flow.blocks()[b], space.degree(), scheme.flux_graph);
+    if (in_advective_form) take_face_defects(space, b, data);
+    if (with_trends) take_travel_times(data);
+  }
   return blocks;
 }
 
@@ -78,12 +90,17 @@ std::vector<CellData> empty_blocks(const Space& space, const Flow& flow, FluxGra
 
 Coefficients::Coefficients(const Space& space, const Problem& problem, const Scheme& scheme)
     : flow(space, problem, scheme.viscosity == Viscosity::rusanov),
-      blocks(empty_blocks(space, flow, scheme.flux_graph)),
+      has_trends(by_velocity(problem, scheme) && (has_local_terms(problem) || !flow.divergence_free())),
+      blocks(blocks_with_flow(space, flow, scheme,
+                              has_trends || (by_velocity(problem, scheme) && has_diffusion(problem)),
+                              has_trends)),
       diffusivity(space, problem, flow, blocks),
       local(space, problem, flow, blocks, scheme.full_stencil),
-      space_(space) {
+      space_(space),
+      point_sweeps_(has_diffusion(problem) && !problem.point_sources.empty() && space.degree() > 1 ? 1 : 0) {
   const bool mass_term = scheme.rate != Scheme::Rate::none;
   take_sweeps(scheme);
+  if (has_trends) take_source_edges(space, blocks);
   if (mass_term) average_weight.resize(space.padded());
   if (sweeps > 0) sweep_weight.resize(space.padded());
   for (CellData& data : blocks) {
@@ -105,7 +122,8 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
 
 void Coefficients::take_sweeps(const Scheme& scheme) {
   const bool local_rate = scheme.rate == Scheme::Rate::local;
-  sweeps = local_rate ? scheme.sweeps.value_or(stable_sweeps(space_) + scheme.spare_sweeps) : 0;
+  sweeps =
+      local_rate ? scheme.sweeps.value_or(stable_sweeps(space_) + scheme.spare_sweeps + point_sweeps_) : 0;
   for (CellData& data : blocks)
     data.corrects_mass = local_rate && sweeps == 0 && data.ref.degree == 2 && is_box(data.ref.shape);
 }
@@ -147,9 +165,16 @@ double Coefficients::roughness_in_time(Range times, double tolerance) const {
 void Coefficients::move_to(double t) {
   if (!rates_vary() && !local.varies()) return;
   const LogScope event("SubcellData");
-  if (flow.varies()) flow.move_to(t);
+  if (flow.varies()) {
+    flow.move_to(t);
+    for (int b = 0; b < std::ssize(blocks); ++b) {
+      if (blocks[b].face_defects) take_face_defects(space_, b, blocks[b]);
+      if (blocks[b].travel) take_travel_times(blocks[b]);
+    }
+  }
   if (diffusivity.varies()) diffusivity.move_to(t);
   local.move_to(t);
+  if (has_trends && local.source_varies()) take_source_edges(space_, blocks);
 }
 
 }  // namespace subcell

@@ -27,6 +27,7 @@ class Coefficients {
   double roughness_in_time(Range times, double tolerance) const;
 
   Flow flow;
+  bool has_trends;  ///< whether local bounds follow a source along a velocity
   std::vector<CellData> blocks;
   Diffusivity diffusivity;
   LocalTerms local;
@@ -40,6 +41,8 @@ class Coefficients {
   void take_geometry(CellData& data);
 
   const Space& space_;
+  /// Round a point source, diffusion passes between the cells what their own rates do not show.
+  int point_sweeps_;
 };
 
 }  // namespace subcell

@@ -34,7 +34,7 @@ constexpr auto raise = [](auto& own, const auto& other) { own.at = own.at > othe
 
 }  // namespace
 
-GradientIndicator::GradientIndicator(const Space& space, double constant)
+GradientIndicator::GradientIndicator(const Space& space, double constant, const IsWall& is_wall)
     : space_(space),
       constant_(strictness(space.degree()) * constant),
       graph_(space),
@@ -51,13 +51,21 @@ GradientIndicator::GradientIndicator(const Space& space, double constant)
         if (next.i == edge.j && next.axis_ij == edge.axis_ij && next.axis_ji == edge.axis_ji)
           block.triples.push_back({edge.i, edge.j, next.j});
     }
-    block.on_boundary = block.exempt = Packs(batches.count);
+    block.on_wall = block.exempt = Packs(batches.count);
     places.push_back(border_places(batches));
     whole_.batches.emplace_back(batches.count);
   }
   whole_.vertices = Runs(graph_.size());
-  for (const BoundaryFace& face : space.mesh().boundary)
-    scalars(blocks_[face.block].on_boundary.data())[places[face.block].at(face.cell)] = 1;
+  std::vector<double> outer(graph_.size() + 1);
+  for (const BoundaryFace& face : space.mesh().boundary) {
+    const int place = places[face.block].at(face.cell);
+    if (is_wall({face.block, place / lanes, place % lanes}, face.face))
+      scalars(blocks_[face.block].on_wall.data())[place] = 1;
+    for (const int corner : face_nodes(space.blocks[face.block].shape, 1, face.face))
+      outer[graph_.of_block(face.block)[place / lanes][corner * lanes + place % lanes]] = 1;
+  }
+  Exchange<double>(graph_.halo()).combine(outer.data(), [](double& a, double b) { a = std::max(a, b); });
+  if (space.degree() > 2) on_boundary_.assign(outer.begin(), outer.end());
 }
 
 GradientIndicator::GradientIndicator(const Space& space, double constant, VertexGraph nodes)
@@ -69,7 +77,7 @@ GradientIndicator::GradientIndicator(const Space& space, double constant, Vertex
       u_exchange_(graph_.halo()),
       exchange_(graph_.halo()) {
   Block& block = blocks_.front();
-  block.on_boundary = block.exempt = Packs((space.owned() + lanes - 1) / lanes);
+  block.on_wall = block.exempt = Packs((space.owned() + lanes - 1) / lanes);
   whole_ = {Runs(graph_.size()), {Runs(batches(0))}, {}};
 }
 
@@ -189,9 +197,12 @@ void GradientIndicator::start_from_nodes(const Runs& vertices) {
 
 /// The surroundings so far are the ball.
 void GradientIndicator::take_terrace(const Runs& vertices, Entry entry) {
+  const bool deepens = !on_boundary_.empty() && (entry == wide_terrace || space_.degree() >= 4);
   vertices.for_each([&](int v) {
-    around_[v].at[entry] = -around_[v].at[top + 1];
-    around_[v].at[entry + 1] = -around_[v].at[top];
+    // The boundary leaves half a ball, over which a peak falls less. So its fall counts twice.
+    const double fall = deepens && on_boundary_[v] ? around_[v].at[top] + around_[v].at[top + 1] : 0;
+    around_[v].at[entry] = -around_[v].at[top + 1] - fall;
+    around_[v].at[entry + 1] = -around_[v].at[top] - fall;
   });
 }
 
@@ -233,9 +244,9 @@ void GradientIndicator::judge(int block, const Scope& scope, Range data, PerBatc
       // its own bound wide. From degree 4 the wider ball would also hide peaks that are resolved.
       Pack prominence = cell[top + side] - cell[terrace + side];
       if (degree < 4) prominence = min(2 * prominence, cell[terrace + side] - cell[wide_terrace + side]);
-      // What a source has piled up against the boundary is no jump, however steep.
+      // What a source has piled up against a wall is no jump, however steep.
       const Pack beyond_data = cell[top + side] - (side == mark::up ? data.high : -data.low);
-      const Pack piled = blocks_[block].on_boundary[batch] * ramp(inverse * beyond_data - 0.5);
+      const Pack piled = blocks_[block].on_wall[batch] * ramp(inverse * beyond_data - 0.5);
       found[side] =
           2 * max(resolved, piled) * min(max(prominence - flat * amplitude, Pack{}), degree * cell[step]) +
           1e3 * blocks_[block].exempt[batch] * (amplitude + (data.high - data.low));

@@ -26,8 +26,11 @@ class GradientIndicator {
     std::vector<Packs> cells;   ///< for each block and batch, 1 on the cells that are marked; or empty
   };
 
+  /// Whether the flow runs along a face of the boundary.
+  using IsWall = std::function<bool(const CellPlace& cell, int face)>;
+
   /// A larger `constant` finds more to be steep. Collective.
-  GradientIndicator(const Space& space, double constant);
+  GradientIndicator(const Space& space, double constant, const IsWall& is_wall);
   /// At degree 1, to mark the nodes of a graph in the place of the cells.
   GradientIndicator(const Space& space, double constant, VertexGraph nodes);
 
@@ -59,7 +62,7 @@ class GradientIndicator {
   struct Block {
     std::vector<std::array<int, 2>> edges;
     std::vector<std::array<int, 3>> triples;  ///< of nodes in a row
-    Packs on_boundary;                        ///< 1 for each cell with a face there
+    Packs on_wall;                            ///< 1 for each cell with a face there
     Packs exempt;
   };
 
@@ -76,6 +79,7 @@ class GradientIndicator {
   bool by_nodes_ = false;
   VertexGraph graph_;
   std::vector<Block> blocks_;
+  std::vector<bool> on_boundary_;  ///< for each vertex, from degree 3
   Scope whole_;
   std::vector<double> u_;
   Exchange<double> u_exchange_;

@@ -1,6 +1,7 @@
 #include "scheme/local_terms.hpp"
 
 #include "element/bernstein.hpp"
+#include "problem/terms.hpp"
 
 namespace subcell {
 namespace {
@@ -94,10 +95,10 @@ LocalTerms::LocalTerms(const Space& space, const Problem& problem, const Flow& f
       full_stencil_(full_stencil),
       source_(space.mesh(), "-source", problem.source, problem.region_source),
       reaction_(space.mesh(), "-reaction", problem.reaction, problem.region_reaction),
-      kinetics_(space, source_.part(true), problem.end_time),
+      kinetics_(space, source_.part(true), problem),
       points_(space, problem.point_sources) {
   source_ = source_.part(false);
-  if (!source_ && !reaction_ && !kinetics_ && problem.point_sources.empty() && flow.divergence_free()) return;
+  if (!has_local_terms(problem) && flow.divergence_free()) return;
   const RoughData::Settings settings = RoughData::for_degree(space.degree(), space.mesh().dimension);
   for (CellData& data : blocks) {
     const Batches& batches = *data.batches;
@@ -161,6 +162,9 @@ void LocalTerms::take_block(int block, double t) {
     if (reaction_) scatter_add(data.decay[batch], batches.dofs[batch], n, reaction.data());
     std::copy_n(sigma, points, &sigma[points]);
     if (!derivatives.empty()) take_divergence(data, batch, basis, derivatives);
+    // Where the velocity jumps at a face, the defects of its two sides do not cancel.
+    if (!derivatives.empty() && data.face_defects)
+      scatter_add(data.face_defects[batch], batches.dofs[batch], n, decay.data());
     scatter_add(data.decay[batch], batches.dofs[batch], n, decay.data());
   }
 }
@@ -197,14 +201,15 @@ double LocalTerms::divergence_rate(int i, const Equation& equation) const {
   return std::abs(kinetics_ ? fixed_.decay[i] - fixed_.reaction[i] : decay[i] - reaction[i]);
 }
 
-void LocalTerms::take_state(const double* u, Range invariant, Kinetics::Use use) {
+void LocalTerms::take_state(const double* u, const Kinetics::Use& use) {
   const LogScope event("SubcellKinetics");
   std::vector<double> state(u, u + space_.owned());
   state.resize(space_.padded());
   Exchange<double>(space_.halo).share(state.data());
   state.back() = state.front();
   for (std::vector<double>* sums : {&reaction, &load}) std::fill(sums->begin(), sums->end(), 0);
-  kinetics_.split(state, invariant, use, [&](int block, int batch, const Kinetics::Parts& parts) {
+  for (std::vector<double>& sums : overrun) sums.assign(space_.padded(), 0);
+  kinetics_.split(state, use, blocks_, [&](int block, int batch, const Kinetics::Parts& parts) {
     CellData& data = blocks_[block];
     const Linear::Block& fixed = fixed_.blocks[block];
     const int n = data.ref.nodes;
@@ -217,10 +222,23 @@ void LocalTerms::take_state(const double* u, Range invariant, Kinetics::Use use)
       data.load[batch][i] = fixed.load[batch][i] + parts.load[i];
       data.decay[batch][i] = fixed.decay[batch][i] + parts.decay[i];
     }
+    for (const int side : {0, 1}) {
+      const double end = side == 0 ? use.set.low : use.set.high;
+      for (int i = 0; use.stopped_by_nodes && std::isfinite(end) && i < n; ++i) {
+        const Pack linear = fixed.load[batch][i] - fixed.decay[batch][i] * end;
+        const Pack outward = max((side == 0 ? -1.0 : 1.0) * (linear + parts.at_ends[side][i]), Pack{});
+        // What is left of terms that cancel is no overrun.
+        const Pack rounding =
+            1e-12 * (abs(linear) + abs(parts.load[i]) + abs(data.decay[batch][i] * parts.state[i]));
+        const Pack counted = outward > rounding ? outward : Pack{};
+        scatter_add(&counted, &data.batches->dofs[batch][i * lanes], 1, overrun[side].data());
+      }
+    }
     scatter_add(parts.load.data(), data.batches->dofs[batch], n, load.data());
     scatter_add(parts.decay.data(), data.batches->dofs[batch], n, reaction.data());
   });
   for (std::vector<double>* sums : {&reaction, &load}) space_.assemble(*sums);
+  for (int side = 0; use.stopped_by_nodes && side < 2; ++side) space_.assemble(overrun[side]);
   for (int i = 0; i < space_.local(); ++i) {
     load[i] += fixed_.load[i];
     decay[i] = fixed_.decay[i] + reaction[i];

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "equation/equation.hpp"
-#include "scheme/kinetics.hpp"
+#include "scheme/kinetics/kinetics.hpp"
 #include "scheme/point_sources.hpp"
 
 namespace subcell {
@@ -31,7 +31,7 @@ class LocalTerms {
   /// Bounds the slope of a source in u on these states, for `rates`.
   void bound_slopes(Range states);
   /// Adds a source that depends on u to the others, as a load and a reaction. `u` holds the own coefficients.
-  void take_state(const double* u, Range invariant, Kinetics::Use use);
+  void take_state(const double* u, const Kinetics::Use& use);
 
   /// Bounds on how fast the reaction and the source move an own node, and on what the divergence adds to
   /// that.
@@ -46,6 +46,10 @@ class LocalTerms {
   std::vector<double> reaction;    ///< the integral of phi_i sigma
   std::vector<double> load;        ///< the integral of phi_i s
   std::vector<double> divergence;  ///< that of CellData
+  /// With a source in u, for each end of the invariant set: how fast the cells' terms would still push a node
+  /// out there. That much may be switched off.
+  std::array<std::vector<double>, 2> overrun;
+  const Kinetics& kinetics() const { return kinetics_; }
   /// Those of `reaction` and `load` on this rank, and 0.
   Range reaction_range{0, 0};
   Range load_range{0, 0};

@@ -80,8 +80,18 @@ void Operator::choose_loops(bool by_edges) {
   }
   if (!scheme_.needs_marks()) return;
   const double constant = scheme_.indicator == Scheme::Indicator::gradient ? scheme_.indicator_constant : 1;
+  const auto is_wall = [&](const CellPlace& cell, int f) {
+    constexpr double grazing = 0.05;
+    const CellData& data = coefficients_.blocks[cell.block];
+    const Face& face = data.ref.graph.faces[f];
+    const auto on_face = std::span(face.nodes).first(data.ref.face_mass[f].rows());
+    return !data.flow.speed || std::ranges::all_of(on_face, [&](int j) {
+      return std::abs(data.flow.nodal[cell.batch][face.axis * data.ref.nodes + j][cell.lane]) <=
+             grazing * data.flow.speed[cell.batch][0][cell.lane];
+    });
+  };
   gradient_ = rows_ ? std::make_unique<GradientIndicator>(space_, constant, rows_->graph(space_.comm()))
-                    : std::make_unique<GradientIndicator>(space_, constant);
+                    : std::make_unique<GradientIndicator>(space_, constant, is_wall);
 }
 
 /// Nothing is upstream in an eddy, and no jump survives there. Local bounds would only smear its slow modes,
@@ -112,6 +122,7 @@ void Operator::set_scheme(Scheme scheme) {
 
 void Operator::move_to(double t) {
   if (std::exchange(time_, t) == t) return;
+  if (space_.mesh().read_frames) space_.mesh().read_frames(t);
   coefficients_.move_to(t);
   boundary_.move_to(t, coefficients_.flow.varies());
   cfl_stale_ = cfl_stale_ || rates_vary();
@@ -205,13 +216,10 @@ Inputs Operator::inputs(const Parameters& at, const Scheme& scheme, const double
 }
 
 void Operator::take_state(const Parameters& at, const double* u, bool for_derivatives) {
-  using enum Kinetics::Use;
-  const Range set = scheme_.preserves_bounds() ? at.invariant : whole_line;
   if (coefficients_.local.depends_on_state())
-    coefficients_.local.take_state(u, set,
-                                   for_derivatives     ? tangent
-                                   : at.euler_step > 0 ? explicit_step
-                                                       : residual);
+    coefficients_.local.take_state(u, {.set = scheme_.preserves_bounds() ? at.physical : whole_line,
+                                       .stopped_by_nodes = !at.bounded_later,
+                                       .tangent = for_derivatives});
 }
 
 template <class S>
@@ -222,8 +230,10 @@ void Operator::add_nodal_terms(const Parameters& at, const S* u, S* sums, Byprod
   for (const auto [begin, end] : selection_of(at).nodes.runs()) {
     for (int i = begin; i < end; ++i) {
       sums[i] += share(i) * (local.load[i] - local.decay[i] * u[i]);
-      found.source += share(i) * local.load[i];
-      found.reaction += share(i) * local.reaction[i] * value_of(u[i]);
+      found.source += share(i) * booked(lift<S>(local.load[i]));
+      found.reaction += share(i) * local.reaction[i] * booked(u[i]);
+      found.turnover +=
+          share(i) / 2 * (std::abs(local.load[i]) + std::abs(local.reaction[i] * value_of(u[i])));
     }
     if (local.divergence.empty()) continue;
     const std::vector<S> carried = values_of(*problem_.flux, u + begin, end - begin);
@@ -239,6 +249,18 @@ void Operator::limit_on_walls(const Parameters& at, const S* u, double share, S*
     return own <= share ? own * cfl_.rate(i, stretch_[i] / 2) : infinity;
   };
   if (!at.bounded_later) boundary_.walls().absorb(u, at.invariant, rate, sums, outflow);
+}
+
+template <class S>
+void Operator::stop_sinks(const Parameters& at, const Inputs& inputs, const S* u, S* sums,
+                          Byproducts& found) {
+  if (!coefficients_.local.depends_on_state() || at.bounded_later) return sink_stops_.forget();
+  const auto rate = [&](int i) {
+    const double mass = space_.lumped_mass()[i];
+    return at.euler_step > 0 ? mass / at.euler_step : cfl_.rate(i, stretch_[i] / 2) + mass * at.pace;
+  };
+  const double* du_dt = scheme_.rate == Scheme::Rate::integrator ? inputs.rate : nullptr;
+  found.reaction -= sink_stops_.apply({at.physical, rate, du_dt, inputs.rate_slope}, u, sums);
 }
 
 void Operator::absorb(const Parameters& at, Vec u, double share, double* sums, Outflow& outflow) const {
@@ -279,8 +301,9 @@ Byproducts Operator::run(const Parameters& at, const Scheme& scheme, const doubl
   if (scheme.rate == Scheme::Rate::integrator && at.rate != nullptr) in.rate = rate.emplace(at.rate).data();
   Byproducts found;
   double* sums = add_up(in, u, found);
-  if (out == nullptr) return found;
   add_nodal_terms(at, u, sums, found);
+  stop_sinks(at, in, u, sums, found);
+  if (out == nullptr) return found;
   if (scheme.limited()) limit_on_walls(at, u, 1, sums, found.outflow);
   const double* inverse_mass = cfl_.inverse_mass().data();
   const double sign = form == Form::defect ? -1 : 1;
@@ -320,7 +343,7 @@ Byproducts Operator::byproducts(const Parameters& at, Vec u) {
   return found;
 }
 
-void Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec product) {
+Byproducts Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec product, Form form) {
   const LogScope event("SubcellJacobian");
   ++evaluations_;
   prepare(at);
@@ -333,19 +356,21 @@ void Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec pro
   for (int i = 0; i < owned; ++i) state[i] = {values[i], slopes[i]};
   take_state(at, values.data(), true);
   const auto take_slopes = [&](const Inputs& in, Vec target) {
-    Byproducts ignored;
-    Dual<double>* residual = rows_ ? edge_slopes_->run(in, state.data(), ignored.outflow)
-                                   : slopes_->run(in, state.data(), ignored.outflow);
-    add_nodal_terms(at, state.data(), residual, ignored);
-    if (in.scheme.limited()) limit_on_walls(at, state.data(), 1, residual, ignored.outflow);
+    Byproducts found;
+    Dual<double>* residual = rows_ && in.scheme.target ? edge_slopes_->run(in, state.data(), found.outflow)
+                                                       : slopes_->run(in, state.data(), found.outflow);
+    add_nodal_terms(at, state.data(), residual, found);
+    stop_sinks(at, in, state.data(), residual, found);
+    if (in.scheme.limited()) limit_on_walls(at, state.data(), 1, residual, found.outflow);
     const WriteView out(target);
     for (int i = 0; i < owned; ++i) out[i] = residual[i].slope;
+    return found;
   };
-
-  Inputs in = inputs(at, scheme_, values.data());
+  const Scheme scheme = form == Form::low_order ? scheme_.low_order() : scheme_;
+  Inputs in = inputs(at, scheme, values.data());
   std::vector<double> rate;
   std::optional<ReadView> rate_slope;
-  if (scheme_.rate == Scheme::Rate::consistent) {
+  if (scheme.rate == Scheme::Rate::consistent) {
     solve_for_rate(at, values.data());
     rate = space_.with_ghosts(rate_);
     take_slopes(inputs(at, galerkin_, values.data()), galerkin_residual_);
@@ -359,15 +384,16 @@ void Operator::differentiate(const Parameters& at, Vec u, Vec direction, Vec pro
     in.rate = rate_slope.emplace(at.rate).data();
     in.rate_slope = shifted.data();
   }
-  take_slopes(in, product);
+  return take_slopes(in, product);
 }
 
-void Operator::add_jacobian(const Parameters& at, Vec u, LowOrderShare low_order_share, CellSum& matrix) {
+void Operator::add_jacobian(const Parameters& at, Vec u, LowOrderShare low_order_share, CellSum& whole) {
   prepare(at);
   const Scheme scheme = low_order_share.usual < 1 && !rows_ ? scheme_ : scheme_.low_order();
   const ReadView values(u);
   take_state(at, values.data(), true);
   run(at, scheme, values.data(), Form::residual, nullptr);
+  WithoutRows matrix = sink_stops_.add_jacobian(at.shift, whole);
   [[maybe_unused]] const FlushSubnormals flush;
   for (int block = 0; block < static_cast<int>(space_.blocks.size()); ++block)
     cell_jacobians(values_.work()[block], low_order_share, selection_of(at).batches[block],
@@ -393,6 +419,15 @@ DataRanges Operator::data_ranges(double t) {
   move_to(t);
   return {boundary_.data_range(), hull(coefficients_.local.load_range, boundary_.walls().flux_range()),
           coefficients_.local.reaction_range, coefficients_.flow.divergence_free()};
+}
+
+Range Operator::inflow_range_ahead(double t) const {
+  if (space_.mesh().read_frames) space_.mesh().read_frames(t);
+  return boundary_.data_range_at(t);
+}
+
+double Operator::next_frame(double t) const {
+  return space_.mesh().next_frame ? space_.mesh().next_frame(t) : coefficients_.flow.next_frame(t);
 }
 
 Range Operator::drift(double t, double u) {
@@ -422,6 +457,15 @@ double Operator::forcing(const Parameters& at, Vec u) {
     forcing =
         std::max(forcing, std::abs(local.load[i] - local.reaction[i] * values[i]) / space_.lumped_mass()[i]);
   return forcing;
+}
+
+std::vector<double> Operator::growth_rates(const Parameters& at, Vec u) {
+  cfl(at);
+  take_state(at, ReadView(u).data(), true);
+  std::vector<double> rates(space_.owned());
+  for (int i = 0; has_local_terms() && i < space_.owned(); ++i)
+    rates[i] = -coefficients_.local.reaction[i] / space_.lumped_mass()[i];
+  return rates;
 }
 
 const Coefficients& Operator::coefficients(double t) {

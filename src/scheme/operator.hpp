@@ -8,6 +8,7 @@
 #include "scheme/cfl.hpp"
 #include "scheme/edge/muscl.hpp"
 #include "scheme/gradient_indicator.hpp"
+#include "scheme/kinetics/sink_stops.hpp"
 #include "scheme/laplacian_indicator.hpp"
 #include "scheme/passes.hpp"
 #include "space/cell_matrix.hpp"
@@ -18,8 +19,8 @@ namespace subcell {
 struct Parameters {
   double time = 0;
   Range invariant = whole_line;  ///< the local bounds are cut down to this
-  Range data{0,
-             0};  ///< the indicator tells noise and sources by this, and entropy is measured from its low end
+  /// The indicator tells noise and sources by this, and entropy is measured from its low end.
+  Range data{0, 0};
   Range states = whole_line;     ///< those for which the wave speeds are bounded
   double euler_step = 0;         ///< the forward Euler step that the residual goes into, or 0
   const Marks* marks = nullptr;  ///< those of a state nearby, to use in place of the state's own
@@ -34,6 +35,9 @@ struct Parameters {
   const Selection* part = nullptr;
   /// With local steps, each own node's Euler step over `euler_step`. They must be a function of that.
   const double* shares = nullptr;
+  /// The equation's own invariant set, which neither the user nor a stage has widened. Sinks stop at its
+  /// ends.
+  Range physical = invariant;
 };
 
 /// What an evaluation finds besides the residual, on this rank.
@@ -41,11 +45,20 @@ struct Byproducts {
   Outflow outflow;
   double source = 0;    ///< the integral of s
   double reaction = 0;  ///< the integral of sigma u
+  double turnover = 0;  ///< the same of (|s| + |sigma u|) / 2, node by node
   const Record<double>* nodes = nullptr;
   const double* stretch = nullptr;
 
   /// The rate at which the integral of u grows.
   double supply() const { return source - reaction + outflow.entering - outflow.leaving; }
+  /// Takes in a small change of the rates. Only the net rates are then right.
+  void add(const Byproducts& change) {
+    for (std::size_t k = 0; k < outflow.by_membership.size(); ++k)
+      outflow.by_membership[k] += change.outflow.by_membership[k];
+    outflow.entering += change.outflow.entering - change.outflow.leaving;
+    source += change.source;
+    reaction += change.reaction;
+  }
   /// u_i^max - u_i^min of an own node, for a limited scheme that leaves it any stretch. It lasts until the
   /// next evaluation.
   double width(int i) const {
@@ -100,8 +113,9 @@ class Operator {
   /// much.
   void absorb(const Parameters& at, Vec u, double share, double* sums, Outflow& outflow) const;
   /// The product of a generalised Jacobian of r at u with a direction, by forward differentiation. The
-  /// smoothness indicators are held fixed.
-  void differentiate(const Parameters& at, Vec u, Vec direction, Vec product);
+  /// smoothness indicators are held fixed. Returns the derivatives of the byproducts.
+  Byproducts differentiate(const Parameters& at, Vec u, Vec direction, Vec product,
+                           Form form = Form::residual);
   /// Adds minus the cells' Jacobians at u, of which a share is that of the low-order scheme. Couplings
   /// between cells are left out and the boundary's terms are lumped, so this is a matrix to precondition
   /// with.
@@ -140,7 +154,9 @@ class Operator {
   /// each end.
   Range drift(double t, double u);
   /// The last of the data's ranges, with the flow as it was last taken. It is cheap if the flow changes.
-  Range inflow_range_ahead(double t) const { return boundary_.data_range_at(t); }
+  Range inflow_range_ahead(double t) const;
+  /// The first time after t at which the velocity or a formula has a frame of the mesh's file, or infinity.
+  double next_frame(double t) const;
   /// Whether one of `at.states` lets 0 enter this rank through faces that have no data.
   bool enters_without_data(const Parameters& at);
   /// The largest roughness in time on this rank of the formulas that vary in space, or anything within
@@ -148,6 +164,20 @@ class Operator {
   double roughness_in_time(Range times, double tolerance) const;
   /// The largest |du/dt| on this rank from the source and the reaction.
   double forcing(const Parameters& at, Vec u);
+  /// For each own node, the rate at which the reaction and a source in u make a small change of u grow.
+  std::vector<double> growth_rates(const Parameters& at, Vec u);
+  /// Whether the last evaluation has rounded a source in u at a jump, or at a steep end. Collective.
+  bool source_is_rounded() const {
+    return on_any_rank(space_.comm(), coefficients_.local.kinetics().is_rounded());
+  }
+  /// The largest Ignition::growth, as of the last evaluation. Collective.
+  double ignition_growth() const {
+    return reduce(space_.comm(), coefficients_.local.kinetics().steepest_growth(coefficients_.blocks),
+                  MPI_MAX);
+  }
+  /// A bound on how fast the reaction and a source in u move an own node.
+  double reaction_rate(int i) const { return has_local_terms() ? coefficients_.local.rate(i) : 0; }
+
   /// The coefficients as they are at time t.
   const Coefficients& coefficients(double t);
 
@@ -166,6 +196,8 @@ class Operator {
   void add_nodal_terms(const Parameters& at, const S* u, S* sums, Byproducts& found) const;
   template <class S>
   void limit_on_walls(const Parameters& at, const S* u, double share, S* sums, Outflow& outflow) const;
+  template <class S>
+  void stop_sinks(const Parameters& at, const Inputs& inputs, const S* u, S* sums, Byproducts& found);
   void solve_for_rate(const Parameters& at, const double* u);
 
   const Space& space_;
@@ -185,6 +217,7 @@ class Operator {
   std::unique_ptr<LaplacianIndicator> laplacian_;
   std::unique_ptr<GradientIndicator> gradient_;
   Marks marks_;
+  SinkStops sink_stops_{space_, coefficients_.local};
   std::vector<double> stretch_;  ///< 2 omega_i, with room for a last batch of nodes
 
   /// What the caches were made for.

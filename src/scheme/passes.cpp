@@ -98,8 +98,9 @@ void Passes<S>::prepare(const Inputs& inputs, const S* u) {
   const Scheme& scheme = inputs.scheme;
   Record<S>* states = states_.all.data();
   const Selection& selection = inputs.selection;
+  const bool from_upstream = scheme.bounds == Scheme::Bounds::upwind || inputs.coefficients.has_trends;
   for (const Runs::Run run : selection.nodes.runs())
-    open_states(u, !scheme.limited() || scheme.bounds != Scheme::Bounds::upwind, run, states);
+    open_states(u, !scheme.limited() || !from_upstream, run, states);
   states_.all.back() = states_.all.front();
   if (scheme.needs_sensors()) {
     sensors_.all.resize(space_.padded());

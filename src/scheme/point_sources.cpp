@@ -15,6 +15,12 @@ PointSources::PointSources(const Space& space, const std::vector<PointSource>& s
   places.reserve(sources.size());
   for (const PointSource& source : sources) places.push_back(source.place);
   std::vector<std::vector<CellPoint>> found = find_points(space.mesh(), places);
+  std::vector<Table> to_points;
+  for (std::size_t b = 0; !sources.empty() && b < space.blocks.size(); ++b) {
+    const Shape shape = space.blocks[b].shape;
+    to_points.push_back(basis_values(shape, space.degree(), quadrature(shape, 2 * space.degree()).points) *
+                        inverse(mass_matrix(shape, space.degree())));
+  }
   for (int k = 0; k < std::ssize(sources); ++k) {
     double nearest = infinity;
     for (const CellPoint& point : found[k]) nearest = std::min(nearest, point.miss);
@@ -28,7 +34,9 @@ PointSources::PointSources(const Space& space, const std::vector<PointSource>& s
       const Batches& batches = space.blocks[point.block];
       std::vector<double> weights = BasisAtPoint(batches.shape, space.degree())(point.xi);
       for (double& weight : weights) weight = std::max(weight, 0.0) / count;
-      parts_.push_back({k, point.block, index_of(batches.cells.all(), point.cell), std::move(weights)});
+      std::vector<double> at_points(to_points[point.block].rows());
+      to_points[point.block].apply(weights.data(), at_points.data());
+      parts_.push_back({k, point.block, index_of(batches.cells.all(), point.cell), weights, at_points});
     }
   }
 }
@@ -43,6 +51,9 @@ void PointSources::add(double t, std::vector<CellData>& blocks, std::vector<doub
     const PointSource& source = sources_[part.source];
     const double rate = source.rate ? source.rate.at(source.place, t) : 0;
     CellData& data = blocks[part.block];
+    const int points = data.ref.rule.size();
+    for (int q = 0; q < points; ++q)
+      data.local[part.place / lanes][2 * points + q][part.place % lanes] += rate * part.at_points[q];
     for (int i = 0; i < data.ref.nodes; ++i) {
       data.load[part.place / lanes][i][part.place % lanes] += rate * part.weights[i];
       load[data.batches->dofs[part.place / lanes][i * lanes + part.place % lanes]] += rate * part.weights[i];

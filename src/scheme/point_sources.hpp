@@ -13,7 +13,8 @@ class PointSources {
   PointSources(const Space& space, const std::vector<PointSource>& sources);
 
   bool vary() const;
-  /// Adds this rank's parts to the cells' loads, and to the nodes'.
+  /// Adds this rank's parts to the cells' loads and sources at the points, and to the nodes' loads. The local
+  /// du/dt and the streamline terms need the source at the points.
   void add(double t, std::vector<CellData>& blocks, std::vector<double>& load) const;
 
  private:
@@ -23,6 +24,7 @@ class PointSources {
     int block;
     int place;  ///< batch * lanes + lane
     std::vector<double> weights;
+    std::vector<double> at_points;  ///< of the polynomial that has these integrals against the basis
   };
 
   const std::vector<PointSource>& sources_;

@@ -10,7 +10,7 @@ WallCorners::WallCorners(const Space& space, const std::vector<Wall>& walls) : s
   std::vector sums(space.mesh().dimension + 1, std::vector<double>(space.padded()));
   for (const Wall& wall : walls) {
     const FaceSet& set = wall.faces();
-    for (int batch = 0; wall.normal_flux && batch < set.count; ++batch)
+    for (int batch = 0; wall.holds_value() && batch < set.count; ++batch)
       for (std::size_t m = 0; m < sums.size(); ++m)
         scatter_add(Packs(set.nodes, m == 0 ? splat(1) : wall.normals[batch][m - 1]).data(), set.dofs[batch],
                     set.nodes, sums[m].data());

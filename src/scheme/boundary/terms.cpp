@@ -42,7 +42,7 @@ class FaceBatch {
     Pack outflow{};
     for (int a = 0; a < set_.nodes; ++a) {
       scatter_sum(weights_ * r[a], &dofs[a * lanes], work_.residual);
-      outflow += set_.share * value_of(nodal_flux_[a]) - value_of(r[a]);
+      outflow += set_.share * booked(nodal_flux_[a]) - booked(r[a]);
     }
     return weights_ * outflow;
   }
@@ -267,7 +267,8 @@ class FaceBatch {
     const T trusted = if_positive(lift<T>(set_.rough[batch_]), leaving * net, net);
     for (int i = 0; i < set_.nodes; ++i) {
       r[i] += limited(i, leaving * g[i] + trusted);
-      give_to_cell(i, rest[i] - net, work_.boundary);
+      // A target in advective form has no error g_i of its own to cancel.
+      give_to_cell(i, work_.data.face_defects ? rest[i] - net - g[i] : rest[i] - net, work_.boundary);
       if (work_.scheme.limits_net()) give_to_cell(i, r[i], work_.face_terms);
     }
   }
@@ -332,8 +333,9 @@ void Boundary::add_rate_defect(const std::vector<Work<S>>& work) const {
 template <class S>
 void Boundary::extend_bounds(const std::vector<Work<S>>& work) const {
   for_each_batch<Batched<S>>(sets_, work, [&](auto& faces, const FaceSet& set, int) {
-    if (!set.natural && (set.trend || work[set.block].scheme.bounds == Scheme::Bounds::upwind))
-      faces.extend_bounds();
+    const bool from_upstream =
+        work[set.block].scheme.bounds == Scheme::Bounds::upwind || coefficients_.has_trends;
+    if (!set.natural && (set.trend || from_upstream)) faces.extend_bounds();
   });
 }
 

@@ -18,9 +18,18 @@ FaceSet entered_everywhere(FaceSet set, const Field& field) {
   return set;
 }
 
-/// Half as much again as the constant of the trace inequality, which keeps the scheme coercive.
-double penalty_factor(Shape shape, int face, int degree) {
-  return 1.5 * (degree + 1) * (degree + barycentric(shape, face).factor.dimension());
+/// Nitsche's penalty, in units of the conductance K_nn across the cell.
+///
+/// The safe one is half as much again as the constant of the trace inequality. But where the flow dominates,
+/// it would fill the wall's nodes at once, which is more than a thin layer holds. So beside a no-slip wall it
+/// falls towards the least that a flux of degree p - 1 needs. At an `inlet` it falls to p, which makes the
+/// diffusive flux a difference between the wall's value and the next nodes: a front that enters then draws
+/// the right mass. Both `inlet` and `shear` go from 0 to 1.
+Pack penalty_factor(Shape shape, int face, int p, Pack inlet, Pack shear) {
+  const int dim = barycentric(shape, face).factor.dimension();
+  const double safe = 1.5 * (p + 1) * (p + dim);
+  const Pack along = safe + shear * (p * (p + dim) - safe);
+  return along + inlet * (p - along);
 }
 
 }  // namespace
@@ -32,20 +41,26 @@ Wall::Data::Data(const Space& space, const Problem& blank, const FaceSet& faces,
 
 Wall::Wall(const Space& space, const Problem& blank, const CellData& cells, const FaceSet& faces,
            const Condition& condition)
-    : cells_(&cells), kind_(condition.kind), data_(space, blank, faces, *condition.data) {
+    : cells_(&cells),
+      kind_(condition.kind),
+      steady_(blank.steady),
+      data_(space, blank, faces, *condition.data) {
   const Reference& ref = cells.ref;
   const auto keep = [&](bool needed, int stride) { return PerBatch<Pack>(faces.count, needed ? stride : 0); };
   const bool neumann = kind_ == Condition::Kind::neumann;
   load = keep(neumann, faces.nodes);
   exchange = keep(!neumann, faces.nodes * faces.nodes);
   conductance = values = keep(!neumann, faces.nodes);
-  normal_flux = keep(kind_ == Condition::Kind::dirichlet, faces.nodes * ref.nodes);
+  bypass = keep(holds_value() && cells.load, faces.nodes);
+  entering = inlet = across = nitsche = keep(!neumann, 1);
+  normal_flux = keep(!neumann, faces.nodes * ref.nodes);
   to_lobatto = transpose(interpolation(ref.shape, ref.degree, lobatto_points(ref.shape, ref.degree)));
   if (kind_ == Condition::Kind::robin) transfer_.emplace(space, blank, faces, *condition.transfer);
   take_geometry(space);
   take_data();
-  if (transfer_) take_transfer();
-  if (normal_flux) take_nitsche();
+  if (neumann) return;
+  take_nitsche();
+  take_exchange();
 }
 
 void Wall::take_geometry(const Space& space) {
@@ -148,16 +163,12 @@ void Wall::take_nitsche() {
           conormal[k % dim * points + q][lane] +=
               normal[k / dim] * cells_->diffusivity_at(place / lanes, k / dim, k % dim, q)[place % lanes];
     }
-    Pack across{};
+    Pack& largest = across[batch][0] = Pack{};
     for (int q = 0; q < points; ++q) {
       Pack here{};
       for (int l = 0; l < dim; ++l) here += normal[l] * conormal[l * points + q];
-      across = max(here, across);
+      largest = max(here, largest);
     }
-    const Pack penalty = penalty_factor(ref.shape, set.face, ref.degree) * across;
-    std::fill_n(conductance[batch], set.nodes, set.share * penalty);
-    for (int k = 0; k < exchange.stride(); ++k)
-      exchange[batch][k] = ref.face_mass[set.face].data()[k] * penalty;
     for (int j = 0; j < ref.nodes; ++j) {
       std::fill(flux.begin(), flux.end(), Pack{});
       for (int l = 0; l < dim; ++l)
@@ -168,16 +179,94 @@ void Wall::take_nitsche() {
   }
 }
 
-void Wall::move_to(double t, bool diffusion_changed) {
+/// How far a cell lies in the shear layer of a no-slip wall, from 0 to 1. A skew K on a box counts against
+/// that, since it raises the degree of the flux.
+double Wall::shear(int place) const {
+  const Reference& ref = cells_->ref;
+  const Face& face = ref.graph.faces[data_.set.face];
+  const int batch = place / lanes;
+  const int lane = place % lanes;
+  double on_wall = 0;
+  double skew = 0;
+  for (int k = 0; k < dimension(ref.shape); ++k) {
+    for (int a = 0; a < data_.set.nodes; ++a)
+      on_wall = std::max(on_wall, std::abs(cells_->flow.nodal[batch][k * ref.nodes + face.nodes[a]][lane]));
+    const auto entry = [&](int l, int m) { return cells_->diffusivity_at(batch, l, m, 0)[lane]; };
+    if (is_box(ref.shape) && k != face.axis)
+      skew += std::pow(entry(k, face.axis), 2) / (entry(k, k) * entry(face.axis, face.axis) + tiny);
+  }
+  const double peclet = cells_->peclet(batch)[lane];
+  const double slip = on_wall * cells_->flow.speed[batch][1][lane];
+  return std::max(1 - std::max({slip, skew, 1 / (1 + peclet * peclet)}), 0.0);
+}
+
+/// Sets `entering` and `inlet`, and returns Nitsche's penalty.
+Pack Wall::take_flow(int batch) {
+  constexpr double inlet_peclet = 2;  // from which upwinding alone would hold the value
+  const FaceSet& set = data_.set;
+  const Reference& ref = cells_->ref;
+  const Face& face = ref.graph.faces[set.face];
+  Pack inflow{};
+  Pack shears{};
+  for (int lane = 0; cells_->face_defects && lane < set.filled[batch]; ++lane) {
+    const int place = set.cells[batch][lane];
+    const Pack* normal = &cells_->flow.nodal[place / lanes][face.axis * ref.nodes];
+    for (int a = 0; a < set.nodes; ++a)
+      inflow[lane] -= face.sign * normal[face.nodes[a]][place % lanes] / set.nodes;
+    shears[lane] = shear(place);
+  }
+  const Pack peclet = min(max(inflow, Pack{}) / (across[batch][0] + tiny), splat(1e50));
+  const Pack squared = peclet * peclet / (inlet_peclet * inlet_peclet);
+  entering[batch][0] = squared * squared / (squared * squared + 1);
+  inlet[batch][0] = steady_ || !holds_value() ? Pack{} : entering[batch][0];
+  return penalty_factor(ref.shape, set.face, ref.degree, inlet[batch][0], shears) * across[batch][0];
+}
+
+/// Along a flow, a large transfer coefficient would fill the wall's nodes at once, as too large a penalty
+/// does. So it is put in series with the penalty, and the cell's own flux makes up for that.
+void Wall::weaken_transfer(int batch, Pack penalty) {
+  const FaceSet& set = data_.set;
+  Pack transfer{};
+  for (int a = 0; a < set.nodes; ++a) transfer += conductance[batch][a] / (set.share * set.nodes);
+  Pack peclet{};
+  for (int lane = 0; cells_->face_defects && lane < set.filled[batch]; ++lane)
+    peclet[lane] = cells_->peclet(set.cells[batch][lane] / lanes)[set.cells[batch][lane] % lanes];
+  const Pack squared = min(peclet * peclet, splat(1e50));
+  const Pack in_flow = (1 - entering[batch][0]) * squared * squared;
+  // The transfer is kept where diffusion dominates or the flow enters, and where nothing diffuses.
+  const Pack held = penalty * (1 + squared * squared) + entering[batch][0] * transfer * squared * squared;
+  const Pack kept = penalty > 0 ? held / (held + in_flow * transfer) : splat(1);
+  nitsche[batch][0] = 1 - kept;
+  for (int a = 0; a < set.nodes; ++a) conductance[batch][a] *= kept;
+  for (int k = 0; k < exchange.stride(); ++k) exchange[batch][k] *= kept;
+}
+
+void Wall::take_exchange() {
+  const FaceSet& set = data_.set;
+  if (transfer_) take_transfer();
+  for (int batch = 0; batch < set.count; ++batch) {
+    const Pack penalty = take_flow(batch);
+    if (transfer_) {
+      weaken_transfer(batch, penalty);
+      continue;
+    }
+    nitsche[batch][0] = splat(1);
+    std::fill_n(conductance[batch], set.nodes, set.share * penalty);
+    for (int k = 0; k < exchange.stride(); ++k)
+      exchange[batch][k] = cells_->ref.face_mass[set.face].data()[k] * penalty;
+  }
+}
+
+void Wall::move_to(double t, const Coefficients& coefficients) {
   if (data_.set.data->time_dependent()) {
     data_.inflow.update(data_.set, t);
     take_data();
   }
-  if (transfer_ && transfer_->set.data->time_dependent()) {
-    transfer_->inflow.update(transfer_->set, t);
-    take_transfer();
-  }
-  if (normal_flux && diffusion_changed) take_nitsche();
+  if (load) return;
+  const bool transfer_varies = transfer_ && transfer_->set.data->time_dependent();
+  if (transfer_varies) transfer_->inflow.update(transfer_->set, t);
+  if (coefficients.diffusivity.varies()) take_nitsche();
+  if (transfer_varies || coefficients.diffusivity.varies() || coefficients.flow.varies()) take_exchange();
 }
 
 double Wall::roughness_in_time(Range times, double tolerance) const {

@@ -14,15 +14,17 @@ constexpr int most_face_nodes = node_count(Shape::quadrilateral, max_degree(Shap
 /// A lumped penalty is as accurate, and far easier on the solvers where a wall limits its nodes. But it is
 /// stiffer on the high modes, which explicit steps must follow.
 bool lumps(const Wall& wall, const Scheme& scheme) {
-  return !scheme.target || (wall.normal_flux && !scheme.finds_rate());
+  return !scheme.target || (wall.holds_value() && !scheme.finds_rate());
 }
 
 /// The terms of one batch of a wall's faces.
 template <class S, class T = Batched<S>>
 struct WallTerms {
   WallTerms(const Wall& wall, const Work<S>& work, int batch)
-      : nodes(wall.faces().nodes), to_cell(wall.normal_flux && work.scheme.target) {
-    for (int a = 0; a < nodes; ++a) on_face[a] = lift<T>(wall.load ? wall.load[batch][a] : Pack{});
+      : nodes(wall.faces().nodes),
+        to_cell(wall.normal_flux && work.scheme.target && largest(wall.nitsche[batch][0]) > 0) {
+    for (int a = 0; a < nodes; ++a)
+      on_face[a] = lift<T>(wall.load ? wall.load[batch][a] : wall.bypass ? -wall.bypass[batch][a] : Pack{});
     if (wall.load) return;
     const Range set = work.scheme.limited() ? work.reach : whole_line;
     T gap[most_face_nodes];
@@ -40,16 +42,25 @@ struct WallTerms {
     if (to_cell) add_normal_flux(wall, work, batch, gap);
   }
 
-  void add_normal_flux(const Wall& wall, const Work<S>& work, int batch, const T* gap) {
+  void add_normal_flux(const Wall& wall, const Work<S>& work, int batch, T* gap) {
     const int n = work.data.ref.nodes;
+    const Pack alpha = wall.nitsche[batch][0];
     const T origin = gather_entry(work.states, wall.cell_dofs[batch], state::u);
+    for (int j = 0; j < n; ++j)
+      in_cell[j] = gather_entry(work.states, &wall.cell_dofs[batch][j * lanes], state::u) - origin;
+    for (int a = 0; a < nodes; ++a) {
+      T flux{};
+      for (int j = 0; j < n; ++j) flux += wall.normal_flux[batch][a * n + j] * in_cell[j];
+      // Robin's gap is the one that the flux does not explain.
+      if (!wall.holds_value())
+        gap[a] = (alpha > 0 ? 1 / (wall.conductance[batch][a] + tiny) : Pack{}) *
+                 (on_face[a] - (1 - alpha) * flux);
+      gap[a] = wall.symmetric(batch) * gap[a];
+      on_face[a] += alpha * flux;
+    }
     for (int j = 0; j < n; ++j) {
-      const T u = gather_entry(work.states, &wall.cell_dofs[batch][j * lanes], state::u) - origin;
       in_cell[j] = T{};
-      for (int a = 0; a < nodes; ++a) {
-        on_face[a] += wall.normal_flux[batch][a * n + j] * u;
-        in_cell[j] -= wall.normal_flux[batch][a * n + j] * gap[a];
-      }
+      for (int a = 0; a < nodes; ++a) in_cell[j] -= wall.normal_flux[batch][a * n + j] * gap[a];
     }
   }
 
@@ -73,18 +84,25 @@ Walls::Walls(const Space& space, const Problem& problem, const Coefficients& coe
       walls_.emplace_back(space, blank_, coefficients.blocks[set.block], set, condition);
   for (int k = 0; k < std::ssize(conditions); ++k) {
     const Condition& condition = conditions[k];
-    if (condition.kind == dirichlet || condition.kind == robin) holding_.push_back(k);
-    rates_vary_ = rates_vary_ || (condition.kind == dirichlet && coefficients.diffusivity.varies()) ||
+    const bool holds = condition.kind == dirichlet || condition.kind == robin;
+    if (holds) holding_.push_back(k);
+    rates_vary_ = rates_vary_ ||
+                  (holds && (coefficients.diffusivity.varies() || coefficients.flow.varies())) ||
                   (condition.kind == robin && condition.transfer->time_dependent());
   }
   if (holding_.empty()) return;
   corners_.emplace(space, walls_);
   take_nodes();
+  take_values();
+  take_bypass();
 }
 
 void Walls::move_to(double t) {
-  for (Wall& wall : walls_) wall.move_to(t, coefficients_.diffusivity.varies());
+  for (Wall& wall : walls_) wall.move_to(t, coefficients_);
   if (rates_vary_) take_nodes();
+  if (nodes_.empty()) return;
+  take_values();
+  if (coefficients_.local.varies()) take_bypass();
 }
 
 void Walls::take_nodes() {
@@ -109,6 +127,17 @@ void Walls::take_nodes() {
       if (sums[i] > 0 && i < space_.owned()) held[i].shares.emplace_back(membership, sums[i]);
     }
   }
+  intake_.assign(space_.padded(), 0);
+  Packs nodal;
+  for (const Wall& wall : walls_) {
+    for (int batch = 0; wall.conductance && batch < wall.faces().count; ++batch) {
+      nodal.assign(wall.conductance[batch], wall.conductance[batch] + wall.faces().nodes);
+      for (Pack& conductance : nodal) conductance *= 1 - wall.inlet[batch][0];
+      scatter_add(nodal.data(), wall.faces().dofs[batch], wall.faces().nodes, intake_.data());
+    }
+  }
+  space_.assemble(intake_);
+  corners_->extend(intake_);
   held_.clear();
   for (auto& [node, entry] : held) {
     entry.node = node;
@@ -117,10 +146,73 @@ void Walls::take_nodes() {
   }
   nodes_.clear();
   for (const Batches& batches : space_.blocks) {
-    WallNodes& block = nodes_.emplace_back(WallNodes{conductance_.data(), std::vector<bool>(batches.count)});
+    WallNodes& block =
+        nodes_.emplace_back(WallNodes{intake_.data(), std::vector<bool>(batches.count), {batches.count, 2}});
     for (int batch = 0; batch < batches.count; ++batch)
       block.touched[batch] = std::any_of(batches.dofs[batch], batches.dofs[batch] + batches.dofs.stride(),
                                          [&](int i) { return conductance_[i] > 0; });
+  }
+}
+
+/// A source that is much nearer to a Dirichlet wall than the next nodes are diffuses straight into it. On the
+/// wall's nodes it would raise a bump with negative lobes, which the limiter could only spread.
+void Walls::take_bypass() {
+  constexpr double smooth_ratio = 2;  // of a smooth source's loads on the wall and off it, at most
+  if (!coefficients_.local) return;
+  std::vector<double> held(space_.padded());
+  for (const Wall& wall : walls_)
+    for (int batch = 0; wall.bypass && batch < wall.faces().count; ++batch)
+      scatter_add(wall.conductance[batch], wall.faces().dofs[batch], wall.faces().nodes, held.data());
+  space_.assemble(held);
+
+  std::vector<double> loads(space_.padded());
+  for (std::size_t b = 0; b < nodes_.size(); ++b) {
+    const CellData& data = coefficients_.blocks[b];
+    Packs on_wall(data.ref.nodes);
+    for (int batch = 0; data.flow.speed && batch < data.batches->count; ++batch) {
+      if (!nodes_[b].touched[batch]) continue;
+      gather(held.data(), data.batches->dofs[batch], data.ref.nodes, on_wall.data());
+      const Pack* load = data.load[batch];
+      Pack near = splat(tiny);
+      Pack far = splat(-1);
+      for (int j = 0; j < data.ref.nodes; ++j) {
+        near = on_wall[j] > 0 ? max(abs(load[j]), near) : near;
+        far = on_wall[j] > 0 ? far : max(abs(load[j]), far);
+      }
+      const Pack ratio = far < 0 ? splat(1) : min(smooth_ratio * far / near, splat(1));
+      const Pack share = (1 - ratio * ratio) / (1 + data.peclet(batch) * data.peclet(batch));
+      for (int j = 0; j < data.ref.nodes; ++j) on_wall[j] = on_wall[j] > 0 ? share * load[j] : Pack{};
+      scatter_add(on_wall.data(), data.batches->dofs[batch], data.ref.nodes, loads.data());
+    }
+  }
+  space_.assemble(loads);
+
+  for (int i = 0; i < space_.local(); ++i) loads[i] = held[i] > 0 ? loads[i] / held[i] : 0;
+  for (Wall& wall : walls_) {
+    for (int batch = 0; wall.bypass && batch < wall.faces().count; ++batch) {
+      gather(loads.data(), wall.faces().dofs[batch], wall.faces().nodes, wall.bypass[batch]);
+      for (int a = 0; a < wall.faces().nodes; ++a) wall.bypass[batch][a] *= wall.conductance[batch][a];
+    }
+  }
+}
+
+void Walls::take_values() {
+  for (WallNodes& block : nodes_)
+    for (int k = 0; k < std::ssize(block.values.all()); ++k)
+      block.values.all()[k] = splat(k % 2 == 0 ? infinity : -infinity);
+  for (const Wall& wall : walls_) {
+    const FaceSet& set = wall.faces();
+    for (int batch = 0; wall.nitsche && batch < set.count; ++batch) {
+      for (int lane = 0; lane < set.filled[batch]; ++lane) {
+        if (wall.nitsche[batch][0][lane] < 0.5) continue;
+        const int place = set.cells[batch][lane];
+        Pack* ends = nodes_[set.block].values[place / lanes];
+        for (int a = 0; a < set.nodes; ++a) {
+          ends[0][place % lanes] = min(wall.means(batch)[a][lane], ends[0][place % lanes]);
+          ends[1][place % lanes] = max(wall.means(batch)[a][lane], ends[1][place % lanes]);
+        }
+      }
+    }
   }
 }
 
@@ -163,7 +255,10 @@ void Walls::apply(const std::vector<Work<S>>& work, Outflow& outflow) const {
       Pack inflow{};
       for (int a = 0; a < set.nodes; ++a) {
         scatter_sum(weights * terms.on_face[a], &set.dofs[batch][a * lanes], block.residual);
-        inflow += value_of(terms.on_face[a]);
+        inflow += booked(terms.on_face[a]);
+        if (terms.to_cell && block.scheme.limits_net())
+          add_to_cells(set, batch, *block.data.batches, block.data.ref.graph.faces[set.face].nodes[a],
+                       wall.inlet[batch][0] * terms.on_face[a], block.face_terms);
       }
       outflow.add(set.membership, -weights * inflow, set.filled[batch]);
       for (int j = 0; terms.to_cell && j < block.data.ref.nodes; ++j)
@@ -204,9 +299,9 @@ void Walls::add_jacobian(const Scheme& scheme, CellSum& matrix) const {
         if (lumps(wall, scheme)) entries[i * n + i] += wall.conductance[batch][a];
         for (int b = 0; !lumps(wall, scheme) && b < set.nodes; ++b)
           entries[i * n + on_face[b]] += wall.exchange[batch][a * set.nodes + b];
-        for (int j = 0; scheme.target && wall.normal_flux && j < n; ++j) {
-          entries[i * n + j] -= wall.normal_flux[batch][a * n + j];
-          entries[j * n + i] -= wall.normal_flux[batch][a * n + j];
+        for (int j = 0; scheme.target && j < n; ++j) {
+          entries[i * n + j] -= wall.nitsche[batch][0] * wall.normal_flux[batch][a * n + j];
+          entries[j * n + i] -= wall.symmetric(batch) * wall.normal_flux[batch][a * n + j];
         }
       }
       for (int lane = 0; lane < set.filled[batch]; ++lane)
@@ -222,7 +317,7 @@ void Walls::absorb(const S* u, Range invariant, const std::function<double(int)>
     const double most = rate(i);
     if (most == infinity) continue;
     const S kept = max(most * (invariant.low - u[i]), min(most * (invariant.high - u[i]), r[i]));
-    const double taken = value_of(r[i]) - value_of(kept);
+    const double taken = booked(r[i]) - booked(kept);
     r[i] = kept;
     if (taken == 0) continue;
     for (const auto& [membership, share] : shares) outflow.add(membership, splat(share * taken), 1);

@@ -24,6 +24,7 @@ class Walls {
 
   /// Collective.
   void move_to(double t);
+  const std::vector<Wall>& all() const { return walls_; }
   bool rates_vary() const { return rates_vary_; }
 
   /// On this rank: the range of the values outside, and that of the given fluxes inwards with 0.
@@ -58,6 +59,8 @@ class Walls {
   };
 
   void take_nodes();
+  void take_values();
+  void take_bypass();
 
   const Space& space_;
   const Coefficients& coefficients_;
@@ -67,6 +70,7 @@ class Walls {
   std::vector<int> holding_;  ///< the memberships that have a conductance
   bool rates_vary_ = false;
   std::vector<double> conductance_;
+  std::vector<double> intake_;  ///< the same, but for inlets: how much of the limiter's excess the walls take
   std::vector<WallNodes> nodes_;
   std::vector<Held> held_;
 };

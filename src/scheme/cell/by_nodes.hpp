@@ -2,6 +2,7 @@
 
 #include "scheme/cell/net_limiter.hpp"
 #include "scheme/cell/terms.hpp"
+#include "scheme/cell/trend.hpp"
 
 namespace subcell {
 
@@ -56,31 +57,45 @@ class ByNodes {
       slack = terms_.take_room(in, flux, [&](int i, const T& down, const T& up) {
         allowed[i] = {allowed[i].least - down, allowed[i].most + up};
       });
-    if (work_.data.local) allow_for_sources(flux, capacity, slack, allowed);
-    repeat(element_.nodes(), [&](int i) {
-      allowed[i] = {min(allowed[i].least, T{}), max(allowed[i].most, T{})};
-    });
-    limit_net(element_, allowed, f);
+    if (work_.data.local)
+      allow_for_sources(flux, u, capacity, slack, allowed);
+    else
+      repeat(element_.nodes(), [&](int i) { allowed[i] = with_zero(allowed[i]); });
+    limit_net(element_, allowed, f,
+              work_.data.source_edge.empty() ? Pack{} : work_.data.source_edge[terms_.batch]);
     repeat(element_.nodes(), [&](int i) { r[i] += f[i]; });
   }
 
  private:
+  static Allowance<T> with_zero(const Allowance<T>& a) { return {min(a.least, T{}), max(a.most, T{})}; }
+
   /// A source that pulls a node away from a bound leaves room for the flux that balances it. If the bound
-  /// holds the node's own value, that counts only as far as it is widened: a top beside a jump must decay.
-  void allow_for_sources(const Flux& flux, const T* capacity, const Slack& slack,
+  /// holds the node's own value, that counts only as far as it is widened, follows the source's Trend, or
+  /// lies at an inlet: a top beside a jump must decay. A source that pushes a node towards such a bound takes
+  /// room away, but only within what is safe.
+  void allow_for_sources(const Flux& flux, const T* u, const T* capacity, const Slack& slack,
                          Allowance<T>* allowed) const {
     const bool upwind = scheme_.bounds == Scheme::Bounds::upwind;
-    if (!upwind && !scheme_.relaxes_cells() && !scheme_.diffusive_room) return;
+    const Pack at_inlet = work_.data.at_inlet.empty() ? Pack{} : work_.data.at_inlet[terms_.batch];
+    T share{};
+    if constexpr (K::KernelLaw::linear)
+      if (has_trend(work_.data, terms_.batch))
+        share =
+            Trend<K>(element_, work_.data, terms_.batch, scheme_.rate == Scheme::Rate::none, flux, u).share;
     repeat(element_.nodes(), [&](int i) {
       const T source = flux.lumped_source(i);
+      const T gain = max(source, T{});
+      const T loss = max(-source, T{});
       const auto room = [&](const T& pull, int side) {
-        if (upwind) return max(pull, T{});
-        const T widened = scheme_.relaxes_cells() ? (*work_.marks)[terms_.batch][side] * capacity[i] : T{};
-        return min(max(pull, T{}),
-                   scheme_.diffusive_room ? widened + terms_.rate_of(slack, i) * slack.spread : widened);
+        if (upwind) return pull;
+        T widened = scheme_.relaxes_cells() ? (*work_.marks)[terms_.batch][side] * capacity[i] : T{};
+        if (scheme_.diffusive_room) widened += terms_.rate_of(slack, i) * slack.spread;
+        return min(pull, max(share, lift<T>(at_inlet)) * pull + widened);
       };
-      allowed[i].least -= room(source, mark::down);
-      allowed[i].most += room(-source, mark::up);
+      const Allowance<T> safe =
+          with_zero({allowed[i].least - room(gain, mark::down), allowed[i].most + room(loss, mark::up)});
+      const T most = max(safe.most - share * gain, safe.least);
+      allowed[i] = {min(safe.least + share * loss, most), most};
     });
   }
 

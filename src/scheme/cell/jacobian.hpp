@@ -48,8 +48,8 @@ class CellJacobians {
  private:
   bool upwind() const { return values_.scheme.bounds == Scheme::Bounds::upwind; }
 
-  /// Where diffusion dominates, it steadies the matrix by itself, and the low-order scheme would misjudge the
-  /// high modes and a tensor's directions.
+  /// Where diffusion or an implicit step's mass dominates, it steadies the matrix by itself, and the
+  /// low-order scheme would misjudge the high modes and a tensor's directions.
   Pack share_on(int batch) const {
     const CellData& data = values_.data;
     Pack share = splat(share_.usual);
@@ -59,12 +59,15 @@ class CellJacobians {
       const Pack* marks = (*values_.marks)[batch];
       share = min(marks[mark::up], marks[mark::down]) > 0 ? splat(share_.relaxed) : share;
     }
-    if (!data.conductance) return share;
+    if (!data.conductance && !(values_.pace > 0)) return share;
     Pack u_q[E::max_points];
     element_.to_points(element_.ref.values, state_.cell.u, u_q);
     CellFlux<Kernel<E, L, double>> flux(element_, values_, batch);
     flux.load_points(u_q, false);
-    share *= min(element_.ref.coupling_unit * flux.speed() / (data.diffusive_rate(batch) + tiny), splat(1));
+    Pack others = data.diffusive_rate(batch) + tiny;
+    if (values_.pace > 0)
+      others += values_.pace * data.lumped_mass[batch][0] + (data.local ? abs(data.decay[batch][0]) : Pack{});
+    share *= min(element_.ref.coupling_unit * flux.speed() / others, splat(1));
     return share > 1e-6 ? share : Pack{};
   }
 

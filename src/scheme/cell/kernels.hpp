@@ -36,6 +36,7 @@ enum class Phase { whole, store_fluxes, apply_fluxes };
 struct WallNodes {
   const double* conductance = nullptr;  ///< for each local node
   std::vector<bool> touched;            ///< for each batch of a block
+  PerBatch<Pack> values;  ///< for each cell, the least and the largest Dirichlet value on its faces
 };
 
 /// What the loops over one block of cells read and write, in numbers of type S.

@@ -5,14 +5,15 @@
 
 namespace subcell {
 
-/// Limits the net antidiffusive contributions f_i of a cell, which sum to zero and still do afterwards. Each
-/// allowance must hold 0. If all are kept, nothing changes; otherwise the change is of the size of the
-/// excess.
+/// Limits the net antidiffusive contributions f_i of a cell, which sum to zero and still do afterwards. The
+/// result lies between each allowance and 0. If all are kept, nothing changes; otherwise the change is of the
+/// size of the excess.
 ///
 /// A node hands what it may not take to its neighbours on the control net, in equal parts, and they do the
-/// same. What is left after that comes off the contributions of the other sign, in proportion.
+/// same. Where `fill_room` is positive, they then share the rest in proportion to their room. What is left
+/// after that comes off the contributions of the other sign, in proportion.
 template <class E, class T>
-void limit_net(const E& element, const Allowance<T>* allowed, T* f) {
+void limit_net(const E& element, const Allowance<T>* allowed, T* f, Pack fill_room) {
   T excess[E::max_nodes];
   const auto clip = [&] {
     Pack most{};
@@ -32,6 +33,18 @@ void limit_net(const E& element, const Allowance<T>* allowed, T* f) {
       f[element.edge(e).j] += excess[element.edge(e).i];
     });
     if (!clip()) return;
+  }
+  if (largest(fill_room) > 0) {
+    T rest{};
+    T total = lift<T>(1e-150);
+    repeat(element.nodes(), [&](int i) { rest += excess[i]; });
+    T* room = excess;
+    repeat(element.nodes(), [&](int i) {
+      total += room[i] = if_positive(rest, allowed[i].most - f[i], f[i] - allowed[i].least);
+    });
+    const T filled =
+        if_positive(lift<T>(fill_room), max(min(rest / total, lift<T>(1.0)), lift<T>(-1.0)), T{});
+    repeat(element.nodes(), [&](int i) { f[i] += filled * room[i]; });
   }
   T gains = lift<T>(1e-150);
   T losses = gains;

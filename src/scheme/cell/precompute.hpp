@@ -2,7 +2,7 @@
 
 #include "scheme/cell/bounds.hpp"
 #include "scheme/cell/diffusion.hpp"
-#include "scheme/cell/flux.hpp"
+#include "scheme/cell/trend.hpp"
 
 namespace subcell {
 
@@ -25,7 +25,7 @@ class Precompute {
     repeat(element_.nodes(), [&](int i) { u[i] = gather_entry(work_.states, dofs(i), state::u); });
     if (K::has(work_, entropy_viscosity)) sensors(u);
     const bool with_rates = scheme.rate == Scheme::Rate::local;
-    const bool alike = scheme.limit && scheme.bounds == Scheme::Bounds::element;
+    const bool alike = scheme.limit && scheme.bounds == Scheme::Bounds::element && !follows_trend();
     if (scheme.limit && !alike) nodal_bounds(u);
     T rate[N];
     if (with_rates) rates(u, rate);
@@ -57,24 +57,57 @@ class Precompute {
     return work_.scheme.relaxes_cells() ? (*work_.marks)[batch_][side] : Pack{};
   }
 
+  bool follows_trend() const {
+    return K::KernelLaw::linear && work_.scheme.limits_net() && has_trend(work_.data, batch_);
+  }
+
   void nodal_bounds(const T* u) const {
-    const Scheme& scheme = work_.scheme;
     const Pack up = widening(mark::up);
     const Pack down = widening(mark::down);
     T low[N];
     T high[N];
-    if (scheme.bounds == Scheme::Bounds::upwind) {
-      CellFlux<K> flux(element_, work_, batch_);
+    CellFlux<K> flux(element_, work_, batch_);
+    const bool upwind = work_.scheme.bounds == Scheme::Bounds::upwind;
+    T entry[N];
+    if (upwind || follows_trend()) {
       flux.load_nodes(u, true);
-      T entry[N];
       find_entries(flux, entry);
-      upwind_bounds(element_, u, entry, low, high);
-      if (work_.data.local) follow_sources(flux, low, high);
-    } else {
-      subcell_bounds(element_, u, low, high);
     }
+    if (upwind)
+      upwind_bounds(element_, u, entry, low, high);
+    else if (work_.scheme.bounds == Scheme::Bounds::subcell)
+      subcell_bounds(element_, u, low, high);
+    else
+      spread_element_bounds(u, low, high);
+    if (upwind && work_.data.local) follow_sources(flux, low, high);
+    if (follows_trend()) follow_trend(flux, u, entry, low, high);
     for (int i = 0, nodes = element_.nodes(); i < nodes; ++i)
       LanePairs<S>(down - low[i], high[i] + up).scatter_max(dofs(i), state::down, work_.states);
+  }
+
+  void spread_element_bounds(const T* u, T* low, T* high) const {
+    element_bounds(element_, u, low[0], high[0]);
+    std::fill_n(low, int{element_.nodes()}, low[0]);
+    std::fill_n(high, int{element_.nodes()}, high[0]);
+  }
+
+  /// Moves the bounds towards those that the trend carries from upstream.
+  void follow_trend(const CellFlux<K>& flux, const T* u, const T* entry, T* low, T* high) const {
+    if constexpr (K::KernelLaw::linear) {
+      const Trend<K> trend(element_, work_.data, batch_, work_.scheme.rate == Scheme::Rate::none, flux, u);
+      const Pack* times = work_.data.travel[batch_];
+      for (const int side : {0, 1}) {
+        const T slope = side == 0 ? trend.lower : trend.upper;
+        T z[N];
+        T upstream[2][N];
+        repeat(element_.nodes(), [&](int i) { z[i] = u[i] - times[i] * slope; });
+        upwind_bounds(element_, z, entry, upstream[0], upstream[1]);
+        T* bound = side == 0 ? low : high;
+        repeat(element_.nodes(), [&](int i) {
+          bound[i] = (1.0 - trend.weight) * bound[i] + trend.weight * (upstream[side][i] + times[i] * slope);
+        });
+      }
+    }
   }
 
   /// 1 at the nodes of the faces through which waves enter the cell. It falls to 0 as they come to graze

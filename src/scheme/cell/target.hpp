@@ -22,6 +22,10 @@ struct CellState {
 ///
 /// which sum to zero, and by which the Galerkin scheme differs from the lumped central one.
 /// The sum over j is left to the caller, who has it from the low-order scheme.
+///
+/// The group flux f_h leaves an error at each face, which cancels only between its two cells. Near a no-slip
+/// wall it is as large as the flux itself, and a limiter that cut it would mix the streamlines. So where
+/// there is diffusion or a source, a velocity enters in advective form, as - int phi_i div(v u_h).
 template <class K>
 class Target {
   using E = typename K::E;
@@ -39,10 +43,10 @@ class Target {
     repeat(Fixed<E::dim>{},
            [&](int k) { repeat(element_.points(), [&](int p) { flux[k][p] = flux_.point_flux(k, p); }); });
     take_inertia(cell.rate, s);
-    const bool in_advective_form = scheme_.streamline_stabilisation > 0 || data_.corrects_mass;
+    const bool needs_residual = scheme_.streamline_stabilisation > 0 || data_.corrects_mass;
     T du[E::dim][Q];
     T diffusion[E::dim][Q];
-    if (in_advective_form || data_.diffusivity) element_.gradient(cell.u, u_q, du);
+    if (needs_residual || data_.diffusivity || advective_form()) element_.gradient(cell.u, u_q, du);
     if (data_.diffusivity) {
       diffusive_flux(element_, data_, batch_, du, diffusion);
       repeat(Fixed<E::dim>{},
@@ -50,7 +54,11 @@ class Target {
     }
     T strong[N];
     if (scheme_.lumped_stabilisation > 0) fit_strong_residual(u_q, s, flux, strong);
-    if (in_advective_form) {
+    if (advective_form())
+      repeat(Fixed<E::dim>{}, [&](int k) {
+        repeat(element_.points(), [&](int p) { flux[k][p] = data_.diffusivity ? diffusion[k][p] : T{}; });
+      });
+    if (needs_residual) {
       T at_points[Q];
       strong_residual(du, u_q, s, at_points);
       if (data_.diffusivity) element_.add_divergence(diffusion, at_points);
@@ -60,8 +68,13 @@ class Target {
       }
     }
     repeat(element_.points(), [&](int p) { s[p] = -s[p]; });
-    if (data_.local) repeat(element_.points(), [&](int p) { s[p] -= data_.local[batch_][p] * u_q[p]; });
-    element_.integrate(element_.ref.tests, s, flux, q, only_fluxes());
+    if (advective_form())
+      repeat(element_.points(), [&](int p) { s[p] -= flux_.advective_derivative(du, p); });
+    if (data_.local) {
+      const Pack* sigma = &data_.local[batch_][advective_form() ? element_.points() : 0];
+      repeat(element_.points(), [&](int p) { s[p] -= sigma[p] * u_q[p]; });
+    }
+    element_.integrate(element_.ref.tests, s, flux, q, only_fluxes() && !advective_form());
 
     if (data_.local) repeat(element_.nodes(), [&](int i) { q[i] += flux_.lumped_loss(i); });
     if (scheme_.rate != Scheme::Rate::none) {
@@ -72,7 +85,7 @@ class Target {
       repeat(element_.nodes(), [&](int i) { q[i] += mass[i] * rate[i]; });
     }
     if (scheme_.lumped_stabilisation > 0) stabilise_lumped(strong, q);
-    subtract_face_fluxes(q);
+    if (!advective_form()) subtract_face_fluxes(q);
   }
 
   /// What the rate leaves of the stabilised Galerkin equations, tested with the Lagrange basis of the Lobatto
@@ -100,6 +113,7 @@ class Target {
   }
 
  private:
+  bool advective_form() const { return K::KernelLaw::linear && data_.face_defects; }
   bool local_rate() const { return scheme_.rate == Scheme::Rate::local; }
   bool only_fluxes() const { return scheme_.rate == Scheme::Rate::none && !data_.local; }
 

@@ -3,6 +3,7 @@
 #include "scheme/cell/bounds.hpp"
 #include "scheme/cell/limiter.hpp"
 #include "scheme/cell/target.hpp"
+#include "scheme/cell/trend.hpp"
 
 namespace subcell {
 
@@ -58,12 +59,29 @@ class CellTerms {
     });
   }
 
+  /// With the target in advective form, the low-order scheme must let as much through the cell's faces. Calls
+  /// `visit(i, term)` with a monotone term for each node, whose sum is that of n_j u_j.
+  template <class Visit>
+  void match_face_fluxes(const T* u, Visit visit) const {
+    if (!K::KernelLaw::linear || !work.data.face_defects) return;
+    const Pack* defects = work.data.face_defects[batch];
+    Pack weight = splat(tiny);
+    T mean{};
+    repeat(element.nodes(), [&](int j) {
+      weight += max(defects[j], Pack{});
+      mean += max(defects[j], Pack{}) * (u[j] - u[0]);
+    });
+    mean = 1 / weight * mean;
+    repeat(element.nodes(), [&](int i) { visit(i, max(-defects[i], Pack{}) * (mean - (u[i] - u[0]))); });
+  }
+
   /// The place of this batch's first node in the boundary's arrays, or a negative number if it has none.
   int border() const { return (batch - work.data.batches->interior) * element.nodes(); }
 
   /// The target's q_i, but for their sums of c_ij . f_j.
   void take_target(const Input& in, const Flux& flux, const T* u_q, T* q) const {
     Target<K>(element, work.data, scheme, batch, flux).contributions(in.cell, u_q, q);
+    match_face_fluxes(in.cell.u, [&](int i, const T& term) { q[i] -= term; });
     if (border() >= 0) repeat(element.nodes(), [&](int i) { q[i] += work.boundary[border() + i]; });
   }
 
@@ -83,6 +101,8 @@ class CellTerms {
         jump = max(abs(in.cell.u[element.edge(e).i] - in.cell.u[element.edge(e).j]), jump);
       });
       scale = lift<T>(1.0) / jump;
+      // The edge of a source is made anew in each cell, and steepening would pile it up into a ridge.
+      if (!work.data.source_edge.empty()) steepening *= 1 - edge_weight(work.data, batch, value_of(jump));
     }
     const double weight = has(entropy_viscosity) ? scheme.entropy_viscosity : 0;
     return [&in, steepening, scale, weight](int i, int j, const T& diffusion) {
@@ -98,17 +118,22 @@ class CellTerms {
 
   /// Diffusion, reaction and inertia know no upstream, so they have no local bounds. Calls `give(i, down,
   /// up)` with the room that they give each node: its rate times the cell's variation, as far as the
-  /// invariant set allows. A wall takes what a node on it has too much, so there the set counts less.
+  /// invariant set allows. A Dirichlet wall's value counts in that variation. A wall takes what a node on it
+  /// has too much, so there the set counts less.
   template <class Give>
   Slack take_room(const Input& in, const Flux& flux, Give give) const {
     const T* u = in.cell.u;
     T low;
     T high;
     element_bounds(element, u, low, high);
+    const bool walled = work.walls != nullptr && work.walls->touched[batch];
+    if (walled) {
+      low = min(lift<T>(work.walls->values[batch][0]), low);
+      high = max(lift<T>(work.walls->values[batch][1]), high);
+    }
     Slack slack{high - low, diffusive_stretch * work.data.diffusive_rate(batch)};
     const auto below = [&](int i) { return min(u[i] - work.reach.low, slack.spread); };
     const auto above = [&](int i) { return min(work.reach.high - u[i], slack.spread); };
-    const bool walled = work.walls != nullptr && work.walls->touched[batch];
     if (!walled && !work.data.local && work.pace == 0) {
       repeat(element.nodes(),
              [&](int i) { give(i, slack.diffusion * below(i), slack.diffusion * above(i)); });

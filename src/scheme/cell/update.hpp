@@ -55,6 +55,7 @@ class Update {
     flux.load_nodes(u, true);
     repeat(element_.nodes(), [&](int i) { r[i] = -T{}; });
     if (!work_.scheme.target) return add_low_order(flux, u, r);
+    terms_.match_face_fluxes(u, [&](int i, const T& term) { r[i] = term; });
     element_.to_points(element_.ref.values, u, u_q);
     flux.load_points(u_q, true);
     if (work_.scheme.limits_net())
