@@ -57,6 +57,11 @@ void Focus::reset() {
   estimate_ = infinity;
 }
 
+void Focus::end() {
+  reset();
+  misled_ = patience;
+}
+
 double Focus::norm_after(Vec residual) const {
   const ReadView view(residual);
   const double* defects = view.data();

@@ -22,6 +22,8 @@ class Focus {
   void widen();
   /// The same, for a solve that may change everything.
   void reset();
+  /// The same, and it narrows no more.
+  void end();
   /// The norm of a residual that has changed on the part alone.
   double norm_after(Vec residual) const;
   /// Takes note of the norm of each residual on a part, and returns whether to widen it.

@@ -53,7 +53,7 @@ Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::o
 /// Data in the volume cost more to sample than those on the boundary.
 DataRanges Guarantee::sample_run(const Problem& problem) const {
   // A series is not read ahead for nothing.
-  const bool needless = op_.flow().next_frame(0) < infinity && !given_ && !changes_unseen(problem);
+  const bool needless = op_.next_frame(0) < infinity && !given_ && !changes_unseen(problem);
   const int samples = problem.steady || needless                ? 0
                       : op_.rates_vary() || op_.source_varies() ? 13
                       : op_.inflow_varies()                     ? 61
@@ -64,8 +64,11 @@ DataRanges Guarantee::sample_run(const Problem& problem) const {
 }
 
 Parameters Guarantee::at(double t) const {
-  return {std::clamp(t, times_.low, times_.high), given_ && within_given_ ? *given_ : set_.bounds, data(),
-          states_};
+  return {.time = std::clamp(t, times_.low, times_.high),
+          .invariant = given_ && within_given_ ? *given_ : set_.bounds,
+          .data = data(),
+          .states = states_,
+          .physical = searches_ ? hull(kept_, data()) : set_.bounds};
 }
 
 InvariantSet Guarantee::set_for(Range states) const {

@@ -25,6 +25,8 @@ double first_that_holds(double start, double outward, double scale, Holds holds)
       (holds(next) ? found : failed) = next;
   }
   if (!std::isfinite(found)) return found;
+  // Data that are all zero have no scale. If the least step from them holds, the source jumps there.
+  if (scale == 0 && failed == start) return start;
   while (std::abs(found - failed) > 1e-14 * std::max(std::abs(found), scale)) {
     const double middle = (found + failed) / 2;
     (holds(middle) ? found : failed) = middle;

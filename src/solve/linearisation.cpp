@@ -10,12 +10,17 @@ namespace subcell {
 std::vector<double> node_rates(const Space& space, const CflCondition& cfl, double stretch) {
   std::vector<double> rates(space.owned());
   double fastest = tiny;
+  double fastest_flow = tiny;
   for (int i = 0; i < space.owned(); ++i) {
     rates[i] = cfl.rate(i, stretch);
     fastest = std::max(fastest, rates[i]);
+    fastest_flow = std::max(fastest_flow, rates[i] - cfl.stiff_rate(i));
   }
-  const double least = 1e-12 * reduce(space.comm(), fastest, MPI_MAX);
-  for (double& rate : rates) rate = std::max(rate, least);
+  fastest = reduce(space.comm(), fastest, MPI_MAX);
+  fastest_flow = reduce(space.comm(), fastest_flow, MPI_MAX);
+  for (int i = 0; i < space.owned(); ++i)
+    if (cfl.stiff_rate(i) < 1e-80 * fastest)
+      rates[i] = std::max({rates[i], 1e-12 * fastest_flow, 1e-60 * fastest});
   return rates;
 }
 
@@ -81,6 +86,7 @@ void Linearisation::move_to(const Parameters& at, Vec u, double shift, Mat a, KS
     check(MatAssemblyBegin(a, MAT_FINAL_ASSEMBLY));
     check(MatAssemblyEnd(a, MAT_FINAL_ASSEMBLY));
   }
+  factored_ = scale == nullptr ? ksp : nullptr;
   if (compact) {
     check(KSPSetOperators(ksp, a != nullptr ? a : exact(), exact()));
     return set_up_compact();
@@ -117,7 +123,8 @@ void Linearisation::add_terms(Blend mix, CellSum& sum) {
   nodes.for_each([&](int i) {
     const bool at_rest = rates[i] > cfl.rate(i, 0);
     const double of_flow = cfl.rate(i, 0) - cfl.stiff_rate(i);
-    sum.add_to_diagonal(i, (at_rest ? 1 : 1e-12) * rates[i] + diagonal * of_flow);
+    // Diffusion gets no more than its rounding errors, which would hide a part that it joins only weakly.
+    sum.add_to_diagonal(i, (at_rest ? 1 : 1e-16) * rates[i] + (diagonal + 1e-12) * of_flow);
   });
 }
 
@@ -132,7 +139,7 @@ bool Linearisation::set_up(KSP ksp, Mat a) {
   }
   if (ksp == nullptr) return true;
   check(KSPSetOperators(ksp, a != nullptr ? a : approximate(), approximate()));
-  return preconditioner_.set_up(ksp, approximate());
+  return preconditioner_.set_up(ksp, approximate(), scale);
 }
 
 void Linearisation::set_up_compact() {

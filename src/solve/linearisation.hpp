@@ -84,6 +84,8 @@ class Linearisation {
   Range bounds() const { return projects ? guarantee_.kept_bounds() : whole_line; }
   void project(Vec u) const;
   const Space& space() const { return op_.space(); }
+  /// The solver that was last set up, if that was for the steady residual itself.
+  KSP factored() const { return factored_; }
 
   Blend blend;
   Handle<Vec> scale;  ///< W^-1, or null
@@ -112,6 +114,7 @@ class Linearisation {
   Marks marks_;
   Parameters at_;
   double shift_ = 0;
+  KSP factored_ = nullptr;
 };
 
 }  // namespace subcell

@@ -106,12 +106,31 @@ Mat Multigrid::shifted(Mat fine) {
   return shifted_;
 }
 
-bool Multigrid::set_up(KSP ksp, Mat fine) {
+/// The coarse equations are sums of the rows as they were before their scaling. Only those conserve mass,
+/// which is the slowest mode of a long step.
+void Multigrid::coarsen(PC pc, Mat fine, Vec scale) {
+  Handle<Vec> weights;
+  if (scale != nullptr) {
+    weights = duplicate(scale);
+    check(VecCopy(scale, weights));
+    check(VecReciprocal(weights));
+    check(MatDiagonalScale(fine, weights, nullptr));
+  }
+  check(MatPtAP(fine, interpolation_, galerkin_ == nullptr ? MAT_INITIAL_MATRIX : MAT_REUSE_MATRIX, 1,
+                galerkin_.slot()));
+  if (scale != nullptr) {
+    check(MatDiagonalScale(fine, scale, nullptr));
+    check(MatDuplicate(interpolation_, MAT_COPY_VALUES, restriction_.out()));
+    check(MatDiagonalScale(restriction_, weights, nullptr));
+  }
+  check(PCMGSetRestriction(pc, 1, scale != nullptr ? restriction_ : interpolation_));
+}
+
+bool Multigrid::set_up(KSP ksp, Mat fine, Vec scale) {
   PC pc = get(KSPGetPC, ksp);
   if (!has_type(pc, PCMG)) return false;
   check(PCSetDM(pc, nullptr));  // a TS leaves it one that knows no vectors
-  check(MatPtAP(fine, interpolation_, galerkin_ == nullptr ? MAT_INITIAL_MATRIX : MAT_REUSE_MATRIX, 1,
-                galerkin_.slot()));
+  coarsen(pc, fine, scale);
   upwind();
   KSP coarse = get(PCMGGetCoarseSolve, pc);
   check(KSPSetOperators(coarse, coarse_, coarse_));

@@ -17,14 +17,17 @@ class Multigrid {
   /// Makes this the default preconditioner of `ksp`. Call it before the options are read.
   void prefer(KSP ksp) const;
   /// Completes it for a new matrix, if the options have left it in place. Returns whether they have.
-  bool set_up(KSP ksp, Mat fine);
+  /// `scale` holds the factors by which the rows have been multiplied, or is null.
+  bool set_up(KSP ksp, Mat fine, Vec scale);
 
  private:
+  void coarsen(PC pc, Mat fine, Vec scale);
   void upwind();
   Mat shifted(Mat fine);
 
   int dimension_;
   Handle<Mat> interpolation_;
+  Handle<Mat> restriction_;  ///< its transpose; with scaled rows only
   Handle<Mat> galerkin_, transposed_, coarse_;
   /// Incomplete factors can be unstable, as for a strong anisotropy at a high degree. The diagonal of what is
   /// factored then grows by this share.

@@ -79,7 +79,9 @@ double Newton::advance(Vec u, Vec f, Vec step, double norm) {
     linearisation_.project(u);
     const double after = evaluate(u, f);
     check(SNESLineSearchSetLambda(get(SNESGetLineSearch, snes_), length));
-    if (after < norm || (length <= shortest_step && after < uphill * norm) || halvings == 10) return after;
+    if (after < std::max(norm, enough) || (length <= shortest_step && after < uphill * norm) ||
+        halvings == 10)
+      return after;
   }
 }
 

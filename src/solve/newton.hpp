@@ -17,6 +17,7 @@ class Newton : public Iteration {
   Newton(SNES snes, Linearisation& linearisation);
 
   double first_share = 0.5;
+  double enough = 0;  ///< a residual below this norm may be made of rounding errors, and need not fall
 
   /// The length of the last step, as a fraction of the full one.
   double last_length() const;

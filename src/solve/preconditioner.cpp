@@ -11,6 +11,9 @@ constexpr double most_diffusive_nodes = 30;
 /// Multigrid takes over 100 iterations from about here.
 constexpr double most_eddy_peclet = 8;
 
+/// Cells with a lower Peclet number form a conductor, however few they are. Incomplete factors miss its
+/// level.
+constexpr double conductor_peclet = 1e-3;
 /// Of an error, in one sweep with factors that are still of use.
 constexpr double most_growth = 3;
 
@@ -20,24 +23,28 @@ double most_direct_unknowns(int dimension) { return dimension < 3 ? 1.5e6 : 1e5;
 struct Survey {
   double diffusive_share = 1;  ///< its root mean square over the cells
   double eddy_peclet = 0;      ///< the largest
+  double least_peclet = 0;
 };
 
 Survey survey(MPI_Comm comm, const Coefficients& coefficients) {
   double squares = 0;
   double cells = 0;
   double eddy_peclet = 0;
+  double least_peclet = infinity;
   for (const CellData& data : coefficients.blocks) {
     if (!data.flow.speed) return {};
     for (int batch = 0; batch < data.batches->count; ++batch) {
       const Pack share = 1 / (1 + data.peclet(batch));
       squares += sum(share * share, data.batches->filled[batch]);
       cells += data.batches->filled[batch];
+      least_peclet = std::min(
+          least_peclet, smallest(data.diffusive_rate(batch) > 1e-90 ? data.peclet(batch) : splat(infinity)));
       if (!data.in_eddy.empty())
         eddy_peclet = std::max(eddy_peclet, largest(data.in_eddy[batch] * data.peclet(batch)));
     }
   }
   return {std::sqrt(reduce(comm, squares, MPI_SUM) / reduce(comm, cells, MPI_SUM)),
-          reduce(comm, eddy_peclet, MPI_MAX)};
+          reduce(comm, eddy_peclet, MPI_MAX), reduce(comm, least_peclet, MPI_MIN)};
 }
 
 void prefer_lu(KSP ksp) {
@@ -57,11 +64,12 @@ Preconditioner::Preconditioner(Operator& op, bool bordered, const NonlinearSetti
     : own_zero_pivot_(settings.own_zero_pivot), diffuses_(has_diffusion(op.problem())) {
   if (!diffuses_) return;
   const Space& space = op.space();
-  const auto [share, eddy_peclet] = survey(space.comm(), op.coefficients(0));
+  const auto [share, eddy_peclet, least_peclet] = survey(space.comm(), op.coefficients(0));
   const auto unknowns = static_cast<double>(space.global_size);
   direct_ = eddy_peclet > most_eddy_peclet && unknowns <= most_direct_unknowns(space.mesh().dimension);
   const double nodes = share * std::pow(unknowns, 1.0 / space.mesh().dimension);
-  if (!direct_ && (eddy_peclet > 0 || share > 0.5 || nodes > most_diffusive_nodes || op.rates_vary()))
+  if (!direct_ && (eddy_peclet > 0 || share > 0.5 || nodes > most_diffusive_nodes ||
+                   least_peclet < conductor_peclet || op.rates_vary()))
     multigrid_.emplace(space, bordered);
 }
 
@@ -73,8 +81,8 @@ void Preconditioner::prefer(KSP ksp) const {
     multigrid_ ? multigrid_->prefer(ksp) : prefer_flow_ordered_ilu(ksp);
 }
 
-bool Preconditioner::set_up(KSP ksp, Mat matrix) {
-  if (multigrid_ && multigrid_->set_up(ksp, matrix)) return true;
+bool Preconditioner::set_up(KSP ksp, Mat matrix, Vec scale) {
+  if (multigrid_ && multigrid_->set_up(ksp, matrix, scale)) return true;
   set_up_factors(ksp, own_zero_pivot_);
   PC pc = get(KSPGetPC, ksp);
   if (!diffuses_ || !(has_type(pc, PCILU) || has_type(pc, PCBJACOBI))) return true;

@@ -24,7 +24,8 @@ class Preconditioner {
   void prefer(KSP ksp) const;
   /// Completes the choice, or the user's, for a new matrix. Returns false if it has incomplete factors that
   /// are unstable, as those of a slow flow with diffusion can be over many nodes.
-  bool set_up(KSP ksp, Mat matrix);
+  /// `scale` holds the factors by which the rows have been multiplied, or is null.
+  bool set_up(KSP ksp, Mat matrix, Vec scale);
 
  private:
   bool own_zero_pivot_;

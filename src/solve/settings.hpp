@@ -12,6 +12,11 @@ namespace subcell {
 /// The largest count that PETSc's loops take.
 inline constexpr PetscInt no_limit = std::numeric_limits<PetscInt>::max() - 1;
 
+/// The error in u that a solve may leave, as a share of the width of u's range, over its relative tolerance.
+inline constexpr double error_per_tolerance = 100;
+/// An error below this share of |u| is put down to rounding.
+inline constexpr double rounding_of_u = 1e-12;
+
 struct NonlinearSettings {
   bool newton = false;  ///< Newton's method in place of Anderson's
   /// Choices that the user has made, and that defaults must leave alone.

@@ -130,7 +130,7 @@ def test_each_ts_type_converges_or_is_refused(subcell):
     assert accepted >= set("euler ssp rk beuler cn theta alpha bdf arkimex rosw eimex glee".split())
 
 
-@pytest.mark.parametrize("base", [f"{EXACT} -ts_type beuler -ts_dt 0.02", STEADY + " -snes_max_it 1000"])
+@pytest.mark.parametrize("base", [f"{EXACT} -ts_type beuler -ts_dt 0.02", STEADY + " -snes_max_it 2000"])
 def test_each_snes_type_finds_the_root_or_says_that_it_has_not(subcell, base):
     right = subcell(base).summary["l1_error"]
     found = set()

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "base/vec.hpp"
+#include "problem/terms.hpp"
 #include "solve/anderson.hpp"
 #include "solve/steady/march.hpp"
 #include "solve/steady/pseudo.hpp"
@@ -11,7 +12,7 @@
 namespace subcell {
 
 /// A SNES for F(u) = -r(u), whose iterates the watch judges.
-Handle<SNES> Steady::create_snes(bool assembled) {
+Handle<SNES> Steady::create_snes(Matrices matrices) {
   Handle<SNES> snes;
   check(SNESCreate(op_.space().comm(), snes.out()));
   const auto function = [](SNES, Vec u, Vec f, void* context) {
@@ -41,10 +42,11 @@ Handle<SNES> Steady::create_snes(bool assembled) {
     });
   };
   check(SNESSetFunction(snes, work_, function, this));
-  if (linearisation_)
-    check(SNESSetJacobian(snes, linearisation_->exact(),
-                          assembled ? linearisation_->approximate() : linearisation_->exact(), jacobian,
-                          linearisation_.get()));
+  if (matrices != Matrices::none)
+    check(SNESSetJacobian(
+        snes, linearisation_->exact(),
+        matrices == Matrices::assembled ? linearisation_->approximate() : linearisation_->exact(), jacobian,
+        linearisation_.get()));
   check(SNESSetConvergenceTest(snes, test, &watch_, nullptr));
   check(SNESSetTolerances(snes, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, no_limit, no_limit));
   return snes;
@@ -69,9 +71,13 @@ struct Steady::Solver {
 Steady::Steady(Operator& op, Guarantee& guarantee, const SteadySettings& settings)
     : op_(op), guarantee_(guarantee), settings_(settings), work_(op.space().create_vector()), watch_(work_) {
   watch_.most_iterations = settings.most_iterations;
-  // Marching starts from the initial state, unless the wave speeds that set its steps are not known there.
-  if (settings_.method != SteadyMethod::march || speeds_may_grow())
-    linearisation_ = std::make_unique<Linearisation>(op, guarantee, work_, settings.nonlinear);
+  linearisation_ = std::make_unique<Linearisation>(op, guarantee, work_, settings.nonlinear);
+  watch_.excess = [this](Vec u) {
+    const double excess = check_->excess(u);
+    // A focus follows the residual's norm, which has nothing more to tell.
+    if (excess > 1 && focus_) focus_->end();
+    return excess;
+  };
   current_ = attempts().front().method;
   solver(current_);
 }
@@ -89,7 +95,9 @@ Steady::Solver& Steady::solver(SteadyMethod method) {
         Handle<SNES>::share(solver->pseudo.emplace(op_, guarantee_, *linearisation_, settings_).snes());
     return *solver;
   }
-  solver->snes = create_snes(method != SteadyMethod::anderson);
+  solver->snes = create_snes(method == SteadyMethod::anderson                     ? Matrices::products
+                             : method != SteadyMethod::march || speeds_may_grow() ? Matrices::assembled
+                                                                                  : Matrices::none);
   if (method == SteadyMethod::anderson)
     solver->anderson.emplace(solver->snes, *linearisation_, &focus_.emplace(op_, *linearisation_));
   if (method == SteadyMethod::newton) solver->newton.emplace(solver->snes, *linearisation_);
@@ -114,8 +122,11 @@ std::vector<Steady::Attempt> Steady::attempts() const {
     Attempt first{SteadyMethod::anderson, 60 + blocks, 2, {20, 0.9, {0.12, 0}}};
     if (settings_.method == SteadyMethod::anderson) return {first, deep};
     first.due = 190 + blocks;
-    if (settings_.method == SteadyMethod::automatic)
-      return {first, {SteadyMethod::newton, 12, 2}, deep, newton, march};
+    const Attempt brief{SteadyMethod::newton, 12, 2};
+    // A source that ignites has false minima of the residual, which only a path in time leads past.
+    if (settings_.method == SteadyMethod::automatic && has_kinetics(op_.problem()))
+      return {first, brief, {SteadyMethod::pseudo, 60}, deep, newton, march};
+    if (settings_.method == SteadyMethod::automatic) return {first, brief, deep, newton, march};
   }
   if (settings_.method == SteadyMethod::anderson) return {bold, deep};
   if (settings_.method == SteadyMethod::automatic) return {bold, deep, newton, march};
@@ -152,7 +163,8 @@ Steady::Reference Steady::measure_start(Vec u, Vec initial) {
   const double rounding = rounding_at(better ? static_cast<Vec>(clamped) : given);
   return {std::isfinite(norm) ? norm : near, starts_clamped ? near : norm,
           std::max({settings_.rtol * (better ? near : norm), settings_.atol,
-                    settings_.rtol >= 1e-13 ? rounding : 0})};
+                    settings_.rtol >= 1e-13 ? rounding : 0}),
+          std::max(settings_.rtol, settings_.atol / (std::min(near, norm) + tiny))};
 }
 
 bool Steady::speeds_may_grow() const { return guarantee_.states() != whole_line && !guarantee_.keeps_data(); }
@@ -221,6 +233,7 @@ SteadyEnd Steady::run(const Attempt& attempt, Vec u) {
   // Near a root, Newton's method needs little of the low-order scheme.
   if (chosen.newton && op_.scheme().diffusive_room)
     chosen.newton->first_share = watch_.iterations() > 0 ? 0.02 : 0.5;
+  if (chosen.newton) chosen.newton->enough = watch_.tolerance;
   if (chosen.pseudo) return chosen.pseudo->run(u, watch_) ? watch_.end() : SteadyEnd::iteration_limit;
   if (focus_) focus_->tolerance = watch_.tolerance;
   check(SNESSolve(chosen.snes, nullptr, u));
@@ -230,8 +243,10 @@ SteadyEnd Steady::run(const Attempt& attempt, Vec u) {
 
 /// Goes round the attempts for as long as a round halves the residual.
 SteadyEnd Steady::run_attempts(Vec u) {
-  for (double before = infinity; watch_.best_norm() < before / 2;) {
+  bool met = watch_.residual_met();
+  for (double before = infinity; watch_.best_norm() < before / 2 || met != watch_.residual_met();) {
     before = watch_.best_norm();
+    met = watch_.residual_met();
     for (const Attempt& attempt : attempts()) {
       const SteadyEnd end = run(attempt, u);
       if (end != SteadyEnd::stalled) return end;
@@ -251,6 +266,9 @@ SteadyResult Steady::solve(Vec u, Vec initial) {
     return norm == 0 || reference.norm == 0 ? norm : norm / reference.norm;
   };
   watch_.tolerance = reference.tolerance;
+  const Range start = op_.space().range_of(u);
+  check_.emplace(op_, guarantee_, *linearisation_, accuracy_ = reference.accuracy,
+                 std::max(-start.low, start.high));
   if (initial != nullptr) {
     guarantee_.project(u);
     bound_speeds(u, true);
@@ -265,12 +283,17 @@ SteadyResult Steady::solve(Vec u, Vec initial) {
   };
 
   SteadyEnd end = std::isfinite(watch_.best_norm()) ? SteadyEnd::converged : SteadyEnd::not_finite;
-  if (end == SteadyEnd::converged && watch_.best_norm() > watch_.tolerance) {
-    if (initial == nullptr && linearisation_) start_from_low_order(u);
+  if (end == SteadyEnd::converged && watch_.best_norm() > 0) {
+    // Marching starts from the initial state, unless the wave speeds that set its steps are not known there.
+    const bool marches = settings_.method == SteadyMethod::march && !speeds_may_grow();
+    // The low-order scheme would smear an ignition front upstream, to a root at which all burns.
+    const bool ignites = op_.ignition_growth() > 1;
+    if (initial == nullptr && !marches && !ignites && watch_.best_norm() > watch_.tolerance)
+      start_from_low_order(u);
     guarantee_.project(u);
     // Where only walls drive u, and barely, the first residual may be little more than the state's rounding
     // errors.
-    if (op_.scheme().diffusive_room && settings_.rtol >= 1e-13)
+    if ((op_.scheme().diffusive_room || op_.has_local_terms()) && settings_.rtol >= 1e-13)
       watch_.tolerance = std::max(watch_.tolerance, rounding_at(u) / 5);
     // A small residual says little far from the solution, so a given guess must be much the better to be
     // kept.
@@ -278,10 +301,13 @@ SteadyResult Steady::solve(Vec u, Vec initial) {
     check(VecCopy(watch_.best(), u));
     end = run_attempts(u);
     check(VecCopy(watch_.best(), u));
+    if (end != SteadyEnd::converged && watch_.residual_met()) check_->excess(u);
+    const bool lost = end == SteadyEnd::stalled && watch_.residual_met() && norm_at(u) < 10 * rounding_at(u);
+    if (lost || (end == SteadyEnd::converged && check_->is_blind())) end = SteadyEnd::rounding;
   }
   watch_.monitor = nullptr;
   return {end == SteadyEnd::stopped && exhausted ? SteadyEnd::iteration_limit : end, watch_.iterations(),
-          relative(norm_at(u)), current_};
+          relative(norm_at(u)), current_, check_->relative_error()};
 }
 
 }  // namespace subcell

@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "solve/focus.hpp"
+#include "solve/steady/error_check.hpp"
 #include "solve/steady/watch.hpp"
 
 namespace subcell {
@@ -14,6 +15,7 @@ struct SteadyResult {
   long iterations = 0;
   double relative_residual = 0;
   SteadyMethod method = SteadyMethod::automatic;  ///< the one that was used last
+  double relative_error = 0;                      ///< as ErrorCheck last estimated it
 
   bool converged() const { return end == SteadyEnd::converged; }
 };
@@ -44,19 +46,24 @@ class Steady {
   /// u holds the initial state, to whose residual the tolerance refers. If `initial` is given it holds that
   /// state, and u is a warm start. On return u is the best state found. Collective.
   SteadyResult solve(Vec u, Vec initial = nullptr);
+  /// After `solve`: the fluxes of a converged state, and the share of the throughput by which they may miss.
+  Balance balance(Vec u) { return check_->balance(u); }
+  double allowed_imbalance() const { return ErrorCheck::imbalance_per_tolerance * accuracy_; }
 
  private:
   struct Reference {
     double norm;   ///< of the residual at the initial state
     double start;  ///< the same where a cold solve starts
     double tolerance;
+    double accuracy;  ///< the relative tolerance that has been asked for, also by an absolute one
   };
   struct Attempt;
   struct Solver;
 
   Solver& solver(SteadyMethod method);
   std::vector<Attempt> attempts() const;
-  Handle<SNES> create_snes(bool assembled);
+  enum class Matrices { none, products, assembled };
+  Handle<SNES> create_snes(Matrices matrices);
   double norm_at(Vec u);
   double rounding_at(Vec u);
   Reference measure_start(Vec u, Vec initial);
@@ -74,6 +81,8 @@ class Steady {
   Watch watch_;
   std::unique_ptr<Linearisation> linearisation_;
   std::optional<Focus> focus_;
+  std::optional<ErrorCheck> check_;
+  double accuracy_ = 0;
   std::map<SteadyMethod, std::unique_ptr<Solver>> solvers_;
   SteadyMethod current_ = SteadyMethod::automatic;
 };

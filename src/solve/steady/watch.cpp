@@ -25,6 +25,7 @@ void Watch::reset(Vec u, double norm) {
   check(VecCopy(u, best_));
   best_norm_ = norm;
   iterations_ = 0;
+  residual_met_ = false;
 }
 
 void Watch::begin_attempt(long patience, double factor, long due) {
@@ -55,20 +56,26 @@ bool Watch::progresses(Vec residual, double norm) {
   passes(norm, norm_mark_);
   // The typical entry is dearer, and needed only when the norm rests.
   const long resting = iterations_ - marked_at_;
-  if (resting > 0 && resting % std::max(patience_ / 4, 1L) == 0)
+  if (!residual_met_ && resting > 0 && resting % std::max(patience_ / 4, 1L) == 0)
     passes(typical_entry(residual, 1e-14 * norm_mark_), entry_mark_);
   return iterations_ - marked_at_ < patience_;
 }
 
 bool Watch::observe(Vec u, Vec residual, double norm, bool stepped) {
   if (stepped) ++iterations_;
+  const double of_residual = norm;
+  if (norm <= tolerance && !std::exchange(residual_met_, true)) {
+    best_norm_ = norm_mark_ = infinity;
+    history_.clear();
+  }
+  if (residual_met_ && std::isfinite(norm)) norm = std::max(tolerance * excess(u), norm);
   last_norm_ = norm;
   if (norm < best_norm_) {
     check(VecCopy(u, best_));
     best_norm_ = norm;
   }
   history_.push_back(best_norm_);
-  const bool wanted = !stepped || !monitor || monitor(iterations_, norm);
+  const bool wanted = !stepped || !monitor || monitor(iterations_, of_residual);
   if (norm <= tolerance)
     end_ = SteadyEnd::converged;
   else if (!wanted)

@@ -16,6 +16,7 @@ enum class SteadyEnd {
   iteration_limit,  ///< -snes_max_it, -snes_max_funcs or -ts_max_steps
   stopped,          ///< on request
   not_finite,
+  rounding,  ///< the residual is made of rounding errors, and the error in u is too large or unknown
 };
 
 /// Follows a steady solve through its attempts: it keeps the best iterate, and says when an attempt is over.
@@ -28,6 +29,11 @@ class Watch {
   /// Called on all ranks after each iteration. The solve stops if it returns false, which it must on all or
   /// none.
   std::function<bool(long iteration, double norm)> monitor;
+
+  /// Once the residual has met the tolerance, each iterate must pass this test too, by giving at most 1. Its
+  /// norm then counts as at least the tolerance times that. Collective.
+  std::function<double(Vec u)> excess;
+  bool residual_met() const { return residual_met_; }
 
   /// Forgets all iterates but this one.
   void reset(Vec u, double norm);
@@ -52,6 +58,7 @@ class Watch {
 
   Handle<Vec> best_;
   double best_norm_ = 0;
+  bool residual_met_ = false;
   long iterations_ = 0;
   long patience_ = 0;
   long due_ = 0;

@@ -19,7 +19,19 @@ constexpr double share_of_space = 0.2;
 // Of the width of the range. The least is for a state that the space holds exactly, and falls from degree 3.
 constexpr double least_tolerance = 2e-8;
 constexpr double largest_tolerance = 1e-3;
+/// In the place of the least, for a source whose jumps are rounded: that errs by more.
+constexpr double tolerance_of_rounded_source = 1e-5;
+/// Of the state's present variation, or of the step's change. It follows twelve decades of decay to 1%.
+constexpr double tolerance_of_decay = 1e-4;
+/// Of |u|. Below this, the estimate of the error is made of the rounding errors of the stages.
+constexpr double tolerance_of_rounding = 5e-13;
+/// A decay is followed until the tolerance is this share of the range's width.
+constexpr double end_of_decay = 1e-17;
 constexpr double share_of_solves = 0.1;  ///< of a step's tolerance, for each stage's last correction
+/// Its limits, over the width of the range. What a solve leaves depends on the ranks, and a front
+/// amplifies it.
+constexpr Range solve_tolerances{2e-11, 1e-5};
+constexpr double worst_over_mean = 10;  ///< what that correction may be on a single cell
 
 }  // namespace
 
@@ -147,12 +159,19 @@ void BoundedDirk::form_jacobian(SNES snes, Vec u, Mat a, Mat p) {
 
 // The last correction stands for the error. In a stiff problem the mass that is left over may still be more.
 bool BoundedDirk::near_enough(SNES snes) const {
-  const double wanted = share_of_solves * (settings_.step ? std::min(tolerance_, error_) : tolerance_);
-  if (settings_.nonlinear.own_tolerance || measure_.norm(get(SNESGetSolutionUpdate, snes)) > wanted)
-    return false;
+  // A state that starts from nothing has no tolerance yet.
+  const Range range = op_.space().range_of(get(SNESGetSolution, snes));
+  const Range all = hull(range, guarantee_.data());
+  double wanted = share_of_solves * (settings_.step ? std::min(tolerance_, error_) : tolerance_);
+  if (all.high > all.low) wanted = std::min(wanted, solve_tolerances.high * (all.high - all.low));
+  wanted = std::max(wanted, solve_tolerances.low * (range.high - range.low));
+  Vec correction = get(SNESGetSolutionUpdate, snes);
+  const double worst = measure_.largest(correction);
+  if (worst <= share_of_solves * tolerance_of_rounding * std::max(-range.low, range.high)) return true;
+  if (worst > worst_over_mean * wanted || measure_.norm(correction) > wanted) return false;
   Vec f = nullptr;
   check(SNESGetFunction(snes, &f, nullptr, nullptr));
-  return std::abs(mass_of(f)) <= wanted * shift_ * total_mass_;
+  return std::abs(mass_of(f)) <= wanted * (shift_ + flushing_) * total_mass_;
 }
 
 /// The stage keeps its predictor's range. Where the data widen the invariant set, they need room to go on.
@@ -191,44 +210,76 @@ bool BoundedDirk::solve_stage(const Tableau& method, int k) {
   check(SNESGetFunction(snes, &f, nullptr, nullptr));
   // Another method's last evaluation need not have been at its result.
   if (!has_type(snes, Anderson::type)) form_function(state_, f);
-  defects_[k] = mass_of(f);
+  defects_[k] = limiter_.masses_of(f);
   WriteView{state_}[last] = ReadView(predictor_)[last] + supply_ / shift_;
   take_rate(state_, rates_[k]);
   WriteView{rates_[k]}[last] = supply_;
   return true;
 }
 
-/// By default a step may err by about as much as the space does.
-double BoundedDirk::tolerance_for(Vec u) const {
+/// By default a step may err by about as much as the space does. `change` is the step's, in the mean.
+double BoundedDirk::tolerance_for(Vec u, double change) const {
   const Range present = op_.space().range_of(u);
   const Range all = hull(present, guarantee_.data());
   const double width = std::max(all.high - all.low, 1e-5 * std::max(-all.low, all.high));
   if (ts_->atol + ts_->rtol > 0) return ts_->atol + ts_->rtol * width;
-  const double least = least_tolerance * std::pow(0.1, std::clamp(op_.space().degree() - 2, 0, 2));
-  return std::pow(settings_.cfl, order) *
-         std::clamp(share_of_space * measure_.of_space(u, present.high - present.low), least * width,
-                    largest_tolerance * width);
+  double least = width * (op_.source_is_rounded()
+                              ? tolerance_of_rounded_source
+                              : least_tolerance * std::pow(0.1, std::clamp(op_.space().degree() - 2, 0, 2)));
+  least = std::min(least, tolerance_of_decay * std::max(present.high - present.low, change));
+  // What the limiter has moved is an error of the space too. The next step undoes it, however short it is.
+  const double of_limiter = std::min(share_of_space * limited_, largest_tolerance * width);
+  const double of_space = share_of_space * measure_.of_space(u, present.high - present.low);
+  return std::max({std::pow(settings_.cfl, order) * std::clamp(of_space, least, largest_tolerance * width),
+                   of_limiter, tolerance_of_rounding * std::max(-present.low, present.high),
+                   end_of_decay * width});
+}
+
+/// The embedded method does not damp the stiff modes, which the step's result has no error in. So they are
+/// filtered out, by the inverse of the stages' matrix.
+double BoundedDirk::error_of(Vec difference) const {
+  constexpr double margin = 4;  // the filter also damps what is half resolved
+  const double plain = measure_.norm(difference);
+  SNES snes = get(TSGetSNES, ts_);
+  if (settings_.nonlinear.own_linear_solver || !Iteration::runs(snes) || factored_shift_ == 0) return plain;
+  const Handle<Vec> filtered = duplicate(difference);
+  check(PCApply(get(KSPGetPC, get(SNESGetKSP, snes)), difference, filtered));
+  return std::min(plain, margin * factored_shift_ * measure_.norm(filtered));
 }
 
 bool BoundedDirk::attempt(const Tableau& method) {
   const double dt = ts_->time_step;
+  flushing_ = limiter_.flushing_rate();
   check(VecWAXPY(state_, -1, from_walls_, ts_->vec_sol));
   for (int k = 1; k < stages; ++k) {
     if (solve_stage(method, k)) continue;
     factored_shift_ = 0;
     return false;
   }
-  double defect = 0;
+  std::vector<double> defects(defects_[0].size());
   check(VecZeroEntries(work_));
   for (int k = 0; k < stages; ++k) {
-    defect += dt * method.weight(k) * defects_[k];
+    for (std::size_t part = 0; part < defects_[k].size(); ++part)
+      defects[part] += dt * method.weight(k) * defects_[k][part];
     check(VecAXPY(work_, dt * (method.weight(k) - method.embedded[k]), rates_[k]));
   }
-  error_ = measure_.norm(work_);
-  limiter_.limit(ts_->vec_sol, state_,
-                 op_.scheme().preserves_bounds() ? guarantee_.invariant_set().bounds : whole_line, defect,
-                 next_from_walls_);
-  tolerance_ = tolerance_for(state_);
+  // In a long step, the flow has carried most of what the solves have made out of the mesh.
+  for (double& defect : defects) {
+    const double flushed = flushing_ / (shift_ + flushing_) * defect;
+    defect -= flushed;
+    WriteView{state_}[op_.space().owned()] += flushed;
+  }
+  const Range set = op_.scheme().preserves_bounds() ? guarantee_.invariant_set().bounds : whole_line;
+  error_ = set.low < set.high ? error_of(work_) : 0;
+  check(VecCopy(state_, work_));
+  limiter_.limit(ts_->vec_sol, state_, set, defects, next_from_walls_);
+  check(VecAXPBYPCZ(work_, 1, -1, -1, state_, next_from_walls_));
+  next_limited_ = measure_.norm(work_);
+  check(VecWAXPY(work_, -1, ts_->vec_sol, state_));
+  const double change = measure_.norm(work_);
+  tolerance_ = tolerance_for(state_, change);
+  // An L-stable step errs by no more than it changes. In a steady state, the estimate is the limiter's noise.
+  error_ = std::min(error_, change);
   return true;
 }
 
@@ -237,8 +288,8 @@ void BoundedDirk::step() {
   if (restarts) {
     check(VecZeroEntries(rates_[0]));
     check(VecZeroEntries(from_walls_));
-    defects_[0] = 0;
-    tolerance_ = tolerance_for(ts_->vec_sol);
+    defects_[0] = limiter_.masses_of(rates_[0]);
+    tolerance_ = tolerance_for(ts_->vec_sol, infinity);
     error_ = 1e-4 * tolerance_;
   }
   for (PetscInt rejections = 0; ts_->reason == TS_CONVERGED_ITERATING;) {
@@ -252,6 +303,7 @@ void BoundedDirk::step() {
         check(VecCopy(state_, ts_->vec_sol));
         std::swap(rates_.front(), rates_.back());
         std::swap(from_walls_, next_from_walls_);
+        limited_ = next_limited_;
         defects_.front() = defects_.back();
         last_set_ = guarantee_.invariant_set().bounds;
         return;

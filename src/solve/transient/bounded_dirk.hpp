@@ -48,7 +48,8 @@ class BoundedDirk {
   void form_jacobian(SNES snes, Vec u, Mat a, Mat p);
   void take_rate(Vec u, Vec rate) const;
   double mass_of(Vec v) const;
-  double tolerance_for(Vec u) const;
+  double tolerance_for(Vec u, double change) const;
+  double error_of(Vec difference) const;
 
   TS ts_;
   Operator& op_;
@@ -64,8 +65,8 @@ class BoundedDirk {
   /// them.
   Handle<Vec> from_walls_, next_from_walls_;
   std::array<Handle<Vec>, stages> rates_;
-  /// What the solves have left of each stage's balance of mass, as a rate.
-  std::array<double, stages> defects_{};
+  /// What the solves have left of each stage's balance of mass, as a rate: on this rank, for each part.
+  std::array<std::vector<double>, stages> defects_;
 
   double time_ = 0;   ///< of the stage
   double shift_ = 0;  ///< one over its Euler step
@@ -73,6 +74,10 @@ class BoundedDirk {
   Range last_set_ = empty_range;  ///< the invariant set of the step before
   Marks marks_;
   double supply_ = 0;
+  double flushing_ = 0;  ///< the step's StepLimiter::flushing_rate
+  /// By how much the limiter has moved the other nodes, in the mean: after the last step, and after this
+  /// attempt.
+  double limited_ = 0, next_limited_ = 0;
 
   double tolerance_ = 0;  ///< on the error of a step
   double error_ = 0;      ///< the last estimate of it

@@ -71,20 +71,37 @@ Parameters Implicit::parameters(double t, Vec rate) const {
 }
 
 /// PETSc's test, and one for a state so nearly steady that u / dt - r / m is made of rounding errors.
-SNESConvergedReason Implicit::test_convergence(SNES snes, PetscInt iteration, double norm) {
+SNESConvergedReason Implicit::test_residual(SNES snes, PetscInt iteration, double norm) {
   SNESConvergedReason reason = SNES_CONVERGED_ITERATING;
   check(SNESConvergedDefault(snes, iteration, 0, 0, norm, &reason, nullptr));
-  if (reason != SNES_CONVERGED_ITERATING) return reason;
-  const bool own_stage = has_type(ts_, BoundedDirk::type);
-  if (iteration > 0 && own_stage && Iteration::runs(snes) && dirk_->near_enough(snes))
-    return SNES_CONVERGED_SNORM_RELATIVE;
   if (iteration == 0) {
     const double dt = get(TSGetTimeStep, ts_);
     const CflCondition& cfl = op_.last_cfl();
     rounding_ = rounding_norm(op_.space(), get(SNESGetSolution, snes),
                               [&](int i) { return 1 / dt + cfl.frequency(i, 1); });
   }
-  return norm <= rounding_ ? SNES_CONVERGED_FNORM_ABS : SNES_CONVERGED_ITERATING;
+  return reason == SNES_CONVERGED_ITERATING && norm <= rounding_ ? SNES_CONVERGED_FNORM_ABS : reason;
+}
+
+/// The stiffest rows rule the residual's norm, so the last correction must be small at every node too.
+SNESConvergedReason Implicit::test_convergence(SNES snes, PetscInt iteration, double norm) {
+  const SNESConvergedReason of_residual = test_residual(snes, iteration, norm);
+  double atol = 0;
+  double rtol = 0;
+  check(SNESGetTolerances(snes, &atol, &rtol, nullptr, nullptr, nullptr));
+  if (of_residual < 0 || norm <= atol || !Iteration::runs(snes)) return of_residual;
+  if (iteration == 0) return SNES_CONVERGED_ITERATING;
+  if (has_type(ts_, BoundedDirk::type) && !settings_.nonlinear.own_tolerance)
+    return dirk_->near_enough(snes) ? SNES_CONVERGED_SNORM_RELATIVE : SNES_CONVERGED_ITERATING;
+  if (of_residual == SNES_CONVERGED_ITERATING) return of_residual;
+
+  double correction = 0;
+  check(VecNorm(get(SNESGetSolutionUpdate, snes), NORM_INFINITY, &correction));
+  const Range range = op_.space().range_of(get(SNESGetSolution, snes));
+  const double rounding = rounding_of_u * std::max(-range.low, range.high);
+  const Range all = hull(range, guarantee_.data());
+  const double allowed = std::max(error_per_tolerance * rtol * (all.high - all.low), rounding);
+  return correction <= allowed ? of_residual : SNES_CONVERGED_ITERATING;
 }
 
 }  // namespace subcell

@@ -28,6 +28,7 @@ class Implicit {
   static void set_limits(TS ts, const NonlinearSettings& settings);
 
  private:
+  SNESConvergedReason test_residual(SNES snes, PetscInt iteration, double norm);
   SNESConvergedReason test_convergence(SNES snes, PetscInt iteration, double norm);
 
   TS ts_;

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "problem/terms.hpp"
+
 namespace subcell {
 
 Range StatesAhead::operator()(Range now, double forced) {
@@ -24,6 +26,8 @@ Range StatesAhead::operator()(Range now, double forced) {
   Range ahead{data.low + spacing * (std::floor((now.low - data.low) / spacing - offset - spare) + offset),
               data.low + spacing * (std::ceil((now.high - data.low) / spacing - offset + spare) + offset)};
   if (guarantee_.ranges().reaction != Range{0, 0}) ahead = hull(ahead, {0, 0});
+  // A source in u may take the state anywhere in the invariant set within one step.
+  if (bounded && has_kinetics(op_.problem())) ahead = hull(ahead, set.bounds);
   if (limited && nearly_holds({set.bounds.low, ahead.high}, now))
     ahead.low = std::max(ahead.low, set.bounds.low);
   if (limited && nearly_holds({ahead.low, set.bounds.high}, now))

@@ -193,9 +193,10 @@ double StepControl::shortest_useful_step() const {
                                                   least(cfl.reaction_time()) / 4, end_time_ / 10});
 }
 
-/// With a source or a reaction.
+/// The next step with a source or a reaction, or a guess from above. One that goes further is taken again.
 double StepControl::longest_step() const {
-  return settings_.step.value_or(settings_.cfl * end_time_ / fewest_steps);
+  const double longest = settings_.step.value_or(settings_.cfl * end_time_ / fewest_steps);
+  return step_ > 0 && has_kinetics(op_.problem()) ? std::min(longest, 2 * step_) : longest;
 }
 
 double StepControl::choose_step() const {
@@ -225,7 +226,7 @@ double StepControl::fit_step(double t, double landing, double wanted) {
   end_ = timeline_.end_of_step(t, end, tolerance);
   guarantee_.confine_times(timeline_.within(t, end_));
   if (end_ == end) return step;
-  if (settings_.step && !warned_of_data_ && !timeline_.breaks_at(end_) && end_ != op_.flow().next_frame(t)) {
+  if (settings_.step && !warned_of_data_ && !timeline_.breaks_at(end_) && end_ != op_.next_frame(t)) {
     warned_of_data_ = true;
     warn(op_.space().comm(),
          fmt::format(
@@ -256,13 +257,19 @@ bool StepControl::look_ahead(double t, Vec u) {
   return true;
 }
 
-double StepControl::next_step(double t, Vec u, double landing, std::optional<double> suggested) {
+double StepControl::next_step(double t, Vec u, double landing, std::optional<double> suggested,
+                              double longest) {
   const bool planned = !settings_.step && !suggested;
   // Nothing lies beyond the last step to give it that room, so it is made short.
   const double left = end_time_ - t;
   if (planned && ends_on_extreme_ && left < 1.5 * planned_ && left > 1e-4 * planned_)
     landing = std::min(landing, end_time_ - left / 3);
-  double step = fit_step(t, landing, suggested.value_or(settings_.step.value_or(planned_)));
+  const double wanted = suggested.value_or(settings_.step.value_or(planned_));
+  if (settings_.step && std::min(wanted, landing - t) > longest && !std::exchange(warned_of_growth_, true))
+    warn(op_.space().comm(),
+         fmt::format("u grows too fast for -ts_dt {:g} near t = {:.4g}: steps are shortened to follow it",
+                     wanted, t));
+  double step = fit_step(t, landing, std::min(wanted, longest));
   starts_at_break_ = timeline_.breaks_at(t);
   // A reaction or a flow that has just set in may do all its work within one step. A front that enters
   // a quiet state would be smeared by the long steps that the state allows.

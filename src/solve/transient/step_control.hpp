@@ -41,8 +41,8 @@ class StepControl {
   /// finite.
   bool begin(double t, Vec u, double planned);
   /// The step to try from t, of which a whole number should lead to `landing`. `suggested` is that of PETSc's
-  /// own controller.
-  double next_step(double t, Vec u, double landing, std::optional<double> suggested);
+  /// own controller, and `longest` is what the growth of u allows.
+  double next_step(double t, Vec u, double landing, std::optional<double> suggested, double longest);
   /// The time at which it should end.
   double end_of_step() const { return end_; }
   /// Whether the data jump or kink where it starts, so that a method must forget what it knows of earlier
@@ -105,6 +105,7 @@ class StepControl {
   int rejections_in_a_row_ = 0;
   Range failed_ = empty_range;  ///< the times of a step whose result was not finite
   bool warned_of_data_ = false;
+  bool warned_of_growth_ = false;
 
   /// What this rank has met in the stages of the step.
   double tightest_ = infinity;

@@ -49,6 +49,12 @@ double StepError::mean(Vec u, Table Block::*table, Weigh weigh) const {
   return std::sqrt(reduce(space_.comm(), sum(total), MPI_SUM) / space_.measure());
 }
 
+double StepError::largest(Vec error) const {
+  Pack most{};
+  mean(error, &Block::root, [&](Pack squares) { return most = max(squares, most); });
+  return std::sqrt(reduce(space_.comm(), subcell::largest(most), MPI_MAX));
+}
+
 double StepError::norm(Vec error) const {
   return mean(error, &Block::root, [](Pack squares) { return squares; });
 }

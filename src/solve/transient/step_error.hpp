@@ -13,6 +13,8 @@ class StepError {
   explicit StepError(const Space& space);
 
   double norm(Vec error) const;
+  /// The largest of the same over single cells.
+  double largest(Vec error) const;
   /// An estimate of the error with which the space holds the smooth function that u stands for. It carries on
   /// the decay of u's modes for one degree more. `amplitude` is the width of u's range.
   double of_space(Vec u, double amplitude) const;

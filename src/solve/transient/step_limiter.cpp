@@ -5,7 +5,7 @@
 
 namespace subcell {
 
-StepLimiter::StepLimiter(const Operator& op) : op_(op), space_(op.space()) {
+StepLimiter::StepLimiter(Operator& op) : op_(op), space_(op.space()), parts_(space_, space_.comm()) {
   const Space& space = space_;
   for (const Batches& batches : space.blocks) {
     const Quadrature rule = space.mass_quadrature(batches);
@@ -68,8 +68,82 @@ bool StepLimiter::hand_over(std::vector<double>& u, double bound, double outward
   return true;
 }
 
-// What has left by the boundary counts as a gain, of the outside.
-void StepLimiter::limit(Vec before, Vec after, Range bounds, double defect, Vec from_walls) const {
+std::vector<double> StepLimiter::masses_of(Vec v) const {
+  std::vector<double> sums(parts_.count);
+  const ReadView values(v);
+  for (int i = 0; i < space_.owned(); ++i) sums[parts_.of_node[i]] += space_.lumped_mass()[i] * values[i];
+  return sums;
+}
+
+double StepLimiter::flushing_rate() const {
+  std::vector<double> entering(space_.padded());
+  std::vector<double> crossing(space_.padded());
+  op_.boundary().add_rates(op_.equation(), entering, crossing);
+  std::vector<std::array<double, 2>> sums(parts_.count);  // of the flow, and of the mass
+  for (int i = 0; i < space_.local(); ++i) sums[parts_.of_node[i]][0] += entering[i];
+  for (int i = 0; i < space_.owned(); ++i) sums[parts_.of_node[i]][1] += space_.lumped_mass()[i];
+  MPI_Allreduce(MPI_IN_PLACE, sums.data(), 2 * parts_.count, MPI_DOUBLE, MPI_SUM, space_.comm());
+  double least = infinity;
+  for (const auto& [flow, mass] : sums) least = std::min(least, flow / mass);
+  return least;
+}
+
+/// For each local node, a number that is positive if its value decides a flux to the outside.
+std::vector<double> StepLimiter::exchange_rates() const {
+  std::vector<double> entering(space_.padded());
+  std::vector<double> rates(space_.padded());
+  op_.boundary().add_rates(op_.equation(), entering, rates);
+  const std::vector<double>& walls = op_.boundary().walls().conductance();
+  for (int i = 0; i < space_.owned(); ++i) {
+    // Rounding leaves a trace of the flow on the walls.
+    if (rates[i] < 1e-10 * op_.last_cfl().rate(i, 0)) rates[i] = 0;
+    rates[i] += (walls.empty() ? 0 : walls[i]) + op_.reaction_rate(i);
+  }
+  return rates;
+}
+
+/// Clamps u into the result, and takes the mass that this and the solves have made off the step's changes.
+/// Where those are too small, as they are in a steady state, an open part has exchanged it with the outside,
+/// and a closed one has it evenly spread.
+void StepLimiter::settle(const double* start, const std::vector<double>& u, Range bounds,
+                         const std::vector<double>& defects, double* result) const {
+  struct Sums {
+    double surplus, gains, losses, mass, exchange;
+  };
+  std::vector<Sums> sums(parts_.count);
+  const std::vector<double> exchange = exchange_rates();
+  for (int i = 0; i < space_.local(); ++i) sums[parts_.of_node[i]].exchange += exchange[i];
+  for (int part = 0; part < parts_.count; ++part) sums[part].surplus = defects[part];
+  const int last = space_.owned();
+  const auto kept = [&](int i, double value) {
+    return std::clamp(value, std::min(bounds.low, start[i]), std::max(bounds.high, start[i]));
+  };
+  for (int i = 0; i < last; ++i) {
+    Sums& part = sums[parts_.of_node[i]];
+    const double mass = space_.lumped_mass()[i];
+    result[i] = kept(i, u[i]);
+    part.surplus += mass * (result[i] - u[i]);
+    (result[i] > start[i] ? part.gains : part.losses) += mass * std::abs(result[i] - start[i]);
+    part.mass += mass;
+  }
+  MPI_Allreduce(MPI_IN_PLACE, sums.data(), static_cast<int>(sums.size() * sizeof(Sums) / sizeof(double)),
+                MPI_DOUBLE, MPI_SUM, space_.comm());
+  for (int i = 0; i < last; ++i) {
+    const Sums& part = sums[parts_.of_node[i]];
+    const double changes = part.surplus > 0 ? part.gains : part.losses;
+    const double taken = std::min(std::abs(part.surplus), changes);
+    if (const double change = result[i] - start[i]; change * part.surplus > 0)
+      result[i] -= taken / changes * change;
+    const double rest = (part.surplus - std::copysign(taken, part.surplus)) / part.mass;
+    if (part.exchange > 0)
+      result[last] += space_.lumped_mass()[i] * rest;
+    else
+      result[i] = kept(i, result[i] - rest);
+  }
+}
+
+void StepLimiter::limit(Vec before, Vec after, Range bounds, const std::vector<double>& defects,
+                        Vec from_walls) const {
   const LogScope event("SubcellStepLimit");
   constexpr int rounds = 12;
   const Range range = space_.range_of(after);
@@ -78,25 +152,9 @@ void StepLimiter::limit(Vec before, Vec after, Range bounds, double defect, Vec 
   for (const auto& [bound, outward] : {std::pair{bounds.low, -1.0}, {bounds.high, 1.0}})
     for (int round = 0; std::isfinite(bound) && round < rounds; ++round)
       if (!hand_over(u, bound, outward, 1e-12 * (range.high - range.low))) break;
-
-  const int last = space_.owned();
-  const ReadView start(before);
   const WriteView result(after);
-  result[last] += ReadView(from_walls)[last];
-  std::array<double, 4> sums{0, 0, 0, result[last] - start[last]};
-  auto& [gains, losses, clipped, supplied] = sums;
-  for (int i = 0; i < last; ++i) {
-    result[i] = std::clamp(u[i], std::min(bounds.low, start[i]), std::max(bounds.high, start[i]));
-    clipped += space_.lumped_mass()[i] * (result[i] - u[i]);
-    (result[i] > start[i] ? gains : losses) += space_.lumped_mass()[i] * std::abs(result[i] - start[i]);
-  }
-  MPI_Allreduce(MPI_IN_PLACE, sums.data(), sums.size(), MPI_DOUBLE, MPI_SUM, space_.comm());
-  (supplied > 0 ? losses : gains) += std::abs(supplied);
-  const double surplus = defect + clipped;
-  const double cut = std::min(std::abs(surplus) / ((surplus > 0 ? gains : losses) + tiny), 1.0);
-  for (int i = 0; i <= last; ++i)
-    if (const double change = result[i] - start[i]; (i < last ? change : -supplied) * surplus > 0)
-      result[i] -= cut * change;
+  result[space_.owned()] += ReadView(from_walls)[space_.owned()];
+  settle(ReadView(before).data(), u, bounds, defects, result.data());
 }
 
 }  // namespace subcell

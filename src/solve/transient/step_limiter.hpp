@@ -3,29 +3,42 @@
 #include <vector>
 
 #include "scheme/operator.hpp"
+#include "space/parts.hpp"
 
 namespace subcell {
 
 /// Brings the result of an implicit step into the invariant set, and keeps its mass.
 ///
 /// What a node has beyond a bound goes to a wall that holds it, or else to the nodes of its cells, in
-/// proportion to their room, and from cells that have none it spreads further. The little that a few such
-/// rounds leave comes off all the step's changes of one sign, as does the mass that the step's solves have
-/// made.
+/// proportion to their room; from cells that have none it spreads further. The little that a few such rounds
+/// leave comes off the step's changes of one sign, as does the mass that the step's solves have made. Each
+/// connected part of the mesh settles that by itself.
 class StepLimiter {
  public:
-  explicit StepLimiter(const Operator& op);
+  /// Collective.
+  explicit StepLimiter(Operator& op);
+
+  /// This rank's share of the mass of a vector, in each part.
+  std::vector<double> masses_of(Vec v) const;
+
+  /// The flow that enters a part over its mass, for the part where that is least. Collective.
+  double flushing_rate() const;
 
   /// The vectors end in the entry of the MassAccount, and `before` is within the bounds. Collective.
-  /// `from_walls` gets the part of the change that the walls made.
-  void limit(Vec before, Vec after, Range bounds, double defect, Vec from_walls) const;
+  /// `defects` is the mass that the solves have made on this rank, in each part. `from_walls` gets the part
+  /// of the change that the walls made.
+  void limit(Vec before, Vec after, Range bounds, const std::vector<double>& defects, Vec from_walls) const;
 
  private:
+  std::vector<double> exchange_rates() const;
+  void settle(const double* start, const std::vector<double>& u, Range bounds,
+              const std::vector<double>& defects, double* result) const;
   void give_to_walls(std::vector<double>& u, Range bounds, Vec changes) const;
   bool hand_over(std::vector<double>& u, double bound, double outward, double negligible) const;
 
-  const Operator& op_;
+  Operator& op_;
   const Space& space_;
+  Parts parts_;
   std::vector<PerBatch<Pack>> masses_;  ///< for each block, each cell's part of its nodes' masses
 };
 

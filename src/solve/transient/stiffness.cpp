@@ -1,5 +1,10 @@
 #include "solve/transient/stiffness.hpp"
 
+#include <numeric>
+
+#include "base/vec.hpp"
+#include "flow/flux_graph.hpp"
+#include "problem/time_span.hpp"
 #include "solve/transient/integrator.hpp"
 #include "solve/transient/step_control.hpp"
 
@@ -8,15 +13,81 @@ namespace {
 
 /// Implicit steps cost about this many times as much as explicit ones that the flow alone limits.
 constexpr double worthwhile = 3;
+/// Where the flow itself sets explicit steps they are the more accurate, so implicit ones must save this
+/// factor.
+constexpr double far_cheaper = 30;
+/// With constant data, a state is steady after this many times of residence, or of diffusion across the mesh.
+constexpr double times_to_settle = 20;
+
+/// Sums over all nodes.
+struct Bulk {
+  double mass = 0;
+  double flow = 0;       ///< of the flow's rates
+  double stiff = 0;      ///< of the other rates
+  double entering = 0;   ///< the flow into the mesh
+  double frequency = 0;  ///< of one over the explicit steps
+};
+
+Bulk bulk_of(const Operator& op, const CflCondition& cfl) {
+  const Space& space = op.space();
+  std::vector<double> entering(space.padded());
+  std::vector<double> crossing(space.padded());
+  op.boundary().add_rates(op.equation(), entering, crossing);
+  Bulk bulk{.entering = std::accumulate(entering.begin(), entering.end() - 1, 0.0)};
+  for (int i = 0; i < space.owned(); ++i) {
+    bulk.mass += space.lumped_mass()[i];
+    bulk.flow += cfl.rate(i, op.scheme().least_stretch) - cfl.stiff_rate(i);
+    bulk.stiff += cfl.stiff_rate(i);
+    bulk.frequency += cfl.frequency(i, op.scheme().least_stretch);
+  }
+  MPI_Allreduce(MPI_IN_PLACE, &bulk, sizeof(Bulk) / sizeof(double), MPI_DOUBLE, MPI_SUM, space.comm());
+  return bulk;
+}
+
+/// For how long the state may keep changing.
+double active_time(const Operator& op, const Bulk& bulk, double end_time) {
+  if (!changing_fields(op.problem()).empty() || op.rates_vary() || !op.equation().linear()) return end_time;
+  const double across = op.space().nodes_across();
+  const double active =
+      std::min(end_time, times_to_settle * across * across * bulk.mass / (bulk.stiff + tiny));
+  const double flushed = times_to_settle * bulk.mass / (bulk.entering + tiny);
+  if (flushed * far_cheaper > end_time) return active;
+  const std::vector<FluxCell> cells = flux_graph(op.space(), op.flow(), {});
+  const bool circulates = std::ranges::any_of(cells, [](const FluxCell& cell) { return cell.cyclic; });
+  return on_any_rank(op.space().comm(), circulates) ? active : std::min(active, flushed);
+}
+
+/// Implicit steps follow the bulk of the mass, and only while it changes.
+bool outruns_explicit_steps(Operator& op, const Guarantee& guarantee, const TimeSettings& settings,
+                            double end_time, double explicit_steps,
+                            const std::function<bool()>& takes_local_steps) {
+  // A user who sets the levels of local steps means explicit ones.
+  if (explicit_steps < far_cheaper * fewest_steps || settings.most_levels != TimeSettings().most_levels)
+    return false;
+  const Problem& problem = op.problem();
+  const Bulk bulk = bulk_of(op, op.cfl(guarantee.at(0)));
+  const double of_nodes = bulk.frequency / static_cast<double>(op.space().global_size);
+  // In pure transport, small cells are left to local steps.
+  const bool plain =
+      !has_diffusion(problem) && !op.has_local_terms() && !problem.storage && problem.region_storage.empty();
+  const double frequency =
+      plain || op.rates_vary() ? explicit_steps * euler_steps / end_time : bulk.flow / bulk.mass;
+  const double implicit_steps = fewest_steps + active_time(op, bulk, end_time) * frequency / euler_steps;
+  if (explicit_steps < far_cheaper * implicit_steps) return false;
+  const double local_steps =
+      std::max(of_nodes * end_time / euler_steps, explicit_steps / std::exp2(settings.most_levels - 1));
+  return local_steps > far_cheaper * implicit_steps || !takes_local_steps();
+}
 
 }  // namespace
 
-bool is_stiff(Operator& op, const Guarantee& guarantee, const TimeSettings& settings, double end_time) {
+bool is_stiff(Operator& op, const Guarantee& guarantee, const TimeSettings& settings, double end_time,
+              const std::function<bool()>& takes_local_steps) {
   const bool diffuses = has_diffusion(op.problem());
   if (op.scheme().as_printed && !diffuses) return false;
   // With no flow, only an implicit step gives the limiter a rate by which to pass the consistent mass.
   if (!has_flow(op.problem())) return true;
-  if (!diffuses && !op.has_local_terms()) return false;
+  if (!diffuses && !op.has_local_terms() && (settings.step || op.rates_vary())) return false;
   const double stretch = settings.step ? 0 : op.scheme().least_stretch;
   // Steps are compared by their numbers, over the whole run.
   std::array<double, 2> frequencies{};
@@ -30,7 +101,27 @@ bool is_stiff(Operator& op, const Guarantee& guarantee, const TimeSettings& sett
     shortest = std::min(shortest, step);
   }
   if (settings.step) return *settings.step > shortest && (diffuses || frequencies[0] > 2 * frequencies[1]);
-  return frequencies[0] > worthwhile * std::max(frequencies[1], fewest_steps / end_time);
+  return frequencies[0] > worthwhile * std::max(frequencies[1], fewest_steps / end_time) ||
+         outruns_explicit_steps(op, guarantee, settings, end_time, frequencies[0] * end_time,
+                                takes_local_steps);
+}
+
+double growth_limited_step(Operator& op, const Parameters& at, Vec u, Vec before, double last_step) {
+  /// Of its own rate: a node that grows more slowly is held by something else.
+  constexpr double least_growth = 1e-3;
+  const std::vector<double> rates = op.growth_rates(at, u);
+  const std::vector<double>& walls = op.boundary().walls().conductance();
+  const double noise = 1e-14 * (at.data.high - at.data.low);
+  const ReadView now(u);
+  const ReadView earlier(before);
+  double fastest = 0;
+  for (int i = 0; i < op.space().owned(); ++i) {
+    const double growth = std::abs(now[i]) - std::abs(earlier[i]);
+    const bool grows = growth > least_growth * rates[i] * last_step * std::abs(now[i]) + noise &&
+                       (walls.empty() || walls[i] == 0);
+    if (last_step == 0 || grows) fastest = std::max(fastest, rates[i]);
+  }
+  return 1 / (reduce(op.space().comm(), fastest, MPI_MAX) + tiny);
 }
 
 }  // namespace subcell

@@ -22,7 +22,7 @@ double Timeline::roughness(Range times, double tolerance) const {
 }
 
 double Timeline::end_of_step(double t, double end, double tolerance) {
-  if (const double frame = op_.flow().next_frame(t); frame < end - 1e-6 * (end - t)) end = frame;
+  if (const double frame = op_.next_frame(t); frame < end - 1e-6 * (end - t)) end = frame;
   if (!spatial_ && uniform_.empty()) return end;
   const double start = just_after(t, end_time_);
   const double shortest = std::max(4 * (start - t), std::min(shortest_, 1e-3 * (end - t)));

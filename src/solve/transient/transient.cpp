@@ -1,5 +1,7 @@
 #include "solve/transient/transient.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 
 #include "base/vec.hpp"
@@ -7,6 +9,7 @@
 #include "solve/transient/implicit.hpp"
 #include "solve/transient/stiffness.hpp"
 #include "space/integrals.hpp"
+#include "subcell/error.hpp"
 
 namespace subcell {
 
@@ -32,12 +35,19 @@ Transient::Transient(Operator& op, Guarantee& guarantee, const TimeSettings& set
   check(TSSetErrorIfStepFails(ts_, PETSC_FALSE));
   // A step whose solve fails is tried again, shorter.
   check(TSSetMaxSNESFailures(ts_, -1));
-  const bool stiff = is_stiff(op, guarantee, settings, end_time);
+  const bool stiff = is_stiff(op, guarantee, settings, end_time, [this] { return plan_local_steps(); });
   const bool open = !op.scheme().as_printed && !settings.ssp_stages;
   const bool gains = open && (settings.long_steps || (!stiff && plan_local_steps()));
   choose_method(ts_, settings, op.space().degree() > 2 || gains, stiff);
   // The step control lands on the end time itself.
   check(TSSetExactFinalTime(ts_, TS_EXACTFINALTIME_STEPOVER));
+  // PETSc counts steps in a PetscInt, and no run gets beyond a billion.
+  constexpr double most_steps = 2e9;
+  if (end_time > most_steps * settings.step.value_or(settings.cfl * end_time) &&
+      get(TSGetMaxSteps, ts_) >= most_steps)
+    throw InputError(fmt::format("{} {:g} is too short a step ever to reach t = {:g}",
+                                 settings.step ? "-ts_dt" : "-cfl", settings.step.value_or(settings.cfl),
+                                 end_time));
   if (!has_type(ts_, TSROSW)) Implicit::set_limits(ts_, settings.nonlinear);
   prepare_implicit_steps();
 }
@@ -102,7 +112,22 @@ TransientState Transient::start(Vec u) const {
 TransientState Transient::state() const {
   TransientState state = state_;
   state.expected_mass = account_.expected();
+  state.mass_exchanged += reduce(op_.space().comm(), exchanged_, MPI_SUM);
   return state;
+}
+
+double Transient::allowed_mass_defect() const {
+  constexpr double of_rounding = 1e-8;
+  constexpr double of_linearised_steps = 5e-2;
+  if (!describe(ts_).implicit || has_type(ts_, BoundedDirk::type)) return of_rounding;
+  SNES snes = get(TSGetSNES, ts_);
+  if (has_type(ts_, TSROSW) || has_type(ts_, TSEIMEX)) return of_linearised_steps;
+  // A solve that nothing tests promises nothing, and the run has warned of it.
+  if (get(SNESGetConvergedReason, snes) == SNES_CONVERGED_ITS) return infinity;
+  if (!Iteration::runs(snes) || settings_.nonlinear.own_tolerance) return of_linearised_steps;
+  double rtol = 0;
+  check(SNESGetTolerances(snes, nullptr, &rtol, nullptr, nullptr, nullptr));
+  return of_rounding + error_per_tolerance * rtol * static_cast<double>(state_.steps);
 }
 
 double Transient::next_landing() const {
@@ -113,14 +138,24 @@ double Transient::next_landing() const {
 void Transient::before_step() {
   std::optional<double> suggested;
   if (has_type(ts_, BoundedDirk::type) && describe(ts_).adaptive) {
-    implicit_->dirk().first_step = control_->shortest_useful_step();
+    // After a restart the state is as smooth as the steps before it have left it.
+    const bool rough = state_.next_implicit_step == 0 || last_step_ > 0;
+    implicit_->dirk().first_step = rough ? control_->shortest_useful_step() : 0;
     suggested = get(TSGetTimeStep, ts_);
   } else if (state_.steps > 0 && describe(ts_).adaptive) {
     suggested = get(TSGetTimeStep, ts_);
   }
-  check(TSSetTimeStep(ts_, control_->next_step(state_.time, solution(), next_landing(), suggested)));
-  if (control_->starts_at_break()) check(TSRestartStep(ts_));
+  const double longest =
+      op_.has_local_terms() && describe(ts_).implicit
+          ? growth_limited_step(op_, guarantee_.at(state_.time), solution(), previous_, last_step_)
+          : infinity;
+  check(TSSetTimeStep(ts_, control_->next_step(state_.time, solution(), next_landing(), suggested, longest)));
+  if (control_->starts_at_break()) {
+    check(TSRestartStep(ts_));
+    last_break_ = state_.time;
+  }
   check(VecCopy(solution(), previous_));
+  stepping_ = true;
 }
 
 void Transient::take_back() {
@@ -128,6 +163,36 @@ void Transient::take_back() {
   check(TSSetTime(ts_, state_.time));
   check(TSSetStepNumber(ts_, static_cast<PetscInt>(state_.steps)));
   check(TSRestartStep(ts_));
+}
+
+/// Whether u has left its data far behind, at a pace that the digits of t can hardly hold.
+bool Transient::blows_up(double step) const {
+  constexpr double shortest = 1e-11;
+  if (!op_.has_local_terms() || step > shortest * state_.time) return false;
+  const Range now = op_.space().range_of(solution());
+  const Range set = guarantee_.invariant_set().bounds;
+  const Range data = guarantee_.data();
+  return (set.high == infinity && now.high > data.high + std::abs(data.high) &&
+          now.high == state_.ever.high) ||
+         (set.low == -infinity && now.low < data.low - std::abs(data.low) && now.low == state_.ever.low);
+}
+
+/// Judges the course of the run after an accepted step, which had the length `tried` at first.
+std::optional<TransientEnd> Transient::hopeless(double taken, double tried) {
+  constexpr double sliver = 5e-3;
+  constexpr int most_cut_steps = 3;
+  // Over the time since the data last jumped. A step that has been cut counts as short sooner.
+  const double short_step = taken < tried / 2 ? 1e-4 : 1e-7;
+  constexpr int most_short_steps = 1000;
+  const Integrator integrator = describe(ts_);
+  cut_steps_ = taken < sliver * tried && !integrator.adaptive ? cut_steps_ + 1 : 0;
+  const bool is_short =
+      integrator.implicit && !settings_.step && taken < short_step * (state_.time - last_break_);
+  short_steps_ = is_short ? short_steps_ + 1 : std::max(short_steps_ - 1, 0);
+  if (blows_up(taken) && state_.time < get(TSGetMaxTime, ts_)) return TransientEnd::blow_up;
+  if (cut_steps_ > most_cut_steps) return TransientEnd::failed;
+  if (short_steps_ > most_short_steps) return TransientEnd::crawling;
+  return std::nullopt;
 }
 
 void Transient::after_attempt() {
@@ -154,16 +219,24 @@ void Transient::after_attempt() {
     if (judgement.verdict == Verdict::hopeless) return stop(TransientEnd::failed);
     return check(TSSetConvergedReason(ts_, TS_CONVERGED_ITERATING));  // the step may have been the last
   }
+  stepping_ = false;
   check(TSSetTime(ts_, time));
   if (wholly_implicit_ && describe(ts_).ends_on_stage) outflow_ = last_stage_.outflow;
   state_.time = time;
   ++state_.steps;
   state_.ever = hull(state_.ever, judgement.states);
   state_.data = guarantee_.ranges();
-  crawling_ = taken < 5e-3 * (end - start) && !describe(ts_).adaptive ? crawling_ + 1 : 0;
+  if (has_type(ts_, BoundedDirk::type) && describe(ts_).adaptive)
+    state_.next_implicit_step = get(TSGetTimeStep, ts_);
+  last_step_ = taken;
+  // Gains and losses count in full: where they cancel, they leave the rounding errors of both.
+  exchanged_ +=
+      taken * (last_stage_.turnover + (last_stage_.outflow.entering + last_stage_.outflow.leaving) / 2);
+  exchanged_ +=
+      std::abs(ReadView(solution())[op_.space().owned()] - ReadView(previous_)[op_.space().owned()]);
   if (after_step)
     after_step(state_, taken, landed && std::binary_search(landings.begin(), landings.end(), time));
-  if (crawling_ > 3) return stop(TransientEnd::failed);
+  if (const std::optional<TransientEnd> why = hopeless(taken, end - start)) return stop(*why);
   if (judgement.stop_wanted && time < get(TSGetMaxTime, ts_)) stop(TransientEnd::stopped);
 }
 
@@ -171,6 +244,9 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
   const double end_time = get(TSGetMaxTime, ts_);
   prepare_implicit_steps();
   state_ = from;
+  stepping_ = false;
+  last_break_ = from.time;
+  last_step_ = exchanged_ = 0;
   if (from.time < end_time) outflow_.reset();
   end_ = TransientEnd::finished;
   account_.open(u, from.expected_mass);
@@ -190,14 +266,23 @@ TransientEnd Transient::solve(Vec u, const TransientState& from) {
   std::optional<Multirate> multirate;
   if (Multirate::suits(ts_, op_))
     multirate.emplace(ts_, op_, guarantee_, *control_, local ? &*levels_ : nullptr, settings_.cfl);
-  if (from.time < end_time) {
-    if (control_->begin(from.time, solution(), from.next_step))
+  const auto hand_back = [&] {
+    control_.reset();
+    std::copy_n(ReadView(solution()).data(), op_.space().owned(), WriteView(u).data());
+  };
+  try {
+    if (from.time < end_time && control_->begin(from.time, solution(), from.next_step))
       run();
-    else
+    else if (from.time < end_time)
       end_ = TransientEnd::not_finite;
+  } catch (const InputError&) {
+    if (stepping_) check(VecCopy(previous_, solution()));
+    multirate.reset();
+    hand_back();
+    throw;
   }
-  control_.reset();
-  std::copy_n(ReadView(solution()).data(), op_.space().owned(), WriteView(u).data());
+  multirate.reset();
+  hand_back();
   return end_;
 }
 
@@ -205,9 +290,11 @@ void Transient::run() {
   state_.data = guarantee_.ranges();
   state_.next_step = control_->planned();
   state_.next_stride = control_->stride();
-  if (describe(ts_).implicit)
-    check(TSSetTimeStep(
-        ts_, settings_.step.value_or(std::max(control_->planned(), control_->shortest_useful_step()))));
+  if (describe(ts_).implicit) {
+    const double first = std::max(control_->planned(), control_->shortest_useful_step());
+    const bool resumes = state_.next_implicit_step > 0 && has_type(ts_, BoundedDirk::type);
+    check(TSSetTimeStep(ts_, settings_.step.value_or(resumes ? state_.next_implicit_step : first)));
+  }
   check(TSSolve(ts_, solution()));
   const TSConvergedReason reason = get(TSGetConvergedReason, ts_);
   state_.rejected_steps += get(TSGetStepRejections, ts_);

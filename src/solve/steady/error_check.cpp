@@ -1,0 +1,140 @@
+#include "solve/steady/error_check.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "base/vec.hpp"
+
+namespace subcell {
+namespace {
+
+constexpr double epsilon = std::numeric_limits<double>::epsilon();
+
+/// Up to this contrast of the coefficients, the matrix keeps the order of magnitude of its slowest mode.
+constexpr double visible_contrast = 1e14;
+
+double largest_entry(Vec v) {
+  double size = 0;
+  check(VecNorm(v, NORM_INFINITY, &size));
+  return size;
+}
+
+}  // namespace
+
+ErrorCheck::ErrorCheck(Operator& op, const Guarantee& guarantee, Linearisation& linearisation,
+                       double tolerance, double start_size)
+    : op_(op),
+      guarantee_(guarantee),
+      linearisation_(linearisation),
+      tolerance_(tolerance),
+      start_size_(start_size) {}
+
+/// A solver with the default preconditioner, which no option reaches.
+KSP ErrorCheck::own_solver(Vec u, Blend blend) {
+  if (own_ == nullptr) {
+    check(KSPCreate(op_.space().comm(), own_.out()));
+    check(KSPSetOptionsPrefix(own_, "error_check_"));
+    check(KSPSetTolerances(own_, 1e-9, 0, PETSC_DEFAULT, 100));
+    linearisation_.prefer_preconditioner(own_);
+  }
+  Handle<Vec> scale = std::exchange(linearisation_.scale, {});
+  const Blend usual = std::exchange(linearisation_.blend, blend);
+  linearisation_.move_to(0, u, 0, nullptr, own_);
+  linearisation_.blend = usual;
+  linearisation_.scale = std::move(scale);
+  return own_;
+}
+
+/// The solve's own serves, unless a user has chosen one that says little of the error.
+KSP ErrorCheck::preconditioner(Vec u) {
+  if (KSP ksp = linearisation_.factored(); ksp != nullptr) {
+    const auto is = [pc = get(KSPGetPC, ksp)](PCType type) { return has_type(pc, type); };
+    const bool usual =
+        !linearisation_.settings().own_linear_solver && (is(PCILU) || is(PCBJACOBI) || is(PCMG));
+    if (ksp == own_ || usual || is(PCLU) || linearisation_.is_compact(ksp)) return ksp;
+  }
+  return own_solver(u, {0.2, 0});
+}
+
+/// What the rounding of u leaves unknown of the walls' fluxes and of the reaction.
+double ErrorCheck::rounding_of_fluxes(Vec u) {
+  const std::vector<double>& walls = op_.boundary().walls().conductance();
+  const std::vector<double>& decay = op_.coefficients(0).local.decay;
+  const ReadView values(u);
+  double sum = 0;
+  for (int i = 0; i < op_.space().owned(); ++i)
+    sum += ((walls.empty() ? 0 : walls[i]) + (decay.empty() ? 0 : std::abs(decay[i]))) * std::abs(values[i]);
+  return 4 * epsilon * reduce(op_.space().comm(), sum, MPI_SUM);
+}
+
+/// A state that tends to zero has no scale of its own.
+double ErrorCheck::least_error(Range range) {
+  const double size = std::max(-range.low, range.high);
+  if (size > 1e-6 * start_size_) return rounding_of_u * size;
+  if (!zero_is_root_) {
+    const Handle<Vec> zero = op_.space().create_vector();
+    check(VecZeroEntries(zero));
+    op_.evaluate(guarantee_.at(0), zero, residual_);
+    zero_is_root_ = norm_of(residual_) == 0;
+  }
+  return rounding_of_u * (*zero_is_root_ ? start_size_ : size);
+}
+
+double ErrorCheck::excess(Vec u) {
+  const Space& space = op_.space();
+  for (Handle<Vec>* vector : {&residual_, &correction_})
+    if (*vector == nullptr) *vector = space.create_vector();
+  const Range range = space.range_of(u);
+  const double least = least_error(range);
+  const Balance balance(space, op_.evaluate(guarantee_.at(0), u, residual_));
+  if (norm_of(residual_) == 0) return relative_error_ = 0;
+  check(PCApply(get(KSPGetPC, preconditioner(u)), residual_, correction_));
+  const double error = largest_entry(correction_);
+  const double width = range.high - range.low;
+  relative_error_ = error / std::max(width, least);
+  const double of_error = error / std::max(error_per_tolerance * tolerance_ * width, least);
+  if (std::max(-range.low, range.high) <= least) return of_error;
+  const double allowed = std::max(imbalance_per_tolerance * tolerance_, rounding_of_u) * balance.throughput;
+  return std::max(of_error, std::abs(get(VecSum, residual_)) / (allowed + rounding_of_fluxes(u) + tiny));
+}
+
+// The matrix's rows err by epsilon times their rates. A mode that feels that much is lost in it.
+bool ErrorCheck::is_blind() {
+  const Space& space = op_.space();
+  Range rates = empty_range;
+  for (const CellData& data : op_.coefficients(0).blocks)
+    for (int batch = 0; data.conductance && batch < data.batches->count; ++batch)
+      for (int lane = 0; lane < data.batches->filled[batch]; ++lane)
+        if (const double rate = data.diffusive_rate(batch)[lane]; rate > 1e-90)
+          rates = hull(rates, {rate, rate});
+  rates = hull(space.comm(), rates);
+  KSP ksp = linearisation_.factored();
+  if (!(rates.high > visible_contrast * rates.low) || ksp == nullptr) return false;
+  std::ranges::copy(node_rates(space, op_.cfl(guarantee_.at(0)), 0), WriteView(residual_).data());
+  check(PCApply(get(KSPGetPC, ksp), residual_, correction_));
+  return !(epsilon * largest_entry(correction_) < 1e-2);
+}
+
+// The residual is then the noise of the large terms. The low-order scheme leads it to the walls that it came
+// from.
+Balance ErrorCheck::balance(Vec u) {
+  const Space& space = op_.space();
+  for (Handle<Vec>* vector : {&residual_, &correction_})
+    if (*vector == nullptr) *vector = space.create_vector();
+  Byproducts found = op_.evaluate(guarantee_.at(0), u, residual_);
+  const double rounding = rounding_of_fluxes(u);
+  Balance balance(space, found);
+  if (rounding > std::max(tolerance_, rounding_of_u) * balance.throughput && norm_of(residual_) > 0) {
+    check(KSPSolve(own_solver(u, {1, 0}), residual_, correction_));
+    found.add(op_.differentiate(guarantee_.at(0), u, correction_, residual_, Operator::Form::low_order));
+    balance = Balance(space, found);
+  }
+  balance.throughput = std::max(balance.throughput, rounding);
+  // All is error in a state that tends to zero, so the first guess gives the scale.
+  if (const double size = largest_entry(u); size > 0 && size <= least_error(space.range_of(u)))
+    balance.throughput *= start_size_ / size;
+  return balance;
+}
+
+}  // namespace subcell
