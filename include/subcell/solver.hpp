@@ -44,6 +44,8 @@ struct Result {
   std::map<std::string, double> boundary_mean{};
   /// The L2 norm of the change that removed the velocity's divergence, over that of the velocity.
   double velocity_correction = 0;
+  /// The groups whose flux is unsure, since the mesh does not resolve the layer of u at them.
+  std::vector<std::string> unresolved_walls{};
 };
 
 class Simulation;

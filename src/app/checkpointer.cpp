@@ -10,8 +10,9 @@
 
 namespace subcell {
 
-Checkpointer::Checkpointer(MPI_Comm comm, std::map<std::string, std::string> formulas)
-    : comm_(comm), formulas_(std::move(formulas)) {
+Checkpointer::Checkpointer(MPI_Comm comm, std::map<std::string, std::string> formulas,
+                           std::map<std::string, std::string> tables)
+    : comm_(comm), formulas_(std::move(formulas)), tables_(std::move(tables)) {
   const OptionGroup options(comm, "Checkpoints");
   path_ =
       options.text("-checkpoint", "save the state now and then, on a signal to stop, and at the end (.h5)");
@@ -39,6 +40,9 @@ bool Checkpointer::restart(Simulation& simulation) const {
       warn(comm_, fmt::format("{} was {} when {} was written, and is {} now", option, shown(checkpoint.texts),
                               *restart_, shown(formulas_)));
   }
+  for (const auto& [name, digest] : tables_)
+    if (checkpoint.texts.contains(name) && checkpoint.texts.at(name) != digest)
+      warn(comm_, fmt::format("the numbers of -{} have changed since {} was written", name, *restart_));
   return true;
 }
 
@@ -62,6 +66,7 @@ void Checkpointer::write(Simulation& simulation, Writes& writes) {
   if (!path_) return;
   Checkpoint checkpoint = simulation.checkpoint();
   checkpoint.texts.insert(formulas_.begin(), formulas_.end());
+  checkpoint.texts.insert(tables_.begin(), tables_.end());
   writes.attempt(*path_, [&] { write_checkpoint(*path_, checkpoint); });
   since_last_ = {};
   calls_ = next_look_ = 0;

@@ -13,8 +13,10 @@ namespace subcell {
 /// Decides when -checkpoint is written, and reads -restart. Methods are collective.
 class Checkpointer {
  public:
-  /// `formulas` are stored with the state, so that a restart can point out those that have changed.
-  Checkpointer(MPI_Comm comm, std::map<std::string, std::string> formulas);
+  /// `formulas` and the digests of `tables` are stored with the state, so that a restart can point out those
+  /// that have changed.
+  Checkpointer(MPI_Comm comm, std::map<std::string, std::string> formulas,
+               std::map<std::string, std::string> tables);
 
   const std::optional<std::string>& path() const { return path_; }
   /// Restores the state of -restart, and returns whether there is one.
@@ -28,7 +30,7 @@ class Checkpointer {
 
  private:
   MPI_Comm comm_;
-  std::map<std::string, std::string> formulas_;
+  std::map<std::string, std::string> formulas_, tables_;
   std::optional<std::string> path_;
   std::optional<std::string> restart_;
   long every_steps_ = 0;

@@ -7,6 +7,7 @@
 #include <cstdlib>
 
 #include "app/problem_options.hpp"
+#include "base/options.hpp"
 #include "base/options_files.hpp"
 #include "base/text.hpp"
 #include "mesh/vtk/load.hpp"
@@ -68,6 +69,25 @@ std::vector<std::string> prepare_arguments(const std::vector<std::string>& argum
       refuse_stray(word, option);
     }
     has_value = !is_option(word);
+  }
+  return words;
+}
+
+std::vector<std::string> arguments_for_petsc(const std::vector<std::string>& arguments) {
+  constexpr int most_options = 400;  // of PETSc's 512, with some left for its own use
+  const bool crowded = std::ranges::count_if(arguments, is_option) > most_options;
+  std::vector<std::string> words;
+  for (std::size_t i = 0; i < arguments.size(); ++i) {
+    const std::string name = lower_ascii(arguments[i]);
+    // PETSc would write a log of its own to the file of -history.
+    if (!is_option(name) ||
+        !(name == "-history" || (crowded && (takes_formula(name) || name.starts_with("-table_"))))) {
+      words.push_back(arguments[i]);
+      continue;
+    }
+    const bool has_value = i + 1 < arguments.size() && !is_option(arguments[i + 1]);
+    keep_aside(arguments[i], has_value ? arguments[i + 1] : "");
+    i += has_value ? 1 : 0;
   }
   return words;
 }

@@ -9,6 +9,9 @@ namespace subcell {
 /// sign is kept from being taken for an option. Words that PETSc would ignore throw an InputError.
 std::vector<std::string> prepare_arguments(const std::vector<std::string>& arguments);
 
+/// Keeps aside those of the prepared arguments that PETSc cannot take, and returns the others.
+std::vector<std::string> arguments_for_petsc(const std::vector<std::string>& arguments);
+
 /// The screen with which -help opens.
 const char* guide();
 

@@ -31,7 +31,7 @@ void DataWatch::watch(const std::string& name, Field& field, int dimension) cons
     field.evaluate(x, t, values);
     for (std::size_t i = 0; i < x.size(); ++i) {
       const bool finite = std::isfinite(values[i]);
-      if (finite && (!positive || values[i] > 0)) continue;
+      if (finite && (!positive || values[i] > 0 || (values[i] == 0 && notes->zero_storage))) continue;
       if (notes->first.empty()) {
         std::vector<std::string> place;
         place.reserve(4);

@@ -22,11 +22,14 @@ class DataWatch {
   std::string finding(MPI_Comm comm) const;
   /// Until this is called, such values are replaced, so that the set-up can finish.
   void let_through() { notes_->replace = false; }
+  /// Once the masses are known to be positive, the storage may vanish at points, as on an axis.
+  void allow_zero_storage() { notes_->zero_storage = true; }
 
  private:
   struct Notes {
     std::string first;
     bool replace = true;
+    bool zero_storage = false;
   };
 
   void watch(const std::string& name, Field& field, int dimension) const;

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "flow/frame_clock.hpp"
+#include "flow/field_series.hpp"
 #include "mesh/file/mesh_file.hpp"
 #include "problem/formula.hpp"
 #include "problem/terms.hpp"
@@ -11,23 +11,32 @@
 
 namespace subcell {
 
-void attach_to_mesh(const Mesh& mesh, Problem& problem) {
+void attach_to_mesh(Mesh& mesh, Problem& problem) {
   const FrameClock clock(mesh, problem);
-  std::map<std::string, Field> read;
+  const auto series = clock.varies() ? std::make_shared<FieldSeries>(mesh, clock) : nullptr;
+  std::map<std::string, Field> first_frames;
   for_each_field(problem, [&](const std::string& option, Field& field) {
     if (option == "-point_source") return;
     field = on_mesh(field, mesh.embedding, mesh.dimension, [&](const std::string& name) {
-      if (read.contains(name)) return read[name];
       if (!mesh.file || !mesh.file->has_scalar(name))
         throw InputError(fmt::format("{}: {} has no field \"{}\". {}", option, mesh.source, name,
                                      list_fields(mesh.file ? mesh.file->contents() : FileContents())));
-      if (clock.varies() && !option.starts_with("-initial"))
-        warn(mesh.comm, fmt::format("{}: only the velocity follows the file's frames. The field \"{}\" stays "
-                                    "that of its time {:g}",
-                                    option, name, clock.file_time(clock.first())));
-      return read[name] = file_function(mesh, mesh.file->scalar(mesh, name, clock.first()));
+      if (series && (may_follow_frames(problem, option) || option == "-exact")) {
+        mesh.read_frames = [series](double t) { series->read_frames(t); };
+        mesh.next_frame = [clock](double t) { return clock.next_frame(t); };
+        return series->field(name);
+      }
+      if (series && !option.starts_with("-initial"))
+        warn(mesh.comm,
+             fmt::format("{} cannot follow the file's frames: the field \"{}\" stays that of its time {:g}",
+                         option, name, clock.file_time(clock.first())));
+      if (!first_frames.contains(name))
+        first_frames[name] = file_function(mesh, mesh.file->scalar(mesh, name, clock.first()));
+      return first_frames[name];
     });
   });
+  if (mesh.read_frames && problem.velocity_field.empty())
+    for (const std::string& warning : clock.warnings(problem.end_time)) warn(mesh.comm, warning);
 }
 
 }  // namespace subcell

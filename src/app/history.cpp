@@ -53,7 +53,11 @@ void History::set_up(Simulation& simulation, const std::vector<Point>& points, c
   for (std::size_t k = 1; k <= points.size(); ++k) table_.names.push_back(fmt::format("probe_{}", k));
   for (const std::string& group : groups_)
     for (const char* figure : {"flux_", "flow_", "mean_"}) table_.names.push_back(figure + group);
-  if (restarted && path_ && rank_of(comm_) == 0) table_.resume(*path_, simulation.time());
+  if (restarted && path_ && rank_of(comm_) == 0 && !table_.resume(*path_, simulation.time()))
+    warn(comm_,
+         fmt::format(
+             "{} was written with other probes or groups: its rows and columns are kept, and matched by name",
+             *path_));
 }
 
 void History::record(Vec u, double t) {

@@ -135,7 +135,9 @@ void Outputs::resume(double time) {
   if (!table_ || rank_of(comm_) != 0) return;
   std::ifstream old(*table_);
   std::string line;
-  if (!std::getline(old, line) || line != table_header()) return;
+  // The name of u may have changed.
+  const std::string header = table_header();
+  if (!std::getline(old, line) || !line.starts_with(header.substr(0, 2 + 2 * dimension_))) return;
   while (std::getline(old, line))
     if (const double t = std::strtod(line.c_str(), nullptr); t <= time) rows_.emplace_back(t, line);
 }
@@ -153,7 +155,14 @@ void Outputs::record(const CellValues& u, double time) {
   }
 }
 
-void Outputs::write_table() const {
+void Outputs::flush() {
+  if (series_) {
+    const bool lost_frame = writes_.failed(*output_);
+    writes_.attempt(*output_, [&] {
+      series_->write_list(comm_);
+      if (lost_frame) throw InputError(*output_ + " lacks frames");
+    });
+  }
   if (!table_) return;
   std::string text = table_header() + '\n';
   for (const auto& row : rows_) text += row.second + '\n';
@@ -163,7 +172,7 @@ void Outputs::write_table() const {
 void Outputs::finish(const CellValues& u, double time, const std::string& title, const std::string& subtitle,
                      const Field& exact) {
   record(u, time);
-  write_table();
+  flush();
   if (output_ && !series_) writes_.attempt(*output_, [&] { write_vtu(*output_, u, time, vtu_style_); });
   if (!plot_) return;
   plot_style_.title = this->title(title);

@@ -28,8 +28,8 @@ class Outputs {
 
   /// Adds a frame to the series and rows to the table.
   void record(const CellValues& u, double time);
-  /// The table is kept in memory until this is called.
-  void write_table() const;
+  /// Writes what is kept in memory: the table, and the series' list of frames.
+  void flush();
   /// Records the last state and writes the other files.
   void finish(const CellValues& u, double time, const std::string& title, const std::string& subtitle,
               const Field& exact);

@@ -4,6 +4,7 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
+#include <bit>
 #include <regex>
 
 #include "base/options.hpp"
@@ -167,6 +168,18 @@ void ProblemOptions::read_tables(MPI_Comm comm) {
     vocabulary_.tables[name] = std::make_shared<TimeSeries>(parse_table(std::move(bytes), path, warnings));
     for (const std::string& warning : warnings) warn(comm, warning);
   }
+}
+
+std::map<std::string, std::string> ProblemOptions::table_digests() const {
+  std::map<std::string, std::string> digests;
+  for (const auto& [name, table] : vocabulary_.tables) {
+    std::uint64_t hash = 14695981039346656037ULL;  // FNV-1a, on whole numbers
+    for (const std::vector<double>* column : {&table->times, &table->values})
+      for (const double number : *column)
+        hash = std::rotl((hash ^ std::bit_cast<std::uint64_t>(number)) * 1099511628211ULL, 29);
+    digests["table_" + name] = fmt::format("{:016x}", hash);
+  }
+  return digests;
 }
 
 void ProblemOptions::check_tables(MPI_Comm comm, double end_time) const {

@@ -23,6 +23,8 @@ class ProblemOptions {
   bool smooth() const { return named_.smooth && !gives("-initial"); }
   /// The formulas as they were typed, by option.
   const std::map<std::string, std::string>& formulas() const { return formulas_; }
+  /// A hash of the numbers of each table, under "table_" and its name.
+  std::map<std::string, std::string> table_digests() const;
 
   /// A heading for pictures.
   std::string title() const;

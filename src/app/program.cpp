@@ -35,7 +35,7 @@ Program::Program(MPI_Comm comm)
       writes_(comm),
       outputs_(comm, writes_),
       history_(comm, writes_),
-      checkpoints_(comm, problem_.formulas()),
+      checkpoints_(comm, problem_.formulas(), problem_.table_digests()),
       progress_(comm) {
   const OptionGroup options(comm, "Reports");
   summary_ = options.text("-summary", "the run's figures, for scripts (.json)");
@@ -103,7 +103,7 @@ void Program::follow(Transient& transient) {
 
 void Program::save_if_due(long step) {
   if (!checkpoints_.due(step)) return;
-  outputs_.write_table();
+  outputs_.flush();
   history_.write();
   checkpoints_.write(*simulation_, writes_);
 }
@@ -115,6 +115,7 @@ void Program::run() {
   checkpoints_.catch_signals();
   if (outputs_.has_files() || history_.wanted() || summary_ || checkpoints_.path()) outlive_reader();
   print(opening_text(simulation));
+  const double start_time = simulation.time();
   if (wants_benchmark_) {
     report_.benchmark =
         benchmark(simulation.op(), simulation.guarantee(), simulation.transient(), simulation.solution());
@@ -124,7 +125,13 @@ void Program::run() {
         outputs_.interval(simulation.problem().end_time) > 0)
       outputs_.record(simulation.space().cell_values(simulation.solution()), 0);
     if (simulation.transient() != nullptr) history_.record(simulation.solution(), simulation.time());
-    report_.result = simulation.solve();
+    try {
+      report_.result = simulation.solve();
+    } catch (const InputError&) {
+      progress_.clear();
+      if (simulation.time() > start_time) save_last_good_state();
+      throw;
+    }
     progress_.clear();
   }
   checkpoints_.write(simulation, writes_);
@@ -135,13 +142,26 @@ void Program::run() {
   report_.solve_seconds = reduce(comm_, clock_.seconds(), MPI_MAX);
 }
 
+void Program::write_outputs() {
+  Simulation& simulation = *simulation_;
+  if (!outputs_.wanted()) return;
+  const std::string caption = simulation.caption() + (report_.result.converged ? "" : ", unfinished");
+  outputs_.finish(simulation.space().cell_values(simulation.solution()), simulation.time(), problem_.title(),
+                  caption, simulation.problem().exact);
+}
+
+/// Input has proved bad during the run, as a frame of a series can.
+void Program::save_last_good_state() {
+  checkpoints_.write(*simulation_, writes_);
+  write_outputs();
+  history_.finish(outputs_.title(problem_.title()));
+  if (const std::vector<std::string> paths = writes_.paths(true); !paths.empty())
+    print(row("wrote", fmt::format("{}, at t = {:g}", fmt::join(paths, ", "), simulation_->time())));
+}
+
 int Program::finish() {
   Simulation& simulation = *simulation_;
-  if (outputs_.wanted()) {
-    const std::string caption = simulation.caption() + (report_.result.converged ? "" : ", unfinished");
-    outputs_.finish(simulation.space().cell_values(simulation.solution()), simulation.time(),
-                    problem_.title(), caption, simulation.problem().exact);
-  }
+  write_outputs();
   history_.record(simulation.solution(), simulation.time());
   history_.finish(outputs_.title(problem_.title()));
   report_.probes = outputs_.point_values();

@@ -32,6 +32,8 @@ class Program {
   void follow(Steady& steady);
   void follow(Transient& transient);
   void save_if_due(long step);
+  void save_last_good_state();
+  void write_outputs();
   void print(const std::string& text) const;
   int status();
 

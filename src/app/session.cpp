@@ -156,7 +156,7 @@ int run_session(int argc, char** argv, const std::function<int(const Words&)>& b
   int status = done;
   try {
     collectively(failures, [&] { arguments = prepare_arguments({argv + 1, argv + argc}); });
-    words.insert(words.end(), arguments.begin(), arguments.end());
+    for (const std::string& word : arguments_for_petsc(arguments)) words.push_back(word);
     starting = std::atexit(check_early_exit) == 0;
     const Failure failure = start_petsc(words, pointers);
     starting = false;

@@ -1,16 +1,20 @@
 #include "app/simulation.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <cmath>
 
 #include "app/file_data.hpp"
 #include "app/uniqueness.hpp"
+#include "base/text.hpp"
 #include "base/vec.hpp"
 #include "mesh/groups.hpp"
 #include "mesh/seams.hpp"
+#include "mesh/topology.hpp"
 #include "problem/time_span.hpp"
+#include "scheme/boundary/wall_layers.hpp"
 #include "solve/transient/bounded_dirk.hpp"
 #include "space/integrals.hpp"
 
@@ -25,6 +29,8 @@ const char* describe(SteadyEnd end) {
       return "not converged: the residual stalled";
     case SteadyEnd::iteration_limit:
       return "not converged: the limit on iterations or evaluations was reached";
+    case SteadyEnd::rounding:
+      return "not converged: the coefficients differ so much that rounding errors hide the error in u";
     case SteadyEnd::not_finite:
       return "not converged: the residual is not finite";
     default:
@@ -40,6 +46,10 @@ const char* describe(TransientEnd end) {
       return "did not reach the end time: -ts_max_steps was reached";
     case TransientEnd::not_finite:
       return "did not reach the end time: the next state is not finite";
+    case TransientEnd::blow_up:
+      return "did not reach the end time: u blows up";
+    case TransientEnd::crawling:
+      return "did not reach the end time: the steps stay too short ever to reach it";
     case TransientEnd::failed:
       return "did not reach the end time: a step failed, or its solve did not converge";
     default:
@@ -64,11 +74,14 @@ void for_each_number(TransientState& state, F f) {
   f("expected_mass", state.expected_mass);
   f("next_step", state.next_step);
   f("next_stride", state.next_stride);
+  f("next_implicit_step", state.next_implicit_step);
+  f("mass_exchanged", state.mass_exchanged);
 }
 
 double ratio(double part, double whole) { return whole > 0 ? std::abs(part) / whole : std::abs(part); }
 
-Problem& checked(Problem& problem, const Mesh& mesh) {
+Problem& checked(Problem& problem, Mesh& mesh) {
+  if (!problem.steady) problem.end_time = read_end_time(mesh.comm, problem.end_time);
   check_terms(problem, mesh.dimension, mesh.source);
   attach_to_mesh(mesh, problem);
   return problem;
@@ -95,7 +108,7 @@ Simulation::Simulation(Mesh mesh, Problem problem, const Discretisation& choice)
       watch_(checked(problem_, mesh_), mesh_),
       space_(mesh_, choice.degree, {mesh_, "-storage", problem_.storage, problem_.region_storage}),
       u_(space_.create_vector()) {
-  if (!problem_.steady) problem_.end_time = read_end_time(mesh_.comm, problem_.end_time);
+  watch_.allow_zero_storage();
   situation_ = situation_of(space_, problem_);
   const SchemeOptions& options = scheme_options_.emplace(mesh_.comm, situation_);
   const std::optional<Range> range = options.range ? options.range : problem_.range;
@@ -218,6 +231,12 @@ void Simulation::restore(const std::string& path, const Checkpoint& checkpoint) 
   for_each_number(*state_, [&numbers]<class T>(const char* name, T& value) {
     if (numbers.contains(name)) value = static_cast<T>(numbers[name]);
   });
+  // The first releases did not store what had passed through.
+  if (numbers.contains("time") && !numbers.contains("mass_exchanged")) {
+    const Handle<Vec> largest = duplicate(u_);
+    check(VecSet(largest, std::max(-state_->ever.low, state_->ever.high)));
+    state_->mass_exchanged = mass(space_, largest);
+  }
   if (problem_.end_time > 0 && state_->time >= problem_.end_time)
     warn(mesh_.comm,
          fmt::format("{} is already at t = {:g}: raise -ts_max_time to go on", path, state_->time));
@@ -233,17 +252,31 @@ void Simulation::solve_steady(Result& result) {
   }
   result.converged = steady.converged();
   result.reason = describe(steady.end);
+  if (steady.end == SteadyEnd::stalled && steady.relative_error > 0)
+    result.reason += fmt::format(", and u may err by {:.0e} of its range", steady.relative_error);
   result.iterations = steady.iterations;
   result.relative_residual = steady.relative_residual;
   stopped_ = steady.end == SteadyEnd::stopped;
 }
 
 void Simulation::solve_in_time(Result& result) {
-  const TransientEnd end = transient_->solve(u_, *state_);
+  TransientEnd end = TransientEnd::failed;
+  try {
+    end = transient_->solve(u_, *state_);
+  } catch (const InputError&) {
+    state_ = transient_->state();
+    solving_ = false;
+    throw;
+  }
   state_ = transient_->state();
   result.converged = end == TransientEnd::finished;
   result.reason = describe(end);
   result.iterations = get(TSGetSNESIterations, transient_->ts());
+  if (end == TransientEnd::blow_up) {
+    const auto [place, value] = space_.largest_coefficient(u_);
+    result.reason += fmt::format(" at t = {:.8g}, near {}, where it has reached {:.3g}", time(),
+                                 subcell::describe(place, mesh_.dimension), value);
+  }
   stopped_ = end == TransientEnd::stopped;
 }
 
@@ -265,12 +298,50 @@ Result Simulation::solve() {
     result.converged = false;
   }
   measure(result);
+  if (result.converged && !(result.mass_defect <= allowed_mass_defect(result))) {
+    result.reason = fmt::format(
+        "not converged: mass is conserved only to {:.1e}, and the method should keep it to {:.0e}",
+        result.mass_defect, allowed_mass_defect(result));
+    result.converged = false;
+  }
+  if (result.converged) warn_of_unresolved_walls(result);
+  if (result.converged) warn_of_unresolved_front(result);
   at_fault_ = result.converged && promise(result).broken;
   if (at_fault_) {
     result.reason = "a fault in Subcell: the run has left bounds that it should have kept";
     result.converged = false;
   }
   return result;
+}
+
+void Simulation::warn_of_unresolved_walls(Result& result) const {
+  if (!has_diffusion(problem_) || (transient_ && result.steps == 0)) return;
+  for (const int group : unresolved_walls(space_, op_->boundary().walls(), u_))
+    result.unresolved_walls.push_back(group < 0 ? "the boundary" : label(mesh_.groups[group]));
+  if (result.unresolved_walls.empty()) return;
+  warn(mesh_.comm,
+       printable(fmt::format("the flux through {} is unsure: the mesh does not resolve the layer of u there. "
+                             "Make the cells at that wall thinner",
+                             fmt::join(result.unresolved_walls, ", "))));
+}
+
+void Simulation::warn_of_unresolved_front(const Result& result) const {
+  constexpr double most_growth = 5;  // up to which a thickened front stays within two cells of its place
+  const Range set = guarantee_->invariant_set().bounds;
+  const Range met = hull(guarantee_->data(), {result.min_ever, result.max_ever});
+  const bool has_ignited = met.high - met.low > (set.high - set.low) / 2;
+  const double growth = op_->ignition_growth();
+  if (has_ignited && growth > most_growth)
+    warn(mesh_.comm,
+         fmt::format("the source ignites in a front {:.0f} times thinner than the spacing of the nodes, "
+                     "so the front's place is unsure. Refine the mesh along the flow",
+                     growth));
+}
+
+double Simulation::allowed_mass_defect(const Result& result) const {
+  const auto steps = static_cast<double>(result.steps);
+  const double of_flow = op_->flow().imbalance() * std::max(1e4, steps);
+  return of_flow + (steady_ ? 2 * steady_->allowed_imbalance() : transient_->allowed_mass_defect());
 }
 
 Promise Simulation::promise(const Result& result) const {
@@ -289,19 +360,22 @@ Result Simulation::observe(Vec u, double t) {
     found = op_->byproducts(guarantee_->at(t), u);
   Result result;
   result.time = t;
-  describe_state(u, found, result);
+  describe_state(u, balance_of(found), result);
   return result;
 }
 
+Balance Simulation::balance_of(Byproducts found) const {
+  if (transient_ && transient_->outflow()) found.outflow = *transient_->outflow();
+  return {space_, found};
+}
+
 /// The operator's coefficients must be those of the state's time.
-Balance Simulation::describe_state(Vec u, Byproducts found, Result& result) const {
+void Simulation::describe_state(Vec u, const Balance& balance, Result& result) const {
   const Range range = space_.range_of(u);
   result.min = result.min_ever = range.low;
   result.max = result.max_ever = range.high;
   result.mass = mass(space_, u);
   result.velocity_correction = op_->flow().correction();
-  if (transient_ && transient_->outflow()) found.outflow = *transient_->outflow();
-  Balance balance(space_, found);
   std::vector<std::array<double, 3>> flows;
   if (has_velocity(problem_) && !mesh_.groups.empty()) flows = op_->boundary().flows(space_.with_ghosts(u));
   MPI_Allreduce(MPI_IN_PLACE, flows.data(), static_cast<int>(3 * flows.size()), MPI_DOUBLE, MPI_SUM,
@@ -316,21 +390,21 @@ Balance Simulation::describe_state(Vec u, Byproducts found, Result& result) cons
   }
   for (std::size_t g = 0; g < mesh_.groups.size(); ++g)
     result.boundary_flux[label(mesh_.groups[g])] += balance.group_outflow[g];
-  return balance;
 }
 
 void Simulation::measure(Result& result) {
   Byproducts found;
   const double norm = residual_norm(&found);
-  const Balance balance = describe_state(u_, found, result);
+  const Balance balance = steady_ && result.converged ? steady_->balance(u_) : balance_of(found);
+  describe_state(u_, balance, result);
   if (state_) {
     result.time = state_->time;
     result.steps = state_->steps;
     result.rejected_steps = state_->rejected_steps;
     result.min_ever = state_->ever.low;
     result.max_ever = state_->ever.high;
-    result.mass_defect =
-        ratio(result.mass - state_->expected_mass, std::max(absolute_mass(), initial_absolute_mass_));
+    result.mass_defect = ratio(result.mass - state_->expected_mass,
+                               std::max({absolute_mass(), initial_absolute_mass_, state_->mass_exchanged}));
     result.relative_residual = ratio(norm, initial_residual_);
   }
   if (!state_) result.mass_defect = ratio(balance.supply, balance.throughput);

@@ -54,12 +54,16 @@ class Simulation {
   void check_data();
   void solve_steady(Result& result);
   void solve_in_time(Result& result);
-  Balance describe_state(Vec u, Byproducts found, Result& result) const;
+  Balance balance_of(Byproducts found) const;
+  void describe_state(Vec u, const Balance& balance, Result& result) const;
   void measure(Result& result);
   void suit_states();
   void suit_integrator();
   double residual_norm(Byproducts* found = nullptr);
   double absolute_mass() const;
+  void warn_of_unresolved_walls(Result& result) const;
+  void warn_of_unresolved_front(const Result& result) const;
+  double allowed_mass_defect(const Result& result) const;
 
   Mesh mesh_;
   Problem problem_;

@@ -38,6 +38,7 @@ void add_state(const Report& report, int dimension, Json& json) {
   json["boundary_flux"] = result.boundary_flux;
   json["boundary_flow"] = result.boundary_flow;
   json["boundary_mean"] = result.boundary_mean;
+  json["unresolved_walls"] = result.unresolved_walls;
   json["velocity_correction"] = result.velocity_correction;
   constexpr std::array<const char*, 5> guarantees{"range", "non_negative", "none", "lower_bound",
                                                   "upper_bound"};

@@ -6,9 +6,8 @@
 #include <algorithm>
 
 #include "flow/streamlines.hpp"
-#include "mesh/indices.hpp"
 #include "mesh/topology.hpp"
-#include "space/node_cells.hpp"
+#include "space/parts.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -47,22 +46,12 @@ void refuse_loose_parts(Operator& op, const Guarantee& guarantee) {
   const Space& space = op.space();
   std::vector<double> tied = anchors(op, guarantee);
   const NodeCells mesh(space);
-  DisjointSets parts(space.local());
-  for (const CellPlace& cell : mesh.cells()) {
+  const auto couples = [&](const CellPlace& cell) {
     const CellData& data = op.coefficients(0).blocks[cell.block];
     const bool flows = !data.flow.speed || data.flow.speed[cell.batch][0][cell.lane] > 1e-90;
-    for (int node = 1; (flows || data.diffusive_rate(cell.batch)[cell.lane] > 1e-90) && node < data.ref.nodes;
-         ++node)
-      parts.unite(unknown_at(space, cell, 0), unknown_at(space, cell, node));
-  }
-  for (bool spreading = true; spreading;) {
-    const std::vector<double> before = tied;
-    for (int i = 0; i < space.local(); ++i)
-      tied[parts.find(i)] = std::max(tied[parts.find(i)], tied[i] > 0 ? 1.0 : 0.0);
-    for (int i = 0; i < space.local(); ++i) tied[i] = tied[parts.find(i)] > 0 ? 1 : 0;
-    Exchange<double>(space.halo).combine(tied.data(), [](double& a, double b) { a = std::max(a, b); });
-    spreading = on_any_rank(space.comm(), tied != before);
-  }
+    return flows || data.diffusive_rate(cell.batch)[cell.lane] > 1e-90;
+  };
+  spread_maxima(space, space.comm(), couples, tied);
   collectively(space.comm(), [&] {
     for (int i = 0; i < space.owned(); ++i) {
       if (tied[i] > 0) continue;
