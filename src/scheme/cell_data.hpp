@@ -73,6 +73,8 @@ struct CellData {
   bool uniform_diffusivity = false;  ///< whether each cell has one K, which is then kept once
   /// k_ij of the low-order scheme, by the pair of an edge's axes; and last, the size of a node's sum of them.
   PerBatch<Pack> conductance;
+  /// For each node, what a far stiffer cell beside it adds to the rate that gives it room; or empty.
+  PerBatch<Pack> borrowed_rate;
   Packs in_eddy;  ///< 1 on the cycles of a steady flow with diffusion; or empty
 
   Pack diffusivity_at(int batch, int k, int l, int q) const {

@@ -80,6 +80,8 @@ void add_diffusion(const CellData& data, const Scheme& scheme, bool by_modes, st
   for (int batch = 0; batch < data.batches->count; ++batch) {
     const Pack size = data.diffusive_rate(batch);
     std::fill(rates.begin(), rates.end(), scheme.limited() ? diffusive_stretch * size : Pack{});
+    for (int i = 0; scheme.limited() && data.borrowed_rate && i < ref.nodes; ++i)
+      rates[i] += data.borrowed_rate[batch][i];
     for (const Edge& edge : std::span(ref.graph.edges.data(), ref.edges))
       for (const int end : {edge.i, edge.j}) rates[end] += edge_conductance(data.conductance[batch], edge);
     for (Pack& rate : rates) rate = max(rate, stiffest * size);
@@ -102,6 +104,7 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
   stiff_.assign(coefficients.local || coefficients.diffusivity ? space_.padded() : 0, 0);
   const bool by_modes = scheme.finds_rate();
   boundary.add_rates(equation, fixed, capacity);
+  std::vector<double> entering = stiff_.empty() ? std::vector<double>() : fixed;
   if (!scheme.target || rows != nullptr) std::fill(capacity.begin(), capacity.end(), 0);
   if (rows != nullptr) {
     for (int i = 0; i < space_.owned(); ++i) {
@@ -124,6 +127,7 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
   exchange.end_collect(sums_.data(), [](Sums& a, const Sums& b) {
     a = {a.fixed + b.fixed, a.upwind + b.upwind, a.capacity + b.capacity};
   });
+  if (!entering.empty()) find_inlets(entering);
   if (coefficients.diffusivity) space_.assemble(stiff_);
   const LocalTerms& local = coefficients.local;
   diffusion_time_ = reaction_time_ = infinity;
@@ -145,6 +149,14 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
     s.fixed += stiff_[i];
   }
   safe_step_ = step_limit(scheme.stretch_by_step || !scheme.target ? 0 : scheme.stretch);
+}
+
+void CflCondition::find_inlets(std::vector<double>& entering) {
+  constexpr double grazing = 1e-3;  // rounding lets some flow through walls
+  space_.assemble(entering);
+  inlets_.clear();
+  for (int i = 0; i < space_.owned(); ++i)
+    if (entering[i] > grazing * sums_[i].capacity) inlets_.push_back(i);
 }
 
 double CflCondition::flow_step_limit(double stretch) const {

@@ -3,6 +3,7 @@
 #include "element/bernstein.hpp"
 #include "problem/terms.hpp"
 #include "scheme/flow_weights.hpp"
+#include "scheme/stiff_neighbours.hpp"
 
 namespace subcell {
 namespace {
@@ -101,6 +102,7 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
   const bool mass_term = scheme.rate != Scheme::Rate::none;
   take_sweeps(scheme);
   if (has_trends) take_source_edges(space, blocks);
+  if (diffusivity) take_borrowed_rates(space, blocks);
   if (mass_term) average_weight.resize(space.padded());
   if (sweeps > 0) sweep_weight.resize(space.padded());
   for (CellData& data : blocks) {
@@ -174,6 +176,7 @@ void Coefficients::move_to(double t) {
   }
   if (diffusivity.varies()) diffusivity.move_to(t);
   local.move_to(t);
+  if (diffusivity && rates_vary()) take_borrowed_rates(space_, blocks);
   if (has_trends && local.source_varies()) take_source_edges(space_, blocks);
 }
 

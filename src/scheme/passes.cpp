@@ -88,7 +88,10 @@ S* Passes<S>::run(const Inputs& inputs, const S* u, Outflow& outflow) {
     rate = lift<S>(inputs.rate[i]);
     if constexpr (!Constant<S>) rate.slope = inputs.rate_slope[i];
   }
-  for (int k = 0; scheme.rate == Scheme::Rate::local && k < inputs.coefficients.sweeps; ++k) sweep(inputs);
+  for (int k = 0; scheme.rate == Scheme::Rate::local && k <= inputs.coefficients.sweeps; ++k) {
+    if (k > 0) sweep(inputs);
+    if (scheme.limit) bound_inlet_rates(inputs);
+  }
   update(inputs, outflow);
   return residual_.data();
 }
@@ -220,6 +223,20 @@ void Passes<S>::sweep(const Inputs& inputs) {
   inputs.selection.nodes.for_each([&, states = states_.all.data(), defect = residual_.data()](int i) {
     states[i].at[state::rate] += weight[i] * defect[i];
   });
+}
+
+/// The limiter holds an inlet that lies on a bound, so the target must not count on its moving. The mismatch
+/// would hurry a front that enters, and from degree 5 it would feed a wave that never dies.
+template <class S>
+void Passes<S>::bound_inlet_rates(const Inputs& inputs) {
+  // Of the fastest approach to the bound. With more the wave lives on; with less a smooth inflow is cut.
+  constexpr double share = 0.3;
+  for (const int i : inputs.cfl.inlets()) {
+    S* at = states_.all[i].at;
+    const double frequency = share * inputs.cfl.frequency(i, 1);
+    at[state::rate] = max(min(frequency * (inputs.invariant.low - at[state::u]), S{}),
+                          min(max(frequency * (inputs.invariant.high - at[state::u]), S{}), at[state::rate]));
+  }
 }
 
 template <class S>

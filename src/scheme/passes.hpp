@@ -61,6 +61,7 @@ class Passes {
   void precompute(const Inputs& inputs);
   void close_extras(const Inputs& inputs);
   void sweep(const Inputs& inputs);
+  void bound_inlet_rates(const Inputs& inputs);
   void update(const Inputs& inputs, Outflow& outflow);
   void share_fluxes(const Inputs& inputs);
   template <class F>

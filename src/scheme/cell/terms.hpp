@@ -134,7 +134,7 @@ class CellTerms {
     Slack slack{high - low, diffusive_stretch * work.data.diffusive_rate(batch)};
     const auto below = [&](int i) { return min(u[i] - work.reach.low, slack.spread); };
     const auto above = [&](int i) { return min(work.reach.high - u[i], slack.spread); };
-    if (!walled && !work.data.local && work.pace == 0) {
+    if (!walled && !work.data.local && !work.data.borrowed_rate && work.pace == 0) {
       repeat(element.nodes(),
              [&](int i) { give(i, slack.diffusion * below(i), slack.diffusion * above(i)); });
       return slack;
@@ -150,7 +150,8 @@ class CellTerms {
       const Pack rate = rate_of(slack, i);
       const T most = rate * slack.spread;
       const T to_wall = walled ? diffusive_stretch * wall[i] * slack.spread : T{};
-      give(i, min(rate * below(i) + to_wall, most), min(rate * above(i) + to_wall, most));
+      const Pack to_set = work.data.borrowed_rate ? rate + work.data.borrowed_rate[batch][i] : rate;
+      give(i, min(to_set * below(i) + to_wall, most), min(to_set * above(i) + to_wall, most));
     });
     return slack;
   }

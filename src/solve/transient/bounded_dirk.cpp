@@ -32,6 +32,8 @@ constexpr double share_of_solves = 0.1;  ///< of a step's tolerance, for each st
 /// amplifies it.
 constexpr Range solve_tolerances{2e-11, 1e-5};
 constexpr double worst_over_mean = 10;  ///< what that correction may be on a single cell
+/// In tolerances. What the limiter leaves of a steady jump depends on the step by about as much.
+constexpr double radius_of_rest = 4;
 
 }  // namespace
 
@@ -113,7 +115,7 @@ void BoundedDirk::register_type() { check(TSRegister(type, Callbacks::create)); 
 BoundedDirk::BoundedDirk(TS ts, Operator& op, const Guarantee& guarantee, const TimeSettings& settings)
     : ts_(ts), op_(op), guarantee_(guarantee), settings_(settings), measure_(op.space()), limiter_(op) {
   attach(ts, this);
-  for (Handle<Vec>* vector : {&state_, &predictor_, &work_, &from_walls_, &next_from_walls_})
+  for (Handle<Vec>* vector : {&state_, &predictor_, &work_, &from_walls_, &next_from_walls_, &resting_})
     *vector = duplicate(get(TSGetSolution, ts));
   for (Handle<Vec>& rate : rates_) rate = duplicate(state_);
   check(VecSet(work_, 1));
@@ -278,9 +280,19 @@ bool BoundedDirk::attempt(const Tableau& method) {
   check(VecWAXPY(work_, -1, ts_->vec_sol, state_));
   const double change = measure_.norm(work_);
   tolerance_ = tolerance_for(state_, change);
-  // An L-stable step errs by no more than it changes. In a steady state, the estimate is the limiter's noise.
+  // An L-stable step errs by no more than it changes. In a steady state the estimate is the limiter's noise,
+  // and so is the change from one step to the next, but that does not add up over many.
+  check(VecWAXPY(work_, -1, resting_, state_));
+  next_strayed_ = std::max(measure_.norm(work_), strayed_);
   error_ = std::min(error_, change);
+  if (next_strayed_ < radius_of_rest * tolerance_) error_ = std::min(error_, next_strayed_ / (rested_ + 1));
   return true;
+}
+
+void BoundedDirk::begin_rest() {
+  check(VecCopy(ts_->vec_sol, resting_));
+  rested_ = 0;
+  strayed_ = 0;
 }
 
 void BoundedDirk::step() {
@@ -291,6 +303,7 @@ void BoundedDirk::step() {
     defects_[0] = limiter_.masses_of(rates_[0]);
     tolerance_ = tolerance_for(ts_->vec_sol, infinity);
     error_ = 1e-4 * tolerance_;
+    begin_rest();
   }
   for (PetscInt rejections = 0; ts_->reason == TS_CONVERGED_ITERATING;) {
     if (attempt(restarts ? Tableau::first() : Tableau::usual())) {
@@ -304,6 +317,9 @@ void BoundedDirk::step() {
         std::swap(rates_.front(), rates_.back());
         std::swap(from_walls_, next_from_walls_);
         limited_ = next_limited_;
+        ++rested_;
+        strayed_ = next_strayed_;
+        if (strayed_ >= radius_of_rest * tolerance_) begin_rest();
         defects_.front() = defects_.back();
         last_set_ = guarantee_.invariant_set().bounds;
         return;

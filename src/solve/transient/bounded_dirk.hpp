@@ -48,6 +48,7 @@ class BoundedDirk {
   void form_jacobian(SNES snes, Vec u, Mat a, Mat p);
   void take_rate(Vec u, Vec rate) const;
   double mass_of(Vec v) const;
+  void begin_rest();
   double tolerance_for(Vec u, double change) const;
   double error_of(Vec difference) const;
 
@@ -78,6 +79,11 @@ class BoundedDirk {
   /// By how much the limiter has moved the other nodes, in the mean: after the last step, and after this
   /// attempt.
   double limited_ = 0, next_limited_ = 0;
+
+  /// A state near which the last `rested_` steps have stayed, and the furthest that they have strayed from it.
+  Handle<Vec> resting_;
+  int rested_ = 0;
+  double strayed_ = 0, next_strayed_ = 0;
 
   double tolerance_ = 0;  ///< on the error of a step
   double error_ = 0;      ///< the last estimate of it
