@@ -206,9 +206,12 @@ def cooling(random: Random, grid: Grid) -> Case:
     weights = 2 / modes * np.exp(-modes**2 * end_time)
     if random.random() < 0.5 or end_time > 1:
         terms: dict[str, Any] = {"diffusion": 1, "initial": "X < 0.25"}
-        case = along_x(grid, terms, lambda x: 1e-9 * x + 0.25 + np.cos(np.multiply.outer(x, modes)) @ (
-            weights * np.sin(modes / 4)), 0, end_time=end_time, may_shift=True)
-        case.tolerance, case.size = 2e-5 + (2e-3 + case.tolerance) * case.size, 1
+        weights *= np.sin(modes / 4)
+        case = along_x(grid, terms, lambda x: 1e-9 * x + 0.25 + np.cos(np.multiply.outer(x, modes)) @ weights, 0,
+                       end_time=end_time, may_shift=True)
+        # A continuous u_h starts with the jump spread over a spacing of the nodes, which gives it a lead in time.
+        lead = float(np.abs(weights) @ modes**2) / grid.nodes**2
+        case.tolerance, case.size = 2e-5 + lead + (2e-3 + case.tolerance) * case.size, 1
         return case
     terms = {"diffusion": 1, "initial": 1, "dirichlet_left": 0, "dirichlet_right": 0}
     return along_x(grid, terms, lambda x: np.sin(np.multiply.outer(x, modes)) @ (weights * (1 - np.cos(modes))), 3e-3,

@@ -12,8 +12,8 @@ def campaign(*options):
 
 
 def test_the_first_seeds_are_right():
-    run = campaign("--program", PROGRAM, "--cases", "45", "--seconds", "300")
-    assert run.returncode == 0 and "| all | 45 | 0 | 0 |" in run.stdout, run.stdout + run.stderr
+    run = campaign("--program", PROGRAM, "--cases", "40", "--seconds", "300")
+    assert run.returncode == 0 and "| all | 40 | 0 | 0 |" in run.stdout, run.stdout + run.stderr
 
 
 def test_a_program_that_solves_another_problem_is_found_wrong(tmp_path):

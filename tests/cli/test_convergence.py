@@ -8,6 +8,16 @@ LINE = "-dm_plex_dim 1"
 CELLS = [LINE, "-degree 1", "-dm_plex_simplex 1 -degree 3 -dm_plex_box_faces 8,4",
          "-dm_plex_dim 3 -dm_plex_box_faces 4,2,2"]
 
+# In unstructured tetrahedra.
+TWO_LAYERS = """SetFactory("OpenCASCADE");
+Box(1) = {0, 0, 0, 0.5, 0.5, 0.5}; Box(2) = {0.5, 0, 0, 0.5, 0.5, 0.5};
+BooleanFragments{Volume{1, 2}; Delete;}{}
+Physical Volume("wall") = {1, 2};
+Physical Surface("left") = Surface In BoundingBox{-0.01, -1, -1, 0.01, 1, 1};
+Physical Surface("right") = Surface In BoundingBox{0.99, -1, -1, 1.01, 1, 1};
+Mesh.MeshSizeMax = 0.25;
+"""
+
 
 def at(cells, *places):
     """Probes along x, in the middle of the other axes."""
@@ -32,6 +42,14 @@ def test_an_insulator_beside_a_conductor(subcell, cells, contrast):
     flux = 2 * contrast / (1 + contrast)
     assert probed(summary) == pytest.approx([0.5 / (1 + contrast)], abs=1e-6)
     assert [summary["boundary_flux"][side] / flux for side in ("left", "right")] == pytest.approx([-1, 1], rel=1e-5)
+
+
+@pytest.mark.parametrize("degree, ranks", [(1, 1), (2, 2), (3, 1)])
+def test_a_conductor_holds_an_insulators_edge_at_a_bound(subcell, tmp_path, degree, ranks):
+    (tmp_path / "layers.geo").write_text(TWO_LAYERS)
+    summary = subcell('-dm_plex_filename layers.geo -steady -diffusion "x < 0.5 ? 1 : 1e6" -dirichlet_left 1',
+                      f"-dirichlet_right 0 -degree {degree}", ranks=ranks).summary
+    assert summary["boundary_flux"]["right"] == pytest.approx(0.5 / (1 + 1e-6), rel=1e-6)
 
 
 def test_a_stiff_sink(subcell):

@@ -75,6 +75,14 @@ def test_decay_from_an_inlet_settles_to_the_full_order_after_a_front(subcell, de
     assert run.summary["l1_error"] < 1e-5
 
 
+@pytest.mark.parametrize("simplex", [0, 1])
+@pytest.mark.parametrize("degree", [5, 6])
+def test_an_inlet_on_a_bound_feeds_no_wave(subcell, degree, simplex):
+    run = subcell(f"-degree {degree} -dm_plex_simplex {simplex} -dm_plex_box_faces 8,2 -velocity 1,0 -inflow 1",
+                  "-reaction 1 -exact exp(-x) -ts_max_time 6")
+    assert run.summary["l1_error"] < 1e-9
+
+
 @pytest.mark.parametrize("cells", [16, 24, 32])
 def test_peaks_that_cross_the_boundary_keep_the_order(subcell, cells):
     wave = '"sin(7*(y - 0.37*x))"'

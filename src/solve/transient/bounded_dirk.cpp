@@ -31,6 +31,8 @@ constexpr double share_of_solves = 0.1;  ///< of a step's tolerance, for each st
 /// Its limits, over the width of the range. What a solve leaves depends on the ranks, and a front
 /// amplifies it.
 constexpr Range solve_tolerances{2e-11, 1e-5};
+/// A source that grows amplifies it too, until u saturates.
+constexpr double most_amplification = 1e3;
 constexpr double worst_over_mean = 10;  ///< what that correction may be on a single cell
 /// In tolerances. What the limiter leaves of a steady jump depends on the step by about as much.
 constexpr double radius_of_rest = 4;
@@ -165,7 +167,9 @@ bool BoundedDirk::near_enough(SNES snes) const {
   const Range range = op_.space().range_of(get(SNESGetSolution, snes));
   const Range all = hull(range, guarantee_.data());
   double wanted = share_of_solves * (settings_.step ? std::min(tolerance_, error_) : tolerance_);
-  if (all.high > all.low) wanted = std::min(wanted, solve_tolerances.high * (all.high - all.low));
+  const double amplification = std::min(std::exp(growth_ahead), most_amplification);
+  if (all.high > all.low)
+    wanted = std::min(wanted, solve_tolerances.high / amplification * (all.high - all.low));
   wanted = std::max(wanted, solve_tolerances.low * (range.high - range.low));
   Vec correction = get(SNESGetSolutionUpdate, snes);
   const double worst = measure_.largest(correction);

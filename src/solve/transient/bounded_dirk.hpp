@@ -29,6 +29,8 @@ class BoundedDirk {
   /// Under the default tolerance, a first step, or one after a jump in the data, stands whatever its error if
   /// it is no longer than this.
   double first_step = 0;
+  /// The e-folds by which the sources would make a small change of u grow in the rest of the run.
+  double growth_ahead = 0;
 
   /// Gives the operator's parameters the bounds and the marks of the current stage.
   void amend(Parameters& at) const;

@@ -149,6 +149,8 @@ void Transient::before_step() {
       op_.has_local_terms() && describe(ts_).implicit
           ? growth_limited_step(op_, guarantee_.at(state_.time), solution(), previous_, last_step_)
           : infinity;
+  if (has_type(ts_, BoundedDirk::type))
+    implicit_->dirk().growth_ahead = (get(TSGetMaxTime, ts_) - state_.time) / longest;
   check(TSSetTimeStep(ts_, control_->next_step(state_.time, solution(), next_landing(), suggested, longest)));
   if (control_->starts_at_break()) {
     check(TSRestartStep(ts_));
