@@ -11,7 +11,8 @@ constexpr double least_contrast = 8;
 constexpr double borrowed_share = 0.5;
 
 Pack own_rate(const CellData& data, int batch, int node) {
-  return diffusive_stretch * data.diffusive_rate(batch) + (data.local ? abs(data.decay[batch][node]) : Pack{});
+  return diffusive_stretch * data.diffusive_rate(batch) +
+         (data.local ? abs(data.decay[batch][node]) : Pack{});
 }
 
 }  // namespace

@@ -31,6 +31,18 @@ def test_so_they_do_where_the_limiter_holds_a_steady_jump(subcell, diffusion):
     assert summary["mass"] == pytest.approx(0.45, abs=2e-3) and summary["steps"] < 500
 
 
+@pytest.mark.parametrize("unit", [1e-25, 1e25])
+def test_steps_do_not_depend_on_the_unit_of_time(subcell, unit):
+    summary = subcell(LINE, f'-initial "sin(pi*x)" -diffusion {1 / unit} -dirichlet 0 -ts_max_time {unit}',
+                      "-probe_points 0.5", timeout=60).summary
+    assert probed(summary) == pytest.approx([np.exp(-np.pi**2)], rel=1e-2)
+
+
+def test_steps_whose_sum_falls_short_of_the_end_by_rounding_reach_it(subcell):
+    for end in np.random.default_rng(0).uniform(1, 1000, 30):
+        assert subcell(LINE, f"-dm_plex_box_faces 2 -diffusion 1 -initial x -ts_max_time {end}").summary["time"] == end
+
+
 def test_long_steps_follow_an_inflow_that_changes_slowly(subcell):
     summary = subcell('-velocity 1,0.3 -diffusion 1e-2 -inflow "sin(t/1e6)" -dm_plex_box_faces 8,8 -ts_max_time 3e6',
                       "-ts_type bounded_dirk").summary

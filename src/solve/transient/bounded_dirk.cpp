@@ -21,6 +21,7 @@ constexpr double least_tolerance = 2e-8;
 constexpr double largest_tolerance = 1e-3;
 /// In the place of the least, for a source whose jumps are rounded: that errs by more.
 constexpr double tolerance_of_rounded_source = 1e-5;
+constexpr double tolerance_of_runaway = 1e-5;  ///< to which the least may rise as u blows up
 /// Of the state's present variation, or of the step's change. It follows twelve decades of decay to 1%.
 constexpr double tolerance_of_decay = 1e-4;
 /// Of |u|. Below this, the estimate of the error is made of the rounding errors of the stages.
@@ -167,7 +168,8 @@ bool BoundedDirk::near_enough(SNES snes) const {
   const Range range = op_.space().range_of(get(SNESGetSolution, snes));
   const Range all = hull(range, guarantee_.data());
   double wanted = share_of_solves * (settings_.step ? std::min(tolerance_, error_) : tolerance_);
-  const double amplification = std::min(std::exp(growth_ahead), most_amplification);
+  const double amplification =
+      std::min(std::exp(growth_rate * (ts_->max_time - ts_->ptime)), most_amplification);
   if (all.high > all.low)
     wanted = std::min(wanted, solve_tolerances.high / amplification * (all.high - all.low));
   wanted = std::max(wanted, solve_tolerances.low * (range.high - range.low));
@@ -232,6 +234,8 @@ double BoundedDirk::tolerance_for(Vec u, double change) const {
   double least = width * (op_.source_is_rounded()
                               ? tolerance_of_rounded_source
                               : least_tolerance * std::pow(0.1, std::clamp(op_.space().degree() - 2, 0, 2)));
+  // Where u runs away, its error is a shift in time, which counts against the time so far.
+  least = std::max(least, std::min(least * growth_rate * ts_->ptime, tolerance_of_runaway * width));
   least = std::min(least, tolerance_of_decay * std::max(present.high - present.low, change));
   // What the limiter has moved is an error of the space too. The next step undoes it, however short it is.
   const double of_limiter = std::min(share_of_space * limited_, largest_tolerance * width);

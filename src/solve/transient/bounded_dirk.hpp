@@ -29,8 +29,8 @@ class BoundedDirk {
   /// Under the default tolerance, a first step, or one after a jump in the data, stands whatever its error if
   /// it is no longer than this.
   double first_step = 0;
-  /// The e-folds by which the sources would make a small change of u grow in the rest of the run.
-  double growth_ahead = 0;
+  /// The fastest at which the sources make a small change of u grow.
+  double growth_rate = 0;
 
   /// Gives the operator's parameters the bounds and the marks of the current stage.
   void amend(Parameters& at) const;
@@ -82,7 +82,8 @@ class BoundedDirk {
   /// attempt.
   double limited_ = 0, next_limited_ = 0;
 
-  /// A state near which the last `rested_` steps have stayed, and the furthest that they have strayed from it.
+  /// A state near which the last `rested_` steps have stayed, and the furthest that they have strayed from
+  /// it.
   Handle<Vec> resting_;
   int rested_ = 0;
   double strayed_ = 0, next_strayed_ = 0;

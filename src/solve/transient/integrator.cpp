@@ -66,6 +66,8 @@ void choose_method(TS ts, const TimeSettings& settings, bool ten_stages, bool st
                       : settings.three_stages || settings.own_rk_type ? TSRK
                                                                       : TSSSP));
   check(TSAdaptSetType(get(TSGetAdapt, ts), TSADAPTNONE));
+  // PETSc's limits, 1e-20 and 1e20, would depend on the unit of time.
+  check(TSAdaptSetStepLimits(get(TSGetAdapt, ts), 1e-200, 1e200));
   choose_member(ts, settings, ten_stages);  // for -help to show
   check(TSSetFromOptions(ts));
   choose_member(ts, settings, ten_stages);

@@ -149,8 +149,11 @@ void Transient::before_step() {
       op_.has_local_terms() && describe(ts_).implicit
           ? growth_limited_step(op_, guarantee_.at(state_.time), solution(), previous_, last_step_)
           : infinity;
-  if (has_type(ts_, BoundedDirk::type))
-    implicit_->dirk().growth_ahead = (get(TSGetMaxTime, ts_) - state_.time) / longest;
+  if (has_type(ts_, BoundedDirk::type)) {
+    // The adaptor does not foresee that growth speeds up, and would have every other step rejected.
+    const double before = std::exchange(implicit_->dirk().growth_rate, 1 / longest);
+    if (suggested && before * last_step_ > 1e-2) *suggested *= std::clamp(before * longest, 0.2, 1.0);
+  }
   check(TSSetTimeStep(ts_, control_->next_step(state_.time, solution(), next_landing(), suggested, longest)));
   if (control_->starts_at_break()) {
     check(TSRestartStep(ts_));
@@ -239,7 +242,9 @@ void Transient::after_attempt() {
   if (after_step)
     after_step(state_, taken, landed && std::binary_search(landings.begin(), landings.end(), time));
   if (const std::optional<TransientEnd> why = hopeless(taken, end - start)) return stop(*why);
-  if (judgement.stop_wanted && time < get(TSGetMaxTime, ts_)) stop(TransientEnd::stopped);
+  // PETSc's own sum of the steps may have fallen short of the end by a rounding error.
+  if (time >= get(TSGetMaxTime, ts_)) return check(TSSetConvergedReason(ts_, TS_CONVERGED_TIME));
+  if (judgement.stop_wanted) stop(TransientEnd::stopped);
 }
 
 TransientEnd Transient::solve(Vec u, const TransientState& from) {
