@@ -127,8 +127,8 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
   exchange.end_collect(sums_.data(), [](Sums& a, const Sums& b) {
     a = {a.fixed + b.fixed, a.upwind + b.upwind, a.capacity + b.capacity};
   });
-  if (!entering.empty()) find_inlets(entering);
   if (coefficients.diffusivity) space_.assemble(stiff_);
+  if (!entering.empty()) find_inlets(entering);
   const LocalTerms& local = coefficients.local;
   diffusion_time_ = reaction_time_ = infinity;
   const std::vector<double>& walls = boundary.walls().conductance();
@@ -151,12 +151,14 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
   safe_step_ = step_limit(scheme.stretch_by_step || !scheme.target ? 0 : scheme.stretch);
 }
 
+/// Before the reaction is added to the sums.
 void CflCondition::find_inlets(std::vector<double>& entering) {
   constexpr double grazing = 1e-3;  // rounding lets some flow through walls
   space_.assemble(entering);
   inlets_.clear();
   for (int i = 0; i < space_.owned(); ++i)
-    if (entering[i] > grazing * sums_[i].capacity) inlets_.push_back(i);
+    if (entering[i] > grazing * sums_[i].capacity)
+      inlets_.push_back({i, (rate(i, 1) + stiff_[i]) * inverse_mass_[i]});
 }
 
 double CflCondition::flow_step_limit(double stretch) const {

@@ -53,8 +53,13 @@ class CflCondition {
   /// The longest step that keeps the scheme's bounds on this rank.
   double safe_step() const { return safe_step_; }
   const std::vector<double>& inverse_mass() const { return inverse_mass_; }
+
+  struct Inlet {
+    int node;
+    double frequency;  ///< of the flow and diffusion
+  };
   /// The own nodes at which the flow enters. In pure transport there are none.
-  const std::vector<int>& inlets() const { return inlets_; }
+  const std::vector<Inlet>& inlets() const { return inlets_; }
 
  private:
   static constexpr double most_stretch = 1e3;
@@ -71,7 +76,7 @@ class CflCondition {
   std::vector<double> inverse_mass_;
   std::vector<Sums> sums_;
   std::vector<double> stiff_;  ///< of diffusion, walls and reaction, if there are any
-  std::vector<int> inlets_;
+  std::vector<Inlet> inlets_;
   double safe_step_ = infinity;
   double diffusion_time_ = infinity;
   double reaction_time_ = infinity;

@@ -231,9 +231,9 @@ template <class S>
 void Passes<S>::bound_inlet_rates(const Inputs& inputs) {
   // Of the fastest approach to the bound. With more the wave lives on; with less a smooth inflow is cut.
   constexpr double share = 0.3;
-  for (const int i : inputs.cfl.inlets()) {
-    S* at = states_.all[i].at;
-    const double frequency = share * inputs.cfl.frequency(i, 1);
+  for (const CflCondition::Inlet& inlet : inputs.cfl.inlets()) {
+    S* at = states_.all[inlet.node].at;
+    const double frequency = share * inlet.frequency;
     at[state::rate] = max(min(frequency * (inputs.invariant.low - at[state::u]), S{}),
                           min(max(frequency * (inputs.invariant.high - at[state::u]), S{}), at[state::rate]));
   }

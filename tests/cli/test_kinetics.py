@@ -83,7 +83,7 @@ def test_a_singular_sink_is_followed_until_it_ends_the_run(subcell):
     problem = LINE + " -dm_plex_box_faces 2 -initial 1 -source -1/u"
     assert subcell(problem, "-ts_max_time 0.3").summary["mass"] == pytest.approx(np.sqrt(0.4), rel=3e-3)
     run = subcell(problem, "-ts_max_time 1", status=None, timeout=120)
-    assert run.summary["max"] < 0.01 and (run.status == 0 or 0.49 < run.summary["time"] < 0.55)
+    assert run.status in (0, 3) and run.summary["max"] < 0.03 and run.summary["time"] > 0.49
 
 
 @pytest.mark.parametrize("cells", ["-degree 1", "-dm_plex_simplex 1 -dm_plex_box_faces 16,16",

@@ -35,6 +35,8 @@ KSP ErrorCheck::own_solver(Vec u, Blend blend) {
   if (own_ == nullptr) {
     check(KSPCreate(op_.space().comm(), own_.out()));
     check(KSPSetOptionsPrefix(own_, "error_check_"));
+    // A conductor's corrections are lost beside an insulator's, but its residuals are not.
+    check(KSPSetNormType(own_, KSP_NORM_UNPRECONDITIONED));
     check(KSPSetTolerances(own_, 1e-9, 0, PETSC_DEFAULT, 100));
     linearisation_.prefer_preconditioner(own_);
   }
