@@ -64,6 +64,12 @@ def test_a_decay_is_followed_through_twelve_decades(subcell, problem, exact):
     assert probed(subcell(LINE, problem, "-probe_points 0.5").summary)[0] / exact == pytest.approx(1, abs=0.02)
 
 
+def test_the_limiter_costs_a_quenched_bar_no_heat(subcell):
+    summary = subcell("-dm_plex_simplex 1 -dm_plex_box_faces 4,4 -degree 4 -diffusion 1 -initial 1",
+                      "-dirichlet_left 0 -dirichlet_right 0 -ts_max_time 0.26").summary
+    assert summary["mass"] == pytest.approx(8 / np.pi**2 * np.exp(-0.26 * np.pi**2), rel=2e-4)
+
+
 def test_the_storage_may_vanish_at_the_centre_of_a_sphere(subcell):
     run = subcell(LINE, "-storage x^2 -diffusion x^2 -dirichlet_right 0 -initial 1 -ts_max_time 0.1 -probe_points 0")
     modes = np.arange(1, 20)

@@ -103,6 +103,7 @@ class CellTerms {
       scale = lift<T>(1.0) / jump;
       // The edge of a source is made anew in each cell, and steepening would pile it up into a ridge.
       if (!work.data.source_edge.empty()) steepening *= 1 - edge_weight(work.data, batch, value_of(jump));
+      if (work.data.local) steepening *= share_carried(flux, value_of(jump));
     }
     const double weight = has(entropy_viscosity) ? scheme.entropy_viscosity : 0;
     return [&in, steepening, scale, weight](int i, int j, const T& diffusion) {
@@ -172,6 +173,14 @@ class CellTerms {
   int batch;
 
  private:
+  /// How far a jump between two nodes is carried, from 1 to 0 as the sources come to make a quarter of it.
+  /// A front that they make, as a flame, has its own width.
+  Pack share_carried(const Flux& flux, Pack jump) const {
+    Pack source{};
+    repeat(element.nodes(), [&](int i) { source = max(abs(value_of(flux.lumped_source(i))), source); });
+    return max(1 - 4 * source / (flow_rate(flux) * jump + tiny), Pack{});
+  }
+
   /// The rate that an implicit step gives a unit mass. It fades where the flow dominates, whose local bounds
   /// it would undo.
   Pack inertia(Pack diffusion, const Flux& flux) const {

@@ -183,13 +183,17 @@ bool StepControl::begin(double t, Vec u, double planned) {
 }
 
 // What diffusion does in less time lies within one cell. Steps that followed it would leave the bounds, and
-// limiting them would cost more accuracy than they gain.
-double StepControl::shortest_useful_step() const {
+// limiting them would cost more accuracy than they gain. On skewed cells and at high degrees that lasts much
+// longer, so the step is longer too if its own error has time to fade.
+double StepControl::shortest_useful_step(double time_to_result) const {
+  constexpr Range crossings{2, 20};  // of the least spacing of the nodes, by diffusion
   const CflCondition& cfl = op_.last_cfl();
   const auto least = [&](double step) { return reduce(op_.space().comm(), step, MPI_MIN); };
   const double diffusion = least(cfl.diffusion_time());
   if (diffusion == infinity) return 0;
-  return std::min(settings_.cfl, 1.0) * std::min({2 * diffusion, 6 * least(cfl.flow_step_limit(0)),
+  const double diffusive =
+      std::clamp(time_to_result / 10, crossings.low * diffusion, crossings.high * diffusion);
+  return std::min(settings_.cfl, 1.0) * std::min({diffusive, 6 * least(cfl.flow_step_limit(0)),
                                                   least(cfl.reaction_time()) / 4, end_time_ / 10});
 }
 
@@ -276,7 +280,7 @@ double StepControl::next_step(double t, Vec u, double landing, std::optional<dou
   if (planned && (op_.rates_vary() || op_.inflow_varies()) && starts_at_break_)
     step = fit_step(t, landing, planned_ = step / 4);
   if (suggested && integrator_.implicit && starts_at_break_)
-    step = fit_step(t, landing, std::min(step, std::max(planned_, shortest_useful_step())));
+    step = fit_step(t, landing, std::min(step, std::max(planned_, shortest_useful_step(landing - t))));
   if (looks_ahead_ && look_ahead(t, u) && planned) {
     planned_ = std::min(planned_, choose_step());
     step = fit_step(t, landing, std::min(planned_, step));

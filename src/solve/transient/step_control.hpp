@@ -59,8 +59,9 @@ class StepControl {
   /// Judges the step, which has led to u at time t, and plans the next.
   Judgement judge(double t, Vec u, bool stop_wanted);
 
-  /// The step with which an adaptor may start from rough data. Collective.
-  double shortest_useful_step() const;
+  /// The step with which an adaptor may start from rough data, if the next result is wanted in that time.
+  /// Collective.
+  double shortest_useful_step(double time_to_result) const;
 
   double planned() const { return planned_; }
 

@@ -140,7 +140,7 @@ void Transient::before_step() {
   if (has_type(ts_, BoundedDirk::type) && describe(ts_).adaptive) {
     // After a restart the state is as smooth as the steps before it have left it.
     const bool rough = state_.next_implicit_step == 0 || last_step_ > 0;
-    implicit_->dirk().first_step = rough ? control_->shortest_useful_step() : 0;
+    implicit_->dirk().first_step = rough ? control_->shortest_useful_step(next_landing() - state_.time) : 0;
     suggested = get(TSGetTimeStep, ts_);
   } else if (state_.steps > 0 && describe(ts_).adaptive) {
     suggested = get(TSGetTimeStep, ts_);
@@ -298,7 +298,8 @@ void Transient::run() {
   state_.next_step = control_->planned();
   state_.next_stride = control_->stride();
   if (describe(ts_).implicit) {
-    const double first = std::max(control_->planned(), control_->shortest_useful_step());
+    const double time_to_result = describe(ts_).adaptive ? next_landing() - state_.time : 0;
+    const double first = std::max(control_->planned(), control_->shortest_useful_step(time_to_result));
     const bool resumes = state_.next_implicit_step > 0 && has_type(ts_, BoundedDirk::type);
     check(TSSetTimeStep(ts_, settings_.step.value_or(resumes ? state_.next_implicit_step : first)));
   }
