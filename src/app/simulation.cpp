@@ -326,7 +326,7 @@ void Simulation::warn_of_unresolved_walls(Result& result) const {
 }
 
 void Simulation::warn_of_unresolved_front(const Result& result) const {
-  constexpr double most_growth = 5;  // up to which a thickened front stays within two cells of its place
+  constexpr double most_growth = 5;  // up to which a thickened front stays within three cells of its place
   const Range set = guarantee_->invariant_set().bounds;
   const Range met = hull(guarantee_->data(), {result.min_ever, result.max_ever});
   const bool has_ignited = met.high - met.low > (set.high - set.low) / 2;

@@ -151,14 +151,16 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
   safe_step_ = step_limit(scheme.stretch_by_step || !scheme.target ? 0 : scheme.stretch);
 }
 
-/// Before the reaction is added to the sums.
+/// The sums must be the flow's alone, and the stiff rates those of diffusion.
 void CflCondition::find_inlets(std::vector<double>& entering) {
   constexpr double grazing = 1e-3;  // rounding lets some flow through walls
   space_.assemble(entering);
   inlets_.clear();
-  for (int i = 0; i < space_.owned(); ++i)
-    if (entering[i] > grazing * sums_[i].capacity)
-      inlets_.push_back({i, (rate(i, 1) + stiff_[i]) * inverse_mass_[i]});
+  for (int i = 0; i < space_.owned(); ++i) {
+    if (!(entering[i] > grazing * sums_[i].capacity)) continue;
+    const double diffusion = stiff_[i] / rate(i, 1);
+    inlets_.push_back({i, frequency(i, 1), 1 / (1 + diffusion * diffusion)});
+  }
 }
 
 double CflCondition::flow_step_limit(double stretch) const {

@@ -56,7 +56,8 @@ class CflCondition {
 
   struct Inlet {
     int node;
-    double frequency;  ///< of the flow and diffusion
+    double frequency;  ///< of the flow
+    double weight;     ///< from 0 to 1 as the flow comes to outweigh diffusion
   };
   /// The own nodes at which the flow enters. In pure transport there are none.
   const std::vector<Inlet>& inlets() const { return inlets_; }

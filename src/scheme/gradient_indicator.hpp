@@ -26,7 +26,7 @@ class GradientIndicator {
     std::vector<Packs> cells;   ///< for each block and batch, 1 on the cells that are marked; or empty
   };
 
-  /// Whether the flow runs along a face of the boundary.
+  /// Whether the flow comes to rest at a face of the boundary.
   using IsWall = std::function<bool(const CellPlace& cell, int face)>;
 
   /// A larger `constant` finds more to be steep. Collective.

@@ -81,13 +81,15 @@ void Operator::choose_loops(bool by_edges) {
   if (!scheme_.needs_marks()) return;
   const double constant = scheme_.indicator == Scheme::Indicator::gradient ? scheme_.indicator_constant : 1;
   const auto is_wall = [&](const CellPlace& cell, int f) {
-    constexpr double grazing = 0.05;
+    constexpr double at_rest = 0.5;  // of the cell's speed: a flow from a file may slip that much
     const CellData& data = coefficients_.blocks[cell.block];
     const Face& face = data.ref.graph.faces[f];
     const auto on_face = std::span(face.nodes).first(data.ref.face_mass[f].rows());
     return !data.flow.speed || std::ranges::all_of(on_face, [&](int j) {
-      return std::abs(data.flow.nodal[cell.batch][face.axis * data.ref.nodes + j][cell.lane]) <=
-             grazing * data.flow.speed[cell.batch][0][cell.lane];
+      double speed = 0;
+      for (int k = 0; k < dimension(data.ref.shape); ++k)
+        speed = std::max(speed, std::abs(data.flow.nodal[cell.batch][k * data.ref.nodes + j][cell.lane]));
+      return speed <= at_rest * data.flow.speed[cell.batch][0][cell.lane];
     });
   };
   gradient_ = rows_ ? std::make_unique<GradientIndicator>(space_, constant, rows_->graph(space_.comm()))

@@ -225,17 +225,18 @@ void Passes<S>::sweep(const Inputs& inputs) {
   });
 }
 
-/// The limiter holds an inlet that lies on a bound, so the target must not count on its moving. The mismatch
-/// would hurry a front that enters, and from degree 5 it would feed a wave that never dies.
+/// The limiter holds an inlet that lies on a local bound, so the target must not count on its moving. The
+/// mismatch would hurry a front that enters, and from degree 4 it would feed a wave that never dies.
 template <class S>
 void Passes<S>::bound_inlet_rates(const Inputs& inputs) {
-  // Of the fastest approach to the bound. With more the wave lives on; with less a smooth inflow is cut.
-  constexpr double share = 0.3;
+  // Of the fastest approach to the bound. With twice as much, the wave may live on at degree 6.
+  constexpr double share = 0.15;
   for (const CflCondition::Inlet& inlet : inputs.cfl.inlets()) {
     S* at = states_.all[inlet.node].at;
-    const double frequency = share * inlet.frequency;
-    at[state::rate] = max(min(frequency * (inputs.invariant.low - at[state::u]), S{}),
-                          min(max(frequency * (inputs.invariant.high - at[state::u]), S{}), at[state::rate]));
+    const double frequency = share * inlet.frequency / (inputs.stretch[inlet.node] + 1e-50);
+    const S bounded =
+        max(min(frequency * at[state::down], S{}), min(max(frequency * at[state::up], S{}), at[state::rate]));
+    at[state::rate] += inlet.weight * (bounded - at[state::rate]);
   }
 }
 
