@@ -229,8 +229,9 @@ void Passes<S>::sweep(const Inputs& inputs) {
 /// mismatch would hurry a front that enters, and from degree 4 it would feed a wave that never dies.
 template <class S>
 void Passes<S>::bound_inlet_rates(const Inputs& inputs) {
-  // Of the fastest approach to the bound. With twice as much, the wave may live on at degree 6.
-  constexpr double share = 0.15;
+  // Of the fastest approach to the bound. An inflow that changes needs all of it. With a constant one, twice
+  // as much as this may let the wave live on at degree 6.
+  const double share = inputs.boundary.values_vary() ? 1 : 0.15;
   for (const CflCondition::Inlet& inlet : inputs.cfl.inlets()) {
     S* at = states_.all[inlet.node].at;
     const double frequency = share * inlet.frequency / (inputs.stretch[inlet.node] + 1e-50);

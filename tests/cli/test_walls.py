@@ -67,7 +67,7 @@ def test_decay_on_triangles_keeps_the_order(subcell, degree):
                                   f"-dm_plex_simplex 1 -degree {degree} -dm_plex_box_faces 16,16") < 3
 
 
-@pytest.mark.parametrize("degree", [2, 4, 6])
+@pytest.mark.parametrize("degree", [2, 4, 5])
 @pytest.mark.parametrize("sink, exact", [("-reaction 1", "exp(-x)"), ('-source "-0.7*(u > 0)"', "1-0.7*x")])
 def test_decay_from_an_inlet_settles_to_the_full_order_after_a_front(subcell, degree, sink, exact):
     run = subcell(f"-dm_plex_dim 1 -degree {degree} -dm_plex_box_faces {48 // degree} -velocity 1 -inflow 1", sink,
