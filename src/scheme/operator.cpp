@@ -389,32 +389,32 @@ Byproducts Operator::differentiate(const Parameters& at, Vec u, Vec direction, V
   return take_slopes(in, product);
 }
 
-void Operator::add_jacobian(const Parameters& at, Vec u, LowOrderShare low_order_share, CellSum& whole) {
+void Operator::add_jacobian(const Parameters& at, Vec u, LowOrderShare low_order_share, CellSum& matrix) {
   prepare(at);
   const Scheme scheme = low_order_share.usual < 1 && !rows_ ? scheme_ : scheme_.low_order();
   const ReadView values(u);
   take_state(at, values.data(), true);
   run(at, scheme, values.data(), Form::residual, nullptr);
-  WithoutRows matrix = sink_stops_.add_jacobian(at.shift, whole);
+  WithoutRows rows = sink_stops_.add_jacobian(at.shift, matrix);
   [[maybe_unused]] const FlushSubnormals flush;
   for (int block = 0; block < static_cast<int>(space_.blocks.size()); ++block)
     cell_jacobians(values_.work()[block], low_order_share, selection_of(at).batches[block],
                    [&](int batch, const Pack* entries) {
                      for (int lane = 0; lane < space_.blocks[block].filled[batch]; ++lane)
-                       matrix.add(block, batch * lanes + lane, entries, lane);
+                       rows.add(block, batch * lanes + lane, entries, lane);
                    });
   const std::vector<double> inflow = boundary_.jacobian_diagonal(values_.work());
   for (int i = 0; i < space_.local(); ++i)
-    if (inflow[i] > 0) matrix.add_to_diagonal(i, inflow[i]);
+    if (inflow[i] > 0) rows.add_to_diagonal(i, inflow[i]);
   if (scheme.target && scheme.diffusive_room && equation_.linear())
-    boundary_.add_consistent_inflow(1 - low_order_share.usual, matrix);
-  boundary_.walls().add_jacobian(scheme, matrix);
+    boundary_.add_consistent_inflow(1 - low_order_share.usual, rows);
+  boundary_.walls().add_jacobian(scheme, rows);
   const LocalTerms& local = coefficients_.local;
-  for (int i = 0; local && i < space_.owned(); ++i) matrix.add_to_diagonal(i, local.decay[i]);
+  for (int i = 0; local && i < space_.owned(); ++i) rows.add_to_diagonal(i, local.decay[i]);
   if (local.divergence.empty()) return;
   std::vector<double> speeds(space_.owned());
   problem_.flux->derivative(speeds.size(), values.data(), speeds.data());
-  for (int i = 0; i < space_.owned(); ++i) matrix.add_to_diagonal(i, local.divergence[i] * speeds[i]);
+  for (int i = 0; i < space_.owned(); ++i) rows.add_to_diagonal(i, local.divergence[i] * speeds[i]);
 }
 
 DataRanges Operator::data_ranges(double t) {

@@ -1,6 +1,5 @@
 """A problem with a known answer, posed without units, and its translation into a run in random units."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -125,7 +124,7 @@ class Units:
     def formula(self, text: Any, factor: float, shift: float = 0) -> str:
         names = {name: f"({name.lower()}/{self.length!r})" for name in "XYZ"}
         names.update(T=f"(t/{self.time!r})", W=f"((u - {self.zero!r})/{self.amount!r})")
-        scaled = f"{factor!r}*({re.sub('[XYZTW]', lambda name: names[name[0]], str(text))})"
+        scaled = f"{factor!r}*({str(text).translate(str.maketrans(names))})"
         return f"{shift!r} + {scaled}" if shift else scaled
 
     def options(self, case: Case, grid: Grid) -> list[str]:
@@ -134,7 +133,8 @@ class Units:
         factors = {"storage": self.storage, "velocity": speed, "diffusion": speed * self.length, "reaction": rate,
                    "source": rate * self.amount, "neumann": speed * self.amount}
         options = ["-steady"] if case.end_time is None else ["-ts_max_time", repr(case.end_time * self.time)]
-        for name, value in {"storage": 1, **case.terms}.items():
+        terms: dict[str, Any] = {"storage": 1, **case.terms}
+        for name, value in terms.items():
             kind = name.split("_")[0]
             if kind == "robin":
                 text = f"{self.formula(value[0], speed)}, {self.formula(value[1], self.amount, self.zero)}"

@@ -35,7 +35,7 @@ def layered_wall(random: Random, grid: Grid) -> Case:
     flux = 1 / (resistances.sum() + sum(films))
     terms: dict[str, Any] = {"diffusion": by_strips(conductivities)}
     for side, film, outside in zip(("left", "right"), films, (1, 0)):
-        terms.update({f"robin_{side}": (1 / film, outside)} if film else {f"dirichlet_{side}": outside})
+        terms[f"robin_{side}" if film else f"dirichlet_{side}"] = (1 / film, outside) if film else outside
     levels = 1 - flux * (films[0] + np.cumsum([0, *resistances]))
     if random.random() < 0.2:
         terms = {name: value for name, value in terms.items() if not name.endswith("left")} | {"neumann_left": flux}
@@ -71,7 +71,8 @@ def reactor(random: Random, grid: Grid) -> Case:
     inlet = str(random.choice(["dirichlet_left", "inflow_left"]))
     scale = shape(0.0) - (diffusion * slow * (1 - np.exp(slow - fast)) if inlet == "inflow_left" else 0)
     terms = {"velocity": [1], "diffusion": diffusion, inlet: 1}
-    terms.update({"reaction": rate} if random.random() < 0.6 else {"source": f"-{rate!r}*W"})
+    name, decay = ("reaction", repr(rate)) if random.random() < 0.6 else ("source", f"-{rate!r}*W")
+    terms[name] = decay
     case = along_x(grid, terms, lambda x: shape(x) / scale, 2e-4 + 1e-2 * (grid.degree == 1),
                    end_time=None if random.random() < 0.7 else 30, fluxes={"right": shape(1.0) / scale})
     case.flux_tolerance = 10 * case.tolerance
