@@ -111,19 +111,20 @@ void Spectrum::set_effort(PetscInt basis, PetscInt restarts) {
 /// does.
 Eigenvalues Spectrum::find(bool rightmost) {
   check(EPSSetWhichEigenpairs(eps_, rightmost ? EPS_LARGEST_REAL : EPS_LARGEST_MAGNITUDE));
-  PetscInt found = 0;
+  Eigenvalues values;
   for (const Effort& effort : efforts) {
     if (!sized_by_user_) set_effort(effort.basis, effort.restarts);
     check(EPSSolve(eps_));
-    check(EPSGetConverged(eps_, &found));
-    if (found >= count_ || sized_by_user_) break;
-  }
-  Eigenvalues values;
-  for (PetscInt k = 0; k < std::min(found, count_); ++k) {
-    double real = 0;
-    double imaginary = 0;
-    check(EPSGetEigenvalue(eps_, k, &real, &imaginary));
-    values.emplace_back(real, imaginary);
+    values.clear();
+    for (PetscInt k = 0; k < std::min(get(EPSGetConverged, eps_), count_); ++k) {
+      double real = 0;
+      double imaginary = 0;
+      check(EPSGetEigenvalue(eps_, k, &real, &imaginary));
+      values.emplace_back(real, imaginary);
+    }
+    // A basis that has lost its orthogonality gives values beyond the spectral radius.
+    if (radius_ > 0 && !values.empty() && std::abs(values.front()) > 1.1 * radius_) values.clear();
+    if (std::ssize(values) == count_ || sized_by_user_) break;
   }
   return values;
 }

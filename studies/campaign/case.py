@@ -124,7 +124,7 @@ class Units:
     def formula(self, text: Any, factor: float, shift: float = 0) -> str:
         names = {name: f"({name.lower()}/{self.length!r})" for name in "XYZ"}
         names.update(T=f"(t/{self.time!r})", W=f"((u - {self.zero!r})/{self.amount!r})")
-        scaled = f"{factor!r}*({str(text).translate(str.maketrans(names))})"
+        scaled = f"{factor!r}*({''.join(names.get(letter, letter) for letter in str(text))})"
         return f"{shift!r} + {scaled}" if shift else scaled
 
     def options(self, case: Case, grid: Grid) -> list[str]:

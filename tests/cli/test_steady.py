@@ -172,6 +172,12 @@ def test_the_spectrum_of_periodic_upwinding_is_a_circle(subcell):
             assert min(abs(complex(*value) - exact) for value in spectrum[end]) < 1e-8
 
 
+def test_no_eigenvalue_lies_beyond_the_spectral_radius(subcell):
+    run = subcell("-dm_plex_box_bd periodic,periodic -dm_plex_box_faces 6,6 -degree 3 -velocity 1,0.5 -afc_limit 0",
+                  "-spectrum", status=None)
+    assert run.status == 3 or run.summary["spectrum"]["rightmost"][0][0] < 1e-2
+
+
 def test_the_steady_state_of_circular_advection_is_stable(subcell):
     run = subcell(circular(16), "-spectrum")
     assert run.summary["spectrum"]["rightmost"][0][0] < 0 and "  stable" in run.out
