@@ -35,8 +35,6 @@ constexpr Range solve_tolerances{2e-11, 1e-5};
 /// A source that grows amplifies it too, until u saturates.
 constexpr double most_amplification = 1e3;
 constexpr double worst_over_mean = 10;  ///< what that correction may be on a single cell
-/// In tolerances. What the limiter leaves of a steady jump depends on the step by about as much.
-constexpr double radius_of_rest = 4;
 
 }  // namespace
 
@@ -293,9 +291,12 @@ bool BoundedDirk::attempt(const Tableau& method) {
   check(VecWAXPY(work_, -1, resting_, state_));
   next_strayed_ = std::max(measure_.norm(work_), strayed_);
   error_ = std::min(error_, change);
-  if (next_strayed_ < radius_of_rest * tolerance_) error_ = std::min(error_, next_strayed_ / (rested_ + 1));
+  if (next_strayed_ < radius_of_rest()) error_ = std::min(error_, next_strayed_ / (rested_ + 1));
   return true;
 }
+
+/// What the limiter leaves of a steady jump depends on the step by about this much.
+double BoundedDirk::radius_of_rest() const { return 4 * tolerance_ + limited_; }
 
 void BoundedDirk::begin_rest() {
   check(VecCopy(ts_->vec_sol, resting_));
@@ -327,7 +328,7 @@ void BoundedDirk::step() {
         limited_ = next_limited_;
         ++rested_;
         strayed_ = next_strayed_;
-        if (strayed_ >= radius_of_rest * tolerance_) begin_rest();
+        if (strayed_ >= radius_of_rest()) begin_rest();
         defects_.front() = defects_.back();
         last_set_ = guarantee_.invariant_set().bounds;
         return;

@@ -50,6 +50,7 @@ class BoundedDirk {
   void form_jacobian(SNES snes, Vec u, Mat a, Mat p);
   void take_rate(Vec u, Vec rate) const;
   double mass_of(Vec v) const;
+  double radius_of_rest() const;
   void begin_rest();
   double tolerance_for(Vec u, double change) const;
   double error_of(Vec difference) const;
