@@ -40,7 +40,9 @@ void suit_transient(Scheme& scheme, const Situation& situation) {
   scheme.entropy_viscosity = situation.convex ? 0 : 1;
   scheme.bounds = situation.convex ? Scheme::Bounds::element : Scheme::Bounds::subcell;
   // A shock steepens itself, and would keep a spike beside it for as long as that were its own bound.
-  if (scheme.limiter == Scheme::Limiter::net && situation.linear) scheme.steepening = 0.1;
+  // From degree 5 steepening gains nothing, and may keep a false jump alive on an unstructured mesh.
+  if (scheme.limiter == Scheme::Limiter::net && situation.linear && situation.degree < 5)
+    scheme.steepening = 0.1;
   if (scheme.limiter == Scheme::Limiter::net && !situation.linear) scheme.bounds = Scheme::Bounds::upwind;
   scheme.least_capacity = 0.3;
   scheme.stretch = situation.implicit ? 1.5 : 1;
