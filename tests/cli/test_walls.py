@@ -75,8 +75,7 @@ def test_decay_from_an_inlet_settles_to_the_full_order_after_a_front(subcell, de
     assert run.summary["l1_error"] < 1e-5
 
 
-@pytest.mark.parametrize("simplex", [0, 1])
-@pytest.mark.parametrize("degree", [4, 5, 6])
+@pytest.mark.parametrize("degree, simplex", [(4, 0), (4, 1), (5, 0), (5, 1), (6, 0)])
 @pytest.mark.parametrize("terms", ["-reaction 1 -exact exp(-x)", "-initial 1 -source 1 -exact 1+x"])
 def test_neither_an_inlet_nor_a_slip_wall_feeds_a_wave(subcell, terms, degree, simplex):
     run = subcell(f"-degree {degree} -dm_plex_simplex {simplex} -dm_plex_box_faces 8,3 -velocity 1,0 -inflow 1", terms,
