@@ -34,7 +34,8 @@ void suit_transient(Scheme& scheme, const Situation& situation) {
   // Quadratic elements need a better rate and more stabilisation to reach their order.
   const bool quadratic = situation.degree == 2 && situation.convex;
   scheme.spare_sweeps = quadratic ? 1 : 0;
-  scheme.streamline_stabilisation = quadratic ? 0.7 : 0.4;
+  // At degree 6, less would let the limiter keep a wave alive behind a front.
+  scheme.streamline_stabilisation = quadratic ? 0.7 : situation.degree == 6 && situation.linear ? 0.8 : 0.4;
   // Tight bounds and entropy viscosity keep a nonconvex flux from the wrong weak solution. Others do better
   // without.
   scheme.entropy_viscosity = situation.convex ? 0 : 1;
