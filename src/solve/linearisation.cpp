@@ -128,6 +128,23 @@ void Linearisation::add_terms(Blend mix, CellSum& sum) {
   });
 }
 
+/// The limiter can make a diagonal entry negative, as where an inlet meets a no-slip wall. The correction
+/// then opposes the residual, and a node that lies on a bound never leaves it.
+void Linearisation::raise_negative_diagonal() {
+  constexpr double of_flow = 0.05;  // about the entry of the unlimited scheme there
+  const Handle<Vec> diagonal = duplicate(state_);
+  check(MatGetDiagonal(approximate(), diagonal));
+  const CflCondition& cfl = op_.cfl(at_);
+  {
+    const WriteView entries(diagonal);
+    for (int i = 0; i < op_.space().owned(); ++i)
+      if (const double flow = cfl.rate(i, 0) - cfl.stiff_rate(i);
+          entries[i] < 0 && flow > op_.reaction_rate(i))
+        entries[i] = of_flow * flow;
+  }
+  check(MatDiagonalSet(approximate(), diagonal, INSERT_VALUES));
+}
+
 /// Returns whether the factors are stable.
 bool Linearisation::set_up(KSP ksp, Mat a) {
   assembled().begin();
@@ -136,6 +153,8 @@ bool Linearisation::set_up(KSP ksp, Mat a) {
   if (scale != nullptr) {
     check(MatDiagonalScale(approximate(), scale, nullptr));
     check(MatShift(approximate(), shift_));
+  } else if (!preconditioner_.direct()) {
+    raise_negative_diagonal();
   }
   if (ksp == nullptr) return true;
   check(KSPSetOperators(ksp, a != nullptr ? a : approximate(), approximate()));

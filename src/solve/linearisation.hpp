@@ -95,6 +95,7 @@ class Linearisation {
   void multiply(Vec x, Vec y);
   CellMatrix& assembled();
   void add_terms(Blend mix, CellSum& sum);
+  void raise_negative_diagonal();
   bool set_up(KSP ksp, Mat a);
   void set_up_compact();
 

@@ -67,7 +67,7 @@ def test_decay_on_triangles_keeps_the_order(subcell, degree):
                                   f"-dm_plex_simplex 1 -degree {degree} -dm_plex_box_faces 16,16") < 3
 
 
-@pytest.mark.parametrize("degree", [2, 4, 5])
+@pytest.mark.parametrize("degree", [2, 4, 5, 6])
 @pytest.mark.parametrize("sink, exact", [("-reaction 1", "exp(-x)"), ('-source "-0.7*(u > 0)"', "1-0.7*x")])
 def test_decay_from_an_inlet_settles_to_the_full_order_after_a_front(subcell, degree, sink, exact):
     run = subcell(f"-dm_plex_dim 1 -degree {degree} -dm_plex_box_faces {48 // degree} -velocity 1 -inflow 1", sink,
@@ -75,12 +75,22 @@ def test_decay_from_an_inlet_settles_to_the_full_order_after_a_front(subcell, de
     assert run.summary["l1_error"] < 1e-5
 
 
-@pytest.mark.parametrize("degree, simplex", [(4, 0), (4, 1), (5, 0), (5, 1), (6, 0)])
+@pytest.mark.parametrize("degree, simplex", [(4, 0), (4, 1), (5, 0), (5, 1), (6, 0), (6, 1)])
 @pytest.mark.parametrize("terms", ["-reaction 1 -exact exp(-x)", "-initial 1 -source 1 -exact 1+x"])
 def test_neither_an_inlet_nor_a_slip_wall_feeds_a_wave(subcell, terms, degree, simplex):
     run = subcell(f"-degree {degree} -dm_plex_simplex {simplex} -dm_plex_box_faces 8,3 -velocity 1,0 -inflow 1", terms,
                   "-ts_max_time 6")
     assert run.summary["l1_error"] < 1e-5
+
+
+@pytest.mark.parametrize("cells", ["32,4 -degree 2", "32,4 -degree 3", "24,4 -dm_plex_simplex 1"])
+def test_the_age_on_a_no_slip_wall_converges_and_rises_evenly(subcell, tmp_path, cells):
+    """In a shear flow the age on the wall grows as x^(2/3), or as x where the mesh does not resolve its layer."""
+    subcell('-steady -velocity "4*y*(1 - y),0" -inflow 0 -source 1 -diffusion 1e-8 -dm_plex_box_upper 1,0.125',
+            f"-snes_max_it 600 -dm_plex_box_faces {cells} -probe_line 0.5,0,0.9,0 -probe_samples 101",
+            f"-probe_output {tmp_path}/wall.csv")
+    age = np.loadtxt(tmp_path / "wall.csv", delimiter=",", skiprows=1)[:, -1]
+    assert np.abs(np.diff(age)).sum() < 1.5 * (age[-1] - age[0])
 
 
 @pytest.mark.parametrize("cells", [16, 24, 32])

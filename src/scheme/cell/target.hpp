@@ -168,13 +168,21 @@ class Target {
     });
   }
 
-  /// -tau (the sum over j of (c_ji . v_j) r_j), where r_j are the coefficients of the strong residual.
+  /// -tau (the sum over j of (c_ji . v_j) r_j), where r_j are the coefficients of the strong residual. In
+  /// advective form v_j lies halfway to the cell's mean velocity: otherwise nothing would damp a sawtooth
+  /// along a no-slip wall, where v_j = 0.
   void stabilise_lumped(const T* r, T* q) const {
     const auto tau = time_scale(scheme_.lumped_stabilisation);
     T along[E::axes][N];
-    repeat(element_.nodes(), [&](int j) {
-      const T scaled = tau * r[j];
-      repeat(Fixed<E::axes>{}, [&](int axis) { along[axis][j] = flux_.nodal_velocity(axis, j) * scaled; });
+    const double of_mean = advective_form() ? 0.5 : 0;
+    repeat(Fixed<E::axes>{}, [&](int axis) {
+      decltype(flux_.nodal_velocity(axis, 0)) sum{};
+      if (advective_form()) repeat(element_.nodes(), [&](int j) { sum += flux_.nodal_velocity(axis, j); });
+      repeat(element_.nodes(), [&](int j) {
+        const auto velocity =
+            (1 - of_mean) * flux_.nodal_velocity(axis, j) + of_mean / element_.nodes() * sum;
+        along[axis][j] = velocity * (tau * r[j]);
+      });
     });
     repeat(element_.edges(), [&](int e) {
       const Edge& edge = element_.edge(e);
