@@ -2,7 +2,7 @@
 
 #include "element/element.hpp"
 
-// A cell's part of its nodes' local bounds.
+// One cell's contribution to the local bounds of its nodes.
 
 namespace subcell {
 
@@ -16,8 +16,8 @@ void element_bounds(const E& element, const T* u, T& low, T& high) {
   });
 }
 
-/// For each node, the extremes over those that share a subcell with it: neighbours of neighbours, factor by
-/// factor.
+/// For each node, the extremes over the nodes that share a subcell with it. They are spread along the edges
+/// of each simplex factor of the cell in turn.
 template <class E, class T>
 void subcell_bounds(const E& element, const T* u, T* low, T* high) {
   repeat(element.nodes(), [&](int i) { low[i] = high[i] = u[i]; });
@@ -39,10 +39,11 @@ void subcell_bounds(const E& element, const T* u, T* low, T* high) {
   });
 }
 
-/// For each node, the extremes over the faces through which the flow enters the cell. `entry` is 1 at their
-/// nodes, and 0 at the others. Those nodes have their bounds from upstream, so the two given here cross.
+/// For each node, the extremes over the faces through which the flow enters the cell. `entry` is 1 at the
+/// nodes of those faces and 0 elsewhere. Those nodes get their bounds from the cell upstream, so here their
+/// `low` and `high` are swapped.
 ///
-/// In a steady state, no node then holds up its own bound, or leans on one that it feeds.
+/// In a steady state, no node's bounds then depend on its own value or on values downstream.
 template <class E, class T>
 void upwind_bounds(const E& element, const T* u, const T* entry, T* low, T* high) {
   T least;

@@ -13,13 +13,13 @@ class ByEdges {
   using Flux = CellFlux<K>;
   using Input = UpdateInput<K>;
   static constexpr int N = E::max_nodes;
-  /// The terms of a linear law cost less to form again than to keep.
-  static constexpr bool keeps_terms = !K::KernelLaw::linear;
+  /// The low-order terms of a linear law cost less to recompute than to store.
+  static constexpr bool stores_terms = !K::KernelLaw::linear;
 
-  /// What the split leaves for the limiter.
+  /// The results of `split_target`, which the limiter reads.
   struct Edges {
     T potentials[N];
-    EdgeTerms<T> terms[keeps_terms ? E::max_edges : 1];
+    EdgeTerms<T> terms[stores_terms ? E::max_edges : 1];
   };
 
  public:
@@ -28,7 +28,7 @@ class ByEdges {
   void add(const Input& in, Flux& flux, const T* u_q, T* r) const {
     Edges edges;
     if (terms_.phase() == Phase::apply_fluxes) {
-      for (int e = 0; keeps_terms && e < element_.edges(); ++e) edges.terms[e] = terms_.low_order(flux, e);
+      for (int e = 0; stores_terms && e < element_.edges(); ++e) edges.terms[e] = terms_.low_order(flux, e);
     } else {
       split_target(in, flux, u_q, edges, r);
     }
@@ -48,7 +48,7 @@ class ByEdges {
     return work_.edge_fluxes + static_cast<std::size_t>(terms_.batch) * element_.edges();
   }
 
-  /// Finds the potentials of the target's q_i.
+  /// Solves with the graph Laplacian for the potentials v_i that split the target's q_i into fluxes.
   void split_target(const Input& in, const Flux& flux, const T* u_q, Edges& edges, T* r) const {
     T q[N];
     terms_.take_target(in, flux, u_q, q);
@@ -56,7 +56,7 @@ class ByEdges {
       const EdgeTerms<T> terms = terms_.low_order(flux, e);
       q[element_.edge(e).i] += terms.t_ij;
       q[element_.edge(e).j] += terms.t_ji;
-      if constexpr (keeps_terms) edges.terms[e] = terms;
+      if constexpr (stores_terms) edges.terms[e] = terms;
     });
     terms_.diffuse(in.cell.u, [&](int i, int j, const T& diffusion) {
       q[i] -= diffusion;
@@ -72,7 +72,7 @@ class ByEdges {
     return weights_[e] * (edges.potentials[element_.edge(e).i] - edges.potentials[element_.edge(e).j]);
   }
 
-  /// Off the grid lines d_ij is zero, so the limiter passes nothing there, unless the flux is relaxed.
+  /// Adds the fluxes along the subcells' diagonals. There d_ij = 0, so only unlimited or relaxed ones pass.
   void add_diagonals(const Input& in, const T* v, T* r) const {
     for (const auto& [i, j, weight] : element_.ref.split.diagonals) {
       T f = weight * (v[i] - v[j]);
@@ -82,8 +82,8 @@ class ByEdges {
     }
   }
 
-  /// Each edge's part of the room that diffusion gives its nodes, and of that which a source leaves them.
-  void share_room(const Input& in, const Flux& flux, Allowance<T>* room) const {
+  /// The extra allowance at each node from diffusion and from its source, divided equally among its edges.
+  void extra_allowance(const Input& in, const Flux& flux, Allowance<T>* room) const {
     const auto slack = terms_.take_room(in, flux, [&](int i, const T& down, const T& up) {
       room[i] = {-down, up};
     });
@@ -95,7 +95,7 @@ class ByEdges {
     });
   }
 
-  /// Each f_ij is limited alone.
+  /// Adds the low-order terms and the antidiffusive fluxes f_ij, each of which is limited on its own.
   template <bool Smooth>
   void add_fluxes(const Input& in, const Flux& flux, const Edges& edges, T* r) const {
     const T* u = in.cell.u;
@@ -106,11 +106,11 @@ class ByEdges {
     const double beta = scheme_.cancellation;
     const bool limited = !terms_.has(unlimited);
     Allowance<T> room[N];
-    if (scheme_.diffusive_room) share_room(in, flux, room);
+    if (scheme_.diffusive_room) extra_allowance(in, flux, room);
     repeat(element_.edges(), [&](int e) {
       const int i = element_.edge(e).i;
       const int j = element_.edge(e).j;
-      const EdgeTerms<T> terms = keeps_terms ? edges.terms[e] : terms_.low_order(flux, e);
+      const EdgeTerms<T> terms = stores_terms ? edges.terms[e] : terms_.low_order(flux, e);
       const T diffusion = terms.d * (u[j] - u[i]);
       T l_ij = diffusion - terms.t_ij;
       T l_ji = -diffusion - terms.t_ji;

@@ -6,8 +6,8 @@
 
 namespace subcell {
 
-/// The contributions of a batch of cells under the net limiter. Each node is limited once, with the sums over
-/// its edges of the terms, the fluxes and the capacities.
+/// The contributions of a batch of cells under the net limiter. Each node is limited once, using the sums of
+/// the low-order terms, antidiffusive fluxes and capacities over its edges.
 template <class K>
 class ByNodes {
   using E = typename K::E;
@@ -69,18 +69,18 @@ class ByNodes {
  private:
   static Allowance<T> with_zero(const Allowance<T>& a) { return {min(a.least, T{}), max(a.most, T{})}; }
 
-  /// A source that pulls a node away from a bound leaves room for the flux that balances it. If the bound
-  /// holds the node's own value, that counts only as far as it is widened, follows the source's Trend, or
-  /// lies at an inlet: a top beside a jump must decay. A source that pushes a node towards such a bound takes
-  /// room away, but only within what is safe.
+  /// Adjusts the allowances for a source. One that pulls a node away from a bound leaves room for the flux
+  /// that balances it: in full with upwind bounds or at an inlet, and otherwise only as far as the bound is
+  /// widened or follows the source's Trend, since a peak beside a jump must decay. Under a Trend, a source
+  /// that pushes a node towards a bound shifts the allowance the other way, within its safe range.
   void allow_for_sources(const Flux& flux, const T* u, const T* capacity, const Slack& slack,
                          Allowance<T>* allowed) const {
     const bool upwind = scheme_.bounds == Scheme::Bounds::upwind;
     const Pack at_inlet = work_.data.at_inlet.empty() ? Pack{} : work_.data.at_inlet[terms_.batch];
-    T share{};
+    T trend_fraction{};
     if constexpr (K::KernelLaw::linear)
       if (has_trend(work_.data, terms_.batch))
-        share =
+        trend_fraction =
             Trend<K>(element_, work_.data, terms_.batch, scheme_.rate == Scheme::Rate::none, flux, u).share;
     repeat(element_.nodes(), [&](int i) {
       const T source = flux.lumped_source(i);
@@ -90,12 +90,12 @@ class ByNodes {
         if (upwind) return pull;
         T widened = scheme_.relaxes_cells() ? (*work_.marks)[terms_.batch][side] * capacity[i] : T{};
         if (scheme_.diffusive_room) widened += terms_.rate_of(slack, i) * slack.spread;
-        return min(pull, max(share, lift<T>(at_inlet)) * pull + widened);
+        return min(pull, max(trend_fraction, lift<T>(at_inlet)) * pull + widened);
       };
       const Allowance<T> safe =
           with_zero({allowed[i].least - room(gain, mark::down), allowed[i].most + room(loss, mark::up)});
-      const T most = max(safe.most - share * gain, safe.least);
-      allowed[i] = {min(safe.least + share * loss, most), most};
+      const T most = max(safe.most - trend_fraction * gain, safe.least);
+      allowed[i] = {min(safe.least + trend_fraction * loss, most), most};
     });
   }
 

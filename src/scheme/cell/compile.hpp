@@ -6,7 +6,7 @@
 
 namespace subcell {
 
-/// What a kernel may take for granted: nothing, or the default scheme for a velocity with no other terms.
+/// What a kernel may assume at compile time: nothing, or the default scheme for pure transport by a velocity.
 enum class Premise { none, steady_transport, transport_in_time };
 
 template <Premise P, class S>
@@ -35,13 +35,13 @@ void run_pass(const Work<typename K::Scalar>& work, std::span<const int> batches
       work.prefetch(batches[k + ahead]);
       Pass<K>::prefetch(work, batches[k + ahead]);
     }
-    // The compiler drops the other branches, and can then keep more in registers.
+    // The compiler drops the branches that P rules out, and can then keep more in registers.
     if (!fits<P>(work)) __builtin_unreachable();
     Pass<K>(element, work, batches[k]).run();
   }
 }
 
-/// The same with every call inlined.
+/// `run_pass` with every call inlined.
 template <class K, template <class> class Pass, Premise P = Premise::none>
 [[gnu::flatten]] void run_inlined(const Work<double>& work, std::span<const int> batches) {
   run_pass<K, Pass, P>(work, batches);

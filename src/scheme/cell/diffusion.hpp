@@ -9,7 +9,7 @@ namespace subcell {
 template <class E, class T>
 void diffusive_flux(const E& element, const CellData& data, int batch, const T (*du)[E::max_points],
                     T (*flux)[E::max_points]) {
-  const auto take = [&](auto entry) {
+  const auto multiply_by = [&](auto entry) {
     repeat(element.points(), [&](int q) {
       repeat(Fixed<E::dim>{}, [&](int k) {
         T total = -T{};
@@ -20,9 +20,9 @@ void diffusive_flux(const E& element, const CellData& data, int batch, const T (
   };
   const Pack* diffusivity = data.diffusivity[batch];
   if (data.uniform_diffusivity)
-    take([=](int pair, int) { return diffusivity[pair]; });
+    multiply_by([=](int pair, int) { return diffusivity[pair]; });
   else
-    take([&](int pair, int q) { return diffusivity[pair * element.points() + q]; });
+    multiply_by([&](int pair, int q) { return diffusivity[pair * element.points() + q]; });
 }
 
 /// k_ij: the low-order scheme gives node i the diffusion k_ij (u_j - u_i).
@@ -30,8 +30,8 @@ inline Pack edge_conductance(const Pack* conductance, const Edge& edge) {
   return conductance[pair_index(edge.axis_ij, edge.axis_ji)];
 }
 
-/// The room that diffusion gives a node is this many times CellData::diffusive_rate, times a distance. That
-/// holds all that Galerkin's diffusion makes of a cell's variation.
+/// Diffusion adds to a node's allowance this factor times CellData::diffusive_rate times a distance in u.
+/// That covers the Galerkin diffusion term when the distance is the variation of u on the cell.
 inline constexpr double diffusive_stretch = 4;
 
 }  // namespace subcell

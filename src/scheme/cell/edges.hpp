@@ -23,11 +23,11 @@ class Couplings {
   /// V_m along an axis, at node j.
   Pack nodal(int axis, int m, int j) const { return nodal_[(axis * components + m) * element_.nodes() + j]; }
 
-  /// From here on, forms the couplings afresh instead of keeping them.
+  /// Makes the compiler recompute the couplings from here on, instead of keeping them in registers.
   void forget() { nodal_ = reloaded(nodal_); }
 
   /// Calls `visit(i, j, c_ij, c_ji, least)` for edge e, where `least` is a lower bound on its viscosity. The
-  /// couplings are the cell's own, or its share of the assembled ones.
+  /// couplings are the cell's own or, if `shared`, its fraction of the assembled ones.
   template <class Visit>
   auto on_edge(int e, bool shared, Visit visit) const {
     const Edge& edge = element_.edge(e);
@@ -45,7 +45,7 @@ class Couplings {
     return visit(edge.i, edge.j, c_ij, c_ji, least);
   }
 
-  /// The same for every pair of nodes, with the consistent gradient.
+  /// Calls `visit` as `on_edge` does, but for every pair of nodes and with the consistent gradient.
   template <class Visit>
   void on_all_pairs(Visit visit) const {
     for (int i = 0; i < element_.nodes(); ++i) {

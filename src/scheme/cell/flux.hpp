@@ -24,10 +24,11 @@ class CellFlux : public Couplings<K> {
         law_(work.equation.template as<L>()),
         points_(work.data.flow.at_points[batch]) {}
 
-  /// Whether the advective form of the equation needs u at the points, and not only its gradient.
+  /// Whether the advective form needs u itself at the quadrature points, and not only its gradient.
   bool rate_needs_values() const { return is_box(E::shape) || !L::linear || work_.data.local; }
 
-  /// Each of these must come before the use of what it names. The arrays must outlive that use.
+  /// `load_nodes` must precede any use of nodal values, and `load_points` any use of values at the quadrature
+  /// points. The arrays must outlive those uses.
   void load_nodes(const T* u, bool with_speeds) {
     u_ = u;
     flux_ = law_.flux(element_.nodes(), u, nodal_storage_[0]);
@@ -47,9 +48,10 @@ class CellFlux : public Couplings<K> {
     if constexpr (!L::linear) {
       T storage[components * Q];
       const Speeds speeds = law_.wave_speed(element_.points(), u_q, storage);
-      // The direction of a speed that vanishes has no derivative.
+      // The length of a zero velocity is not differentiable, so the speed has a small positive floor.
+      constexpr double relative_floor = 1e-9;
       std::array<double, components> slow{};
-      repeat(Fixed<components>{}, [&](int m) { slow[m] = 1e-9 * law_.speed_range(m).high; });
+      repeat(Fixed<components>{}, [&](int m) { slow[m] = relative_floor * law_.speed_range(m).high; });
       Pack least = splat(tiny);
       repeat(Fixed<E::dim * components>{}, [&](int c) {
         const Pack speed = slow[c % components] * points_[c * element_.points()];
@@ -64,7 +66,7 @@ class CellFlux : public Couplings<K> {
     }
   }
 
-  /// g_m(u_j), as [component][node], and the same for the entropy flux.
+  /// The nodal fluxes g_m(u_j) and the nodal entropy fluxes, as [component][node].
   const T* nodal_flux() const { return flux_; }
   const T* entropy_flux(T* storage) const { return law_.entropy_flux(element_.nodes(), u_, storage); }
   double entropy_origin() const { return law_.entropy_origin(); }
@@ -78,11 +80,11 @@ class CellFlux : public Couplings<K> {
     return total;
   }
 
-  /// J f'(u_j) along an axis, and J f(u_h) in a direction.
+  /// J f'(u_j) along an axis at node j, and component k of J f(u_h) at point q.
   auto nodal_velocity(int axis, int j) const { return at_node(speeds_, axis, j); }
   T point_flux(int k, int q) const { return at_point(point_flux_, k, q); }
 
-  /// J f'(u_h) in a direction, its largest length on each cell, and the inverse of that.
+  /// Component k of J f'(u_h) at point q; the largest length of that vector on each cell; and its inverse.
   auto velocity(int k, int q) const {
     if constexpr (L::linear)
       return at_point(speeds_, k, q);
@@ -109,7 +111,7 @@ class CellFlux : public Couplings<K> {
     return total;
   }
 
-  /// Adds J ((sigma + div v) u - s), if there are such terms, to values at the points.
+  /// Adds J ((sigma + div v) u - s), if there are such terms, to values at the quadrature points.
   void add_local_terms(const T* u_q, T* values) const {
     if (!work_.data.local) return;
     const Pack* local = work_.data.local[batch_];
@@ -121,8 +123,7 @@ class CellFlux : public Couplings<K> {
     repeat(element_.points(), [&](int q) { values[q] += divergence[q] * point_flux_[q]; });
   }
 
-  /// What the reaction and the divergence take from a node in the low-order scheme, and what they and the
-  /// source give it.
+  /// Lumped terms at node i: the loss by reaction and divergence, and the source less that loss.
   T lumped_loss(int i) const {
     const T loss = work_.data.decay[batch_][i] * u_[i];
     return diverges() ? loss + work_.data.divergence[batch_][i] * flux_[i] : loss;
@@ -136,7 +137,7 @@ class CellFlux : public Couplings<K> {
   }
 
  private:
-  /// Whether there is a divergence that acts on g(u), and not on u.
+  /// Whether there is a term g(u) div v. For a linear law the divergence is part of the reaction instead.
   bool diverges() const { return !L::linear && components == 1 && work_.data.divergence; }
 
   template <class Values>

@@ -8,8 +8,8 @@ namespace subcell {
 
 /// The element matrices of one block, column by column, by forward differentiation of the update.
 ///
-/// Each cell is differentiated with respect to its own nodes. What it takes from other cells is held fixed: a
-/// bound that one of them attains, and averaged rates, marks and sensors. So are upwind bounds.
+/// Each cell is differentiated with respect to its own nodes. Whatever depends on other cells is held fixed:
+/// bounds attained there, averaged rates, the smoothness indicator and the sensors. So are upwind bounds.
 template <class E, Law L, unsigned Offered = ~0U>
 class CellJacobians {
   using Numbers = Dual<Pack>;
@@ -38,7 +38,7 @@ class CellJacobians {
       add_columns(low_order_, batch, splat(1));
       return entries_.data();
     }
-    const Pack share = share_on(batch);
+    const Pack share = low_order_weight(batch);
     find_attainers();
     add_columns(values_.scheme, batch, 1 - share);
     if (largest(share) > 0) add_columns(low_order_, batch, share);
@@ -48,9 +48,9 @@ class CellJacobians {
  private:
   bool upwind() const { return values_.scheme.bounds == Scheme::Bounds::upwind; }
 
-  /// Where diffusion or an implicit step's mass dominates, it steadies the matrix by itself, and the
-  /// low-order scheme would misjudge the high modes and a tensor's directions.
-  Pack share_on(int batch) const {
+  /// The low-order scheme's weight in each cell's matrix. It fades where diffusion or an implicit step's mass
+  /// dominates: they stabilise the matrix anyway, and low order is wrong for high modes and tensors.
+  Pack low_order_weight(int batch) const {
     const CellData& data = values_.data;
     Pack share = splat(share_.usual);
     if (!data.in_eddy.empty())
@@ -68,10 +68,11 @@ class CellJacobians {
     if (values_.pace > 0)
       others += values_.pace * data.lumped_mass[batch][0] + (data.local ? abs(data.decay[batch][0]) : Pack{});
     share *= min(element_.ref.coupling_unit * flux.speed() / others, splat(1));
-    return share > 1e-6 ? share : Pack{};
+    constexpr double negligible = 1e-6;  // a smaller weight is not worth a second set of columns
+    return share > negligible ? share : Pack{};
   }
 
-  /// The cells that lie so far within the invariant set that it cannot limit them.
+  /// Which cells lie so far inside the invariant set that it cannot limit them.
   Mask clear_of_range() const {
     Pack low;
     Pack high;
@@ -79,8 +80,8 @@ class CellJacobians {
     return min(low - values_.invariant.low, values_.invariant.high - high) >= high - low;
   }
 
-  /// For each node, which other node of the cell attains its bounds, or -1. The nodes' numbers ride along as
-  /// slopes, which min and max pass on.
+  /// For each node, finds which other node of the cell attains each of its bounds, or -1. The node numbers
+  /// are stored as the slopes of dual numbers, which min and max pass on.
   void find_attainers() {
     const auto& cell = state_.cell;
     const int n = element_.nodes();
@@ -97,7 +98,7 @@ class CellJacobians {
     const Range& set = values_.invariant;
     const double stretch = 2 * values_.scheme.stretch * (1 + 1e-12);
     for (int i = 0; i < n; ++i) {
-      // The cell's extreme counts unless another cell goes further, or the invariant set cuts it off.
+      // The cell's extreme is the bound unless another cell's goes further, or the invariant set cuts it off.
       const Numbers& top = high[whole ? 0 : i];
       const Numbers& bottom = low[whole ? 0 : i];
       const Mask above = (cell.up[i] > 0) & (stretch * (top.value - cell.u[i]) >= cell.up[i]);
@@ -107,7 +108,7 @@ class CellJacobians {
     }
   }
 
-  /// The cell's input, with the derivative with respect to u_j.
+  /// Sets the input to dual numbers whose slopes are the derivatives with respect to u_j.
   void seed(int j, const Scheme& scheme) {
     const Pack stretch = splat(2 * scheme.stretch);
     const auto& cell = state_.cell;
@@ -121,7 +122,7 @@ class CellJacobians {
       input_.entropy_sensor[i] = {state_.entropy_sensor[i], Pack{}};
       input_.smooth[i] = {state_.smooth[i], Pack{}};
     }
-    // At an extremum, bounds that hold the node itself move with it.
+    // At an extremum, a bound that includes u_j moves with it, so the distance to it has no derivative.
     input_.cell.up[j].slope = upwind() ? -stretch : cell.up[j] != 0 ? -stretch : Pack{};
     input_.cell.down[j].slope = upwind() ? -stretch : cell.down[j] != 0 ? -stretch : Pack{};
   }
@@ -169,8 +170,8 @@ void take_jacobians(const Work<double>& work, LowOrderShare share, const Runs& b
   batches.for_each([&](int batch) { take(batch, jacobians->of_batch(batch)); });
 }
 
-/// The same with all sizes known, for a velocity under the net limiter at the default degree. Returns whether
-/// that is the case.
+/// Computes the Jacobians with compile-time sizes, for a velocity under the net limiter at degree 2. In any
+/// other case it does nothing and returns false.
 bool take_tuned_jacobians(const Work<double>& work, LowOrderShare share, const Runs& batches,
                           const TakeEntries& take);
 

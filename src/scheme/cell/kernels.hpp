@@ -10,17 +10,17 @@
 
 namespace subcell {
 
-/// The ingredients that a kernel may be compiled without. A kernel learns of them through `Kernel::has`
-/// alone, and is chosen only if it offers all that the scheme needs.
+/// Ingredients of a scheme that a kernel may be compiled without. A kernel tests for them only through
+/// `Kernel::has`, and is chosen only if it offers all that the scheme needs.
 enum Feature : unsigned {
   full_stencil = 1U << 0U,
   assembled = 1U << 1U,
-  unusual_viscosity = 1U << 2U,  ///< not the law's usual one
+  unusual_viscosity = 1U << 2U,  ///< a graph viscosity other than the law's default
   unlimited = 1U << 3U,
   relaxed_fluxes = 1U << 4U,
   entropy_viscosity = 1U << 5U,
   entropy_limit = 1U << 6U,
-  single_edges = 1U << 7U,  ///< a target that the net limiter does not take
+  single_edges = 1U << 7U,  ///< the target is split into edge fluxes, as it is without the net limiter
 };
 
 unsigned needed_features(const Scheme& scheme, const Equation& equation);
@@ -32,10 +32,10 @@ inline constexpr unsigned tuned_features = single_edges | (L::linear ? 0U : unsi
 /// With the assembled matrix, the update runs twice: to store the cells' fluxes, and to apply their averages.
 enum class Phase { whole, store_fluxes, apply_fluxes };
 
-/// The nodes at which walls hold u or exchange it.
+/// The nodes on Dirichlet and Robin walls.
 struct WallNodes {
   const double* conductance = nullptr;  ///< for each local node
-  std::vector<bool> touched;            ///< for each batch of a block
+  std::vector<bool> touched;            ///< for each batch of a block, whether it has such a node
   PerBatch<Pack> values;  ///< for each cell, the least and the largest Dirichlet value on its faces
 };
 
@@ -46,25 +46,25 @@ struct Work {
   const Scheme& scheme;
   const Equation& equation;
   Range invariant;                        ///< either end may be infinite
-  const PerBatch<Pack>* marks = nullptr;  ///< if the scheme needs them
+  const PerBatch<Pack>* marks = nullptr;  ///< the smoothness indicator's values, if they are needed
   Record<S>* states = nullptr;
   Record<S>* sensors = nullptr;
   S* residual = nullptr;
-  /// The boundary's part of q_i, as [batch - interior][node].
+  /// The boundary's zero-sum contributions to q_i, as [batch - interior][node].
   Batched<S>* boundary = nullptr;
-  Batched<S>* face_terms = nullptr;  ///< what the faces add to the residual themselves, in the same order
-  const WallNodes* walls = nullptr;  ///< if there are any
+  Batched<S>* face_terms = nullptr;  ///< the terms that faces add directly to the residual, in the same order
+  const WallNodes* walls = nullptr;  ///< null if there are no walls
   double shift = 0;                  ///< the derivative of an integrator's du/dt with respect to u
-  double pace = 0;                   ///< as in Parameters
-  Range reach = invariant;           ///< as in Inputs
+  double pace = 0;                   ///< roughly the inverse of an implicit method's Euler step, or 0
+  Range reach = invariant;           ///< the range within which diffusion may move a node
   Phase phase = Phase::whole;
   Batched<S>* edge_fluxes = nullptr;  ///< [batch][edge]
-  const double* weights = nullptr;    ///< of the batches in the residual, as in Selection
+  const double* weights = nullptr;    ///< each batch's weight in the residual: see Selection
   unsigned features = needed_features(scheme, equation);
 
   double weight(int batch) const { return weights != nullptr ? weights[batch] : 1; }
 
-  /// Asks for what every pass needs of a batch. Of its nodes, the older ones are mostly in the cache.
+  /// Prefetches what every pass reads of a batch. Nodes shared with earlier batches are mostly in the cache.
   void prefetch(int batch) const {
     const int* first_new = &data.batches->first_new[batch];
     subcell::prefetch(states + first_new[0], states + first_new[1]);
@@ -78,8 +78,7 @@ struct Work {
   }
 };
 
-/// All that a kernel knows at compile time: its Element, its law, its numbers and the features that it
-/// offers.
+/// The compile-time parameters of a kernel: its Element, its law, its number type and its features.
 template <class CellElement, Law L, class S, unsigned Offered = ~0U>
 struct Kernel {
   using E = CellElement;
@@ -94,39 +93,39 @@ struct Kernel {
   }
 };
 
-/// The passes of a residual over some batches.
+/// The three passes over batches of cells that make up a residual.
 template <class S>
 struct Kernels {
   using Pass = void (*)(const Work<S>& work, std::span<const int> batches);
-  Pass precompute = nullptr;  ///< sums what the update needs to know of each node's neighbourhood
-  Pass sweep = nullptr;       ///< sums the defect of the local rate
+  Pass precompute = nullptr;  ///< accumulates each node's local bounds, du/dt and entropy sensor
+  Pass sweep = nullptr;       ///< accumulates the defect of the approximate du/dt
   Pass update = nullptr;      ///< adds the limited element contributions to the residual
 };
 
-/// Kernels that take any degree, and offer every feature.
+/// Kernels that work at any degree, and offer every feature.
 template <class S>
 Kernels<S> general_kernels(const Equation& equation, Shape shape);
 
-/// Kernels for one degree from 1 to 4, with all sizes known. cmake/Kernels.cmake compiles each law and shape
-/// apart.
+/// Kernels for one degree from 1 to 4, with compile-time sizes. cmake/Kernels.cmake compiles each law and
+/// shape separately.
 template <Law L, Shape CellShape>
 Kernels<double> tuned_kernels(const Work<double>& work);
 
-/// The tuned kernels if they serve, or else the general ones. Derivatives always take the general ones.
+/// The tuned kernels where they apply, and otherwise the general ones. Dual numbers always use the latter.
 Kernels<double> choose_kernels(const Work<double>& work);
 Kernels<Dual<double>> choose_kernels(const Work<Dual<double>>& work);
 
-/// How much of a cell's Jacobian is the low-order scheme's.
+/// The weight of the low-order scheme's Jacobian in a cell's matrix. The limited scheme's has the rest.
 struct LowOrderShare {
   double usual = 0;
   double in_eddies = usual;
-  double relaxed = usual;  ///< if less, where the marks widen both bounds and so the limiter rests
+  double relaxed = usual;  ///< applies, if smaller, where both bounds are widened and the limiter is idle
 };
 
 using TakeEntries = std::function<void(int batch, const Pack* entries)>;
 
-/// For some batches, calls `take(batch, entries)` with minus the element Jacobians, as [row node][column
-/// node], at the state whose records `work` holds. A share of each is that of the low-order scheme.
+/// Calls `take(batch, entries)` for each of `batches` with minus the element Jacobians, as [row node][column
+/// node], at the state in `work.states`. Each is blended with that of the low-order scheme.
 void cell_jacobians(const Work<double>& work, LowOrderShare low_order_share, const Runs& batches,
                     const TakeEntries& take);
 

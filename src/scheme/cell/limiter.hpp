@@ -4,8 +4,8 @@
 
 namespace subcell {
 
-/// What one end of an edge may receive of an antidiffusive flux. Both are signed, and may lie on the wrong
-/// side of zero where the low-order bar state is outside the bounds.
+/// The least and the greatest antidiffusive flux that one end of an edge may receive. Both are signed, and
+/// may lie on the wrong side of zero where the low-order bar state is outside the bounds.
 template <class T>
 struct Allowance {
   T least;
@@ -16,16 +16,16 @@ struct Allowance {
 ///
 ///   2 kappa_ij omega_i (u_i^min - u_i)  <=  beta l_ij + f  <=  2 kappa_ij omega_i (u_i^max - u_i).
 ///
-/// The paper's limiter has the capacity kappa_ij = d_ij, the stretch omega_i = 1 and the cancellation beta =
-/// 1: it keeps the corrected bar state within the bounds. At an extremum it may then cancel all of the
-/// low-order term, which leaves u_i undetermined in a steady state; beta < 1 does not. `down` and `up` hold
-/// all but kappa_ij.
+/// The paper's limiter has capacity kappa_ij = d_ij, stretch omega_i = 1 and cancellation beta = 1: it keeps
+/// the corrected bar state within the bounds. At an extremum it may then cancel all of the low-order term,
+/// which leaves u_i undetermined in a steady state; beta < 1 does not. `down` and `up` are the left and the
+/// right side without the factor kappa_ij.
 template <class T>
 Allowance<T> allowance(const T& capacity, const T& beta_l, const T& down, const T& up) {
   return {capacity * down - beta_l, capacity * up - beta_l};
 }
 
-/// The part of a flux f from node j to node i that both allow. None is always allowed.
+/// The part of a flux f from node j to node i that both nodes allow. A zero flux is always allowed.
 template <class T>
 T limit(const T& f, const Allowance<T>& i, const Allowance<T>& j) {
   const T most = max(min(i.most, -j.least), T{});
@@ -33,7 +33,7 @@ T limit(const T& f, const Allowance<T>& i, const Allowance<T>& j) {
   return max(least, min(most, f));
 }
 
-/// A smaller part, with a continuous derivative: f phi(F_i / |f|) phi(F_j / |f|), where F is what a node
+/// A smooth limiter, which passes less than `limit`: f phi(F_i / |f|) phi(F_j / |f|), where F is what a node
 /// allows, and phi(r) = r - r^2 / 4 up to r = 2 and 1 beyond.
 template <class T>
 T limit_smoothly(const T& f, const Allowance<T>& i, const Allowance<T>& j) {
@@ -46,8 +46,8 @@ T limit_smoothly(const T& f, const Allowance<T>& i, const Allowance<T>& j) {
   return f * phi(if_positive(f, i.most, -i.least)) * phi(if_positive(f, -j.least, j.most));
 }
 
-/// The paper's relaxed flux: a node with the smoothness gamma takes gamma f, and 1 - gamma times what it
-/// allows.
+/// The paper's relaxed flux: a node with smoothness gamma allows gamma f plus (1 - gamma) times its
+/// allowance.
 template <class T>
 Allowance<T> relax(const Allowance<T>& a, const T& f, const T& gamma) {
   return {gamma * f + (1.0 - gamma) * min(a.least, T{}), gamma * f + (1.0 - gamma) * max(a.most, T{})};
@@ -62,13 +62,13 @@ Allowance<T> keep_entropy(const Allowance<T>& a, const T& d, const T& w, const T
   return {max(a.least, -radius - w), min(a.most, radius - w)};
 }
 
-/// How far an edge takes part in steepening, by its difference over the largest nearby. Only edges that cross
-/// the jump count: along a shear layer, the others would turn a ramp into stairs.
+/// An edge's weight in steepening, given its difference in u as a fraction of the largest nearby. Only edges
+/// that cross the jump count: along a shear layer, the others would turn a ramp into stairs.
 template <class T>
-T crosses_front(const T& share) {
+T crosses_front(const T& fraction) {
   constexpr double least = 0.4;
   constexpr double transition = 0.3;
-  return min(max(1 / transition * share - least / transition, T{}), lift<T>(1.0));
+  return min(max(1 / transition * fraction - least / transition, T{}), lift<T>(1.0));
 }
 
 }  // namespace subcell

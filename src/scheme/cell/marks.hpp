@@ -6,7 +6,7 @@
 
 namespace subcell {
 
-/// What the gradient indicator finds of a cell.
+/// The values that the gradient smoothness indicator computes for a cell, called its marks.
 namespace mark {
 enum : int {
   up = 0,     ///< by how much its upper bound is raised
@@ -16,7 +16,7 @@ enum : int {
 };
 }
 
-/// For each block, as [batch][mark].
+/// The smoothness indicator's values on each block of cells, as [batch][mark].
 using Marks = std::vector<PerBatch<Pack>>;
 
 }  // namespace subcell

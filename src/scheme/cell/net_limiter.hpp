@@ -9,9 +9,9 @@ namespace subcell {
 /// result lies between each allowance and 0. If all are kept, nothing changes; otherwise the change is of the
 /// size of the excess.
 ///
-/// A node hands what it may not take to its neighbours on the control net, in equal parts, and they do the
-/// same. Where `fill_room` is positive, they then share the rest in proportion to their room. What is left
-/// after that comes off the contributions of the other sign, in proportion.
+/// A node passes its excess to its neighbours on the control net, in equal parts, for up to p rounds. Where
+/// `fill_room` is positive, the nodes then absorb the rest in proportion to their unused allowances. Any
+/// remainder is balanced by scaling down the contributions of the other sign.
 template <class E, class T>
 void limit_net(const E& element, const Allowance<T>* allowed, T* f, Pack fill_room) {
   T excess[E::max_nodes];

@@ -25,11 +25,11 @@ class Precompute {
     repeat(element_.nodes(), [&](int i) { u[i] = gather_entry(work_.states, dofs(i), state::u); });
     if (K::has(work_, entropy_viscosity)) sensors(u);
     const bool with_rates = scheme.rate == Scheme::Rate::local;
-    const bool alike = scheme.limit && scheme.bounds == Scheme::Bounds::element && !follows_trend();
-    if (scheme.limit && !alike) nodal_bounds(u);
+    const bool uniform_bounds = scheme.limit && scheme.bounds == Scheme::Bounds::element && !follows_trend();
+    if (scheme.limit && !uniform_bounds) nodal_bounds(u);
     T rate[N];
     if (with_rates) rates(u, rate);
-    if (!alike) {
+    if (!uniform_bounds) {
       for (int i = 0; with_rates && i < element_.nodes(); ++i)
         scatter_entry(rate[i], dofs(i), state::rate, work_.states);
       return;
@@ -79,7 +79,7 @@ class Precompute {
       subcell_bounds(element_, u, low, high);
     else
       spread_element_bounds(u, low, high);
-    if (upwind && work_.data.local) follow_sources(flux, low, high);
+    if (upwind && work_.data.local) widen_for_sources(flux, low, high);
     if (follows_trend()) follow_trend(flux, u, entry, low, high);
     for (int i = 0, nodes = element_.nodes(); i < nodes; ++i)
       LanePairs<S>(down - low[i], high[i] + up).scatter_max(dofs(i), state::down, work_.states);
@@ -91,7 +91,7 @@ class Precompute {
     std::fill_n(high, int{element_.nodes()}, high[0]);
   }
 
-  /// Moves the bounds towards those that the trend carries from upstream.
+  /// Blends the bounds with upwind bounds that follow the source's Trend.
   void follow_trend(const CellFlux<K>& flux, const T* u, const T* entry, T* low, T* high) const {
     if constexpr (K::KernelLaw::linear) {
       const Trend<K> trend(element_, work_.data, batch_, work_.scheme.rate == Scheme::Rate::none, flux, u);
@@ -110,8 +110,8 @@ class Precompute {
     }
   }
 
-  /// 1 at the nodes of the faces through which waves enter the cell. It falls to 0 as they come to graze
-  /// them.
+  /// Sets `entry` to 1 at the nodes of the faces through which waves enter the cell. It falls to 0 as the
+  /// waves become tangential to a face.
   void find_entries(const CellFlux<K>& flux, T* entry) const {
     constexpr double grazing = 0.05;
     T inward[face_count(E::shape)];
@@ -135,9 +135,9 @@ class Precompute {
     });
   }
 
-  /// On their way through the cell, sources take values beyond those upstream. Twice what a node's source
-  /// gives at its own speed covers that.
-  void follow_sources(const CellFlux<K>& flux, T* low, T* high) const {
+  /// Widens upwind bounds for the source, which moves u beyond its upstream values on the way through the
+  /// cell. The margin is twice the change that a node's source makes at that node's speed.
+  void widen_for_sources(const CellFlux<K>& flux, T* low, T* high) const {
     const double twice_per_mass = 2 * element_.nodes() / E::measure;
     repeat(element_.nodes(), [&](int i) {
       T speed = lift<T>(1e-100);

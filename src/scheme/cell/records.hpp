@@ -7,8 +7,8 @@
 
 namespace subcell {
 
-/// Four numbers of one node. A batch loads them with one instruction a lane and a transposition, which costs
-/// a third of four gathers.
+/// Four numbers that belong to one node. A batch loads them with one instruction per lane and a
+/// transposition, at a third of the cost of four gathers.
 template <class S>
 struct alignas(4 * sizeof(double)) Record {
   S at[4];
@@ -19,7 +19,8 @@ struct alignas(4 * sizeof(double)) Record {
 namespace state {
 enum : int { u, rate, down, up };
 }
-/// The first pass sums c_ij . F_j and c_ij . f_j, which give the entropy sensor R_i. `smooth` is gamma_i.
+/// The entries of a node's sensor record. The first pass sums c_ij . F_j and c_ij . f_j in the first two,
+/// which give the entropy sensor R_i in `entropy`. `smooth` is gamma_i.
 namespace sensor {
 enum : int { entropy_divergence, flux_divergence, entropy, smooth };
 }
@@ -52,7 +53,7 @@ using Quad = Simd<4>::type;
 
 inline Quad& as_quad(Record<double>& record) { return *reinterpret_cast<Quad*>(record.at); }
 
-/// The same by a transposition. With two lanes the form above is already one.
+/// `gather_record` by a transposition in registers. With two lanes the general form is already one.
 template <class T>
 requires(lanes > 2) void gather_record(const Record<double>* records, const int* dofs, T& a, T& b, T& c,
                                        T& d) {
@@ -79,7 +80,7 @@ requires(lanes > 2) void gather_record(const Record<double>* records, const int*
   }
 }
 
-/// Adds each cell's value to one of its nodes. Lanes go in turn, since two may share the node.
+/// Adds each cell's value to one of its nodes. Lanes are added in turn, since two may share the node.
 template <class S>
 void scatter_sum(Batched<S> values, const int* dofs, S* sums) {
   spill(values);
@@ -96,7 +97,7 @@ void scatter_entry(Batched<S> values, const int* dofs, int k, Record<S>* records
   for (int lane = 0; lane < lanes; ++lane) records[dofs[lane]].at[k] += get_lane(values, lane);
 }
 
-/// Two numbers for each cell, held lane by lane so that one instruction takes both to a record.
+/// Two numbers for each cell, stored lane by lane so that one instruction merges both into a record.
 template <class S>
 class LanePairs {
  public:
@@ -157,7 +158,7 @@ class CellBounds {
  public:
   CellBounds(const Batched<S>& down, const Batched<S>& up) : pairs_(down, up) {}
 
-  /// Takes them into the state of one node of each cell, and adds to its rate.
+  /// Merges the bounds into the record of one node of each cell, and adds `rate` to its du/dt.
   void scatter(const Batched<S>& rate, const int* dofs, Record<S>* states) const {
     pairs_.scatter_max(dofs, state::down, states);
     scatter_entry(rate, dofs, state::rate, states);

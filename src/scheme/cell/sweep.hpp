@@ -4,8 +4,8 @@
 
 namespace subcell {
 
-/// One Jacobi sweep on the mass matrix, between the other two passes: it adds up the defect of the local rate
-/// in `Work::residual`.
+/// One Jacobi sweep on the mass matrix, between the other two passes. It sums in `Work::residual` the defect
+/// that the approximate du/dt leaves in the Galerkin equations.
 template <class K>
 class Sweep {
   using E = typename K::E;

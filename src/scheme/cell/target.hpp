@@ -5,7 +5,7 @@
 
 namespace subcell {
 
-/// What a batch of cells knows of its nodes.
+/// The nodal values of a batch of cells.
 template <class E, class T>
 struct CellState {
   T u[E::max_nodes];
@@ -20,8 +20,8 @@ struct CellState {
 ///         - int phi_i sigma u_h - int over the faces of phi_i f_h . n + the sum over j of c_ij . f_j +
 ///         lumped reaction,
 ///
-/// which sum to zero, and by which the Galerkin scheme differs from the lumped central one.
-/// The sum over j is left to the caller, who has it from the low-order scheme.
+/// which sum to zero, and by which the Galerkin scheme differs from the lumped central one. The caller adds
+/// the sum over j, since the low-order scheme has already computed it.
 ///
 /// The group flux f_h leaves an error at each face, which cancels only between its two cells. Near a no-slip
 /// wall it is as large as the flux itself, and a limiter that cut it would mix the streamlines. So where
@@ -42,7 +42,7 @@ class Target {
     T s[Q];
     repeat(Fixed<E::dim>{},
            [&](int k) { repeat(element_.points(), [&](int p) { flux[k][p] = flux_.point_flux(k, p); }); });
-    take_inertia(cell.rate, s);
+    interpolate_rate(cell.rate, s);
     const bool needs_residual = scheme_.streamline_stabilisation > 0 || data_.corrects_mass;
     T du[E::dim][Q];
     T diffusion[E::dim][Q];
@@ -88,13 +88,13 @@ class Target {
     if (!advective_form()) subtract_face_fluxes(q);
   }
 
-  /// What the rate leaves of the stabilised Galerkin equations, tested with the Lagrange basis of the Lobatto
-  /// points.
+  /// The defect of the stabilised Galerkin equations for the given du/dt, tested with the Lagrange basis of
+  /// the Lobatto points.
   void rate_defect(const T* u, const T* u_q, const T* rate, T* defect) const {
     T inertia[Q];
     T s[Q];
     T flux[E::dim][Q];
-    take_inertia(rate, inertia);
+    interpolate_rate(rate, inertia);
     T du[E::dim][Q];
     element_.gradient(u, u_q, du);
     strong_residual(du, u_q, inertia, s);
@@ -118,7 +118,7 @@ class Target {
   bool only_fluxes() const { return scheme_.rate == Scheme::Rate::none && !data_.local; }
 
   /// J udot_h at the points
-  void take_inertia(const T* rate, T* inertia) const {
+  void interpolate_rate(const T* rate, T* inertia) const {
     if (scheme_.rate == Scheme::Rate::none) {
       repeat(element_.points(), [&](int p) { inertia[p] = T{}; });
       return;
@@ -134,7 +134,7 @@ class Target {
     flux_.add_local_terms(u_q, residual);
   }
 
-  /// The same as Bernstein coefficients, from the projection of the flux.
+  /// The Bernstein coefficients of the strong residual, computed from the projection of the flux.
   void fit_strong_residual(const T* u_q, const T* inertia, const T (*flux)[Q], T* residual) const {
     T s[Q];
     repeat(element_.points(), [&](int p) { s[p] = inertia[p]; });
@@ -149,14 +149,16 @@ class Target {
   auto time_scale(double theta) const {
     const double weight = theta / (2 * element_.degree());
     if (!scheme_.diffusive_room) return weight * flux_.inverse_speed();
-    Pack brake = 3 * data_.diffusive_rate(batch_);
+    constexpr double diffusion_weight = 3;
+    constexpr double reaction_weight = 0.5;
+    Pack damping = diffusion_weight * data_.diffusive_rate(batch_);
     if (data_.local) {
       Pack decay{};
       repeat(element_.nodes(), [&](int i) { decay += data_.decay[batch_][i]; });
-      brake += 0.5 / element_.nodes() * abs(decay);
+      damping += reaction_weight / element_.nodes() * abs(decay);
     }
     using Speed = decltype(flux_.speed());
-    return lift<Speed>(weight) / (flux_.speed() + 1 / element_.ref.coupling_unit * brake);
+    return lift<Speed>(weight) / (flux_.speed() + 1 / element_.ref.coupling_unit * damping);
   }
 
   /// Adds the flux -tau v (strong residual).
@@ -168,9 +170,9 @@ class Target {
     });
   }
 
-  /// -tau (the sum over j of (c_ji . v_j) r_j), where r_j are the coefficients of the strong residual. In
-  /// advective form v_j lies halfway to the cell's mean velocity: otherwise nothing would damp a sawtooth
-  /// along a no-slip wall, where v_j = 0.
+  /// Adds the lumped streamline term -tau (the sum over j of (c_ji . v_j) r_j), where r_j are the
+  /// coefficients of the strong residual. In advective form v_j is averaged with the cell's mean velocity:
+  /// otherwise nothing would damp a sawtooth along a no-slip wall, where v_j = 0.
   void stabilise_lumped(const T* r, T* q) const {
     const auto tau = time_scale(scheme_.lumped_stabilisation);
     T along[E::axes][N];
@@ -192,7 +194,7 @@ class Target {
     });
   }
 
-  /// The integral over the cell's faces of phi_i f_h . n, with f_h the sum of phi_j f_j.
+  /// Subtracts the integral over the cell's faces of phi_i f_h . n, with f_h the sum of phi_j f_j.
   void subtract_face_fluxes(T* q) const {
     repeat(element_.faces(), [&](int f) {
       const Face& face = element_.face(f);

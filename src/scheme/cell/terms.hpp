@@ -15,7 +15,7 @@ struct UpdateInput {
   typename K::T smooth[K::E::max_nodes];
 };
 
-/// What both limiters are given on a batch of cells: the low-order terms, the target, and the room for it.
+/// The terms that both limiters use on a batch of cells: the low-order terms, the target, and the allowances.
 template <class K>
 class CellTerms {
   using E = typename K::E;
@@ -25,7 +25,7 @@ class CellTerms {
   static constexpr int N = E::max_nodes;
 
  public:
-  /// A node's room is at most `rate_of` times `spread`.
+  /// Bounds the extra allowance of node i, which is at most `rate_of(slack, i)` times `spread`.
   struct Slack {
     T spread{};
     Pack diffusion{};
@@ -59,8 +59,8 @@ class CellTerms {
     });
   }
 
-  /// With the target in advective form, the low-order scheme must let as much through the cell's faces. Calls
-  /// `visit(i, term)` with a monotone term for each node, whose sum is that of n_j u_j.
+  /// With the target in advective form, the low-order scheme must match its flux through the cell's faces.
+  /// Calls `visit(i, term)` with monotone terms whose total is the sum of n_j u_j, for n_j in `face_defects`.
   template <class Visit>
   void match_face_fluxes(const T* u, Visit visit) const {
     if (!K::KernelLaw::linear || !work.data.face_defects) return;
@@ -75,24 +75,26 @@ class CellTerms {
     repeat(element.nodes(), [&](int i) { visit(i, max(-defects[i], Pack{}) * (mean - (u[i] - u[0]))); });
   }
 
-  /// The place of this batch's first node in the boundary's arrays, or a negative number if it has none.
+  /// The index of this batch's first node in the boundary's arrays. It is negative for an interior batch.
   int border() const { return (batch - work.data.batches->interior) * element.nodes(); }
 
-  /// The target's q_i, but for their sums of c_ij . f_j.
+  /// Computes the target's q_i, without their sums of c_ij . f_j.
   void take_target(const Input& in, const Flux& flux, const T* u_q, T* q) const {
     Target<K>(element, work.data, scheme, batch, flux).contributions(in.cell, u_q, q);
     match_face_fluxes(in.cell.u, [&](int i, const T& term) { q[i] -= term; });
     if (border() >= 0) repeat(element.nodes(), [&](int i) { q[i] += work.boundary[border() + i]; });
   }
 
-  /// The part of d_ij (u_j - u_i) that the target takes back: 1 + C_S (front) - C_E max(R_i, R_j).
+  /// Returns a function that turns an edge's d_ij (u_j - u_i) into the part that the target cancels, by the
+  /// factor 1 + C_S (front) - C_E max(R_i, R_j).
   auto antidiffusion(const Input& in, const Flux& flux) const {
     Pack steepening{};
     if (scheme.limited() && scheme.steepening > 0) {
       steepening = scheme.steepening * (*work.marks)[batch][mark::front];
-      // A front that diffuses must be free to widen.
+      // A front that diffuses must be free to widen, so there is no steepening below this Peclet number.
+      constexpr double least_peclet = 1000;
       if (work.data.conductance)
-        steepening *= max(1 - 1000 * work.data.diffusive_rate(batch) / flow_rate(flux), Pack{});
+        steepening *= max(1 - least_peclet * work.data.diffusive_rate(batch) / flow_rate(flux), Pack{});
     }
     T scale{};
     if (largest(steepening) > 0) {
@@ -101,9 +103,9 @@ class CellTerms {
         jump = max(abs(in.cell.u[element.edge(e).i] - in.cell.u[element.edge(e).j]), jump);
       });
       scale = lift<T>(1.0) / jump;
-      // The edge of a source is made anew in each cell, and steepening would pile it up into a ridge.
+      // The jump at the edge of a source is renewed in each cell, and steepening would build it into a ridge.
       if (!work.data.source_edge.empty()) steepening *= 1 - edge_weight(work.data, batch, value_of(jump));
-      if (work.data.local) steepening *= share_carried(flux, value_of(jump));
+      if (work.data.local) steepening *= transported_fraction(flux, value_of(jump));
     }
     const double weight = has(entropy_viscosity) ? scheme.entropy_viscosity : 0;
     return [&in, steepening, scale, weight](int i, int j, const T& diffusion) {
@@ -117,10 +119,10 @@ class CellTerms {
     return lift<T>(scheme.least_capacity * element.ref.coupling_unit) * flux.speed();
   }
 
-  /// Diffusion, reaction and inertia know no upstream, so they have no local bounds. Calls `give(i, down,
-  /// up)` with the room that they give each node: its rate times the cell's variation, as far as the
-  /// invariant set allows. A Dirichlet wall's value counts in that variation. A wall takes what a node on it
-  /// has too much, so there the set counts less.
+  /// Calls `give(i, down, up)` with the extra allowance that diffusion, reaction and an implicit step's mass
+  /// give each node. They have no upstream direction, and so no local bounds: the allowance is their rate
+  /// times the variation of u on the cell, or the distance to the invariant set if that is less. A Dirichlet
+  /// value counts in the variation. A wall absorbs its nodes' excess, so there the set restricts less.
   template <class Give>
   Slack take_room(const Input& in, const Flux& flux, Give give) const {
     const T* u = in.cell.u;
@@ -164,7 +166,7 @@ class CellTerms {
     return rate;
   }
 
-  /// The size of an edge's viscosity.
+  /// The typical size of the graph viscosity d_ij on each cell.
   Pack flow_rate(const Flux& flux) const { return element.ref.coupling_unit * value_of(flux.speed()); }
 
   const E& element;
@@ -173,16 +175,17 @@ class CellTerms {
   int batch;
 
  private:
-  /// How far a jump between two nodes is carried, from 1 to 0 as the sources come to make a quarter of it.
-  /// A front that they make, as a flame, has its own width.
-  Pack share_carried(const Flux& flux, Pack jump) const {
+  /// The fraction of a jump between two nodes that is due to transport. It falls from 1 to 0 as the source
+  /// grows to cause a quarter of the jump: a front made by a source, such as a flame, has its own width.
+  Pack transported_fraction(const Flux& flux, Pack jump) const {
     Pack source{};
     repeat(element.nodes(), [&](int i) { source = max(abs(value_of(flux.lumped_source(i))), source); });
-    return max(1 - 4 * source / (flow_rate(flux) * jump + tiny), Pack{});
+    constexpr double source_weight = 4;
+    return max(1 - source_weight * source / (flow_rate(flux) * jump + tiny), Pack{});
   }
 
-  /// The rate that an implicit step gives a unit mass. It fades where the flow dominates, whose local bounds
-  /// it would undo.
+  /// The rate per unit mass that an implicit step adds to the allowance. It fades where the flow dominates,
+  /// since it would override the local bounds there.
   Pack inertia(Pack diffusion, const Flux& flux) const {
     const Pack still = diffusion + (work.data.local ? abs(work.data.decay[batch][0]) : Pack{}) + 1e-80;
     const Pack share = still / (still + flow_rate(flux));

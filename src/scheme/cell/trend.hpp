@@ -11,8 +11,8 @@ inline bool has_trend(const CellData& data, int batch) {
   return !data.source_edge.empty() && largest(data.source_edge[batch]) > 0;
 }
 
-/// In time, how much the edge of a source counts beside the variation of u: 1 if it would build that up
-/// within `cells_to_build` cells, and less beyond.
+/// The weight of the Trend in a transient run: 1 if the source's jump would build up the given variation of u
+/// within `cells_to_build` cells, and less if it would take longer.
 template <class T>
 T edge_weight(const CellData& data, int batch, const T& variation) {
   constexpr double cells_to_build = 1000;
@@ -21,17 +21,17 @@ T edge_weight(const CellData& data, int batch, const T& variation) {
   return lift<T>(built) / max(flow * variation, lift<T>(built + 1e-100));
 }
 
-/// How the source s - sigma u makes u rise along a velocity, on a batch of cells.
+/// The growth of u along the flow that the source s - sigma u causes, on a batch of cells.
 ///
-/// With the time of travel tau, z = u - theta s tau is only carried if theta = 1, as in a steady state. So
-/// local bounds are taken of z, from upstream, and they then hold a node's contribution and theta times its
-/// source together. Bounds on u itself would let a ridge grow along the edge of a source, by a little more in
-/// each cell.
+/// Let tau be the time of travel through the cell. In a steady state z = u - theta s tau, with theta = 1, is
+/// constant along streamlines. So upwind bounds are imposed on z, and they limit the sum of a node's
+/// contribution and theta times its source. Bounds on u itself would let a ridge grow along the edge of a
+/// source, by a little more in each cell.
 template <class K>
 struct Trend {
   using T = typename K::T;
 
-  /// `flux` has the nodal values u.
+  /// `flux` must have loaded the nodal values u.
   Trend(const typename K::E& element, const CellData& data, int batch, bool steady, const CellFlux<K>& flux,
         const T* u) {
     const Pack* inverse_volumes = data.travel[batch] + element.nodes();
@@ -64,13 +64,13 @@ struct Trend {
   }
 
   T upper;   ///< theta s for the upper bound, with the largest s of the cell
-  T lower;   ///< the same for the lower bound
-  T share;   ///< how much of a node's source counts towards its bounds
-  T weight;  ///< how far these bounds take the place of the usual ones
+  T lower;   ///< theta s for the lower bound, with the least s
+  T share;   ///< the fraction of a node's source that counts against its bounds
+  T weight;  ///< the weight of these bounds in a blend with the usual ones
 
  private:
-  /// theta in time, by the share of the cell's source that leaves through its faces. A cell at an edge gives
-  /// up to half of it to the nodes of its neighbours, so half counts as all.
+  /// theta in a transient run, from the fraction of the cell's source that leaves through its faces. A cell
+  /// at the source's edge gives up to half of it to its neighbours' nodes, so theta is 1 from a half on.
   static T carried_off(const typename K::E& element, const CellFlux<K>& flux, const T& source) {
     constexpr double none = 0.375;
     constexpr double all = 0.5;
