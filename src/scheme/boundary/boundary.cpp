@@ -34,7 +34,7 @@ Boundary::Boundary(const Space& space, const Problem& problem, const Equation& e
     fill(set, cells);
     set.trend = {set.count,
                  scheme.limited() && scheme.inflow_bounds && set.data->time_dependent() ? set.points : 0};
-    take_normals(set);
+    update_normals(set);
     inflows_.emplace_back(space, problem, equation, set).update(set, 0);
   }
   walls_.emplace(space, problem, coefficients, sets_, conditions_);
@@ -117,17 +117,20 @@ void Boundary::fill(FaceSet& set, const std::vector<int>& cells) const {
   }
 }
 
-void Boundary::take_normals(FaceSet& set) const {
+void Boundary::update_normals(FaceSet& set) const {
+  // Tolerances on V . n, relative to the fastest flow and to the cell's own speed.
+  constexpr double negligible_fraction = 1e-11;
+  constexpr double rounding_fraction = 1e-14;
   const CellData& data = coefficients_.blocks[set.block];
   const Face& face = data.ref.graph.faces[set.face];
   const int components = coefficients_.flow.components();
-  // Rounding errors grow with a flow that starts from rest.
+  // The present speed counts too, since rounding errors grow with a flow that starts from rest.
   Pack speed = splat(first_speed_);
   for (int batch = 0, last = -1; batch < set.count; ++batch)
     for (int lane = 0; lane < set.filled[batch]; ++lane)
       if (const int own = set.cells[batch][lane] / lanes; std::exchange(last, own) != own)
         for (int i = 0; i < data.flow.nodal.stride(); ++i) speed = max(abs(data.flow.nodal[own][i]), speed);
-  set.negligible = 1e-11 * largest(speed);
+  set.negligible = negligible_fraction * largest(speed);
 
   set.sealed.assign(set.count, true);
   for (int batch = 0; batch < set.count; ++batch) {
@@ -137,7 +140,7 @@ void Boundary::take_normals(FaceSet& set) const {
         const int place = set.cells[batch][lane];
         const Pack* velocity = &data.flow.nodal[place / lanes][(face.axis * components + m) * data.ref.nodes];
         const double rounding =
-            1e-14 * (data.flow.speed ? data.flow.speed[place / lanes][0][place % lanes] : 0);
+            rounding_fraction * (data.flow.speed ? data.flow.speed[place / lanes][0][place % lanes] : 0);
         for (int a = 0; a < set.nodes; ++a) {
           nodal[a][lane] = face.sign * velocity[face.nodes[a]][place % lanes];
           if (!(std::abs(nodal[a][lane]) <= rounding)) set.sealed[batch] = false;
@@ -170,14 +173,15 @@ double Boundary::roughness_in_time(Range times, double tolerance) const {
 
 void Boundary::move_to(double t, bool velocity_changed) {
   for (std::size_t k = 0; k < sets_.size(); ++k) {
-    if (velocity_changed) take_normals(sets_[k]);
+    if (velocity_changed) update_normals(sets_[k]);
     if (velocity_changed || sets_[k].data->time_dependent()) inflows_[k].update(sets_[k], t);
   }
   walls_->move_to(t);
 }
 
 bool Boundary::enters_without_data(const Equation& equation, Range states) const {
-  const int samples = equation.linear() ? 1 : 17;
+  constexpr int nonlinear_samples = 17;
+  const int samples = equation.linear() ? 1 : nonlinear_samples;
   const int components = coefficients_.flow.components();
   return equation.visit([&](const auto& law) {
     for (int k = 0; k < samples; ++k) {

@@ -9,51 +9,51 @@ namespace subcell {
 /// The weak inflow condition, the boundary's corrections to the group flux, and the walls.
 class Boundary {
  public:
-  /// At t = 0. Throws an InputError if the problem's conditions do not suit the mesh. Collective.
+  /// Starts at t = 0. Throws an InputError if the problem's conditions do not suit the mesh. Collective.
   Boundary(const Space& space, const Problem& problem, const Equation& equation, const Scheme& scheme,
            const Coefficients& coefficients);
 
   const Walls& walls() const { return *walls_; }
-  /// Whether values of u that are given change in time, and whether fluxes do.
+  /// Whether the prescribed values of u change in time, and whether the prescribed fluxes do.
   bool values_vary() const;
   bool fluxes_vary() const;
 
-  /// The local unknowns of this rank's faces whose data change in time and may count, with repetitions.
+  /// The local unknowns, with repetitions, of this rank's faces whose data change in time and can affect u.
   std::vector<int> nodes_with_changing_data(const Equation& equation) const;
-  /// The local unknowns that `apply` reads, but for those of the walls.
+  /// The local unknowns that `apply` reads, except for the walls' terms.
   std::vector<int> open_nodes() const;
-  /// Follows the coefficients to time t. Collective.
+  /// Updates the data to time t. The coefficients must be at that time already. Collective.
   void move_to(double t, bool velocity_changed);
 
   /// The range of the data on this rank, wherever the law may let them enter.
   Range data_range() const;
-  /// The same for the data of another time, with the flow as it is.
+  /// That range for the data at time t, with the present flow.
   Range data_range_at(double t) const;
-  /// Whether one of these states lets 0 enter through faces of this rank that have no data.
+  /// Whether, for one of these states, waves enter this rank through a face without data, and so bring in 0.
   bool enters_without_data(const Equation& equation, Range states) const;
-  /// As Region::roughness_in_time.
+  /// The largest Region::roughness_in_time of the boundary data on this rank.
   double roughness_in_time(Range times, double tolerance) const;
 
   /// Adds the nodal terms to the residual, and the zero-sum ones to `work[block].boundary`.
   template <class S>
   void apply(const std::vector<Work<S>>& work, Outflow& outflow) const;
 
-  /// Takes inflow data that change in time into the bounds that the first pass is collecting.
+  /// Widens the local bounds of inflow nodes by the inflow data, during the first pass.
   template <class S>
   void extend_bounds(const std::vector<Work<S>>& work) const;
 
-  /// Adds the inflow condition to the defect of the local rate.
+  /// Adds the boundary's terms to the defect of the approximate du/dt, during a Jacobi sweep.
   template <class S>
   void add_rate_defect(const std::vector<Work<S>>& work) const;
 
   /// For each local node, minus the derivative of the lumped inflow condition along (1, ..., 1).
   std::vector<double> jacobian_diagonal(const std::vector<Work<double>>& work) const;
 
-  /// For a velocity: adds what the target's inflow condition has beyond that, times a weight.
+  /// For a velocity: adds `weight` times the consistent inflow matrix less the lumped one.
   void add_consistent_inflow(double weight, CellSum& matrix) const;
 
-  /// For each membership, the integrals over this rank's faces of v . n, of its size, and of that times u.
-  /// `u` holds all local coefficients.
+  /// For each of Mesh::memberships, the integrals over this rank's faces of v . n, |v . n| and |v . n| u. `u`
+  /// holds all local coefficients.
   std::vector<std::array<double, 3>> flows(const std::vector<double>& u) const;
 
   /// Adds bounds on the integrals of phi_i max(0, -f' . n) and of phi_i |f' . n|.
@@ -62,12 +62,12 @@ class Boundary {
 
  private:
   void fill(FaceSet& set, const std::vector<int>& cells) const;
-  void take_normals(FaceSet& set) const;
+  void update_normals(FaceSet& set) const;
 
   const Space& space_;
   const Coefficients& coefficients_;
   bool as_printed_;
-  double first_speed_ = 0;             ///< the largest component of the velocity at the start
+  double first_speed_ = 0;             ///< the largest component of the velocity at t = 0
   std::vector<Condition> conditions_;  ///< for each membership
   Field none_;
   std::vector<FaceSet> sets_;

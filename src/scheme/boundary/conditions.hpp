@@ -7,16 +7,16 @@
 
 namespace subcell {
 
-/// What is given on some faces of the boundary.
+/// The boundary condition on some faces.
 struct Condition {
   enum class Kind { inflow, dirichlet, neumann, robin };
   Kind kind = Kind::inflow;
   const Field* data = nullptr;      ///< a value of u, or Neumann's flux. It may be empty
-  const Field* transfer = nullptr;  ///< Robin's
+  const Field* transfer = nullptr;  ///< the transfer coefficient of a Robin condition
 };
 
-/// That of each of the mesh's memberships, with the problem's fields. Throws an InputError if a group is
-/// unknown, or a face has two. Collective.
+/// The condition for each of Mesh::memberships, pointing into the problem's fields. Throws an InputError if a
+/// group is unknown, or a face has two conditions. Collective.
 std::vector<Condition> boundary_conditions(const Mesh& mesh, const Problem& problem);
 
 }  // namespace subcell

@@ -6,14 +6,14 @@
 
 namespace subcell {
 
-/// Where two Dirichlet walls meet at an angle with one value, the gradient vanishes too. The nodes round such
-/// a corner then lie on that value, and if it is a bound they have no room for terms that cancel only between
-/// cells. So the walls hold those nodes as they hold their own. Methods are collective.
+/// The corners between Dirichlet walls. If both walls have the same value, the gradient vanishes in the
+/// corner and the nodes near it lie on that value. If it is a bound, they have no room for terms that cancel
+/// only between cells. So the walls absorb the excess of those nodes too. Methods are collective.
 class WallCorners {
  public:
   WallCorners(const Space& space, const std::vector<Wall>& walls);
 
-  /// Gives the nodes of the cells at a corner its conductance, unless they are on such a wall.
+  /// Raises to a corner's conductance that of the other nodes of its cells, except those on Dirichlet walls.
   void extend(std::vector<double>& conductance) const;
 
  private:

@@ -71,7 +71,7 @@ double DataExtremes::climb(const FaceSet& set, int place, int node, double sign,
   return best;
 }
 
-/// A little inside the face, since the data need not be defined on its edges.
+/// The physical point at xi, moved slightly into the face, since the data need not be defined on its edges.
 Point DataExtremes::place_of(const FaceSet& set, int place, const Point& xi) const {
   constexpr double inset = 1e-9;
   const int dim = dimension(batches_->shape);

@@ -6,15 +6,15 @@
 
 namespace subcell {
 
-/// Finds the values that smooth inflow data take between and beyond the quadrature points of a set of faces.
-/// A range that missed a peak or a corner would have the limiter cut it off.
+/// Finds the extremes of smooth inflow data between and beyond the quadrature points of a set of faces. If
+/// the data's range missed a peak or a corner, the limiter would cut it off.
 class DataExtremes {
  public:
   DataExtremes(const Space& space, const FaceSet& set);
 
-  /// Widens `range` by what the data of time t take on the `chosen` faces of a batch, which are those with a
-  /// 1. `values` are those at the points. A face counts only as far as the coefficients of these reach, so
-  /// few need a search, and the result does not depend on which faces a rank has.
+  /// Widens `range` by the extremes of the data at time t on the faces of a batch where `chosen` is 1.
+  /// `values` are the data at the quadrature points. A face's extremes are capped by the Bernstein
+  /// coefficients of these, so few faces need a search, and the result does not depend on the partition.
   void widen(const FaceSet& set, int batch, const Pack* values, Pack chosen, double t, Range& range) const;
 
  private:

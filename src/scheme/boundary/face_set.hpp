@@ -9,14 +9,14 @@
 
 namespace subcell {
 
-/// Boundary faces that have the same place in their cells and the same groups, in batches.
-/// Unfilled lanes have a zero normal and the spare unknown.
+/// Batches of boundary faces that have the same local number in their cells and belong to the same groups.
+/// Unfilled lanes have a zero normal and refer to the spare unknown.
 struct FaceSet {
   int block = 0;
   int face = 0;
   int membership = 0;
   const Field* data = nullptr;  ///< the inflow data, which may be empty
-  bool natural = false;         ///< whether the diffusive flux is given, so that the flow brings in u itself
+  bool natural = false;         ///< Neumann or Robin: the flow then brings in u itself, and not data
   int count = 0;
   int nodes = 0;
   int points = 0;
@@ -25,26 +25,26 @@ struct FaceSet {
 
   Table values;  ///< coefficients to quadrature points
   Table test;
-  Table lobatto_test;  ///< with the Lagrange basis of the Lobatto points
+  Table lobatto_test;  ///< tests with the Lagrange basis of the Lobatto points
   std::vector<int> filled;
   PerBatch<int> cells;  ///< the place of each face's cell in its block: batch * lanes + lane
   PerBatch<int> dofs;
   std::vector<Point> places;    ///< [batch][point][lane]
   PerBatch<Pack> nodal_normal;  ///< V . n as [component][node]
   PerBatch<Pack> point_normal;  ///< V . n as [component][point]
-  std::vector<bool> sealed;     ///< for each batch: whether V . n is no more than the rounding of V
+  std::vector<bool> sealed;     ///< for each batch, whether V . n is zero up to rounding
   Packs determinant;            ///< the largest J on each face
 
-  // Inflow keeps the rest.
+  // The class Inflow updates the members below.
   PerBatch<Pack> inflow;  ///< u_in at the points
-  /// For data that change in time: J / p times du_in/dt at the points. Over |V . n|, this is by how much the
-  /// data change while the flow crosses one layer of nodes.
+  /// For data that change in time: J / p times du_in/dt at the points. Divided by |V . n|, this is the change
+  /// of the data while the flow crosses one layer of nodes.
   PerBatch<Pack> trend;
-  /// For each batch, the data that each node sees, as [state][2][node]: a value of u_in, and the integral of
-  /// phi_i where it is taken.
+  /// For each batch, the data as a few weighted states per node, as [state][2][node]: a value of u_in, and
+  /// the integral of phi_i over the part of the face that it stands for.
   std::vector<Packs> states;
   Packs rough;                   ///< for each batch: 1 on the faces whose data the points do not resolve
-  Range entering = empty_range;  ///< of u_in, where the law lets anything enter
+  Range entering = empty_range;  ///< the range of u_in where the law lets anything enter
 };
 
 /// The rates at which u leaves through this rank's faces, as the scheme counts them.
@@ -54,7 +54,7 @@ struct Outflow {
   double entering = 0;        ///< minus the sum over the others
   bool assumed_zero = false;  ///< whether 0 has entered through a face that has no data
 
-  /// Takes in the rates of some faces.
+  /// Adds the rates of the first `count` faces of a batch.
   void add(int membership, Pack rates, int count) {
     const double out = sum(max(rates, Pack{}), count);
     const double in = sum(max(-rates, Pack{}), count);
@@ -64,7 +64,7 @@ struct Outflow {
   }
 };
 
-/// Adds each face's term to one node of its cell, in an array of the border batches.
+/// Adds each face's term to one node of its cell, in an array over the batches at the border.
 template <class T>
 void add_to_cells(const FaceSet& set, int batch, const Batches& batches, int node, const T& term, T* terms) {
   for (int lane = 0; lane < set.filled[batch]; ++lane) {
@@ -74,7 +74,7 @@ void add_to_cells(const FaceSet& set, int batch, const Batches& batches, int nod
   }
 }
 
-/// The weights of the cells of a batch of faces, from those of their batches if there are any.
+/// The weight of each face's cell, from the weights of the cells' batches; 1 if `of_batches` is null.
 inline Pack weights_of(const FaceSet& set, int batch, const double* of_batches) {
   Pack weights = splat(1);
   for (int lane = 0; of_batches != nullptr && lane < lanes; ++lane)
@@ -89,8 +89,8 @@ inline double negligible_speed(const FaceSet& set, const Equation& equation, int
   return set.negligible * speed;
 }
 
-/// A face without data imposes nothing unless waves enter, or stand still and carry the flux inwards. This is
-/// 1 where they do, given f'(u) . n and f(u) . n, and otherwise 0.
+/// 1 where a face without data imposes u_in = 0, and 0 where it imposes nothing. It does so if waves enter,
+/// or stand still while the flux points inwards. `speed` is f'(u) . n and `flux` is f(u) . n.
 inline Pack opening(const FaceSet& set, const Equation& equation, Pack speed, Pack flux, Pack u,
                     int components) {
   const double slow = negligible_speed(set, equation, components);

@@ -5,7 +5,8 @@
 namespace subcell {
 namespace {
 
-/// Data that vary along a face are weighted by the velocity, which may be rough where they are not.
+/// The fields to search for roughness. Data that vary along a face are weighted by the velocity, which may be
+/// rough where they are not.
 std::vector<Field> searched_fields(const Problem& problem, const Field& data, int dimension) {
   if (dimension == 1 || formulas_of({data}).empty()) return {data};
   std::vector<Field> fields = problem.velocity;
@@ -30,7 +31,7 @@ std::span<double> flat(PerBatch<Pack>& values) {
 struct Inflow::Samples {
   std::vector<double> values;
   std::vector<bool> enters;
-  Range range = empty_range;  ///< of those that enter
+  Range range = empty_range;  ///< of the values that enter
 };
 
 Inflow::Inflow(const Space& space, const Problem& problem, const Equation& equation, const FaceSet& set)
@@ -53,15 +54,16 @@ bool Inflow::may_enter(const FaceSet& set, double normal) const {
   return !set.natural && may_enter_(normal, set.negligible);
 }
 
-/// 1 on the faces where anything may enter at a point, and otherwise 0.
+/// 1 on the faces where anything may enter at point q, and otherwise 0.
 Pack Inflow::entering(const FaceSet& set, int batch, int q) const {
-  Pack marks{};
+  Pack enters{};
   for (int lane = 0; lane < set.filled[batch]; ++lane)
-    marks[lane] = may_enter(set, set.point_normal[batch][q][lane]) ? 1 : 0;
-  return marks;
+    enters[lane] = may_enter(set, set.point_normal[batch][q][lane]) ? 1 : 0;
+  return enters;
 }
 
-/// Where the state decides whether anything enters, a face without data does not count.
+/// The range of the values that may enter. Under a nonlinear law a face without data does not count, since
+/// the state decides whether anything enters there.
 Range Inflow::range_of(const FaceSet& set, const PerBatch<Pack>& values, double t) const {
   Pack low = splat(infinity);
   Pack high = -low;
@@ -92,21 +94,23 @@ Range Inflow::range_at(const FaceSet& set, double t) const {
 
 void Inflow::update(FaceSet& set, double t) {
   if (*set.data) set.data->evaluate(set.places, t, flat(set.inflow));
-  if (set.trend) take_trend(set, t);
+  if (set.trend) update_trend(set, t);
   set.entering = range_of(set, set.inflow, t);
   set.rough.assign(set.count, Pack{});
   set.states.resize(set.count);
-  for (int batch = 0; batch < set.count; ++batch) take_states(set, batch);
+  for (int batch = 0; batch < set.count; ++batch) update_states(set, batch);
   rough_.move_to(t);
-  for (int item = 0; item < static_cast<int>(rough_.items().size()); ++item) take_rough_face(set, item, t);
+  for (int item = 0; item < static_cast<int>(rough_.items().size()); ++item) update_rough_face(set, item, t);
 }
 
-void Inflow::take_trend(FaceSet& set, double t) const {
+void Inflow::update_trend(FaceSet& set, double t) const {
   if (const auto& formula = set.data->enclosure()) {
     formula->rate().evaluate(set.places, t, flat(set.trend));
   } else {
-    // The difference looks back, except at the start: the data need only be defined for the time of the run.
-    const double size = 1e-7 * (problem_->steady || problem_->end_time <= 0 ? 1 : problem_->end_time);
+    // A backward difference, except at the start: the data need only be defined for the time of the run.
+    constexpr double relative_step = 1e-7;
+    const double size =
+        relative_step * (problem_->steady || problem_->end_time <= 0 ? 1 : problem_->end_time);
     const double increment = t >= size ? -size : size;
     set.data->evaluate(set.places, t + increment, flat(set.trend));
     for (std::size_t k = 0; k < set.trend.all().size(); ++k)
@@ -120,9 +124,9 @@ void Inflow::take_trend(FaceSet& set, double t) const {
   }
 }
 
-/// A linear law needs only the mean of the data, as does any law if they are constant on each face. Otherwise
-/// two states take their first four moments, as Gauss's rule would.
-void Inflow::take_states(FaceSet& set, int batch) const {
+/// Reduces the data to weighted states. One state, the mean, suffices for a linear law or for data that are
+/// constant on each face. Otherwise two states match the first four moments, as in Gauss quadrature.
+void Inflow::update_states(FaceSet& set, int batch) const {
   const Pack* inflow = set.inflow[batch];
   const int n = set.nodes;
   Packs enters(set.points);
@@ -175,9 +179,9 @@ Inflow::Samples Inflow::sample(const FaceSet& set, int item, double t) const {
   return samples;
 }
 
-/// Samples of nearly one value are merged into one state. The points take the projection of the data, within
-/// their range.
-void Inflow::take_rough_face(FaceSet& set, int item, double t) const {
+/// Reduces the samples of a rough face to weighted states, by merging those of nearly equal value. The
+/// quadrature points get the L2 projection of the data, clipped to their range.
+void Inflow::update_rough_face(FaceSet& set, int item, double t) const {
   const int batch = rough_.items()[item].index / lanes;
   const int lane = rough_.items()[item].index % lanes;
   const int n = set.nodes;
@@ -185,7 +189,8 @@ void Inflow::take_rough_face(FaceSet& set, int item, double t) const {
   const Samples samples = sample(set, item, t);
   const Range range = samples.range;
   if (!(range.low <= range.high)) return;
-  const double levels = linear_ || range.low == range.high ? 0 : 48 / (range.high - range.low);
+  constexpr int bins = 48;  // samples in one bin of the range become one state
+  const double levels = linear_ || range.low == range.high ? 0 : bins / (range.high - range.low);
   std::map<int, std::vector<double>> merged;
   std::vector<double> moments(n);
   for (int q = 0; q < rule.size(); ++q) {
@@ -227,8 +232,8 @@ void Inflow::take_rough_face(FaceSet& set, int item, double t) const {
   set.entering = hull(set.entering, range);
 }
 
-/// V is a polynomial, so it spreads a narrow jet over the face. The states move towards one end of their
-/// range until the jet's data enter in full.
+/// Corrects the states for a narrow jet, which the polynomial V spreads over the face. They move towards one
+/// end of their range until their flow-weighted mean is that of the exact velocity and data.
 void Inflow::match_flux(const FaceSet& set, int item, const Samples& samples, double t, Pack* states) const {
   const int batch = rough_.items()[item].index / lanes;
   const int lane = rough_.items()[item].index % lanes;

@@ -7,12 +7,12 @@
 
 namespace subcell {
 
-/// Keeps the inflow data of a set of faces, so that what enters is their integral however narrow they are.
+/// Samples the inflow data of a set of faces so that their exact integral enters, however narrow they are.
 class Inflow {
  public:
   Inflow(const Space& space, const Problem& problem, const Equation& equation, const FaceSet& set);
 
-  /// Takes the data of time t into the set, whose normals must be of that time.
+  /// Stores the data of time t in the set, whose normals must be of that time.
   void update(FaceSet& set, double t);
   /// The range of the data at time t, where the set's normals let them enter.
   Range range_at(const FaceSet& set, double t) const;
@@ -28,10 +28,10 @@ class Inflow {
   bool may_enter(const FaceSet& set, double normal) const;
   Pack entering(const FaceSet& set, int batch, int q) const;
   Range range_of(const FaceSet& set, const PerBatch<Pack>& values, double t) const;
-  void take_trend(FaceSet& set, double t) const;
-  void take_states(FaceSet& set, int batch) const;
+  void update_trend(FaceSet& set, double t) const;
+  void update_states(FaceSet& set, int batch) const;
   Samples sample(const FaceSet& set, int item, double t) const;
-  void take_rough_face(FaceSet& set, int item, double t) const;
+  void update_rough_face(FaceSet& set, int item, double t) const;
   void match_flux(const FaceSet& set, int item, const Samples& samples, double t, Pack* states) const;
 
   const Problem* problem_;

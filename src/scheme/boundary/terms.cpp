@@ -1,12 +1,13 @@
 // The boundary's terms of the residual. With the law's inflow speed a <= 0, the Galerkin scheme gives node i
 // of a face
 //
-//   int phi_i a(u_h, u_in) (u_h - u_in) + g_i,   where g_i = int phi_i (f_h - f(u_h)) . n is the error of the
-//   group flux.
+//   int phi_i a(u_h, u_in) (u_h - u_in) + g_i,
 //
-// Of this, the low-order scheme has b_i = int phi_i a (u_i - u_in). The paper takes a from u_h; otherwise it
-// is that of u_i and the node's normal, so that the b_i let in exactly the data. Where the flow leaves, g_i
-// is limited to the node's bounds. What is left sums to zero, and goes to the target of the cell.
+// where g_i = int phi_i (f_h - f(u_h)) . n is the error of the group flux.
+//
+// The low-order scheme has b_i = int phi_i a (u_i - u_in). The paper computes a from u_h; the default uses
+// u_i and the node's normal, so that the b_i let in exactly the data. Where the flow leaves, g_i is limited
+// to the node's bounds. The rest of the Galerkin term sums to zero, and is added to the cell's target.
 
 #include "element/element.hpp"
 #include "scheme/boundary/boundary.hpp"
@@ -17,7 +18,7 @@ namespace {
 constexpr int most_nodes = node_count(Shape::quadrilateral, max_degree(Shape::hexahedron));
 constexpr int most_points = point_capacity(Shape::triangle, 0);
 
-/// The state is in numbers of type S, and the terms are in numbers of type T.
+/// The terms of one batch of boundary faces. The state has the number type S, and the terms have T.
 template <Law L, class S, class T = Batched<S>>
 class FaceBatch {
  public:
@@ -30,7 +31,7 @@ class FaceBatch {
   Pack run() {
     const int* dofs = set_.dofs[batch_];
     load_values();
-    if (work_.scheme.target || work_.scheme.as_printed) take_point_speeds();
+    if (work_.scheme.target || work_.scheme.as_printed) compute_point_speeds();
     normal_flux(set_.nodal_normal[batch_], set_.nodes, u_, nodal_flux_);
     T r[most_nodes];
     lumped_inflow(r);
@@ -47,19 +48,18 @@ class FaceBatch {
     return weights_ * outflow;
   }
 
-  /// After `run`: whether 0 has entered for want of data.
+  /// After `run`: whether 0 has entered through a face that has no data.
   bool assumed_zero() const {
     return !*set_.data && -smallest(fastest_entry_) > negligible_speed(set_, work_.equation, components_);
   }
 
-  /// An inflow node has no neighbour upstream, so without this it would be an extremum whenever the data
-  /// change. The value that such a neighbour would have is that of the data a moment later.
+  /// Widens the local bounds by the inflow data. An inflow node has no neighbour upstream, and would be an
+  /// extremum whenever the data change. The data of a moment later stand in for that neighbour.
   void extend_bounds() {
     load_values();
     multiply(set_.values, u_, u_q_);
     normal_speed(set_.point_normal[batch_], set_.points, u_q_, speed_);
-    // Where the data jump or the flow grazes the face, the change is held to twice the spread of u on the
-    // cell.
+    // Where the data jump or the flow grazes the face, the change is capped at twice the cell's range of u.
     const Pack reach = set_.trend ? 2 * cell_spread() : Pack{};
     Pack low = splat(infinity);
     Pack high = -low;
@@ -78,7 +78,7 @@ class FaceBatch {
 
   void add_rate_defect() {
     load_values();
-    take_point_speeds();
+    compute_point_speeds();
     T defect[most_nodes];
     for (int q = 0; q < set_.points; ++q) inward_[q] = inward_[q] * (u_q_[q] - set_.inflow[batch_][q]);
     multiply(set_.lobatto_test, inward_, defect);
@@ -89,7 +89,7 @@ class FaceBatch {
   void add_jacobian_diagonal(double* diagonal) {
     for (int a = 0; a < set_.nodes; ++a)
       u_[a] = {gather_entry(work_.states, &set_.dofs[batch_][a * lanes], state::u), splat(1)};
-    if (work_.scheme.as_printed) take_point_speeds();
+    if (work_.scheme.as_printed) compute_point_speeds();
     T b[most_nodes];
     lumped_inflow(b);
     for (int a = 0; a < set_.nodes; ++a) scatter_sum(-b[a].slope, &set_.dofs[batch_][a * lanes], diagonal);
@@ -119,30 +119,31 @@ class FaceBatch {
     }
   }
 
-  void take_point_speeds() {
+  void compute_point_speeds() {
     multiply(set_.values, u_, u_q_);
     normal_speed(set_.point_normal[batch_], set_.points, u_q_, speed_);
     std::copy_n(speed_, set_.points, inward_);
-    take_inflow_speed(set_.point_normal[batch_], set_.points, u_q_, set_.inflow[batch_], inward_);
+    to_inflow_speed(set_.point_normal[batch_], set_.points, u_q_, set_.inflow[batch_], inward_);
   }
 
-  /// Takes f'(u) . n in `a`.
-  void take_inflow_speed(const Pack* normal, int count, const T* u, const Pack* u_in, T* a) const {
+  /// Replaces f'(u) . n in `a` by the inflow speed a(u, u_in) <= 0.
+  void to_inflow_speed(const Pack* normal, int count, const T* u, const Pack* u_in, T* a) const {
     if (set_.natural) return static_cast<void>(std::fill_n(a, count, T{}));
     if constexpr (!L::linear)
       if (!*set_.data && work_.scheme.boundary_flux == BoundaryFlux::godunov)
-        return take_outlet_speed(normal, count, u, u_in, a);
-    take_law_speed(normal, count, u, u_in, a);
+        return to_outlet_speed(normal, count, u, u_in, a);
+    to_law_speed(normal, count, u, u_in, a);
   }
 
-  void take_law_speed(const Pack* normal, int count, const T* u, const Pack* u_in, T* a) const {
+  void to_law_speed(const Pack* normal, int count, const T* u, const Pack* u_in, T* a) const {
     law_.template inflow_speed<most_points>(
         work_.scheme.boundary_flux, count, u, u_in,
         [&](const T* states, T* out) { normal_flux(normal, count, states, out); }, a);
   }
 
-  /// An undershoot does not open an outlet.
-  void take_outlet_speed(const Pack* normal, int count, const T* u, const Pack* u_in, T* a) const {
+  /// The inflow speed on faces without data. The state is clipped to the invariant set for the test of
+  /// whether waves enter, so that an undershoot does not turn an outlet into an inlet.
+  void to_outlet_speed(const Pack* normal, int count, const T* u, const Pack* u_in, T* a) const {
     Pack within[most_points];
     Pack speed[most_points];
     Pack open[most_points];
@@ -153,7 +154,7 @@ class FaceBatch {
     Pack any{};
     for (int q = 0; q < count; ++q)
       any += open[q] = opening(set_, work_.equation, speed[q], open[q], within[q], components_);
-    if (largest(any) > 0) take_law_speed(normal, count, u, u_in, a);
+    if (largest(any) > 0) to_law_speed(normal, count, u, u_in, a);
     for (int q = 0; q < count; ++q) a[q] = if_positive(lift<T>(open[q]), a[q], T{});
   }
 
@@ -180,7 +181,7 @@ class FaceBatch {
     contract(normal, count, law_.wave_speed(count, u, storage), out);
   }
 
-  /// 1 on the faces whose b_i come from their nodes' own speeds.
+  /// 1 on the faces whose b_i use the speeds at the nodes, and 0 on those that use the paper's formula.
   Pack by_nodes() const { return work_.scheme.as_printed ? set_.rough[batch_] : splat(1); }
 
   void lumped_inflow(T* b) {
@@ -193,7 +194,7 @@ class FaceBatch {
       for (const Pack* u_in = states.data(); u_in != states.data() + states.size(); u_in += 2 * n) {
         T a[most_nodes];
         std::copy_n(speed, n, a);
-        take_inflow_speed(set_.nodal_normal[batch_], n, u_, u_in, a);
+        to_inflow_speed(set_.nodal_normal[batch_], n, u_, u_in, a);
         for (int i = 0; i < n; ++i) {
           b[i] += u_in[n + i] * a[i] * (u_[i] - u_in[i]);
           fastest_entry_ = min(fastest_entry_, u_in[n + i] * value_of(a[i]));
@@ -210,8 +211,8 @@ class FaceBatch {
       fastest_entry_ = min(fastest_entry_, value_of(inward_[q]));
   }
 
-  /// The b_i take means of the data, which smooth them along the face. The edge-based scheme has no cell's
-  /// target to undo that, so it goes on to their linear fit, as far as the invariant set allows.
+  /// The b_i use means of the data, which smooths them along the face. The edge-based scheme has no cell
+  /// target to undo that, so this moves the means towards a linear fit, within the invariant set.
   void sharpen_data(T* b) const {
     const int n = set_.nodes;
     const Pack* means = set_.states[batch_].data();
@@ -223,7 +224,7 @@ class FaceBatch {
       mean += inflow[i] * (means[i] - means[0]);
     }
     mean = means[0] + mean / total;
-    // A mean has a third of the slope, or on a triangle a quarter.
+    // The means have a third of the data's slope, or a quarter on a triangle.
     Pack gain = (1 - set_.rough[batch_]) * (n == 3 ? 3 : 2);
     for (int i = 0; i < n; ++i) {
       const Pack room = means[i] > mean ? work_.invariant.high - means[i] : means[i] - work_.invariant.low;
@@ -232,8 +233,8 @@ class FaceBatch {
     for (int i = 0; i < n; ++i) b[i] = b[i] + inflow[i] * gain * (means[i] - mean);
   }
 
-  /// The share of the waves on each face that leave.
-  T leaving_share() const {
+  /// The fraction of the wave speed on each face that is outward.
+  T leaving_fraction() const {
     T leaving{};
     T entering{};
     for (int q = 0; q < set_.points; ++q) {
@@ -243,13 +244,13 @@ class FaceBatch {
     return if_positive(lift<T>(by_nodes()), (leaving + tiny) / (leaving + entering + tiny), lift<T>(1.0));
   }
 
-  /// Takes the b_i in `r`.
+  /// Given the b_i in `r`, adds the limited correction to them, and hands the zero-sum rest to the cell.
   void add_corrections(T* r) const {
     T flux[most_points];
     T group_flux[most_points];
     normal_flux(set_.point_normal[batch_], set_.points, u_q_, flux);
     multiply(set_.values, nodal_flux_, group_flux);
-    const T leaving = leaving_share();
+    const T leaving = leaving_fraction();
     T g[most_nodes];
     T rest[most_nodes];
     T net{};
@@ -263,7 +264,7 @@ class FaceBatch {
       rest[i] += (1.0 - leaving) * g[i];
       net += 1.0 / set_.nodes * rest[i];
     }
-    // On a rough face the b_i know the data better than the points do.
+    // On a rough face the b_i integrate the data better than the quadrature points do.
     const T trusted = if_positive(lift<T>(set_.rough[batch_]), leaving * net, net);
     for (int i = 0; i < set_.nodes; ++i) {
       r[i] += limited(i, leaving * g[i] + trusted);
@@ -296,7 +297,7 @@ class FaceBatch {
   Pack fastest_entry_{};
 };
 
-/// Calls `visit(faces, set, batch)` for each batch of faces, which have terms of type T.
+/// Calls `visit(faces, set, batch)` for each selected batch of faces that the flow crosses.
 template <class T, class S, class Visit>
 void for_each_batch(const std::vector<FaceSet>& sets, const std::vector<Work<S>>& work, Visit visit) {
   for (const FaceSet& set : sets) {

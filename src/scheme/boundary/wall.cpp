@@ -20,14 +20,15 @@ FaceSet entered_everywhere(FaceSet set, const Field& field) {
 
 /// Nitsche's penalty, in units of the conductance K_nn across the cell.
 ///
-/// The safe one is half as much again as the constant of the trace inequality. But where the flow dominates,
-/// it would fill the wall's nodes at once, which is more than a thin layer holds. So beside a no-slip wall it
-/// falls towards the least that a flux of degree p - 1 needs. At an `inlet` it falls to p, which makes the
-/// diffusive flux a difference between the wall's value and the next nodes: a front that enters then draws
-/// the right mass. Both `inlet` and `shear` go from 0 to 1.
+/// The safe penalty is 1.5 times the constant of the trace inequality. Where the flow dominates, it would
+/// bring the wall's nodes to the wall's value at once, which is more mass than a thin layer holds. So beside
+/// a no-slip wall it falls towards the least that a flux of degree p - 1 needs. At an inlet it falls to p,
+/// which makes the diffusive flux a difference between the wall's value and the next nodes: a front that
+/// enters then draws the right mass. The weights `inlet` and `shear` go from 0 to 1.
 Pack penalty_factor(Shape shape, int face, int p, Pack inlet, Pack shear) {
   const int dim = barycentric(shape, face).factor.dimension();
-  const double safe = 1.5 * (p + 1) * (p + dim);
+  constexpr double safety_factor = 1.5;
+  const double safe = safety_factor * (p + 1) * (p + dim);
   const Pack along = safe + shear * (p * (p + dim) - safe);
   return along + inlet * (p - along);
 }
@@ -56,14 +57,14 @@ Wall::Wall(const Space& space, const Problem& blank, const CellData& cells, cons
   normal_flux = keep(!neumann, faces.nodes * ref.nodes);
   to_lobatto = transpose(interpolation(ref.shape, ref.degree, lobatto_points(ref.shape, ref.degree)));
   if (kind_ == Condition::Kind::robin) transfer_.emplace(space, blank, faces, *condition.transfer);
-  take_geometry(space);
-  take_data();
+  compute_geometry(space);
+  update_data();
   if (neumann) return;
-  take_nitsche();
-  take_exchange();
+  update_normal_flux();
+  update_exchange();
 }
 
-void Wall::take_geometry(const Space& space) {
+void Wall::compute_geometry(const Space& space) {
   const FaceSet& set = data_.set;
   const Batches& batches = *cells_->batches;
   const int dim = dimension(batches.shape);
@@ -96,8 +97,8 @@ void Wall::take_geometry(const Space& space) {
   }
 }
 
-/// On a rough face the means know the data better than the points do.
-void Wall::take_data() {
+/// Computes `load` or `values`. On a rough face the load uses the data's means, which are more accurate.
+void Wall::update_data() {
   const FaceSet& set = data_.set;
   const Table fit = solve(set.test * set.values, set.test);
   Packs at_points(set.points);
@@ -118,7 +119,7 @@ void Wall::take_data() {
   }
 }
 
-void Wall::take_transfer() {
+void Wall::update_transfer() {
   const FaceSet& set = transfer_->set;
   const int n = set.nodes;
   inert_ = !(set.entering.high > 0);
@@ -135,8 +136,8 @@ void Wall::take_transfer() {
   }
 }
 
-// The flux on the face is the trace of the cell's projection of it, so the penalty suffices whatever D does.
-void Wall::take_nitsche() {
+// Computes B and K_nn. B uses the trace of the cell's projected flux, so the penalty suffices for any D.
+void Wall::update_normal_flux() {
   const FaceSet& set = data_.set;
   const Reference& ref = cells_->ref;
   const int dim = dimension(ref.shape);
@@ -179,8 +180,8 @@ void Wall::take_nitsche() {
   }
 }
 
-/// How far a cell lies in the shear layer of a no-slip wall, from 0 to 1. A skew K on a box counts against
-/// that, since it raises the degree of the flux.
+/// A weight from 0 to 1 for a cell that lies in the shear layer of a no-slip wall. Off-diagonal entries of K
+/// on a box reduce it, since they raise the degree of the flux.
 double Wall::shear(int place) const {
   const Reference& ref = cells_->ref;
   const Face& face = ref.graph.faces[data_.set.face];
@@ -201,8 +202,8 @@ double Wall::shear(int place) const {
 }
 
 /// Sets `entering` and `inlet`, and returns Nitsche's penalty.
-Pack Wall::take_flow(int batch) {
-  constexpr double inlet_peclet = 2;  // from which upwinding alone would hold the value
+Pack Wall::update_flow_weights(int batch) {
+  constexpr double inlet_peclet = 2;  // above this Peclet number, upwinding alone imposes the value
   const FaceSet& set = data_.set;
   const Reference& ref = cells_->ref;
   const Face& face = ref.graph.faces[set.face];
@@ -222,8 +223,8 @@ Pack Wall::take_flow(int batch) {
   return penalty_factor(ref.shape, set.face, ref.degree, inlet[batch][0], shears) * across[batch][0];
 }
 
-/// Along a flow, a large transfer coefficient would fill the wall's nodes at once, as too large a penalty
-/// does. So it is put in series with the penalty, and the cell's own flux makes up for that.
+/// In a flow along the wall, a large transfer coefficient does the same harm as too large a penalty. So it is
+/// put in series with the penalty, and the term alpha B u restores consistency.
 void Wall::weaken_transfer(int batch, Pack penalty) {
   const FaceSet& set = data_.set;
   Pack transfer{};
@@ -241,11 +242,11 @@ void Wall::weaken_transfer(int batch, Pack penalty) {
   for (int k = 0; k < exchange.stride(); ++k) exchange[batch][k] *= kept;
 }
 
-void Wall::take_exchange() {
+void Wall::update_exchange() {
   const FaceSet& set = data_.set;
-  if (transfer_) take_transfer();
+  if (transfer_) update_transfer();
   for (int batch = 0; batch < set.count; ++batch) {
-    const Pack penalty = take_flow(batch);
+    const Pack penalty = update_flow_weights(batch);
     if (transfer_) {
       weaken_transfer(batch, penalty);
       continue;
@@ -260,13 +261,13 @@ void Wall::take_exchange() {
 void Wall::move_to(double t, const Coefficients& coefficients) {
   if (data_.set.data->time_dependent()) {
     data_.inflow.update(data_.set, t);
-    take_data();
+    update_data();
   }
   if (load) return;
   const bool transfer_varies = transfer_ && transfer_->set.data->time_dependent();
   if (transfer_varies) transfer_->inflow.update(transfer_->set, t);
-  if (coefficients.diffusivity.varies()) take_nitsche();
-  if (transfer_varies || coefficients.diffusivity.varies() || coefficients.flow.varies()) take_exchange();
+  if (coefficients.diffusivity.varies()) update_normal_flux();
+  if (transfer_varies || coefficients.diffusivity.varies() || coefficients.flow.varies()) update_exchange();
 }
 
 double Wall::roughness_in_time(Range times, double tolerance) const {

@@ -3,9 +3,9 @@
 namespace subcell {
 namespace {
 
-/// Of the flux. In channels and on plates, it errs by about 10% at this mismatch.
+/// The largest mismatch, as a fraction of the flux. In channels and on plates the flux then errs by some 10%.
 double most_mismatch(int degree) { return degree == 1 ? 0.65 : 0.4; }
-/// A mismatch counts if it amounts to this share of u's range, across one layer of nodes.
+/// A mismatch counts only if it equals the flux from this fraction of u's range across one layer of nodes.
 constexpr double least_difference = 0.01;
 
 /// Integrals over a wall.
@@ -30,7 +30,7 @@ void add_layer(const Wall& wall, int degree, const std::vector<double>& u, Layer
       for (int j = 0; j < n; ++j) conducted += wall.normal_flux[batch][a * n + j] * (in_cell[j] - in_cell[0]);
     }
     const Pack applied = exchanged + wall.nitsche[batch][0] * conducted;
-    // The flow gives an inlet its value and its flux.
+    // An inlet does not count, since the flow sets its value and its flux.
     const Pack counts = 1 - wall.entering[batch][0];
     layer.mismatch += sum(counts * abs(applied - conducted), set.filled[batch]);
     layer.flux += sum(max(abs(applied), abs(conducted)), set.filled[batch]);
@@ -53,8 +53,9 @@ std::vector<int> unresolved_walls(const Space& space, const Walls& walls, Vec u)
   MPI_Allreduce(MPI_IN_PLACE, layers.data(), static_cast<int>(layers.size() * sizeof(Layer) / sizeof(double)),
                 MPI_DOUBLE, MPI_SUM, space.comm());
   const Range range = hull(space.range_of(u), hull(space.comm(), walls.data_range()));
+  constexpr double noise = 1e-9;  // relative to u, for a state that is nearly constant
   const double noticeable =
-      std::max(least_difference * (range.high - range.low), 1e-9 * std::abs(range.high));
+      std::max(least_difference * (range.high - range.low), noise * std::abs(range.high));
   std::vector<int> groups;
   for (int k = 0; k < std::ssize(layers); ++k) {
     const Layer& layer = layers[k];

@@ -6,9 +6,9 @@
 
 namespace subcell {
 
-/// The boundary groups on whose Dirichlet or Robin walls the mesh does not resolve the layer of u, as indices
-/// of Mesh::groups; and -1 for walls that belong to none. There the flux that the condition applies is far
-/// from D grad u . n in the cells. Collective.
+/// The groups of Dirichlet or Robin walls whose boundary layer the mesh does not resolve, so that the flux
+/// applied by the condition is far from D grad u . n in the cells. Returns indices of Mesh::groups, with -1
+/// for walls in no group. Collective.
 std::vector<int> unresolved_walls(const Space& space, const Walls& walls, Vec u);
 
 }  // namespace subcell

@@ -11,8 +11,8 @@ namespace {
 constexpr int most_cell_nodes = node_count(Shape::hexahedron, max_degree(Shape::hexahedron));
 constexpr int most_face_nodes = node_count(Shape::quadrilateral, max_degree(Shape::hexahedron));
 
-/// A lumped penalty is as accurate, and far easier on the solvers where a wall limits its nodes. But it is
-/// stiffer on the high modes, which explicit steps must follow.
+/// Whether P is lumped. A lumped penalty is as accurate, and far easier on the solvers where a wall limits
+/// its nodes. But it is stiffer on the high modes, which explicit steps must follow.
 bool lumps(const Wall& wall, const Scheme& scheme) {
   return !scheme.target || (wall.holds_value() && !scheme.finds_rate());
 }
@@ -51,7 +51,7 @@ struct WallTerms {
     for (int a = 0; a < nodes; ++a) {
       T flux{};
       for (int j = 0; j < n; ++j) flux += wall.normal_flux[batch][a * n + j] * in_cell[j];
-      // Robin's gap is the one that the flux does not explain.
+      // For Robin, the symmetric term uses the part of g - u that the cell's flux does not account for.
       if (!wall.holds_value())
         gap[a] = (alpha > 0 ? 1 / (wall.conductance[batch][a] + tiny) : Pack{}) *
                  (on_face[a] - (1 - alpha) * flux);
@@ -92,20 +92,20 @@ Walls::Walls(const Space& space, const Problem& problem, const Coefficients& coe
   }
   if (holding_.empty()) return;
   corners_.emplace(space, walls_);
-  take_nodes();
-  take_values();
-  take_bypass();
+  update_conductance();
+  update_values();
+  update_bypass();
 }
 
 void Walls::move_to(double t) {
   for (Wall& wall : walls_) wall.move_to(t, coefficients_);
-  if (rates_vary_) take_nodes();
+  if (rates_vary_) update_conductance();
   if (nodes_.empty()) return;
-  take_values();
-  if (coefficients_.local.varies()) take_bypass();
+  update_values();
+  if (coefficients_.local.varies()) update_bypass();
 }
 
-void Walls::take_nodes() {
+void Walls::update_conductance() {
   collectively(space_.comm(), [&] {
     for (const Wall& wall : walls_)
       if (const std::optional<Point> place = wall.negative_transfer())
@@ -154,10 +154,11 @@ void Walls::take_nodes() {
   }
 }
 
-/// A source that is much nearer to a Dirichlet wall than the next nodes are diffuses straight into it. On the
-/// wall's nodes it would raise a bump with negative lobes, which the limiter could only spread.
-void Walls::take_bypass() {
-  constexpr double smooth_ratio = 2;  // of a smooth source's loads on the wall and off it, at most
+/// Computes Wall::bypass. A source much nearer to a Dirichlet wall than the next nodes diffuses straight into
+/// it. On the wall's nodes it would raise a bump with negative lobes, which the limiter could only spread.
+void Walls::update_bypass() {
+  // The most that a smooth source loads wall nodes, relative to the others.
+  constexpr double smooth_ratio = 2;
   if (!coefficients_.local) return;
   std::vector<double> held(space_.padded());
   for (const Wall& wall : walls_)
@@ -196,7 +197,8 @@ void Walls::take_bypass() {
   }
 }
 
-void Walls::take_values() {
+void Walls::update_values() {
+  constexpr double like_dirichlet = 0.5;  // the alpha from which a Robin value counts as a Dirichlet one
   for (WallNodes& block : nodes_)
     for (int k = 0; k < std::ssize(block.values.all()); ++k)
       block.values.all()[k] = splat(k % 2 == 0 ? infinity : -infinity);
@@ -204,7 +206,7 @@ void Walls::take_values() {
     const FaceSet& set = wall.faces();
     for (int batch = 0; wall.nitsche && batch < set.count; ++batch) {
       for (int lane = 0; lane < set.filled[batch]; ++lane) {
-        if (wall.nitsche[batch][0][lane] < 0.5) continue;
+        if (wall.nitsche[batch][0][lane] < like_dirichlet) continue;
         const int place = set.cells[batch][lane];
         Pack* ends = nodes_[set.block].values[place / lanes];
         for (int a = 0; a < set.nodes; ++a) {

@@ -10,12 +10,12 @@ namespace subcell {
 
 /// The diffusive fluxes through the boundary.
 ///
-/// Those of the target are not monotone. So a node that a wall holds is limited last, on its whole residual,
-/// and the wall takes what that leaves over.
+/// The target's wall fluxes are not monotone. So a node on a Dirichlet or Robin wall is limited last, on its
+/// whole residual, and the wall absorbs the excess.
 class Walls {
  public:
-  /// At t = 0, for those of the sets that need it. Throws an InputError if a transfer coefficient is
-  /// negative. Collective.
+  /// Makes a Wall, at t = 0, for each set with a diffusive condition. Throws an InputError if a transfer
+  /// coefficient is negative. Collective.
   Walls(const Space& space, const Problem& problem, const Coefficients& coefficients,
         const std::vector<FaceSet>& sets, const std::vector<Condition>& conditions);
   Walls(const Walls&) = delete;
@@ -27,7 +27,7 @@ class Walls {
   const std::vector<Wall>& all() const { return walls_; }
   bool rates_vary() const { return rates_vary_; }
 
-  /// On this rank: the range of the values outside, and that of the given fluxes inwards with 0.
+  /// On this rank: the range of the values outside, and the range of the inward Neumann loads and 0.
   Range data_range() const;
   Range data_range_at(double t) const;
   Range flux_range() const;
@@ -42,25 +42,25 @@ class Walls {
   void apply(const std::vector<Work<S>>& work, Outflow& outflow) const;
   template <class S>
   void add_rate_defect(const std::vector<Work<S>>& work) const;
-  /// Adds minus the derivative of those terms.
+  /// Adds minus the derivative of the terms of `apply`.
   void add_jacobian(const Scheme& scheme, CellSum& matrix) const;
 
-  /// Holds the own nodes' residuals r_i within `rate(i)` times their distances to the invariant set, if
-  /// that is finite.
+  /// Clips the residual r_i of each owned wall node to `rate(i)` times its distances to the invariant set,
+  /// unless that rate is infinite. The excess counts as outflow.
   template <class S>
   void absorb(const S* u, Range invariant, const std::function<double(int i)>& rate, S* r,
               Outflow& outflow) const;
 
  private:
-  /// An own node, and which part of its conductance each membership has.
+  /// An owned wall node, and the fraction of its conductance that comes from each of Mesh::memberships.
   struct Held {
     int node = 0;
     std::vector<std::pair<int, double>> shares;
   };
 
-  void take_nodes();
-  void take_values();
-  void take_bypass();
+  void update_conductance();
+  void update_values();
+  void update_bypass();
 
   const Space& space_;
   const Coefficients& coefficients_;
@@ -70,7 +70,7 @@ class Walls {
   std::vector<int> holding_;  ///< the memberships that have a conductance
   bool rates_vary_ = false;
   std::vector<double> conductance_;
-  std::vector<double> intake_;  ///< the same, but for inlets: how much of the limiter's excess the walls take
+  std::vector<double> intake_;  ///< the conductance without inlets, which absorb none of the limiter's excess
   std::vector<WallNodes> nodes_;
   std::vector<Held> held_;
 };
