@@ -24,7 +24,8 @@ Ignition::Ignition(const CellData& data, int batch, const Pack* determinant, Pac
 Packs Ignition::thicken(const Packs& coefficients, const SampleSource& sample, const Packs& u,
                         Packs& s) const {
   const auto [low, high] = extremes_of(coefficients);
-  const double increment = 1e-6 * width_;
+  constexpr double relative_step = 1e-6;  // of the finite difference for ds/du
+  const double increment = relative_step * width_;
   Packs origin(u.size());
   Packs further(u.size());
   for (std::size_t q = 0; q < u.size(); ++q) {
@@ -50,10 +51,10 @@ Packs Ignition::thicken(const Packs& coefficients, const SampleSource& sample, c
 }
 
 Pack Ignition::steepest_secant(const Packs& coefficients) const {
-  // Of the carried slope, in a cell that spans the invariant set. With all of it, fronts still crept.
-  constexpr double share = 0.2;
+  // The cap over the slope of one e-fold, in a cell that spans the invariant set. At 1, fronts still creep.
+  constexpr double fraction = 0.2;
   const auto [low, high] = extremes_of(coefficients);
-  return share * carried_ / determinant_[0] / ((high - low) / width_ + 1e-50);
+  return fraction * carried_ / determinant_[0] / ((high - low) / width_ + 1e-50);
 }
 
 }  // namespace subcell

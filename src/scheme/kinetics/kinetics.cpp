@@ -9,26 +9,28 @@
 namespace subcell {
 namespace {
 
-/// The width of the zone at an end of the set in which a sink counts as switching off, as a share of the
+/// The width of the zone at an end of the set in which a sink counts as switching off, as a fraction of the
 /// states' range. The state errs by no more than that.
 constexpr double finest = 1e-6;
-/// The same for a ramp. Narrower ones take many more iterations.
+/// The width of that zone when the sink follows a ramp. Narrower ramps need many more iterations.
 constexpr double ramp_width = 1e-4;
-/// Where the slopes are sampled, in the same unit. Rate laws are steepest at the ends.
+/// The states at which slopes are sampled, as fractions of the range. Rate laws are steepest at the ends.
 constexpr std::array samples{0.0, finest, 0.02, 0.15, 0.3, 0.5, 0.7, 0.85, 0.98, 1 - finest, 1.0};
-constexpr double margin = 1.25;  ///< for what lies between them
-/// A source is steep at an end if its tangent and its secant across that zone differ by this share.
+constexpr double margin = 1.25;  ///< a safety factor for the slopes between the samples
+/// A source is steep at an end if its tangent and its secant across that zone differ by this fraction.
 constexpr double steep_bend = 0.01;
-/// In a steady state the zone widens until the mesh can follow the rest of the sink, but at most to this.
+/// In a steady state the zone widens until the mesh resolves the rest of the sink, but at most to this.
 constexpr double widest_zone = 0.05;
+/// A source vanishes at an end of the set if it is below this fraction of its value further inside.
+constexpr double vanishing = 1e-3;
 
 /// J times the rate of the fastest decay that a cell resolves.
-Pack followed_slope(const CellData& data, int batch) {
-  // Of what a node's neighbours can give it. With more, degree 4 converges slowly.
-  constexpr double share = 0.3;
+Pack resolved_slope(const CellData& data, int batch) {
+  // As a fraction of the rate at which a node's neighbours supply it. With more, degree 4 converges slowly.
+  constexpr double fraction = 0.3;
   if (!data.flow.speed) return splat(infinity);
-  return share * (data.ref.degree * data.flow.speed[batch][0] +
-                  data.ref.nodes / reference_measure(data.ref.shape) * data.diffusive_rate(batch));
+  return fraction * (data.ref.degree * data.flow.speed[batch][0] +
+                     data.ref.nodes / reference_measure(data.ref.shape) * data.diffusive_rate(batch));
 }
 
 }  // namespace
@@ -93,7 +95,8 @@ void Kinetics::integrate(int block, int batch, double u, Pack* moments) const {
 
 std::vector<double> Kinetics::bound_slopes(Range states) {
   const double size = std::max(-states.low, states.high);
-  const double width = std::max(states.high - states.low, size > 0 ? 1e-3 * size : 1e-3);
+  constexpr double least_width = 1e-3;  // relative, so that a constant state still has a range to sample
+  const double width = std::max(states.high - states.low, size > 0 ? least_width * size : least_width);
   width_ = width;
   ends_ = empty_range;
   std::array<double, samples.size()> tried{};
@@ -116,18 +119,18 @@ std::vector<double> Kinetics::bound_slopes(Range states) {
                  resolution(), data.jumps[batch]);
       for (int q = 0; q < points; ++q) {
         for (const Packs& values : s) finite[q] = abs(values[q]) < infinity ? splat(1) : finite[q];
-        const auto take = [&](std::size_t k, std::size_t l, Mask counts) {
+        const auto add_secant = [&](std::size_t k, std::size_t l, Mask counts) {
           const Pack slope = (s[l][q] - s[k][q]) / (width * (samples[l] - samples[k]));
           steepest = (counts & (abs(slope) < infinity)) ? max(abs(slope), steepest) : steepest;
           rise = (counts & (slope < infinity)) ? max(slope, rise) : rise;
         };
         const std::size_t last = samples.size() - 1;
-        for (std::size_t k = 1; k + 1 < last; ++k) take(k, k + 1, Pack{} == 0);
-        // A sink that only switches off at an end needs no short steps there. One that meets a supply does.
+        for (std::size_t k = 1; k + 1 < last; ++k) add_secant(k, k + 1, Pack{} == 0);
+        // A sink that only switches off at an end needs no short steps there, unless it meets a supply.
         for (const auto& [end, near, far] :
              {std::array<std::size_t, 3>{0, 1, 2}, {last, last - 1, last - 2}}) {
-          take(end, far, Pack{} == 0);
-          take(end, near, abs(s[end][q]) > 1e-3 * abs(s[far][q]));
+          add_secant(end, far, Pack{} == 0);
+          add_secant(end, near, abs(s[end][q]) > vanishing * abs(s[far][q]));
         }
       }
       for (int k = 0; fault.empty() && k < points * lanes; ++k)
@@ -148,7 +151,11 @@ std::vector<double> Kinetics::bound_slopes(Range states) {
   return sums;
 }
 
-double Kinetics::resolution() const { return 1e-4 * finest * width_; }
+/// The accuracy in u to which a jump is located.
+double Kinetics::resolution() const {
+  constexpr double fraction_of_zone = 1e-4;
+  return fraction_of_zone * finest * width_;
+}
 
 void Kinetics::assemble_jumps() {
   drops.assign(space_.padded(), 0);
@@ -177,7 +184,7 @@ void Kinetics::assemble_jumps() {
   levels.clear();
 }
 
-/// Above a jump the source goes on from the value below it, or else the jump is rounded.
+/// Samples the source with its jump removed or, if nodes do not apply the jump, smoothed.
 void Kinetics::sample_without_jump(int block, int batch, const Packs& u, Packs& s) const {
   if (drops.empty()) return sample(block, batch, u.data(), s.data());
   const SourceJump* jumps = blocks_[block].jumps[batch];
@@ -195,10 +202,10 @@ void Kinetics::sample_without_jump(int block, int batch, const Packs& u, Packs& 
   }
 }
 
-/// Fits the lines of one end of the set to the source, on a zone that begins there and has the signed width
-/// `zone`. After the first, a zone counts only at the points whose line is still steeper than `followed`, and
-/// where the source is a sink that vanishes at the end. Returns whether a line is still too steep.
-bool Kinetics::fit_end(int block, int batch, int side, double zone, std::optional<Pack> followed) {
+/// Fits the lines at one end of the set to the source, on a zone that begins there and has the signed width
+/// `zone`. Given `resolved`, it refits only the points whose line is steeper than that, and where the source
+/// is a sink that vanishes at the end. Returns whether it has changed any line.
+bool Kinetics::fit_end(int block, int batch, int side, double zone, std::optional<Pack> resolved) {
   const int points = blocks_[block].basis.rows();
   const double end = side == 0 ? ends_.low : ends_.high;
   std::vector s(3, Packs(points));
@@ -207,7 +214,7 @@ bool Kinetics::fit_end(int block, int batch, int side, double zone, std::optiona
                         s[k]);
   bool changed = false;
   for (int q = 0; q < points; ++q) {
-    // A source that turns round within the zone may do so through a pole, as -1 / u does.
+    // A source that changes sign within the zone may do so through a pole, as -1 / u does.
     const Mask turns = (zone * s[1][q] < 0) & (zone * (s[0][q] + s[1][q]) > 0);
     const Pack at_end = turns ? -s[1][q] : s[0][q];
     const Pack secant = (s[1][q] - at_end) / zone;
@@ -217,9 +224,9 @@ bool Kinetics::fit_end(int block, int batch, int side, double zone, std::optiona
     const End fitted{extended ? s[1][q] - zone * tangent : at_end, extended ? tangent : secant,
                      steep ? splat(std::abs(zone)) : Pack{}};
     End& line = blocks_[block].ends[batch][side * points + q];
-    const Mask counts = !followed ? Pack{} == 0
-                                  : (-line.slope * blocks_[block].determinant[batch][q] > *followed) &
-                                        (abs(at_end) < 1e-3 * abs(s[1][q]));
+    const Mask counts = !resolved ? Pack{} == 0
+                                  : (-line.slope * blocks_[block].determinant[batch][q] > *resolved) &
+                                        (abs(at_end) < vanishing * abs(s[1][q]));
     line = {counts ? fitted.value : line.value, counts ? fitted.slope : line.slope,
             counts ? fitted.reach : line.reach};
     steep_ = steep_ || largest(line.reach) > 0;
@@ -228,7 +235,7 @@ bool Kinetics::fit_end(int block, int batch, int side, double zone, std::optiona
   return changed;
 }
 
-void Kinetics::take_ends(const Use& use, const std::vector<CellData>& cells) {
+void Kinetics::fit_ends(const Use& use, const std::vector<CellData>& cells) {
   if (ends_ == use.set && by_nodes_ == use.stopped_by_nodes) return;
   ends_ = use.set;
   by_nodes_ = use.stopped_by_nodes;
@@ -237,19 +244,19 @@ void Kinetics::take_ends(const Use& use, const std::vector<CellData>& cells) {
   const double first = std::max(std::min((by_nodes_ ? finest : ramp_width) * width_, widest), tiny);
   for (int block = 0; block < std::ssize(blocks_); ++block) {
     for (int batch = 0; batch < space_.blocks[block].count; ++batch) {
-      const Pack followed = followed_slope(cells[block], batch);
+      const Pack resolved = resolved_slope(cells[block], batch);
       for (const int side : {0, 1}) {
         if (!std::isfinite(side == 0 ? ends_.low : ends_.high)) continue;
         const double sign = side == 0 ? 1 : -1;
         bool changed = fit_end(block, batch, side, sign * first, std::nullopt);
         for (double zone = 2 * first; steady_ && changed && zone < widest; zone *= 2)
-          changed = fit_end(block, batch, side, sign * zone, followed);
+          changed = fit_end(block, batch, side, sign * zone, resolved);
       }
     }
   }
 }
 
-/// s at the points of a batch, with the lines at the ends of the set in its place.
+/// Evaluates s at the points of a batch, using the fitted lines near and beyond the ends of the set.
 void Kinetics::extend(int block, int batch, const Packs& u, Packs& s) const {
   Packs within = u;
   for (Pack& state : within) state = min(max(state, splat(ends_.low)), splat(ends_.high));
@@ -264,8 +271,8 @@ void Kinetics::extend(int block, int batch, const Packs& u, Packs& s) const {
   }
 }
 
-/// Takes s(u) in `parts.a`, and sets b and the integrals at the ends.
-void Kinetics::take_secants(int block, int batch, const Packs& u, Pack steepest, Parts& parts) const {
+/// Given s(u) in `parts.a`, sets `parts.b` from the secants to the ends of the set, and `parts.at_ends`.
+void Kinetics::secant_slopes(int block, int batch, const Packs& u, Pack steepest, Parts& parts) const {
   const Block& data = blocks_[block];
   std::ranges::fill(parts.b, Pack{});
   for (const int side : {0, 1}) {
@@ -288,14 +295,15 @@ void Kinetics::take_secants(int block, int batch, const Packs& u, Pack steepest,
   }
 }
 
-/// By central differences, which are shorter near an end of the set.
-void Kinetics::take_tangents(int block, int batch, const Packs& u, Parts& parts) const {
+/// Sets `parts.b` to -ds/du by central differences, whose step is shorter near an end of the set.
+void Kinetics::tangent_slopes(int block, int batch, const Packs& u, Parts& parts) const {
+  constexpr double relative_step = 1e-2;
   const double zone = finest * width_;
   Packs below = u;
   Packs above = u;
   for (std::size_t q = 0; q < u.size(); ++q) {
     const Pack inside = min(abs(u[q] - ends_.low), abs(ends_.high - u[q]));
-    const Pack step = min(1e-2 * (inside + zone), splat(zone));
+    const Pack step = min(relative_step * (inside + zone), splat(zone));
     below[q] -= step;
     above[q] += step;
   }
@@ -306,7 +314,7 @@ void Kinetics::take_tangents(int block, int batch, const Packs& u, Parts& parts)
     const Pack slope = (parts.b[q] - s[q]) / (above[q] - below[q]);
     parts.b[q] = abs(slope) < infinity ? slope : Pack{};
     if (by_nodes_ || drops.empty()) continue;
-    // From the tangent of a rounded jump, Newton's method would leap across it and back.
+    // With the true tangent of a smoothed jump, Newton's method would leap across it and back.
     const auto& [level, drop] = blocks_[block].jumps[batch][q];
     const Pack squared = (u[q] - level) * (u[q] - level);
     const Pack distance = sqrt(squared + std::pow(ramp_width * width_, 2));
@@ -327,23 +335,23 @@ double Kinetics::steepest_growth(const std::vector<CellData>& cells) const {
 }
 
 /// Sets `parts.a` to s(u), and `parts.b` to minus the slope of the line through it.
-void Kinetics::take_line(int block, int batch, const Packs& u, bool tangent, const Ignition& ignition,
+void Kinetics::linearise(int block, int batch, const Packs& u, bool tangent, const Ignition& ignition,
                          Parts& parts) const {
   const auto source = [&](const Packs& states, Packs& s) { extend(block, batch, states, s); };
   source(u, parts.a);
   const bool ignites = ignition.growth() > 1;
   const Packs held = ignites ? ignition.thicken(parts.state, source, u, parts.a) : Packs();
   const Pack steepest = blocks_[block].steepest[batch];
-  take_secants(block, batch, u, ignites ? min(ignition.steepest_secant(parts.state), steepest) : steepest,
-               parts);
+  secant_slopes(block, batch, u, ignites ? min(ignition.steepest_secant(parts.state), steepest) : steepest,
+                parts);
   if (!tangent) return;
-  take_tangents(block, batch, u, parts);
+  tangent_slopes(block, batch, u, parts);
   for (std::size_t q = 0; q < held.size(); ++q) parts.b[q] = held[q] > 0 ? -held[q] : parts.b[q];
 }
 
 void Kinetics::split(const std::vector<double>& u, const Use& use, const std::vector<CellData>& cells,
                      const std::function<void(int, int, const Parts&)>& take) {
-  take_ends(use, cells);
+  fit_ends(use, cells);
   for (int block = 0; block < std::ssize(blocks_); ++block) {
     const Block& data = blocks_[block];
     const Batches& batches = space_.blocks[block];
@@ -353,7 +361,7 @@ void Kinetics::split(const std::vector<double>& u, const Use& use, const std::ve
     for (int batch = 0; batch < batches.count; ++batch) {
       gather(u.data(), batches.dofs[batch], batches.nodes, parts.state.data());
       multiply(data.basis, parts.state.data(), state.data());
-      take_line(block, batch, state, use.tangent, ignition(cells, block, batch), parts);
+      linearise(block, batch, state, use.tangent, ignition(cells, block, batch), parts);
       for (std::size_t q = 0; q < state.size(); ++q) {
         parts.a[q] = data.determinant[batch][q] * (parts.a[q] + parts.b[q] * state[q]);
         parts.b[q] *= data.determinant[batch][q];

@@ -10,7 +10,7 @@ double SinkStops::apply(const Approach& approach, const S* u, S* residual) {
   throttled_.assign(space_.padded(), 0);
   double supply = 0;
   for (int i = 0; i < space_.owned(); ++i) {
-    // Adds up to `most` in the direction `sign`, to keep the node from passing `level` against it.
+    // Adds up to `most` to the residual, in the direction `sign`, to keep the node from crossing `level`.
     const auto stop_at = [&](double level, double sign, double most) {
       if (most == 0) return;
       const double rate = approach.rate(i);

@@ -8,8 +8,8 @@ namespace subcell {
 
 void find_jumps(const SampleSource& sample, std::span<const double> states, std::span<const Packs> values,
                 double resolution, SourceJump* jumps) {
-  // A jump keeps its size as its interval shrinks. A fall that drops below this share of the first is smooth.
-  constexpr double least_share = 1e-2;
+  // A jump keeps its size as the interval shrinks. A drop that shrinks below this fraction is not a jump.
+  constexpr double least_fraction = 1e-2;
   const std::size_t points = values.front().size();
   Packs low(points, splat(states.front()));
   Packs high = low;
@@ -28,7 +28,7 @@ void find_jumps(const SampleSource& sample, std::span<const double> states, std:
       high[q] = faster ? splat(states[k]) : high[q];
       at_low[q] = faster ? values[k - 1][q] : at_low[q];
       at_high[q] = faster ? values[k][q] : at_high[q];
-      least[q] = faster ? least_share * drop : least[q];
+      least[q] = faster ? least_fraction * drop : least[q];
     }
   }
 

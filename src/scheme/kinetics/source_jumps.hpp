@@ -7,7 +7,7 @@
 
 namespace subcell {
 
-/// Where a source drops as u rises, as a thermostat's does, at one point of a batch of cells.
+/// A downward jump of the source as u rises past `level`, as in a thermostat, at one point of a batch.
 struct SourceJump {
   Pack level;
   Pack drop;  ///< 0 if there is none
@@ -16,8 +16,8 @@ struct SourceJump {
 /// Evaluates a source at all points of a batch, each with a state of its own.
 using SampleSource = std::function<void(const Packs& u, Packs& s)>;
 
-/// For each point, seeks a jump by bisection, from the interval on which the source falls fastest.
-/// `values[k]` holds the source at `states[k]`, which rise. The level is found to within `resolution`.
+/// For each point, seeks a jump by bisection of the interval on which the source falls fastest. `values[k]`
+/// is the source at `states[k]`, which must increase. The level is found to within `resolution`.
 void find_jumps(const SampleSource& sample, std::span<const double> states, std::span<const Packs> values,
                 double resolution, SourceJump* jumps);
 
