@@ -20,7 +20,8 @@ void merge(const Link& link, std::vector<Link>& links) {
     length += std::abs(link.offset[k]);
     miss += std::abs(link.offset[k] - known->offset[k]);
   }
-  known->turned = known->turned || link.turned || miss > 1e-3 * length;
+  constexpr double offset_tolerance = 1e-3;
+  known->turned = known->turned || link.turned || miss > offset_tolerance * length;
 }
 
 /// The links that this rank's cells give a local node.
@@ -32,7 +33,7 @@ class LocalStars {
       corners_.push_back(corner_nodes(batches.shape, batches.block->geometry_degree));
   }
 
-  void take(int i, std::vector<Link>& links) const {
+  void collect(int i, std::vector<Link>& links) const {
     links.clear();
     for (const int c : cells_.around(i)) {
       const CellPlace& cell = cells_.cells()[c];
@@ -65,7 +66,8 @@ class LocalStars {
   const Coefficients& coefficients_;
   NodeCells cells_;
   int rank_;
-  std::vector<std::vector<int>> corners_;  ///< for each block, among the nodes of its geometry
+  /// For each block, the numbers of the corners among the geometry's nodes.
+  std::vector<std::vector<int>> corners_;
 };
 
 struct Remote {
@@ -73,14 +75,14 @@ struct Remote {
   Link link;
 };
 
-/// What other ranks' cells give the own nodes, in the order of those.
+/// The links of this rank's owned nodes that come from other ranks' cells, sorted by node.
 std::vector<Remote> remote_links(const Space& space, const LocalStars& stars) {
   std::vector<Remote> sent;
   std::vector<int> ranks;
   std::vector<Link> links;
   for (int i = space.owned(); i < space.local(); ++i) {
     const PetscSFNode& owner = space.halo.owners()[i - space.owned()];
-    stars.take(i, links);
+    stars.collect(i, links);
     for (const Link& link : links) sent.push_back({owner.index, link});
     ranks.resize(sent.size(), static_cast<int>(owner.rank));
   }
@@ -99,7 +101,7 @@ void for_each_star(const Space& space, const Coefficients& coefficients,
   auto next = remote.begin();
   std::vector<Link> links;
   for (int i = 0; i < space.owned(); ++i) {
-    stars.take(i, links);
+    stars.collect(i, links);
     for (; next != remote.end() && next->node == i; ++next) merge(next->link, links);
     std::ranges::sort(links, {}, &Link::offset);
     visit(i, links);

@@ -39,7 +39,7 @@ void store(const Batched<S>& values, S* first) {
 
 void store(Pack values, double* first) { std::memcpy(first, &values, sizeof(Pack)); }
 
-// GCC would do that by halves.
+// Converts floats to doubles. For AVX-512, GCC would convert the two halves separately.
 #if defined(__AVX512F__)
 Pack widened(EdgeRows::Singles x) { return _mm512_maskz_cvtps_pd(0xFF, x); }
 #else
@@ -77,7 +77,7 @@ S* Muscl<S>::run(const Inputs& inputs, const S* u, Outflow& outflow) {
   return residual_.data();
 }
 
-// The terms are those of the low-order scheme.
+// The boundary's terms are those of the low-order scheme.
 template <class S>
 void Muscl<S>::take_boundary(const Inputs& inputs, const S* u, Outflow& outflow) {
   for (const auto [begin, end] : inputs.selection.nodes.runs()) std::copy(u + begin, u + end, &u_[begin]);
@@ -123,7 +123,7 @@ void Muscl<S>::add_batch(const Inputs& inputs, int batch, double weight) {
   const T inverse_jump = lift<T>(1.0) / (max(below, above) + 1e-150);
   below = max(min(below + marks[mark::down], u - inputs.invariant.low), T{});
   above = max(min(above + marks[mark::up], inputs.invariant.high - u), T{});
-  // What leaves must lie within the bounds, and must not push the node itself beyond them.
+  // The value that leaves must lie within the bounds, and must not push the node itself beyond them.
   const Pack stretch = 0.5 * load(inputs.stretch + first);
   const T least = -min(below, stretch * above);
   const T most = min(above, stretch * below);

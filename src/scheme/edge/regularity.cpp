@@ -5,8 +5,8 @@
 
 namespace subcell {
 
-// The edges weigh a node by the Jacobians in its corners, and its mass by those all over its cells. The
-// scheme's error of first order is in proportion to their difference.
+// The edge fluxes weight a node by the Jacobians at its corners, while its mass integrates them over its
+// cells. The scheme's first-order error is proportional to the difference.
 bool has_regular_edges(const Space& space) {
   constexpr double tolerance = 3e-3;
   if (space.mesh().twins) return false;

@@ -4,9 +4,8 @@
 
 namespace subcell {
 
-/// Whether the edges of a space of degree 1 can carry a linear state as they should. They can on simplices,
-/// on parallelograms, and on boxes that bend smoothly, but not on boxes that are distorted at random.
-/// Collective.
+/// Whether the edge-based scheme transports a linear function accurately on a space of degree 1. It does on
+/// simplices, parallelograms and smoothly bent boxes, but not on randomly distorted boxes. Collective.
 bool has_regular_edges(const Space& space);
 
 }  // namespace subcell

@@ -8,7 +8,7 @@
 namespace subcell {
 namespace {
 
-/// Of van Leer's family of reconstructions. This one is of third order on a uniform grid.
+/// The parameter of van Leer's MUSCL reconstruction. This value gives third order on a uniform grid.
 constexpr double kappa = 1.0 / 3;
 
 }  // namespace
@@ -21,8 +21,9 @@ struct EdgeRows::Neighbour {
   Eigen::Vector3d from_gradient = Eigen::Vector3d::Zero();
 };
 
-/// By least squares on the slopes along the edges, in coordinates in which the star is round: so neither
-/// units nor thin cells matter. Without one frame for all edges there is no gradient, and values are central.
+/// Fits the gradient by least squares to the slopes along the edges, in coordinates that make the edges
+/// isotropic, so that neither units nor thin cells matter. On a rotated seam there is no gradient, and the
+/// edge values are central.
 std::vector<EdgeRows::Neighbour> EdgeRows::fit_gradient(const std::vector<Link>& links, int dim) {
   std::vector<Neighbour> row(links.size());
   if (std::ranges::any_of(links, &Link::turned)) return row;
