@@ -5,11 +5,11 @@
 
 namespace subcell {
 
-/// The place of entry (k, l) of a symmetric matrix among those on and below its diagonal.
+/// The index of entry (k, l) of a symmetric matrix that is stored by its lower triangle.
 constexpr int pair_index(int k, int l) { return k < l ? l * (l + 1) / 2 + k : k * (k + 1) / 2 + l; }
 
-/// Numbers for the points or the nodes of each cell of a block. If every cell has just one, as an affine cell
-/// has one J, it is kept once.
+/// Numbers at the points or the nodes of each cell of a block. If they are constant on every cell, as J is on
+/// an affine one, only one per cell is stored.
 class CellNumbers {
  public:
   struct OfBatch {
@@ -24,15 +24,15 @@ class CellNumbers {
   OfBatch operator[](int batch) const { return {all_[batch], all_.stride() > 1 ? -1 : 0}; }
   explicit operator bool() const { return static_cast<bool>(all_); }
   const PerBatch<Pack>& all() const { return all_; }
-  /// Takes as many as are kept.
+  /// Copies one number per cell or all of them, according to the storage.
   void set(int batch, const Pack* numbers) { std::copy_n(numbers, all_.stride(), all_[batch]); }
 
  private:
   PerBatch<Pack> all_;
 };
 
-/// What the kernels read on one block of cells. Only what the scheme needs is kept.
-/// J is the determinant of a cell's map, and V a pulled-back velocity.
+/// What the kernels read on one block of cells. Only what the scheme needs is stored. J is the determinant of
+/// a cell's map, and V a pulled-back velocity.
 struct CellData {
   CellData(const Batches& cells, const CellFlow& fields, int degree, FluxGraph flux_graph)
       : batches(&cells), flow(fields), ref(cells.shape, degree, flux_graph) {}
@@ -40,47 +40,48 @@ struct CellData {
   const Batches* batches;
   const CellFlow& flow;
   Reference ref;
-  bool corrects_mass = false;  ///< by Reference::mass_correction
+  bool corrects_mass = false;  ///< whether the target applies Reference::mass_correction
 
-  /// With the assembled matrix: each edge's share of c_ij . V_j and of c_ji . V_i, as [edge][2][component].
+  /// With the assembled matrix: each cell's fraction of c_ij . V_j and c_ji . V_i, as [edge][2][component].
   PerBatch<Pack> shared_couplings;
 
-  CellNumbers determinant;   ///< J times the storage, at the points
+  CellNumbers determinant;   ///< J times the storage coefficient, at the quadrature points
   CellNumbers lumped_mass;   ///< the mass of phi_i on the cell
-  CellNumbers volume_ratio;  ///< the cell's mass over `determinant`, at the points
+  CellNumbers volume_ratio;  ///< the cell's mass divided by `determinant`, at the points
 
   /// Terms of order zero: the divergence of a velocity that has one, the reaction sigma and the source s.
   PerBatch<Pack> decay;  ///< the integral of phi_i (sigma + div v), with the divergence lumped
   PerBatch<Pack> load;   ///< the integral of phi_i s
   PerBatch<Pack> local;  ///< J sigma, J sigma + div V and J s, each at the points
-  /// Under a nonlinear flux the divergence acts on g(u), and stands apart: lumped, and then at the points.
+  /// Under a nonlinear flux div v multiplies g(u), and is stored here: lumped, and then at the points.
   PerBatch<Pack> divergence;
 
   /// With a velocity and local terms: the time that the cell's mean velocity takes from node 0 to each node,
   /// and then one over the integral of each basis function.
   PerBatch<Pack> travel;
 
-  /// With the same terms: by how much a node's load jumps near each cell. It is 0 where the source is smooth.
+  /// With a velocity and local terms: the jump of a node's load near each cell; 0 where the source is smooth.
   Packs source_edge;
 
-  /// With a velocity and other terms: n_j, such that the sum of n_j u_j is what the group flux carries out of
-  /// the cell's inner faces beyond v u_h. They sum to zero.
+  /// With a target in advective form: weights n_j, which sum to zero. The sum of n_j u_j is the group flux
+  /// less v u_h, integrated outwards over the cell's interior faces.
   PerBatch<Pack> face_defects;
   PerBatch<Pack> inner_faces;  ///< for each face, 0 on the boundary and else 1
   Packs at_inlet;              ///< 1 if the flow enters the cell from outside, and else 0
 
   PerBatch<Pack> diffusivity;        ///< K = J (dxi/dx) D (dxi/dx)^T, as [pair of directions][point]
   bool uniform_diffusivity = false;  ///< whether each cell has one K, which is then kept once
-  /// k_ij of the low-order scheme, by the pair of an edge's axes; and last, the size of a node's sum of them.
+  /// The low-order k_ij, indexed by the pair of an edge's axes. The last entry is `diffusive_rate`.
   PerBatch<Pack> conductance;
-  /// For each node, what a far stiffer cell beside it adds to the rate that gives it room; or empty.
+  /// For each node, the extra rate in its allowance that it borrows from a far stiffer cell; or empty.
   PerBatch<Pack> borrowed_rate;
-  Packs in_eddy;  ///< 1 on the cycles of a steady flow with diffusion; or empty
+  Packs in_eddy;  ///< 1 on the cells in the eddies of a steady flow with diffusion; or empty
 
   Pack diffusivity_at(int batch, int k, int l, int q) const {
     return diffusivity[batch]
                       [uniform_diffusivity ? pair_index(k, l) : pair_index(k, l) * ref.rule.size() + q];
   }
+  /// The size of the sum over j of k_ij at a node, or 0 without diffusion.
   Pack diffusive_rate(int batch) const {
     return conductance ? conductance[batch][conductance.stride() - 1] : Pack{};
   }

@@ -70,7 +70,7 @@ void add_flow(const Work<double>& work, std::vector<double>& upwind, std::vector
   });
 }
 
-/// An Euler step is stable up to 2 over the rate of a mode. Some is left for skewed cells.
+/// Scales a mode's rate. The stability of an Euler step needs 0.5, and the rest is a margin for skewed cells.
 constexpr double per_mode = 0.65;
 
 void add_diffusion(const CellData& data, const Scheme& scheme, bool by_modes, std::vector<double>& sums) {
@@ -151,7 +151,7 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
   safe_step_ = step_limit(scheme.stretch_by_step || !scheme.target ? 0 : scheme.stretch);
 }
 
-/// The sums must be the flow's alone, and the stiff rates those of diffusion.
+/// Call this while `sums_` holds only the flow's rates, and `stiff_` only those of diffusion.
 void CflCondition::find_inlets(std::vector<double>& entering) {
   constexpr double grazing = 1e-3;  // rounding lets some flow through walls
   space_.assemble(entering);

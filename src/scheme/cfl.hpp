@@ -7,19 +7,19 @@
 
 namespace subcell {
 
-/// The CFL condition of each own node. With a_ij = d_ij - c_ij . v_j, and the limiter's kappa_ij, omega_i and
-/// beta, a forward Euler step keeps the bounds if
+/// The CFL condition of each owned node. With a_ij = d_ij - c_ij . v_j, and the limiter's kappa_ij, omega_i
+/// and beta, a forward Euler step keeps the bounds if
 ///
 ///   dt (fixed_i + the sum over j of (1 - beta) a_ij + max(beta a_ij, 2 omega_i kappa_ij))  <=  m_i.
 ///
 /// At omega = 0 this is the limit of the low-order scheme, and at omega = 1 the paper's condition. The sums
-/// are bounds that hold for all the states for which the law's wave speeds are bounded. Diffusion counts in
-/// fixed_i: by what the bounds need or, with a consistent mass in explicit steps, by its stiffest mode.
+/// are upper bounds over all states for which the law's wave speeds are bounded. Diffusion counts in fixed_i,
+/// by the rate that the bounds need or, with a consistent mass in explicit steps, by its stiffest mode.
 class CflCondition {
  public:
   explicit CflCondition(const Space& space);
 
-  /// `rows` are those of the edge-based scheme, if it is in use. Collective. Nothing else is.
+  /// `rows` are those of the edge-based scheme, or null. This is the only collective method.
   void update(const Coefficients& coefficients, const Boundary& boundary, const Scheme& scheme,
               const Equation& equation, const EdgeRows* rows);
 
@@ -28,12 +28,12 @@ class CflCondition {
     const Sums& s = sums_[i];
     return s.fixed + std::max(s.upwind + stretch * (s.capacity - s.upwind), stretch * s.capacity);
   }
-  /// The part of that which is not the flow's.
+  /// The part of `rate` that is due to diffusion, walls and reaction.
   double stiff_rate(int i) const { return stiff_.empty() ? 0 : stiff_[i]; }
   /// One over the longest step that leaves node i this stretch.
   double frequency(int i, double stretch) const { return rate(i, stretch) * inverse_mass_[i]; }
 
-  /// The largest stretch that a step of 1 / `frequency` leaves node i, from 0 to `most_stretch`.
+  /// The largest stretch omega_i that a step of 1 / `frequency` allows, from 0 to `most_stretch`.
   double stretch(int i, double frequency) const {
     const Sums& s = sums_[i];
     const double available = space_.lumped_mass()[i] * frequency - s.fixed;
@@ -44,11 +44,11 @@ class CflCondition {
 
   /// The longest step that leaves each node of this rank this stretch.
   double step_limit(double stretch) const;
-  /// The same for the flow alone.
+  /// `step_limit` without the stiff rates.
   double flow_step_limit(double stretch) const;
-  /// The time in which diffusion crosses from one node to the next, where that is least on this rank.
+  /// The shortest time on this rank in which diffusion crosses from one node to the next.
   double diffusion_time() const { return diffusion_time_; }
-  /// The same for a reaction or a source in u to change u by its own size.
+  /// The shortest time on this rank in which a reaction or a source in u changes u by its own size.
   double reaction_time() const { return reaction_time_; }
   /// The longest step that keeps the scheme's bounds on this rank.
   double safe_step() const { return safe_step_; }
@@ -56,10 +56,10 @@ class CflCondition {
 
   struct Inlet {
     int node;
-    double frequency;  ///< of the flow
-    double weight;     ///< from 0 to 1 as the flow comes to outweigh diffusion
+    double frequency;  ///< the flow's rate over the node's mass, at omega = 1
+    double weight;     ///< goes from 0 to 1 as the flow outweighs diffusion
   };
-  /// The own nodes at which the flow enters. In pure transport there are none.
+  /// The owned nodes at which the flow enters. The list is empty for pure transport.
   const std::vector<Inlet>& inlets() const { return inlets_; }
 
  private:
@@ -69,14 +69,14 @@ class CflCondition {
 
   struct Sums {
     double fixed = 0;     ///< inflow, divergence, and the stiff rate
-    double upwind = 0;    ///< of a_ij
-    double capacity = 0;  ///< of 2 kappa_ij, and the boundary's capacity
+    double upwind = 0;    ///< beta times the sum of a_ij
+    double capacity = 0;  ///< the sum of 2 kappa_ij, and the boundary's capacity
   };
 
   const Space& space_;
   std::vector<double> inverse_mass_;
   std::vector<Sums> sums_;
-  std::vector<double> stiff_;  ///< of diffusion, walls and reaction, if there are any
+  std::vector<double> stiff_;  ///< the rates of diffusion, walls and reaction; or empty
   std::vector<Inlet> inlets_;
   double safe_step_ = infinity;
   double diffusion_time_ = infinity;

@@ -12,15 +12,15 @@
 namespace subcell {
 namespace {
 
-/// What the digits of a tensor that was typed may leave of its symmetry, and of a zero eigenvalue.
+/// The relative asymmetry, or negative eigenvalue, that the rounded digits of a typed tensor may cause.
 constexpr double tolerance_of_entries = 1e-6;
 
 std::string option_name(const char* option, const std::string& region) {
   return region.empty() ? option : option + ("_" + region);
 }
 
-/// Whether a symmetric matrix, whose largest entry has the size 1, has no eigenvalue below -tolerance: the
-/// pivots of Cholesky's method are positive.
+/// Whether a symmetric matrix, scaled so that its largest entry is 1 in size, has no eigenvalue below
+/// -tolerance. The test is that the pivots of the shifted Cholesky factorisation are positive.
 bool semidefinite(std::array<std::array<double, 3>, 3> a, int dim) {
   for (int k = 0; k < dim; ++k) {
     const double pivot = a[k][k] + tolerance_of_entries;
@@ -47,7 +47,7 @@ const char* flaw_of(const std::vector<double>& entries, int dim) {
   return semidefinite(a, dim) ? nullptr : "is negative in some direction";
 }
 
-/// The factor that an axis belongs to.
+/// The simplex factor of the cell that an axis belongs to.
 Factor factor_of(Shape shape, int axis) {
   const auto all = factors(shape);
   return axis < dimension(shape)
@@ -62,9 +62,9 @@ double edge_weight(Shape shape, int degree, Factor factor) {
          (copies * simplex_node_count(factor.dimension(), degree - 1));
 }
 
-/// The low-order scheme has the finite differences of the cell's mean K along the control net, and leaves out
-/// those that would break the maximum principle.
-void take_conductance(CellData& data, int batch) {
+/// Computes the low-order k_ij: finite differences of the cell's mean K along the control net, without those
+/// that would break the maximum principle.
+void compute_conductance(CellData& data, int batch) {
   const Reference& ref = data.ref;
   const int points = ref.rule.size();
   const int axes = axis_count(ref.shape);
@@ -100,7 +100,7 @@ void take_conductance(CellData& data, int batch) {
   conductance[data.conductance.stride() - 1] = size;
 }
 
-/// On affine cells a constant D needs one point's entries.
+/// Stores one K per cell if it is constant on every cell, as for a constant D on affine cells.
 void compact_if_uniform(CellData& data) {
   const int points = data.ref.rule.size();
   const int pairs = data.diffusivity.stride() / points;
@@ -115,7 +115,7 @@ void compact_if_uniform(CellData& data) {
   data.uniform_diffusivity = true;
 }
 
-/// By the power method, for diffusion along the first direction of a factor.
+/// `stiffest_mode` for diffusion along the first direction of a factor, by the power method.
 double stiffest_mode_along(Shape shape, int degree, Factor factor) {
   const Table mass = mass_matrix(shape, degree);
   const Table derivative = differentiation(shape, degree, factor.first);
@@ -125,13 +125,14 @@ double stiffest_mode_along(Shape shape, int degree, Factor factor) {
   std::vector<double> image(mode.size());
   mode[0] = 1;
   double top = 0;
-  for (int iteration = 0; iteration < 40; ++iteration) {
+  constexpr int iterations = 40;
+  for (int iteration = 0; iteration < iterations; ++iteration) {
     rates.apply(mode.data(), image.data());
     top = 0;
     for (const double entry : image) top = std::max(top, std::abs(entry));
     for (std::size_t i = 0; i < mode.size(); ++i) mode[i] = image[i] / top;
   }
-  // That diffusion has K = 1 along that direction, which a simplex's last axis sees too.
+  // Here K = 1 in that direction. On a simplex the last axis has a component in it too.
   const double size = edge_weight(shape, degree, factor) * (factor.dimension() == 1 ? 1 : 2);
   return top * reference_measure(shape) / rates.rows() / size;
 }
@@ -221,9 +222,10 @@ void Diffusivity::pull_back(const BatchMap& map, const Samples& tensor, const Sa
                             const Pack* velocity, CellData& data, int batch) const {
   const int dim = space_.mesh().dimension;
   const int points = map.size();
-  // A curved cell may pinch in a corner.
+  // A curved cell may pinch in a corner, so J has a floor relative to its largest value.
+  constexpr double relative_floor = 1e-3;
   Pack least{};
-  for (int q = 0; q < points; ++q) least = max(1e-3 * map.determinant()[q], least);
+  for (int q = 0; q < points; ++q) least = max(relative_floor * map.determinant()[q], least);
   for (int q = 0; q < points; ++q) {
     const Pack inverse = 1 / max(map.determinant()[q], least);
     Pack isotropic = tensor.size() == 1 ? tensor[0][q] : Pack{};
@@ -265,7 +267,7 @@ void Diffusivity::move_to(double t) {
       for (int k = 0; !lengths.empty() && k < dim; ++k)
         multiply(basis, &data.flow.nodal[batch][k * data.ref.nodes], &velocity[k * map.size()]);
       pull_back(map, tensor, lengths, velocity.data(), data, batch);
-      take_conductance(data, batch);
+      compute_conductance(data, batch);
     }
   }
   collectively(space_.comm(), [&] {

@@ -8,16 +8,16 @@
 
 namespace subcell {
 
-/// Keeps the cells' `diffusivity` and `conductance`: D and the dispersion, pulled back to the reference cell.
-/// Methods that are not const are collective, and throw an InputError if D is negative or not symmetric.
+/// Computes the cells' `diffusivity` and `conductance`: D and the dispersion, pulled back to the reference
+/// cell. Non-const methods are collective, and throw an InputError if D is negative or not symmetric.
 class Diffusivity {
  public:
-  /// At t = 0.
+  /// Starts at t = 0.
   Diffusivity(const Space& space, const Problem& problem, const Flow& flow, std::vector<CellData>& blocks);
 
   explicit operator bool() const { return !entries_.empty(); }
   bool varies() const { return varies_; }
-  /// The flow must be there already.
+  /// Updates the cells to time t. The flow must be at that time already.
   void move_to(double t);
   double roughness_in_time(Range times, double tolerance) const;
 
@@ -33,15 +33,14 @@ class Diffusivity {
   const Space& space_;
   std::vector<CellData>& blocks_;
   std::vector<RegionalField> entries_;
-  std::vector<RegionalField> lengths_;  ///< of the dispersion, along and across the flow; or none
-  /// For each membership of the cells, the options that gave those two.
+  std::vector<RegionalField> lengths_;  ///< the longitudinal and transverse dispersion lengths; or empty
+  /// For each membership of the cells, the names of the options that gave D and the lengths, for messages.
   std::vector<std::string> tensor_options_, length_options_;
   std::vector<RoughData> rough_;
   bool varies_ = false;
 };
 
-/// The rate of the stiffest mode of Galerkin's diffusion on a cell, over that which `diffusive_rate` gives a
-/// lumped mass.
+/// The largest eigenvalue of Galerkin diffusion on a cell, relative to `diffusive_rate` over the lumped mass.
 double stiffest_mode(Shape shape, int degree);
 
 }  // namespace subcell

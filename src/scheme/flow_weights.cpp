@@ -7,7 +7,7 @@
 namespace subcell {
 namespace {
 
-/// Gives each cell the largest value of those that touch it. Collective.
+/// Replaces each cell's value by the largest over the cells that touch it. Collective.
 void widen_on_cells(const Space& space, const NodeCells& mesh, std::vector<double>& values) {
   std::vector<double> at_nodes(space.padded(), -infinity);
   for (int i = 0; i < space.local(); ++i)
@@ -53,7 +53,7 @@ void take_face_defects(const Space& space, int block, CellData& data) {
 }
 
 void take_source_edges(const Space& space, std::vector<CellData>& blocks) {
-  // A source is smooth if it varies by less than this share of its size over three cells.
+  // A source is smooth if it varies by less than this fraction of its size over three cells.
   constexpr double smooth = 0.3;
   constexpr int ridge_nodes = 6;  // how far from the edge a ridge may form
   const NodeCells mesh(space);

@@ -5,7 +5,7 @@
 
 namespace subcell {
 
-/// Fills `data.face_defects` and `data.at_inlet` from the present velocity. `block` is the place of `data`
+/// Fills `data.face_defects` and `data.at_inlet` from the present velocity. `block` is the index of `data`
 /// among the space's blocks.
 void take_face_defects(const Space& space, int block, CellData& data);
 

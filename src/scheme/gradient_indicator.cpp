@@ -7,24 +7,32 @@
 namespace subcell {
 namespace {
 
-// As shares of the amplitude. A front that the limiter holds takes more than `steep` on one edge, and a
-// Gaussian less from a standard deviation of three nodes on.
+// Thresholds, as fractions of the local amplitude. One edge of a limited front spans more than `steep`. One
+// edge of a Gaussian spans less, if the standard deviation is three nodes or more.
 constexpr double steep = 0.3;
-constexpr double transition = 0.1;  ///< over which a mark goes from none to full
-constexpr double flat = 0.02;       ///< a top that stands out less is a plateau
-constexpr double noise = 1e-6;      ///< an amplitude that does not count, as a share of the data's range
+constexpr double transition = 0.1;  ///< the width of the ramp at a threshold
+constexpr double flat = 0.02;       ///< a top that is less prominent is a plateau
+constexpr double piled_up = 0.5;    ///< a top this far beyond the data is due to a source
+constexpr double noise = 1e-6;      ///< an amplitude that does not count, as a fraction of the data's range
 
-/// The share from which a front is kept steep. At high degrees the coefficients of a narrow hump are steep
-/// too.
-double steepest(int degree) { return 0.4 + 0.1 * std::clamp(degree - 2, 0, 2); }
+/// The fraction of the amplitude on one edge from which a front is steepened. It rises with the degree, since
+/// the coefficients of a narrow hump are then steep too.
+double steepest(int degree) {
+  constexpr double at_low_degree = 0.4;
+  constexpr double per_degree = 0.1;
+  return at_low_degree + per_degree * std::clamp(degree - 2, 0, 2);
+}
 
-/// At higher degrees, the coefficients of a front are steeper than its values.
+/// Scales the differences at degree 1, since at higher degrees a front's coefficients are steeper than u_h.
 double strictness(int degree) { return degree == 1 ? 1.4 : 1; }
 
 // Radii, in nodes.
 constexpr int ball = 2;
 constexpr int reach_of_roughness = 8;
 constexpr int farthest = 10;
+
+/// The widening of an exempt cell's bounds, in units of the amplitude plus the data's range.
+constexpr double exempt_widening = 1e3;
 
 int in_cells(int nodes, int degree) { return (nodes + degree - 1) / degree; }
 
@@ -98,7 +106,7 @@ GradientIndicator::Scope GradientIndicator::scope_of(const NodeFlags& chosen) co
         if (touches[k % lanes] != 0) cells[batch][k % lanes] = near[vertices[batch][k]] = 1;
     }
   }
-  // A vertex has 1 more than its distance from those cells, or 0 if it is further.
+  // `near` becomes 1 plus a vertex's distance from those cells, or stays 0 beyond their reach.
   Exchange<double> exchange(graph_.halo());
   for (int ring = 1; ring <= spreads() + 1; ++ring) {
     exchange.combine(near.data(), [](double& own, double other) { own = std::max(own, other); });
@@ -138,14 +146,14 @@ void GradientIndicator::evaluate(const double* u, Range data, Marks& marks, cons
   }
   exchange_.combine(around_.data(), raise);
   const int degree = space_.degree();
-  // A cell takes its step from all of its vertices, and a node from its neighbours.
+  // A cell gets its `step` from its vertices, so only a node needs it spread from the neighbours.
   for (int radius = 1; radius <= spreads(); ++radius) {
-    if (radius == in_cells(ball, degree)) take_terrace(scope->vertices, terrace);
-    if (radius == 2 * in_cells(ball, degree)) take_terrace(scope->vertices, wide_terrace);
+    if (radius == in_cells(ball, degree)) start_terrace(scope->vertices, terrace);
+    if (radius == 2 * in_cells(ball, degree)) start_terrace(scope->vertices, wide_terrace);
     spread(scope->vertices, radius < in_cells(reach_of_roughness, degree), by_nodes_ && radius == 1);
   }
   marks.resize(blocks);
-  for (int block = 0; block < blocks; ++block) judge(block, *scope, data, marks[block]);
+  for (int block = 0; block < blocks; ++block) mark_cells(block, *scope, data, marks[block]);
 }
 
 void GradientIndicator::release() {
@@ -159,7 +167,8 @@ void GradientIndicator::start(int block, const Runs& some) {
   const Batches& batches = space_.blocks[block];
   const PerBatch<int>& vertices = graph_.of_block(block);
   // A second difference of the coefficients is p / (p - 1) times that of the values.
-  const double bend_weight = 2.5 * (space_.degree() - 1) / space_.degree();
+  constexpr double bend_of_values = 2.5;
+  const double bend_weight = bend_of_values * (space_.degree() - 1) / space_.degree();
   Packs u(batches.nodes);
   some.for_each([&](int batch) {
     gather(u_.data(), batches.dofs[batch], batches.nodes, u.data());
@@ -195,8 +204,8 @@ void GradientIndicator::start_from_nodes(const Runs& vertices) {
   });
 }
 
-/// The surroundings so far are the ball.
-void GradientIndicator::take_terrace(const Runs& vertices, Entry entry) {
+/// Starts a terrace from the least value of the surroundings so far, which form the ball.
+void GradientIndicator::start_terrace(const Runs& vertices, Entry entry) {
   const bool deepens = !on_boundary_.empty() && (entry == wide_terrace || space_.degree() >= 4);
   vertices.for_each([&](int v) {
     // The boundary leaves half a ball, over which a peak falls less. So its fall counts twice.
@@ -222,7 +231,7 @@ void GradientIndicator::spread(const Runs& vertices, bool with_roughness, bool w
   exchange_.combine(around_.data(), raise);
 }
 
-void GradientIndicator::judge(int block, const Scope& scope, Range data, PerBatch<Pack>& marks) const {
+void GradientIndicator::mark_cells(int block, const Scope& scope, Range data, PerBatch<Pack>& marks) const {
   const PerBatch<int>& vertices = graph_.of_block(block);
   const int degree = space_.degree();
   if (!marks) marks = {batches(block), mark::count};
@@ -241,15 +250,15 @@ void GradientIndicator::judge(int block, const Scope& scope, Range data, PerBatc
     const Pack resolved = ramp(steep - constant_ * inverse * cell[roughness]);
     for (const int side : {mark::up, mark::down}) {
       // An overshoot lifts a top above its terrace, but not one terrace above the other, so it cannot keep
-      // its own bound wide. From degree 4 the wider ball would also hide peaks that are resolved.
+      // its own bound wide. From degree 4 the wider ball is not used, since it would hide resolved peaks.
       Pack prominence = cell[top + side] - cell[terrace + side];
       if (degree < 4) prominence = min(2 * prominence, cell[terrace + side] - cell[wide_terrace + side]);
-      // What a source has piled up against a wall is no jump, however steep.
+      // A peak that a source has built up against a no-slip wall is not a jump, however steep it is.
       const Pack beyond_data = cell[top + side] - (side == mark::up ? data.high : -data.low);
-      const Pack piled = blocks_[block].on_wall[batch] * ramp(inverse * beyond_data - 0.5);
+      const Pack piled = blocks_[block].on_wall[batch] * ramp(inverse * beyond_data - piled_up);
       found[side] =
           2 * max(resolved, piled) * min(max(prominence - flat * amplitude, Pack{}), degree * cell[step]) +
-          1e3 * blocks_[block].exempt[batch] * (amplitude + (data.high - data.low));
+          exempt_widening * blocks_[block].exempt[batch] * (amplitude + (data.high - data.low));
     }
     found[mark::front] = ramp(constant_ * inverse * cell[step] - steepest(degree));
     for (int k = 0; k < mark::count; ++k) marks[batch][k] = marked > 0 ? found[k] : marks[batch][k];

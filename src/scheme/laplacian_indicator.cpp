@@ -14,7 +14,7 @@ namespace {
 struct SubcellRule {
   Quadrature rule;               ///< in the coordinates of the cell
   Table values;                  ///< [point][vertex]
-  std::vector<Table> gradients;  ///< the same for each direction of the cell
+  std::vector<Table> gradients;  ///< for each direction of the cell, [point][vertex]
 };
 
 SubcellRule subcell_rule(Shape shape, int degree, const std::vector<int>& subcell) {
@@ -100,8 +100,8 @@ class ElementLaplacian {
   std::vector<BatchMap> maps_;
 };
 
-std::vector<double> boundary_marks(const Space& space) {
-  std::vector<double> marks(space.padded());
+std::vector<double> boundary_flags(const Space& space) {
+  std::vector<double> flags(space.padded());
   for (std::size_t b = 0; b < space.blocks.size(); ++b) {
     const Batches& batches = space.blocks[b];
     const std::map<int, int> places = border_places(batches);
@@ -109,11 +109,11 @@ std::vector<double> boundary_marks(const Space& space) {
       if (face.block != static_cast<int>(b)) continue;
       const int place = places.at(face.cell);
       for (const int node : face_nodes(batches.shape, space.degree(), face.face))
-        marks[batches.dofs[place / lanes][node * lanes + place % lanes]] = 1;
+        flags[batches.dofs[place / lanes][node * lanes + place % lanes]] = 1;
     }
   }
-  space.assemble(marks);
-  return marks;
+  space.assemble(flags);
+  return flags;
 }
 
 }  // namespace
@@ -123,7 +123,7 @@ LaplacianIndicator::LaplacianIndicator(const Space& space, double constant)
       constant_(constant),
       u_(space.create_vector()),
       eta_(space.create_vector()),
-      on_boundary_(boundary_marks(space)),
+      on_boundary_(boundary_flags(space)),
       gamma_(space.owned()) {
   std::vector<double> masses(space.padded());
   laplacian_ = assemble_matrix(

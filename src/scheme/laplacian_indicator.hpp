@@ -18,7 +18,7 @@ class LaplacianIndicator {
   /// Collective.
   LaplacianIndicator(const Space& space, double constant);
 
-  /// gamma_i for the own nodes. Collective.
+  /// gamma_i for the owned nodes. Collective.
   const std::vector<double>& evaluate(const double* u);
 
  private:

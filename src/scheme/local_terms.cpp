@@ -16,9 +16,9 @@ class Moments {
     if (!rough.items().empty()) to_points_ = basis * inverse(test * basis);
   }
 
-  /// Also gives J times the field at the points: on a rough cell, of the polynomial that has the same
-  /// integrals.
-  void take(const BatchMap& map, int batch, Pack* at_points, Pack* moments) {
+  /// Computes a batch's integrals, and J times the field at the quadrature points. On a rough cell these are
+  /// values of the polynomial that has the same integrals.
+  void evaluate(const BatchMap& map, int batch, Pack* at_points, Pack* moments) {
     if (!field_) {
       std::fill_n(at_points, map.size(), Pack{});
       std::fill_n(moments, test_.rows(), Pack{});
@@ -55,9 +55,8 @@ class Moments {
   double time_;
 };
 
-/// The polynomial that stands for a reaction with a jump has negative lobes. Where they outweigh the flow and
-/// the diffusion they would make u grow, so the reaction is spread over the cell instead, with the same
-/// integral.
+/// The projection of a reaction with a jump has negative lobes. Where they outweigh the flow and the
+/// diffusion they would make u grow, so the reaction is spread over the cell instead, with the same integral.
 void flatten_lobes(CellData& data, int batch, const Table& basis, const Table& test) {
   const int n = data.ref.nodes;
   Pack* at_points = data.local[batch];
@@ -78,10 +77,11 @@ void flatten_lobes(CellData& data, int batch, const Table& basis, const Table& t
   for (int i = 0; i < n; ++i) moments[i] = lobe > others ? spread_moments[i] : moments[i];
 }
 
-/// Notes the sign of a sum, unless that is a rounding error.
+/// Records the sign of a sum in `signs`, unless the sum is a rounding error.
 void note_sign(double sum, double size, Range& signs) {
-  if (!(sum <= 1e-14 * size && sum < infinity)) signs.high = 1;
-  if (!(sum >= -1e-14 * size && sum > -infinity)) signs.low = -1;
+  constexpr double rounding = 1e-14;
+  if (!(sum <= rounding * size && sum < infinity)) signs.high = 1;
+  if (!(sum >= -rounding * size && sum > -infinity)) signs.low = -1;
 }
 
 }  // namespace
@@ -110,15 +110,15 @@ LocalTerms::LocalTerms(const Space& space, const Problem& problem, const Flow& f
     rough_source_.emplace_back(source_.fields(), settings, problem.end_time, region);
     rough_reaction_.emplace_back(reaction_.fields(), settings, problem.end_time, region);
   }
-  take(0);
+  evaluate(0);
 }
 
 void LocalTerms::move_to(double t) {
-  if (varies()) take(t);
+  if (varies()) evaluate(t);
 }
 
-void LocalTerms::take_divergence(CellData& data, int batch, const Table& basis,
-                                 const std::vector<Table>& derivatives) {
+void LocalTerms::add_divergence(CellData& data, int batch, const Table& basis,
+                                const std::vector<Table>& derivatives) {
   const int n = data.ref.nodes;
   const int points = basis.rows();
   Pack* lumped = data.divergence ? data.divergence[batch] : data.decay[batch];
@@ -137,7 +137,7 @@ void LocalTerms::take_divergence(CellData& data, int batch, const Table& basis,
   if (data.divergence) scatter_add(lumped, data.batches->dofs[batch], n, divergence.data());
 }
 
-void LocalTerms::take_block(int block, double t) {
+void LocalTerms::evaluate_block(int block, double t) {
   CellData& data = blocks_[block];
   const Batches& batches = *data.batches;
   const Quadrature& rule = data.ref.rule;
@@ -154,26 +154,26 @@ void LocalTerms::take_block(int block, double t) {
   for (int batch = 0; batch < batches.count; ++batch) {
     if (source_ || reaction_) map.move_to(batch);
     Pack* sigma = data.local[batch];
-    of_source.take(map, batch, &sigma[2 * points], data.load[batch]);
+    of_source.evaluate(map, batch, &sigma[2 * points], data.load[batch]);
     scatter_add(data.load[batch], batches.dofs[batch], n, load.data());
-    of_reaction.take(map, batch, sigma, data.decay[batch]);
+    of_reaction.evaluate(map, batch, sigma, data.decay[batch]);
     if (const auto [first, last] = rough_reaction_[block].in_batch(batch); first < last)
       flatten_lobes(data, batch, basis, test);
     if (reaction_) scatter_add(data.decay[batch], batches.dofs[batch], n, reaction.data());
     std::copy_n(sigma, points, &sigma[points]);
-    if (!derivatives.empty()) take_divergence(data, batch, basis, derivatives);
-    // Where the velocity jumps at a face, the defects of its two sides do not cancel.
+    if (!derivatives.empty()) add_divergence(data, batch, basis, derivatives);
+    // Where the velocity jumps at a face, the face defects of its two sides do not cancel.
     if (!derivatives.empty() && data.face_defects)
       scatter_add(data.face_defects[batch], batches.dofs[batch], n, decay.data());
     scatter_add(data.decay[batch], batches.dofs[batch], n, decay.data());
   }
 }
 
-void LocalTerms::take(double t) {
+void LocalTerms::evaluate(double t) {
   std::vector sums{&decay, &reaction, &load};
   if (carried_ != nullptr) sums.push_back(&divergence);
   for (std::vector<double>* values : sums) values->assign(space_.padded(), 0);
-  for (int block = 0; block < static_cast<int>(blocks_.size()); ++block) take_block(block, t);
+  for (int block = 0; block < static_cast<int>(blocks_.size()); ++block) evaluate_block(block, t);
   points_.add(t, blocks_, load);
   flow_.add_face_divergence(carried_ != nullptr ? divergence : decay);
   for (std::vector<double>* values : sums) space_.assemble(*values);
@@ -227,9 +227,10 @@ void LocalTerms::take_state(const double* u, const Kinetics::Use& use) {
       for (int i = 0; use.stopped_by_nodes && std::isfinite(end) && i < n; ++i) {
         const Pack linear = fixed.load[batch][i] - fixed.decay[batch][i] * end;
         const Pack outward = max((side == 0 ? -1.0 : 1.0) * (linear + parts.at_ends[side][i]), Pack{});
-        // What is left of terms that cancel is no overrun.
+        // A rounding error from terms that cancel is no overrun.
+        constexpr double tolerance = 1e-12;
         const Pack rounding =
-            1e-12 * (abs(linear) + abs(parts.load[i]) + abs(data.decay[batch][i] * parts.state[i]));
+            tolerance * (abs(linear) + abs(parts.load[i]) + abs(data.decay[batch][i] * parts.state[i]));
         const Pack counted = outward > rounding ? outward : Pack{};
         scatter_add(&counted, &data.batches->dofs[batch][i * lanes], 1, overrun[side].data());
       }
@@ -246,7 +247,7 @@ void LocalTerms::take_state(const double* u, const Kinetics::Use& use) {
   }
 }
 
-// The limiter counts on each cell's part, and the bounds on each node's sum.
+// Both signs count: that of each cell's part for the limiter, and that of each node's sum for the bounds.
 Range LocalTerms::drift(double u) const {
   Range signs{0, 0};
   if (!*this) return signs;

@@ -10,10 +10,10 @@
 namespace subcell {
 
 /// The terms of order zero: the source s, the reaction sigma and the divergence of a velocity that has one.
-/// It keeps them on the cells, and assembled. Methods that are not const are collective.
+/// They are stored both cell by cell and assembled. Non-const methods are collective.
 class LocalTerms {
  public:
-  /// At t = 0.
+  /// Starts at t = 0.
   LocalTerms(const Space& space, const Problem& problem, const Flow& flow, std::vector<CellData>& blocks,
              bool full_stencil);
 
@@ -26,36 +26,35 @@ class LocalTerms {
   bool depends_on_state() const { return static_cast<bool>(kinetics_); }
   double roughness_in_time(Range times, double tolerance) const;
 
-  /// The flow must be there already.
+  /// Updates the terms to time t. The flow must be at that time already.
   void move_to(double t);
-  /// Bounds the slope of a source in u on these states, for `rates`.
+  /// Bounds the slope of a source in u over these states, for `rate`.
   void bound_slopes(Range states);
-  /// Adds a source that depends on u to the others, as a load and a reaction. `u` holds the own coefficients.
+  /// Linearises a source in u about the owned coefficients `u`, and adds it to the load and the reaction.
   void take_state(const double* u, const Kinetics::Use& use);
 
-  /// Bounds on how fast the reaction and the source move an own node, and on what the divergence adds to
-  /// that.
+  /// Bounds on how fast an owned node is moved by the reaction and the source, and by the divergence.
   double rate(int i) const;
   double divergence_rate(int i, const Equation& equation) const;
-  /// Which ways these terms move a constant state, on this rank: the least and the largest of their signs.
+  /// The least and the largest sign of the du/dt that these terms give the constant state u on this rank.
   /// Collective.
   Range drift(double u) const;
 
-  /// Assembled, for each local node. Empty if there are none.
-  std::vector<double> decay;       ///< that of CellData
+  /// Assembled values for each local node. They are empty if there are no local terms.
+  std::vector<double> decay;       ///< the sum of CellData::decay
   std::vector<double> reaction;    ///< the integral of phi_i sigma
   std::vector<double> load;        ///< the integral of phi_i s
-  std::vector<double> divergence;  ///< that of CellData
-  /// With a source in u, for each end of the invariant set: how fast the cells' terms would still push a node
-  /// out there. That much may be switched off.
+  std::vector<double> divergence;  ///< the sum of the lumped CellData::divergence
+  /// With a source in u, for each end of the invariant set: how fast the cells' terms would push a node at
+  /// that end out of the set. SinkStops may switch that much off.
   std::array<std::vector<double>, 2> overrun;
   const Kinetics& kinetics() const { return kinetics_; }
-  /// Those of `reaction` and `load` on this rank, and 0.
+  /// The ranges of `reaction` and `load` on this rank, widened to include 0.
   Range reaction_range{0, 0};
   Range load_range{0, 0};
 
  private:
-  /// The terms that do not depend on u, where others do.
+  /// A copy of the terms that do not depend on u, to which the linearised source is added.
   struct Linear {
     struct Block {
       PerBatch<Pack> decay, load, local;
@@ -64,13 +63,13 @@ class LocalTerms {
     std::vector<double> decay, reaction, load;
   };
 
-  void take(double t);
-  void take_block(int block, double t);
-  void take_divergence(CellData& data, int batch, const Table& basis, const std::vector<Table>& derivatives);
+  void evaluate(double t);
+  void evaluate_block(int block, double t);
+  void add_divergence(CellData& data, int batch, const Table& basis, const std::vector<Table>& derivatives);
 
   const Space& space_;
   const Flow& flow_;
-  const Flux* carried_;  ///< the g on which the divergence acts, if that is not u
+  const Flux* carried_;  ///< the flux g that multiplies div v, or null for g = u
   std::vector<CellData>& blocks_;
   bool full_stencil_;
   RegionalField source_, reaction_;

@@ -26,7 +26,7 @@ void relax_bounds(Record<S>& node, double gamma, const Range& set) {
   down += gamma * (std::isfinite(set.low) ? -set.low - down : width);
 }
 
-/// The bounds start as the node's own value, or as none.
+/// Initialises the records. The bounds start at the node's own value if `own`, and otherwise empty.
 template <class S>
 void open_states(const S* u, bool own, Runs::Run run, Record<S>* states) {
   const double none = own ? 0 : -infinity;
@@ -45,7 +45,7 @@ void close_states(const double* weight, const double* stretch, Range set, Runs::
   }
 }
 
-// The same, with a record in a register.
+// Overloads for doubles, which hold a record in one register.
 void open_states(const double* u, bool own, Runs::Run run, Record<double>* states) {
   const Quad none = own ? Quad{} : Quad{0, 0, -infinity, -infinity};
   for (int i = run.begin; i < run.end; ++i) as_quad(states[i]) = u[i] * Quad{1, 0, -1, 1} + none;
@@ -178,7 +178,7 @@ void Passes<S>::precompute(const Inputs& inputs) {
     inputs.selection.rim.for_each([&, k = 0](int i) mutable { records.all[i] = records.rim[k++]; });
   });
   close_extras(inputs);
-  // Without a local rate there are no weights, and any will do.
+  // Without a local du/dt there are no weights. The rates are then zero, so any array will do.
   const std::vector<double>& weights = inputs.coefficients.average_weight;
   for (const Runs::Run run : inputs.selection.nodes.runs())
     close_states(weights.empty() ? inputs.stretch : weights.data(), inputs.stretch, inputs.invariant, run,
@@ -225,16 +225,17 @@ void Passes<S>::sweep(const Inputs& inputs) {
   });
 }
 
-/// The limiter holds an inlet that lies on a local bound, so the target must not count on its moving. The
-/// mismatch would hurry a front that enters, and from degree 4 it would feed a wave that never dies.
+/// Caps du/dt at inlets. The limiter holds an inlet node that lies on a local bound, so the target must not
+/// assume that it moves: that would speed up an entering front, and from degree 4 feed a wave that persists.
 template <class S>
 void Passes<S>::bound_inlet_rates(const Inputs& inputs) {
-  // Of the fastest approach to the bound. An inflow that changes needs all of it. With a constant one, twice
-  // as much as this may let the wave live on at degree 6.
-  const double share = inputs.boundary.values_vary() ? 1 : 0.15;
+  // The cap is a fraction of the fastest approach to the bound. Inflow data that change need all of it. With
+  // constant data, twice this fraction may let the wave persist at degree 6.
+  constexpr double for_constant_data = 0.15;
+  const double fraction = inputs.boundary.values_vary() ? 1 : for_constant_data;
   for (const CflCondition::Inlet& inlet : inputs.cfl.inlets()) {
     S* at = states_.all[inlet.node].at;
-    const double frequency = share * inlet.frequency / (inputs.stretch[inlet.node] + 1e-50);
+    const double frequency = fraction * inlet.frequency / (inputs.stretch[inlet.node] + 1e-50);
     const S bounded =
         max(min(frequency * at[state::down], S{}), min(max(frequency * at[state::up], S{}), at[state::rate]));
     at[state::rate] += inlet.weight * (bounded - at[state::rate]);

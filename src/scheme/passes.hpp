@@ -8,7 +8,7 @@
 
 namespace subcell {
 
-/// What the passes read besides the state. Nodal arrays cover the own nodes.
+/// What the passes read besides the state. Nodal arrays cover the owned nodes.
 struct Inputs {
   const Scheme& scheme;
   const Equation& equation;
@@ -24,35 +24,35 @@ struct Inputs {
   const double* smooth = nullptr;             ///< the Laplacian indicator, if the scheme uses it
   const double* rate = nullptr;               ///< a time derivative from elsewhere, if the scheme uses it
   const double* rate_slope = nullptr;         ///< the derivative of `rate`, when differentiating
-  double shift = 0;                           ///< as in Parameters
-  double pace = 0;                            ///< likewise
-  Range reach = invariant;                    ///< how far diffusion may move a node
+  double shift = 0;         ///< the derivative of an implicit method's du/dt with respect to u
+  double pace = 0;          ///< roughly the inverse of that method's Euler step, or 0
+  Range reach = invariant;  ///< how far diffusion may move a node
 };
 
 /// The passes of one residual and the messages between them, in numbers of type S.
 ///
-/// Each pass takes half of the interior cells while ghost values travel, then the border cells, and then the
-/// other half while their sums travel back.
+/// Each pass works on half of the interior cells while ghost values travel, then on the border cells, and
+/// then on the other half while the border's sums travel back.
 template <class S>
 class Passes {
  public:
   explicit Passes(const Space& space);
 
-  /// Returns the sum of the cells' and faces' contributions to each own node of the selection, and to
-  /// its rim those of the selected batches. Collective.
+  /// Returns the sum of the cells' and faces' contributions at each selected owned node. The nodes of the
+  /// selection's rim get only those of the selected batches. Collective.
   S* run(const Inputs& inputs, const S* u, Outflow& outflow);
 
-  /// What the last run gave the loops over each block: its nodal records are still in place.
+  /// Each block's Work from the last run, whose nodal records are still valid.
   const std::vector<Work<S>>& work() const { return work_; }
 
  private:
   enum class Part { first_half, border, second_half };
 
-  /// An array of records, and the messages that keep it in step.
+  /// An array of nodal records, and its halo exchange.
   struct Records {
     explicit Records(const Halo& halo) : exchange(halo) {}
     std::vector<Record<S>> all;
-    std::vector<Record<S>> rim;  ///< put aside during the first pass
+    std::vector<Record<S>> rim;  ///< the records of the selection's rim, saved during the first pass
     Exchange<Record<S>> exchange;
   };
 
@@ -75,7 +75,7 @@ class Passes {
   std::vector<PerBatch<Batched<S>>> edge_fluxes_;
   std::vector<Work<S>> work_;
   std::vector<Kernels<S>> kernels_;
-  std::vector<std::vector<int>> batches_;  ///< for each block, those selected
+  std::vector<std::vector<int>> batches_;  ///< for each block, the selected batches
 };
 
 }  // namespace subcell

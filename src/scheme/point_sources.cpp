@@ -28,7 +28,8 @@ PointSources::PointSources(const Space& space, const std::vector<PointSource>& s
     if (nearest == infinity)
       throw InputError("-point_source: " + describe(places[k], space.mesh().dimension) +
                        " is outside the mesh");
-    std::erase_if(found[k], [&](const CellPoint& point) { return point.miss > nearest + 1e-9; });
+    constexpr double tie = 1e-9;  // cells that are this much further than the nearest share the source too
+    std::erase_if(found[k], [&](const CellPoint& point) { return point.miss > nearest + tie; });
     const double count = reduce(space.comm(), static_cast<double>(found[k].size()), MPI_SUM);
     for (const CellPoint& point : found[k]) {
       const Batches& batches = space.blocks[point.block];

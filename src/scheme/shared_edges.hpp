@@ -7,11 +7,11 @@
 
 namespace subcell {
 
-/// The scheme of the assembled matrix, on the cells' own loops. Each cell that holds an edge takes an equal
-/// share of its assembled couplings and flux. The limiter is homogeneous, so the shares add up to the
+/// Runs the scheme of the assembled matrix in the loops over cells. Each cell that holds an edge gets an
+/// equal share of its assembled couplings and flux. The limiter is homogeneous, so the shares add up to the
 /// assembled scheme.
 ///
-/// An edge is known by its midpoint, which is a node of twice the degree.
+/// An edge is identified by its midpoint, which is a node of the space of twice the degree.
 class SharedEdges {
  public:
   /// Collective, as are the methods.

@@ -5,10 +5,10 @@
 namespace subcell {
 namespace {
 
-/// The neighbours in a graded mesh differ by less.
+/// A cell borrows only from a neighbour this many times stiffer. Neighbours in a graded mesh differ by less.
 constexpr double least_contrast = 8;
-/// Of the stiffest rate at a node. It lets the insulator's flux through, and shortens explicit steps little.
-constexpr double borrowed_share = 0.5;
+/// The fraction of a node's stiffest rate. It lets the insulator's flux through, and barely shortens steps.
+constexpr double borrowed_fraction = 0.5;
 
 Pack own_rate(const CellData& data, int batch, int node) {
   return diffusive_stretch * data.diffusive_rate(batch) +
@@ -38,7 +38,7 @@ void take_borrowed_rates(const Space& space, std::vector<CellData>& blocks) {
       gather(stiffest.data(), data.batches->dofs[batch], data.ref.nodes, around.data());
       for (int node = 0; node < data.ref.nodes; ++node) {
         const Pack borrowed = around[node] > least_contrast * own_rate(data, batch, node)
-                                  ? borrowed_share * around[node]
+                                  ? borrowed_fraction * around[node]
                                   : Pack{};
         if (!(largest(borrowed) > 0)) continue;
         if (!data.borrowed_rate) data.borrowed_rate = {data.batches->count, data.ref.nodes};

@@ -8,7 +8,7 @@ namespace subcell {
 /// Fills each block's `borrowed_rate` from the present diffusion and reaction. Collective.
 ///
 /// A conductor or a stiff sink may hold the edge of an insulator next to a bound, as a wall would. The
-/// insulator's own rate then leaves the limiter no room there. So it borrows from that of its neighbour.
+/// insulator's own rate then gives the limiter no allowance there, so it borrows part of its neighbour's.
 void take_borrowed_rates(const Space& space, std::vector<CellData>& blocks);
 
 }  // namespace subcell
