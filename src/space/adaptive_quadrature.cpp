@@ -6,16 +6,16 @@
 namespace subcell {
 namespace {
 
-/// Where jumps meet, no direction crosses them all. Boxes there are halved until they are this many, or this
-/// small.
+/// Where jumps meet, no direction is transversal to all. Boxes there are halved until they are this many, by
+/// dimension, or this small.
 constexpr std::array<std::size_t, 4> most_boxes{0, 0, 48, 192};
 constexpr double smallest_box = 1e-8;
 constexpr double shortest_piece = 1e-14;
 constexpr double sliver = 1e-4;
-/// The examinations of one line, which only a formula that oscillates without end uses up.
+/// The most calls of `examine` for one line. Only a formula that oscillates without end needs more.
 constexpr int line_budget = 20000;
 
-/// So that rounding does not break ties.
+/// a > b by an uneven margin, so that rounding does not decide ties.
 bool clearly_more(double a, double b) { return a > 1.00137 * b; }
 
 template <class F>
@@ -44,7 +44,7 @@ void append(const Quadrature& part, const Point& corner, const Point& size, Quad
 struct AdaptiveQuadrature::Piece {
   double start;
   double end;
-  double density;  ///< of its roughness
+  double density;  ///< its roughness per unit length
 };
 
 struct AdaptiveQuadrature::Box {
@@ -69,7 +69,7 @@ Roughness AdaptiveQuadrature::examine(const Patches& patches) const {
   return roughness;
 }
 
-/// Appends the smooth pieces from a to b. A jump is closed in by the interval Newton method.
+/// Appends the smooth pieces from a to b. A jump is located by the interval Newton method.
 void AdaptiveQuadrature::cut(const Patches& line, double a, double b, int& budget,
                              std::vector<Piece>& pieces) const {
   if (b - a <= shortest_piece) return;
@@ -84,7 +84,7 @@ void AdaptiveQuadrature::cut(const Patches& line, double a, double b, int& budge
     cut(line, std::exchange(a, end), end, budget, pieces);
 }
 
-/// The search leaves more pieces than are needed. A jump may lie at a joint, to within rounding.
+/// Whether two adjacent pieces can be merged. They cannot if a jump lies at their joint, to within rounding.
 bool AdaptiveQuadrature::joins(const Patches& line, const Piece& left, const Piece& right) const {
   if (left.end != right.start || std::max(left.density, right.density) * (right.end - left.start) > limit_)
     return false;

@@ -10,17 +10,17 @@ namespace subcell {
 /// Composite Gauss rules with positive weights that follow the jumps, kinks and peaks of formulas, however
 /// narrow.
 ///
-/// A box is halved until one of its directions crosses all that is rough in it. It is then integrated along
-/// lines in that direction, each cut where the formulas break. The lines stand on a rule of one dimension
-/// less, made in the same way for the two sides on which they end. This is the dimension reduction of R. I.
-/// Saye (2015), with the formulas as level sets.
+/// A box is halved until one of its directions is transversal to every rough feature in it. It is then
+/// integrated along lines in that direction, each cut where the formulas are not smooth. The lines start from
+/// the points of a rule of one dimension less, made in the same way for the two sides on which they end. This
+/// is the dimension reduction of R. I. Saye (2015), with the formulas as level sets.
 class AdaptiveQuadrature {
  public:
-  /// `window` has the times, the extents and the rounding errors. Each piece gets `points` in each direction,
-  /// and is at most as rough as `limit`.
+  /// `window` gives the times, the extents and the rounding errors. Each piece gets `points` Gauss points in
+  /// each direction, and has a roughness of at most `limit`.
   AdaptiveQuadrature(Formulas formulas, const Window& window, int points, double limit);
 
-  /// On the unit box of the patch.
+  /// The rule for a patch, on its unit box.
   Quadrature rule(const Patch& patch) const { return rule(Patches{patch}); }
 
  private:

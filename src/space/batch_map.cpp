@@ -40,7 +40,7 @@ void BatchMap::move_to(const int* cells) {
     for (int k = 0; k < dim_; ++k)
       multiply(derivatives_[k], control_.data(), &jacobian_[(k * dim_ + m) * size_]);
   }
-  take_cofactors();
+  compute_cofactors();
 }
 
 void BatchMap::displace(int q, const Point& reference_normal, double distance) {
@@ -53,7 +53,7 @@ void BatchMap::displace(int q, const Point& reference_normal, double distance) {
     for (int lane = 0; lane < lanes; ++lane) places_[q * lanes + lane][m] += scale[lane] * normal[m][lane];
 }
 
-void BatchMap::take_cofactors() {
+void BatchMap::compute_cofactors() {
   for (int q = 0; q < size_; ++q) {
     const auto dx = [&](int k, int m) { return jacobian_[(k * dim_ + m) * size_ + q]; };
     const auto g = [&](int k, int m) -> Pack& { return cofactor_[(k * dim_ + m) * size_ + q]; };

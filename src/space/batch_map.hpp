@@ -13,11 +13,11 @@ class BatchMap {
  public:
   BatchMap(const Batches& batches, std::span<const Point> points);
 
-  /// Evaluates the maps of a batch. The other methods refer to the last one.
+  /// Evaluates the maps of a batch. The other methods refer to the batch last evaluated.
   void move_to(int batch) { move_to(batches_->cells[batch]); }
-  /// The same for any `lanes` cells of the block.
+  /// Evaluates the maps of any `lanes` cells of the block.
   void move_to(const int* cells);
-  /// Moves the places of point q along the normal to a reference direction. The derivatives stay.
+  /// Moves the image of point q along the mapped `reference_normal`. The derivatives do not change.
   void displace(int q, const Point& reference_normal, double distance);
 
   const CellBlock& block() const { return *batches_->block; }
@@ -25,7 +25,7 @@ class BatchMap {
   int size() const { return size_; }
   /// det(dx/dxi) at each point
   const Pack* determinant() const { return determinant_.data(); }
-  /// G^k_m = det(dx/dxi) dxi_k/dx_m at each point. It takes a flux to the reference cell: F^k = G^k . f.
+  /// G^k_m = det(dx/dxi) dxi_k/dx_m at each point. It pulls a flux back to the reference cell: F^k = G^k . f.
   const Pack* cofactor(int k, int m) const {
     return &cofactor_[(k * dim_ + m) * static_cast<std::size_t>(size_)];
   }
@@ -38,17 +38,17 @@ class BatchMap {
   /// The mapped points, as [point][lane].
   std::span<const Point> places() const { return places_; }
 
-  /// A field at each point.
+  /// Evaluates a field at each point.
   void sample(const Field& field, double t, Pack* values) const {
     const KnownPlaces known(places_, block(), cells_, values_);
     field.evaluate(places_, t, {scalars(values), places_.size()});
   }
-  /// One component of a vector that is laid out like the block's geometry, at each point.
+  /// Evaluates at each point one component of a vector that is laid out like the block's geometry.
   void sample(const std::vector<double>& vector, int component, Pack* values) const;
 
  private:
   void load(const std::vector<double>& data, int component, Pack* coefficients) const;
-  void take_cofactors();
+  void compute_cofactors();
 
   const Batches* batches_;
   int dim_;

@@ -7,7 +7,7 @@
 namespace subcell {
 namespace {
 
-/// The place of a cell's centre along Morton's curve through the mesh's bounding box.
+/// The position of a cell's centre along Morton's curve through the mesh's bounding box.
 std::uint64_t morton_key(const Mesh& mesh, const CellBlock& block, int cell) {
   constexpr int bits = 20;
   const int dim = mesh.dimension;

@@ -23,14 +23,14 @@ struct Batches {
   std::vector<int> filled;
   /// [batch][node * lanes + lane]: the local unknown. Unfilled lanes point at a spare one after the ghosts.
   PerBatch<int> dofs;
-  /// The own unknowns that a batch is the first to touch run from its entry to the next.
+  /// Batch b is the first to touch the owned unknowns from `first_new[b]` up to `first_new[b + 1]`.
   std::vector<int> first_new;
 };
 
 /// Orders the cells of each block. `dofs` and `first_new` are left empty.
 std::vector<Batches> make_batches(const Mesh& mesh, const std::vector<bool>& is_ghost_point);
 
-/// batch * lanes + lane for each cell of the border batches.
+/// Maps the index of each cell in a border batch to its place, batch * lanes + lane.
 std::map<int, int> border_places(const Batches& batches);
 
 /// values[i] = x at node i of each cell.

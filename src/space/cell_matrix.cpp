@@ -16,8 +16,8 @@ void CellSum::require_room(std::size_t entries, std::size_t in_a_row) {
 
 void WithoutRows::add(int block, int place, const Pack* entries, int lane) {
   const std::ptrdiff_t n = space_.blocks[block].nodes;
-  for (int i = 0; !marks_.empty() && i < n; ++i) {
-    if (!(marks_[space_.blocks[block].dofs[place / lanes][i * lanes + place % lanes]] > 0)) continue;
+  for (int i = 0; !skipped_.empty() && i < n; ++i) {
+    if (!(skipped_[space_.blocks[block].dofs[place / lanes][i * lanes + place % lanes]] > 0)) continue;
     if (entries != kept_.data()) kept_.assign(entries, entries + n * n);
     std::fill_n(&kept_[i * n], n, Pack{});
     entries = kept_.data();
@@ -80,7 +80,8 @@ void CellMatrix::note_places(const CellPlace& cell, int row, const std::vector<s
   }
 }
 
-/// A row is given room for all that any rank adds to it. Other ranks' entries may fall in either part.
+/// Each row is preallocated for all that any rank adds to it. Entries from other ranks may fall in either the
+/// diagonal or the off-diagonal block.
 void CellMatrix::create_distributed() {
   values_.resize(columns_.size());
   const int extra = bordered_ ? 1 : 0;

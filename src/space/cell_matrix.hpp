@@ -10,7 +10,7 @@
 
 namespace subcell {
 
-/// Whatever takes a sum of element matrices.
+/// The interface of a matrix that is assembled from element matrices.
 class CellSum {
  public:
   CellSum() = default;
@@ -21,7 +21,7 @@ class CellSum {
   /// Adds the matrix of the cell at one place, batch * lanes + lane, from one lane of `entries`. These are
   /// given as [row node][column node].
   virtual void add(int block, int place, const Pack* entries, int lane) = 0;
-  /// Any local unknown, ghosts included, may be given.
+  /// `i` may be any local unknown, including a ghost.
   virtual void add_to_diagonal(int i, double value) = 0;
 
  protected:
@@ -29,34 +29,35 @@ class CellSum {
   static void require_room(std::size_t entries, std::size_t in_a_row = 0);
 };
 
-/// Passes a sum on, but for the rows of the local unknowns whose `marks` are positive. No marks pass all.
+/// Forwards entries to another CellSum, except in the rows of the local unknowns whose `skipped` is positive.
+/// An empty `skipped` forwards all.
 class WithoutRows final : public CellSum {
  public:
-  WithoutRows(const Space& space, const std::vector<double>& marks, CellSum& sum)
-      : space_(space), marks_(marks), sum_(sum) {}
+  WithoutRows(const Space& space, const std::vector<double>& skipped, CellSum& sum)
+      : space_(space), skipped_(skipped), sum_(sum) {}
 
   void add(int block, int place, const Pack* entries, int lane) override;
   void add_to_diagonal(int i, double value) override {
-    if (marks_.empty() || !(marks_[i] > 0)) sum_.add_to_diagonal(i, value);
+    if (skipped_.empty() || !(skipped_[i] > 0)) sum_.add_to_diagonal(i, value);
   }
 
  private:
   const Space& space_;
-  const std::vector<double>& marks_;
+  const std::vector<double>& skipped_;
   CellSum& sum_;
   Packs kept_;
 };
 
-/// An AIJ matrix that couples all the nodes of each cell, made to be filled again and again: the place of
+/// An AIJ matrix that couples all the nodes of each cell. It is made for repeated assembly: the position of
 /// every element entry is looked up once.
 class CellMatrix final : public CellSum {
  public:
-  /// If `bordered`, each rank has one row and column more, with only a zero on the diagonal. Collective.
+  /// If `bordered`, each rank has one extra row and column, with only a zero on the diagonal. Collective.
   CellMatrix(const Space& space, bool bordered);
 
   Mat mat() const { return mat_; }
 
-  /// Starts a sum at zero.
+  /// Zeroes the entries, to start an assembly.
   void begin();
   void add(int block, int place, const Pack* entries, int lane) override;
   void add_to_diagonal(int i, double value) override { values_[starts_[i] + diagonal_places_[i]] += value; }
@@ -71,7 +72,7 @@ class CellMatrix final : public CellSum {
 
   const Space& space_;
   bool bordered_;
-  /// This rank's sum, by rows, over its own unknowns and its ghosts. On one rank it is the storage of `mat_`.
+  /// This rank's entries in compressed rows, ghosts included. On one rank they are the storage of `mat_`.
   std::vector<PetscInt> starts_;
   std::vector<PetscInt> columns_;
   std::vector<double> values_;

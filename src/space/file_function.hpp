@@ -7,13 +7,13 @@
 
 namespace subcell {
 
-/// A scalar of the mesh's file as a function of place, on this rank's cells. On a face of the boundary it has
-/// the value that the file gives there. The mesh must outlive it.
+/// A scalar field of the mesh's file as a function of position, on this rank's cells. On a boundary face it
+/// has the value that the file gives there. The mesh must outlive it.
 Field file_function(const Mesh& mesh, MeshField scalar);
 
-/// While it lives, such functions need not search for these very places, however deep in a formula they are.
-/// Place k is in `cells[k % cells.size()]`, at row k / `cells.size()` of `basis`, which is that of the
-/// block's geometry.
+/// Tells every `file_function`, while this object lives, in which cells some points lie, to spare it a
+/// search. Point k is in `cells[k % cells.size()]`, and row k / `cells.size()` of `basis` has the geometry's
+/// basis there.
 class KnownPlaces {
  public:
   KnownPlaces(std::span<const Point> places, const CellBlock& block, std::span<const int> cells,

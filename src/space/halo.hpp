@@ -9,7 +9,7 @@
 
 namespace subcell {
 
-/// Who shares which unknowns. A rank's own unknowns come first in its arrays, and its ghosts follow.
+/// Which ranks share which unknowns. A rank's owned unknowns come first in its arrays, and its ghosts follow.
 class Halo {
  public:
   Halo() = default;
@@ -21,7 +21,7 @@ class Halo {
   int owned() const { return owned_; }
   int ghosts() const { return static_cast<int>(owners_.size()); }
   const std::vector<PetscSFNode>& owners() const { return owners_; }
-  /// The own unknown behind each ghost that other ranks hold of this rank.
+  /// For each ghost that another rank has of this rank's unknowns, the owned unknown that it copies.
   const std::vector<int>& lent() const { return lent_; }
   /// Roots are the entries of `lent`, and leaves are the ghosts.
   PetscSF sf() const { return sf_; }
@@ -36,7 +36,7 @@ class Halo {
 /// An MPI type of `count` doubles, which lives until PETSc ends.
 MPI_Datatype doubles(int count);
 
-/// Messages in flight for one array of records made of doubles. Work may go between a begin and its end.
+/// The halo exchange of one array of records made of doubles. Other work may run between a begin and its end.
 template <class Record>
 class Exchange {
  public:
@@ -69,7 +69,7 @@ class Exchange {
     check(PetscSFReduceEnd(halo_->sf(), unit_, data + halo_->owned(), buffer_.data(), MPI_REPLACE));
     for (std::size_t k = 0; k < buffer_.size(); ++k) merge(data[halo_->lent()[k]], buffer_[k]);
   }
-  /// Leaves every copy of a record with the merger of all of them.
+  /// Merges all copies of each record, and gives every copy the result.
   template <class Merge>
   void combine(Record* data, Merge merge) {
     begin_collect(data);

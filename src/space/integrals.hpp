@@ -4,7 +4,7 @@
 
 namespace subcell {
 
-/// The integral of the storage times u. Collective.
+/// The integral of the storage coefficient times u. Collective.
 double mass(const Space& space, Vec u);
 
 struct Norms {

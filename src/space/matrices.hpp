@@ -19,7 +19,7 @@ Handle<Mat> assemble_matrix(const Space& space,
 /// The consistent mass matrix. Collective.
 Handle<Mat> assemble_mass_matrix(const Space& space);
 
-/// A solver for the mass matrix: direct where that is cheap, or else conjugate gradients. It is open to the
+/// A solver for the mass matrix: direct where that is cheap, and otherwise conjugate gradients. It reads the
 /// options -mass_ksp_* and -mass_pc_*. Collective.
 Handle<KSP> create_mass_solver(const Space& space, double tolerance);
 

@@ -21,13 +21,13 @@ inline int unknown_at(const Numbering& numbering, const CellPlace& cell, int nod
   return numbering.blocks[cell.block].dofs[cell.batch][node * lanes + cell.lane];
 }
 
-/// This rank's cells, and those round each of its local unknowns.
+/// This rank's cells, and for each local unknown the cells that touch it.
 class NodeCells {
  public:
   explicit NodeCells(const Numbering& numbering);
 
   const std::vector<CellPlace>& cells() const { return cells_; }
-  /// As indices of `cells()`.
+  /// The cells that touch unknown i, as indices of `cells()`.
   std::span<const int> around(int i) const {
     return {entries_.data() + starts_[i], entries_.data() + starts_[i + 1]};
   }

@@ -7,7 +7,7 @@
 namespace subcell {
 namespace {
 
-/// Of the groups of a cell's nodes that have room for so many more, the one with most nodes there; or -1.
+/// Of the groups that have room for `more` nodes, the one that occurs most often in `met`; or -1.
 int group_with_room(const std::vector<int>& sizes, const std::vector<int>& met, int more) {
   int best = -1;
   std::ptrdiff_t most = 0;
@@ -21,8 +21,8 @@ int group_with_room(const std::vector<int>& sizes, const std::vector<int>& met, 
 
 }  // namespace
 
-// The nodes that a cell is the first to touch join a group beside them, or else are cut evenly into new ones,
-// line by line.
+// The nodes that a cell is the first to touch join a group that already has nodes of that cell, or else are
+// divided evenly among new groups.
 std::vector<int> group_nodes(const Numbering& numbering) {
   std::vector<int> sizes;
   std::vector<int> slots(numbering.owned(), -1);

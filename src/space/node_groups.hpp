@@ -9,8 +9,8 @@ namespace subcell {
 /// The most unknowns in a group.
 inline constexpr int group_size = 4;
 
-/// Puts the own unknowns that lie close together into groups: on a box of quadratic cells in 2D, one for each
-/// cell. Returns the slot of each, which is `group_size` times its group, plus its place in that.
+/// Groups owned unknowns that lie close together: on a 2D box of quadratic cells, one group for each cell.
+/// Returns each unknown's slot: `group_size` times its group, plus its index in the group.
 std::vector<int> group_nodes(const Numbering& numbering);
 
 }  // namespace subcell

@@ -18,7 +18,7 @@ struct Entity {
   int index = 0;
   std::vector<int> vertices;
   std::vector<int> nodes;
-  /// For each node, the weight of each of `vertices` in it. These do not depend on which cell looks.
+  /// For each node, the weight of each of `vertices` in it. All cells that share the entity agree on these.
   std::vector<std::vector<int>> weights;
 };
 
@@ -71,7 +71,7 @@ void agree_on_order(const Mesh& mesh, const PetscInt* cell_vertices, const Entit
   });
 }
 
-/// Hands out unknowns to DMPlex points. Until the number of own unknowns is known, ghost g is -1 - g.
+/// Assigns unknowns to DMPlex points. Until the number of owned unknowns is known, ghost g is -1 - g.
 class Counter {
  public:
   explicit Counter(const Mesh& mesh) : mesh_(mesh) {
@@ -97,7 +97,7 @@ class Counter {
       std::iota(order_.begin(), order_.end(), 0);
       PetscInt first = 0;
       if (entity.dimension == mesh_.dimension) {
-        first = take_own(count);
+        first = assign_owned(count);
       } else {
         const std::size_t per_cell = entities(block.shape, entity.dimension).size();
         first = first_of(block.points[entity.dimension][cell * per_cell + entity.index], count);
@@ -124,11 +124,11 @@ class Counter {
   static constexpr PetscInt unset = std::numeric_limits<PetscInt>::max();
 
   PetscInt leaf(PetscInt k) const { return leaves_ != nullptr ? leaves_[k] : k; }
-  int take_own(int count) { return std::exchange(owned_, owned_ + count); }
+  int assign_owned(int count) { return std::exchange(owned_, owned_ + count); }
 
   PetscInt first_of(PetscInt point, int count) {
     if (first_[point] != unset) return first_[point];
-    if (!is_ghost_[point]) return first_[point] = take_own(count);
+    if (!is_ghost_[point]) return first_[point] = assign_owned(count);
     first_[point] = -1 - static_cast<PetscInt>(ghosts_.size());
     for (int k = 0; k < count; ++k) ghosts_.emplace_back(point, k);
     return first_[point];
@@ -146,7 +146,7 @@ class Counter {
   std::vector<int> order_;
 };
 
-/// Counting each cell's nodes afresh bounds every index of the space, before anything is allocated.
+/// Throws if an index could overflow, before anything is allocated. The cells' total node count bounds them.
 void refuse_overflow(const Mesh& mesh, int degree) {
   double entries = 0;
   for (const CellBlock& block : mesh.blocks) entries += 1.0 * block.size() * node_count(block.shape, degree);

@@ -20,9 +20,9 @@ struct Numbering {
   PetscInt first_global = 0;  ///< the global number of this rank's first unknown
 
   int owned() const { return halo.owned(); }
-  /// Own unknowns and ghosts.
+  /// The number of owned unknowns and ghosts.
   int local() const { return halo.owned() + halo.ghosts(); }
-  /// The length of an array that batches index: one more, for unfilled lanes.
+  /// The length of an array that batches index. It has one spare entry, for unfilled lanes.
   int padded() const { return local() + 1; }
   /// The global number of each local unknown, and -1 for the spare one. Collective.
   std::vector<PetscInt> global_numbers() const;

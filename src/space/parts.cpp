@@ -25,7 +25,7 @@ void spread_maxima(const Numbering& numbering, MPI_Comm comm,
   }
 }
 
-// A part is known by its last unknown, whose owner gives it a number.
+// A part is identified by its highest global unknown, whose owner numbers the part.
 Parts::Parts(const Numbering& numbering, MPI_Comm comm) {
   const std::vector<PetscInt> numbers = numbering.global_numbers();
   std::vector<double> labels(numbers.begin(), numbers.end());

@@ -7,8 +7,8 @@
 
 namespace subcell {
 
-/// Gives each local unknown the largest of `values` in its part of the mesh. A part is held together by the
-/// cells that `joins` accepts. Collective.
+/// Gives each local unknown the largest of `values` in its connected part of the mesh. Only the cells that
+/// `joins` accepts connect unknowns. Collective.
 void spread_maxima(const Numbering& numbering, MPI_Comm comm,
                    const std::function<bool(const CellPlace&)>& joins, std::vector<double>& values);
 

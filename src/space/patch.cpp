@@ -49,7 +49,7 @@ Patch Patch::section(int k, double s) const {
   return {dimension_ - 1, order_ - 1, origin_, std::move(net)};
 }
 
-// The differences are raised to the same degree again.
+// The differences of the net are elevated back to the patch's degree.
 Patch Patch::derivative(int k) const {
   std::vector<Point> net(net_.size());
   for_each_line(k, [&](int first) {
@@ -72,8 +72,8 @@ Point Patch::at(const Point& s) const {
   return {origin_[0] + work[0][0], origin_[1] + work[0][1], origin_[2] + work[0][2]};
 }
 
-// Where a simplex collapses, lines are shorter but run the same way. Beyond one dimension each is stretched
-// to the longest, which still bounds the slopes and keeps their signs.
+// Where a simplex collapses, the net's edges are shorter but have the same direction. In 2D and 3D each is
+// scaled to the longest, which still bounds the slopes and keeps their signs.
 std::array<Range, 3> Patch::slopes(int k) const {
   const auto for_each_step = [&](auto visit) {
     for_each_line(k, [&](int first) {

@@ -17,12 +17,12 @@ class Patch {
   int dimension() const { return dimension_; }
   /// The part from a to b in direction k.
   Patch part(int k, double a, double b) const;
-  /// The patch of one direction less on which coordinate k is s.
+  /// The patch of one dimension less on which coordinate k equals s.
   Patch section(int k, double s) const;
   /// The derivative in direction k, as a patch.
   Patch derivative(int k) const;
   Point at(const Point& s) const;
-  /// Sets x, y and z of a window, but for their rounding errors.
+  /// Sets the bounds on x, y and z in a window, except for their rounding errors.
   void describe(Window& window) const;
 
  private:

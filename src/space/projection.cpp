@@ -14,7 +14,7 @@ namespace subcell {
 namespace {
 
 Range project_nodal(const Space& space, const RegionalField& data, double t, Vec u) {
-  // On a jump, cells may disagree about a shared node by the rounding of its place: the larger value stands.
+  // At a jump, rounding of a shared node's position may make cells disagree: the larger value is kept.
   std::vector<double> local(space.padded(), -infinity);
   Range range = empty_range;
   for (const Batches& batches : space.blocks) {
@@ -35,19 +35,19 @@ Range project_nodal(const Space& space, const RegionalField& data, double t, Vec
   return hull(space.comm(), range);
 }
 
-/// What a fine quadrature learns of the data.
+/// The integrals and ranges of the data, from a fine quadrature.
 struct Moments {
   std::vector<double> load;     ///< the integral of phi_i u_0
   std::vector<double> weight;   ///< the integral of phi_i, by the same rule
   std::vector<double> average;  ///< the weighted mean of the cells' own L2 projections
-  std::vector<Range> own;       ///< of those projections' coefficients
+  std::vector<Range> own;       ///< the range of those projections' coefficients
   /// For each cell: the lowest and highest sample, and the largest distance of one from the cell's
   /// projection.
   std::vector<PerBatch<Pack>> cells;
   Range range = empty_range;
 };
 
-/// The same for a cell on which the data are too rough for that quadrature.
+/// The integrals on a cell where the data are too rough for the fine quadrature.
 struct RoughCell {
   RoughCell(const MappedRule& rule, const std::vector<double>& values, BasisAtPoint& basis, int nodes)
       : load(nodes), weight(nodes), plain_load(nodes) {
@@ -68,8 +68,8 @@ struct RoughCell {
   Range range = empty_range;
 };
 
-void take_block_moments(const Space& space, const Batches& batches, const RegionalField& data, double t,
-                        Moments& moments) {
+void add_block_moments(const Space& space, const Batches& batches, const RegionalField& data, double t,
+                       Moments& moments) {
   const int n = batches.nodes;
   const Quadrature rule = fine_quadrature(batches.shape, space.degree());
   const Table basis = basis_values(batches.shape, space.degree(), rule.points);
@@ -87,7 +87,7 @@ void take_block_moments(const Space& space, const Batches& batches, const Region
   PerBatch<Pack>& cells = moments.cells.emplace_back(batches.count, 3);
   Packs load(n);
 
-  constexpr double limit = 6;  // of the fine quadrature
+  constexpr double limit = 6;  // the roughness that the fine quadrature resolves
   const Formulas formulas = formulas_of(data.fields());
   std::optional<Region> region;
   std::vector<Region::Item> rough;
@@ -126,7 +126,7 @@ void take_block_moments(const Space& space, const Batches& batches, const Region
       if (!own_data) continue;
       const RoughCell cell(adaptive, adaptive.sample(own_data, t), basis_at, n);
       inverse_mass.apply(cell.plain_load.data(), own.data());
-      // What the samples missed has been missed by their projection too.
+      // An extreme that the samples missed counts as a misfit of their projection.
       misfit[lane] = std::max({misfit[lane], low[lane] - cell.range.low, cell.range.high - high[lane]});
       low[lane] = std::min(low[lane], cell.range.low);
       high[lane] = std::max(high[lane], cell.range.high);
@@ -150,10 +150,10 @@ void take_block_moments(const Space& space, const Batches& batches, const Region
   }
 }
 
-Moments take_moments(const Space& space, const RegionalField& data, double t) {
+Moments compute_moments(const Space& space, const RegionalField& data, double t) {
   const std::vector<double> zeros(space.padded());
   Moments moments{zeros, zeros, zeros, std::vector(zeros.size(), empty_range), {}, empty_range};
-  for (const Batches& batches : space.blocks) take_block_moments(space, batches, data, t, moments);
+  for (const Batches& batches : space.blocks) add_block_moments(space, batches, data, t, moments);
   for (std::vector<double>* sums : {&moments.load, &moments.weight, &moments.average}) space.assemble(*sums);
   for (int i = 0; i < space.local(); ++i) moments.average[i] /= moments.weight[i];
   Exchange<Range>(space.halo).combine(moments.own.data(), [](Range& a, Range b) { a = hull(a, b); });
@@ -179,7 +179,7 @@ std::vector<Range> coefficient_bounds(const Space& space, const Moments& moments
     for (int batch = 0; batch < batches.count; ++batch) {
       const Pack* cell = moments.cells[b][batch];
       const int* dofs = batches.dofs[batch];
-      // At a jump on a face, both cells fit their data well, and disagree.
+      // At a jump on a face, both cells fit their data well, but disagree with each other.
       Pack misfit = cell[2];
       for (int k = 0; k < batches.nodes * lanes; ++k)
         misfit[k % lanes] = std::max(misfit[k % lanes], moments.own[dofs[k]].high - moments.own[dofs[k]].low);
@@ -301,7 +301,7 @@ Range project(const Space& space, const RegionalField& data, double t, Projectio
   check(VecZeroEntries(u));
   if (!data) return {0, 0};
   if (kind == Projection::nodal) return project_nodal(space, data, t, u);
-  Moments moments = take_moments(space, data, t);
+  Moments moments = compute_moments(space, data, t);
   const Range range = moments.range;
   if (range.low == range.high) {
     check(VecSet(u, range.low));

@@ -38,10 +38,10 @@ Window with_rounding(Window window, const Mesh& mesh) {
   return window;
 }
 
-/// The roughness in time on parts of a patch that are small enough to show what grows or fades.
+/// The roughness in time, on parts of a patch that are small enough to tell growth or decay from motion.
 double roughness_in_parts(const Formulas& formulas, Window window, const Patch& whole) {
   constexpr std::size_t parts_per_direction = 40;
-  constexpr double caution = 3;  // a front in such a part makes a large share of the integral
+  constexpr double caution = 3;  // a front in such a part makes up much of the integral
   std::vector<Patch> parts{whole};
   double largest = 0;
   for (std::size_t next = 0; next < parts.size(); ++next) {

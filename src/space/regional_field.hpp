@@ -8,7 +8,7 @@
 
 namespace subcell {
 
-/// A field on the cells that may be another in each region. Where none is given it is zero.
+/// A field on the cells that may differ from region to region. Where none is given it is zero.
 class RegionalField {
  public:
   RegionalField(Field everywhere = {}) : fields_{std::move(everywhere)} {}
@@ -22,18 +22,18 @@ class RegionalField {
   explicit operator bool() const;
   bool time_dependent() const;
   const std::vector<Field>& fields() const { return fields_; }
-  /// Those that depend on the state, or those that do not.
+  /// The fields that depend on the state, or those that do not.
   RegionalField part(bool state_dependent) const;
 
   const Field& on(const CellBlock& block, int cell) const {
     return fields_[fields_.size() == 1 ? 0 : block.membership(cell)];
   }
-  /// At the points of a map. Each field is evaluated on its own cells alone.
+  /// Samples at the points of a map. Each field is evaluated only on its own cells.
   void sample(const BatchMap& map, double t, Pack* values) const {
     sample(map.block(), map.cells(), map.basis(), map.places(), t, nullptr, values);
   }
-  /// The same at places of a batch of cells, as [point][lane], with the state there if it is needed. `basis`
-  /// is that of a map at those points.
+  /// Samples at points of a batch of cells, as [point][lane], with the state `u` there if it is needed.
+  /// `basis` is the geometry's basis at those points.
   void sample(const CellBlock& block, const int* cells, const Table& basis, std::span<const Point> places,
               double t, const Pack* u, Pack* values) const;
 

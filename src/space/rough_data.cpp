@@ -5,7 +5,7 @@
 
 namespace subcell {
 
-// Rules are made once for the whole run, unless what is rough moves or the run goes on beyond its end time.
+// Rules are made once for the whole run, unless a rough feature moves or the run passes its end time.
 bool RoughData::move_to(double t) {
   if (!region_ || holds(times_, {t, t})) return false;
   const auto any = [&](auto property) {

@@ -7,8 +7,8 @@
 
 namespace subcell {
 
-/// Where in a region some fields are too rough for the usual quadrature, with rules that integrate them
-/// there. Fields that are not formulas are never found rough.
+/// The cells or faces of a Region on which some fields are too rough for the usual quadrature, with adaptive
+/// rules for them. Fields that are not formulas are never found rough.
 class RoughData {
  public:
   struct Settings {
@@ -16,7 +16,7 @@ class RoughData {
     int points;    ///< on each piece of a line; 0 if no rules are wanted
     double piece_limit = points - 0.5;
   };
-  /// For integrals against the basis of a degree, by a rule of twice that degree elsewhere.
+  /// Settings for integrals against the basis of a degree, whose usual rule is exact to twice that degree.
   static Settings for_degree(int degree, int dimension = 2) {
     return {roughness_limit(degree), dimension < 3 ? degree + 2 : std::max(degree + 1, 4)};
   }
@@ -28,16 +28,16 @@ class RoughData {
     if (!formulas_.empty()) region_.emplace(region());
   }
 
-  /// Returns whether the items and their rules have changed.
+  /// Updates the items and their rules for time t. Returns whether they have changed.
   bool move_to(double t);
   const std::vector<Region::Item>& items() const { return items_; }
   const std::vector<MappedRule>& rules() const { return rules_; }
   /// The first item in a batch of cells, and the one after the last.
   std::pair<int, int> in_batch(int batch) const;
-  /// Whether there can be any items.
+  /// Whether any field is a formula of position, and so can be found rough.
   bool searched() const { return region_.has_value(); }
 
-  /// As Region::roughness_in_time.
+  /// Region::roughness_in_time of the fields, or 0 if none is searched.
   double roughness_in_time(Range times, double tolerance) const {
     return region_ ? region_->roughness_in_time(formulas_, times, tolerance) : 0;
   }
@@ -47,7 +47,7 @@ class RoughData {
   Settings settings_;
   double end_time_;
   std::optional<Region> region_;
-  Range times_ = empty_range;  ///< at which the rules serve
+  Range times_ = empty_range;  ///< the times at which the rules are valid
   std::vector<Region::Item> items_;
   std::vector<MappedRule> rules_;
 };

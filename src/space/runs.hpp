@@ -4,7 +4,7 @@
 
 namespace subcell {
 
-/// A set of indices, in ascending order.
+/// A set of indices, stored as ascending runs of consecutive ones.
 class Runs {
  public:
   struct Run {
@@ -13,10 +13,10 @@ class Runs {
   };
 
   Runs() = default;
-  /// All below `count`.
+  /// The indices from 0 up to `count`.
   explicit Runs(int count) : runs_{{0, count}}, size_(count) {}
 
-  /// It must be the largest so far.
+  /// The index must be larger than all before it.
   void add(int index) {
     if (runs_.empty() || runs_.back().end != index) runs_.push_back({index, index});
     ++runs_.back().end;

@@ -12,14 +12,14 @@ using NodeFlags = std::vector<char>;
 
 /// Some of the unknowns, and the batches of cells that touch them.
 struct Selection {
-  /// All of them.
+  /// Selects all unknowns.
   explicit Selection(const Space& space);
   Selection(const Space& space, const NodeFlags& chosen);
 
-  Runs nodes;                 ///< this rank's own
-  Runs rim;                   ///< its other own unknowns that the batches of any rank may touch
+  Runs nodes;                 ///< the selected unknowns that this rank owns
+  Runs rim;                   ///< its other owned unknowns that selected batches of any rank may touch
   std::vector<Runs> batches;  ///< for each block
-  /// For each block and batch, a factor on what it adds to the residual, which is 0 for those left out.
+  /// For each block and batch, the weight of its contributions to the residual: 0 if it is not selected.
   /// Empty if all are 1.
   std::vector<std::vector<double>> weights;
 };
@@ -32,7 +32,7 @@ void clear_sums(const Selection& selection, int owned, std::vector<S>& sums) {
   std::fill(sums.begin() + owned, sums.end(), S{});
 }
 
-/// Gives each of the `padded()` local unknowns the largest value on the cells round it. Collective.
+/// Gives each of the `padded()` local unknowns the largest value on the cells that touch it. Collective.
 void widen_maxima(const Space& space, std::vector<double>& values);
 
 }  // namespace subcell

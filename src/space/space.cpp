@@ -35,7 +35,7 @@ void for_each_cell_node(const std::vector<Batches>& blocks, Visit visit) {
   }
 }
 
-/// A curved cell that folds a little is let through, but not once it takes all of a node's mass.
+/// Throws if a node has no positive mass. A curved cell that folds less than that is accepted.
 void refuse_empty_nodes(const Space& space) {
   collectively(space.comm(), [&] {
     for (const Batches& batches : space.blocks) {
@@ -95,7 +95,7 @@ const Pack* Space::density(const BatchMap& map) const {
   return density_.data();
 }
 
-// A storage is sampled where the kernels sample it, or the two masses would not cancel.
+// A storage coefficient is sampled where the kernels sample it, or the two masses would not cancel.
 Quadrature Space::mass_quadrature(const Batches& batches) const {
   if (storage_) return quadrature(batches.shape, 2 * degree_);
   const int dim = mesh_->dimension;

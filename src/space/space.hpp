@@ -12,9 +12,9 @@
 
 namespace subcell {
 
-/// Continuous Bernstein elements of one degree on a mesh, which must outlive the space.
-/// A function is a Vec whose first `owned()` local entries are its coefficients. Masses, and so projections,
-/// are weighted by the storage.
+/// Continuous Bernstein elements of one degree on a mesh, which must outlive the space. A function is a Vec
+/// whose first `owned()` local entries are its coefficients. Masses, and so projections, are weighted by the
+/// storage coefficient.
 class Space : public Numbering {
  public:
   /// Throws an InputError if the degree is not offered on the mesh's cells. Collective.
@@ -25,15 +25,15 @@ class Space : public Numbering {
   int degree() const { return degree_; }
   /// The length, area or volume of the domain.
   double measure() const { return measure_; }
-  /// The unknowns along a line, if the mesh were a uniform cube.
+  /// The number of unknowns along one side, if the mesh were a uniform cube.
   double nodes_across() const { return std::pow(static_cast<double>(global_size), 1.0 / mesh_->dimension); }
-  /// J times the storage, at the points of a map. It lasts until the map moves, or the next call.
+  /// J times the storage coefficient, at the points of a map. Valid until the map moves, or the next call.
   const Pack* density(const BatchMap& map) const;
   /// m_i, the mass of each basis function, for the `padded()` local unknowns.
   const std::vector<double>& lumped_mass() const { return lumped_mass_; }
   /// The rule that integrates the mass matrix's row sums exactly, on curved cells too.
   Quadrature mass_quadrature(const Batches& batches) const;
-  /// The rule for its entries: products of two basis functions.
+  /// The rule for the mass matrix's entries, which are products of two basis functions.
   Quadrature product_quadrature(const Batches& batches) const;
 
   Handle<Vec> create_vector() const;
@@ -43,7 +43,7 @@ class Space : public Numbering {
   void assemble(std::vector<double>& contributions) const;
   /// The smallest and largest coefficient. Collective.
   Range range_of(Vec u) const;
-  /// The coefficient of the largest size, and the place of its node. Collective.
+  /// The position of the node whose coefficient is largest in magnitude, and that coefficient. Collective.
   std::pair<Point, double> largest_coefficient(Vec u) const;
 
   /// Collective.

@@ -13,7 +13,7 @@ VertexGraph::VertexGraph(Halo halo, std::vector<std::size_t> starts, std::vector
   for (int v = 0; v < std::ssize(own); ++v) own[v] = v < halo_.owned() ? v : size();
 }
 
-/// Returns their number.
+/// Returns the number of vertices, including ghosts.
 int VertexGraph::number_vertices(const Space& space) {
   std::vector<int> numbers(space.padded(), -1);
   for (const Batches& batches : space.blocks) {

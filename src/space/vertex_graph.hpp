@@ -7,20 +7,21 @@
 
 namespace subcell {
 
-/// The unknowns at the vertices of this rank's cells, numbered apart, and which of them share a cell.
+/// The graph of the vertices of this rank's cells, in which two are neighbours if they share a cell. The
+/// vertices have a numbering of their own.
 class VertexGraph {
  public:
   /// Collective.
   explicit VertexGraph(const Space& space);
-  /// From a list of neighbours for each vertex. Each own one is then a cell by itself.
+  /// Builds the graph from each vertex's neighbours. Each owned vertex then counts as a cell by itself.
   VertexGraph(Halo halo, std::vector<std::size_t> starts, std::vector<int> neighbours);
 
-  /// Own vertices come first, and ghosts follow. Unfilled lanes point at a spare one, `size()`.
+  /// Owned vertices come first, and ghosts follow. Unfilled lanes point at a spare one, `size()`.
   int size() const { return static_cast<int>(starts_.size()) - 1; }
   const Halo& halo() const { return halo_; }
-  /// As [batch][vertex * lanes + lane].
+  /// The vertices of a block's cells, as [batch][vertex * lanes + lane].
   const PerBatch<int>& of_block(int block) const { return cells_[block]; }
-  /// Those that share one of this rank's cells with a vertex, and itself.
+  /// The vertices that share one of this rank's cells with `vertex`, including itself.
   std::span<const int> around(int vertex) const {
     return {neighbours_.data() + starts_[vertex], neighbours_.data() + starts_[vertex + 1]};
   }
