@@ -8,9 +8,11 @@
 namespace subcell {
 namespace {
 
-constexpr double longest_step = 0.4;  // where the velocity varies by its own size
-constexpr double landing = 5e-4;      // the share of a whole step by which the last may overshoot its face
-constexpr int patience = 200;         // steps in one cell
+constexpr double longest_step = 0.4;   // in cells, where the velocity varies by its own size
+constexpr double landing = 5e-4;       // the fraction of a step by which the last may overshoot its face
+constexpr int landing_tries = 8;       // the most times that a step is shortened to achieve that
+constexpr double sliding_step = 0.25;  // the fraction of a step taken along a face
+constexpr int patience = 200;          // the most steps in one cell
 
 Point along(const Point& xi, double t, const Point& v) {
   return {xi[0] + t * v[0], xi[1] + t * v[1], xi[2] + t * v[2]};
@@ -66,7 +68,7 @@ Point CellPaths::step(const Point& xi, const Point& v, double dt) const {
   return along(xi, dt / 6, along(along(v, 1, c), 2, along(a, 1, b)));
 }
 
-/// Takes a cell's velocity, and returns the time step: long enough to cross the cell if that varies little.
+/// Loads a cell's velocity, and returns the time step: long enough to cross the cell if V varies little.
 double CellPaths::load(const FluxCell& cell, double sign) {
   const Pack* nodal = flow_->nodal[cell.place.batch];
   const std::size_t n = terms_.size();
@@ -95,7 +97,7 @@ Passage CellPaths::follow(const FluxCell& cell, Point xi, int entry, bool downst
     const std::array<double, 6> ahead = clearances(along(xi, dt, v));
     // Where V jumps, both cells may point at their face. The path then slides along it.
     const int sliding = steps == 0 && entry >= 0 && ahead[entry] < before[entry] ? entry : -1;
-    // The part of the chord from xi that takes it `depth` beyond a face, and that face.
+    // The fraction of the chord from xi at which it first lies `depth` beyond a face, and that face.
     const auto cut = [&](const std::array<double, 6>& after, double depth) {
       std::pair<double, int> first{1, sliding};
       for (int face = 0; face < faces; ++face) {
@@ -105,9 +107,9 @@ Passage CellPaths::follow(const FluxCell& cell, Point xi, int entry, bool downst
       }
       return first;
     };
-    dt *= cut(ahead, overshoot / 2).first * (sliding < 0 ? 1 : 0.25);
+    dt *= cut(ahead, overshoot / 2).first * (sliding < 0 ? 1 : sliding_step);
     Point end = step(xi, v, dt);
-    for (int tries = 0; tries < 8 && cut(clearances(end), overshoot).first < 1; ++tries) {
+    for (int tries = 0; tries < landing_tries && cut(clearances(end), overshoot).first < 1; ++tries) {
       dt *= cut(clearances(end), overshoot / 2).first;
       end = step(xi, v, dt);
     }

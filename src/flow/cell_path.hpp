@@ -10,9 +10,9 @@ namespace subcell {
 /// The part of a streamline that lies in one cell, in reference coordinates.
 struct Passage {
   Point end{};
-  int face = -1;  ///< on which it ends, or -1 if it stays in the cell
+  int face = -1;  ///< the face on which it ends, or -1 if it stays in the cell
   double length = 0;
-  double time = 0;  ///< that of d xi / dt = V
+  double time = 0;  ///< the time taken, under d xi / dt = V
 };
 
 /// Follows streamlines of the pulled-back velocity through the cells of one block.
@@ -20,7 +20,7 @@ class CellPaths {
  public:
   CellPaths(Shape shape, int degree, const CellFlow& flow);
 
-  /// From `xi`, which is on the face `entry` unless that is -1.
+  /// Follows the streamline from `xi`, which lies on the face `entry` unless that is -1.
   Passage follow(const FluxCell& cell, Point xi, int entry, bool downstream);
 
  private:
@@ -29,11 +29,11 @@ class CellPaths {
   Point velocity(const Point& xi) const;
   Point step(const Point& xi, const Point& v, double dt) const;
 
-  /// A basis function is a factor times powers of the clearances.
+  /// A basis function: a factor times powers of the clearances, the barycentric distances to the faces.
   struct Term {
     std::array<int, 6> powers{};
     double factor = 1;
-    Point coefficient{};  ///< on the present cell, times the factor
+    Point coefficient{};  ///< V's coefficient on the present cell, times the factor
   };
 
   Shape shape_;

@@ -13,12 +13,12 @@
 namespace subcell {
 namespace {
 
-/// The mismatch that is aimed at, and that which is accepted, as shares of the norm of the fluxes.
+/// The mismatch that is aimed at, and the largest that is accepted, relative to the norm of the fluxes.
 constexpr double round_off = 2e-15;
 constexpr double accepted = 1e-12;
 
-/// Along segments this is the trapezoidal rule, which makes the mass matrix of a rectangle diagonal. The
-/// Poisson problem then keeps the signs that algebraic multigrid needs, however thin the cells.
+/// The rule for the fluxes' mass matrix. Along segments it is trapezoidal, so that matrix is diagonal on a
+/// rectangle. The Poisson problem then has the signs that algebraic multigrid needs, however thin the cells.
 Quadrature lumping_rule(Shape shape) {
   Quadrature rule = quadrature(shape, 2);
   for (const Factor& factor : factors(shape))
@@ -36,7 +36,7 @@ Point unit_flux(Shape shape, int face, const Point& xi) {
   return field;
 }
 
-/// By Gauss and Jordan, for a positive definite matrix.
+/// Inverts a positive definite matrix in place, by Gauss-Jordan elimination.
 void invert(Pack* a, int n) {
   for (int k = 0; k < n; ++k) {
     const Pack pivot = 1 / std::exchange(a[k * n + k], splat(1));
@@ -49,7 +49,7 @@ void invert(Pack* a, int n) {
   }
 }
 
-/// Takes each cell's imbalance off its faces, in their shares. Returns the square of the norm of that change.
+/// Removes each cell's imbalance from its faces, by their `shares`. Returns the squared norm of the change.
 double balance_cells(const Batches& batches, const PerBatch<Pack>& shares, PerBatch<Pack>& fluxes) {
   const int faces = fluxes.stride();
   double square = 0;
@@ -64,13 +64,13 @@ double balance_cells(const Batches& batches, const PerBatch<Pack>& shares, PerBa
 }  // namespace
 
 FluxBalance::FluxBalance(const Space& space) : space_(space) {
-  for (const Batches& batches : space.blocks) take_cells(batches);
+  for (const Batches& batches : space.blocks) add_cell_matrices(batches);
   number_faces();
   find_parts();
   make_solver();
 }
 
-void FluxBalance::take_cells(const Batches& batches) {
+void FluxBalance::add_cell_matrices(const Batches& batches) {
   const Shape shape = batches.shape;
   const int dim = dimension(shape);
   const int n = face_count(shape);
@@ -83,8 +83,9 @@ void FluxBalance::take_cells(const Batches& batches) {
   for (int batch = 0; batch < batches.count; ++batch) {
     map.move_to(batch);
     Pack* a = cells.response[batch];
+    constexpr double relative_floor = 1e-2;
     Pack least{};  // a curved cell may pinch in a corner
-    for (int q = 0; q < rule.size(); ++q) least = max(1e-2 * map.determinant()[q], least);
+    for (int q = 0; q < rule.size(); ++q) least = max(relative_floor * map.determinant()[q], least);
     for (int q = 0; q < rule.size(); ++q) {
       const Pack weight = rule.weights[q] / max(map.determinant()[q], least);
       for (int m = 0; m < dim; ++m) {
@@ -142,7 +143,7 @@ void FluxBalance::find_parts() {
         static_cast<int>(std::lower_bound(firsts_.begin(), firsts_.end(), first) - firsts_.begin()));
 }
 
-// The multipliers of a part are free up to a constant, which a term on its first face holds.
+// The multipliers of a part are determined only up to a constant, which a term on its first face fixes.
 void FluxBalance::make_solver() {
   const auto rows = static_cast<PetscInt>(own_.size());
   PetscInt width = 0;
@@ -177,7 +178,7 @@ void FluxBalance::scale_outflows(Traces& traces) {
   const std::vector<Traces::Side>& sides = traces.boundary();
   for (std::size_t k = first_outflows_.size(); k < sides.size(); ++k)
     first_outflows_.push_back(std::max(traces.flux(sides[k]), 0.0));
-  std::vector<std::array<double, 3>> rates(firsts_.size());  // in, out, and out at first
+  std::vector<std::array<double, 3>> rates(firsts_.size());  // inflow, outflow, and outflow at the first call
   const auto part = [&](const Traces::Side& side) -> auto& {
     return rates[parts_[point_of(space_.mesh(), side.face)]];
   };
@@ -197,7 +198,7 @@ void FluxBalance::scale_outflows(Traces& traces) {
   }
 }
 
-/// For each DMPlex point, what its sides send out beyond what they should.
+/// For each face's DMPlex point, the sum of its sides' outward fluxes, less the trace's on the boundary.
 std::vector<double> FluxBalance::mismatch(const Traces& traces, const FaceValues& fluxes) const {
   std::vector<double> sums(numbers_.size());
   for_each_side(space_, [&](int b, int batch, int lane, int face, PetscInt point) {
@@ -217,7 +218,9 @@ std::vector<double> FluxBalance::solve(const std::vector<double>& mismatch, doub
   check(MatCreateVecs(matrix, x.out(), b.out()));
   std::transform(own_.begin(), own_.end(), WriteView(b).data(),
                  [&](PetscInt point) { return mismatch[point]; });
-  check(KSPSetTolerances(solver_, 1e-13, tolerance, PETSC_DEFAULT, 500));
+  constexpr double relative_tolerance = 1e-13;
+  constexpr PetscInt most_iterations = 500;
+  check(KSPSetTolerances(solver_, relative_tolerance, tolerance, PETSC_DEFAULT, most_iterations));
   check(KSPSolve(solver_, b, x));
   std::vector<double> multipliers(mismatch.size());
   const ReadView values(x);
@@ -249,7 +252,7 @@ double FluxBalance::respond(const std::vector<double>& multipliers, FaceValues& 
   return square;
 }
 
-// In thin cells the multipliers' rounding errors are magnified, so what is left is solved for again.
+// Thin cells magnify the multipliers' rounding errors, so the solve is repeated on the remaining mismatch.
 double FluxBalance::correct(const Traces& traces, FaceValues& fluxes) const {
   MPI_Comm comm = space_.comm();
   double size = 0;

@@ -31,13 +31,14 @@ std::vector<FluxCell> list_cells(const Space& space, const Flow& flow, const std
     }
   }
   fastest = reduce(space.comm(), fastest, MPI_MAX);
+  constexpr double rounding = 1e-12;
   for (FluxCell& cell : cells)
-    if (cell.speed < 1e-12 * fastest) cell.speed = 0;
+    if (cell.speed < rounding * fastest) cell.speed = 0;
   return cells;
 }
 
-/// The numbers of a face's two sides are added up at its DMPlex point, so each finds the other by
-/// subtraction.
+/// Fills `across`. The numbers of a face's two sides are summed at its DMPlex point, so each side finds the
+/// other by subtraction.
 void join_sides(const Mesh& mesh, std::vector<FluxCell>& cells) {
   std::vector<std::int64_t> sums(chart_size(mesh.dm));
   const std::int64_t first = std::int64_t{rank_of(mesh.comm) + 1} << 36;
@@ -72,16 +73,17 @@ Table flux_table(Shape shape, int degree) {
   return table;
 }
 
-/// A cell's edges, with a bit for each face.
+/// A cell's edges in the graph, with one bit for each face.
 struct Edges {
   unsigned in = 0;
   unsigned out = 0;
 };
 
-std::vector<Edges> take_fluxes(const Space& space, const Flow& flow, std::vector<FluxCell>& cells) {
+std::vector<Edges> find_edges(const Space& space, const Flow& flow, std::vector<FluxCell>& cells) {
   std::vector<Table> tables;
   for (const Batches& batches : space.blocks) tables.push_back(flux_table(batches.shape, space.degree()));
   std::vector<Edges> edges(cells.size());
+  constexpr double least_flux = 1e-10;  // relative to the cell's speed
   std::array<Pack, 6> fluxes{};
   for (std::size_t c = 0; c < cells.size(); ++c) {
     FluxCell& cell = cells[c];
@@ -91,7 +93,7 @@ std::vector<Edges> take_fluxes(const Space& space, const Flow& flow, std::vector
       const double flux = fluxes[face][lane];
       if (!flow.divergence_free()) cell.divergence += flux / reference_measure(space.blocks[b].shape);
       if (cell.across[face].rank >= 0 && !cell.reacts && cell.speed > 0 &&
-          std::abs(flux) > 1e-10 * cell.speed)
+          std::abs(flux) > least_flux * cell.speed)
         (flux > 0 ? edges[c].out : edges[c].in) |= 1U << face;
     }
   }
@@ -103,7 +105,7 @@ std::vector<Edges> take_fluxes(const Space& space, const Flow& flow, std::vector
 std::vector<FluxCell> flux_graph(const Space& space, const Flow& flow, const std::vector<double>& reaction) {
   std::vector<FluxCell> cells = list_cells(space, flow, reaction);
   join_sides(space.mesh(), cells);
-  std::vector<Edges> edges = take_fluxes(space, flow, cells);
+  std::vector<Edges> edges = find_edges(space, flow, cells);
 
   // A cell that lacks a way in or a way out is on no cycle, and its neighbours lose their edges to it.
   struct Cut {

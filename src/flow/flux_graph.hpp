@@ -28,7 +28,7 @@ struct FluxCell {
   bool cyclic = false;
 };
 
-/// This rank's cells. `reaction` is given for each local unknown, or empty. Collective.
+/// Builds the graph on this rank's cells. `reaction` is given for each local unknown, or empty. Collective.
 std::vector<FluxCell> flux_graph(const Space& space, const Flow& flow, const std::vector<double>& reaction);
 
 /// Calls `visit` for each item, on the rank of the item's `side`, until no rank has any left. `visit` may add

@@ -74,7 +74,8 @@ FrameClock::Blend FrameClock::at(double t) const {
 
 double FrameClock::next_frame(double t) const {
   if (!varies()) return infinity;
-  const double later = t + 1e-9 * (t + times_[1] - times_[0]);
+  constexpr double rounding = 1e-9;  // a frame this close to t counts as passed
+  const double later = t + rounding * (t + times_[1] - times_[0]);
   const double shift = period_ > 0 ? period_ * std::floor((later - times_[0]) / period_) : 0;
   const auto next = std::upper_bound(times_.begin(), times_.end(), later - shift);
   return next == times_.end() ? infinity : shift + *next;

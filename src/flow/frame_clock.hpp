@@ -8,13 +8,13 @@
 
 namespace subcell {
 
-/// Whether the formula of this option can change in time with the fields that it names.
+/// Whether the file's fields in the formula of this option may change from frame to frame.
 bool may_follow_frames(const Problem& problem, const std::string& option);
 
-/// Which frames of the mesh's file stand for each time of a run.
+/// Maps each time of a run to the frames of the mesh's file.
 class FrameClock {
  public:
-  /// Between two frames, with the share of the second.
+  /// A linear interpolation between two frames. `share` is the weight of the second.
   struct Blend {
     int first = 0;
     int second = 0;
@@ -25,7 +25,7 @@ class FrameClock {
   FrameClock(const Mesh& mesh, const Problem& problem);
 
   bool varies() const { return frames_.size() > 1; }
-  /// The frame at t = 0 or the last before it, and the last that is used.
+  /// The frame at t = 0 or the last before it, and the last frame that is used.
   int first() const { return frames_.front(); }
   int last() const { return frames_.back(); }
   double file_time(int frame) const { return file_times_[frame]; }
@@ -34,18 +34,18 @@ class FrameClock {
   /// The first time after t at which there is a frame, or infinity.
   double next_frame(double t) const;
 
-  /// The frames in words, or nothing if the file has only one.
+  /// A description of the frames for the user; empty if the file has only one.
   std::string description() const;
-  /// What a run up to this time should be told.
+  /// The warnings for a run that ends at this time.
   std::vector<std::string> warnings(double end_time) const;
 
  private:
   std::vector<double> file_times_{0};
   std::vector<int> frames_{0};
-  std::vector<double> times_{
-      0};  ///< those frames' in the run; with a period, one more, at which the first returns
+  /// The run's time of each frame. With a period there is one more, at which the first frame returns.
+  std::vector<double> times_{0};
   double period_ = 0;
-  bool by_default_ = false;  ///< whether the last frame stands for several that may be a history
+  bool by_default_ = false;  ///< whether the last of several frames is used only because none was chosen
 };
 
 }  // namespace subcell

@@ -8,14 +8,14 @@ namespace subcell {
 namespace {
 
 struct CellSlope {
-  Jacobian gradient{};  ///< by components
+  Jacobian gradient{};  ///< as [component][direction]
   double volume = 0;
 };
 
-/// By central differences, for the cells of a block in its own order. Adds to the square of the velocity's
-/// norm.
-std::vector<CellSlope> take_slopes(const VelocitySource& source, std::size_t block, double t,
-                                   double& square) {
+/// The velocity gradient on each cell of a block, by central differences. Adds the integral of |v|^2 to
+/// `square`.
+std::vector<CellSlope> cell_gradients(const VelocitySource& source, std::size_t block, double t,
+                                      double& square) {
   constexpr double step = 0.1;
   const Batches& batches = source.space.blocks[block];
   const int dim = dimension(batches.shape);
@@ -54,7 +54,7 @@ VelocityNorms measure_velocity(const VelocitySource& source, double t) {
   double stretching = 0;
   std::vector<std::vector<CellSlope>> slopes;
   for (std::size_t b = 0; b < mesh.blocks.size(); ++b)
-    slopes.push_back(take_slopes(source, b, t, squares[0]));
+    slopes.push_back(cell_gradients(source, b, t, squares[0]));
   const auto for_each_cell = [&](auto visit) {
     for (std::size_t b = 0; b < slopes.size(); ++b)
       for (int cell = 0; cell < mesh.blocks[b].size(); ++cell) visit(mesh.blocks[b], cell, slopes[b][cell]);

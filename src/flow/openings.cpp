@@ -10,18 +10,18 @@ namespace subcell {
 namespace {
 
 // The sines of angles between a velocity and a face.
-constexpr double parallel = 2e-3;  ///< what coordinates in single precision may leave of none
+constexpr double parallel = 2e-3;  ///< zero, up to coordinates in single precision
 constexpr double grazing = 0.2;
 constexpr double steep = 0.5;
-constexpr double at_rest = 1e-7;  ///< as a share of the largest speed
+constexpr double at_rest = 1e-7;  ///< as a fraction of the largest speed
 
-/// What is known of the flow through one face. All are rates: speeds times its area.
+/// The evidence on whether one face is open or a wall. Flows and speeds are multiplied by its area.
 struct Evidence {
   std::optional<double> flux;  ///< to replace the trace's
-  bool stated = false;         ///< whether the file has a value of the face's own
+  bool stated = false;         ///< whether the file gives a value on the face itself
   double through = 0;          ///< the size of the normal component
   double speed = 0;            ///< on the face
-  double speed_nearby = 0;     ///< there, or in the middle of its cell
+  double speed_nearby = 0;     ///< the larger of the speeds on the face and in the middle of its cell
   double doubt = 0;            ///< how much of `through` interpolation can explain
   double area = 0;
   double outflow = 0;   ///< of the interpolant
@@ -30,7 +30,7 @@ struct Evidence {
   bool is_clearly_open() const { return through > steep * speed && through > doubt / 2; }
 };
 
-/// The values of cells are extrapolated to a face, which errs more than interpolation does.
+/// Collects one face's evidence.
 Evidence weigh(const Sampler& sampler, const MeshField& field, const Traces& traces,
                const Traces::Side& side) {
   const Shape shape = sampler.map().block().shape;
@@ -57,7 +57,9 @@ Evidence weigh(const Sampler& sampler, const MeshField& field, const Traces& tra
   if (field.from_cells) {
     evidence.flux = flux * dot(inside, area) < 0 ? dot(inside, area) : flux;
     evidence.speed = evidence.speed_nearby;
-    evidence.doubt *= 4;
+    // Cell values are extrapolated to a face, which errs more than interpolation does.
+    constexpr double extrapolation = 4;
+    evidence.doubt *= extrapolation;
   }
   if (const MeshField::OnFace* given = field.on(side.face)) {
     evidence.flux = dot(given->value, area);
@@ -101,8 +103,8 @@ void for_each_corner(const Mesh& mesh, const Traces& traces, std::vector<Evidenc
   }
 }
 
-/// A flow that slips along a curved wall crosses its facets, inwards and outwards by turns. So what cancels
-/// round the vertices is in doubt too.
+/// A flow that slips along a curved wall crosses its facets, inwards and outwards by turns. So the flux that
+/// cancels round a vertex is added to `doubt`.
 void doubt_facets(const Mesh& mesh, const Traces& traces, std::vector<Evidence>& all) {
   std::vector<double> net(chart_size(mesh.dm));
   std::vector<double> gross(net.size());
@@ -132,8 +134,8 @@ void find_rims(const Mesh& mesh, const Traces& traces, std::vector<Evidence>& al
   }
 }
 
-/// Sums over faces that have the same groups. The last three are over those that are neither at rest nor
-/// clearly open.
+/// Sums over faces that belong to the same groups. The last three cover only faces that are neither closed
+/// nor known to be open.
 struct Totals {
   double area = 0;
   double open_area = 0;

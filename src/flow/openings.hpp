@@ -5,8 +5,8 @@
 
 namespace subcell {
 
-/// Gives the faces of the boundary the flows that a file means: its own values for them, if it has any; none
-/// through a wall, where interpolation leaves a little; and otherwise those of the interpolant. `areas` are
+/// Sets the boundary fluxes of a velocity from a file. A face gets the file's own value if it has one; zero
+/// on a wall, through which interpolation leaks a little; and otherwise the interpolant's flux. `areas` are
 /// the traces of a unit outflow. Collective.
 void settle_boundary(const VelocitySource& source, double t, const Traces& areas, Traces& traces);
 

@@ -11,22 +11,25 @@
 namespace subcell {
 namespace {
 
-std::vector<PerBatch<Pack>> mark_interior_faces(const Space& space) {
-  std::vector<PerBatch<Pack>> marks;
+/// Tolerances allow for this many times the relative rounding error of the mesh's coordinates.
+constexpr double rounding_margin = 10;
+
+std::vector<PerBatch<Pack>> flag_interior_faces(const Space& space) {
+  std::vector<PerBatch<Pack>> flags;
   std::vector<std::map<int, int>> places;
   for (const Batches& batches : space.blocks) {
-    for (Pack& mark : marks.emplace_back(batches.count, face_count(batches.shape)).all()) mark = splat(1);
+    for (Pack& flag : flags.emplace_back(batches.count, face_count(batches.shape)).all()) flag = splat(1);
     places.push_back(border_places(batches));
   }
   for (const BoundaryFace& face : space.mesh().boundary) {
     const int place = places[face.block].at(face.cell);
-    marks[face.block][place / lanes][face.face][place % lanes] = 0;
+    flags[face.block][place / lanes][face.face][place % lanes] = 0;
   }
-  return marks;
+  return flags;
 }
 
-/// The divergence by differences at the points of a sampler, less what the rounding of those places can
-/// explain.
+/// The size of the divergence by finite differences at a sampler's points, less what the rounding of their
+/// coordinates can explain.
 Pack certain_divergence(const Sampler& sampler, int dim, double step, double rounding) {
   constexpr std::array<double, 4> weights{1.0 / 12, -8.0 / 12, 8.0 / 12, -1.0 / 12};
   Pack total{};
@@ -56,7 +59,7 @@ Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), 
   }
   if (!has_flow(problem)) return;
   if (const Field& psi = problem.stream_function) {
-    const std::vector<double> times = telling_times();
+    const std::vector<double> times = sample_times();
     for (const Batches& batches : space.blocks) {
       curls_.emplace_back(batches, rough_[curls_.size()], space.degree(), trace_degree() + 1);
       for (std::size_t k = 0; k < times.size() && psi.enclosure() && psi.enclosure()->switches_in_space();
@@ -66,14 +69,14 @@ Pullback::Pullback(const Space& space, const Problem& problem) : space_(space), 
     return;
   }
   const int degree = 2 * space.degree() + (space.mesh().dimension - 1) * geometry - 1;
-  if (is_from_file(problem) && take_whole(degree)) return;
-  examine(degree, telling_times());
+  if (is_from_file(problem) && fit_globally(degree)) return;
+  examine(degree, sample_times());
   if (!divergence_free_ && problem.velocity_divergence == VelocityDivergence::remove)
     remove_divergence(degree);
 }
 
-/// Returns false if the velocity is left to be fitted cell by cell.
-bool Pullback::take_whole(int face_degree) {
+/// Sets up a velocity from the file as VelocityFrames. Returns false if it is left to be fitted cell by cell.
+bool Pullback::fit_globally(int face_degree) {
   frames_.emplace(source_, field_, rough_, fits_);
   if (!problem_.velocity_field.empty()) {
     const std::string frames = frames_->clock().description();
@@ -108,11 +111,11 @@ void Pullback::release() {
   if (divergence_free_) interior_faces_.clear();
 }
 
-/// The velocity is free of divergence if it is so within cells, if each cell's faces balance, and if
-/// neighbours agree.
+/// Decides whether the velocity is free of divergence, and makes the fits. It is if it has none within cells,
+/// if each cell's faces balance, and if neighbours agree.
 void Pullback::examine(int face_degree, const std::vector<double>& times) {
   int degree = face_degree;
-  if (!problem_.velocity.empty()) interior_faces_ = mark_interior_faces(space_);
+  if (!problem_.velocity.empty()) interior_faces_ = flag_interior_faces(space_);
   divergence_free_ = !has_velocity(problem_) || !has_pointwise_divergence(times);
   if (!has_velocity(problem_) || !divergence_free_) {
     make_fits(degree);
@@ -122,23 +125,27 @@ void Pullback::examine(int face_degree, const std::vector<double>& times) {
   // The face rule is raised until it balances every cell to round-off, if the velocity is smooth enough for
   // any to do so.
   constexpr double round_off = 2e-14;
+  constexpr double near_round_off = 1e-11;  // below this, the degree rises only while the imbalance halves
   int highest = max_quadrature_degree(Shape::segment);
   for (const Batches& batches : space_.blocks)
     highest =
         std::min(highest, max_quadrature_degree(face_shape(batches.shape, face_count(batches.shape) - 1)));
   double imbalance = face_imbalance(degree, times);
   for (double before = 1;
-       imbalance > round_off && degree < highest && (imbalance < before / 2 || imbalance > 1e-11);) {
+       imbalance > round_off && degree < highest && (imbalance < before / 2 || imbalance > near_round_off);) {
     degree += std::max(4, degree / 2);
     before = std::exchange(imbalance, face_imbalance(degree, times));
   }
-  // The kinks of a function cannot be found, and leave a larger error.
+  // The kinks of a velocity that is not a formula cannot be found, so it has a larger tolerance.
+  constexpr double for_formulas = 1e-7;
+  constexpr double for_functions = 1e-4;
   const auto is_formula = [](const Field& field) { return field.enclosure() != nullptr; };
   const bool formulas = !problem_.velocity.empty() &&
                         std::all_of(problem_.velocity.begin(), problem_.velocity.end(), is_formula);
   const Mesh& mesh = space_.mesh();
   const double tolerance =
-      formulas ? 1e-7 + 10 * rounding_of_places(mesh) / (mesh.upper[0] - mesh.lower[0]) : 1e-4;
+      formulas ? for_formulas + rounding_margin * rounding_of_places(mesh) / (mesh.upper[0] - mesh.lower[0])
+               : for_functions;
   divergence_free_ = imbalance < tolerance;
   if (divergence_free_) imbalance_ = std::max(imbalance, imbalance_);
   make_fits(degree);
@@ -151,11 +158,13 @@ void Pullback::examine(int face_degree, const std::vector<double>& times) {
     try_full_traces(degree);
 }
 
-/// The lower degree of the traces costs travel times an order. A flow along the lines of the grid does
-/// without it.
+/// Keeps traces of the full degree if the fit can still meet its constraints, as for a flow along the grid
+/// lines. Traces of a lower degree cost one order of accuracy in travel times.
 void Pullback::try_full_traces(int face_degree) {
   const Mesh& mesh = space_.mesh();
-  const double tolerance = 1e-12 + 10 * rounding_of_places(mesh) / (mesh.upper[0] - mesh.lower[0]);
+  constexpr double round_off = 1e-12;
+  const double tolerance =
+      round_off + rounding_margin * rounding_of_places(mesh) / (mesh.upper[0] - mesh.lower[0]);
   std::vector<VelocityFit> lower = std::move(fits_);
   full_traces_ = true;
   make_fits(face_degree);
@@ -179,11 +188,12 @@ void Pullback::make_fits(int face_degree) {
                        VelocityFit::Degrees{space_.degree(), trace_degree(), face_degree}, divergence_free_);
 }
 
-/// Some times over the whole run, and one within each of the first spans over which the formulas change
-/// little.
-std::vector<double> Pullback::telling_times() const {
+/// The times at which to examine the velocity: a few spread over the run, and one in each of the first
+/// intervals over which the formulas change little.
+std::vector<double> Pullback::sample_times() const {
   constexpr std::size_t most = 48;
   constexpr double tolerance = 8;
+  constexpr double shortest_span = 1e-12;
   const double end = problem_.end_time;
   std::vector<double> times{0};
   if (!time_dependent() || problem_.steady) return times;
@@ -192,7 +202,8 @@ std::vector<double> Pullback::telling_times() const {
     return reduce(space_.comm(), roughness_in_time(span, tolerance), MPI_MAX);
   };
   for (double t = 0; t < end && times.size() < most;) {
-    const double next = end_of_smooth_span(roughness, just_after(t, end), end, tolerance, 1e-12 * end);
+    const double next =
+        end_of_smooth_span(roughness, just_after(t, end), end, tolerance, shortest_span * end);
     if (t > 0 || next < end) times.push_back(std::lerp(t, next, 0.382));
     t = next;
   }
@@ -214,6 +225,7 @@ int Pullback::trace_degree() const {
 bool Pullback::has_pointwise_divergence(const std::vector<double>& times) {
   const int dim = space_.mesh().dimension;
   constexpr double step = 1e-3;
+  constexpr double tolerance = 1e-8;  // relative to the largest V
   std::vector<Point> points;
   for (int k = 0; k < dim; ++k) {
     for (const double offset : {-2, -1, 1, 2}) {
@@ -237,7 +249,7 @@ bool Pullback::has_pointwise_divergence(const std::vector<double>& times) {
       }
     }
   }
-  return reduce(space_.comm(), divergence, MPI_MAX) > 1e-8 * reduce(space_.comm(), size, MPI_MAX);
+  return reduce(space_.comm(), divergence, MPI_MAX) > tolerance * reduce(space_.comm(), size, MPI_MAX);
 }
 
 /// The largest net flow out of a cell, relative to the largest flow through one, by a face rule of some
@@ -279,7 +291,7 @@ double Pullback::face_imbalance(int face_degree, const std::vector<double>& time
   return reduce(space_.comm(), net, MPI_MAX) / reduce(space_.comm(), gross, MPI_MAX);
 }
 
-/// The largest divergence on the faces round a node, relative to the largest V.
+/// The largest assembled jump of V . n at a node, relative to the largest V.
 double Pullback::face_jumps(const std::vector<double>& times) {
   double jump = 0;
   double size = std::numeric_limits<double>::min();

@@ -31,30 +31,30 @@ class Pullback {
   /// Whether the velocity changes in time by more than Problem::velocity_factor.
   bool time_dependent() const;
 
-  /// As VelocityFrames', or 0; and the first time after t at which a series has a frame, or infinity.
+  /// VelocityFrames::correction, or 0; and the first time after t at which a series has a frame, or infinity.
   double correction() const { return frames_ ? frames_->correction() : correction_; }
   double next_frame(double t) const { return frames_ ? frames_->clock().next_frame(t) : infinity; }
-  /// Where a velocity from the file comes from, in words; or nothing.
+  /// A description for the user of a velocity from the file; otherwise empty.
   const std::string& description() const { return description_; }
 
-  /// It must come before `evaluate`. Collective.
+  /// Prepares the frames for time t, and must precede `evaluate`. Collective.
   void move_to(double t);
-  /// Frees what only `evaluate` needs, once a velocity that does not change has been taken.
+  /// Frees what only `evaluate` needs, once a steady velocity has been evaluated.
   void release();
   /// The coefficients on one batch at time t, without Problem::velocity_factor, as
   /// [direction][component][node].
   void evaluate(int block, int batch, double t, Pack* coefficients);
   /// Adds the integrals of phi_i times the jumps of V . n between cells, which are part of its divergence.
-  /// Each cell gives its side.
+  /// Each cell adds the term of its own side.
   void add_face_divergence(int block, int batch, const Pack* coefficients, std::vector<double>& sums) const;
-  /// As Region::roughness_in_time, for formulas that vary in space.
+  /// The largest Region::roughness_in_time of the velocity's formulas that vary in space.
   double roughness_in_time(Range times, double tolerance) const;
 
  private:
-  bool take_whole(int face_degree);
+  bool fit_globally(int face_degree);
   bool remove_divergence(int face_degree);
   void examine(int face_degree, const std::vector<double>& times);
-  std::vector<double> telling_times() const;
+  std::vector<double> sample_times() const;
   int trace_degree() const;
   void try_full_traces(int face_degree);
   bool has_pointwise_divergence(const std::vector<double>& times);
@@ -72,7 +72,7 @@ class Pullback {
   std::string description_;
   bool full_traces_ = false;
   bool divergence_free_ = true;
-  /// For each block.
+  /// One of each for every block.
   std::vector<RoughVelocity> rough_;
   std::vector<VelocityFit> fits_;
   std::vector<Curl> curls_;

@@ -7,11 +7,11 @@ std::vector<Field> fields_of(const Problem& problem) {
   return problem.stream_function ? std::vector{problem.stream_function} : problem.velocity;
 }
 
-Pack marks_of(const RoughData& rough, int batch) {
-  Pack marks{};
+Pack rough_lanes(const RoughData& rough, int batch) {
+  Pack flags{};
   const auto [first, last] = rough.in_batch(batch);
-  for (int k = first; k < last; ++k) marks[rough.items()[k].place % lanes] = 1;
-  return marks;
+  for (int k = first; k < last; ++k) flags[rough.items()[k].place % lanes] = 1;
+  return flags;
 }
 
 }  // namespace
@@ -23,8 +23,11 @@ RoughVelocity::RoughVelocity(const Mesh& mesh, const Batches& batches, const Pro
   for (const Field& component : problem.velocity)
     if (!component.enclosure() || component.enclosure()->switches_in_space())
       inset_ = 2 * rounding_of_places(mesh);
-  // The flows through a cell's faces must cancel to rounding errors.
-  const RoughData::Settings exact{std::max(roughness_limit(degree), 1.4), mesh.dimension == 2 ? 12 : 8, 2};
+  // The face rules are very accurate, since the fluxes out of a cell must cancel to rounding errors.
+  constexpr double least_limit = 1.4;
+  constexpr double piece_limit = 2;
+  const int points = mesh.dimension == 2 ? 12 : 8;
+  const RoughData::Settings exact{std::max(roughness_limit(degree), least_limit), points, piece_limit};
   for (int face = 0; mesh.dimension > 1 && face < face_count(batches.shape); ++face)
     faces_.emplace_back(fields_of(problem),
                         problem.stream_function ? RoughData::Settings{unresolved, 0} : exact,
@@ -36,8 +39,8 @@ void RoughVelocity::move_to(double t) {
   for (RoughData& face : faces_) face.move_to(t);
 }
 
-Pack RoughVelocity::unresolved_cells(int batch) const { return marks_of(cells_, batch); }
+Pack RoughVelocity::unresolved_cells(int batch) const { return rough_lanes(cells_, batch); }
 
-Pack RoughVelocity::unresolved_faces(int batch, int face) const { return marks_of(faces_[face], batch); }
+Pack RoughVelocity::unresolved_faces(int batch, int face) const { return rough_lanes(faces_[face], batch); }
 
 }  // namespace subcell

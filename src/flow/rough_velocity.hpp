@@ -11,25 +11,24 @@ namespace subcell {
 /// have narrow peaks.
 class RoughVelocity {
  public:
-  /// From this roughness on, a polynomial that fits the velocity may overshoot so far as to turn the flow
-  /// back.
+  /// From this roughness on, a polynomial fit of the velocity may overshoot so far as to reverse the flow.
   static constexpr double unresolved = 8;
 
   RoughVelocity(const Mesh& mesh, const Batches& batches, const Problem& problem, int degree);
 
   void move_to(double t);
-  /// How far within a cell its faces are sampled: not at all, unless the velocity may jump.
+  /// How far inside a cell its faces are sampled: 0 unless the velocity may jump.
   double inset() const { return inset_; }
   /// 1 for each cell of a batch on which the velocity is unresolved, and otherwise 0.
   Pack unresolved_cells(int batch) const;
-  /// The same for a face of each, and a stream function.
+  /// 1 for each cell of a batch on whose given face a stream function is unresolved, and otherwise 0.
   Pack unresolved_faces(int batch, int face) const;
   double roughness_in_time(Range times, double tolerance) const {
     return cells_.roughness_in_time(times, tolerance);
   }
 
-  /// Calls `visit(lane, roughness, rule, flow)` for the cells of a batch that have this face rough. `flow` is
-  /// the outward velocity times the element of area, at the points of the rule.
+  /// Calls `visit(lane, roughness, rule, flow)` for the cells of a batch on which this face is rough. `flow`
+  /// is the outward velocity times the area element, at the points of the rule.
   template <class Visit>
   void for_each_face(int batch, int face, double t, Visit visit) const {
     if (faces_.empty()) return;

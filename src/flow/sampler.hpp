@@ -28,12 +28,12 @@ class Sampler {
 
   const BatchMap& map() const { return map_; }
   const Quadrature& rule(int face) const { return rules_[face]; }
-  /// v, and the pulled-back V.
+  /// A component of v, and of the pulled-back V, at all points.
   const Pack* velocity(int m) const { return &velocity_[static_cast<std::size_t>(m) * map_.size()]; }
   const Pack* direction(int k) const { return &pulled_[static_cast<std::size_t>(k) * map_.size()]; }
-  /// The outward component at the points of a face.
+  /// The outward component of V at the points of a face.
   void normal(int face, Pack* values) const;
-  /// What that would be for the unit normal.
+  /// The area element at the points of a face: what `normal` would give for v = n.
   void area(int face, Pack* values) const;
 
  private:
@@ -41,7 +41,7 @@ class Sampler {
   std::size_t block_;
   Shape shape_;
   std::vector<Quadrature> rules_;
-  std::vector<int> starts_;  ///< of each face's points
+  std::vector<int> starts_;  ///< the index of each face's first point
   BatchMap map_;
   double inset_;
   Packs velocity_;

@@ -15,7 +15,7 @@ struct Sample {
   double value;
 };
 
-/// Halves the way from a to b again and again, and keeps the half over which the field changes more.
+/// Bisects the segment from a to b, always keeping the half over which the field changes more.
 void close_in(const Field& field, double t, std::array<Sample, lanes>& a, std::array<Sample, lanes>& b) {
   constexpr int halvings = 36;
   for (int k = 0; k < halvings; ++k) {
@@ -50,15 +50,16 @@ Curl::Curl(const Batches& batches, const RoughVelocity& rough, int degree, int s
     for (const int node : face_nodes(shape, stream_degree, face)) face_of_[node] = face;
 }
 
-void Curl::take_unresolved(int batch, const Field& stream_function, double t, Pack level) {
-  std::array<Pack, 5> marks{rough_->unresolved_cells(batch)};
-  Pack any = marks[0];
+void Curl::replace_unresolved(int batch, const Field& stream_function, double t, Pack level) {
+  std::array<Pack, 5> unresolved{rough_->unresolved_cells(batch)};
+  Pack any = unresolved[0];
   for (int face = 0; face <= *std::max_element(face_of_.begin(), face_of_.end()); ++face)
-    any += marks[face + 1] = rough_->unresolved_faces(batch, face);
+    any += unresolved[face + 1] = rough_->unresolved_faces(batch, face);
   if (largest(any) == 0) return;
   at_control_points_.move_to(batch);
   at_control_points_.sample(stream_function, t, samples_.data());
-  for (int i = 0; i < map_.size(); ++i) psi_[i] = marks[face_of_[i] + 1] > 0 ? samples_[i] - level : psi_[i];
+  for (int i = 0; i < map_.size(); ++i)
+    psi_[i] = unresolved[face_of_[i] + 1] > 0 ? samples_[i] - level : psi_[i];
 }
 
 void Curl::evaluate(int batch, const Field& stream_function, double t, Pack* coefficients) {
@@ -67,15 +68,17 @@ void Curl::evaluate(int batch, const Field& stream_function, double t, Pack* coe
   const Pack level = samples_[0];
   for (Pack& value : samples_) value -= level;
   multiply(interpolation_, samples_.data(), psi_.data());
-  take_unresolved(batch, stream_function, t, level);
+  replace_unresolved(batch, stream_function, t, level);
   multiply(derivatives_[1], psi_.data(), coefficients);
   for (Pack& value : psi_) value = -value;
   multiply(derivatives_[0], psi_.data(), coefficients + derivatives_[0].rows());
 }
 
-// The points are the middles of the faces, the same just within the cell, and the corners just within it.
+// It samples the faces' midpoints, those points moved just inside the cell, and the corners moved likewise.
 void refuse_jumps(MPI_Comm comm, const Batches& batches, const Field& stream_function, double t) {
   constexpr double inset = 1e-5;
+  constexpr double least_jump = 0.05;  // as a fraction of the variation of psi on a cell
+  constexpr double rounding = 1e-9;    // relative to the size of psi
   const int faces = face_count(batches.shape);
   const double centre = reference_centre(batches.shape)[0];
   std::vector<Point> points = control_points(batches.shape, 1);
@@ -101,7 +104,7 @@ void refuse_jumps(MPI_Comm comm, const Batches& batches, const Field& stream_fun
         if (psi[q][lane] < low[lane].value) low[lane] = at(q, lane);
         if (psi[q][lane] > high[lane].value) high[lane] = at(q, lane);
       }
-      noticeable[lane] = 0.05 * (high[lane].value - low[lane].value);
+      noticeable[lane] = least_jump * (high[lane].value - low[lane].value);
     }
     close_in(stream_function, t, low, high);
     const auto compare = [&](const Sample& a, const Sample& b, int lane) {
@@ -115,7 +118,7 @@ void refuse_jumps(MPI_Comm comm, const Batches& batches, const Field& stream_fun
   }
   size = reduce(comm, size, MPI_MAX);
   collectively(comm, [&] {
-    if (worst.value > 1e-9 * size)
+    if (worst.value > rounding * size)
       throw InputError(
           fmt::format("the stream function jumps by {:.4g} at ({:.6g}, {:.6g}), which would be a sheet of "
                       "infinite speed; "

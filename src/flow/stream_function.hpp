@@ -6,24 +6,24 @@
 namespace subcell {
 
 /// V = (d psi / d eta, -d psi / d xi) of the interpolated stream function, on one block. Where psi is
-/// unresolved, its values at the control points are taken as coefficients, as those do not overshoot.
+/// unresolved, its values at the control points serve as coefficients, since those do not overshoot.
 class Curl {
  public:
-  /// `rough` must be moved to the times at which this is evaluated.
+  /// `rough` must be moved to time t before each `evaluate`.
   Curl(const Batches& batches, const RoughVelocity& rough, int degree, int stream_degree);
 
-  /// The coefficients as [direction][node].
+  /// The coefficients of V, as [direction][node].
   void evaluate(int batch, const Field& stream_function, double t, Pack* coefficients);
 
  private:
-  void take_unresolved(int batch, const Field& stream_function, double t, Pack level);
+  void replace_unresolved(int batch, const Field& stream_function, double t, Pack level);
 
   const RoughVelocity* rough_;
   BatchMap map_;
   BatchMap at_control_points_;
   Table interpolation_;
   std::array<Table, 2> derivatives_;
-  std::vector<int> face_of_;  ///< for each node of psi; -1 inside
+  std::vector<int> face_of_;  ///< the face of each node of psi, or -1 for an interior node
   Packs samples_, psi_;
 };
 

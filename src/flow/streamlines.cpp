@@ -15,29 +15,33 @@ namespace subcell {
 namespace {
 
 // Lengths are in reference cells.
-constexpr double reach = 0.95;  // from a cell's centre to its seeds, as a share of the way to the vertices
-constexpr int patience = 100;   // cells in a row that add less than 1 to the length
+constexpr double reach = 0.95;  // a seed lies this fraction of the way from a cell's centre to a vertex
+constexpr int patience = 100;   // a particle is at rest if this many cells add less than 1 to its path
 
 /// How nearly a streamline must return to count as closed.
 struct Tolerance {
-  double gap = 0;     ///< as a share of the way round
-  double slip = 0;    ///< and more for each lap
+  double gap = 0;     ///< as a fraction of the loop's length
+  double slip = 0;    ///< an extra distance for each lap
   double growth = 0;  ///< the integral of the divergence over the time of a lap
 };
 
-/// Without divergence in 2D, V has a stream function, and only the tracing errs. Elsewhere so does the fit.
-/// The growth for an interpolated velocity is that of a spiral whose pitch is the gap.
+/// Without divergence in 2D, V has a stream function, so only the tracing errs. Otherwise the fit errs too.
+/// For an interpolated velocity, `growth` is that of a spiral whose pitch is the gap.
 Tolerance tolerance_for(const Mesh& mesh, const Flow& flow, bool interpolated) {
-  if (flow.divergence_free()) return {1e-4, mesh.dimension == 3 ? 0.02 : 0, 0};
-  return interpolated ? Tolerance{1e-2, 0.02, 4e-2 * std::numbers::pi} : Tolerance{1e-4, 0.02, 0.02};
+  constexpr double gap = 1e-4;
+  constexpr double interpolated_gap = 1e-2;
+  constexpr double fit_error = 0.02;
+  if (flow.divergence_free()) return {gap, mesh.dimension == 3 ? fit_error : 0, 0};
+  return interpolated ? Tolerance{interpolated_gap, fit_error, 4 * interpolated_gap * std::numbers::pi}
+                      : Tolerance{gap, fit_error, fit_error};
 }
 
 /// How a particle crosses a face.
 struct Crossing {
   std::array<double, 4> weights{};  ///< on the face's vertices, in the order of their ids
-  double length = 0;                ///< so far
+  double length = 0;                ///< the length of the path so far
   double growth = 0;                ///< the integral of the divergence over time, so far
-  double gross_growth = 0;          ///< that of its magnitude
+  double gross_growth = 0;          ///< the integral of its magnitude
 };
 
 /// A particle's first crossing of one side, and how often it has come back.
@@ -47,9 +51,9 @@ struct Visits {
 };
 
 struct Particle {
-  Side side;        ///< by which it enters
-  int name = 0;     ///< even if it goes upstream; the next is its twin, which goes downstream
-  int corner = -1;  ///< near which it starts, until it has
+  Side side;        ///< the side by which it enters
+  int name = 0;     ///< even if it goes upstream; name + 1 is its twin, which goes downstream
+  int corner = -1;  ///< the corner near which it starts, or -1 once it has moved
   int idle = 0;
   Crossing at{};
 };
@@ -64,14 +68,14 @@ class Search {
     }
   }
 
-  /// Tries a share of the cells that are still in doubt, each from all of its corners. Collective.
-  std::optional<Point> try_share(double share) {
+  /// Traces streamlines from all corners of a fraction of the cells that are still in doubt. Collective.
+  std::optional<Point> try_fraction(double fraction) {
     std::vector<int> chosen;
     for (int c = 0; c < std::ssize(cells_); ++c) {
       if (!cells_[c].cyclic) continue;
       // Multiples of the golden ratio spread evenly, whatever the pattern of the numbering.
       const double turns = id(c) * std::numbers::phi;
-      if (turns - std::floor(turns) < share) chosen.push_back(c);
+      if (turns - std::floor(turns) < fraction) chosen.push_back(c);
     }
     for (int corner = 0; on_any_rank(space_.comm(), !chosen.empty()); ++corner) {
       if (corner == 1 << space_.mesh().dimension) return first_centre(chosen);
@@ -87,11 +91,12 @@ class Search {
   const std::vector<Point>& corners(int c) const { return corners_[cells_[c].place.block]; }
 
   /// A point on the way from the centre to a corner.
-  Point inside(int c, int corner, double share) const {
+  Point inside(int c, int corner, double fraction) const {
     Point xi{};
     for (int k = 0; k < 3; ++k) {
-      for (const Point& x : corners(c)) xi[k] += (1 - share) * x[k] / static_cast<double>(corners(c).size());
-      xi[k] += share * corners(c)[corner][k];
+      for (const Point& x : corners(c))
+        xi[k] += (1 - fraction) * x[k] / static_cast<double>(corners(c).size());
+      xi[k] += fraction * corners(c)[corner][k];
     }
     return xi;
   }
@@ -134,8 +139,8 @@ class Search {
     return weights;
   }
 
-  /// Takes a particle through its cell. Returns false if it ends there: at the boundary, in a reaction, or at
-  /// rest.
+  /// Moves a particle through its cell. Returns false if its path ends there: at the boundary, in a reaction,
+  /// or at rest.
   bool advance(Particle& particle) {
     const int c = particle.side.cell;
     const FluxCell& cell = cells_[c];
@@ -152,22 +157,23 @@ class Search {
     return particle.side.rank >= 0 && particle.idle < patience;
   }
 
-  /// A very short loop may be a particle that hops about an edge.
+  /// Whether a particle has returned to its first crossing of a side.
   bool meets(const Visits& past, const Crossing& now) const {
     double miss = 0;
     for (int v = 0; v < 4; ++v) miss = std::max(miss, std::abs(now.weights[v] - past.first.weights[v]));
     const double length = now.length - past.first.length;
-    return length > 0.1 && miss < tolerance_.gap * length + tolerance_.slip * past.laps;
+    constexpr double shortest_loop = 0.1;  // a shorter one may be a particle that hops about an edge
+    return length > shortest_loop && miss < tolerance_.gap * length + tolerance_.slip * past.laps;
   }
 
-  /// A divergence that keeps its sign round a loop acts as a reaction, unless it is slight.
+  /// Whether the divergence acts as a reaction on a loop: it mostly keeps its sign, and is not slight.
   bool grows(const Visits& past, const Crossing& now) const {
     return std::abs(now.growth - past.first.growth) >
            (now.gross_growth - past.first.gross_growth) / 2 + tolerance_.growth * past.laps;
   }
 
-  /// Follows the streamline through one corner of each cell. One that does not close upstream clears the
-  /// cells on that way of doubt, and those downstream unless it closes there. Collective.
+  /// Follows the streamline through one corner of each seed cell. If it does not close upstream, the cells on
+  /// that path are no longer in doubt; nor are those downstream, unless it closes there. Collective.
   void trace(const std::vector<int>& seeds, int corner) {
     MPI_Comm comm = space_.comm();
     const int rank = rank_of(comm);
@@ -177,7 +183,7 @@ class Search {
       for (int twin = 0; twin < 2 && corner < std::ssize(corners(c)); ++twin)
         particles.push_back({{rank, c, -1}, name++, corner});
     std::unordered_map<int, std::unordered_map<std::int64_t, Visits>> trails;  // by name, and then by side
-    std::vector<std::pair<int, int>> crossed;                                  // names, and cells in doubt
+    std::vector<std::pair<int, int>> crossed;  // a particle's name, and a cell in doubt that it crossed
     std::set<int> closed;
     relay(comm, particles, [&](Particle particle) {
       auto& trail = trails[particle.name];
@@ -237,7 +243,7 @@ std::optional<Point> find_closed_streamline(const Space& space, const Flow& flow
   Search search(space, flow, std::move(cells), tolerance_for(space.mesh(), flow, interpolated));
   // The first few streamlines clear most cells, so that few of the later seeds are left to follow.
   for (int halvings = std::ilogb(doubtful); halvings >= 0; --halvings)
-    if (const std::optional<Point> point = search.try_share(std::ldexp(1, -halvings))) return point;
+    if (const std::optional<Point> point = search.try_fraction(std::ldexp(1, -halvings))) return point;
   return std::nullopt;
 }
 

@@ -6,8 +6,8 @@
 
 namespace subcell {
 
-/// The centre of a cell whose streamlines all close without meeting a reaction, if there is one. The equation
-/// leaves the steady state open there, though numerical diffusion would pick one.
+/// The centre of a cell whose streamlines all close without meeting a reaction, if there is one. The steady
+/// state is undetermined there, though numerical diffusion would pick one.
 ///
 /// `reaction` is given for each local unknown, or empty. An `interpolated` velocity is known only at the
 /// mesh's nodes, so its streamlines need not close as exactly. The result does not depend on the number of

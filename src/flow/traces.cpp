@@ -9,8 +9,8 @@
 namespace subcell {
 namespace {
 
-/// Orders of a face's nodes on which its two cells agree: by their weights on its vertices, taken by their
-/// ids.
+/// An order of a face's nodes on which its two cells agree: by their weights on its vertices, which are
+/// sorted by id.
 class FaceOrders {
  public:
   FaceOrders(const Mesh& mesh, int degree) : mesh_(mesh), degree_(degree) {}

@@ -36,27 +36,28 @@ class Traces {
 
   explicit Traces(const Space& space);
 
-  /// As [face][node].
+  /// The coefficients of one batch, as [face][node].
   Pack* of(int block, int batch) { return values_[block][batch]; }
-  /// In the order of the batches.
+  /// The boundary faces, in the order of the batches.
   const std::vector<Side>& boundary() const { return boundary_; }
 
-  /// The integrals over the faces.
+  /// The integrals of the traces over the faces.
   FaceValues fluxes() const;
   double flux(const Side& side) const;
   /// Multiplies a trace by a factor, and then adds a constant with this flux.
   void change(const Side& side, double factor, double flux);
-  /// Makes a trace the multiple of another that has this flux.
+  /// Sets a trace to the multiple of its counterpart in `profiles` that has this flux.
   void assign(const Side& side, const Traces& profiles, double flux);
-  /// Adds constants, so that the faces within the domain have these fluxes.
+  /// Adds a constant to each interior face's trace, so that it has the given flux.
   void set_inner_fluxes(const FaceValues& fluxes);
-  /// Gives the two sides of each face within the domain the mean of their traces. Collective.
+  /// Makes the two sides of each interior face agree, on the mean of their traces. Collective.
   void match();
 
  private:
   const Space& space_;
   std::vector<PerBatch<Pack>> values_;
-  std::vector<std::vector<int>> offsets_;  ///< for each block, of each face's nodes, and their end
+  /// For each block, the first node of each face, and then the total.
+  std::vector<std::vector<int>> offsets_;
   std::vector<Side> boundary_;
   std::vector<bool> on_boundary_;
 };

@@ -57,18 +57,18 @@ Table diagonal(int size, const auto& entry) {
   return table;
 }
 
-/// If the averages have one sign, moves the coefficients towards them until each has half the smallest.
+/// If the averages have one sign, moves the coefficients towards them until none is below half their least.
 void keep_direction(const std::vector<double>& averages, std::vector<double>& coefficients) {
   const auto [low, high] = std::minmax_element(averages.begin(), averages.end());
   if (*low < 0 && *high > 0) return;
   const double sign = *high > 0 ? 1 : -1;
   const double least = std::min(sign * *low, sign * *high) / 2;
-  double share = 1;
+  double fraction = 1;
   for (std::size_t a = 0; a < averages.size(); ++a)
     if (sign * coefficients[a] < least)
-      share = std::min(share, (sign * averages[a] - least) / (sign * (averages[a] - coefficients[a])));
+      fraction = std::min(fraction, (sign * averages[a] - least) / (sign * (averages[a] - coefficients[a])));
   for (std::size_t a = 0; a < averages.size(); ++a)
-    coefficients[a] = std::lerp(averages[a], coefficients[a], share);
+    coefficients[a] = std::lerp(averages[a], coefficients[a], fraction);
 }
 
 }  // namespace
@@ -147,7 +147,7 @@ void VelocityFit::project_traces(int batch, double t, Pack* traces) {
     project_trace(batch, face, t, traces);
 }
 
-/// The traces must be among the samples already.
+/// The traces must already be stored in `samples_`.
 void VelocityFit::fit_samples(int batch) {
   for (int k = 0; k < dimension(shape_); ++k)
     std::copy_n(sampler_.direction(k), inside_.size(), &samples_[k * inside_.size()]);

@@ -12,17 +12,24 @@
 namespace subcell {
 namespace {
 
-/// The shares of the velocity between which a change may be taken for an error of interpolation. The lower is
-/// what a flow solver's own tolerance leaves.
+/// A relative change of the velocity always counts as an interpolation error below this range, and never
+/// above it. The lower end is what a flow solver's own tolerance leaves.
 constexpr Range trusted{2e-3, 0.25};
 
-/// A solver's values also differ from its fluxes, most of all at its inlets. So a change may exceed the
-/// estimate of the error further if the flow is nearly incompressible, or if the change is slight. A velocity
-/// without divergence is changed only where it crosses the facets of a wall.
+/// The largest correction that counts as an interpolation error. A solver's values also differ from its
+/// fluxes, most at inlets, so the correction may exceed the estimated error: by more if the flow is nearly
+/// incompressible, or the correction slight. A velocity without divergence changes only at a wall's facets.
 double tolerated_change(const VelocityNorms& norms) {
-  if (norms.divergence <= 1e-4 * norms.velocity) return trusted.high * norms.velocity;
-  const double explained = (norms.compression < 0.25 ? 5 : 1.5) * norms.error;
-  const double slight = std::min(20 * norms.error, 0.02 * norms.velocity);
+  constexpr double negligible_divergence = 1e-4;
+  constexpr double incompressible = 0.25;
+  constexpr double incompressible_margin = 5;
+  constexpr double usual_margin = 1.5;
+  constexpr double slight_margin = 20;
+  constexpr double slight_change = 0.02;
+  if (norms.divergence <= negligible_divergence * norms.velocity) return trusted.high * norms.velocity;
+  const double explained =
+      (norms.compression < incompressible ? incompressible_margin : usual_margin) * norms.error;
+  const double slight = std::min(slight_margin * norms.error, slight_change * norms.velocity);
   return std::clamp(std::max(explained, slight), trusted.low * norms.velocity, trusted.high * norms.velocity);
 }
 
@@ -90,7 +97,7 @@ VelocityFrames::Frame VelocityFrames::make(double key) {
     }
   }
   MPI_Allreduce(MPI_IN_PLACE, squares.data(), 2, MPI_DOUBLE, MPI_SUM, space.comm());
-  // A frame at rest, but for its inlets, is changed by all of what it becomes.
+  // A frame that is at rest except at its inlets would give a huge ratio, so the ratio is capped at 1.
   if (balance_ && squares[0] > 0) made.correction = std::sqrt(squares[0] / std::max(squares[0], squares[1]));
   return made;
 }

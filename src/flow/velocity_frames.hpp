@@ -10,34 +10,34 @@
 
 namespace subcell {
 
-/// A pulled-back velocity that is made for all cells at once: one from the mesh's file, or one whose
-/// divergence is removed. It keeps three frames at most. Methods that are not const are collective.
+/// A pulled-back velocity that must be computed for all cells at once: one from the mesh's file, or one whose
+/// divergence is removed. It caches up to three frames. Non-const methods are collective.
 class VelocityFrames {
  public:
-  /// `field` is the source's. This reads the last frame into it, and later the others. `fits` are for the
-  /// source too, and must suit what is to be done about the divergence when `move_to` or `remove_divergence`
-  /// is called.
+  /// `field` is the one that `source` refers to: the last frame is read into it now, and others as needed.
+  /// `fits` must be those of `source` and, whenever `move_to` or `remove_divergence` is called, be
+  /// constrained according to whether the divergence is removed.
   VelocityFrames(const VelocitySource& source, MeshField& field, std::vector<RoughVelocity>& rough,
                  std::vector<VelocityFit>& fits);
 
-  /// Whether the velocity is a field of a series.
+  /// Whether the velocity follows a series of frames in the file.
   bool varies() const { return file_ && clock_.varies(); }
   const FrameClock& clock() const { return clock_; }
-  /// The largest L2 norm so far of the change to a frame, over that of the frame.
+  /// The largest correction of any frame so far, relative to that frame, in the L2 norm.
   double correction() const { return correction_; }
 
-  /// Tries it on the last frame. If the problem leaves the choice, and it does not look like an error of
-  /// interpolation, this warns and returns false.
+  /// Turns on the removal of the divergence, and tries it on the last frame. If the user has not asked for it
+  /// and the change is too large for an interpolation error, it warns, turns it off and returns false.
   bool remove_divergence();
   void move_to(double t);
-  /// As [direction][node].
+  /// The coefficients of V at the time of `move_to`, as [direction][node].
   void evaluate(int block, int batch, Pack* coefficients) const;
 
  private:
   struct Frame {
-    double key = 0;  ///< its number, or for a formula its time
+    double key = 0;  ///< the frame's number, or for a formula its time
     std::vector<PerBatch<Pack>> blocks;
-    double change = 0;  ///< the L2 norm of what balanced its fluxes
+    double change = 0;  ///< the L2 norm of the correction that balanced its fluxes
     double correction = 0;
   };
 
@@ -54,7 +54,7 @@ class VelocityFrames {
   FrameClock clock_;
   std::optional<FluxBalance> balance_;
   int read_ = -1;
-  std::list<Frame> frames_;  ///< the last to be used comes first
+  std::list<Frame> frames_;  ///< the most recently used comes first
   std::array<const Frame*, 2> ends_{};
   double share_ = 0;
   double correction_ = 0;
