@@ -10,11 +10,11 @@ namespace subcell {
 /// The Bernstein basis at reference points: entry (q, j) is basis function j at point q.
 Table basis_values(Shape shape, int degree, std::span<const Point> points);
 
-/// The same at single points, quickly, as products of powers of the barycentric coordinates.
+/// Evaluates the basis quickly at single points, as products of powers of the barycentric coordinates.
 class BasisAtPoint {
  public:
   BasisAtPoint(Shape shape, int degree);
-  /// Valid until the next call.
+  /// The values of all basis functions at xi, valid until the next call.
   const std::vector<double>& operator()(const Point& xi);
 
  private:
@@ -25,7 +25,7 @@ class BasisAtPoint {
   std::vector<double> values_;
 };
 
-/// The same for the derivatives in one reference direction.
+/// The derivatives of the basis in one reference direction, laid out like `basis_values`.
 Table basis_derivatives(Shape shape, int degree, std::span<const Point> points, int direction);
 
 /// The matrix that takes a polynomial's values at `node_count` unisolvent points to its coefficients.

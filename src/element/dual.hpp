@@ -78,7 +78,7 @@ X value_of(const Dual<X>& a) {
   return a.value;
 }
 
-/// What an account books of a number: its value, or in a derivative its slope.
+/// The part of a number that enters the mass balance: its value or, when differentiating, its slope.
 inline Pack booked(Pack a) { return a; }
 inline double booked(double a) { return a; }
 template <class X>

@@ -44,7 +44,7 @@ class Element {
   static constexpr int max_subcells = node_count(shape, top_degree - 1);
   static constexpr int max_face_nodes = node_count(face_shape(shape, 0), top_degree);
   static constexpr bool alike_faces = face_shape(shape, 0) == face_shape(shape, face_count(shape) - 1);
-  /// Small cells are unrolled whole.
+  /// Whether the cell has so few nodes that its loops are fully unrolled.
   static constexpr bool small = !any_degree && max_nodes <= 10;
 
   explicit Element(const Reference& reference) : ref(reference) {
@@ -65,7 +65,7 @@ class Element {
     else
       return node_count(face_shape(shape, f), degree());
   }
-  /// The nodes of one grid line of a box.
+  /// The number of nodes on one grid line of a box.
   auto line() const { return count<Degree + 1, true>(ref.degree + 1); }
   const Edge& edge(int e) const { return graph().edges[e]; }
   const Face& face(int f) const { return graph().faces[f]; }
@@ -101,8 +101,7 @@ class Element {
     });
   }
 
-  /// r_i = the integral of phi_i s + grad(phi_i) . flux. Overwrites `s`, which the caller may know to
-  /// vanish.
+  /// r_i = the integral of phi_i s + grad(phi_i) . flux. Overwrites `s`. Set `s_vanishes` if it is zero.
   template <class T>
   void integrate(const Reference::Tests& tests, T* s, const T (*flux)[max_points], T* r,
                  bool s_vanishes = false) const {
@@ -128,8 +127,8 @@ class Element {
     }
   }
 
-  /// r = the coefficients of the projection of s, plus the divergence of the projection of the flux.
-  /// The same holds for `s`.
+  /// r = the coefficients of the projection of s, plus the divergence of the projection of the flux. `s` is
+  /// treated as in `integrate`.
   template <class T>
   void fit_divergence(T* s, const T (*flux)[max_points], T* r, bool s_vanishes = false) const {
     if constexpr (is_simplex(shape)) {
@@ -280,7 +279,7 @@ class Element {
         parts[n - 1 - j] = x[j * stride] - x[(n - 1 - j) * stride];
       });
       if (n % 2 == 1) parts[half] = x[half * stride];
-      // Sums start from -0, which the compiler may drop, unlike +0.
+      // Sums start from -0, since the compiler may drop an addition of -0, but not of +0.
       const auto even = [&](int i) {
         T total = n % 2 == 1 ? a[i * n + half] * parts[half] : -T{};
         repeat(half, [&](int j) { total += a[i * n + j] * parts[j]; });

@@ -38,16 +38,16 @@ constexpr int edge_count(Shape shape, int degree) {
 struct Graph {
   std::array<Edge, edge_count(Shape::hexahedron, max_degree(Shape::hexahedron))> edges{};
   std::array<Face, face_count(Shape::hexahedron)> faces{};
-  /// On a simplex, for each node of one degree less: the corners of its subcell, which are the nodes with one
-  /// more in each direction, and last the node of the same index. A derivative's coefficients are their
-  /// differences.
+  /// On a simplex, the corners of the subcell of each node of one degree less: the nodes whose index is
+  /// higher by one in each direction, and last the node of the same index. A derivative's coefficients are
+  /// differences of the values at these corners.
   std::array<std::array<int, 4>, node_count(Shape::triangle, max_degree(Shape::triangle) - 1)> subcells{};
   /// For each node, one over the number of its edges.
   std::array<double, node_count(Shape::hexahedron, max_degree(Shape::hexahedron))> shares{};
 };
 
-/// With barycentric indices a, the entry for the neighbour a - e_l + e_k is m a_l grad(lambda_k), where k and
-/// l belong to one factor.
+/// Builds the stencil. With barycentric indices a, the lumped gradient's entry for the neighbour
+/// a - e_l + e_k is m a_l grad(lambda_k), where k and l belong to one factor.
 constexpr Graph make_graph(Shape shape, int degree) {
   const double m = reference_measure(shape) / node_count(shape, degree);
   Graph graph;

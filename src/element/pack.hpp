@@ -24,13 +24,13 @@ inline constexpr int lanes = 4;
 inline constexpr int lanes = 2;
 #endif
 
-/// The vectors of GCC and Clang, which they compile to the instructions of any processor.
+/// The vector types of GCC and Clang, which compile to the SIMD instructions of any processor.
 template <int Length>
 struct Simd {
   using type [[gnu::vector_size(Length * sizeof(double))]] = double;
 };
 
-/// One number for each cell of a batch, or for each of as many points.
+/// One number for each cell of a batch, or for each of `lanes` points.
 using Pack = Simd<lanes>::type;
 using Packs = std::vector<Pack>;
 /// The result of a comparison, which selects by `mask ? a : b`.
@@ -50,7 +50,7 @@ inline Pack min(Pack a, Pack b) { return a < b ? a : b; }
 inline Pack max(Pack a, Pack b) { return a > b ? a : b; }
 #endif
 
-/// A Pack whose halves come from two aligned places.
+/// Loads the two halves of a Pack from two aligned addresses.
 inline Pack load_halves(const double* low, const double* high) {
 #if defined(__AVX512F__)
   return _mm512_maskz_insertf64x4(0xFF, _mm512_castpd256_pd512(_mm256_load_pd(low)), _mm256_load_pd(high), 1);
@@ -75,7 +75,7 @@ inline Pack sqrt(Pack a) {
 }
 
 inline double largest(Pack a) {
-  // By halves, which takes one shuffle a round.
+  // A reduction by halves, with one shuffle in each round.
   [&]<std::size_t... Lane>(std::index_sequence<Lane...>) {
     a = max(a, __builtin_shufflevector(a, a, (Lane ^ 1U)...));
     if constexpr (lanes > 2) a = max(a, __builtin_shufflevector(a, a, (Lane ^ 2U)...));
@@ -97,7 +97,7 @@ inline double sum(Pack a, int count = lanes) {
 inline double* scalars(Pack* packs) { return reinterpret_cast<double*>(packs); }
 inline const double* scalars(const Pack* packs) { return reinterpret_cast<const double*>(packs); }
 
-/// Added to squares under a root or a division.
+/// Added to a square under a root or in a denominator, to keep it positive.
 inline constexpr double tiny = 1e-200;
 
 /// A loop count known at compile time. Short loops over one are unrolled, so that indices become constants.
@@ -117,14 +117,14 @@ void repeat(Fixed<N>, F body) {
   for (int i = 0; i < N; ++i) body(i);
 }
 
-/// Hides from the compiler where a pointer comes from, so that it loads again what would cost more to keep.
+/// Hides a pointer's origin, so that the compiler reloads values instead of keeping them in registers.
 template <class T>
 const T* reloaded(const T* pointer) {
   asm("" : "+r"(pointer));
   return pointer;
 }
 
-/// Has the compiler put a value in memory: single lanes come from there faster than out of a register.
+/// Forces a value into memory, from which single lanes are read faster than from a register.
 template <class T>
 void spill(T& value) {
   asm("" : "+m"(value));
@@ -145,7 +145,7 @@ class FlushSubnormals {
 #endif
 };
 
-/// y = A x, or y += A x, for every lane. Four rows go at a time, to hide the latency of the sums.
+/// y = A x, or y += A x, for every lane. Four rows are summed at a time, to hide the latency of additions.
 template <bool Add = false, class T>
 [[gnu::noinline]] void multiply(const double* a, int rows, int columns, const T* x, T* y) {
   int i = 0;
@@ -170,7 +170,7 @@ void multiply(const Table& a, const T* x, T* y) {
   multiply(a.data(), a.rows(), a.columns(), x, y);
 }
 
-/// The same amount of data for each batch.
+/// An array with the same number of entries, `stride()`, for each batch.
 template <class T>
 class PerBatch {
  public:
@@ -180,7 +180,7 @@ class PerBatch {
   T* operator[](int batch) { return data_.data() + start(batch); }
   const T* operator[](int batch) const { return data_.data() + start(batch); }
   int stride() const { return stride_; }
-  /// False if these data are not kept.
+  /// False if the array has no entries, because these data are not needed.
   explicit operator bool() const { return stride_ > 0; }
   std::vector<T>& all() { return data_; }
   const std::vector<T>& all() const { return data_; }
@@ -195,12 +195,12 @@ class PerBatch {
   std::vector<T> data_;
 };
 
-/// Asks for data ahead of their use.
+/// Prefetches a range of memory into the cache.
 inline void prefetch(const void* begin, const void* end) {
 #pragma GCC unroll 4
   for (const char* line = static_cast<const char*>(begin); line < end; line += 64) {
     __builtin_prefetch(line, 0, 2);
-    asm volatile("");  // or GCC takes the loop for empty
+    asm volatile("");  // or GCC removes the loop as empty
   }
 }
 

@@ -23,7 +23,7 @@ struct Reference {
   /// The size of an entry of the lumped gradient. Times a cell's speed, it is the unit of an edge's
   /// viscosity.
   double coupling_unit;
-  Quadrature rule;  ///< exact for the mass matrix
+  Quadrature rule;  ///< the quadrature, exact for the mass matrix
   Graph graph;
   Split split;
 
@@ -35,16 +35,16 @@ struct Reference {
   /// Integration against a basis and its gradient.
   struct Tests {
     Table values;  ///< the transpose of the basis at the points, with the weights
-    /// The same for `Reference::derivatives`. Box: the adjoint of the derivative, to go before `values`.
+    /// Likewise for `Reference::derivatives`. Box: the derivative's adjoint, applied before `values`.
     std::vector<Table> derivatives;
-    Table change;  ///< Simplex: those two are Bernstein's, and this follows them unless it is empty
+    Table change;  ///< Simplex: a change from the Bernstein basis, applied last; or empty
   };
   Tests tests;          ///< the Bernstein basis
   Tests lobatto_tests;  ///< the Lagrange basis of the Lobatto points
 
   Table fit;  ///< values at the points to the coefficients of their L2 projection
   /// Not on a box: values at the points to the coefficients of the derivatives of that projection. Simplex:
-  /// to the differences, which `differences_to_nodes` makes into those.
+  /// to differences of its coefficients, which `differences_to_nodes` turns into those of the derivatives.
   std::vector<Table> fitted_derivatives;
   Table differences_to_nodes;
 
@@ -54,7 +54,7 @@ struct Reference {
   Table lobatto_to_coefficients;
   Table identity;
   /// Box: a multiple of the projection on the highest Legendre mode, the only one on which Lobatto's mass
-  /// matrix errs. Applied to the strong residual, it does most of what a sweep would for the rate of
+  /// matrix errs. Applied to the strong residual, it does most of the work of a Jacobi sweep on du/dt for
   /// quadratic elements.
   Table mass_correction;
 

@@ -79,7 +79,7 @@ constexpr int face_count(Shape shape) { return dimension(shape) + static_cast<in
 /// more: that of the last barycentric coordinate of its first factor.
 constexpr int axis_count(Shape shape) { return dimension(shape) + (is_box(shape) ? 0 : 1); }
 
-/// Component k of an axis.
+/// Component k of the vector that an axis stands for.
 constexpr int axis_component(Shape shape, int axis, int k) {
   if (axis < dimension(shape)) return axis == k ? 1 : 0;
   return factors(shape).front().has(k) ? -1 : 0;
@@ -92,7 +92,7 @@ struct Barycentric {
   int axis = 0;       ///< its gradient is `sign` times this
   int sign = 1;
 
-  /// At a point, with `total` 1; or at a node's index, with the degree.
+  /// Its value at a point, with `total` 1; or at a node's index, with `total` the degree.
   template <class T>
   constexpr T at(const std::array<T, 3>& x, T total) const {
     if (factor.has(direction)) return x[direction];
@@ -119,7 +119,7 @@ constexpr Shape face_shape(Shape shape, int face) {
   return left == 1 ? Shape::triangle : Shape::quadrilateral;
 }
 
-/// The number of nodes on the faces before this one, each face counted apart.
+/// The number of nodes on the faces before this one, counting a shared node once for each face.
 constexpr int face_offset(Shape shape, int degree, int face) {
   return face == 0 ? 0
                    : face_offset(shape, degree, face - 1) + node_count(face_shape(shape, face - 1), degree);
@@ -135,8 +135,8 @@ constexpr bool in_lattice(Shape shape, int degree, const Index& at) {
   return true;
 }
 
-/// The product of a node's barycentric indices that belong to a vertex. A node lies on the entity of the
-/// vertices at which this is positive, and has the same weights there in every cell.
+/// The product of a node's barycentric indices that belong to a vertex. The node lies inside the entity
+/// spanned by the vertices at which this is positive, and has the same weights there in every cell.
 constexpr int vertex_weight(Shape shape, int degree, const Index& at, const Index& vertex) {
   int weight = 1;
   for (int face = 0; face < face_count(shape); ++face)
@@ -155,7 +155,7 @@ constexpr void for_each_node(Shape shape, int degree, Visit visit) {
         if (in_lattice(shape, degree, {i, j, k})) visit(Index{i, j, k});
 }
 
-/// The place of a node in `lattice`.
+/// The index of a node in `lattice`.
 constexpr int node_number(Shape shape, int degree, const Index& at) {
   int number = 0;
   int stride = 1;

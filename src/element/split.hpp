@@ -27,7 +27,7 @@ struct Split {
 
   std::vector<double> weights;      ///< for each edge of the Graph
   std::vector<Diagonal> diagonals;  ///< the pairs that are not on a grid line
-  /// Takes q_1 ... q_(N-1) to v_1 ... v_(N-1), with v_0 = 0.
+  /// The matrix from q_1 ... q_(N-1) to v_1 ... v_(N-1), with v_0 = 0.
   Table dense;
   /// On a box the Laplacian's eigenvectors are products of cosines: v = S diag(scale) S^T q, direction by
   /// direction.
