@@ -48,7 +48,7 @@ struct Advection {
     return {lift<T>(edge_bounds(c_ij, c_ji, least).d), c_ij[0] * (j.u - i.u), -c_ji[0] * (j.u - i.u)};
   }
 
-  /// Both fluxes are the upwind flux.
+  /// For advection, both kinds of BoundaryFlux are the upwind flux.
   template <int Capacity, class T, class NormalFlux>
   void inflow_speed(BoundaryFlux /*kind*/, int n, const T* /*u*/, const Pack* /*u_in*/,
                     NormalFlux /*normal_flux*/, T* a) const {

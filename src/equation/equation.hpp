@@ -20,7 +20,7 @@ class AnyLaw {
   auto visit(F body) const {
     return std::visit(body, law_);
   }
-  /// For code that `visit` has chosen.
+  /// The law as an L, which it must be: for code that `visit` has dispatched.
   template <Law L>
   const L& as() const {
     assert(std::holds_alternative<L>(law_));
@@ -44,7 +44,7 @@ class AnyLaw {
 /// A new law is added here, and to the list in cmake/Kernels.cmake.
 using Equation = AnyLaw<Advection, NonlinearFlux, CarriedFlux>;
 
-/// The problem must outlive it.
+/// The law of a problem, which must outlive it.
 inline Equation equation_of(const Problem& problem) {
   if (!problem.flux) return Equation(Advection());
   return has_velocity(problem) ? Equation(CarriedFlux(*problem.flux))

@@ -4,7 +4,7 @@
 
 #include "subcell/flux.hpp"
 
-// What the scheme learns of a flux by sampling it on a range of states. Neither the unit nor the zero of u
+// Properties of a flux that are found by sampling it on a range of states. Neither the unit nor the zero of u
 // matters.
 
 namespace subcell {
@@ -12,17 +12,17 @@ namespace subcell {
 /// Whether f' moves one way along one straight line as u grows.
 bool is_convex(const Flux& flux, Range states);
 
-/// How far u must move from `state` for f to change by `amount`, which also gives the
-/// sign. 0 if it never does.
+/// The change of u from `state`, with the sign of `amount`, over which f changes by |amount|; or 0 if it
+/// never does.
 double rise_for(const Flux& flux, double state, double amount);
 
-/// The flux of the entropy (u - origin)^2 / 2, up to a constant, as cubic pieces. Beyond the states it goes
-/// on straight.
+/// The flux of the entropy (u - origin)^2 / 2, up to a constant, as a piecewise cubic. It is extended
+/// linearly beyond the states.
 class EntropyFluxTable {
  public:
   EntropyFluxTable(const Flux& flux, Range states, double origin);
 
-  /// Laid out like the flux's own values.
+  /// `out` is laid out like the values of the flux.
   void evaluate(std::size_t n, const double* u, double* out) const;
 
  private:
@@ -30,7 +30,7 @@ class EntropyFluxTable {
 
   std::size_t components_;
   double low_;
-  double density_;  ///< pieces for each unit of u
+  double density_;  ///< the number of pieces per unit of u
   /// The coefficients of 1, s, s^2 and s^3, as [piece][component]. The first and the last piece lie beyond
   /// the states.
   std::vector<std::array<double, 4>> pieces_;

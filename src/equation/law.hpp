@@ -43,16 +43,16 @@ struct EdgeTerms {
   T t_ji;
 };
 
-/// Bounds on the same for all the law's states. Node i gets a_ij (u_j - u_i), with 0 <= a_ij.
+/// Upper bounds on an edge's terms over all the law's states. Node i gets a_ij (u_j - u_i), with 0 <= a_ij.
 struct EdgeBounds {
   Pack d;
   Pack a_ij;
   Pack a_ji;
 };
 
-/// What decides which states a solution can take.
+/// The properties of the data that determine the invariant set.
 struct DataRanges {
-  Range states = empty_range;  ///< the initial data, and the values that the boundary is given
+  Range states = empty_range;  ///< the initial and the boundary values
   Range source{0, 0};
   Range reaction{0, 0};
   bool divergence_free = true;  ///< of the fields V_m
@@ -96,10 +96,10 @@ concept LawOn = requires(const L law, int n, const T* u, T* out, const Pack* u_i
     law.wave_speed(n, u, out)[0] * T {}
     } -> std::convertible_to<T>;
   { law.entropy_flux(n, u, out)[0] } -> std::convertible_to<T>;
-  // From c_ij, c_ji and the two nodes. `least` is a lower bound on d_ij that linear laws are given.
+  // An edge's terms, from c_ij, c_ji and the two nodes. `least` is a lower bound on d_ij for linear laws.
   { law.edge_terms(Viscosity{}, c, c, node, node, least) } -> std::same_as<EdgeTerms<T>>;
-  // The numerical flux at n <= 64 points of the boundary is f(u) . n + a (u_in - u). Takes f'(u) . n in
-  // `out`, and leaves a <= 0 there. `normal_flux` gives f . n for any states.
+  // The numerical flux at n <= 64 points of the boundary is f(u) . n + a (u_in - u). `out` holds f'(u) . n on
+  // entry, and a <= 0 on return. `normal_flux` gives f . n for any states.
   law.template inflow_speed<64>(BoundaryFlux{}, n, u, u_in, normal_flux, out);
 };
 
@@ -112,15 +112,15 @@ concept Law = LawOn<L, Pack> && LawOn<L, Dual<Pack>> &&
   // Whether f . n is convex or concave on these states for every n, so that one entropy singles out the
   // solution.
   { law.convex(states) } -> std::same_as<bool>;
-  // The entropy is (u - origin)^2 / 2. It is measured from 0 until it is moved, which must follow
-  // `for_states`.
+  // The entropy is (u - origin)^2 / 2. The origin is 0 unless `with_entropy_from` moves it, which must come
+  // after `for_states`.
   { law.with_entropy_from(0.0) } -> std::same_as<L>;
   { law.entropy_origin() } -> std::same_as<double>;
-  // The same law, with wave speeds that are bounded for these states; and those bounds on g'_m.
+  // A copy of the law whose wave speeds are bounded over these states; and those bounds on g'_m.
   { law.for_states(states) } -> std::same_as<L>;
   { law.speed_range(0) } -> std::same_as<Range>;
-  // How far u must move from a state for the flux to change by an amount, if that tells anything about its
-  // speeds; or else 0.
+  // How far u must move from a state for the flux to change by an amount; or 0 if that has no bearing on the
+  // wave speeds.
   { law.rise_for(0.0, 0.0) } -> std::same_as<double>;
   { law.edge_bounds(c, c, least) } -> std::same_as<EdgeBounds>;
   // Whether any state at all may enter where V_0 . n has this value, beyond a rounding error.

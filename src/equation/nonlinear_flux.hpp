@@ -78,13 +78,13 @@ class FluxLaw {
   }
 
   /// For Godunov's flux, a is the least of (f(u + s (u_in - u)) - f(u)) . n / (u_in - u) for s from 0 to 1.
-  /// It is sought at the ends of four parts, and then at the vertex of a parabola, which finds a sonic point.
+  /// It is sampled at the ends of four intervals, and then at a parabola's vertex, to find a sonic point.
   template <int Capacity, class T, class NormalFlux>
   void inflow_speed(BoundaryFlux kind, int n, const T* u, const Pack* u_in, NormalFlux normal_flux,
                     T* a) const {
     constexpr int parts = 4;
     for (int q = 0; q < n; ++q) a[q] = min(a[q], T{});
-    // Between states so near that a secant would be noise, the tangent stands.
+    // Between states so close that a secant would be noise, the tangent is used.
     const double near =
         1e-6 * (states_.high - states_.low) + 1e-11 * std::max(-states_.low, states_.high) + 1e-100;
     Pack far[Capacity];
@@ -170,7 +170,7 @@ class FluxLaw {
     return total;
   }
 
-  /// Where from -1 to 1 a parabola with these derivatives at 0 is lowest, if it opens upwards.
+  /// The point in [-1, 1] where a parabola with these derivatives at 0 is lowest, if it opens upwards.
   template <class T>
   static T lowest_at(const T& slope, const T& curvature) {
     return -slope / max(max(curvature, abs(slope)), lift<T>(1e-100));
@@ -200,7 +200,7 @@ class FluxLaw {
   const Flux* flux_;
   Range states_;
   double origin_ = 0;
-  std::shared_ptr<const EntropyFluxTable> entropy_flux_;  ///< null for the flux's own, which starts from 0
+  std::shared_ptr<const EntropyFluxTable> entropy_flux_;  ///< null to use the flux's own, whose origin is 0
   SpeedBounds speeds_;
   bool quadratic_ = false;
 };
