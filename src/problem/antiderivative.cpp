@@ -56,7 +56,7 @@ void Antiderivative::tabulate(const Flux& flux, double sign) {
       const double h = knots[k + 1] - knots[k];
       const double c1 = h * finite(f[j]);
       const double c2 = h * h * finite(slope[j]) / 2;
-      // What the quadratic part leaves of F, F' and F''/2 at the right end.
+      // The remainders of F, F' and F''/2 at the right end, after the quadratic part.
       const double r0 = h * mean[j] - c1 - c2;
       const double r1 = h * finite(f[j + 1]) - c1 - 2 * c2;
       const double r2 = h * h * finite(slope[j + 1]) / 2 - c2;

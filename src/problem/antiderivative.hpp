@@ -8,8 +8,8 @@
 
 namespace subcell {
 
-/// F(u), the integral of a flux from 0 to u, as a table of quintic Hermite pieces. The pieces are those that
-/// the leading bits of a floating-point number mark out, so the table suits states of any scale.
+/// F(u), the integral of a flux from 0 to u, as a table of quintic Hermite pieces. The leading bits of the
+/// floating-point number u select the piece, so the table suits states of any scale.
 class Antiderivative {
  public:
   explicit Antiderivative(const Flux& flux);

@@ -3,7 +3,7 @@
 #include <bit>
 #include <cmath>
 
-// GCC 12 takes the deliberately undefined operands in its own AVX-512 header for slips.
+// GCC 12 warns of the deliberately undefined operands in its own AVX-512 header.
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Wuninitialized"
 #ifndef __clang__
@@ -95,7 +95,7 @@ void execute(Op op, std::size_t n, const Pack* a, const Pack* b, const Pack* c, 
   // clang-format on
 }
 
-/// The arguments are mostly one time.
+/// Evaluates a table or its slope. The arguments are mostly all the same time, so repeats are copied.
 void look_up(const TimeSeries& table, Op op, std::size_t n, const double* arguments, double* out) {
   double last = NAN;
   for (std::size_t i = 0; i < n; ++i)

@@ -46,7 +46,7 @@ class ArrayProgram {
   mutable std::vector<Register> registers_;
 };
 
-/// One operation on single numbers.
+/// Applies one operation to single numbers.
 double operate(Op op, const std::array<double, 3>& operands);
 
 }  // namespace subcell

@@ -20,7 +20,7 @@ namespace subcell::arrays {
   return result;
 }
 
-/// The nearest whole number, below 2^51.
+/// The nearest whole number, for |u| below 2^51.
 inline Pack rounded(Pack u) { return (u + 0x1.8p52) - 0x1.8p52; }
 
 /// The sine and the cosine, to about one unit of round-off in absolute terms. With u = k pi + r and

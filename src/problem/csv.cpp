@@ -1,5 +1,4 @@
-// Tables as spreadsheets save them. The separator and the decimal mark are those under which the rows make
-// sense.
+// Reads tables as spreadsheets save them. The separator and the decimal mark are inferred from the rows.
 
 #include <fmt/format.h>
 
@@ -26,7 +25,7 @@ void replace_all(std::string& text, std::string_view from, std::string_view to) 
   text = result.append(text, done);
 }
 
-/// Without quotation marks and the blanks round them. A blank for a separator stands for any run of them.
+/// A line's cells, without quotation marks or outer blanks. A blank `separator` matches any run of blanks.
 Cells cells_of(const std::string& line, char separator) {
   Cells cells(1);
   bool quoted = false;
@@ -73,7 +72,7 @@ bool has_digit_first(const std::string& cell) {
   return at != std::string::npos && cell[at] >= '0' && cell[at] <= '9';
 }
 
-/// Such as #N/A or #DIV/0!, in any language, as against a remark that begins with #.
+/// Whether a cell is an error such as #N/A or #DIV/0!, in any language, and not a remark that begins with #.
 bool is_spreadsheet_error(const std::string& cell) {
   static const std::regex error("#(N/[A-Z]|NV|[^ a-z]+[!?])");
   return cell.starts_with('#') && std::regex_match(cell, error);
@@ -88,7 +87,7 @@ class TableReader {
   }
 
   TimeSeries read() {
-    take_rows();
+    read_rows();
     const char decimal = decimal_mark();
     TimeSeries series;
     for (const Row& row : rows_) {
@@ -118,7 +117,7 @@ class TableReader {
     return cells.size() > 1 && std::all_of(cells.begin(), cells.end(), is_number) ? cells : Cells();
   }
 
-  /// The one that makes numbers of the most lines.
+  /// The separator under which the most lines are rows of numbers.
   char separator() const {
     std::pair<std::ptrdiff_t, char> best{0, ','};
     for (const char own : {';', '\t', ',', '|', ' '}) {
@@ -136,7 +135,7 @@ class TableReader {
     throw InputError(source_ + ": it has no rows of numbers. Give two columns: a time, and a value");
   }
 
-  /// A line of text beside the rows may be one of them, spoilt.
+  /// Warns of a line of text beside the rows that looks like a damaged row.
   void doubt_text(std::size_t line, char mark) {
     const Cells cells = cells_of(lines_[line], mark);
     if (cells.size() == 2 && (is_number(cells[0]) || is_number(cells[1])))
@@ -144,7 +143,7 @@ class TableReader {
                                       line + 1, excerpt(lines_[line])));
   }
 
-  void take_heading(std::size_t line, char mark) {
+  void read_heading(std::size_t line, char mark) {
     doubt_text(line, mark);
     Cells cells = cells_of(lower_ascii(lines_[line]), mark);
     std::erase(cells, "");
@@ -154,10 +153,10 @@ class TableReader {
     time_second_ = cells.size() > 1 && is_time(cells[1]) && !is_time(cells[0]);
   }
 
-  /// Text may come before the numbers and after them, but not between.
-  void take_rows() {
+  /// Reads the rows of numbers. Text may come before and after them, but not between.
+  void read_rows() {
     const char mark = separator();
-    std::vector<std::size_t> text;  // lines, since the last row
+    std::vector<std::size_t> text;  // the lines of text since the last row
     std::vector<std::size_t> gaps;
     std::vector<std::size_t> errors;
     for (std::size_t line = 0; line < lines_.size(); ++line) {
@@ -176,7 +175,7 @@ class TableReader {
       if (numbers.size() == 2) {
         if (!text.empty() && !rows_.empty())
           refuse(text[0], "is not two numbers, and stands between rows that are. Keep one table in a file");
-        if (!text.empty()) take_heading(text.back(), mark);
+        if (!text.empty()) read_heading(text.back(), mark);
         text.clear();
         rows_.push_back({line, numbers});
       } else if (cells.size() == 1 && all.size() > 1 && is_number(cells[0]) && !rows_.empty()) {
@@ -199,9 +198,9 @@ class TableReader {
                                       source_, gaps[0] + 1, gaps.size()));
   }
 
-  /// Numbers such as 1,000 leave it open.
+  /// Infers the decimal mark. Numbers such as 1,000 do not decide it.
   char decimal_mark() const {
-    std::array<const Row*, 2> against{};  // points, and commas
+    std::array<const Row*, 2> against{};  // the first row that rules out a point, and a comma
     const Row* open = nullptr;
     char mark = '.';
     for (const Row& row : rows_) {
@@ -220,7 +219,7 @@ class TableReader {
              fmt::format("has another decimal mark than line {}. Use points or commas throughout",
                          std::min(against[0]->line, against[1]->line) + 1));
     if (against[0] != nullptr || against[1] != nullptr) return against[0] != nullptr ? ',' : '.';
-    // Where commas separate, points are decimal. Semicolons are used where commas are.
+    // A point is decimal unless semicolons separate the columns, as they do where decimal commas are usual.
     const bool semicolons = open != nullptr && lines_[open->line].find(';') != std::string::npos;
     if (mark == ',' && !semicolons)
       refuse(open->line,
@@ -233,7 +232,7 @@ class TableReader {
     return mark;
   }
 
-  /// A table may run backwards as a whole.
+  /// Requires ascending times. A table that descends throughout is reversed.
   void check_order(TimeSeries& series) {
     std::vector<double>& times = series.times;
     if (std::is_sorted(times.rbegin(), times.rend()) && times.front() > times.back()) {
@@ -262,7 +261,7 @@ TimeSeries parse_table(std::string bytes, const std::string& source, std::vector
   if (bytes.starts_with("PK\x03\x04") || bytes.starts_with("\xd0\xcf\x11\xe0"))
     throw InputError(source + ": this is a workbook. Save its sheet as CSV");
   std::string text = decode_text(std::move(bytes), source);
-  // Whatever the code page, its digits are ASCII, and this is its no-break space.
+  // In the usual code pages digits are ASCII, and this byte is the no-break space.
   if (!is_utf8(text)) replace_all(text, "\xa0", " ");
   replace_all(text, "\u2212", "-");
   replace_all(text, "\u202f", " ");

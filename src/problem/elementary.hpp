@@ -5,13 +5,13 @@
 
 namespace subcell::interval {
 
-/// A smooth function of one operand, on an interval.
+/// Bounds on a smooth function of one operand and on its slope over an interval, and its value at the centre.
 struct Elementary {
   double centre;
   Range values;
   Range slopes;
-  /// One over the change of the operand across which it is far from linear. A tail that has died away counts
-  /// less, by the fourth root of what is left: as much as keeps the error of a quadrature the same.
+  /// One over the change of the operand across which the function is far from linear. In a decaying tail it
+  /// is scaled by the fourth root of the tail's height, which keeps the error of a quadrature the same.
   double curvature;
 };
 
@@ -32,7 +32,7 @@ inline Elementary power(double c, Range a, double b) {
   return {std::pow(whole ? c : std::max(c, 0.0), b), raised(b), b * raised(b - 1), curvature};
 }
 
-/// For an operand with the range `a`, which is `c` at the centre.
+/// The bounds for `op` applied to an operand that has the range `a`, and the value `c` at the centre.
 inline Elementary elementary(Op op, double c, Range a) {
   const Range one{1, 1};
   const double near = mignitude(a);

@@ -8,7 +8,7 @@ namespace subcell {
 
 using namespace interval;
 
-/// One operation of the formula on the window.
+/// The bounds and the roughness of one node of the formula on the window.
 struct Enclosure::State : Jet {
   static constexpr int none = -1;
   static constexpr int several = -2;
@@ -17,9 +17,8 @@ struct Enclosure::State : Jet {
   Range crossing = empty_range;
   bool rigid = true;  ///< whether time does no more than shift its level sets
   bool only_moves = true;
-  Range exponent{0, 0};  ///< of the exponentials that it is a multiple of
-  /// A function of one operand has that operand's level sets. This is the first node that has those of this
-  /// one.
+  Range exponent{0, 0};  ///< the range of the exponent, if it is a multiple of an exponential
+  /// The first node that has the same level sets as this one. A function of one operand has its operand's.
   int level_sets = none;
   /// For each direction of space: the node along whose level sets this one is rough, if lines in that
   /// direction cross them well; or else `several`.
@@ -30,7 +29,7 @@ namespace {
 
 using State = Enclosure::State;
 
-/// What moves this many box widths in a step is as rough in time as one radian.
+/// A feature that moves this many box widths in a step has a roughness in time of one radian.
 constexpr double smooth_travel = 4;
 constexpr double broken_travel = 2;
 
@@ -70,7 +69,7 @@ class Examination {
     return x;
   }
 
-  /// By the mean value theorem, which undoes most of what intervals overestimate.
+  /// Narrows the range by the mean value theorem, which undoes most of what intervals overestimate.
   void tighten(State& a) const {
     if (!window_.single) return;
     double reach = 0;
@@ -81,7 +80,7 @@ class Examination {
       a.range = near;
   }
 
-  /// For the result of two operands that both vary.
+  /// Tightens the result of two operands that both vary, and tests whether it is rigid.
   void combine(State& a) const {
     tighten(a);
     for (int k = 0; k < 3; ++k) a.rigid = a.rigid || mignitude(a.slopes[k]) > 0.2437 * magnitude(a.slopes[k]);
@@ -92,7 +91,7 @@ class Examination {
       crossed = crossed == State::none || crossed == level_sets ? level_sets : State::several;
   }
 
-  /// The roughness of a product is the sum of its factors'.
+  /// Passes an operand's roughness on to a result. That of a product is the sum of its factors'.
   void inherit(State& to, const State& from, bool product = false) const {
     for (int k = 0; k < 4; ++k)
       to.roughness[k] =
@@ -118,7 +117,7 @@ class Examination {
         !broken && sizes[0] + sizes[1] + sizes[2] == 0 && sizes[Jet::time] < infinity)
       sizes[Jet::time] += rate.high - rate.low;
     const double total = sizes[0] + sizes[1] + sizes[2] + sizes[3];
-    // An operand that jumps is already marked where it does.
+    // An operand that jumps has already been flagged as broken at its jump.
     for (double& size : sizes)
       if (size > 0)
         size = !(total < infinity) ? 1e-3 * Roughness::broken
@@ -140,7 +139,7 @@ class Examination {
     for (int k = 0; k < 3; ++k) {
       const Range slope = source.slopes[k];
       if (magnitude(slope) <= 1e-9 * steepness) continue;
-      // No round numbers, which a regular mesh would meet and rounding would then decide.
+      // The thresholds are not round numbers: a regular mesh would hit those, and rounding would then decide.
       const bool steep =
           mignitude(slope) >=
           (window_.lenient ? 0.0137 * steepness : std::max(0.1973 * steepness, 0.4871 * magnitude(slope)));
@@ -159,7 +158,7 @@ class Examination {
     });
   }
 
-  /// The range without what rounding errors alone may reach. A jump along a side of the box is not within it.
+  /// The range shrunk by the rounding error, so that a jump along a side of the box does not count as inside.
   static Range core(const State& a) {
     const double error = magnitude(a.slopes[Jet::rounding]);
     if (!(error > 0 && error < infinity)) return a.range;
@@ -176,7 +175,7 @@ class Examination {
     return result;
   }
 
-  /// a^b. Where that is an exponential's tail, it counts as little as the exponential would.
+  /// a^b. Where that is the tail of an exponential, its roughness is reduced as the exponential's would be.
   State raised(const State& a, double b, const Elementary& f) const {
     State result = chain(a, f);
     result.exponent = b * a.exponent;
@@ -194,7 +193,7 @@ class Examination {
     return result;
   }
 
-  /// The least exponent of a sum, if it is this term that gives it.
+  /// The lower bound on a sum's exponent that one of its terms gives.
   static double dominance(const State& term, const State& other) {
     if (!(term.exponent.low > 0)) return std::min(term.exponent.low, 0.0);
     return std::clamp(std::log((mignitude(term.range) + 1e-300) / (magnitude(other.range) + 1e-300)), 0.0,
@@ -225,7 +224,7 @@ class Examination {
     return result;
   }
 
-  /// Either of a and b, as `test` passes zero.
+  /// A switch between a and b where `test` passes zero.
   State either(const State& a, const State& b, const State& test, double centre, bool jumps) const {
     State result{{centre, hull(a.range, b.range)}};
     for (const State* part : {&test, &a, &b}) inherit(result, *part);
@@ -259,7 +258,7 @@ class Examination {
     return result;
   }
 
-  /// Many slight kinks, as in a densely sampled curve, count as none.
+  /// A table applied to an operand. Many slight kinks, as in a densely sampled curve, count as none.
   State looked_up(const TimeSeries& table, const State& a) const {
     constexpr int many = 4;
     constexpr double slight = 1e-3;

@@ -9,42 +9,42 @@
 
 namespace subcell {
 
-/// A function on a box of up to three directions in space, and one in time.
+/// Bounds on a function and its slopes over a box of up to three directions in space, and one in time.
 struct Jet {
   static constexpr int time = 3;
   static constexpr int rounding = 4;
 
   double centre = 0;
   Range range;
-  /// Bounds on the derivative along each direction, times the box's length. Entry `rounding` is the least
-  /// rounding error: a larger one would hide jumps.
+  /// Bounds on the derivative along each direction, times the box's length. Entry `rounding` is a lower
+  /// estimate of the rounding error: an upper one would hide jumps.
   std::array<Range, 5> slopes{};
 };
 
 /// A box on which a formula is examined.
 struct Window {
   std::array<Jet, 4> variables;  ///< x, y, z and t
-  std::array<double, 4>
-      extent{};  ///< of the whole domain and the whole run, against which polynomials are measured
-  /// False if it stands for many boxes within the variables' ranges, whose slopes it bounds.
+  /// The size of the whole domain and the whole run, against which polynomials are measured.
+  std::array<double, 4> extent{};
+  /// False if the window stands for many boxes within the variables' ranges, and bounds the slopes of each.
   bool single = true;
-  /// Whether any angle will do for Roughness::transversal, so long as lines never touch what they cross.
+  /// Whether Roughness::transversal accepts any angle, so long as lines are never tangent to what they cross.
   bool lenient = false;
 };
 
 /// How far a formula is from a polynomial of low degree on a box.
 struct Roughness {
-  /// That of a jump, a kink or a singularity.
+  /// The roughness of a jump, a kink or a singularity.
   static constexpr double broken = 1e30;
   static bool is_broken(double roughness) { return roughness > 1e-10 * broken; }
 
-  /// For each direction, the radians that a wave would pass which is as hard to integrate. What merely moves
-  /// through the box counts in time by the distance that it moves.
+  /// For each direction, the phase change in radians of a wave that is as hard to integrate. In time, a
+  /// feature that only moves through the box counts by the distance that it moves.
   std::array<double, 4> along{};
   /// False if something narrower than the box may grow or fade in it. The roughness in time must then be
   /// sought in smaller boxes.
   bool only_moves = true;
-  /// Whether lines in each direction of space cross all that is rough at a good angle.
+  /// Whether lines in each direction of space cross every rough feature at a good angle.
   std::array<bool, 3> transversal{true, true, true};
   /// Where along direction 0 a jump is likely to lie, from -1/2 to 1/2.
   Range crossing = empty_range;
@@ -70,7 +70,7 @@ class Enclosure {
   /// Whether some operation may jump or kink, at a place or at a time.
   bool switches_in_space() const { return switches_in_space_; }
   bool switches_in_time() const { return switches_in_time_; }
-  /// Whether what is rough in space may move.
+  /// Whether a feature that is rough in space may move.
   bool moves() const { return moves_; }
 
   struct State;
@@ -89,7 +89,7 @@ class Enclosure {
 
 using Formulas = std::vector<const Enclosure*>;
 
-/// That of all the formulas together.
+/// The merged roughness of all the formulas.
 Roughness roughness_of(const Formulas& formulas, const Window& window);
 
 }  // namespace subcell

@@ -23,11 +23,11 @@ enum class Op : std::uint8_t {
   // One operand.
   negate, abs, sign, floor, ceil, rint, sqrt, exp, log, sin, cos, tan, asin, acos, atan,
   sinh, cosh, tanh, asinh, acosh, atanh, erf,
-  // One, and a table.
+  // One operand, and a table.
   table, table_slope,
-  // Two. `chain` is the product of the chain rule, in which zero times anything is zero.
+  // Two operands. `chain` is the product of the chain rule, in which zero times anything is zero.
   add, subtract, multiply, chain, divide, power, atan2, min, max, less, less_equal, equal, not_equal,
-  // Three.
+  // Three operands.
   select
 };
 // clang-format on
@@ -41,13 +41,13 @@ class Expressions {
   struct Node {
     Op op = Op::constant;
     std::array<Id, 3> operands{none, none, none};
-    double value = 0;        ///< of a constant, or the number of a variable or a table
+    double value = 0;        ///< a constant's value, or the number of a variable or a table
     unsigned variables = 0;  ///< a bit for each variable on which the node depends
   };
 
   Id constant(double value);
   Id variable(Variable which);
-  /// Folds constants, drops sums with zero and products with one, and expands small whole powers.
+  /// The node op(a, b, c). Folds constants, drops sums with 0 and products with 1, and expands small powers.
   Id apply(Op op, Id a, Id b = none, Id c = none);
   Id field(const std::string& name);
   Id look_up(const std::shared_ptr<const TimeSeries>& table, Id a, Op op = Op::table);
@@ -61,7 +61,7 @@ class Expressions {
   bool is(Id id, double value) const { return nodes_[id].op == Op::constant && nodes_[id].value == value; }
   bool depends(Id id, Variable on) const { return (nodes_[id].variables & bit(on)) != 0; }
   bool depends_only(Id id, Variable on) const { return nodes_[id].variables == bit(on); }
-  /// Whether it depends on more than place and time.
+  /// Whether a node depends on u or on a field of the mesh's file.
   bool depends_on_data(Id id) const { return nodes_[id].variables >= bit(Variable::u); }
   bool reads_fields(Id id) const { return nodes_[id].variables >> variable_count != 0; }
 

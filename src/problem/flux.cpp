@@ -28,8 +28,8 @@ std::array<double, 3> largest_differences(const double* g, std::size_t n, double
   return largest;
 }
 
-/// Thousands of states that rounding has not moved, and their spacing; then the end of the range, which is
-/// widened if it is too narrow.
+/// Thousands of exactly equidistant states followed by the end of the range, and their spacing. A range that
+/// is too narrow is widened.
 std::pair<std::vector<double>, double> exactly_even(Range range) {
   constexpr double intervals = 8192;
   const double size = std::max(std::abs(range.low), std::abs(range.high));

@@ -16,7 +16,7 @@ namespace subcell {
 /// A field from one formula in x, y, z and t.
 Field formula_field(const std::string& label, const std::string& text);
 
-/// The same from any number of comma-separated formulas, which may hold u too if `with_state`.
+/// A field from each of any number of comma-separated formulas, which may also use u if `with_state`.
 std::vector<Field> formula_list(const std::string& label, const std::string& text, bool with_state = false,
                                 const Vocabulary& vocabulary = {});
 
@@ -24,13 +24,13 @@ std::vector<Field> formula_list(const std::string& label, const std::string& tex
 std::vector<PointSource> formula_points(const std::string& label, const std::string& text, int dimension,
                                         const Vocabulary& vocabulary = {});
 
-/// A field as a Problem::velocity_factor.
+/// Wraps a field as a Problem::velocity_factor.
 struct TimeFactor {
   Field field;
   double operator()(double t) const { return field.at({}, t); }
 };
 
-/// The other way round, with its formula if it has one.
+/// A Problem::velocity_factor as a field, which keeps its formula if it has one.
 inline Field as_field(const std::function<double(double)>& factor) {
   if (const auto* wrapped = factor.target<TimeFactor>()) return wrapped->field;
   return factor ? Field([factor](const Point&, double t) { return factor(t); }) : Field();

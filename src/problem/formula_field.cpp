@@ -25,8 +25,8 @@ Formula parse_fields(const std::string& label, const std::string& text, int coun
   return formula;
 }
 
-/// `data` has the graph's fields, or is empty. As in a flux, any negative base of a power in a formula of u
-/// is taken for a rounding error.
+/// Compiles one node. `data` has the values of the graph's fields, or is empty. In a formula of u, as in a
+/// flux, any negative base of a power counts as a rounding error.
 Field::BulkInState program_of(const Expressions& graph, Id id, std::vector<Field> data) {
   const std::size_t count = graph.reads_fields(id) ? graph.fields.size() : 0;
   const double slack = graph.depends(id, Variable::u) ? infinity : ArrayProgram::round_off;
@@ -48,8 +48,8 @@ Field::Bulk without_state(Field::BulkInState bulk) {
   };
 }
 
-/// The sum of the largest parts of a formula that hold only place and time. It jumps where the formula does,
-/// whatever u and the fields are.
+/// The sum of the largest subexpressions that depend only on position and time. It jumps where the formula
+/// does, whatever u and the fields are.
 Id parts_without_data(Expressions& graph, Id result) {
   Id sum = graph.constant(0);
   std::vector<bool> used(result + 1);
@@ -118,7 +118,7 @@ std::optional<std::map<Id, int>> shared_powers(const Expressions& g, const Split
   return std::nullopt;
 }
 
-/// Splits a node whose operands are done, by rules that hold for all values.
+/// Writes a node as a Product, if that is exact for all values. `done` has the results for its operands.
 Split split_node(Expressions& g, Id id, const std::vector<Split>& done) {
   if (!g.depends(id, Variable::t)) return Product{id, {}};
   const Op op = g[id].op;

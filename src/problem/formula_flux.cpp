@@ -14,8 +14,8 @@
 namespace subcell {
 namespace {
 
-/// The size of the rounding errors in u is unknown here, so any negative base is taken for one.
-/// `speed_bounds` is strict.
+/// Compiles a derivative of the flux. Any negative base of a power counts as a rounding error, since their
+/// size is unknown here. `speed_bounds` checks the domain strictly.
 ArrayProgram compile_derivative(Formula formula, int order) {
   for (int k = 0; k < order; ++k)
     for (Expressions::Id& id : formula.components) id = formula.graph.derivative(id, Variable::u);

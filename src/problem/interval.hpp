@@ -10,7 +10,7 @@
 namespace subcell::interval {
 
 inline double magnitude(Range a) { return std::max(-a.low, a.high); }
-/// The distance from zero.
+/// The least absolute value in the interval.
 inline double mignitude(Range a) { return std::max({a.low, -a.high, 0.0}); }
 inline bool is_point(Range a) { return a.low == a.high; }
 inline Range between(double a, double b) { return a < b ? Range{a, b} : Range{b, a}; }
@@ -32,7 +32,7 @@ inline Range inverse(Range a) {
   return a.low < 0 && a.high > 0 ? whole_line : between(1 / (a.low + 0.0), 1 / -(0.0 - a.high));
 }
 
-/// The image under a function that is monotone on it.
+/// The image of an interval under a function that is monotone on it.
 template <class F>
 Range image(Range a, F f) {
   return between(f(a.low), f(a.high));

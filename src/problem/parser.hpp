@@ -10,7 +10,7 @@ namespace subcell {
 
 /// A parsed list of comma-separated formulas.
 struct Formula {
-  std::string label;  ///< what it stands for in messages, such as an option's name
+  std::string label;  ///< its name in messages, such as an option's
   std::string text;
   Expressions graph;
   std::vector<Expressions::Id> components;
@@ -22,15 +22,15 @@ struct Formula {
 /// The names that a formula may use besides its variables.
 struct Vocabulary {
   std::map<std::string, std::shared_ptr<const TimeSeries>> tables;
-  /// Whether a word is a field of the mesh's file. Unset, none is.
+  /// Whether a word is a field of the mesh's file. If this is empty, no word is.
   std::function<bool(const std::string&)> is_field;
-  std::string hint;  ///< what a message on an unknown name adds
+  std::string hint;  ///< text to append to the message about an unknown name
 };
 
 /// Whether a word is one of the functions or constants of every formula.
 bool is_reserved(const std::string& word);
 
-/// Parses `text`, in which only `variables` may occur. An InputError shows the place of a slip.
+/// Parses `text`, in which only `variables` may occur. Throws an InputError that points at any mistake.
 Formula parse_formula(const std::string& label, const std::string& text,
                       const std::vector<Variable>& variables, const Vocabulary& vocabulary = {});
 

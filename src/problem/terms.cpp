@@ -10,7 +10,7 @@
 namespace subcell {
 namespace {
 
-/// Goes through the fields of a datum, which may be const.
+/// Calls `visit` for each field in one member of a Problem, which may be const.
 template <class Datum, class Visit>
 void visit_datum(const std::string& option, Datum& datum, const Visit& visit) {
   if constexpr (std::is_same_v<std::remove_const_t<Datum>, Field>) {

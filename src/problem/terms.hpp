@@ -33,8 +33,8 @@ inline bool has_local_terms(const Problem& problem) {
 /// Whether a source depends on u.
 bool has_kinetics(const Problem& problem);
 
-/// Whether u is more than carried along a flow, with linear gains and losses on its way. Its bounds then do
-/// not come from upstream alone.
+/// Whether the problem is more than transport along a flow with a linear source and reaction. Its bounds then
+/// do not come from upstream alone.
 inline bool beyond_transport(const Problem& problem) {
   return has_diffusion(problem) || has_kinetics(problem) || !has_flow(problem);
 }

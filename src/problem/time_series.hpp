@@ -16,19 +16,19 @@ struct TimeSeries {
   double value(double t) const;
   double slope(double t) const;
 
-  /// What it does on an interval.
+  /// The behaviour of the function on an interval.
   struct Span {
     Range values;
     Range slopes;
-    int kinks = 0;           ///< after its start; jumps count too
-    double middle_kink = 0;  ///< a search that cuts there halves their number
+    int kinks = 0;           ///< the number of kinks and jumps after its start
+    double middle_kink = 0;  ///< the median kink: a search that cuts there halves their number
     bool jumps = false;
-    double bend =
-        0;  ///< the largest distance from the chord, over the mean height above the table's least value
+    /// The largest distance from the chord, over the mean height above the table's least value.
+    double bend = 0;
   };
   Span on(Range interval) const;
 
-  /// Drops the rows at which it does not bend, and sets `least`.
+  /// Drops the rows that lie on a straight line between their neighbours, and sets `least`.
   void finish();
   double least = 0;
 };

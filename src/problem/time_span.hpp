@@ -10,13 +10,13 @@ namespace subcell {
 
 /// The data of a problem that change in time, with its velocity factor.
 std::vector<Field> changing_fields(const Problem& problem);
-/// Whether some are functions, of which only samples can be seen.
+/// Whether any of those data is an opaque function, and not a formula, so that it can only be sampled.
 bool changes_unseen(const Problem& problem);
 
-/// Times that differ by less than this fraction count as one, on one side of which data may have jumped.
+/// Times that differ by less than this fraction count as the same instant, at which data may jump.
 inline constexpr double instant = 2e-13;
 
-/// The first time after t on which data can be trusted to have made a jump at t.
+/// The first time after t at which a jump of the data at t is sure to have happened.
 inline double just_after(double t, double end_time) { return t + instant * std::max(t, 1e-6 * end_time); }
 inline double just_before(double t) { return t - instant * t; }
 
