@@ -13,7 +13,7 @@ namespace subcell {
 namespace {
 
 struct Tick {
-  double fraction;  ///< of the range
+  double fraction;  ///< its position in the range, from 0 to 1
   std::string label;
 };
 

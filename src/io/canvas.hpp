@@ -27,7 +27,7 @@ struct Frame {
 
 /// The range of the finite values. That of a constant is widened, so that round-off draws no pattern.
 Range range_of(const std::vector<double>& values);
-/// With a margin, for an axis.
+/// A range with a margin at each end, for an axis.
 Range padded(Range range);
 /// Where a value lies in a range, from 0 to 1.
 double fraction(double value, Range range);
@@ -41,19 +41,19 @@ class Canvas {
 
   Canvas(int width, int height);
 
-  /// `align` is 0 for text that starts at x, 0.5 for centred text and 1 for text that ends there.
-  /// Text wider than `room` is set smaller. Returns its width.
+  /// Draws text and returns its width. `align` is 0 for text that starts at x, 0.5 for centred text and 1 for
+  /// text that ends there. Text wider than `room` is set smaller.
   double text(const std::string& words, double x, double y, double size, double align, Colour colour = ink,
               double room = 1e9);
-  /// A line through points. One that is not finite leaves a gap.
+  /// Draws a line through points. A point that is not finite leaves a gap.
   void line(const std::vector<std::array<double, 2>>& points, Colour colour, double width,
             bool dashed = false);
   /// Stretches 0xAARRGGBB pixels, given row by row from above, over a frame.
   void image(std::vector<std::uint32_t> pixels, int width, const Frame& frame);
   void ring(double x, double y, Colour colour);
   void outline(const Frame& frame);
-  /// Ticks and their numbers along one side of a frame, with lines across it if `grid` is set.
-  /// Returns the width of the widest number.
+  /// Draws ticks and their numbers along one side of a frame, with lines across it if `grid` is set. Returns
+  /// the width of the widest number.
   double axis(const Frame& frame, Side side, Range range, bool grid = false);
 
   /// The bytes of a PNG file.

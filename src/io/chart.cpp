@@ -8,7 +8,7 @@
 namespace subcell {
 namespace {
 
-/// Okabe and Ito's, which those who are colour-blind can tell apart.
+/// Okabe and Ito's colours, which colour-blind readers can tell apart.
 constexpr std::array<Colour, 7> palette{{{0, 0.45, 0.7},
                                          {0.84, 0.37, 0},
                                          {0, 0.62, 0.45},

@@ -8,7 +8,7 @@ namespace subcell {
 struct Curve {
   std::string name;
   std::vector<double> values;  ///< NaN leaves a gap
-  std::size_t colour = 0;      ///< the number of one in the palette
+  std::size_t colour = 0;      ///< an index into the palette
 };
 
 struct Panel {

@@ -72,8 +72,8 @@ class Checksum {
   std::uint64_t state_ = 0;
 };
 
-/// Moves coefficients between this rank's cells and its consecutive share of the table, which has a row for
-/// each cell id. A cell with fewer nodes than another fills its row with zeros.
+/// Moves coefficients between this rank's cells and its contiguous share of the table, which has a row for
+/// each cell id. A cell with fewer nodes than another pads its row with zeros.
 class Rows {
  public:
   Rows(const Mesh& mesh, int degree)
@@ -133,14 +133,14 @@ class Rows {
   std::int64_t share_;
   std::size_t columns_ = 0;
   std::optional<AllToAll> exchange_;
-  std::vector<std::int64_t> rows_;  ///< within this rank's share, of each cell that arrives
+  std::vector<std::int64_t> rows_;  ///< for each cell that arrives, its row in this rank's share
 };
 
 [[noreturn]] void refuse(const std::string& path, const std::string& cause) {
   throw InputError(fmt::format("cannot restart from {}: {}", path, cause));
 }
 
-/// The attributes, once they are known to describe this mesh and degree.
+/// Reads the attributes, and checks that they describe this mesh and degree.
 Attributes read_header(const std::string& path, Hdf5File& file, const Mesh& mesh, int degree,
                        double own_fingerprint) {
   Attributes header = file.attributes();

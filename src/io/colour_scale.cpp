@@ -13,11 +13,11 @@ namespace {
 constexpr std::array<std::uint32_t, 17> viridis{0x440154, 0x48186a, 0x472d7b, 0x424086, 0x3b528b, 0x33638d,
                                                 0x2c728e, 0x26828e, 0x21918c, 0x1fa088, 0x28ae80, 0x3fbc73,
                                                 0x5ec962, 0x84d44b, 0xaddc30, 0xd8e219, 0xfde725};
-/// The tails go on from its ends.
+/// The colours of the tails, which continue from the ends of viridis.
 constexpr std::array<std::uint32_t, 3> below{0xff40ff, 0xa0209f, 0x440154};
 constexpr std::array<std::uint32_t, 3> above{0xfde725, 0xf5701d, 0xb00000};
 
-/// At s from 0 to 1.
+/// Interpolates between the colour stops, at s from 0 to 1.
 std::uint32_t blend(std::span<const std::uint32_t> stops, double s) {
   const double position = std::clamp(s, 0.0, 1.0) * static_cast<double>(stops.size() - 1);
   const std::size_t k = std::min(static_cast<std::size_t>(position), stops.size() - 2);
@@ -30,8 +30,8 @@ std::uint32_t blend(std::span<const std::uint32_t> stops, double s) {
   return colour;
 }
 
-/// An end is a spike if the outermost hundredth of the area takes most of the range, and the rest has
-/// something to show: not just the spike's own skirt, nor rounding errors.
+/// The range without its spikes. An end is a spike if the outermost hundredth of the area spans most of the
+/// range, and the rest has something to show: not just the spike's own flanks, nor rounding errors.
 Range without_spikes(std::vector<double> values, Range whole) {
   std::erase_if(values, [](double value) { return !std::isfinite(value); });
   if (values.empty()) return whole;
@@ -52,7 +52,7 @@ Range without_spikes(std::vector<double> values, Range whole) {
 
 ColourScale::ColourScale(const std::vector<double>& values, Range whole, std::optional<Range> given)
     : whole_(whole), main_(given ? *given : without_spikes(values, whole)) {
-  // A constant's range has been widened, so with a given range it is the values that count.
+  // `whole` has been widened for a constant, so with a given range the values themselves decide the tails.
   const auto beyond = [&](double value) {
     return std::isfinite(value) && std::abs(fraction(value, main_) - 0.5) > 0.52;
   };

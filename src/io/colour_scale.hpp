@@ -7,17 +7,17 @@
 
 namespace subcell {
 
-/// The colours of a map. Its main range takes viridis. Values beyond that, such as a spike that would leave
-/// the rest one colour, get a tail of the bar with other colours and a scale of its own.
+/// The colours of a map. The main range uses viridis. Values beyond it, such as a spike that would leave the
+/// rest one colour, get a tail of the colour bar with other colours and a scale of its own.
 class ColourScale {
  public:
   /// `whole` holds all the values. Without a `given` range, the main one leaves out only spikes.
   ColourScale(const std::vector<double>& values, Range whole, std::optional<Range> given);
 
   Range main() const { return main_; }
-  /// For the low end, 0, or the high one.
+  /// Whether the bar has a tail at its low end (0) or its high end (1).
   bool has_tail(int end) const { return tails_[end]; }
-  /// As 0xAARRGGBB.
+  /// The colour of a value, as 0xAARRGGBB.
   std::uint32_t colour(double value) const;
   void draw(Canvas& canvas, const Frame& bar) const;
 

@@ -11,7 +11,7 @@ namespace subcell {
 
 // Only rank 0 touches the file system. Each of these is collective, and throws its InputError on every rank.
 
-/// Refuses a path that cannot be written or has none of the `extensions`. Leaves what is there alone.
+/// Refuses a path that cannot be written or has none of the `extensions`. An existing file is left alone.
 void check_writable(MPI_Comm comm, const std::string& option, const std::string& path,
                     const std::vector<std::string>& extensions);
 

@@ -28,7 +28,7 @@ class Hdf5File {
   ~Hdf5File();
 
   bool good() const { return good_; }
-  /// Whether everything so far succeeded.
+  /// Closes the file, and returns whether everything so far has succeeded.
   bool close();
 
   void write(const Attributes& attributes);

@@ -11,7 +11,7 @@
 namespace subcell {
 namespace {
 
-/// Commas within quotation marks do not separate.
+/// Splits a row at the commas that are not within quotation marks.
 std::vector<std::string> split_row(const std::string& line) {
   std::vector<std::string> cells(1);
   bool quoted = false;

@@ -11,11 +11,11 @@ struct HistoryTable {
   std::vector<std::vector<double>> rows;
 
   std::string csv() const;
-  /// Takes the rows up to a time from such a file, if it is there. Its columns are matched by name, and those
-  /// that this table lacks are kept after its own. Returns whether it had the same columns.
+  /// Reads the rows up to a time from such a CSV file, if it exists. Its columns are matched by name, and
+  /// those that this table lacks are appended. Returns whether it had the same columns.
   bool resume(const std::string& path, double time);
 
-  std::vector<std::string> former_names;  ///< of those kept columns, as the file spells them
+  std::vector<std::string> former_names;  ///< the appended columns' names, as the file spells them
 };
 
 }  // namespace subcell

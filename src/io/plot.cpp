@@ -153,7 +153,7 @@ void write_plot(const std::string& path, const CellValues& u, double time, const
   const bool centred = std::abs(middle) < 1e-9 * (mesh.upper[2] - mesh.lower[2]);
   const Slice slice = style.slice.value_or(Slice{2, centred ? 0 : middle});
   const Frame frame = map_frame(mesh, slice);
-  // Two samples a pixel each way smooth the edges.
+  // Two samples per pixel in each direction smooth the edges.
   const Raster raster =
       rasterise(u, slice, 2 * static_cast<int>(frame.width), 2 * static_cast<int>(frame.height));
   const std::array<Extreme, 2> extremes = extremes_of(u);

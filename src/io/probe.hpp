@@ -7,15 +7,15 @@
 
 namespace subcell {
 
-/// Points that are found in the mesh once, and then give a function's values. Every rank passes the same
-/// points and gets all the values. Collective.
+/// Points that are located in the mesh once, to evaluate functions there. Every rank passes the same points
+/// and gets all the values. Collective.
 class Probes {
  public:
   Probes(const Mesh& mesh, std::vector<Point> points);
 
   const std::vector<Point>& points() const { return points_; }
   bool inside(std::size_t i) const { return owners_[i] >= 0; }
-  /// NaN for a point outside the mesh.
+  /// u at each point, or NaN for a point outside the mesh.
   std::vector<double> values(const CellValues& u) const;
 
  private:

@@ -39,7 +39,7 @@ void fill(const Vertex& a, const Vertex& b, const Vertex& c, Raster& raster) {
     }
 }
 
-/// The plane crosses no, three or four edges of a tetrahedron.
+/// Paints the section of a tetrahedron. The plane crosses none, three or four of its edges.
 void fill_section(const std::array<Vertex, 4>& corners, Raster& raster) {
   std::array<Vertex, 4> section{};
   int count = 0;
@@ -53,7 +53,7 @@ void fill_section(const std::array<Vertex, 4>& corners, Raster& raster) {
   if (count == 4) fill(section[1], section[2], section[3], raster);
 }
 
-/// One subdivision serves all cells, so that curved neighbours meet without gaps.
+/// Paints one block. All its cells have the same subdivision, so that curved neighbours meet without gaps.
 void paint_block(const CellValues& u, int b, const Slice& slice, Raster& raster) {
   const Mesh& mesh = *u.mesh;
   const CellBlock& block = mesh.blocks[b];

@@ -29,7 +29,7 @@ struct Extreme {
   Point place;
 };
 
-/// The least and the largest value at the cells' control points, which no picture is too coarse for.
+/// The least and the largest value at the cells' control points, which a picture's pixels may miss.
 /// Collective.
 std::array<Extreme, 2> extremes_of(const CellValues& u);
 

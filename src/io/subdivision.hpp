@@ -13,7 +13,7 @@ namespace subcell {
 /// with its vertices in the order of element/shape.hpp.
 std::vector<std::vector<int>> subcells(Shape shape, int n);
 
-/// The same, cut into simplices.
+/// Those subcells, cut into simplices.
 std::vector<std::vector<int>> subsimplices(Shape shape, int n);
 
 /// Linear maps from a cell's control points and coefficients to places and values.
@@ -21,7 +21,7 @@ struct CellSampler {
   Table geometry;
   Table solution;
 
-  /// At reference points.
+  /// The sampler for some reference points.
   static CellSampler at(const CellBlock& block, int degree, std::span<const Point> points);
 
   int size() const { return solution.rows(); }

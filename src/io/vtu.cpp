@@ -178,7 +178,7 @@ void VtuSeries::add(const CellValues& u, double time) {
   write_vtu(std::filesystem::path(path_).replace_filename(frame_name(times_.size() - (is_new ? 0 : 1))), u,
             time, style_);
   if (is_new) times_.push_back(time);
-  // The list grows by a hundredth between writes, so all of them take time in proportion to the frames.
+  // The list is rewritten when it has grown by a hundredth, so the total cost is linear in the frames.
   if (times_.size() > listed_ + listed_ / 100) write_list(u.mesh->comm);
 }
 

@@ -22,8 +22,7 @@ struct VtuStyle {
 /// Writes one file with the cells of all ranks. Collective.
 void write_vtu(const std::string& path, const CellValues& u, double time, const VtuStyle& style = {});
 
-/// A .pvd file and its frames, which lie beside it as name_0000.vtu and so on. It lists only frames that are
-/// whole.
+/// A .pvd file and its frames, which lie beside it as name_0000.vtu and so on. It lists only complete frames.
 class VtuSeries {
  public:
   VtuSeries(std::string path, VtuStyle style) : path_(std::move(path)), style_(std::move(style)) {}
