@@ -12,9 +12,9 @@ namespace subcell {
 /// vector, a pair, or a struct whose `fields(archive)` passes its members to `archive(...)`.
 class Archive {
  public:
-  /// To pack values.
+  /// An empty archive, for packing.
   Archive() = default;
-  /// To unpack them.
+  /// An archive that unpacks these bytes.
   explicit Archive(std::string bytes) : bytes_(std::move(bytes)), packing_(false) {}
 
   void operator()(auto&... values) { (transfer(values), ...); }

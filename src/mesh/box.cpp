@@ -19,7 +19,7 @@ Shape cell_shape(const Box& box) {
   return box.simplex ? Shape::tetrahedron : Shape::hexahedron;
 }
 
-/// The cells of one box, as its corners. The simplices are Kuhn's.
+/// The cells of one box, each as a list of the box's corners. The simplices are Kuhn's.
 std::vector<std::vector<int>> pieces(Shape shape) {
   if (shape == Shape::triangle) return {{0, 1, 3}, {0, 3, 2}};
   if (shape == Shape::tetrahedron)
@@ -34,8 +34,8 @@ std::vector<PhysicalGroup> sides(int dimension) {
   return {{6, "left"}, {5, "right"}, {3, "front"}, {4, "back"}, {1, "bottom"}, {2, "top"}};
 }
 
-/// The grid of ranks whose largest block has the least work: its boxes, and a half for each on its surface.
-/// Ties go to cuts across the slowest direction.
+/// The grid of ranks whose largest block has the least work, counted as its boxes plus a half for each on its
+/// surface. Ties go to cuts across the direction whose index runs slowest.
 Index rank_grid(const Box& box, int ranks) {
   Index best{};
   double least = std::numeric_limits<double>::infinity();
@@ -120,7 +120,7 @@ std::vector<int> add_groups(Mesh& mesh, const Box& box) {
   return memberships;
 }
 
-/// A refined box is a finer box, for simplices too.
+/// Refines a box by giving it more cells in each direction, which holds for simplices too.
 Box refined(Box box, int refinements, int ranks) {
   const Shape shape = cell_shape(box);
   auto cells = static_cast<double>(pieces(shape).size());

@@ -12,7 +12,7 @@
 namespace subcell {
 namespace {
 
-/// With fewer cells than ranks there is nothing to choose, and graph partitioners fail.
+/// The partitioner of the options, or the simple one if there are too few cells for a graph partitioner.
 PetscPartitioner partitioner_of(const Mesh& mesh) {
   PetscPartitioner partitioner = get(DMPlexGetPartitioner, mesh.dm);
   try {

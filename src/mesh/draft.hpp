@@ -8,11 +8,11 @@
 #include "element/table.hpp"
 #include "mesh/topology.hpp"
 
-// Tools for making a draft: see `connect`.
+// Tools for making a draft: a Mesh that has cells and vertices, but no topology yet. See `connect`.
 
 namespace subcell {
 
-/// In the order of a mesh's blocks.
+/// The shapes of cells, in the order of a mesh's blocks.
 inline constexpr std::array<Shape, 6> cell_shapes{Shape::segment,     Shape::triangle,   Shape::quadrilateral,
                                                   Shape::tetrahedron, Shape::hexahedron, Shape::prism};
 
@@ -35,7 +35,7 @@ class CellTransform {
   int width_;
 };
 
-/// The physical tags of faces, which are known by their vertices.
+/// The physical tags of faces, each of which is identified by its vertices.
 class GroupMarks {
  public:
   explicit GroupMarks(std::size_t vertices) : faces_(vertices) {}
@@ -54,10 +54,10 @@ class GroupMarks {
 /// The physical tags of cells. A mark stands for a set of them, and 0 for none.
 class RegionMarks {
  public:
-  /// The mark for one tag more.
+  /// The mark of the set of `mark` with `tag` added.
   int with(int mark, int tag);
-  /// Sets a draft's `regions`, without names, and turns the marks in its blocks' `memberships` into those.
-  /// Collective on `comm`.
+  /// Sets a draft's `regions`, without names, and turns the marks in its blocks' `memberships` into indices
+  /// of `region_memberships`. Collective on `comm`.
   void apply(Mesh& draft, MPI_Comm comm) const;
 
  private:

@@ -34,7 +34,7 @@ inline std::vector<int> displacements(const std::vector<int>& counts) {
   return result;
 }
 
-/// The MPI datatype of some bytes in a row. Counting such records, and not bytes, keeps within an int.
+/// The MPI datatype of a run of bytes. Counting such records, and not bytes, keeps counts within an int.
 class RecordType {
  public:
   explicit RecordType(std::size_t bytes) {
@@ -61,7 +61,7 @@ class AllToAll {
     for (std::size_t i = 0; i < destinations.size(); ++i) slots_[i] = next[destinations[i]]++;
   }
 
-  /// The records sent to this rank, by source and then in their order there. Each is `width` values.
+  /// Sends the records, of `width` values each. Returns those that arrive, by source and then in their order.
   template <class T>
   std::vector<T> send(const std::vector<T>& records, std::size_t width = 1) const {
     std::vector<T> sorted(records.size());
@@ -70,7 +70,7 @@ class AllToAll {
     return transfer(sorted, width, sent_, received_);
   }
 
-  /// Takes an answer to each record that arrived, and gives the answer to each that was sent.
+  /// Sends back an answer to each record that arrived, and returns the answer to each that was sent.
   template <class T>
   std::vector<T> reply(const std::vector<T>& answers, std::size_t width = 1) const {
     const std::vector<T> sorted = transfer(answers, width, received_, sent_);

@@ -9,7 +9,7 @@ namespace subcell {
 
 /// A field of the mesh's file, on this rank's cells.
 struct MeshField {
-  /// What the file gives for a face of the boundary itself.
+  /// The value that the file gives on a boundary face itself.
   struct OnFace {
     Point value{NAN, 0, 0};
     bool copied = false;  ///< whether that is just the value of the cell beside it
@@ -21,7 +21,7 @@ struct MeshField {
   std::vector<std::vector<double>> blocks;
   std::vector<OnFace> faces;  ///< by BoundaryFace::origin; or empty
 
-  /// Null if the file gives nothing.
+  /// The value on a face, or null if the file gives none.
   const OnFace* on(const BoundaryFace& face) const {
     return face.origin < 0 || faces.empty() || std::isnan(faces[face.origin].value[0]) ? nullptr
                                                                                        : &faces[face.origin];

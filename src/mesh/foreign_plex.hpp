@@ -13,7 +13,7 @@
 
 namespace subcell {
 
-/// A clone of the user's DMPlex, with what is asked of it.
+/// A clone of the user's DMPlex, with the queries that `mesh_from_dm` needs.
 class ForeignPlex {
  public:
   explicit ForeignPlex(DM original) {
@@ -25,7 +25,7 @@ class ForeignPlex {
 
   DM dm() const { return dm_; }
 
-  /// Those of a point's closure, in its order, counted from the first vertex.
+  /// The vertices of a point's closure, in its order, numbered from the first vertex.
   std::vector<PetscInt> vertices(PetscInt point) const {
     PetscInt count = 0;
     PetscInt* closure = nullptr;
@@ -38,7 +38,7 @@ class ForeignPlex {
     return result;
   }
 
-  /// PETSc gives a point that another rank owns the number -(n + 1).
+  /// The global number of each vertex. PETSc gives a point that another rank owns the number -(n + 1).
   std::vector<std::int64_t> vertex_ids() const {
     IS numbering = get(DMPlexGetVertexNumbering, dm_);
     std::vector<std::int64_t> ids;
@@ -46,7 +46,7 @@ class ForeignPlex {
     return ids;
   }
 
-  /// Without the copies of an overlap, and without the ghost cells of finite volumes.
+  /// This rank's cells, without the copies of an overlap or the ghost cells of finite volumes.
   std::vector<PetscInt> own_cells() const {
     PetscInt count = 0;
     const PetscInt* leaves = nullptr;
@@ -63,8 +63,8 @@ class ForeignPlex {
     return cells;
   }
 
-  /// The vertex of the reference cell that each of the closure's is. PETSc's prisms list two opposite faces
-  /// alike.
+  /// For each vertex of a cell's closure, its number in the reference cell. PETSc's tensor prisms list their
+  /// two opposite faces in the same order.
   std::vector<int> vertex_order(PetscInt cell, Shape shape) const {
     if (type(cell) == DM_POLYTOPE_SEG_PRISM_TENSOR) return {0, 1, 2, 3};
     if (type(cell) == DM_POLYTOPE_QUAD_PRISM_TENSOR) return {0, 1, 3, 2, 4, 5, 7, 6};

@@ -30,7 +30,7 @@ int checked_dimension(DM dm) {
   return static_cast<int>(dim);
 }
 
-/// Calls `visit(tag, point)` for all that a label holds, if the DMPlex has it.
+/// Calls `visit(tag, point)` for each point of a label, if the DMPlex has that label.
 template <class Visit>
 void for_each_labelled(const ForeignPlex& plex, const char* name, Visit visit) {
   DMLabel label = nullptr;
@@ -78,7 +78,7 @@ void add_cells(const ForeignPlex& plex, const std::vector<PetscInt>& cells, std:
   }
 }
 
-/// How often cells put a vertex away from where the cell before them put it.
+/// How often a cell places a vertex elsewhere than the previous cell that has it.
 int disagreements(const CellBlock& block, const std::vector<PetscInt>& vertices) {
   const int count = vertex_count(block.shape);
   std::unordered_map<PetscInt, Point> places;
@@ -104,7 +104,7 @@ void match_vertices_to_maps(Mesh& draft) {
   }
 }
 
-/// Edges are known by their vertices, which is sound if none spans half a period.
+/// Refuses an edge that spans half a period, since edges are identified by their vertices.
 void check_periods(const ForeignPlex& plex, const Mesh& draft) {
   const PetscReal* periods = nullptr;
   check(DMGetPeriodicity(plex.dm(), nullptr, nullptr, &periods));
@@ -123,7 +123,7 @@ void check_periods(const ForeignPlex& plex, const Mesh& draft) {
   }
 }
 
-/// Whether some cell has a vertex away from the one place that the mesh's own DMPlex gives it.
+/// Whether some cell places a vertex elsewhere than the mesh's own DMPlex does, as on a periodic seam.
 bool has_seams(const Mesh& mesh) {
   Vec coordinates = get(DMGetCoordinatesLocal, mesh.dm);
   const ReadView x(coordinates);

@@ -55,7 +55,7 @@ int find(const Mesh& mesh, const std::vector<PhysicalGroup>& groups, const char*
   throw InputError(fmt::format("{} has no {} \"{}\". {}", mesh.source, kind, name_or_tag, known));
 }
 
-/// `place_in(membership)` is a place on this rank, if it has one.
+/// Assigns the claims to memberships. `place_in(membership)` is a point of one on this rank, if it has any.
 template <class PlaceIn>
 std::vector<int> settle(const Mesh& mesh, const std::vector<Claim>& claims, bool cells, PlaceIn place_in) {
   const std::vector<std::vector<int>>& memberships = cells ? mesh.region_memberships : mesh.memberships;

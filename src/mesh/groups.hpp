@@ -13,7 +13,7 @@ namespace subcell {
 /// that is not a letter or a digit. Throws an InputError that lists the groups if there is none.
 int find_group(const Mesh& mesh, const std::string& name_or_tag);
 
-/// The same in `mesh.regions`.
+/// The index in `mesh.regions` of a region, by the same rules.
 int find_region(const Mesh& mesh, const std::string& name_or_tag);
 
 /// Data that an option gives on one group.
@@ -22,8 +22,8 @@ struct Claim {
   std::string group;
 };
 
-/// For each membership of the boundary's faces, or of the cells: the index of the claim on it, or -1. Throws
-/// an InputError with the place if there are two. Collective.
+/// For each of Mesh::memberships, or of Mesh::region_memberships: the index of the claim that covers it, or
+/// -1. Throws an InputError with the position if two do. Collective.
 std::vector<int> claims_on_faces(const Mesh& mesh, const std::vector<Claim>& claims);
 std::vector<int> claims_on_cells(const Mesh& mesh, const std::vector<Claim>& claims);
 

@@ -23,7 +23,7 @@ std::vector<int> argsort(std::size_t count, F key) {
   return order;
 }
 
-/// Union-find on the numbers from 0. A set is known by its lowest member.
+/// Union-find on the numbers from 0. A set is represented by its lowest member.
 class DisjointSets {
  public:
   explicit DisjointSets(std::size_t count) : parents_(count), count_(count) {

@@ -35,7 +35,7 @@ class MapSampler {
   }
 
   int size() const { return values_.rows(); }
-  /// From one cell's entries of CellBlock::geometry, or of a vector laid out like it.
+  /// The value at point q, from one cell's entries of CellBlock::geometry or of a vector laid out like it.
   Point value(const double* cell, int q) const {
     Point sum{};
     for (int k = 0; k < dimension_; ++k)
@@ -49,7 +49,7 @@ class MapSampler {
   }
 
  private:
-  /// All the sums go together, to hide their latency.
+  /// All the sums are accumulated in one loop, to hide their latency.
   template <int Dim>
   Jacobian tangents(const double* cell, int q) const {
     Jacobian j = identity_jacobian;

@@ -32,7 +32,7 @@ class InverseMap {
   const CellBlock* block_;
   BasisAtPoint basis_;
   std::vector<Table> derivatives_;
-  std::vector<double> nets_;  ///< of the map less the target, and of its derivatives
+  std::vector<double> nets_;  ///< the control points of the map less the target, and of its derivatives
 };
 
 /// A tree of the boxes of this rank's cells, for many searches.
@@ -40,7 +40,7 @@ class CellTree {
  public:
   explicit CellTree(const Mesh& mesh);
 
-  /// The cell that a point misses least, of those whose boxes hold it. Without one, `miss` is infinite.
+  /// Of the cells whose boxes hold x, the one nearest to it. If there is none, `miss` is infinite.
   CellPoint find(const Point& x);
 
  private:

@@ -25,7 +25,7 @@
 namespace subcell {
 namespace {
 
-/// PETSc would fill up or cut a list of the wrong length without a word.
+/// Refuses a list of the wrong length, which PETSc would silently pad or truncate.
 void check_count(const std::string& name, std::size_t count, int dimension) {
   if (static_cast<int>(count) == dimension) return;
   const std::string other = count <= 3 ? fmt::format(", or add -dm_plex_dim {}", count) : "";

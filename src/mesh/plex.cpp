@@ -160,12 +160,12 @@ void set_topology(const Mesh& mesh, PetscInt point_count, DM dm) {
 }
 
 /// Gives every copy of a point its owner's entry of `values`.
-void take_from_owners(DM dm, MPI_Datatype unit, void* values) {
+void copy_from_owners(DM dm, MPI_Datatype unit, void* values) {
   check(PetscSFBcastBegin(get(DMGetPointSF, dm), unit, values, values, MPI_REPLACE));
   check(PetscSFBcastEnd(get(DMGetPointSF, dm), unit, values, values, MPI_REPLACE));
 }
 
-/// Cells disagree on a vertex's place across a periodic seam, or in its last bit. All ranks take the owner's.
+/// Cells disagree on a vertex's position across a periodic seam, or in its last bit, so the owner's is used.
 void fill_coordinates(const Mesh& mesh, DM dm, const WriteView& x) {
   std::vector<double> values(chart_size(dm));
   for (int k = 0; k < mesh.dimension; ++k) {
@@ -173,7 +173,7 @@ void fill_coordinates(const Mesh& mesh, DM dm, const WriteView& x) {
       for (int cell = block.size() - 1; cell >= 0; --cell)
         for (int v = 0; v < vertex_count(block.shape); ++v)
           values[cell_points(block, 0, cell)[v]] = vertex_position(block, cell, v)[k];
-    take_from_owners(dm, MPI_DOUBLE, values.data());
+    copy_from_owners(dm, MPI_DOUBLE, values.data());
     for (PetscInt v = 0; v < std::ssize(mesh.vertex_ids); ++v)
       x[v * mesh.dimension + k] = values[mesh.first_vertex + v];
   }
@@ -241,7 +241,7 @@ PetscInt chart_size(DM dm) {
 void combine_shared(DM dm, MPI_Datatype unit, void* values, MPI_Op op) {
   check(PetscSFReduceBegin(get(DMGetPointSF, dm), unit, values, values, op));
   check(PetscSFReduceEnd(get(DMGetPointSF, dm), unit, values, values, op));
-  take_from_owners(dm, unit, values);
+  copy_from_owners(dm, unit, values);
 }
 
 std::vector<PetscInt> entries(IS set) {

@@ -77,7 +77,7 @@ Table restriction(Shape shape, int degree, const std::vector<Middle>& child) {
 struct Child {
   /// The dimension and the number of the parent's entity that each vertex is the middle of.
   std::vector<std::array<int, 2>> vertices;
-  std::vector<int> parent_faces;  ///< that each face lies on, or -1
+  std::vector<int> parent_faces;  ///< for each face, the parent's face that it lies on, or -1
   CellTransform transform;
 };
 
@@ -95,8 +95,8 @@ Child make_child(const CellBlock& block, const std::vector<Middle>& middles) {
   return child;
 }
 
-/// The shortest of the three lines gives the best children. The metric is slightly skewed, so that ties are
-/// broken by the cell's place in space, and not by the order of its vertices.
+/// The shortest of a tetrahedron's three inner diagonals, which gives the best children. The metric is
+/// slightly skewed, so that ties are broken by the cell's orientation in space, and not by its vertex order.
 int shortest_axis(const CellBlock& block, int cell) {
   if (block.shape != Shape::tetrahedron) return 1;
   std::array<double, 3> lengths{};

@@ -50,7 +50,7 @@ std::vector<Corner> boundary_corners(const Mesh& mesh) {
   return corners;
 }
 
-/// Where two vertices coincide, or two faces at one vertex look at each other, as at a hanging node.
+/// A point where two vertices coincide, or two faces at one vertex face each other, as at a hanging node.
 std::optional<Point> find_slit(const Mesh& mesh) {
   std::vector<Corner> corners = boundary_corners(mesh);
   std::sort(corners.begin(), corners.end(),
@@ -71,7 +71,7 @@ bool contains(const CellBlock& block, int cell, const Point& x) {
   return true;
 }
 
-/// Where the middle of a cell at the boundary is inside another region. Only some such cells are tried.
+/// A point where the centre of a boundary cell lies inside another region. Only some such cells are tried.
 std::optional<Point> find_overlap(const Mesh& mesh) {
   DisjointSets regions(mesh.vertex_ids.size());
   const auto region_of = [&](const CellBlock& block, int cell, int vertex = 0) {

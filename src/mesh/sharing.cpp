@@ -9,11 +9,11 @@
 namespace subcell {
 namespace {
 
-/// One rank's copy of a point, known to all by the sorted ids of its vertices.
+/// One rank's copy of a point, identified on all ranks by the sorted ids of its vertices.
 struct Copy {
   std::array<std::int64_t, 4> key;
   PetscSFNode place;
-  Point reach;  ///< where there may be twins
+  Point reach;  ///< tells twins apart: see `reach` in topology.hpp
 };
 
 struct Answer {
@@ -47,7 +47,7 @@ std::vector<Copy> surface_points(const Mesh& mesh, const std::vector<BoundaryFac
   return copies;
 }
 
-/// The copies arrive by ascending rank, so the last of each kind is the owner's.
+/// Finds the owner of each copy. They arrive by ascending rank, so a point's last copy is the owner's.
 std::vector<Answer> match(const std::vector<Copy>& copies) {
   const std::vector<int> order = argsort(copies.size(), [&](int i) { return copies[i].key; });
   std::vector<Answer> answers(copies.size());

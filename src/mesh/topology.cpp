@@ -48,7 +48,7 @@ PetscInt number_entities(Mesh& mesh, int k, PetscInt first) {
   return count;
 }
 
-/// Points come in DMPlex's usual order: cells, vertices, faces, edges. Returns their number.
+/// Numbers the points in DMPlex's usual order: cells, vertices, faces, edges. Returns their number.
 PetscInt number_points(Mesh& mesh) {
   PetscInt count = 0;
   for (const CellBlock& block : mesh.blocks) count += block.size();

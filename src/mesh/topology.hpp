@@ -24,7 +24,7 @@ inline Corners sorted(Corners c) {
   return c;
 }
 
-/// From at most four vertices.
+/// Pads a list of at most four vertices.
 inline Corners corners_of(const std::vector<int>& vertices) {
   Corners corners{-1, -1, -1, -1};
   std::copy(vertices.begin(), vertices.end(), corners.begin());
@@ -38,7 +38,7 @@ class EntityTable {
 
   /// The number of the entity with these vertices, in any order, or -1.
   PetscInt find(const Corners& corners) const { return find_sorted(sorted(corners)); }
-  /// The same, but an entity that is not there is added.
+  /// The number of the entity, which is added if it is new.
   PetscInt insert(const Corners& corners) {
     const Corners key = sorted(corners);
     if (const PetscInt found = find_sorted(key); found >= 0) return found;
@@ -48,7 +48,7 @@ class EntityTable {
   PetscInt size() const { return static_cast<PetscInt>(entries_.size()); }
 
  private:
-  /// The entities that have one highest vertex form a chain.
+  /// The entities that have the same highest vertex form a linked list.
   struct Entry {
     std::array<PetscInt, 3> others;
     PetscInt older;
@@ -80,7 +80,7 @@ inline std::int64_t vertex_id(const Mesh& mesh, const CellBlock& block, int cell
   return mesh.vertex_ids[cell_points(block, 0, cell)[vertex] - mesh.first_vertex];
 }
 
-/// Those of a cell's `vertices` that `which` lists, less `first`.
+/// The entries of a cell's `vertices` that `which` lists, each less `first`.
 template <class Integer>
 Corners select(const Integer* vertices, const std::vector<int>& which, PetscInt first = 0) {
   Corners corners{-1, -1, -1, -1};
@@ -96,8 +96,8 @@ Point centre(const CellBlock& block, int cell, const std::vector<int>& vertices)
 Point cell_centre(const CellBlock& block, int cell);
 Point face_centre(const CellBlock& block, int cell, int face);
 
-/// The way from an entity's vertex with the lowest id to its centre. Periodic copies that are shifts of one
-/// another have the same, and twins do not.
+/// The vector from an entity's vertex with the lowest id to its centre. It is the same for periodic copies
+/// that are shifts of one another, and differs for twins: distinct entities with the same vertices.
 Point reach(const Mesh& mesh, const CellBlock& block, int cell, const std::vector<int>& vertices);
 bool same_reach(const Point& a, const Point& b);
 

@@ -37,8 +37,8 @@ struct JacobianCheck {
   bool negative = false;
 };
 
-/// Gmsh curves a coarse mesh by moving only its boundary nodes, which often turns the very corner of a cell
-/// inside out. Such a pinched cell is of use as long as the inverted part is a small share of its measure.
+/// Whether only a small fraction of a curved cell is inverted, so that it can still be used. Gmsh curves a
+/// coarse mesh by moving only its boundary nodes, which often turns the very corner of a cell inside out.
 bool only_pinched(const CellBlock& block, const double* cell, bool negative) {
   constexpr double largest_share = 0.03;
   if (block.geometry_degree == 1) return false;
@@ -54,7 +54,7 @@ bool only_pinched(const CellBlock& block, const double* cell, bool negative) {
   return inverted < largest_share * right;
 }
 
-/// A determinant also counts as zero beside the cell's largest.
+/// A determinant that is negligible beside the cell's largest also counts as zero.
 JacobianCheck check_jacobian(const CellBlock& block, const MapSampler& map, const double* cell) {
   double low = std::numeric_limits<double>::infinity();
   double high = -low;

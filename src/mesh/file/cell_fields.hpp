@@ -25,13 +25,13 @@ class CellFields {
   CellFields(OpenFile file, const Mesh& draft, std::vector<std::vector<int>> mirrored,
              std::vector<Face> faces);
 
-  /// One component, or with -1 the only one. The values of cells are constant on them.
+  /// One component of a field, or with -1 its only one. Cell data are constant on each cell.
   MeshField scalar(const std::string& name, int component, int frame);
-  /// The values of cells get the gradient that fits those round them.
+  /// A vector field. Cell data become linear on each cell, with a gradient fitted to the neighbours.
   MeshField velocity(const std::string& name, int frame);
 
  private:
-  /// Some components of a field, for each node and for each origin.
+  /// Some components of a field, at each node and on each of the file's elements.
   struct Values {
     std::vector<Point> at_nodes;
     std::vector<Point> on_elements;

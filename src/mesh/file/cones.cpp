@@ -61,8 +61,8 @@ double evenness(const std::vector<Point>& x, const Cone& cone) {
   return sum > 0 ? least / sum * static_cast<double>(cone.bases.size()) : -infinity;
 }
 
-/// A cell that is not convex may hide faces from its middle. The apex then moves towards the vertices that
-/// help.
+/// A cone from a new interior point. In a cell that is not convex, some faces may be hidden from the centre.
+/// The apex then moves towards the vertices that improve the cone.
 Cone cone_from_inside(const std::vector<Point>& x, const std::vector<std::vector<Triangle>>& faces,
                       const Loop& vertices) {
   Cone cone;
@@ -83,7 +83,7 @@ Cone cone_from_inside(const std::vector<Point>& x, const std::vector<std::vector
   return cone;
 }
 
-/// From a vertex at which all its faces are cut, if that gives sound tetrahedra, or else from a new node.
+/// A cell's cone: from a vertex at which all its faces are cut, if that is sound, or else from a new node.
 Cone cone_of(const std::vector<Point>& x, const std::vector<Loop>& loops, FaceCuts& cuts) {
   std::vector<std::vector<Triangle>> faces;
   Loop vertices;
@@ -131,7 +131,7 @@ Point centroid(const std::vector<Point>& x, const std::vector<Loop>& faces) {
   return {moment[0] / volume, moment[1] / volume, moment[2] / volume};
 }
 
-/// The least volume under some triangles, counted in the sense of their sum.
+/// The least volume of the tetrahedra on some triangles, with the sign that makes their sum positive.
 double least_volume(const std::vector<Point>& x, const std::vector<Triangle>& bases, const Point& apex) {
   std::vector<double> volumes;
   for (const Triangle& base : bases) volumes.push_back(cone_volume(x, base, apex));
@@ -139,8 +139,8 @@ double least_volume(const std::vector<Point>& x, const std::vector<Triangle>& ba
   return std::accumulate(volumes.begin(), volumes.end(), 0.0) > 0 ? *low : -*high;
 }
 
-/// Cuts a cell's faces so that they are best seen from the centroids of both their cells, as meshers with
-/// warped faces provide for. Returns the cells that this touches.
+/// Cuts a cell's faces anew, so that they are best seen from the centroids of both their cells, which meshers
+/// with warped faces ensure is possible. Returns the cells that this affects.
 std::set<int> recut(const std::vector<Point>& x, const std::vector<std::vector<Loop>>& cells, int cell,
                     const std::vector<std::vector<int>>& cells_at, FaceCuts& cuts) {
   std::set<int> touched;

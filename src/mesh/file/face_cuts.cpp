@@ -54,7 +54,7 @@ void FaceCuts::add_cell(const std::vector<Loop>& faces, bool split) {
   split_.push_back(split);
 }
 
-/// A quadrilateral with only one cell may lie against two triangles.
+/// Finds the quadrilaterals that have only one cell and lie against two triangles, which fix their cut.
 void FaceCuts::find_given_cuts() {
   std::vector<bool> exposed(same_.size());
   for (const Quadrilateral& face : quadrilaterals_)
@@ -86,7 +86,7 @@ void FaceCuts::find_given_cuts() {
   }
 }
 
-/// No cell has some of its quadrilaterals whole and others cut.
+/// Splits all cells joined by quadrilaterals to a split one: no cell may have some whole and others cut.
 void FaceCuts::spread() {
   DisjointSets joined(split_.size());
   for (const Quadrilateral& face : quadrilaterals_)

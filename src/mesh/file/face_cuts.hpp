@@ -15,15 +15,15 @@ class FaceCuts {
  public:
   FaceCuts(const MeshModel& model, const std::vector<int>& same);
 
-  /// For a cell of the model's `cells[kind]`. Polytopes are always split.
+  /// Whether a cell of the model's `cells[kind]` is split. Polytopes always are.
   bool splits(std::size_t kind, int cell) const { return split_[firsts_[kind] + cell]; }
-  /// The triangles of a face of such a cell, in the face's sense.
+  /// The triangles of a face of a split cell, with the face's orientation.
   std::vector<Triangle> triangles(const Loop& face);
   /// Cuts a face as a fan from one of its vertices, if that has more merit. Faces on a periodic seam, and
   /// those that lie against triangles, stay as they are.
   void choose(const Loop& face, const std::function<double(const std::vector<Triangle>&)>& merit);
-  /// Quadrilaterals are cut from their first vertex in this order, if their shape allows. It goes by place,
-  /// so it does not depend on the numbers of the nodes.
+  /// An order of the nodes by position, which does not depend on their numbers. Quadrilaterals are cut from
+  /// their first vertex in this order, if their shape allows.
   bool before(int a, int b) const {
     return std::pair(levels_[same_[a]], same_[a]) < std::pair(levels_[same_[b]], same_[b]);
   }
@@ -32,7 +32,7 @@ class FaceCuts {
   struct Quadrilateral {
     std::array<int, 4> vertices{};
     std::array<int, 2> cells{-1, -1};
-    int cut_from = -1;  ///< the class of one end of its diagonal
+    int cut_from = -1;  ///< the periodic class of one end of its diagonal
     bool given = false;
   };
 
@@ -49,7 +49,7 @@ class FaceCuts {
   EntityTable table_;
   std::vector<Quadrilateral> quadrilaterals_;
   std::vector<int> class_sizes_;
-  std::map<std::set<int>, int> hubs_;  ///< of the faces that are chosen to be fans
+  std::map<std::set<int>, int> hubs_;  ///< the centre of each face that `choose` has made a fan
 };
 
 }  // namespace subcell

@@ -37,7 +37,7 @@ struct FileField {
   void fields(auto& archive) { archive(components, from_cells, at_nodes, on_elements); }
 };
 
-/// The largest size of some components, over that of any.
+/// The largest magnitude of some components of a field, relative to that of all its components.
 inline double share_along(const FileField& field, const std::vector<int>& components) {
   const std::vector<double>& values = field.from_cells ? field.on_elements : field.at_nodes;
   std::vector<double> largest(field.components);
@@ -52,7 +52,7 @@ inline double share_along(const FileField& field, const std::vector<int>& compon
 class FieldReader {
  public:
   virtual ~FieldReader() = default;
-  /// `name` is one of the contents'. Throws an InputError.
+  /// `name` must be in `contents`. Throws an InputError.
   virtual FileField read(const std::string& name, int frame) = 0;
 
   FileContents contents;

@@ -46,8 +46,8 @@ class Layer {
     return loop;
   }
 
-  /// The lower face of a cell that reaches straight from one plane to the other. Notes the node above each of
-  /// its own.
+  /// The lower face of a cell that reaches straight from one plane to the other. Records in `above` the node
+  /// above each of that face's nodes.
   std::optional<Loop> base(const std::vector<Loop>& faces, std::vector<int>& above) const {
     std::array<const Loop*, 2> ends{};
     for (const Loop& face : faces) {

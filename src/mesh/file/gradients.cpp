@@ -13,7 +13,7 @@ struct Moments {
   Jacobian dd{};
   Jacobian ud{};
 
-  /// Takes in other samples, whose offsets are less by `shift` and whose values are more by `level`.
+  /// Adds other samples, with `shift` added to their offsets and `level` subtracted from their values.
   void add(const Moments& other, const Point& shift, const Point& level) {
     w += other.w;
     for (int k = 0; k < 3; ++k) {
@@ -54,7 +54,7 @@ void for_each_corner(const MeshModel& model, Visit visit) {
       for (int v = 0; v < vertex_count(cells.shape); ++v) visit(cells.origins[cell], cells.element(cell)[v]);
 }
 
-/// Sets the centroids, of the cells taken as straight.
+/// Sets the centroids, treating the cells as straight.
 void find_centres(const MeshModel& model, std::vector<CellGradient>& gradients) {
   std::vector<double> volumes(gradients.size());
   for (const ModelElements& cells : model.cells) {

@@ -21,8 +21,8 @@ struct FaceSample {
   Point value;
 };
 
-/// For each origin, the gradient that best fits the values of the cells and the faces that share a vertex
-/// with its cell. It is exact for a linear field. The parts of a cell that was split count as one.
+/// For each of the file's cells, the gradient that best fits the values of the cells and the faces that share
+/// a vertex with it. It is exact for a linear field. The parts of a cell that was split count as one.
 std::vector<CellGradient> fit_gradients(const MeshModel& model, const std::vector<Point>& values,
                                         const std::vector<FaceSample>& faces);
 

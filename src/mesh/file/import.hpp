@@ -14,7 +14,7 @@ struct FileRequest {
   std::string velocity_field;  ///< may be empty
 };
 
-/// A draft (see `connect`) with all the cells of a file, checked and turned positive. This does not
+/// A draft (see `connect`) with all the cells of a file, checked and positively oriented. This does not
 /// communicate.
 Mesh import_mesh(MPI_Comm comm, const FileRequest& request);
 

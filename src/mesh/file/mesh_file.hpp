@@ -22,18 +22,18 @@ class MeshFile {
   /// The frame at a time, or the last before it, or else the first. Without a time, the last of all.
   int frame_at(std::optional<double> time) const;
 
-  /// The field that a formula calls `word`: a scalar, or a component as in U_x.
+  /// Whether a formula may use `word` for a field: a scalar, or a component as in U_x.
   bool has_scalar(const std::string& word) const { return find_scalar(word).has_value(); }
   MeshField scalar(const Mesh& mesh, const std::string& word, int frame) const;
   /// A vector's components along the mesh's axes.
   MeshField velocity(const Mesh& mesh, const std::string& name, int frame) const;
 
-  /// What has been done to the cells since they were read.
+  /// How the cells have been distributed and refined since they were read.
   std::vector<AllToAll> routes;
   std::vector<std::vector<Splits>> refinements;
 
  private:
-  /// A name, and a component or -1.
+  /// The name of the field that `word` stands for, and its component or -1.
   std::optional<std::pair<std::string, int>> find_scalar(const std::string& word) const;
   MeshField spread(const Mesh& mesh, const std::function<MeshField()>& read) const;
 
@@ -41,7 +41,7 @@ class MeshFile {
   std::unique_ptr<CellFields> cells_;
 };
 
-/// As "Its fields are ...", for messages.
+/// A sentence "Its fields are ...", for messages.
 std::string list_fields(const FileContents& contents);
 
 /// Throws an InputError that lists the fields unless one has this name.

@@ -31,7 +31,7 @@ struct ElementType {
 /// A model's elements of one type.
 struct ModelElements : ElementType {
   std::vector<int> nodes{};  ///< element by element, as indices of the model's nodes
-  /// For a face, its physical tag: it comes once for each of its groups. For a cell, its entry of
+  /// For a face, its physical tag: a face is listed once for each of its groups. For a cell, its entry of
   /// MeshModel::cell_groups.
   std::vector<int> tags{};
   std::vector<int> origins{};  ///< each one's entry of FileField::on_elements
@@ -46,7 +46,7 @@ struct ModelElements : ElementType {
 /// Nodes in their order round a polygon.
 using Loop = std::vector<int>;
 
-/// A polyhedron as its faces, or a polygon as itself. Its tag and its origin are as in ModelElements.
+/// A polyhedron as its faces, or a polygon as one loop. `tag` and `origin` are as in ModelElements.
 struct Polytope {
   std::vector<Loop> loops;
   int tag = 0;
@@ -93,13 +93,14 @@ struct MeshModel {
   std::vector<ModelElements> cells;
   std::vector<ModelElements> faces;
   std::vector<Polytope> polytopes;            ///< cells of no simple shape
-  std::vector<Polytope> polygons;             ///< faces of none
-  DerivedNodes derived;                       ///< the last of `positions`
+  std::vector<Polytope> polygons;             ///< faces of no simple shape
+  DerivedNodes derived;                       ///< these are the last entries of `positions`
   std::vector<std::vector<int>> cell_groups;  ///< sets of physical tags
   std::vector<GroupName> names;
   std::vector<GmshLink> links;
-  std::map<std::pair<int, int>, GmshEntity> entities;  ///< below the cells, by dimension and tag
-  std::vector<std::string> notes;                      ///< on what was made of the mesh
+  /// Those of lower dimension than the cells, by dimension and tag.
+  std::map<std::pair<int, int>, GmshEntity> entities;
+  std::vector<std::string> notes;  ///< for the user, on how the mesh was changed
   std::vector<std::string> warnings;
 
   /// The index of the node with this tag, or -1.

@@ -9,8 +9,8 @@ namespace subcell {
 
 using Triangle = std::array<int, 3>;
 
-/// The triangles between a polygon's vertices of which the worst is best, in the polygon's sense. It need be
-/// neither flat nor convex, and may have vertices on its straight sides.
+/// The triangulation of a polygon whose worst triangle is best, with the polygon's orientation. The polygon
+/// need be neither flat nor convex, and may have vertices on its straight sides.
 std::vector<Triangle> triangulate(const std::vector<Point>& x, const Loop& polygon);
 
 /// The area of a triangle, seen along a polygon's normal, over the sum of the squares of its sides.

@@ -49,7 +49,7 @@ std::optional<std::string> receive_message(int socket) {
   return message;
 }
 
-/// The child leaves MPI, PETSc and the parent's handlers alone.
+/// Keeps the child from running the signal and exit handlers of MPI, PETSc and the parent.
 void detach() {
   for (const int signal :
        {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGTRAP, SIGPIPE, SIGINT, SIGTERM, SIGHUP, SIGXCPU})
@@ -110,7 +110,7 @@ std::optional<std::string> Worker::exchange(const std::string& question) {
   return answer;
 }
 
-// Later children hold this end too, so closing it would not tell the child.
+// The socket is shut down, since later children hold this end too and closing it would not tell the child.
 void Worker::finish() {
   shutdown(socket_, SHUT_RDWR);
   close(std::exchange(socket_, -1));

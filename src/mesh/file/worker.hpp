@@ -23,7 +23,7 @@ class Worker {
   Worker& operator=(const Worker&) = delete;
   ~Worker() { finish(); }
 
-  /// Nothing if the process has ended.
+  /// Returns the module's answer, or nothing if the process has ended.
   template <class Answer, class Question>
   std::optional<Answer> ask(Question question) {
     Archive packer;

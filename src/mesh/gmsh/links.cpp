@@ -22,7 +22,7 @@ using Pairs = std::map<int, int>;  ///< from a copy to its original
 
 struct Boundary {
   std::set<Corners> faces;
-  std::map<int, double> tolerances;  ///< of the vertices: a small part of the shortest edge of their cells
+  std::map<int, double> tolerances;  ///< for each vertex, a small fraction of its cells' shortest edge
 };
 
 Boundary boundary_of(const MeshModel& model) {
@@ -98,7 +98,7 @@ std::vector<Corners> faces_among(const Boundary& boundary, const Nodes& nodes) {
   return faces;
 }
 
-/// With -2 for a vertex that has no original.
+/// The sorted originals of a face's vertices, with -2 for a vertex that has none.
 Corners original_face(const Pairs& pairs, Corners face) {
   for (PetscInt& v : face)
     if (v >= 0) v = pairs.contains(static_cast<int>(v)) ? pairs.at(static_cast<int>(v)) : -2;
@@ -127,7 +127,7 @@ Jacobian frame(const Point& a, const Point& b) {
   return axes;
 }
 
-/// The rotation that the two most telling pairs make about `from` and `to`.
+/// The rotation about `from` and `to`, found from the two pairs that determine it best.
 Jacobian rotation(const MeshModel& model, const Pairs& pairs, const Point& from, const Point& to) {
   std::array<Point, 2> a{};
   std::array<Point, 2> b{Point{0, 0, 1}, Point{0, 0, 1}};
@@ -267,8 +267,8 @@ class Completion {
     refuse(link, "the vertices of one are not at the images of those of the other");
   }
 
-  /// A face of a neighbouring entity may have all its vertices on the rim, so only those count that are left
-  /// over on both sides.
+  /// Refuses a link whose sides have different faces. A face of a neighbouring entity may have all its
+  /// vertices on the rim, so only faces that are unmatched on both sides count.
   void check_faces(const GmshLink& link, const Pairs& pairs, const Nodes& copies,
                    const Nodes& originals) const {
     std::set<Corners> images;
@@ -281,7 +281,7 @@ class Completion {
         refuse(link, "their faces differ at " + place(face[3]));
   }
 
-  /// Where the file does not say what is on the entities, they are the faces that the motion brings together.
+  /// Completes a link whose entities the file does not describe, from the faces that the motion joins.
   void complete_without_entities(GmshLink& link, const Pairs& given) {
     Nodes all;
     Nodes copies;

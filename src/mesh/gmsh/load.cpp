@@ -15,8 +15,8 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// A script runs where it is, unless it needs mending. One with a .opt file beside it is included from
-/// elsewhere, which keeps that file from running with any build of the SDK.
+/// The path of a script to run: the user's own, or a mended copy. One with a .opt file beside it is included
+/// from elsewhere, which keeps that file from running with any build of the SDK.
 std::string runnable_script(const std::string& path, const ScratchFolder& scratch) {
   const std::string bytes = read_file(path);
   const std::string script = plain_script(bytes, path);

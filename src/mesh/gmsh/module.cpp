@@ -73,7 +73,7 @@ std::vector<int> ungrouped_entities(int dim) {
   return tags;
 }
 
-/// A mesh that the script has made itself is kept. Returns the dimension of the cells.
+/// Meshes the model, unless the script has done so itself. Returns the dimension of the cells.
 int generate_mesh() {
   int dim = gmsh::model::getDimension();
   if (dim > 0 && (element_types(dim).empty() || !unmeshed_entities(dim).empty()))

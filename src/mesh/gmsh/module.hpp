@@ -8,7 +8,7 @@ namespace subcell {
 
 /// What is asked of the Gmsh SDK.
 struct GmshJob {
-  std::string script;      ///< to run and mesh, or empty
+  std::string script;      ///< the script to run and mesh, or empty
   std::string msh;         ///< where its mesh is saved, if it has one
   std::string name;        ///< the user's file, as the script and messages know it
   std::vector<int> types;  ///< the curved elements whose shape functions are wanted, if there is no script
@@ -17,7 +17,7 @@ struct GmshJob {
 };
 
 struct GmshReply {
-  std::string failure;  ///< its cause, or empty
+  std::string failure;  ///< the cause of a failure, or empty
   std::vector<std::string> warnings;
   std::vector<std::pair<int, std::vector<double>>> bases;  ///< types, each with its ModelElements::basis
 

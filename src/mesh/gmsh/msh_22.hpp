@@ -28,7 +28,7 @@ class Version2Reader {
   }
 
  private:
-  /// It is a line of text in binary files too.
+  /// Reads a count, which is a line of text in binary files too.
   static std::uint64_t read_count(MshReader& values) {
     const auto count = values.text<std::uint64_t>();
     values.line();
@@ -86,8 +86,8 @@ class Version2Reader {
     return found->second;
   }
 
-  /// The file does not say how many partitions there are, but a missing one leaves gaps in the nodes' tags.
-  /// That is asked only of a lone partition or of parts put end to end, as a whole mesh may have gaps too.
+  /// Refuses one part of a split mesh. The file does not count its partitions, but a missing one leaves gaps
+  /// in the nodes' tags. A whole mesh may have gaps too, so only a lone partition or joined parts are tested.
   void check_partitions(const MeshModel& model) {
     std::set<int> present;
     for (const MshEntity& e : mesh_.entities)
@@ -104,8 +104,8 @@ class Version2Reader {
 
   const MshSections& file_;
   MshBuilder mesh_;
-  std::map<std::array<int, 3>, int> indices_;  ///< of the entities, by dimension, group and partition
-  std::set<int> partitions_;                   ///< that the whole mesh is known to have
+  std::map<std::array<int, 3>, int> indices_;  ///< the entities' indices, by dimension, group and partition
+  std::set<int> partitions_;                   ///< the partitions that the whole mesh is known to have
 };
 
 }  // namespace subcell

@@ -18,7 +18,7 @@ namespace subcell {
 /// file.
 struct MshEntity {
   int dimension = 0;
-  int precedence = 0;  ///< the elements of the lowest come first
+  int precedence = 0;  ///< elements are sorted by this, the lowest first
   std::vector<int> groups{};
   std::vector<int> partitions{};  ///< several for an interface
   bool ghost = false;
@@ -64,8 +64,8 @@ class MshBuilder {
     return by_type_.emplace(number, Elements{{*type}, {}}).first->second.elements;
   }
 
-  /// Reads the nodes of one element. Those of one precedence are kept in the order of their `rank`, and
-  /// else of the file. `owner` is the tag of its entity in the geometry.
+  /// Reads the nodes of one element. Elements of one precedence are kept in the order of their `rank`, and
+  /// otherwise in that of the file. `owner` is the tag of its entity in the geometry.
   void add_element(MshReader& values, std::uint64_t own_tag, const ElementType& type, int entity, int owner,
                    int rank = 0) {
     Elements& all = by_type_.at(type.number);

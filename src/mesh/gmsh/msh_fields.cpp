@@ -60,7 +60,7 @@ class MshFields : public FieldReader {
 
   bool has_fields() const { return !sections_.empty(); }
 
-  // A step may come in several sections, one for each partition. A field that lacks it takes the one before.
+  // A step may come in several sections, one for each partition. A field that lacks it uses the one before.
   FileField read(const std::string& name, int frame) override {
     const auto distance = [&](const DataSection& section) {
       return std::pair(section.step > steps_[frame], std::abs(1L * section.step - steps_[frame]));

@@ -74,7 +74,7 @@ class MshReader {
     if (!rest_.empty()) fail("holds more than its counts say");
   }
 
-  /// A real number that is too small is 0, and one that is too large is infinite.
+  /// Reads a number as text. A real number that is too small gives 0, and one that is too large infinity.
   template <class T>
   T text() {
     skip("+");
@@ -113,7 +113,7 @@ class MshReader {
   /// A node's tag or a count, which have the width of a size only from version 4.1 on.
   std::uint64_t tag() { return format_.version > 4 ? size() : number<std::uint32_t>(); }
 
-  /// A count of items that follow, each of which takes some bytes.
+  /// Returns a count of items that follow, or fails if the remaining bytes are too few to hold them.
   std::uint64_t plausible(std::uint64_t count, std::string_view items) const {
     if (count > rest_.size() / 2)
       fail("claims " + std::to_string(count) + " " + std::string(items) + ", but holds only " +

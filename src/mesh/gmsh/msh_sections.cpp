@@ -17,7 +17,7 @@ bool is_binary(std::string_view bytes) {
   return at != none && bytes[at] == '1';
 }
 
-/// What a file without the header may be instead.
+/// A message on what a file without the header may be instead.
 std::string explain_no_header(std::string_view text) {
   if (text.find_first_not_of(" \t\n") == none) return "the file is empty. Save the mesh again";
   if (std::string_view("$MeshFormat").starts_with(text.substr(0, text.size() - 1)))

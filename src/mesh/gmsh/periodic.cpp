@@ -17,7 +17,7 @@ namespace {
 /// A link with its nodes as indices, and the motion that takes each original to its copy.
 struct Seam {
   const GmshLink* link = nullptr;
-  std::map<int, int> originals;  ///< of the copies
+  std::map<int, int> originals;  ///< from each copy to its original
   Jacobian rows = identity_jacobian;
   Point shift{};
   bool motion_known = false;

@@ -9,8 +9,8 @@ namespace subcell {
 /// A cell of a partitioned file of version 2.
 struct PartitionedCell {
   const ModelElements* elements = nullptr;
-  int index = 0;   ///< among those
-  int number = 0;  ///< in the file
+  int index = 0;   ///< its index in `elements`
+  int number = 0;  ///< its number in the file
   int group = 0;
   int part = 0;  ///< the same for the cells that share a group and a partition
 };
