@@ -79,10 +79,10 @@ X value_of(const Dual<X>& a) {
 }
 
 /// The part of a number that enters the mass balance: its value or, when differentiating, its slope.
-inline Pack booked(Pack a) { return a; }
-inline double booked(double a) { return a; }
+inline Pack balance_part(Pack a) { return a; }
+inline double balance_part(double a) { return a; }
 template <class X>
-X booked(const Dual<X>& a) {
+X balance_part(const Dual<X>& a) {
   return a.slope;
 }
 

@@ -66,7 +66,7 @@ void Flow::move_to(double t) {
   pullback_.move_to(t);
   for (int b = 0; b < static_cast<int>(blocks_.size()); ++b) {
     take_fields(b, t);
-    if (blocks_[b].axis_speed) take_axis_speeds(b);
+    if (blocks_[b].axis_speed) compute_axis_speeds(b);
   }
 }
 
@@ -112,7 +112,7 @@ void Flow::take_fields(int block, double t) {
   }
 }
 
-void Flow::take_axis_speeds(int block) {
+void Flow::compute_axis_speeds(int block) {
   const Batches& batches = space_.blocks[block];
   const Shape shape = batches.shape;
   const int dim = dimension(shape);

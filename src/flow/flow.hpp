@@ -43,7 +43,7 @@ class Flow {
 
  private:
   void take_fields(int block, double t);
-  void take_axis_speeds(int block);
+  void compute_axis_speeds(int block);
 
   const Space& space_;
   const Problem& problem_;

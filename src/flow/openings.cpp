@@ -150,7 +150,7 @@ struct Totals {
 
 // Values at points are often averages, which spread an inlet's velocity to the rim of the wall beside it. So
 // a group is judged by the faces away from its rim.
-void settle_boundary(const VelocitySource& source, double t, const Traces& areas, Traces& traces) {
+void set_boundary_fluxes(const VelocitySource& source, double t, const Traces& areas, Traces& traces) {
   const Mesh& mesh = source.space.mesh();
   std::vector<Evidence> all = gather(source, t, traces);
   find_rims(mesh, traces, all);

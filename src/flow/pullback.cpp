@@ -144,7 +144,7 @@ void Pullback::examine(int face_degree, const std::vector<double>& times) {
                         std::all_of(problem_.velocity.begin(), problem_.velocity.end(), is_formula);
   const Mesh& mesh = space_.mesh();
   const double tolerance =
-      formulas ? for_formulas + rounding_margin * rounding_of_places(mesh) / (mesh.upper[0] - mesh.lower[0])
+      formulas ? for_formulas + rounding_margin * coordinate_rounding(mesh) / (mesh.upper[0] - mesh.lower[0])
                : for_functions;
   divergence_free_ = imbalance < tolerance;
   if (divergence_free_) imbalance_ = std::max(imbalance, imbalance_);
@@ -164,7 +164,7 @@ void Pullback::try_full_traces(int face_degree) {
   const Mesh& mesh = space_.mesh();
   constexpr double round_off = 1e-12;
   const double tolerance =
-      round_off + rounding_margin * rounding_of_places(mesh) / (mesh.upper[0] - mesh.lower[0]);
+      round_off + rounding_margin * coordinate_rounding(mesh) / (mesh.upper[0] - mesh.lower[0]);
   std::vector<VelocityFit> lower = std::move(fits_);
   full_traces_ = true;
   make_fits(face_degree);
@@ -233,7 +233,7 @@ bool Pullback::has_pointwise_divergence(const std::vector<double>& times) {
       points.back()[k] += offset * step;
     }
   }
-  const double rounding = rounding_of_places(space_.mesh());
+  const double rounding = coordinate_rounding(space_.mesh());
   double divergence = 0;
   double size = 0;
   for (std::size_t b = 0; b < rough_.size(); ++b) {

@@ -22,7 +22,7 @@ RoughVelocity::RoughVelocity(const Mesh& mesh, const Batches& batches, const Pro
       }) {
   for (const Field& component : problem.velocity)
     if (!component.enclosure() || component.enclosure()->switches_in_space())
-      inset_ = 2 * rounding_of_places(mesh);
+      inset_ = 2 * coordinate_rounding(mesh);
   // The face rules are very accurate, since the fluxes out of a cell must cancel to rounding errors.
   constexpr double least_limit = 1.4;
   constexpr double piece_limit = 2;

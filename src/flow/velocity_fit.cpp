@@ -170,13 +170,13 @@ void VelocityFit::evaluate(int batch, int components, double t, Pack* coefficien
   }
 }
 
-void VelocityFit::take_traces(int batch, double t, Pack* traces) {
+void VelocityFit::sample_traces(int batch, double t, Pack* traces) {
   sampler_.move_to(batch);
   sampler_.sample(0, t);
   project_traces(batch, t, traces);
 }
 
-void VelocityFit::take_areas(int batch, Pack* traces) {
+void VelocityFit::project_areas(int batch, Pack* traces) {
   sampler_.move_to(batch);
   for (int face = 0; face < face_count(shape_); traces += faces_[face++].nodes.size()) {
     sampler_.area(face, normal_.data());

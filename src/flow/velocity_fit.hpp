@@ -29,9 +29,9 @@ class VelocityFit {
 
   /// The first half of `evaluate` for a velocity: the coefficients of its outward components, as
   /// [face][node].
-  void take_traces(int batch, double t, Pack* traces);
+  void sample_traces(int batch, double t, Pack* traces);
   /// The traces of a flow that leaves through every face at unit speed.
-  void take_areas(int batch, Pack* traces);
+  void project_areas(int batch, Pack* traces);
   /// The second half: the fit that has the given traces. Returns the integrals over each cell of |fit - v|^2
   /// and of |v|^2.
   std::array<Pack, 2> fit(int batch, double t, const Pack* traces, Pack* coefficients);

@@ -69,7 +69,7 @@ VelocityFrames::Frame VelocityFrames::make(double key) {
   for (int b = 0; b < std::ssize(space.blocks); ++b) {
     rough_[b].move_to(t);
     for (int batch = 0; batch < space.blocks[b].count; ++batch)
-      fits_[b].take_traces(batch, t, traces.of(b, batch));
+      fits_[b].sample_traces(batch, t, traces.of(b, batch));
   }
   Frame made{key, {}};
   FaceValues fluxes = traces.fluxes();
@@ -78,8 +78,8 @@ VelocityFrames::Frame VelocityFrames::make(double key) {
     std::pair done{-1, -1};
     for (const auto& [face, batch, lane] : areas.boundary())
       if (const std::pair own{face.block, batch}; std::exchange(done, own) != own)
-        fits_[face.block].take_areas(batch, areas.of(face.block, batch));
-    settle_boundary(source_, t, areas, traces);
+        fits_[face.block].project_areas(batch, areas.of(face.block, batch));
+    set_boundary_fluxes(source_, t, areas, traces);
   }
   traces.match();
   if (balance_) {

@@ -19,7 +19,7 @@ std::vector<Field> changing_fields(const Problem& problem) {
   return fields;
 }
 
-bool changes_unseen(const Problem& problem) {
+bool has_opaque_time_dependence(const Problem& problem) {
   const std::vector<Field> fields = changing_fields(problem);
   return std::any_of(fields.begin(), fields.end(), [](const Field& field) { return !field.enclosure(); });
 }

@@ -11,7 +11,7 @@ namespace subcell {
 /// The data of a problem that change in time, with its velocity factor.
 std::vector<Field> changing_fields(const Problem& problem);
 /// Whether any of those data is an opaque function, and not a formula, so that it can only be sampled.
-bool changes_unseen(const Problem& problem);
+bool has_opaque_time_dependence(const Problem& problem);
 
 /// Times that differ by less than this fraction count as the same instant, at which data may jump.
 inline constexpr double instant = 2e-13;

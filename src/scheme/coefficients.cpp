@@ -81,8 +81,8 @@ std::vector<CellData> blocks_with_flow(const Space& space, const Flow& flow, con
   for (int b = 0; b < std::ssize(space.blocks); ++b) {
     CellData& data =
         blocks.emplace_back(space.blocks[b], flow.blocks()[b], space.degree(), scheme.flux_graph);
-    if (in_advective_form) take_face_defects(space, b, data);
-    if (with_trends) take_travel_times(data);
+    if (in_advective_form) compute_face_defects(space, b, data);
+    if (with_trends) compute_travel_times(data);
   }
   return blocks;
 }
@@ -101,8 +101,8 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
       point_sweeps_(has_diffusion(problem) && !problem.point_sources.empty() && space.degree() > 1 ? 1 : 0) {
   const bool mass_term = scheme.rate != Scheme::Rate::none;
   take_sweeps(scheme);
-  if (has_trends) take_source_edges(space, blocks);
-  if (diffusivity) take_borrowed_rates(space, blocks);
+  if (has_trends) find_source_edges(space, blocks);
+  if (diffusivity) compute_borrowed_rates(space, blocks);
   if (mass_term) average_weight.resize(space.padded());
   if (sweeps > 0) sweep_weight.resize(space.padded());
   for (CellData& data : blocks) {
@@ -170,14 +170,14 @@ void Coefficients::move_to(double t) {
   if (flow.varies()) {
     flow.move_to(t);
     for (int b = 0; b < std::ssize(blocks); ++b) {
-      if (blocks[b].face_defects) take_face_defects(space_, b, blocks[b]);
-      if (blocks[b].travel) take_travel_times(blocks[b]);
+      if (blocks[b].face_defects) compute_face_defects(space_, b, blocks[b]);
+      if (blocks[b].travel) compute_travel_times(blocks[b]);
     }
   }
   if (diffusivity.varies()) diffusivity.move_to(t);
   local.move_to(t);
-  if (diffusivity && rates_vary()) take_borrowed_rates(space_, blocks);
-  if (has_trends && local.source_varies()) take_source_edges(space_, blocks);
+  if (diffusivity && rates_vary()) compute_borrowed_rates(space_, blocks);
+  if (has_trends && local.source_varies()) find_source_edges(space_, blocks);
 }
 
 }  // namespace subcell

@@ -19,7 +19,7 @@ void widen_on_cells(const Space& space, const NodeCells& mesh, std::vector<doubl
 
 }  // namespace
 
-void take_face_defects(const Space& space, int block, CellData& data) {
+void compute_face_defects(const Space& space, int block, CellData& data) {
   constexpr double grazing = 0.05;
   const Reference& ref = data.ref;
   const Batches& batches = *data.batches;
@@ -52,7 +52,7 @@ void take_face_defects(const Space& space, int block, CellData& data) {
   }
 }
 
-void take_source_edges(const Space& space, std::vector<CellData>& blocks) {
+void find_source_edges(const Space& space, std::vector<CellData>& blocks) {
   // A source is smooth if it varies by less than this fraction of its size over three cells.
   constexpr double smooth = 0.3;
   constexpr int ridge_nodes = 6;  // how far from the edge a ridge may form
@@ -84,7 +84,7 @@ void take_source_edges(const Space& space, std::vector<CellData>& blocks) {
   }
 }
 
-void take_travel_times(CellData& data) {
+void compute_travel_times(CellData& data) {
   const Reference& ref = data.ref;
   const Batches& batches = *data.batches;
   const int dim = dimension(ref.shape);

@@ -7,12 +7,12 @@ namespace subcell {
 
 /// Fills `data.face_defects` and `data.at_inlet` from the present velocity. `block` is the index of `data`
 /// among the space's blocks.
-void take_face_defects(const Space& space, int block, CellData& data);
+void compute_face_defects(const Space& space, int block, CellData& data);
 
 /// Fills each block's `source_edge` from its loads. Collective.
-void take_source_edges(const Space& space, std::vector<CellData>& blocks);
+void find_source_edges(const Space& space, std::vector<CellData>& blocks);
 
 /// Fills `data.travel` from the present velocity.
-void take_travel_times(CellData& data);
+void compute_travel_times(CellData& data);
 
 }  // namespace subcell

@@ -128,7 +128,7 @@ GradientIndicator::Scope GradientIndicator::scope_of(const NodeFlags& chosen) co
   return scope;
 }
 
-void GradientIndicator::evaluate(const double* u, Range data, Marks& marks, const Scope* scope) {
+void GradientIndicator::evaluate(const double* u, Range data, SmoothnessMarks& marks, const Scope* scope) {
   const LogScope event("SubcellIndicator");
   [[maybe_unused]] const FlushSubnormals flush;
   if (scope == nullptr) scope = &whole_;

@@ -41,7 +41,7 @@ class GradientIndicator {
 
   /// Evaluates the indicator. `u` holds the owned coefficients, and `data` is the range of the initial and
   /// inflow data. With a scope, the other cells keep their values. Collective.
-  void evaluate(const double* u, Range data, Marks& marks, const Scope* scope = nullptr);
+  void evaluate(const double* u, Range data, SmoothnessMarks& marks, const Scope* scope = nullptr);
 
   /// Frees the work arrays until the next evaluation.
   void release();

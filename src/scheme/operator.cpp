@@ -174,7 +174,8 @@ void Operator::prepare(const Parameters& at) {
                                 : scheme_.stretch);
 }
 
-void Operator::mark(const Parameters& at, Vec u, Marks& marks, const GradientIndicator::Scope* scope) {
+void Operator::mark(const Parameters& at, Vec u, SmoothnessMarks& marks,
+                    const GradientIndicator::Scope* scope) {
   if (gradient_) gradient_->evaluate(ReadView(u).data(), at.data, marks, scope);
 }
 
@@ -232,8 +233,8 @@ void Operator::add_nodal_terms(const Parameters& at, const S* u, S* sums, Byprod
   for (const auto [begin, end] : selection_of(at).nodes.runs()) {
     for (int i = begin; i < end; ++i) {
       sums[i] += share(i) * (local.load[i] - local.decay[i] * u[i]);
-      found.source += share(i) * booked(lift<S>(local.load[i]));
-      found.reaction += share(i) * local.reaction[i] * booked(u[i]);
+      found.source += share(i) * balance_part(lift<S>(local.load[i]));
+      found.reaction += share(i) * local.reaction[i] * balance_part(u[i]);
       found.turnover +=
           share(i) / 2 * (std::abs(local.load[i]) + std::abs(local.reaction[i] * value_of(u[i])));
     }
@@ -341,7 +342,8 @@ Byproducts Operator::byproducts(const Parameters& at, Vec u) {
   if (!rows_) return evaluate(at, u, duplicate(u));
   move_to(at.time);
   Byproducts found;
-  edge_values_->take_boundary(inputs(at, scheme_.low_order(), nullptr), ReadView(u).data(), found.outflow);
+  edge_values_->evaluate_boundary(inputs(at, scheme_.low_order(), nullptr), ReadView(u).data(),
+                                  found.outflow);
   return found;
 }
 
@@ -389,16 +391,16 @@ Byproducts Operator::differentiate(const Parameters& at, Vec u, Vec direction, V
   return take_slopes(in, product);
 }
 
-void Operator::add_jacobian(const Parameters& at, Vec u, LowOrderShare low_order_share, CellSum& matrix) {
+void Operator::add_jacobian(const Parameters& at, Vec u, LowOrderWeights low_order_weights, CellSum& matrix) {
   prepare(at);
-  const Scheme scheme = low_order_share.usual < 1 && !rows_ ? scheme_ : scheme_.low_order();
+  const Scheme scheme = low_order_weights.usual < 1 && !rows_ ? scheme_ : scheme_.low_order();
   const ReadView values(u);
   take_state(at, values.data(), true);
   run(at, scheme, values.data(), Form::residual, nullptr);
   WithoutRows rows = sink_stops_.add_jacobian(at.shift, matrix);
   [[maybe_unused]] const FlushSubnormals flush;
   for (int block = 0; block < static_cast<int>(space_.blocks.size()); ++block)
-    cell_jacobians(values_.work()[block], low_order_share, selection_of(at).batches[block],
+    cell_jacobians(values_.work()[block], low_order_weights, selection_of(at).batches[block],
                    [&](int batch, const Pack* entries) {
                      for (int lane = 0; lane < space_.blocks[block].filled[batch]; ++lane)
                        rows.add(block, batch * lanes + lane, entries, lane);
@@ -407,7 +409,7 @@ void Operator::add_jacobian(const Parameters& at, Vec u, LowOrderShare low_order
   for (int i = 0; i < space_.local(); ++i)
     if (inflow[i] > 0) rows.add_to_diagonal(i, inflow[i]);
   if (scheme.target && scheme.diffusive_room && equation_.linear())
-    boundary_.add_consistent_inflow(1 - low_order_share.usual, rows);
+    boundary_.add_consistent_inflow(1 - low_order_weights.usual, rows);
   boundary_.walls().add_jacobian(scheme, rows);
   const LocalTerms& local = coefficients_.local;
   for (int i = 0; local && i < space_.owned(); ++i) rows.add_to_diagonal(i, local.decay[i]);

@@ -21,12 +21,12 @@ struct Parameters {
   Range invariant = whole_line;  ///< the local bounds are cut down to this
   /// The indicator tells noise and sources by this, and entropy is measured from its low end.
   Range data{0, 0};
-  Range states = whole_line;     ///< those for which the wave speeds are bounded
-  double euler_step = 0;         ///< the forward Euler step that the residual goes into, or 0
-  const Marks* marks = nullptr;  ///< those of a state nearby, to use in place of the state's own
-  Vec rate = nullptr;            ///< an implicit method's du/dt, for a scheme that takes it; or else 0 is
-  double shift = 0;              ///< its derivative with respect to u
-  double pace = 0;               ///< the inverse of that method's Euler steps, roughly
+  Range states = whole_line;               ///< those for which the wave speeds are bounded
+  double euler_step = 0;                   ///< the forward Euler step that the residual goes into, or 0
+  const SmoothnessMarks* marks = nullptr;  ///< those of a state nearby, to use in place of the state's own
+  Vec rate = nullptr;  ///< an implicit method's du/dt, for a scheme that takes it; or else 0 is
+  double shift = 0;    ///< its derivative with respect to u
+  double pace = 0;     ///< the inverse of that method's Euler steps, roughly
   /// Whether the integrator sees to the invariant set. Only the flow's terms are then limited, so that
   /// diffusion and reaction leave a stage's equations linear.
   bool bounded_later = false;
@@ -119,9 +119,10 @@ class Operator {
   /// Adds minus the cells' Jacobians at u, of which a share is that of the low-order scheme. Couplings
   /// between cells are left out and the boundary's terms are lumped, so this is a matrix to precondition
   /// with.
-  void add_jacobian(const Parameters& at, Vec u, LowOrderShare low_order_share, CellSum& matrix);
+  void add_jacobian(const Parameters& at, Vec u, LowOrderWeights low_order_weights, CellSum& matrix);
   /// Takes the gradient indicator of a state, if the scheme uses it: on all cells, or on those of a scope.
-  void mark(const Parameters& at, Vec u, Marks& marks, const GradientIndicator::Scope* scope = nullptr);
+  void mark(const Parameters& at, Vec u, SmoothnessMarks& marks,
+            const GradientIndicator::Scope* scope = nullptr);
   /// Frees what only taking the indicator needs.
   void release_indicator() {
     if (gradient_) gradient_->release();
@@ -216,7 +217,7 @@ class Operator {
   std::unique_ptr<SharedEdges> shared_edges_;
   std::unique_ptr<LaplacianIndicator> laplacian_;
   std::unique_ptr<GradientIndicator> gradient_;
-  Marks marks_;
+  SmoothnessMarks marks_;
   SinkStops sink_stops_{space_, coefficients_.local};
   std::vector<double> stretch_;  ///< 2 omega_i, with room for a last batch of nodes
 

@@ -20,7 +20,7 @@ struct Inputs {
   double data_width = 0;
   const double* stretch = nullptr;            ///< 2 omega_i
   const SharedEdges* shared_edges = nullptr;  ///< with the assembled matrix
-  const Marks* marks = nullptr;               ///< the gradient indicator, if the scheme uses it
+  const SmoothnessMarks* marks = nullptr;     ///< the gradient indicator, if the scheme uses it
   const double* smooth = nullptr;             ///< the Laplacian indicator, if the scheme uses it
   const double* rate = nullptr;               ///< a time derivative from elsewhere, if the scheme uses it
   const double* rate_slope = nullptr;         ///< the derivative of `rate`, when differentiating

@@ -17,7 +17,7 @@ Pack own_rate(const CellData& data, int batch, int node) {
 
 }  // namespace
 
-void take_borrowed_rates(const Space& space, std::vector<CellData>& blocks) {
+void compute_borrowed_rates(const Space& space, std::vector<CellData>& blocks) {
   std::vector<double> stiffest(space.padded());
   for (const CellData& data : blocks) {
     for (int batch = 0; batch < data.batches->count; ++batch) {

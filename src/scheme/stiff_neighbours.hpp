@@ -9,6 +9,6 @@ namespace subcell {
 ///
 /// A conductor or a stiff sink may hold the edge of an insulator next to a bound, as a wall would. The
 /// insulator's own rate then gives the limiter no allowance there, so it borrows part of its neighbour's.
-void take_borrowed_rates(const Space& space, std::vector<CellData>& blocks);
+void compute_borrowed_rates(const Space& space, std::vector<CellData>& blocks);
 
 }  // namespace subcell

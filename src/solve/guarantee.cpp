@@ -26,7 +26,7 @@ Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::o
   MPI_Comm comm = op.space().comm();
   const DataRanges sampled = sample_run(problem);
   data_ = hull(comm, op.data_ranges(0));
-  add_inflow(changes_unseen(problem) ? sampled : data_);
+  add_inflow(has_opaque_time_dependence(problem) ? sampled : data_);
   // A source in u may have several steady states, of which the first guess picks one.
   const bool guessed = has_kinetics(problem) && (problem.initial || !problem.region_initial.empty());
   if (!problem.steady || inflow_.low > inflow_.high || guessed) add_data({initial});
@@ -53,7 +53,7 @@ Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::o
 /// Data in the volume cost more to sample than those on the boundary.
 DataRanges Guarantee::sample_run(const Problem& problem) const {
   // A series is not read ahead for nothing.
-  const bool needless = op_.next_frame(0) < infinity && !given_ && !changes_unseen(problem);
+  const bool needless = op_.next_frame(0) < infinity && !given_ && !has_opaque_time_dependence(problem);
   const int samples = problem.steady || needless                ? 0
                       : op_.rates_vary() || op_.source_varies() ? 13
                       : op_.inflow_varies()                     ? 61

@@ -38,7 +38,7 @@ struct Blend {
   double low_order = 0;  ///< the share of the low-order scheme's Jacobian
   /// A multiple of the flow's part of its diagonal: the inverse of a local Courant number.
   double diagonal = 0;
-  double relaxed = low_order;  ///< as in LowOrderShare
+  double relaxed = low_order;  ///< as in LowOrderWeights
 };
 
 /// The derivatives of F(u) = -r(u), which a steady solve brings to zero, or of F(u) = shift u - W^-1 r(u) in
@@ -112,7 +112,7 @@ class Linearisation {
   Preconditioner preconditioner_;
   double least_diagonal_ = 0;  ///< in the blend, once its factors have been unstable
   Handle<Vec> rate_;
-  Marks marks_;
+  SmoothnessMarks marks_;
   Parameters at_;
   double shift_ = 0;
   KSP factored_ = nullptr;

@@ -33,7 +33,7 @@ std::vector<int> all_places(const Batches& batches) {
 }
 
 Window with_rounding(Window window, const Mesh& mesh) {
-  const double error = rounding_of_places(mesh);
+  const double error = coordinate_rounding(mesh);
   for (int m = 0; m < mesh.dimension; ++m) window.variables[m].slopes[Jet::rounding] = {-error, error};
   return window;
 }
@@ -98,7 +98,7 @@ Formulas formulas_of(const std::vector<Field>& fields) {
 
 double roughness_limit(int degree) { return std::min(0.6 * degree * std::sqrt(degree), 6.0); }
 
-double rounding_of_places(const Mesh& mesh) {
+double coordinate_rounding(const Mesh& mesh) {
   double size = 0;
   for (int k = 0; k < 3; ++k) size = std::max({size, -mesh.lower[k], mesh.upper[k]});
   return 4 * std::numeric_limits<double>::epsilon() * size;

@@ -27,7 +27,7 @@ Formulas formulas_of(const std::vector<Field>& fields);
 double roughness_limit(int degree);
 
 /// The rounding error of the mesh's coordinates.
-double rounding_of_places(const Mesh& mesh);
+double coordinate_rounding(const Mesh& mesh);
 
 /// Some cells of a block, or one face of each, in which formulas are searched for features that quadrature
 /// points would miss. A tree of bounding boxes confines the search to where they are rough. Nothing here is

@@ -59,7 +59,7 @@ TEST(Edges, AreTheUpwindSchemeOfThirdOrderOnAUniformLine) {
 TEST(ParallelEdges, HaveTheirOwnDerivative) {
   const Mesh mesh = warped_box(PETSC_COMM_WORLD, tetrahedra);
   const Case c(mesh, 1, drift(3), "-afc_range -9,9");
-  Marks marks;
+  SmoothnessMarks marks;
   c.residual->op.mark(c.residual->at, c.u, marks);
   c.residual->at.marks = &marks;
   const Handle<Vec> direction = duplicate(c.u);

@@ -190,7 +190,7 @@ TEST(Spectrum, AgreesWithADenseSolve) {
   Bench s("-dm_plex_box_faces 6,5 -eps_ncv 30", "0.2+y,-x", 2);
   const Handle<Vec> u = s.rough(1);
   // The derivative holds the indicator fixed, and so must the differences.
-  Marks marks;
+  SmoothnessMarks marks;
   s.residual.op.mark(s.residual.at, u, marks);
   s.residual.at.marks = &marks;
   const SpectrumResult result =

@@ -74,12 +74,12 @@ TEST(ParallelParts, AScopeRenewsTheMarksOfItsCellsAndNoOthers) {
     Carried s("-dm_plex_box_faces 40,33", "y,-x", degree);
     Operator& op = s.residual.op;
     const Handle<Vec> u = s.state(hills);
-    Marks old;
-    Marks whole;
+    SmoothnessMarks old;
+    SmoothnessMarks whole;
     op.mark(s.residual.at, u, whole);
     op.mark(s.residual.at, s.state("5*sin(4*x*y)"), old);
     const GradientIndicator::Scope scope = op.scope_of(s.where("hypot(x - 0.5, y - 0.5) < 0.15"));
-    Marks found = old;
+    SmoothnessMarks found = old;
     op.mark(s.residual.at, u, found, &scope);
     double renewed = 0;
     for (int batch = 0; batch < s.space.blocks[0].count; ++batch) {

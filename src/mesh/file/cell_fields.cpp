@@ -118,7 +118,7 @@ MeshField CellFields::velocity(const std::string& name, int frame) {
                                  name, field.components < dim ? "few" : "many", dim));
   std::vector<int> components(field.components);
   for (int k = 0; k < field.components; ++k) components[k] = field.components == 3 ? embedding_.axes[k] : k;
-  if (const double share = share_along(field, {components.begin() + dim, components.end()});
+  if (const double share = relative_size_along(field, {components.begin() + dim, components.end()});
       share > 0.01 && !std::exchange(warned_, true))
     warn(comm_, fmt::format("{}: the field \"{}\" points out of the {}D mesh, by up to {:.0f}% of its "
                             "largest speed. That part is left out",

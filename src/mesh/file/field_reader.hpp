@@ -38,7 +38,7 @@ struct FileField {
 };
 
 /// The largest magnitude of some components of a field, relative to that of all its components.
-inline double share_along(const FileField& field, const std::vector<int>& components) {
+inline double relative_size_along(const FileField& field, const std::vector<int>& components) {
   const std::vector<double>& values = field.from_cells ? field.on_elements : field.at_nodes;
   std::vector<double> largest(field.components);
   for (std::size_t k = 0; k < values.size(); ++k)

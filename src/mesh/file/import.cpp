@@ -179,7 +179,7 @@ OpenFile open_file(const FileRequest& request) {
       if (name.empty()) return false;
       const FileField velocity =
           file.fields->read(name, std::max<int>(std::ssize(file.fields->contents.times) - 1, 0));
-      return axis < velocity.components && share_along(velocity, {axis}) > 1e-3;
+      return axis < velocity.components && relative_size_along(velocity, {axis}) > 1e-3;
     });
   return file;
 }

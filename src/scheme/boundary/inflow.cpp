@@ -39,7 +39,7 @@ Inflow::Inflow(const Space& space, const Problem& problem, const Equation& equat
       linear_(equation.linear()),
       may_enter_(equation.visit([]<Law L>(const L&) { return &L::may_enter; })),
       degree_(space.degree()),
-      inset_(2 * rounding_of_places(space.mesh())),
+      inset_(2 * coordinate_rounding(space.mesh())),
       rough_(searched_fields(problem, *set.data, space.mesh().dimension), RoughData::for_degree(degree_),
              problem.end_time,
              [&] {

@@ -43,7 +43,7 @@ class FaceBatch {
     Pack outflow{};
     for (int a = 0; a < set_.nodes; ++a) {
       scatter_sum(weights_ * r[a], &dofs[a * lanes], work_.residual);
-      outflow += set_.share * booked(nodal_flux_[a]) - booked(r[a]);
+      outflow += set_.share * balance_part(nodal_flux_[a]) - balance_part(r[a]);
     }
     return weights_ * outflow;
   }

@@ -257,7 +257,7 @@ void Walls::apply(const std::vector<Work<S>>& work, Outflow& outflow) const {
       Pack inflow{};
       for (int a = 0; a < set.nodes; ++a) {
         scatter_sum(weights * terms.on_face[a], &set.dofs[batch][a * lanes], block.residual);
-        inflow += booked(terms.on_face[a]);
+        inflow += balance_part(terms.on_face[a]);
         if (terms.to_cell && block.scheme.limits_net())
           add_to_cells(set, batch, *block.data.batches, block.data.ref.graph.faces[set.face].nodes[a],
                        wall.inlet[batch][0] * terms.on_face[a], block.face_terms);
@@ -319,7 +319,7 @@ void Walls::absorb(const S* u, Range invariant, const std::function<double(int)>
     const double most = rate(i);
     if (most == infinity) continue;
     const S kept = max(most * (invariant.low - u[i]), min(most * (invariant.high - u[i]), r[i]));
-    const double taken = booked(r[i]) - booked(kept);
+    const double taken = balance_part(r[i]) - balance_part(kept);
     r[i] = kept;
     if (taken == 0) continue;
     for (const auto& [membership, share] : shares) outflow.add(membership, splat(share * taken), 1);

@@ -51,7 +51,7 @@ class ByEdges {
   /// Solves with the graph Laplacian for the potentials v_i that split the target's q_i into fluxes.
   void split_target(const Input& in, const Flux& flux, const T* u_q, Edges& edges, T* r) const {
     T q[N];
-    terms_.take_target(in, flux, u_q, q);
+    terms_.target_contributions(in, flux, u_q, q);
     repeat(element_.edges(), [&](int e) {
       const EdgeTerms<T> terms = terms_.low_order(flux, e);
       q[element_.edge(e).i] += terms.t_ij;
@@ -84,7 +84,7 @@ class ByEdges {
 
   /// The extra allowance at each node from diffusion and from its source, divided equally among its edges.
   void extra_allowance(const Input& in, const Flux& flux, Allowance<T>* room) const {
-    const auto slack = terms_.take_room(in, flux, [&](int i, const T& down, const T& up) {
+    const auto slack = terms_.visit_extra_allowances(in, flux, [&](int i, const T& down, const T& up) {
       room[i] = {-down, up};
     });
     repeat(element_.nodes(), [&](int i) {

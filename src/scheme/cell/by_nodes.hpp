@@ -23,7 +23,7 @@ class ByNodes {
   void add(const Input& in, Flux& flux, const T* u_q, T* r) const {
     const T* u = in.cell.u;
     T f[N];
-    terms_.take_target(in, flux, u_q, f);
+    terms_.target_contributions(in, flux, u_q, f);
     flux.forget();
     T capacity[N];
     repeat(element_.nodes(), [&](int i) { capacity[i] = -T{}; });
@@ -54,7 +54,7 @@ class ByNodes {
     });
     Slack slack;
     if (scheme_.diffusive_room)
-      slack = terms_.take_room(in, flux, [&](int i, const T& down, const T& up) {
+      slack = terms_.visit_extra_allowances(in, flux, [&](int i, const T& down, const T& up) {
         allowed[i] = {allowed[i].least - down, allowed[i].most + up};
       });
     if (work_.data.local)

@@ -7,18 +7,18 @@
 namespace subcell {
 
 /// What a kernel may assume at compile time: nothing, or the default scheme for pure transport by a velocity.
-enum class Premise { none, steady_transport, transport_in_time };
+enum class KernelAssumption { none, steady_transport, transport_in_time };
 
-template <Premise P, class S>
+template <KernelAssumption P, class S>
 bool fits(const Work<S>& work) {
-  if constexpr (P == Premise::none) return true;
+  if constexpr (P == KernelAssumption::none) return true;
   const Scheme& s = work.scheme;
   const CellData& data = work.data;
   if (data.local || data.diffusivity || data.conductance || data.face_defects || data.corrects_mass ||
       s.diffusive_room)
     return false;
   if (!s.limits_net()) return false;
-  if constexpr (P == Premise::steady_transport)
+  if constexpr (P == KernelAssumption::steady_transport)
     return s.rate == Scheme::Rate::none && s.bounds == Scheme::Bounds::upwind && s.lumped_stabilisation > 0 &&
            !(s.streamline_stabilisation > 0);
   return s.rate == Scheme::Rate::local && s.bounds == Scheme::Bounds::element &&
@@ -26,7 +26,7 @@ bool fits(const Work<S>& work) {
 }
 
 /// One pass over some batches. Inlining is left to the compiler, which keeps the general kernels small.
-template <class K, template <class> class Pass, Premise P = Premise::none>
+template <class K, template <class> class Pass, KernelAssumption P = KernelAssumption::none>
 void run_pass(const Work<typename K::Scalar>& work, std::span<const int> batches) {
   const typename K::E element(work.data.ref);
   constexpr std::size_t ahead = 4;
@@ -42,7 +42,7 @@ void run_pass(const Work<typename K::Scalar>& work, std::span<const int> batches
 }
 
 /// `run_pass` with every call inlined.
-template <class K, template <class> class Pass, Premise P = Premise::none>
+template <class K, template <class> class Pass, KernelAssumption P = KernelAssumption::none>
 [[gnu::flatten]] void run_inlined(const Work<double>& work, std::span<const int> batches) {
   run_pass<K, Pass, P>(work, batches);
 }
@@ -61,9 +61,9 @@ template <Law L, Shape CellShape, int Degree>
 Kernels<double> kernels_of_degree(const Work<double>& work) {
   if constexpr (L::linear && Degree <= 2 && CellShape != Shape::prism) {
     using K = Kernel<Element<CellShape, Degree>, L, double, 0>;
-    if (constexpr Premise p = Premise::steady_transport; fits<p>(work))
+    if (constexpr KernelAssumption p = KernelAssumption::steady_transport; fits<p>(work))
       return {run_inlined<K, Precompute, p>, nullptr, run_inlined<K, Update, p>};
-    if (constexpr Premise p = Premise::transport_in_time; fits<p>(work))
+    if (constexpr KernelAssumption p = KernelAssumption::transport_in_time; fits<p>(work))
       return {run_inlined<K, Precompute, p>, run_inlined<K, Sweep, p>, run_inlined<K, Update, p>};
   }
   using K = Kernel<Element<CellShape, Degree>, L, double, tuned_features<L>>;

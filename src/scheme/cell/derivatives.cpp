@@ -5,12 +5,12 @@ namespace subcell {
 
 template Kernels<Dual<double>> general_kernels(const Equation&, Shape);
 
-void cell_jacobians(const Work<double>& work, LowOrderShare low_order_share, const Runs& batches,
-                    const TakeEntries& take) {
-  if (take_tuned_jacobians(work, low_order_share, batches, take)) return;
+void cell_jacobians(const Work<double>& work, LowOrderWeights low_order_weights, const Runs& batches,
+                    const JacobianVisitor& take) {
+  if (try_tuned_jacobians(work, low_order_weights, batches, take)) return;
   work.equation.visit([&]<Law L>(const L&) {
     with_shape(work.data.ref.shape, [&]<Shape CellShape>(std::integral_constant<Shape, CellShape>) {
-      take_jacobians<CellJacobians<Element<CellShape, 0>, L>>(work, low_order_share, batches, take);
+      compute_jacobians<CellJacobians<Element<CellShape, 0>, L>>(work, low_order_weights, batches, take);
     });
   });
 }

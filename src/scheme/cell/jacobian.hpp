@@ -18,7 +18,7 @@ class CellJacobians {
   static constexpr int N = E::max_nodes;
 
  public:
-  CellJacobians(const Work<double>& values, LowOrderShare share)
+  CellJacobians(const Work<double>& values, LowOrderWeights share)
       : element_(values.data.ref),
         values_(values),
         share_(share),
@@ -153,7 +153,7 @@ class CellJacobians {
 
   E element_;
   const Work<double>& values_;
-  LowOrderShare share_;
+  LowOrderWeights share_;
   Scheme low_order_;
   std::vector<Numbers> boundary_, face_terms_;
   Packs entries_;
@@ -164,15 +164,15 @@ class CellJacobians {
 };
 
 template <class Jacobians>
-void take_jacobians(const Work<double>& work, LowOrderShare share, const Runs& batches,
-                    const TakeEntries& take) {
+void compute_jacobians(const Work<double>& work, LowOrderWeights share, const Runs& batches,
+                       const JacobianVisitor& take) {
   const auto jacobians = std::make_unique<Jacobians>(work, share);
   batches.for_each([&](int batch) { take(batch, jacobians->of_batch(batch)); });
 }
 
 /// Computes the Jacobians with compile-time sizes, for a velocity under the net limiter at degree 2. In any
 /// other case it does nothing and returns false.
-bool take_tuned_jacobians(const Work<double>& work, LowOrderShare share, const Runs& batches,
-                          const TakeEntries& take);
+bool try_tuned_jacobians(const Work<double>& work, LowOrderWeights share, const Runs& batches,
+                         const JacobianVisitor& take);
 
 }  // namespace subcell

@@ -116,17 +116,17 @@ Kernels<double> choose_kernels(const Work<double>& work);
 Kernels<Dual<double>> choose_kernels(const Work<Dual<double>>& work);
 
 /// The weight of the low-order scheme's Jacobian in a cell's matrix. The limited scheme's has the rest.
-struct LowOrderShare {
+struct LowOrderWeights {
   double usual = 0;
   double in_eddies = usual;
   double relaxed = usual;  ///< applies, if smaller, where both bounds are widened and the limiter is idle
 };
 
-using TakeEntries = std::function<void(int batch, const Pack* entries)>;
+using JacobianVisitor = std::function<void(int batch, const Pack* entries)>;
 
 /// Calls `take(batch, entries)` for each of `batches` with minus the element Jacobians, as [row node][column
 /// node], at the state in `work.states`. Each is blended with that of the low-order scheme.
-void cell_jacobians(const Work<double>& work, LowOrderShare low_order_share, const Runs& batches,
-                    const TakeEntries& take);
+void cell_jacobians(const Work<double>& work, LowOrderWeights low_order_weights, const Runs& batches,
+                    const JacobianVisitor& take);
 
 }  // namespace subcell

@@ -17,6 +17,6 @@ enum : int {
 }
 
 /// The smoothness indicator's values on each block of cells, as [batch][mark].
-using Marks = std::vector<PerBatch<Pack>>;
+using SmoothnessMarks = std::vector<PerBatch<Pack>>;
 
 }  // namespace subcell

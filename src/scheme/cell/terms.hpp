@@ -79,7 +79,7 @@ class CellTerms {
   int border() const { return (batch - work.data.batches->interior) * element.nodes(); }
 
   /// Computes the target's q_i, without their sums of c_ij . f_j.
-  void take_target(const Input& in, const Flux& flux, const T* u_q, T* q) const {
+  void target_contributions(const Input& in, const Flux& flux, const T* u_q, T* q) const {
     Target<K>(element, work.data, scheme, batch, flux).contributions(in.cell, u_q, q);
     match_face_fluxes(in.cell.u, [&](int i, const T& term) { q[i] -= term; });
     if (border() >= 0) repeat(element.nodes(), [&](int i) { q[i] += work.boundary[border() + i]; });
@@ -124,7 +124,7 @@ class CellTerms {
   /// times the variation of u on the cell, or the distance to the invariant set if that is less. A Dirichlet
   /// value counts in the variation. A wall absorbs its nodes' excess, so there the set restricts less.
   template <class Give>
-  Slack take_room(const Input& in, const Flux& flux, Give give) const {
+  Slack visit_extra_allowances(const Input& in, const Flux& flux, Give give) const {
     const T* u = in.cell.u;
     T low;
     T high;

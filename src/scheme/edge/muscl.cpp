@@ -66,7 +66,7 @@ S* Muscl<S>::run(const Inputs& inputs, const S* u, Outflow& outflow) {
   const LogScope event("SubcellUpdate");
   [[maybe_unused]] const FlushSubnormals flush;
   const Selection& selection = inputs.selection;
-  take_boundary(inputs, u, outflow);
+  evaluate_boundary(inputs, u, outflow);
   const int dim = space_.mesh().dimension;
   const auto add = dim == 3 ? &Muscl::add_batch<3> : dim == 2 ? &Muscl::add_batch<2> : &Muscl::add_batch<1>;
   selection.batches.back().for_each([&](int batch) {
@@ -79,7 +79,7 @@ S* Muscl<S>::run(const Inputs& inputs, const S* u, Outflow& outflow) {
 
 // The boundary's terms are those of the low-order scheme.
 template <class S>
-void Muscl<S>::take_boundary(const Inputs& inputs, const S* u, Outflow& outflow) {
+void Muscl<S>::evaluate_boundary(const Inputs& inputs, const S* u, Outflow& outflow) {
   for (const auto [begin, end] : inputs.selection.nodes.runs()) std::copy(u + begin, u + end, &u_[begin]);
   exchange_.begin_share(u_.data());
   clear_sums(inputs.selection, space_.owned(), residual_);

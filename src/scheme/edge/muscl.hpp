@@ -18,7 +18,7 @@ class Muscl {
   /// the only block of the indicator's values.
   S* run(const Inputs& inputs, const S* u, Outflow& outflow);
   /// The first part of `run`: the boundary's terms and the outflow, which need no smoothness indicator.
-  void take_boundary(const Inputs& inputs, const S* u, Outflow& outflow);
+  void evaluate_boundary(const Inputs& inputs, const S* u, Outflow& outflow);
 
  private:
   template <int Dim>

@@ -26,7 +26,7 @@ double SinkStops::apply(const Approach& approach, const S* u, S* residual) {
       else
         wanted = lift<S>(sign * most);
       residual[i] += wanted;
-      supply += booked(wanted);
+      supply += balance_part(wanted);
     };
     if (!kinetics.drops.empty()) stop_at(kinetics.levels[i], -1, kinetics.drops[i]);
     stop_at(approach.set.low, 1, local_.overrun[0][i]);

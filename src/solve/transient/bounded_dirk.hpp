@@ -76,7 +76,7 @@ class BoundedDirk {
   double shift_ = 0;  ///< one over its Euler step
   Range bounds_ = whole_line;
   Range last_set_ = empty_range;  ///< the invariant set of the step before
-  Marks marks_;
+  SmoothnessMarks marks_;
   double supply_ = 0;
   double flushing_ = 0;  ///< the step's StepLimiter::flushing_rate
   /// By how much the limiter has moved the other nodes, in the mean: after the last step, and after this

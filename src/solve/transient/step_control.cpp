@@ -55,7 +55,7 @@ StepControl::StepControl(Operator& op, Guarantee& guarantee, const TimeSettings&
       end_time_(end_time),
       timeline_(op, end_time),
       ahead_(op, guarantee),
-      changes_unseen_(changes_unseen(op.problem())),
+      changes_unseen_(has_opaque_time_dependence(op.problem())),
       looks_ahead_(integrator.implicit ? !changing_fields(op.problem()).empty() : op.inflow_varies()) {
   guarantee.set_solver_keeps_bounds(integrator.keeps_bounds);
 }

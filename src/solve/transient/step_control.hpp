@@ -114,7 +114,7 @@ class StepControl {
   bool assumed_zero_ = false;
   Byproducts last_stage_;
   int stages_ = 0;
-  Marks marks_;
+  SmoothnessMarks marks_;
 };
 
 }  // namespace subcell
