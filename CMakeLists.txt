@@ -36,7 +36,7 @@ target_compile_definitions(subcell_options INTERFACE EIGEN_DONT_VECTORIZE)
 target_link_libraries(subcell_options INTERFACE Eigen3::Eigen fmt::fmt)
 
 file(GLOB_RECURSE subcell_sources CONFIGURE_DEPENDS src/*.cpp)
-list(FILTER subcell_sources EXCLUDE REGEX "src/(app/main|mesh/gmsh/module|mesh/vtk/module/.*)\\.cpp$")
+list(FILTER subcell_sources EXCLUDE REGEX "src/(app/.*|mesh/gmsh/module|mesh/vtk/module/.*)\\.cpp$")
 include(cmake/Kernels.cmake)
 add_library(subcell SHARED ${subcell_kernels} ${subcell_sources})
 # Most files take longer to parse these headers than their own code.
@@ -63,10 +63,14 @@ target_link_libraries(subcell PRIVATE ${CMAKE_DL_LIBS} Iconv::Iconv)
 add_dependencies(subcell subcell_gmsh)
 include(cmake/Vtk.cmake)
 
-add_executable(subcell_program src/app/main.cpp)
+file(GLOB program_sources CONFIGURE_DEPENDS src/app/*.cpp)
+add_executable(subcell_program ${program_sources})
+subcell_join_sources(subcell_program ${program_sources})
+# The program only reads options and prints, so it need not take long to compile.
+target_compile_options(subcell_program PRIVATE $<$<CONFIG:Release>:-O1>)
 set_target_properties(subcell_program PROPERTIES OUTPUT_NAME subcell)
 target_compile_definitions(subcell_program PRIVATE SUBCELL_VERSION="${PROJECT_VERSION}")
-target_link_libraries(subcell_program PRIVATE subcell subcell_options PkgConfig::SLEPC)
+target_link_libraries(subcell_program PRIVATE subcell subcell_options subcell_io_dependencies PkgConfig::SLEPC)
 
 include(cmake/Install.cmake)
 

@@ -88,6 +88,8 @@ struct Problem {
   /// the last.
   std::optional<double> file_time{};
   double velocity_period = 0;  ///< if positive, the series repeats after this time
+  /// Whether `initial` is smooth. The paper's schemes then start from its L2 projection, as in the paper.
+  bool smooth_initial = false;
 };
 
 }  // namespace subcell

@@ -3,83 +3,110 @@
 #include <petscdm.h>
 #include <petscts.h>
 
+#include <functional>
 #include <map>
 #include <memory>
-#include <optional>
 #include <string>
 #include <vector>
 
-#include "subcell/error.hpp"
-#include "subcell/problem.hpp"
+#include "subcell/domain.hpp"
+#include "subcell/result.hpp"
 
 namespace subcell {
 
-/// What a solve found. The members mean what the keys of the same names do in the program's summary.
-struct Result {
-  /// Whether the steady solve met its tolerance, or the steps reached the end time.
-  bool converged = false;
-  std::string reason;  ///< why it ended, in words
-
-  long iterations = 0;
-  long residual_evaluations = 0;
-  double relative_residual = 0;
+/// What an observer is told after a step in time, or an iteration of a steady solve.
+struct Event {
+  long number = 0;  ///< of the step or the iteration, from 1
   double time = 0;
-  long steps = 0;
-  long rejected_steps = 0;
-
-  double min = 0;  ///< of the Bernstein coefficients, which bound the solution
-  double max = 0;
-  double min_ever = 0;
-  double max_ever = 0;
-  double mass = 0;  ///< the integral of storage times u
-  double mass_defect = 0;
-  std::optional<double> l1_error;  ///< if the problem has an exact solution
-  std::optional<double> l2_error;
-  /// The net rate of outflow, advective and diffusive, through each boundary group, by its name or else its
-  /// tag.
-  std::map<std::string, double> boundary_flux;
-  /// With a velocity: its net rate of outflow through each group, and where there is any flow, the mean of u
-  /// with the weight |v . n|.
-  std::map<std::string, double> boundary_flow{};
-  std::map<std::string, double> boundary_mean{};
-  /// The L2 norm of the change that removed the velocity's divergence, over that of the velocity.
-  double velocity_correction = 0;
-  /// The groups whose flux is unsure, since the mesh does not resolve the layer of u at them.
-  std::vector<std::string> unresolved_walls{};
+  double step = 0;               ///< the step's length
+  bool landed = false;           ///< whether the step has ended on one of the times of `land_on`
+  double relative_residual = 0;  ///< of a steady solve
+  std::string method{};          ///< the method that made the iteration
 };
 
 class Simulation;
 
-/// Solves a problem on a mesh, as PETSc's options say: -degree, -afc_*, -steady_*, -snes_*, -ts_* and so on.
-/// PETSc must be initialised for as long as it lives. Everything is collective, and bad input throws an
-/// InputError on every rank.
+/// Solves one problem on a domain. Its options are -afc_*, -initial_projection, -steady_*, -cfl, -snes_*,
+/// -ts_* and so on. PETSc must be initialised for as long as it lives. All methods are collective, and bad
+/// input throws an InputError on every rank.
 class Solver {
  public:
-  /// On the mesh that -dm_plex_filename or -dm_plex_box_* describe: by default, the unit box.
+  Solver(const Domain& domain, Problem problem, const Options& options = {});
+  /// On a domain of its own: the mesh that -dm_plex_* describe, which is by default the unit box; or a
+  /// DMPlex.
   explicit Solver(Problem problem, MPI_Comm comm = PETSC_COMM_WORLD, int degree = 2);
-  /// On a DMPlex, which is left as it is. Its "Face Sets" are the boundary groups, and its "Cell Sets"
-  /// the regions.
   Solver(Problem problem, DM dm, int degree = 2);
   Solver(Solver&&) noexcept;
   Solver& operator=(Solver&&) noexcept;
   ~Solver();
 
-  /// The solver of a steady problem, for monitors and inner solvers; null for one in time.
+  const Domain& domain() const;
+  /// The problem as it is solved: with the domain's velocity, and the end time that the options give.
+  const Problem& problem() const;
+  /// The solver of a steady problem, for monitors, its type and its inner solvers; null for one in time.
   SNES snes() const;
   /// The stepper of a problem in time, for monitors, its type and its end time; null for a steady one.
   TS ts() const;
+  /// The scheme and the solver that the next solve will use.
+  Method method() const;
+  /// A warning for each of PETSc's options that has been read, but cannot act or would mislead.
+  std::vector<std::string> review_options() const;
 
-  /// Solves. Another call goes on from the result: to a later time, say, after TSSetMaxTime.
+  // Solving
+
+  /// Solves for the steady state, or steps to the end time. Another call goes on from the result.
   Result solve();
+  /// Steps to exactly this time. If it lies beyond the end time, it becomes the end time.
+  Result solve(double until);
+  /// Takes one step. Returns false if there was none to take, or it failed: `inspect` then says why.
+  bool step();
 
-  /// The Bernstein coefficients, to read: those of the initial state until `solve` is called.
+  /// Adds a function that is called on every rank after each step or iteration. It may read the state, write
+  /// files and call `stop`.
+  void observe(std::function<void(const Event&)> observer);
+  /// Makes steps end exactly on these times.
+  void land_on(std::vector<double> times);
+  /// From an observer, on every rank: ends the solve after this step or iteration.
+  void stop();
+  /// Each rank asks this after each step or iteration, and the solve ends if any says yes.
+  void stop_when(std::function<bool()> wanted);
+
+  // The state
+
+  double time() const;
+  /// The Bernstein coefficients, to read. All solvers of one domain number them alike.
   Vec solution() const;
+  /// Replaces the state, at the present time: by coefficients, or by the projection of a field. The bounds
+  /// widen to hold it, and the mass account takes in the change. A steady solve starts from it.
+  void set_state(Vec coefficients);
+  void set_state(const Field& field);
   /// The solution at points, which every rank gives alike. NaN outside the mesh.
   std::vector<double> values(const std::vector<Point>& points) const;
+
+  /// The result for the present state, without solving.
+  Result inspect() const;
+  /// Only its time, range, mass and the groups' figures, which are cheap enough for every step.
+  Result figures() const;
+  /// The bounds that the run has kept so far, and will keep with the data that it has met.
+  GuaranteedBounds guarantee() const;
+  /// The ends of the spectrum at the present state. The first call reads -eps_*, unless `prepare_spectrum`
+  /// has done so to find slips before a long solve.
+  SpectrumResult spectrum();
+  void prepare_spectrum();
+  /// Times the residual against a product with the mass matrix, and leaves the state as it is.
+  BenchmarkResult benchmark();
+
+  // Files. subcell/output.hpp has more.
+
   /// Writes the solution for ParaView (.vtu), or a picture of it (.png).
   void write(const std::string& path) const;
+  /// Stores the state (.h5), so that a run on any number of ranks can go on from it. `notes` are the caller's
+  /// own texts, which `restart` gives back.
+  void checkpoint(const std::string& path, const std::map<std::string, std::string>& notes = {}) const;
+  std::map<std::string, std::string> restart(const std::string& path);
 
  private:
+  friend Simulation;
   std::unique_ptr<Simulation> simulation_;
 };
 

@@ -6,6 +6,7 @@
 
 #include "app/process.hpp"
 #include "base/options.hpp"
+#include "base/petsc.hpp"
 #include "io/files.hpp"
 
 namespace subcell {
@@ -26,22 +27,21 @@ Checkpointer::Checkpointer(MPI_Comm comm, std::map<std::string, std::string> for
       throw InputError(fmt::format("{} needs a file: add -checkpoint NAME.h5", option));
 }
 
-bool Checkpointer::restart(Simulation& simulation) const {
+bool Checkpointer::restart(Solver& solver) const {
   if (!restart_) return false;
-  const Checkpoint checkpoint = read_checkpoint(*restart_, simulation.mesh(), simulation.space().degree());
-  simulation.restore(*restart_, checkpoint);
+  const std::map<std::string, std::string> stored = solver.restart(*restart_);
   auto all = formulas_;
-  all.insert(checkpoint.texts.begin(), checkpoint.texts.end());
+  all.insert(stored.begin(), stored.end());
   for (const auto& [option, ignored] : all) {
     const auto shown = [&name = option](const auto& texts) {
       return texts.contains(name) ? '"' + texts.at(name) + '"' : "not given";
     };
-    if (option.starts_with('-') && option != "-exact" && shown(checkpoint.texts) != shown(formulas_))
-      warn(comm_, fmt::format("{} was {} when {} was written, and is {} now", option, shown(checkpoint.texts),
+    if (option.starts_with('-') && option != "-exact" && shown(stored) != shown(formulas_))
+      warn(comm_, fmt::format("{} was {} when {} was written, and is {} now", option, shown(stored),
                               *restart_, shown(formulas_)));
   }
   for (const auto& [name, digest] : tables_)
-    if (checkpoint.texts.contains(name) && checkpoint.texts.at(name) != digest)
+    if (stored.contains(name) && stored.at(name) != digest)
       warn(comm_, fmt::format("the numbers of -{} have changed since {} was written", name, *restart_));
   return true;
 }
@@ -62,12 +62,11 @@ bool Checkpointer::due(long step) {
   return seconds >= every_seconds_;
 }
 
-void Checkpointer::write(Simulation& simulation, Writes& writes) {
+void Checkpointer::write(const Solver& solver, Writes& writes) {
   if (!path_) return;
-  Checkpoint checkpoint = simulation.checkpoint();
-  checkpoint.texts.insert(formulas_.begin(), formulas_.end());
-  checkpoint.texts.insert(tables_.begin(), tables_.end());
-  writes.attempt(*path_, [&] { write_checkpoint(*path_, checkpoint); });
+  std::map<std::string, std::string> notes = formulas_;
+  notes.insert(tables_.begin(), tables_.end());
+  writes.attempt(*path_, [&] { solver.checkpoint(*path_, notes); });
   since_last_ = {};
   calls_ = next_look_ = 0;
 }

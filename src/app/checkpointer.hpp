@@ -5,8 +5,8 @@
 #include <string>
 
 #include "app/progress.hpp"
-#include "app/simulation.hpp"
 #include "app/writes.hpp"
+#include "subcell/solver.hpp"
 
 namespace subcell {
 
@@ -20,13 +20,13 @@ class Checkpointer {
 
   const std::optional<std::string>& path() const { return path_; }
   /// Restores the state of -restart, and returns whether there is one.
-  bool restart(Simulation& simulation) const;
+  bool restart(Solver& solver) const;
   /// From now on SIGTERM and its like ask the solve to stop, if there is a checkpoint to write.
   void catch_signals();
 
   /// To be asked after each step or iteration. It communicates only a few times between checkpoints.
   bool due(long step);
-  void write(Simulation& simulation, Writes& writes);
+  void write(const Solver& solver, Writes& writes);
 
  private:
   MPI_Comm comm_;

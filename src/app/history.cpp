@@ -4,13 +4,11 @@
 #include <fmt/ranges.h>
 
 #include <cmath>
-#include <set>
 
 #include "base/options.hpp"
+#include "base/petsc.hpp"
 #include "io/chart.hpp"
 #include "io/files.hpp"
-#include "io/plot.hpp"
-#include "mesh/groups.hpp"
 
 namespace subcell {
 namespace {
@@ -39,33 +37,32 @@ History::History(MPI_Comm comm, Writes& writes) : comm_(comm), writes_(writes) {
   if (plot_) check_writable(comm, "-history_plot", *plot_, {".png"});
 }
 
-void History::set_up(Simulation& simulation, const std::vector<Point>& points, const std::string& field_name,
+void History::set_up(const Solver& solver, const std::vector<Point>& points, const std::string& field_name,
                      bool restarted) {
   if (!wanted()) return;
-  if (plot_ && simulation.problem().steady) throw InputError("-history_plot: a steady solve has no times");
-  simulation_ = &simulation;
+  if (plot_ && solver.problem().steady) throw InputError("-history_plot: a steady solve has no times");
+  solver_ = &solver;
   field_name_ = field_name;
-  if (!points.empty()) probes_.emplace(simulation.mesh(), points);
-  std::set<std::string> labels;
-  for (const PhysicalGroup& group : simulation.mesh().groups) labels.insert(label(group));
-  groups_.assign(labels.begin(), labels.end());
+  if (!points.empty()) probes_.emplace(solver.domain(), points);
+  groups_ = solver.domain().mesh().groups;
   table_.names = {"t", "mass", "min", "max"};
   for (std::size_t k = 1; k <= points.size(); ++k) table_.names.push_back(fmt::format("probe_{}", k));
   for (const std::string& group : groups_)
     for (const char* figure : {"flux_", "flow_", "mean_"}) table_.names.push_back(figure + group);
-  if (restarted && path_ && rank_of(comm_) == 0 && !table_.resume(*path_, simulation.time()))
+  if (restarted && path_ && rank_of(comm_) == 0 && !table_.resume(*path_, solver.time()))
     warn(comm_,
          fmt::format(
              "{} was written with other probes or groups: its rows and columns are kept, and matched by name",
              *path_));
 }
 
-void History::record(Vec u, double t) {
+void History::record() {
   if (!wanted()) return;
-  const Result state = simulation_->observe(u, t);
+  const Result state = solver_->figures();
+  const double t = state.time;
   std::vector<double> row{t, state.mass, state.min, state.max};
   if (probes_)
-    for (const double value : probes_->values(simulation_->space().cell_values(u))) row.push_back(value);
+    for (const double value : probes_->values(*solver_)) row.push_back(value);
   for (const std::string& group : groups_)
     for (const auto* figure : {&state.boundary_flux, &state.boundary_flow, &state.boundary_mean})
       row.push_back(figure->contains(group) ? figure->at(group) : NAN);
@@ -114,7 +111,7 @@ std::string History::draw(const std::string& title) const {
   for (std::size_t k = first_probe; k < first_group; ++k) {
     const Point& x = probes_->points()[k - first_probe];
     values.curves.push_back(
-        {fmt::format("at ({:g})", fmt::join(x.begin(), x.begin() + simulation_->mesh().dimension, ", ")),
+        {fmt::format("at ({:g})", fmt::join(x.begin(), x.begin() + solver_->domain().mesh().dimension, ", ")),
          column(k), colour++});
   }
   std::vector<Panel> panels;

@@ -3,10 +3,9 @@
 #include <optional>
 #include <string>
 
-#include "app/simulation.hpp"
 #include "app/writes.hpp"
 #include "io/history_table.hpp"
-#include "io/probe.hpp"
+#include "subcell/output.hpp"
 
 namespace subcell {
 
@@ -17,11 +16,11 @@ class History {
   History(MPI_Comm comm, Writes& writes);
 
   bool wanted() const { return path_ || plot_; }
-  /// After a restart, keeps what the file holds up to the simulation's time.
-  void set_up(Simulation& simulation, const std::vector<Point>& points, const std::string& field_name,
+  /// After a restart, keeps what the file holds up to the solver's time.
+  void set_up(const Solver& solver, const std::vector<Point>& points, const std::string& field_name,
               bool restarted);
-  /// Adds a row. The file is written now and then, so that it can be watched.
-  void record(Vec u, double time);
+  /// Adds a row for the present state. The file is written now and then, so that it can be watched.
+  void record();
   void write() const;
   void finish(const std::string& title) const;
 
@@ -31,8 +30,8 @@ class History {
   MPI_Comm comm_;
   Writes& writes_;
   std::optional<std::string> path_, plot_;
-  Simulation* simulation_ = nullptr;
-  std::optional<Probes> probes_;
+  const Solver* solver_ = nullptr;
+  std::optional<ProbeSet> probes_;
   std::string field_name_;
   std::vector<std::string> groups_;
   HistoryTable table_;  ///< its rows are on rank 0

@@ -5,8 +5,9 @@
 
 #include "app/program.hpp"
 #include "app/session.hpp"
-#include "app/unused_options.hpp"
 #include "base/options.hpp"
+#include "base/petsc.hpp"
+#include "base/unused_options.hpp"
 
 #ifdef __ELF__
 // UCX, which some MPIs link, takes SIGHUP as it is loaded, and so undoes nohup. This runs before any library.
@@ -32,10 +33,7 @@ int main(int argc, char** argv) {
     } catch (const InputError& error) {
       throw InputError(error.what() + likely_misspelling());
     }
-    if (has_option("-help")) {
-      program->list_other_options();
-      return done;
-    }
+    if (has_option("-help")) return done;
     refuse_unused_options(PETSC_COMM_WORLD, arguments);
 
     program->run();

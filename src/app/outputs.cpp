@@ -7,6 +7,7 @@
 #include <fstream>
 
 #include "base/options.hpp"
+#include "base/petsc.hpp"
 #include "io/escape.hpp"
 #include "io/files.hpp"
 #include "subcell/error.hpp"
@@ -84,9 +85,10 @@ void Outputs::read_probes(const OptionGroup& options) {
   if (!table_ && !line_.empty()) throw InputError("-probe_line needs a file: add -probe_output NAME.csv");
 }
 
-void Outputs::set_up(const Mesh& mesh, bool steady) {
+void Outputs::set_up(const Domain& domain, bool steady) {
+  const MeshInfo& mesh = domain.mesh();
   dimension_ = mesh.dimension;
-  embedding_ = mesh.embedding;
+  axes_ = mesh.axes;
   if (steady && interval_ > 0) throw InputError("-output_interval: a steady solve has no times");
   if (const std::optional<Slice>& slice = plot_style_.slice) {
     if (dimension_ != 3)
@@ -97,10 +99,10 @@ void Outputs::set_up(const Mesh& mesh, bool steady) {
       throw InputError(fmt::format("-plot_slice misses the mesh, where {} runs from {:g} to {:g}",
                                    "xyz"[slice->axis], low, high));
   }
-  if (!points_.empty() || !line_.empty()) find_probes(mesh);
+  if (!points_.empty() || !line_.empty()) find_probes(domain);
 }
 
-void Outputs::find_probes(const Mesh& mesh) {
+void Outputs::find_probes(const Domain& domain) {
   std::vector<Point> points = as_points("-probe_points", points_, dimension_);
   const std::size_t single = points.size();
   if (!line_.empty()) {
@@ -109,7 +111,7 @@ void Outputs::find_probes(const Mesh& mesh) {
       throw InputError(fmt::format("-probe_line: expected two points, but found {}", ends.size()));
     for (const Point& point : line_points(ends[0], ends[1], samples_)) points.push_back(point);
   }
-  probes_.emplace(mesh, points);
+  probes_.emplace(domain, points);
   bool line_hits = line_.empty();
   for (std::size_t i = 0; i < points.size(); ++i) {
     if (i < single && !probes_->inside(i))
@@ -126,12 +128,12 @@ double Outputs::interval(double end_time) const {
 
 std::string Outputs::table_header() const {
   std::string header = "t,";
-  for (int k = 0; k < dimension_; ++k) header += {embedding_.name(k), ','};
+  for (int k = 0; k < dimension_; ++k) header += {axes_[k], ','};
   return header + csv_escaped(vtu_style_.name);
 }
 
-void Outputs::resume(double time) {
-  if (series_) series_->resume(comm_, time);
+void Outputs::resume(const Solver& solver) {
+  if (series_) series_->resume(solver);
   if (!table_ || rank_of(comm_) != 0) return;
   std::ifstream old(*table_);
   std::string line;
@@ -139,13 +141,14 @@ void Outputs::resume(double time) {
   const std::string header = table_header();
   if (!std::getline(old, line) || !line.starts_with(header.substr(0, 2 + 2 * dimension_))) return;
   while (std::getline(old, line))
-    if (const double t = std::strtod(line.c_str(), nullptr); t <= time) rows_.emplace_back(t, line);
+    if (const double t = std::strtod(line.c_str(), nullptr); t <= solver.time()) rows_.emplace_back(t, line);
 }
 
-void Outputs::record(const CellValues& u, double time) {
+void Outputs::record(const Solver& solver) {
+  const double time = solver.time();
   // A series ends before its first lost frame, so that it lists none that is missing.
-  if (series_ && !writes_.failed(*output_)) writes_.attempt(*output_, [&] { series_->add(u, time); });
-  if (probes_) values_ = probes_->values(u);
+  if (series_ && !writes_.failed(*output_)) writes_.attempt(*output_, [&] { series_->add(solver); });
+  if (probes_) values_ = probes_->values(solver);
   if (!table_ || rank_of(comm_) != 0) return;
   while (!rows_.empty() && rows_.back().first == time) rows_.pop_back();
   for (std::size_t i = 0; i < values_.size(); ++i) {
@@ -155,11 +158,11 @@ void Outputs::record(const CellValues& u, double time) {
   }
 }
 
-void Outputs::flush() {
+void Outputs::flush(const Solver& solver) {
   if (series_) {
     const bool lost_frame = writes_.failed(*output_);
     writes_.attempt(*output_, [&] {
-      series_->write_list(comm_);
+      series_->finish(solver);
       if (lost_frame) throw InputError(*output_ + " lacks frames");
     });
   }
@@ -169,16 +172,15 @@ void Outputs::flush() {
   writes_.attempt(*table_, [&] { write_text(comm_, *table_, text); });
 }
 
-void Outputs::finish(const CellValues& u, double time, const std::string& title, const std::string& subtitle,
-                     const Field& exact) {
-  record(u, time);
-  flush();
-  if (output_ && !series_) writes_.attempt(*output_, [&] { write_vtu(*output_, u, time, vtu_style_); });
+void Outputs::finish(const Solver& solver, const std::string& title, const std::string& subtitle) {
+  record(solver);
+  flush(solver);
+  if (output_ && !series_) writes_.attempt(*output_, [&] { write_vtu(*output_, solver, vtu_style_); });
   if (!plot_) return;
   plot_style_.title = this->title(title);
   plot_style_.subtitle = subtitle;
-  plot_style_.exact = exact;
-  writes_.attempt(*plot_, [&] { write_plot(*plot_, u, time, plot_style_); });
+  plot_style_.exact = solver.problem().exact;
+  writes_.attempt(*plot_, [&] { write_plot(*plot_, solver, plot_style_); });
 }
 
 std::vector<Point> Outputs::points() const { return as_points("-probe_points", points_, dimension_); }

@@ -5,9 +5,7 @@
 #include <vector>
 
 #include "app/writes.hpp"
-#include "io/plot.hpp"
-#include "io/probe.hpp"
-#include "io/vtu.hpp"
+#include "subcell/output.hpp"
 
 namespace subcell {
 
@@ -20,19 +18,18 @@ class Outputs {
   Outputs(MPI_Comm comm, Writes& writes);
 
   /// Refuses what does not suit the mesh, and finds the probes in it.
-  void set_up(const Mesh& mesh, bool steady);
+  void set_up(const Domain& domain, bool steady);
   /// The time between frames, or zero if there are none.
   double interval(double end_time) const;
-  /// Keeps what the files of an earlier run hold up to `time`.
-  void resume(double time);
+  /// Keeps what the files of an earlier run hold up to the solver's time.
+  void resume(const Solver& solver);
 
   /// Adds a frame to the series and rows to the table.
-  void record(const CellValues& u, double time);
+  void record(const Solver& solver);
   /// Writes what is kept in memory: the table, and the series' list of frames.
-  void flush();
+  void flush(const Solver& solver);
   /// Records the last state and writes the other files.
-  void finish(const CellValues& u, double time, const std::string& title, const std::string& subtitle,
-              const Field& exact);
+  void finish(const Solver& solver, const std::string& title, const std::string& subtitle);
 
   const std::string& field_name() const { return vtu_style_.name; }
   std::string title(const std::string& fallback) const {
@@ -48,16 +45,16 @@ class Outputs {
  private:
   void read_plot(const OptionGroup& options);
   void read_probes(const OptionGroup& options);
-  void find_probes(const Mesh& mesh);
+  void find_probes(const Domain& domain);
   std::string table_header() const;
 
   MPI_Comm comm_;
   Writes& writes_;
   int dimension_ = 0;
-  Embedding embedding_;
+  std::string axes_;
   std::optional<std::string> output_;
   VtuStyle vtu_style_;
-  std::optional<VtuSeries> series_;
+  std::optional<FrameSeries> series_;
   double interval_ = 0;
 
   std::optional<std::string> plot_;
@@ -67,7 +64,7 @@ class Outputs {
   std::vector<double> line_;
   int samples_ = 0;
   std::optional<std::string> table_;
-  std::optional<Probes> probes_;
+  std::optional<ProbeSet> probes_;
   std::vector<double> values_;
   std::vector<std::pair<double, std::string>> rows_;  ///< of the table, by time; on rank 0
 };

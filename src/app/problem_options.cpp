@@ -9,8 +9,7 @@
 
 #include "base/options.hpp"
 #include "base/text.hpp"
-#include "mesh/file/mesh_file.hpp"
-#include "mesh/groups.hpp"
+#include "mesh/exchange.hpp"
 #include "problem/formula.hpp"
 #include "problem/parser.hpp"
 #include "problem/terms.hpp"
@@ -259,7 +258,7 @@ void ProblemOptions::set_flux(int dimension, const Vocabulary& vocabulary, Probl
   problem.flux = formula_flux("-flux", text, has_velocity(problem) ? 1 : dimension);
 }
 
-bool ProblemOptions::keeps_exact_solution(const Mesh& mesh) const {
+bool ProblemOptions::keeps_exact_solution(const MeshInfo& mesh) const {
   for (const auto& entry : formulas_)
     if (entry.first != "-initial" || !named_.problem.steady) return false;
   return !own_flux_ && (!mesh.periodic || named_.isolated);
@@ -269,20 +268,23 @@ std::string ProblemOptions::title() const {
   const bool diffuses = gives("-diffusion") || gives("-dispersion");
   if (!own_flux_) return !named_.problem.name.empty() ? named_.title : diffuses ? "Diffusion" : "Reaction";
   if (!formulas_.contains("-flux")) return diffuses ? "Advection and diffusion" : "Advection";
-  const bool carried = gives("-velocity") || gives("-stream_function") || !velocity_field().empty();
+  const bool carried =
+      gives("-velocity") || gives("-stream_function") || !named_.problem.velocity_field.empty();
   return fmt::format("f(u) = {}({})", carried ? "v " : "", formulas_.at("-flux"));
 }
 
-Problem ProblemOptions::problem(const Mesh& mesh) const {
+Problem ProblemOptions::problem(const Domain& domain) const {
+  const MeshInfo& mesh = domain.mesh();
   Problem problem = named_.problem;
+  problem.smooth_initial = named_.smooth && !gives("-initial");
   if (!keeps_exact_solution(mesh)) problem.exact = {};
-  if (!problem.name.empty() && mesh.embedding.axes != Embedding().axes)
+  if (!problem.name.empty() && !std::string_view("xyz").starts_with(mesh.axes))
     throw InputError(fmt::format("-problem {} is posed in x and y, but {} lies along other axes",
                                  problem.name, mesh.source));
   Vocabulary vocabulary = vocabulary_;
-  if (mesh.file) {
-    vocabulary.is_field = [&](const std::string& word) { return mesh.file->has_scalar(word); };
-    vocabulary.hint = fmt::format("; or a field of {}. {}", mesh.source, list_fields(mesh.file->contents()));
+  if (const std::string fields = domain.list_fields(); !fields.empty()) {
+    vocabulary.is_field = [&](const std::string& word) { return domain.has_field(word); };
+    vocabulary.hint = fmt::format("; or a field of {}. {}", mesh.source, fields);
   }
   set_flux(mesh.dimension, vocabulary, problem);
   std::map<std::pair<const Datum*, int>, std::string> taken;
@@ -293,7 +295,7 @@ Problem ProblemOptions::problem(const Mesh& mesh) const {
     if (datum == nullptr) continue;
     try {
       const bool cells = datum->scope == Datum::Scope::regions;
-      const int index = group.empty() ? -1 : cells ? find_region(mesh, group) : find_group(mesh, group);
+      const int index = group.empty() ? -1 : cells ? domain.find_region(group) : domain.find_group(group);
       const auto [first, fresh] = taken.try_emplace({datum, index}, option);
       if (!fresh) throw InputError(first->second + " names the same group");
     } catch (const InputError& error) {

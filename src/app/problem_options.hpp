@@ -3,9 +3,9 @@
 #include <map>
 #include <string>
 
-#include "mesh/mesh.hpp"
 #include "problem/catalogue.hpp"
 #include "problem/parser.hpp"
+#include "subcell/domain.hpp"
 
 namespace subcell {
 
@@ -18,9 +18,11 @@ class ProblemOptions {
  public:
   explicit ProblemOptions(MPI_Comm comm);
 
-  BoxDefaults box() const { return {named_.dimension, named_.lower, named_.upper, named_.faces}; }
-  const std::string& velocity_field() const { return named_.problem.velocity_field; }
-  bool smooth() const { return named_.smooth && !gives("-initial"); }
+  /// The box of a named problem, and the velocity that is to be read with the mesh.
+  DomainSettings domain() const {
+    return {.velocity = {.field = named_.problem.velocity_field},
+            .box = {named_.dimension, named_.lower, named_.upper, named_.faces}};
+  }
   /// The formulas as they were typed, by option.
   const std::map<std::string, std::string>& formulas() const { return formulas_; }
   /// A hash of the numbers of each table, under "table_" and its name.
@@ -31,7 +33,7 @@ class ProblemOptions {
   /// Whether -help was given with no equation, and a stand-in is set up so that options get listed.
   bool is_placeholder() const { return placeholder_; }
 
-  Problem problem(const Mesh& mesh) const;
+  Problem problem(const Domain& domain) const;
   /// Warns of tables of t that do not cover a run.
   void check_tables(MPI_Comm comm, double end_time) const;
 
@@ -41,7 +43,7 @@ class ProblemOptions {
   void read_formulas(MPI_Comm comm);
   void read_tables(MPI_Comm comm);
   void set_flux(int dimension, const Vocabulary& vocabulary, Problem& problem) const;
-  bool keeps_exact_solution(const Mesh& mesh) const;
+  bool keeps_exact_solution(const MeshInfo& mesh) const;
 
   NamedProblem named_;
   std::map<std::string, std::string> formulas_;

@@ -8,6 +8,7 @@
 #include "app/process.hpp"
 #include "app/session.hpp"
 #include "base/options.hpp"
+#include "base/petsc.hpp"
 #include "io/files.hpp"
 
 namespace subcell {
@@ -31,7 +32,6 @@ std::vector<double> frame_times(double interval, double end_time) {
 Program::Program(MPI_Comm comm)
     : comm_(comm),
       problem_(comm),
-      discretisation_(read_discretisation(comm)),
       writes_(comm),
       outputs_(comm, writes_),
       history_(comm, writes_),
@@ -45,129 +45,114 @@ Program::Program(MPI_Comm comm)
   wants_benchmark_ = options.flag("-benchmark", "time the kernels instead of solving", false);
   if (wants_benchmark_ && wants_spectrum_)
     throw InputError("-benchmark does not solve, so it has no -spectrum");
-  discretisation_.smooth = problem_.smooth();
   report_.formulas = problem_.formulas();
 }
 
 void Program::set_up() {
   clock_ = {};
-  Mesh mesh = mesh_from_options(comm_, problem_.box(), problem_.velocity_field());
-  Problem problem = problem_.problem(mesh);
-  outputs_.set_up(mesh, problem.steady);
-  simulation_ = std::make_unique<Simulation>(std::move(mesh), std::move(problem), discretisation_);
+  Domain domain(problem_.domain(), comm_);
+  Problem problem = problem_.problem(domain);
+  outputs_.set_up(domain, problem.steady);
+  Solver& solver = solver_.emplace(domain, problem);
+  // For -help without a problem, a second solver lists the options of a steady solve.
+  if ((problem.steady = problem_.is_placeholder())) static_cast<void>(Solver(domain, problem));
+  domain.close_file();
   report_.setup_seconds = reduce(comm_, clock_.seconds(), MPI_MAX);
 
   clock_ = {};
-  screen_.emplace(*simulation_);
-  simulation_->create_solver();
-  if (wants_spectrum_) spectrum_.emplace(simulation_->op(), read_spectrum_settings(comm_));
-  const bool restarted = checkpoints_.restart(*simulation_);
-  if (restarted) outputs_.resume(simulation_->time());
-  history_.set_up(*simulation_, outputs_.points(), outputs_.field_name(), restarted);
-  problem_.check_tables(comm_, simulation_->problem().steady ? 0 : simulation_->problem().end_time);
-  if (Steady* steady = simulation_->steady()) follow(*steady);
-  if (Transient* transient = simulation_->transient()) follow(*transient);
+  if (wants_spectrum_) solver.prepare_spectrum();
+  const bool restarted = checkpoints_.restart(solver);
+  if (restarted) outputs_.resume(solver);
+  history_.set_up(solver, outputs_.points(), outputs_.field_name(), restarted);
+  problem_.check_tables(comm_, solver.problem().steady ? 0 : solver.problem().end_time);
+  add_observers();
 }
 
-void Program::list_other_options() {
-  if (!problem_.is_placeholder()) return;
-  const Steady steady(simulation_->op(), simulation_->guarantee(), read_steady_settings(comm_));
-  read_uniqueness_check(comm_);
-}
-
-void Program::follow(Steady& steady) {
-  if (checkpoints_.path()) steady.stop_wanted = [] { return caught_signal() != 0; };
-  steady.after_iteration = [this, &steady](long iteration, double residual, SteadyMethod method) {
-    const double fraction =
-        std::min(std::log(residual) / std::log(std::clamp(steady.settings().rtol, 1e-16, 0.5)), 1.0);
-    if (progress_.due(fraction))
-      progress_.show(fraction,
-                     fmt::format("iteration {} ({}), residual {:.1e}", iteration, name(method), residual));
-    save_if_due(iteration);
-  };
-}
-
-void Program::follow(Transient& transient) {
-  const double end_time = simulation_->problem().end_time;
-  transient.landings = frame_times(outputs_.interval(end_time), end_time);
-  transient.stop_wanted = [] { return caught_signal() != 0; };
-  transient.after_step = [this, &transient, end_time](const TransientState& state, double dt, bool landed) {
-    if (progress_.due(state.time / end_time))
-      progress_.show(state.time / end_time,
-                     fmt::format("step {}, t = {:.4g}, dt = {:.2e}", state.steps, state.time, dt));
-    if (landed) outputs_.record(simulation_->space().cell_values(transient.solution()), state.time);
-    history_.record(transient.solution(), state.time);
-    save_if_due(state.steps);
-  };
-}
-
-void Program::save_if_due(long step) {
-  if (!checkpoints_.due(step)) return;
-  outputs_.flush();
-  history_.write();
-  checkpoints_.write(*simulation_, writes_);
+void Program::add_observers() {
+  Solver& solver = *solver_;
+  if (checkpoints_.path()) solver.stop_when([] { return caught_signal() != 0; });
+  if (solver.problem().steady) {
+    double rtol = 0;
+    check(SNESGetTolerances(solver.snes(), nullptr, &rtol, nullptr, nullptr, nullptr));
+    solver.observe([this, digits = std::log(std::clamp(rtol, 1e-16, 0.5))](const Event& event) {
+      if (const double fraction = std::min(std::log(event.relative_residual) / digits, 1.0);
+          progress_.due(fraction))
+        progress_.show(fraction, fmt::format("iteration {} ({}), residual {:.1e}", event.number, event.method,
+                                             event.relative_residual));
+    });
+  } else {
+    const double end_time = solver.problem().end_time;
+    solver.land_on(frame_times(outputs_.interval(end_time), end_time));
+    solver.observe([this, end_time](const Event& event) {
+      if (progress_.due(event.time / end_time))
+        progress_.show(event.time / end_time,
+                       fmt::format("step {}, t = {:.4g}, dt = {:.2e}", event.number, event.time, event.step));
+      if (event.landed) outputs_.record(*solver_);
+      history_.record();
+    });
+  }
+  solver.observe([this](const Event& event) {
+    if (!checkpoints_.due(event.number)) return;
+    outputs_.flush(*solver_);
+    history_.write();
+    checkpoints_.write(*solver_, writes_);
+  });
 }
 
 void Program::run() {
-  Simulation& simulation = *simulation_;
-  for (const auto& warnings : {screen_->warnings(), review_petsc_options(simulation)})
-    for (const std::string& warning : warnings) warn(comm_, warning);
+  Solver& solver = *solver_;
+  for (const std::string& warning : solver.review_options()) warn(comm_, warning);
   checkpoints_.catch_signals();
   if (outputs_.has_files() || history_.wanted() || summary_ || checkpoints_.path()) outlive_reader();
-  print(opening_text(simulation));
-  const double start_time = simulation.time();
+  print(opening_text(solver, solver.method()));
+  const double start_time = solver.time();
   if (wants_benchmark_) {
-    report_.benchmark =
-        benchmark(simulation.op(), simulation.guarantee(), simulation.transient(), simulation.solution());
-    report_.result = simulation.inspect();
+    report_.benchmark = solver.benchmark();
+    report_.result = solver.inspect();
   } else {
-    if (simulation.transient() != nullptr && simulation.time() == 0 &&
-        outputs_.interval(simulation.problem().end_time) > 0)
-      outputs_.record(simulation.space().cell_values(simulation.solution()), 0);
-    if (simulation.transient() != nullptr) history_.record(simulation.solution(), simulation.time());
+    const bool in_time = !solver.problem().steady;
+    if (in_time && start_time == 0 && outputs_.interval(solver.problem().end_time) > 0)
+      outputs_.record(solver);
+    if (in_time) history_.record();
     try {
-      report_.result = simulation.solve();
+      report_.result = solver.solve();
     } catch (const InputError&) {
       progress_.clear();
-      if (simulation.time() > start_time) save_last_good_state();
+      if (solver.time() > start_time) save_last_good_state();
       throw;
     }
     progress_.clear();
   }
-  checkpoints_.write(simulation, writes_);
-  report_.promise = simulation.promise(report_.result);
-  report_.assumed_zero_inflow = simulation.guarantee().assumes_zero();
-  if (spectrum_ && report_.result.converged)
-    report_.spectrum = spectrum_->solve(simulation.guarantee().at(simulation.time()), simulation.solution());
+  checkpoints_.write(solver, writes_);
+  report_.method = solver.method();
+  report_.guarantee = solver.guarantee();
+  if (wants_spectrum_ && report_.result.converged) report_.spectrum = solver.spectrum();
   report_.solve_seconds = reduce(comm_, clock_.seconds(), MPI_MAX);
 }
 
 void Program::write_outputs() {
-  Simulation& simulation = *simulation_;
-  if (!outputs_.wanted()) return;
-  const std::string caption = simulation.caption() + (report_.result.converged ? "" : ", unfinished");
-  outputs_.finish(simulation.space().cell_values(simulation.solution()), simulation.time(), problem_.title(),
-                  caption, simulation.problem().exact);
+  if (outputs_.wanted())
+    outputs_.finish(*solver_, problem_.title(),
+                    caption(*solver_) + (report_.result.converged ? "" : ", unfinished"));
 }
 
 /// Input has proved bad during the run, as a frame of a series can.
 void Program::save_last_good_state() {
-  checkpoints_.write(*simulation_, writes_);
+  checkpoints_.write(*solver_, writes_);
   write_outputs();
   history_.finish(outputs_.title(problem_.title()));
   if (const std::vector<std::string> paths = writes_.paths(true); !paths.empty())
-    print(row("wrote", fmt::format("{}, at t = {:g}", fmt::join(paths, ", "), simulation_->time())));
+    print(row("wrote", fmt::format("{}, at t = {:g}", fmt::join(paths, ", "), solver_->time())));
 }
 
 int Program::finish() {
-  Simulation& simulation = *simulation_;
   write_outputs();
-  history_.record(simulation.solution(), simulation.time());
+  history_.record();
   history_.finish(outputs_.title(problem_.title()));
   report_.probes = outputs_.point_values();
-  print(result_text(simulation, report_));
+  print(result_text(*solver_, report_));
   if (summary_)
-    writes_.attempt(*summary_, [&] { write_text(comm_, *summary_, summary_json(simulation, report_)); });
+    writes_.attempt(*summary_, [&] { write_text(comm_, *summary_, summary_json(*solver_, report_)); });
   for (const bool succeeded : {true, false})
     if (const std::vector<std::string> paths = writes_.paths(succeeded); !paths.empty())
       print(row(succeeded ? "wrote" : "unwritten", fmt::format("{}", fmt::join(paths, ", "))));
@@ -181,14 +166,14 @@ int Program::status() {
   const auto complain = [this](const std::string& message) {
     if (rank_of(comm_) == 0) std::fprintf(stderr, "%s\n", message.c_str());
   };
-  if (signal != 0 && simulation_->stopped()) {
+  if (signal != 0 && report_.result.stopped) {
     const std::string path = checkpoints_.path().value_or("");
     if (!writes_.failed(path)) complain("interrupted: to go on, add -restart " + path);
     return 128 + signal;
   }
   if (!wants_benchmark_ && !report_.result.converged) {
     complain("error: " + report_.result.reason);
-    return simulation_->at_fault() ? internal_error : not_converged;
+    return report_.result.fault ? internal_error : not_converged;
   }
   if (report_.spectrum && !report_.spectrum->converged) {
     complain("error: -spectrum has not converged; raise -eps_max_it, -eps_ncv or -eps_tol");

@@ -6,7 +6,6 @@
 #include "app/checkpointer.hpp"
 #include "app/history.hpp"
 #include "app/outputs.hpp"
-#include "app/petsc_options.hpp"
 #include "app/problem_options.hpp"
 #include "app/progress.hpp"
 #include "app/report.hpp"
@@ -21,17 +20,13 @@ class Program {
 
   /// Makes the mesh, the space, the initial or restored state and the solver.
   void set_up();
-  /// For -help: lists the options of the solver that this run does not use.
-  void list_other_options();
   /// Solves, or with -benchmark times the kernels, and prints the result.
   void run();
   /// Writes the files, and returns the exit status.
   int finish();
 
  private:
-  void follow(Steady& steady);
-  void follow(Transient& transient);
-  void save_if_due(long step);
+  void add_observers();
   void save_last_good_state();
   void write_outputs();
   void print(const std::string& text) const;
@@ -39,7 +34,6 @@ class Program {
 
   MPI_Comm comm_;
   ProblemOptions problem_;
-  Discretisation discretisation_;
   Writes writes_;
   Outputs outputs_;
   History history_;
@@ -49,9 +43,7 @@ class Program {
   bool wants_benchmark_ = false;
   bool wants_spectrum_ = false;
 
-  std::unique_ptr<Simulation> simulation_;
-  std::optional<OptionScreen> screen_;
-  std::optional<Spectrum> spectrum_;
+  std::optional<Solver> solver_;
   Stopwatch clock_;
   Report report_;
 };

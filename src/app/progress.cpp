@@ -25,13 +25,10 @@ int terminal_width() {
 }
 
 bool petsc_prints_steps() {
-  char* all = nullptr;
-  check(PetscOptionsGetAll(nullptr, &all));
-  const std::string_view text = all;
-  const bool prints =
-      text.find("_monitor") != std::string_view::npos || text.find("_converged_r") != std::string_view::npos;
-  check(PetscFree(all));
-  return prints;
+  return std::ranges::any_of(given_options(""), [](const auto& option) {
+    return option.first.find("_monitor") != std::string::npos ||
+           option.first.find("_converged_r") != std::string::npos;
+  });
 }
 
 }  // namespace

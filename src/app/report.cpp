@@ -6,25 +6,16 @@
 #include <cmath>
 
 #include "app/progress.hpp"
+#include "base/petsc.hpp"
 #include "base/text.hpp"
 #include "io/escape.hpp"
+#include "problem/terms.hpp"
 
 namespace subcell {
 namespace {
 
 std::string counted(long count, const char* noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
-}
-
-std::string cell_kinds(const Mesh& mesh) {
-  constexpr std::array<const char*, 7> plurals{"vertices",   "segments",  "triangles", "quadrilaterals",
-                                               "tetrahedra", "hexahedra", "prisms"};
-  std::vector<std::string> kinds;
-  kinds.reserve(mesh.blocks.size());
-  for (const CellBlock& block : mesh.blocks)
-    kinds.push_back(fmt::format("{}{}", block.geometry_degree > 1 ? "curved " : "",
-                                plurals[static_cast<int>(block.shape)]));
-  return fmt::format("{}", fmt::join(kinds, " and "));
 }
 
 std::string kind_of(const Problem& problem) {
@@ -35,9 +26,10 @@ std::string kind_of(const Problem& problem) {
 
 std::string work_text(bool steady, const Result& result) {
   if (steady)
-    return fmt::format("relative residual {:.2e} after {} and {}", result.relative_residual,
+    return fmt::format("relative residual {:.2e} after {} and {}{}{}", result.relative_residual,
                        counted(result.iterations, "iteration"),
-                       counted(result.residual_evaluations, "evaluation"));
+                       counted(result.residual_evaluations, "evaluation"),
+                       result.methods.empty() ? "" : ", by ", fmt::join(result.methods, " and "));
   const std::string rejected =
       result.rejected_steps > 0 ? fmt::format(", and {} rejected", result.rejected_steps) : "";
   return fmt::format("t = {:g} after {}{}", result.time, counted(result.steps, "step"), rejected);
@@ -63,45 +55,82 @@ std::string groups_text(const char* label, const std::map<std::string, double>& 
   return items.empty() ? "" : row(label, fmt::format("{}", fmt::join(items, ", ")));
 }
 
+std::string eigenvalues_text(const std::vector<std::complex<double>>& values) {
+  std::string text;
+  for (const std::complex<double>& value : values) {
+    const bool paired = value.imag() != 0;
+    if (value.imag() < 0 && std::find(values.begin(), values.end(), std::conj(value)) != values.end())
+      continue;
+    text += fmt::format("{}{:.6g}", text.empty() ? "" : ", ", value.real());
+    if (paired) text += fmt::format(" +- {:.6g}i", std::abs(value.imag()));
+  }
+  return text.empty() ? "none converged" : text;
+}
+
+std::string spectrum_text(const SpectrumResult& result) {
+  std::string text = fmt::format("rightmost eigenvalues  {}\n", eigenvalues_text(result.rightmost));
+  if (!result.rightmost.empty()) {
+    const double growth = result.rightmost.front().real();
+    const double zero = result.largest.empty() ? 0 : 1e-7 * std::abs(result.largest.front());
+    if (growth < -zero)
+      text += fmt::format("  stable: the slowest disturbance decays by a factor e in the time {:.4g}\n",
+                          -1 / growth);
+    else if (growth > zero)
+      text += fmt::format("  linearly unstable: a small disturbance grows by a factor e in the time {:.4g}\n",
+                          1 / growth);
+    else
+      text += "  neutrally stable: some disturbance neither grows nor decays\n";
+  }
+  text += fmt::format("largest eigenvalues    {}\n", eigenvalues_text(result.largest));
+  if (!result.largest.empty())
+    text += fmt::format("  linear step limit of the three-stage SSP method: {:.4g}\n", result.step_limit());
+  return text;
+}
+
+std::string solver_text(const Method& method) {
+  std::string text = method.solver;
+  if (!method.nonlinear_solver.empty()) text += ", with " + method.nonlinear_solver;
+  return method.preconditioner.empty() ? text : text + ", preconditioned by " + method.preconditioner;
+}
+
 }  // namespace
 
 std::string row(const std::string& label, const std::string& text) {
   return fmt::format("{:<11}{}\n", label, text);
 }
 
-std::string opening_text(Simulation& simulation) {
-  const Problem& problem = simulation.problem();
-  const Mesh& mesh = simulation.mesh();
-  const std::string kind = kind_of(problem);
-  const bool implicit = !problem.steady && describe(simulation.transient()->ts()).implicit;
+std::string opening_text(const Solver& solver, const Method& method) {
+  const Problem& problem = solver.problem();
+  const MeshInfo& mesh = solver.domain().mesh();
+  const char* steps = method.implicit ? ", in implicit steps" : method.local_steps ? ", in local steps" : "";
   const std::string span =
       problem.steady ? "steady"
-                     : fmt::format("from t = {:g} to {:g}{}", simulation.time(), problem.end_time,
-                                   implicit                                      ? ", in implicit steps"
-                                   : simulation.transient()->takes_local_steps() ? ", in local steps"
-                                                                                 : "");
-  std::string notes;
-  for (const std::string& note : mesh.notes) notes += row("note", note);
-  if (const std::string& velocity = simulation.op().flow().description(); !velocity.empty())
-    notes += row("velocity", printable(velocity));
-  return row("problem", fmt::format("{}, {}", problem.name.empty() ? kind : problem.name, span)) +
-         row("mesh", fmt::format("{}: {} {}", printable(mesh.source), mesh.global_cells, cell_kinds(mesh))) +
-         notes +
-         row("scheme",
-             fmt::format("{}, degree {}: {} on {}", simulation.op().scheme().name,
-                         simulation.space().degree(), counted(simulation.space().global_size, "unknown"),
-                         counted(size_of(mesh.comm), "rank")));
+                     : fmt::format("from t = {:g} to {:g}{}", solver.time(), problem.end_time, steps);
+  std::string text =
+      row("problem", fmt::format("{}, {}", problem.name.empty() ? kind_of(problem) : problem.name, span)) +
+      row("mesh", fmt::format("{}: {} {}", printable(mesh.source), mesh.cells, mesh.cell_kinds));
+  for (const std::string& note : mesh.notes) text += row("note", note);
+  if (!method.velocity.empty()) text += row("velocity", printable(method.velocity));
+  const std::string scheme = method.scheme == method.discretisation
+                                 ? method.scheme
+                                 : fmt::format("{} ({})", method.scheme, method.discretisation);
+  return text +
+         row("scheme", fmt::format("{}, degree {}: {} on {}", scheme, solver.domain().degree(),
+                                   counted(method.unknowns, "unknown"),
+                                   counted(size_of(solver.domain().comm()), "rank"))) +
+         row("solver", solver_text(method));
 }
 
-std::string result_text(Simulation& simulation, const Report& report) {
+std::string result_text(const Solver& solver, const Report& report) {
   const Result& result = report.result;
-  const bool steady = simulation.problem().steady;
+  const bool steady = solver.problem().steady;
   if (report.benchmark) return benchmark_text(*report.benchmark, steady);
   std::string text = row("result", result.reason) + row("", work_text(steady, result));
   const std::string ever =
       steady ? "" : ", and over all steps " + interval_text(result.min_ever, result.max_ever);
-  text += row("range", interval_text(result.min, result.max) + ever) + row("guarantee", report.promise.text);
-  if (report.assumed_zero_inflow)
+  text +=
+      row("range", interval_text(result.min, result.max) + ever) + row("guarantee", report.guarantee.text);
+  if (result.assumed_zero_inflow)
     text += row("note", "assumed zero inflow where the flow enters and no -inflow is given");
   if (result.l1_error && result.l2_error)
     text +=
@@ -113,10 +142,10 @@ std::string result_text(Simulation& simulation, const Report& report) {
     text += row("divergence", fmt::format("removed, by a change of {:.3g}% in the velocity",
                                           100 * result.velocity_correction));
   for (const auto& [x, value] : report.probes)
-    text +=
-        row("probe", fmt::format("u({}) = {:.8g}",
-                                 fmt::join(x.begin(), x.begin() + simulation.mesh().dimension, ", "), value));
-  if (report.spectrum) text += subcell::report(*report.spectrum);
+    text += row("probe",
+                fmt::format("u({}) = {:.8g}",
+                            fmt::join(x.begin(), x.begin() + solver.domain().mesh().dimension, ", "), value));
+  if (report.spectrum) text += spectrum_text(*report.spectrum);
   return text + row("time", fmt::format("set-up {}, solve {}", duration_text(report.setup_seconds),
                                         duration_text(report.solve_seconds)));
 }

@@ -5,17 +5,15 @@
 #include <string>
 #include <vector>
 
-#include "app/simulation.hpp"
-#include "solve/benchmark.hpp"
-#include "solve/spectrum.hpp"
+#include "subcell/solver.hpp"
 
 namespace subcell {
 
 /// All that the program says of a run: as a few lines for a person, and as JSON for a script.
 struct Report {
   Result result;
-  Promise promise;
-  bool assumed_zero_inflow = false;
+  Method method;
+  GuaranteedBounds guarantee;
   double setup_seconds = 0;
   double solve_seconds = 0;
   std::map<std::string, std::string> formulas;
@@ -28,9 +26,9 @@ struct Report {
 std::string row(const std::string& label, const std::string& text);
 
 /// What is about to be solved.
-std::string opening_text(Simulation& simulation);
-std::string result_text(Simulation& simulation, const Report& report);
+std::string opening_text(const Solver& solver, const Method& method);
+std::string result_text(const Solver& solver, const Report& report);
 /// docs/output.md lists the keys.
-std::string summary_json(Simulation& simulation, const Report& report);
+std::string summary_json(const Solver& solver, const Report& report);
 
 }  // namespace subcell

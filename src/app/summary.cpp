@@ -1,6 +1,7 @@
 #include <nlohmann/json.hpp>
 
 #include "app/report.hpp"
+#include "base/petsc.hpp"
 
 namespace subcell {
 namespace {
@@ -19,6 +20,7 @@ void add_result(const Result& result, bool steady, Json& json) {
   json["iterations"] = result.iterations;
   json["residual_evaluations"] = result.residual_evaluations;
   json["relative_residual"] = result.relative_residual;
+  if (steady) json["methods"] = result.methods;
   if (steady) return;
   json["time"] = result.time;
   json["steps"] = result.steps;
@@ -40,32 +42,35 @@ void add_state(const Report& report, int dimension, Json& json) {
   json["boundary_mean"] = result.boundary_mean;
   json["unresolved_walls"] = result.unresolved_walls;
   json["velocity_correction"] = result.velocity_correction;
-  constexpr std::array<const char*, 5> guarantees{"range", "non_negative", "none", "lower_bound",
-                                                  "upper_bound"};
-  json["guarantee"] = guarantees[static_cast<int>(report.promise.set.kind)];
-  if (report.promise.set.kind != InvariantSet::Kind::none)
-    json["guaranteed_range"] = {report.promise.set.bounds.low, report.promise.set.bounds.high};
-  json["assumed_zero_inflow"] = report.assumed_zero_inflow;
+  json["guarantee"] = report.guarantee.kind;
+  if (report.guarantee.kind != "none")
+    json["guaranteed_range"] = {report.guarantee.range.low, report.guarantee.range.high};
+  json["assumed_zero_inflow"] = result.assumed_zero_inflow;
   for (const auto& [x, value] : report.probes)
     json["probes"].push_back({{"point", std::vector(x.begin(), x.begin() + dimension)}, {"value", value}});
 }
 
 }  // namespace
 
-std::string summary_json(Simulation& simulation, const Report& report) {
-  const Mesh& mesh = simulation.mesh();
-  const Space& space = simulation.space();
-  Json json{{"problem", simulation.problem().name},
+std::string summary_json(const Solver& solver, const Report& report) {
+  const MeshInfo& mesh = solver.domain().mesh();
+  const Method& method = report.method;
+  Json json{{"problem", solver.problem().name},
             {"formulas", report.formulas},
-            {"steady", simulation.problem().steady},
-            {"scheme", simulation.op().scheme().name},
-            {"dimension", mesh.dimension},
-            {"cells", mesh.global_cells},
-            {"dofs", space.global_size},
-            {"degree", space.degree()},
-            {"ranks", size_of(mesh.comm)},
-            {"measure", space.measure()}};
-  if (!report.benchmark) add_result(report.result, simulation.problem().steady, json);
+            {"steady", solver.problem().steady},
+            {"scheme", method.scheme},
+            {"discretisation", method.discretisation},
+            {"ingredients", method.ingredients},
+            {"solver", method.solver}};
+  if (!method.nonlinear_solver.empty()) json["nonlinear_solver"] = method.nonlinear_solver;
+  if (!method.preconditioner.empty()) json["preconditioner"] = method.preconditioner;
+  json.update({{"dimension", mesh.dimension},
+               {"cells", mesh.cells},
+               {"dofs", method.unknowns},
+               {"degree", solver.domain().degree()},
+               {"ranks", size_of(solver.domain().comm())},
+               {"measure", method.measure}});
+  if (!report.benchmark) add_result(report.result, solver.problem().steady, json);
   add_state(report, mesh.dimension, json);
   if (const auto& spectrum = report.spectrum)
     json["spectrum"] = {{"converged", spectrum->converged},

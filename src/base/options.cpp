@@ -7,6 +7,7 @@
 #include <charconv>
 #include <cmath>
 #include <map>
+#include <set>
 #include <sstream>
 
 #include "base/petsc.hpp"
@@ -49,23 +50,40 @@ std::string describe_interval(double low, double high) {
   return fmt::format("a number from {:g} to {:g}", low, high);
 }
 
+std::vector<std::pair<std::string, std::string>> unread_in(PetscOptions database) {
+  PetscInt count = 0;
+  char** names = nullptr;
+  char** values = nullptr;
+  check(PetscOptionsLeftGet(database, &count, &names, &values));
+  std::vector<std::pair<std::string, std::string>> unread;
+  unread.reserve(count);
+  for (PetscInt i = 0; i < count; ++i)
+    unread.emplace_back(fmt::format("-{}", names[i]), values[i] != nullptr ? values[i] : "");
+  check(PetscOptionsLeftRestore(database, &count, &names, &values));
+  return unread;
+}
+
 }  // namespace
 
-OptionGroup::OptionGroup(MPI_Comm comm, const std::string& title) : comm_(comm) {
-  PetscBool help = PETSC_FALSE;
-  check(PetscOptionsHasHelp(nullptr, &help));
-  listing_ = help == PETSC_TRUE;
+OptionGroup::OptionGroup(MPI_Comm comm, const std::string& title, std::string prefix)
+    : comm_(comm), prefix_(std::move(prefix)) {
+  static std::set<std::string> listed;
+  listing_ = !title.empty() && get(PetscOptionsHasHelp, nullptr) == PETSC_TRUE &&
+             listed.insert(prefix_ + title).second;
   if (listing_) check(PetscPrintf(comm_, "----------------------------------------\n%s:\n", title.c_str()));
 }
 
+bool OptionGroup::has(const std::string& name) const { return has_option(with_prefix(prefix_, name)); }
+
 std::optional<std::string> OptionGroup::find(const std::string& name, const std::string& help,
                                              const std::string& shown) const {
-  if (listing_) check(PetscPrintf(comm_, "  %s <%s>: %s\n", name.c_str(), shown.c_str(), help.c_str()));
+  const std::string whole = with_prefix(prefix_, name);
+  if (listing_) check(PetscPrintf(comm_, "  %s <%s>: %s\n", whole.c_str(), shown.c_str(), help.c_str()));
   if (std::find(asked_for.begin(), asked_for.end(), name) == asked_for.end()) asked_for.push_back(name);
-  if (const AsideOption* option = read_aside(name)) return option->value;
+  if (const AsideOption* option = read_aside(whole)) return option->value;
   const char* value = nullptr;
   PetscBool set = PETSC_FALSE;
-  check(PetscOptionsFindPair(nullptr, nullptr, name.c_str(), &value, &set));
+  check(PetscOptionsFindPair(nullptr, nullptr, whole.c_str(), &value, &set));
   if (set == PETSC_FALSE) return std::nullopt;
   return value != nullptr ? value : "";
 }
@@ -131,26 +149,53 @@ std::optional<std::size_t> OptionGroup::pick(const std::string& name, const std:
   return found - words.begin();
 }
 
-std::string option_words() {
+OwnOptions::OwnOptions(const Options& options) : prefix_(options.prefix) {
+  static int count = 0;
+  if (prefix_.starts_with('-'))
+    throw InputError("the prefix " + prefix_ + " must not begin with a minus sign");
+  if (options.text.empty()) return;
+  if (prefix_.empty()) prefix_ = fmt::format("subcell{}_", ++count);
+  PetscOptions parsed = nullptr;
+  check(PetscOptionsCreate(&parsed));
+  const std::unique_ptr<PetscOptions, PetscErrorCode (*)(PetscOptions*)> owner(&parsed, PetscOptionsDestroy);
+  check(PetscOptionsInsertString(parsed, options.text.c_str()));
+  for (const auto& [name, value] : unread_in(parsed))
+    check(PetscOptionsSetValue(nullptr, names_.emplace_back(with_prefix(prefix_, name)).c_str(),
+                               value.empty() ? nullptr : value.c_str()));
+}
+
+OwnOptions::~OwnOptions() {
+  for (const std::string& name : names_) static_cast<void>(PetscOptionsClearValue(nullptr, name.c_str()));
+}
+
+// PETSc lists all options only as one string, and gives a value only by marking it as read.
+std::map<std::string, std::string> given_options(const std::string& prefix) {
+  std::map<std::string, std::string> unread;
+  for (const auto& [name, value] : unread_in(nullptr)) unread[lower_ascii(name)] = value;
   char* all = nullptr;
   check(PetscOptionsGetAll(nullptr, &all));
-  std::string words = lower_ascii(all);
+  std::istringstream words(lower_ascii(all));
   check(PetscFree(all));
-  return words;
+
+  std::map<std::string, std::string> given;
+  const std::string start = "-" + lower_ascii(prefix);
+  const auto is_name = [](unsigned char c) { return std::isalnum(c) != 0 || c == '_'; };
+  for (std::string name; words >> name;) {
+    if (!name.starts_with(start) || name.size() <= start.size() || std::isalpha(name[1]) == 0 ||
+        !std::all_of(name.begin() + 1, name.end(), is_name))
+      continue;
+    const char* value = unread.contains(name) ? unread[name].c_str() : nullptr;
+    PetscBool set = PETSC_TRUE;
+    if (value == nullptr) check(PetscOptionsFindPair(nullptr, nullptr, name.c_str(), &value, &set));
+    if (set == PETSC_TRUE) given["-" + name.substr(start.size())] = value != nullptr ? value : "";
+  }
+  return given;
 }
 
 const std::vector<std::string>& options_asked_for() { return asked_for; }
 
 std::vector<std::pair<std::string, std::string>> unread_options() {
-  PetscInt count = 0;
-  char** names = nullptr;
-  char** values = nullptr;
-  check(PetscOptionsLeftGet(nullptr, &count, &names, &values));
-  std::vector<std::pair<std::string, std::string>> unread;
-  unread.reserve(count);
-  for (PetscInt i = 0; i < count; ++i)
-    unread.emplace_back(fmt::format("-{}", names[i]), values[i] != nullptr ? values[i] : "");
-  check(PetscOptionsLeftRestore(nullptr, &count, &names, &values));
+  std::vector<std::pair<std::string, std::string>> unread = unread_in(nullptr);
   for (const auto& [key, option] : aside)
     if (!option.read) unread.emplace_back(option.name, option.value);
   return unread;

@@ -3,10 +3,13 @@
 #include <petscsys.h>
 
 #include <limits>
+#include <map>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
+
+#include "subcell/options.hpp"
 
 namespace subcell {
 
@@ -16,7 +19,11 @@ class OptionGroup {
  public:
   static constexpr double unbounded = std::numeric_limits<double>::infinity();
 
-  OptionGroup(MPI_Comm comm, const std::string& title);
+  /// Names are given without the prefix. -help lists each title once, and no group that has none.
+  OptionGroup(MPI_Comm comm, const std::string& title, std::string prefix = "");
+
+  /// Whether an option is given, with or without a value. It then counts as read.
+  bool has(const std::string& name) const;
 
   /// The text after `name`, if the option is given. It may not be empty.
   std::optional<std::string> text(const std::string& name, const std::string& help,
@@ -49,8 +56,30 @@ class OptionGroup {
                                   const std::vector<std::string>& words) const;
 
   MPI_Comm comm_;
+  std::string prefix_;
   bool listing_ = false;
 };
+
+/// While it lives, PETSc's database holds the text of some Options: under their prefix, or else a new one.
+class OwnOptions {
+ public:
+  explicit OwnOptions(const Options& options);
+  OwnOptions(const OwnOptions&) = delete;
+  OwnOptions& operator=(const OwnOptions&) = delete;
+  ~OwnOptions();
+
+  const std::string& prefix() const { return prefix_; }
+  /// The options of the text, with the prefix.
+  const std::vector<std::string>& names() const { return names_; }
+
+ private:
+  std::string prefix_;
+  std::vector<std::string> names_;
+};
+
+inline std::string with_prefix(const std::string& prefix, const std::string& name) {
+  return "-" + prefix + name.substr(1);
+}
 
 /// Keeps an option outside PETSc's database, which holds only 512, and has its own use for some names. The
 /// functions here find it all the same.
@@ -65,8 +94,9 @@ bool is_given(const std::string& name);
 /// Looking at them here does not count as reading them.
 std::vector<std::pair<std::string, std::string>> unread_options();
 
-/// All options and their values, in lower case and with spaces between. That does not count as reading them.
-std::string option_words();
+/// The options of PETSc's database that have a prefix, by their names in lower case and without it. Looking
+/// at them here does not count as reading them.
+std::map<std::string, std::string> given_options(const std::string& prefix);
 
 /// The names that any OptionGroup has read so far, given or not.
 const std::vector<std::string>& options_asked_for();

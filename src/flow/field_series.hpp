@@ -18,8 +18,10 @@ class FieldSeries : public std::enable_shared_from_this<FieldSeries> {
   /// A field that may be evaluated at the last few times given to `read_frames`, and at first at t = 0.
   /// Collective.
   Field field(const std::string& name);
-  /// Collective.
+  /// Reads the frames that time t needs. Collective.
   void read_frames(double t);
+  /// The first time after t at which there is a frame, or infinity.
+  double next_frame(double t) const { return clock_.next_frame(t); }
 
  private:
   /// The latest first.

@@ -40,7 +40,7 @@ Pack physical_speed_squared(const BatchMap& map, int dim, const Pack* v, int q) 
   return total;
 }
 
-Flow::Flow(const Space& space, const Problem& problem, bool with_axis_speeds)
+Flow::Flow(const Space& space, const Problem& problem)
     : space_(space), problem_(checked(problem, space.mesh())), pullback_(space, problem) {
   const int dim = space.mesh().dimension;
   pullback_.move_to(0);
@@ -53,20 +53,33 @@ Flow::Flow(const Space& space, const Problem& problem, bool with_axis_speeds)
                        {batches.count,
                         kept ? dim * components() * quadrature(batches.shape, 2 * space.degree()).size() : 0},
                        {batches.count, problem.flux ? 0 : 2},
-                       {batches.count, with_axis_speeds && !problem.flux ? axes : 0}});
+                       {batches.count, 0}});
     unscaled_.emplace_back(batches.count, problem.velocity_factor ? dim * batches.nodes : 0);
     for (int batch = 0; unscaled_[b] && batch < batches.count; ++batch)
       pullback_.evaluate(b, batch, 0, unscaled_[b][batch]);
   }
-  move_to(0);
+  evaluate(0);
   if (!pullback_.time_dependent()) pullback_.release();
 }
 
 void Flow::move_to(double t) {
+  if (!varies() || std::exchange(time_, t) == t) return;
+  const LogScope event("SubcellFlow");
+  evaluate(t);
+}
+
+void Flow::keep_axis_speeds() {
+  for (int b = 0; !problem_.flux && b < std::ssize(blocks_); ++b) {
+    blocks_[b].axis_speed = {space_.blocks[b].count, axis_count(space_.blocks[b].shape)};
+    find_axis_speeds(b);
+  }
+}
+
+void Flow::evaluate(double t) {
   pullback_.move_to(t);
   for (int b = 0; b < static_cast<int>(blocks_.size()); ++b) {
-    take_fields(b, t);
-    if (blocks_[b].axis_speed) compute_axis_speeds(b);
+    evaluate_block(b, t);
+    if (blocks_[b].axis_speed) find_axis_speeds(b);
   }
 }
 
@@ -76,7 +89,7 @@ void Flow::add_face_divergence(std::vector<double>& sums) const {
       pullback_.add_face_divergence(b, batch, blocks_[b].nodal[batch], sums);
 }
 
-void Flow::take_fields(int block, double t) {
+void Flow::evaluate_block(int block, double t) {
   const Batches& batches = space_.blocks[block];
   CellFlow& flow = blocks_[block];
   const Shape shape = batches.shape;
@@ -112,7 +125,7 @@ void Flow::take_fields(int block, double t) {
   }
 }
 
-void Flow::compute_axis_speeds(int block) {
+void Flow::find_axis_speeds(int block) {
   const Batches& batches = space_.blocks[block];
   const Shape shape = batches.shape;
   const int dim = dimension(shape);

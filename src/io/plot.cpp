@@ -9,6 +9,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "io/chart.hpp"
 #include "io/colour_scale.hpp"
 #include "io/files.hpp"
 #include "io/probe.hpp"

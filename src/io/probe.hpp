@@ -4,6 +4,7 @@
 
 #include "mesh/locate.hpp"
 #include "space/cell_values.hpp"
+#include "subcell/style.hpp"
 
 namespace subcell {
 
@@ -23,8 +24,5 @@ class Probes {
   std::vector<CellPoint> places_;
   std::vector<int> owners_;  ///< the rank whose cell has the point, or -1
 };
-
-/// `count` equally spaced points from `a` to `b`, both included.
-std::vector<Point> line_points(const Point& a, const Point& b, int count);
 
 }  // namespace subcell

@@ -4,17 +4,9 @@
 #include <vector>
 
 #include "space/cell_values.hpp"
+#include "subcell/style.hpp"
 
 namespace subcell {
-
-/// The plane on which one coordinate is constant.
-struct Slice {
-  int axis = 2;
-  double position = 0;
-
-  /// The coordinates that run to the right and upwards in a picture.
-  std::array<int, 2> shown() const { return {axis == 0 ? 1 : 0, axis == 2 ? 1 : 2}; }
-};
 
 /// Values at the centres of a grid of pixels that covers the mesh's bounding box, row by row from below.
 struct Raster {

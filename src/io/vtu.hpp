@@ -6,18 +6,9 @@
 #include <vector>
 
 #include "space/cell_values.hpp"
+#include "subcell/style.hpp"
 
 namespace subcell {
-
-enum class VtuCells : std::uint8_t {
-  bezier,  ///< the exact polynomials: point values are Bernstein coefficients
-  linear   ///< subcells, with the solution's values at their vertices
-};
-
-struct VtuStyle {
-  VtuCells cells = VtuCells::bezier;
-  std::string name = "u";
-};
 
 /// Writes one file with the cells of all ranks. Collective.
 void write_vtu(const std::string& path, const CellValues& u, double time, const VtuStyle& style = {});

@@ -131,15 +131,16 @@ void check_unused_box_options(const OptionGroup& options, const Mesh& mesh) {
         fmt::format("-dm_plex_dim is {}, but {} is a {}D mesh", dimension, mesh.source, mesh.dimension));
   for (const char* name : {"-dm_plex_box_faces", "-dm_plex_box_lower", "-dm_plex_box_upper",
                            "-dm_plex_box_bd", "-dm_plex_simplex"})
-    if (has_option(name))
+    if (options.has(name))
       warn(mesh.comm, fmt::format("{} has no effect, as the mesh is {}", name, mesh.source));
 }
 
 }  // namespace
 
-Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string& velocity_field) {
+Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string& velocity_field,
+                       const std::string& prefix) {
   const LogScope scope("MeshSetUp");
-  const OptionGroup options(comm, "Mesh");
+  const OptionGroup options(comm, "Mesh", prefix);
   const std::optional<std::string> path = options.text(
       "-dm_plex_filename",
       "a mesh: .msh, .geo (a script), .vtu, .vtm, .vtk, .pvd, .series, .foam or Exodus; else a box");
@@ -174,7 +175,7 @@ Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string&
     mesh = box_mesh(comm, scaled, refinements);
     if (has_option("-petscpartitioner_type")) distribute(mesh);
   }
-  check(DMViewFromOptions(mesh.dm, nullptr, "-dm_view"));
+  check(DMViewFromOptions(mesh.dm, nullptr, with_prefix(prefix, "-dm_view").c_str()));
   return mesh;
 }
 

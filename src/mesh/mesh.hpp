@@ -4,7 +4,6 @@
 
 #include <array>
 #include <cstdint>
-#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -12,6 +11,7 @@
 #include "base/petsc.hpp"
 #include "element/shape.hpp"
 #include "mesh/embedding.hpp"
+#include "subcell/box.hpp"
 
 namespace subcell {
 
@@ -83,10 +83,6 @@ struct Mesh {
   Embedding embedding;
   std::shared_ptr<MeshFile> file;  ///< its fields, if it has any, until they have been read
   std::vector<std::string> notes;  ///< on what was made of the file
-  /// If formulas follow the file's fields in time: reads the frames that time t needs, which is collective;
-  /// and gives the first time after t at which there is a frame.
-  std::function<void(double t)> read_frames;
-  std::function<double(double t)> next_frame;
 
   Point lower{};  ///< the bounding box of the whole mesh
   Point upper{};
@@ -95,17 +91,10 @@ struct Mesh {
   bool twins = false;
 };
 
-/// The box that is meshed when the options name no file, and what they override.
-struct BoxDefaults {
-  int dimension = 2;
-  Point lower{0, 0, 0};
-  Point upper{1, 1, 1};
-  std::array<int, 3> faces{32, 32, 32};
-};
-
 /// The mesh that -dm_plex_filename, -dm_plex_box_*, -dm_refine and the like describe. `velocity_field` names
 /// the velocity that will be read from it, if any. Collective.
-Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box = {}, const std::string& velocity_field = "");
+Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box = {}, const std::string& velocity_field = "",
+                       const std::string& prefix = "");
 
 /// A mesh on a user's DMPlex, which is left as it is. Collective.
 Mesh mesh_from_dm(DM dm);

@@ -89,8 +89,8 @@ std::vector<CellData> blocks_with_flow(const Space& space, const Flow& flow, con
 
 }  // namespace
 
-Coefficients::Coefficients(const Space& space, const Problem& problem, const Scheme& scheme)
-    : flow(space, problem, scheme.viscosity == Viscosity::rusanov),
+Coefficients::Coefficients(const Space& space, const Problem& problem, const Flow& flow, const Scheme& scheme)
+    : flow(flow),
       has_trends(by_velocity(problem, scheme) && (has_local_terms(problem) || !flow.divergence_free())),
       blocks(blocks_with_flow(space, flow, scheme,
                               has_trends || (by_velocity(problem, scheme) && has_diffusion(problem)),
@@ -100,7 +100,7 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
       space_(space),
       point_sweeps_(has_diffusion(problem) && !problem.point_sources.empty() && space.degree() > 1 ? 1 : 0) {
   const bool mass_term = scheme.rate != Scheme::Rate::none;
-  take_sweeps(scheme);
+  choose_sweeps(scheme);
   if (has_trends) find_source_edges(space, blocks);
   if (diffusivity) compute_borrowed_rates(space, blocks);
   if (mass_term) average_weight.resize(space.padded());
@@ -114,7 +114,7 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
     data.determinant = keep(mass_term, points);
     data.lumped_mass = keep(mass_term, data.ref.nodes);
     data.volume_ratio = keep(scheme.rate == Scheme::Rate::local, points);
-    if (mass_term) take_geometry(data);
+    if (mass_term) store_masses(data);
   }
   for (std::vector<double>* weights : {&average_weight, &sweep_weight}) {
     if (!weights->empty()) space.assemble(*weights);
@@ -122,7 +122,7 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Sch
   }
 }
 
-void Coefficients::take_sweeps(const Scheme& scheme) {
+void Coefficients::choose_sweeps(const Scheme& scheme) {
   const bool local_rate = scheme.rate == Scheme::Rate::local;
   sweeps =
       local_rate ? scheme.sweeps.value_or(stable_sweeps(space_) + scheme.spare_sweeps + point_sweeps_) : 0;
@@ -130,7 +130,7 @@ void Coefficients::take_sweeps(const Scheme& scheme) {
     data.corrects_mass = local_rate && sweeps == 0 && data.ref.degree == 2 && is_box(data.ref.shape);
 }
 
-void Coefficients::take_geometry(CellData& data) {
+void Coefficients::store_masses(CellData& data) {
   const Batches& batches = *data.batches;
   const Quadrature& rule = data.ref.rule;
   const Table test = testing_table(basis_values(batches.shape, space_.degree(), rule.points), rule);
@@ -168,7 +168,6 @@ void Coefficients::move_to(double t) {
   if (!rates_vary() && !local.varies()) return;
   const LogScope event("SubcellData");
   if (flow.varies()) {
-    flow.move_to(t);
     for (int b = 0; b < std::ssize(blocks); ++b) {
       if (blocks[b].face_defects) compute_face_defects(space_, b, blocks[b]);
       if (blocks[b].travel) compute_travel_times(blocks[b]);

@@ -12,13 +12,13 @@ namespace subcell {
 /// The coefficients of the equation on a space, at one time.
 class Coefficients {
  public:
-  /// At t = 0. Collective.
-  Coefficients(const Space& space, const Problem& problem, const Scheme& scheme);
+  /// At t = 0, where the flow must be. Collective.
+  Coefficients(const Space& space, const Problem& problem, const Flow& flow, const Scheme& scheme);
 
-  /// Follows a scheme that takes no more sweeps than the first.
-  void take_sweeps(const Scheme& scheme);
+  /// Sets `sweeps` for a scheme, which must need no more than the first did.
+  void choose_sweeps(const Scheme& scheme);
 
-  /// Collective.
+  /// The flow must be at time t already. Collective.
   void move_to(double t);
   /// Whether the velocity, the diffusion or a rate of reaction changes in time.
   bool rates_vary() const { return flow.varies() || diffusivity.varies() || local.rates_vary(); }
@@ -26,7 +26,7 @@ class Coefficients {
   /// The largest roughness in time of the data on this rank's cells, if it is above `tolerance`.
   double roughness_in_time(Range times, double tolerance) const;
 
-  Flow flow;
+  const Flow& flow;
   bool has_trends;  ///< whether local bounds follow a source along a velocity
   std::vector<CellData> blocks;
   Diffusivity diffusivity;
@@ -38,7 +38,7 @@ class Coefficients {
   std::vector<double> sweep_weight;
 
  private:
-  void take_geometry(CellData& data);
+  void store_masses(CellData& data);
 
   const Space& space_;
   /// Round a point source, diffusion passes between the cells what their own rates do not show.

@@ -1,17 +1,15 @@
 #pragma once
 
-#include <functional>
 #include <optional>
-#include <string>
-#include <vector>
+#include <string_view>
 
 #include "element/split.hpp"
 #include "equation/equation.hpp"
 
 namespace subcell {
 
-/// The ingredients of the operator. Each named scheme is a choice of them; docs/method.md has the
-/// formulas.
+/// The ingredients of a scheme in space. Each preset (presets.cpp) is a choice of them, and docs/method.md
+/// has the formulas.
 struct Scheme {
   enum class Bounds { subcell, element, upwind };
   enum class Limiter {
@@ -30,7 +28,7 @@ struct Scheme {
                  ///< own
   };
 
-  std::string name = "default";
+  std::string_view preset;  ///< the name of the preset that the ingredients started from
   /// Whether the inflow condition and the entropy sensor are the paper's. Otherwise exactly the data enter,
   /// and nothing depends on the unit or the zero of u.
   bool as_printed = true;
@@ -55,8 +53,8 @@ struct Scheme {
   FluxGraph flux_graph = FluxGraph::lines;
   bool assembled = false;  ///< viscosity and fluxes from the assembled matrix
 
-  /// Whether pure transport by a steady flow goes edge by edge, with a target and a limiter of its own. Of
-  /// the other ingredients it has the steepening, the stretch and the relaxation.
+  /// Whether this is the edge-based scheme, which has a target and a limiter of its own. Of the other
+  /// ingredients it uses the steepening, the stretch and the indicator's constant.
   bool edge_based = false;
 
   bool limit = true;
@@ -84,6 +82,8 @@ struct Scheme {
   Indicator indicator = Indicator::gradient;
   double indicator_constant = 3;  ///< C of either indicator
 
+  bool operator==(const Scheme&) const = default;
+
   bool limited() const { return target && limit; }
   bool relaxes_cells() const {
     return limited() && relax == Relax::bounds && indicator == Indicator::gradient;
@@ -93,7 +93,7 @@ struct Scheme {
   bool finds_rate() const { return rate == Rate::local || rate == Rate::consistent; }
   bool limits_net() const { return limited() && limiter == Limiter::net; }
   bool needs_sensors() const { return target && (entropy_viscosity > 0 || (limit && relax == Relax::flux)); }
-  /// The same without its target.
+  /// This scheme without its target.
   Scheme low_order() const {
     Scheme scheme = *this;
     scheme.target = false;
@@ -103,38 +103,5 @@ struct Scheme {
   /// Whether it keeps the bounds that the equation keeps.
   bool preserves_bounds() const { return !target || (limit && relax != Relax::flux); }
 };
-
-/// What the defaults depend on.
-struct Situation {
-  bool steady = false;
-  bool implicit = false;
-  int degree = 2;
-  bool linear = true;
-  bool convex = true;
-  Viscosity viscosity = Viscosity::upwind;  ///< the law's usual one
-  bool flow = true;
-  bool beyond_transport = false;  ///< as the problem is
-  bool boxes = false;             ///< whether all cells are
-  bool fourth_order = false;      ///< whether explicit steps are
-  bool integrator_rate = false;   ///< whether implicit steps hand their du/dt to the operator
-
-  /// Whether the fourth-order method would allow longer steps than others, by more than its extra stage.
-  /// Quadratic simplices are not stable with them.
-  bool suits_long_steps() const { return linear && (degree == 1 || (degree == 2 && boxes)); }
-};
-
-/// A named scheme, and the ingredients that the user has set.
-struct SchemeChoice {
-  std::string name = "default";
-  std::vector<std::function<void(Scheme&)>> overrides;
-  bool suits_edges = true;  ///< whether the edge-based scheme has all that they set
-
-  /// The paper's schemes also take its initial projection and its time integrator.
-  bool from_paper() const { return name != "default"; }
-  /// Throws an InputError if ingredients conflict.
-  Scheme resolve(const Situation& situation) const;
-};
-
-const std::vector<std::string>& scheme_names();
 
 }  // namespace subcell

@@ -19,27 +19,28 @@ double seconds_each(MPI_Comm comm, const std::function<long()>& body) {
 
 double best(const std::vector<double>& times) { return *std::min_element(times.begin(), times.end()); }
 
-/// Steps a copy of u with the real integrator, its vector updates and its step control. Calls `between` after
-/// each step, until it returns false.
-void time_steps(Operator& op, Transient& transient, Vec initial,
+/// Steps u with the real integrator, its vector updates and its step control, and then puts it back. Calls
+/// `between` after each step, until it returns false.
+void time_steps(Operator& op, Transient& transient, Vec u,
                 const std::function<bool(double seconds_per_stage)>& between) {
-  const Handle<Vec> u = duplicate(initial);
-  check(VecCopy(initial, u));
+  const Handle<Vec> initial = duplicate(u);
+  check(VecCopy(u, initial));
+  const TransientState from = transient.state();
   transient.forgo_local_steps();
-  bool going = true;
   double start = MPI_Wtime();
   long evaluations = op.evaluations();
-  transient.after_step = [&](const TransientState&, double, bool) {
+  auto usual = std::exchange(transient.after_step, [&](double, bool) {
     const double seconds = reduce(op.space().comm(), MPI_Wtime() - start, MPI_MAX);
-    going = going && between(seconds / static_cast<double>(op.evaluations() - evaluations));
+    const bool go_on = between(seconds / static_cast<double>(op.evaluations() - evaluations));
     evaluations = op.evaluations();
     MPI_Barrier(op.space().comm());
     start = MPI_Wtime();
-  };
-  transient.stop_wanted = [&] { return !going; };
-  transient.solve(u, transient.start(u));
-  transient.after_step = nullptr;
-  transient.stop_wanted = nullptr;
+    return go_on;
+  });
+  transient.advance();
+  transient.after_step = std::move(usual);
+  check(VecCopy(initial, u));
+  transient.restart(from);
 }
 
 }  // namespace
@@ -78,7 +79,7 @@ BenchmarkResult benchmark(Operator& op, const Guarantee& guarantee, Transient* t
   if (transient != nullptr && op.scheme().rate != Scheme::Rate::integrator)
     time_steps(op, *transient, u, record);
   if (residuals.empty())
-    while (record(repeated([&] { op.evaluate(guarantee.at(0), x, y); }))) {
+    while (record(repeated([&] { op.evaluate(guarantee.at(0), x, y, Operator::Form::residual); }))) {
     }
   return {1e9 * best(residuals) / unknowns, 1e9 * best(products) / unknowns};
 }

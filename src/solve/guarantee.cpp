@@ -19,32 +19,34 @@ DataRanges hull(MPI_Comm comm, const DataRanges& data) {
   return {{-ends[0], ends[1]}, {-ends[2], ends[3]}, {-ends[4], ends[5]}, data.divergence_free};
 }
 
-Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::optional<Range> given)
-    : op_(op),
+Guarantee::Guarantee(Terms& terms, Range initial, std::optional<Range> given)
+    : terms_(terms),
       given_(given),
-      searches_(beyond_transport(problem) || (problem.flux && has_velocity(problem))) {
-  MPI_Comm comm = op.space().comm();
+      searches_(beyond_transport(terms.problem()) ||
+                (terms.problem().flux && has_velocity(terms.problem()))) {
+  const Problem& problem = terms.problem();
+  MPI_Comm comm = terms.space().comm();
   const DataRanges sampled = sample_run(problem);
-  data_ = hull(comm, op.data_ranges(0));
+  data_ = hull(comm, terms.data_ranges(0));
   add_inflow(has_opaque_time_dependence(problem) ? sampled : data_);
   // A source in u may have several steady states, of which the first guess picks one.
   const bool guessed = has_kinetics(problem) && (problem.initial || !problem.region_initial.empty());
   if (!problem.steady || inflow_.low > inflow_.high || guessed) add_data({initial});
   bound_speeds_for(data());
-  op.cfl(at(0));  // refuses a flux whose speeds have no bound
+  terms.move_to(at(0));  // refuses a flux whose speeds have no bound
   // In time, the states of a nonlinear flux show for themselves whether they open a face.
-  if ((problem.steady || op.equation().linear()) && on_any_rank(comm, op.enters_without_data(at(0)))) {
+  if ((problem.steady || terms.equation().linear()) && on_any_rank(comm, terms.enters_without_data(at(0)))) {
     assume_zero();
     bound_speeds_for(data());
-    op.cfl(at(0));
+    terms.move_to(at(0));
   }
   follow_sources(0);
 
   if (!given) return;
   // Where the state decides what enters, the data of the whole boundary have been counted.
-  const Range seen = op.equation().linear() ? hull(data(), sampled.states)
-                     : problem.steady       ? empty_range
-                                            : initial;
+  const Range seen = terms.equation().linear() ? hull(data(), sampled.states)
+                     : problem.steady          ? empty_range
+                                               : initial;
   if (!nearly_holds(*given, seen))
     throw InputError(fmt::format("-afc_range {:g},{:g} does not hold the data, which run from {:g} to {:g}",
                                  given->low, given->high, seen.low, seen.high));
@@ -53,14 +55,14 @@ Guarantee::Guarantee(Operator& op, const Problem& problem, Range initial, std::o
 /// Data in the volume cost more to sample than those on the boundary.
 DataRanges Guarantee::sample_run(const Problem& problem) const {
   // A series is not read ahead for nothing.
-  const bool needless = op_.next_frame(0) < infinity && !given_ && !has_opaque_time_dependence(problem);
-  const int samples = problem.steady || needless                ? 0
-                      : op_.rates_vary() || op_.source_varies() ? 13
-                      : op_.inflow_varies()                     ? 61
-                                                                : 0;
-  DataRanges data = op_.data_ranges(0);
-  for (int k = 1; k <= samples; ++k) data = hull(data, op_.data_ranges(problem.end_time * k / samples));
-  return hull(op_.space().comm(), data);
+  const bool needless = terms_.next_frame(0) < infinity && !given_ && !has_opaque_time_dependence(problem);
+  const int samples = problem.steady || needless                      ? 0
+                      : terms_.rates_vary() || terms_.source_varies() ? 13
+                      : terms_.inflow_varies()                        ? 61
+                                                                      : 0;
+  DataRanges data = terms_.data_ranges(0);
+  for (int k = 1; k <= samples; ++k) data = hull(data, terms_.data_ranges(problem.end_time * k / samples));
+  return hull(terms_.space().comm(), data);
 }
 
 Parameters Guarantee::at(double t) const {
@@ -73,7 +75,7 @@ Parameters Guarantee::at(double t) const {
 
 InvariantSet Guarantee::set_for(Range states) const {
   InvariantSet set = searches_ ? InvariantSet::between(hull(kept_, hull(data_.states, states)))
-                               : op_.equation().invariant_set(hull(data_, {states}));
+                               : terms_.equation().invariant_set(hull(data_, {states}));
   if (given_) set.bounds = hull(set.bounds, *given_);
   return set;
 }
@@ -89,14 +91,15 @@ bool Guarantee::keeps_data() const {
 
 void Guarantee::follow_sources(double t) {
   const Range states = hull(kept_, data());
-  if (!searches_ || (states == kept_ && !op_.source_varies() && !op_.rates_vary()) || states == whole_line)
+  if (!searches_ || (states == kept_ && !terms_.source_varies() && !terms_.rates_vary()) ||
+      states == whole_line)
     return;
-  kept_ = kept_range(op_, at(t).time, states);
+  kept_ = kept_range(terms_, at(t).time, states);
   set_ = set_for(empty_range);
 }
 
 void Guarantee::add_forced(Range states) {
-  if (searches_ && op_.source_varies() && !nearly_holds(kept_, states)) kept_ = hull(kept_, states);
+  if (searches_ && terms_.source_varies() && !nearly_holds(kept_, states)) kept_ = hull(kept_, states);
 }
 
 void Guarantee::add_inflow(const DataRanges& data) {
@@ -108,7 +111,7 @@ void Guarantee::add_inflow(const DataRanges& data) {
 void Guarantee::add_start(Range states) {
   if (nearly_holds(set_.bounds, states)) return;
   start_ = hull(start_, states);
-  if (!op_.scheme().as_printed && op_.scheme().preserves_bounds()) add_data({states});
+  if (!terms_.scheme().as_printed && terms_.scheme().preserves_bounds()) add_data({states});
 }
 
 void Guarantee::assume_zero() {
@@ -117,32 +120,33 @@ void Guarantee::assume_zero() {
 }
 
 void Guarantee::bound_speeds_for(Range states) {
-  if (!op_.rates_depend_on_state() || std::exchange(states_, states) == states) return;
+  if (!terms_.rates_depend_on_state() || std::exchange(states_, states) == states) return;
   if (on_new_states) on_new_states();
 }
 
 bool Guarantee::check_given(Range states) {
-  const bool limited = op_.scheme().preserves_bounds() && solver_keeps_bounds_;
+  const bool limited = terms_.scheme().preserves_bounds() && solver_keeps_bounds_;
   if (!given_ || !within_given_ || !limited || nearly_holds(hull(*given_, start_), states)) return false;
   within_given_ = false;
   const char* cause = !data_.divergence_free          ? "the velocity has a divergence"
                       : data_.source != Range{0, 0}   ? "there is a source"
                       : data_.reaction != Range{0, 0} ? "there is a reaction"
                                                       : "the inflow data lie outside it";
-  warn(op_.space().comm(),
+  warn(terms_.space().comm(),
        fmt::format("the equation leaves the range [{:g}, {:g}] of -afc_range, as {}; the limiter lets it go",
                    given_->low, given_->high, cause));
   return true;
 }
 
 Range Guarantee::kept_bounds() const {
-  return op_.scheme().preserves_bounds() && set_.kind != InvariantSet::Kind::none ? set_.bounds : whole_line;
+  return terms_.scheme().preserves_bounds() && set_.kind != InvariantSet::Kind::none ? set_.bounds
+                                                                                     : whole_line;
 }
 
-void Guarantee::project(Vec u) const { clamp_entries(u, op_.space().owned(), kept_bounds()); }
+void Guarantee::project(Vec u) const { clamp_entries(u, terms_.space().owned(), kept_bounds()); }
 
 Promise Guarantee::promise(Range met) const {
-  if (!op_.scheme().preserves_bounds()) return {{}, "none: this scheme does not keep bounds"};
+  if (!terms_.scheme().preserves_bounds()) return {{}, "none: this scheme does not keep bounds"};
   if (!solver_keeps_bounds_)
     return {{}, "none: this solver, time integrator or step does not promise bounds"};
   const InvariantSet set = set_for(start_);

@@ -22,7 +22,7 @@ class Guarantee {
  public:
   /// `initial` is the range of the initial data, and `given` the user's invariant set. Throws an InputError
   /// if that does not hold the data. Collective.
-  Guarantee(Operator& op, const Problem& problem, Range initial, std::optional<Range> given);
+  Guarantee(Terms& terms, Range initial, std::optional<Range> given);
 
   /// The operator's parameters at a time, outside explicit steps.
   Parameters at(double t) const;
@@ -75,7 +75,7 @@ class Guarantee {
   DataRanges sample_run(const Problem& problem) const;
   InvariantSet set_for(Range states) const;
 
-  Operator& op_;
+  Terms& terms_;
   std::optional<Range> given_;
   bool searches_;  ///< whether the invariant set is sought by `kept_range`
   Range kept_ = empty_range;

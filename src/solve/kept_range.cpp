@@ -37,13 +37,13 @@ double first_that_holds(double start, double outward, double scale, Holds holds)
 
 }  // namespace
 
-Range kept_range(Operator& op, double t, Range states) {
+Range kept_range(Terms& terms, double t, Range states) {
   const LogScope event("SubcellRange");
   double scale = 0;
   for (const double size : {std::abs(states.low), std::abs(states.high), states.high - states.low})
     if (size > 0 && size < infinity) scale = size;
-  return {first_that_holds(states.low, -1, scale, [&](double u) { return op.drift(t, u).low == 0; }),
-          first_that_holds(states.high, 1, scale, [&](double u) { return op.drift(t, u).high == 0; })};
+  return {first_that_holds(states.low, -1, scale, [&](double u) { return terms.drift(t, u).low == 0; }),
+          first_that_holds(states.high, 1, scale, [&](double u) { return terms.drift(t, u).high == 0; })};
 }
 
 }  // namespace subcell

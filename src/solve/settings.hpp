@@ -4,26 +4,30 @@
 
 #include <limits>
 #include <optional>
+#include <string>
 
-// What the solvers are told. app/settings.cpp reads it from the options; PETSc's objects read their own.
+// What the solvers are told. model/settings.cpp reads it from the options; PETSc's objects read their own.
 
 namespace subcell {
 
 /// The largest count that PETSc's loops take.
 inline constexpr PetscInt no_limit = std::numeric_limits<PetscInt>::max() - 1;
 
-/// The error in u that a solve may leave, as a share of the width of u's range, over its relative tolerance.
+/// The error in u that a solve may leave, as a fraction of the width of u's range, over its relative
+/// tolerance.
 inline constexpr double error_per_tolerance = 100;
-/// An error below this share of |u| is put down to rounding.
+/// An error below this fraction of |u| is put down to rounding.
 inline constexpr double rounding_of_u = 1e-12;
 
 struct NonlinearSettings {
-  bool newton = false;  ///< Newton's method in place of Anderson's
-  /// Choices that the user has made, and that defaults must leave alone.
-  bool own_krylov_method = false;
+  std::string prefix;   ///< of the options of all PETSc objects
+  bool newton = false;  ///< whether Newton's method, or another of PETSc's, takes the place of Anderson's
+  /// The values of -ksp_type and -pc_type, or empty. Defaults that depend on them are set before PETSc reads
+  /// them.
+  std::string ksp_type, pc_type;
+  /// Whether other options configure the preconditioner or its matrix. Monitors and views do not.
+  bool tunes_preconditioner = false;
   bool own_zero_pivot = false;
-  bool own_linear_solver = false;  ///< whether any option speaks to a KSP, a PC or a Mat
-  bool own_tolerance = false;
 };
 
 enum class SteadyMethod { automatic, anderson, newton, pseudo, march };
@@ -45,10 +49,10 @@ struct TimeSettings {
   NonlinearSettings nonlinear;
   double cfl = 1;
   std::optional<double> step;
-  int most_levels = 9;  ///< of local steps
-  /// Whether the default is the paper's three-stage method.
-  bool three_stages = false;
-  bool long_steps = false;  ///< as Situation::suits_long_steps
+  int most_levels = 9;        ///< of local steps
+  bool three_stages = false;  ///< whether the default is the paper's three-stage method
+  bool long_steps = false;    ///< Situation::suits_long_steps
+  /// Which of -ts_type, -ts_adapt_type, -ts_rk_type and -ts_ssp_type are given.
   bool own_type = false;
   bool own_adaptor = false;
   bool own_rk_type = false;
@@ -57,8 +61,9 @@ struct TimeSettings {
 };
 
 struct SpectrumSettings {
-  long count = 6;  ///< of eigenvalues at each end
-  bool own_effort = false;
+  std::string prefix;       ///< of SLEPc's options
+  long count = 6;           ///< of eigenvalues at each end
+  bool own_effort = false;  ///< whether options set the size of the basis, or the number of restarts
 };
 
 }  // namespace subcell

@@ -1,12 +1,11 @@
 #include "solve/spectrum.hpp"
 
-#include <fmt/format.h>
 #include <slepceps.h>
 
 #include <algorithm>
 
 #include "base/vec.hpp"
-#include "solve/linearisation.hpp"
+#include "solve/linear/linearisation.hpp"
 
 namespace subcell {
 namespace {
@@ -38,18 +37,6 @@ PetscErrorCode estimate_error(EPS /*eps*/, PetscScalar real, PetscScalar imagina
   return static_cast<PetscErrorCode>(0);
 }
 
-std::string list(const Eigenvalues& values) {
-  std::string text;
-  for (const std::complex<double>& value : values) {
-    const bool paired = value.imag() != 0;
-    if (value.imag() < 0 && std::find(values.begin(), values.end(), std::conj(value)) != values.end())
-      continue;
-    text += fmt::format("{}{:.6g}", text.empty() ? "" : ", ", value.real());
-    if (paired) text += fmt::format(" +- {:.6g}i", std::abs(value.imag()));
-  }
-  return text.empty() ? "none converged" : text;
-}
-
 }  // namespace
 
 double SpectrumResult::step_limit() const {
@@ -69,31 +56,12 @@ double SpectrumResult::step_limit() const {
   return limit;
 }
 
-std::string report(const SpectrumResult& result) {
-  std::string text = fmt::format("rightmost eigenvalues  {}\n", list(result.rightmost));
-  if (!result.rightmost.empty()) {
-    const double growth = result.rightmost.front().real();
-    const double zero = result.largest.empty() ? 0 : 1e-7 * std::abs(result.largest.front());
-    if (growth < -zero)
-      text += fmt::format("  stable: the slowest disturbance decays by a factor e in the time {:.4g}\n",
-                          -1 / growth);
-    else if (growth > zero)
-      text += fmt::format("  linearly unstable: a small disturbance grows by a factor e in the time {:.4g}\n",
-                          1 / growth);
-    else
-      text += "  neutrally stable: some disturbance neither grows nor decays\n";
-  }
-  text += fmt::format("largest eigenvalues    {}\n", list(result.largest));
-  if (!result.largest.empty())
-    text += fmt::format("  linear step limit of the three-stage SSP method: {:.4g}\n", result.step_limit());
-  return text;
-}
-
 Spectrum::Spectrum(Operator& op, const SpectrumSettings& settings)
     : op_(op),
       count_(static_cast<PetscInt>(std::min<long>(settings.count, op.space().global_size))),
       sized_by_user_(settings.own_effort) {
   check(EPSCreate(op.space().comm(), eps_.out()));
+  check(EPSSetOptionsPrefix(eps_, settings.prefix.c_str()));
   check(EPSSetProblemType(eps_, EPS_NHEP));
   check(EPSSetConvergenceTestFunction(eps_, estimate_error, &radius_, nullptr));
   set_effort(efforts.front().basis, 5 * efforts.front().restarts);
@@ -143,7 +111,7 @@ SpectrumResult Spectrum::solve(const Parameters& at, Vec u) {
   check(VecPow(scale, -0.5));
   const ShellMatrix jacobian(state, [&](Vec x, Vec y) {
     check(VecPointwiseMult(scaled, scale, x));
-    op_.differentiate(at, state, scaled, y);
+    op_.differentiate(at, state, scaled, y, Operator::Form::residual);
     check(VecPointwiseMult(y, scale, y));
   });
   check(EPSSetOperators(eps_, jacobian, nullptr));

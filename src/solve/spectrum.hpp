@@ -6,23 +6,11 @@
 
 #include "scheme/operator.hpp"
 #include "solve/settings.hpp"
+#include "subcell/result.hpp"
 
 struct _p_EPS;
 
 namespace subcell {
-
-/// Eigenvalues of du/dt, linearised at a state.
-struct SpectrumResult {
-  std::vector<std::complex<double>> rightmost;  ///< by falling real part
-  std::vector<std::complex<double>> largest;    ///< by falling magnitude
-  bool converged = false;                       ///< whether as many were found as were asked for
-
-  /// The longest step at which the three-stage SSP method amplifies none of the `largest` that decay.
-  double step_limit() const;
-};
-
-/// A few lines for the user: the eigenvalues, and what they mean.
-std::string report(const SpectrumResult& result);
 
 /// Finds the ends of the spectrum of M_L^-1 J with SLEPc, from exact products with the generalised Jacobian
 /// J.

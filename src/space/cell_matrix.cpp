@@ -25,7 +25,7 @@ void WithoutRows::add(int block, int place, const Pack* entries, int lane) {
   sum_.add(block, place, entries, lane);
 }
 
-CellMatrix::CellMatrix(const Space& space, bool bordered) : space_(space), bordered_(bordered) {
+CellMatrix::CellMatrix(const Space& space) : space_(space) {
   collectively(space.comm(), [&] { find_pattern(); });
   if (size_of(space.comm()) > 1)
     create_distributed();
@@ -36,10 +36,6 @@ CellMatrix::CellMatrix(const Space& space, bool bordered) : space_(space), borde
 }
 
 void CellMatrix::create_sequential() {
-  if (bordered_) {
-    columns_.push_back(space_.owned());
-    starts_.push_back(starts_.back() + 1);
-  }
   values_.resize(columns_.size());
   const auto n = static_cast<PetscInt>(starts_.size()) - 1;
   check(MatCreateSeqAIJWithArrays(space_.comm(), n, n, starts_.data(), columns_.data(), values_.data(),
@@ -84,20 +80,15 @@ void CellMatrix::note_places(const CellPlace& cell, int row, const std::vector<s
 /// diagonal or the off-diagonal block.
 void CellMatrix::create_distributed() {
   values_.resize(columns_.size());
-  const int extra = bordered_ ? 1 : 0;
-  std::vector<double> numbers(space_.local());
-  first_ = space_.first_global + extra * rank_of(space_.comm());
-  std::iota(numbers.begin(), numbers.end(), first_);
-  Exchange<double>(space_.halo).share(numbers.data());
-  global_numbers_.assign(numbers.begin(), numbers.end());
+  global_numbers_ = space_.global_numbers();
   std::vector<double> lengths(space_.padded());
   for (int i = 0; i < space_.local(); ++i) lengths[i] = starts_[i + 1] - starts_[i];
   space_.assemble(lengths);
 
   const PetscInt n = space_.owned();
-  const auto size = static_cast<PetscInt>(space_.global_size) + extra * size_of(space_.comm());
-  std::vector<PetscInt> own(n + extra, 1);
-  std::vector<PetscInt> other(n + extra);
+  const auto size = static_cast<PetscInt>(space_.global_size);
+  std::vector<PetscInt> own(n);
+  std::vector<PetscInt> other(n);
   for (int i = 0; i < n; ++i) {
     const auto total = static_cast<PetscInt>(lengths[i]);
     const auto first = columns_.begin() + starts_[i];
@@ -106,8 +97,7 @@ void CellMatrix::create_distributed() {
     own[i] = std::min(total - static_cast<PetscInt>(last - ghosts), n);
     other[i] = std::min(total - static_cast<PetscInt>(ghosts - first), size - n);
   }
-  check(MatCreateAIJ(space_.comm(), n + extra, n + extra, size, size, 0, own.data(), 0, other.data(),
-                     mat_.out()));
+  check(MatCreateAIJ(space_.comm(), n, n, size, size, 0, own.data(), 0, other.data(), mat_.out()));
   for (PetscInt& column : columns_) column = global_numbers_[column];
 }
 
@@ -134,8 +124,6 @@ void CellMatrix::end() {
     for (int i = 0; i < space_.local(); ++i)
       check(MatSetValues(mat_, 1, &global_numbers_[i], starts_[i + 1] - starts_[i], &columns_[starts_[i]],
                          &values_[starts_[i]], ADD_VALUES));
-    const PetscInt last = first_ + space_.owned();
-    if (bordered_) check(MatSetValue(mat_, last, last, 0, ADD_VALUES));
   }
   check(MatAssemblyBegin(mat_, MAT_FINAL_ASSEMBLY));
   check(MatAssemblyEnd(mat_, MAT_FINAL_ASSEMBLY));

@@ -52,8 +52,8 @@ class WithoutRows final : public CellSum {
 /// every element entry is looked up once.
 class CellMatrix final : public CellSum {
  public:
-  /// If `bordered`, each rank has one extra row and column, with only a zero on the diagonal. Collective.
-  CellMatrix(const Space& space, bool bordered);
+  /// Collective.
+  explicit CellMatrix(const Space& space);
 
   Mat mat() const { return mat_; }
 
@@ -71,8 +71,7 @@ class CellMatrix final : public CellSum {
   void create_distributed();
 
   const Space& space_;
-  bool bordered_;
-  /// This rank's entries in compressed rows, ghosts included. On one rank they are the storage of `mat_`.
+  /// This rank's sum, by rows, over its own unknowns and its ghosts. On one rank it is the storage of `mat_`.
   std::vector<PetscInt> starts_;
   std::vector<PetscInt> columns_;
   std::vector<double> values_;
@@ -80,7 +79,6 @@ class CellMatrix final : public CellSum {
   std::vector<PerBatch<std::uint16_t>> places_;
   std::vector<std::uint16_t> diagonal_places_;
   std::vector<PetscInt> global_numbers_;
-  PetscInt first_ = 0;
   Handle<Mat> mat_;
 };
 

@@ -40,7 +40,7 @@ std::optional<Point> search(const Mesh& mesh, const std::string& flow, int degre
     project(space, formula_field("reaction", reaction), 0, Projection::nodal, nodal);
     rates = space.with_ghosts(nodal);
   }
-  return find_closed_streamline(space, Flow(space, problem, false), rates, false);
+  return find_closed_streamline(space, Flow(space, problem), rates, false);
 }
 
 struct Case {

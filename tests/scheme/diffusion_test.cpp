@@ -106,7 +106,7 @@ TEST(ParallelDiffusion, ProductsWithTheJacobianMatchDifferences) {
                   const Case c(mesh, degree, problem, options);
                   Scheme scheme = c.residual->op.scheme();
                   scheme.rate = Scheme::Rate::integrator;
-                  c.residual->op.set_scheme(scheme);
+                  c.residual->terms.set_scheme(scheme);
                   const Handle<Vec> rate = duplicate(c.u);
                   const Handle<Vec> direction = duplicate(c.u);
                   const Handle<Vec> product = duplicate(c.u);
@@ -116,7 +116,7 @@ TEST(ParallelDiffusion, ProductsWithTheJacobianMatchDifferences) {
                   Parameters& at = c.residual->at;
                   at.rate = rate;
                   at.shift = at.pace = 30;
-                  c.residual->op.differentiate(at, c.u, direction, product);
+                  c.residual->op.differentiate(at, c.u, direction, product, Operator::Form::residual);
                   c.residual->evaluate(c.u, c.r);
                   check(VecAXPY(c.u, 0.01, direction));
                   check(VecAXPY(rate, 0.3, direction));
@@ -138,7 +138,7 @@ TEST(Diffusion, TheUnlimitedOperatorIsSymmetricAndDissipative) {
                   for (int j = 0; j < n; ++j) {
                     check(VecZeroEntries(unit));
                     WriteView{unit}[j] = -1;
-                    c.residual->op.differentiate(c.residual->at, c.u, unit, c.r);
+                    c.residual->differentiate(c.u, unit, c.r);
                     for (int i = 0; i < n; ++i) a(i, j) = ReadView(c.r)[i];
                   }
                   for (int k = 0; k < n; ++k) {

@@ -16,7 +16,7 @@ Problem drift(int dim) {
 }
 
 bool goes_by_edges(const Mesh& mesh, const Problem& problem, const std::string& options = "") {
-  return Case(mesh, 1, problem, options).residual->op.edge_based();
+  return Case(mesh, 1, problem, options).residual->op.scheme().edge_based;
 }
 
 TEST(ParallelEdges, ServePureTransportOnRegularCells) {
@@ -65,7 +65,7 @@ TEST(ParallelEdges, HaveTheirOwnDerivative) {
   const Handle<Vec> direction = duplicate(c.u);
   const Handle<Vec> product = duplicate(c.u);
   project(c.space, noise(4), 0, Projection::nodal, direction);
-  c.residual->op.differentiate(c.residual->at, c.u, direction, product);
+  c.residual->differentiate(c.u, direction, product);
   const double size = largest_entry(product);
   constexpr double h = 1e-7;
   for (const double sign : {1.0, -1.0}) {
@@ -74,22 +74,6 @@ TEST(ParallelEdges, HaveTheirOwnDerivative) {
     check(VecAXPY(c.u, h, direction));
   }
   EXPECT_LT(largest_entry(product), 1e-5 * size);
-}
-
-TEST(ParallelEdges, GiveWayToTheCellsWhileStepsAreImplicit) {
-  const Mesh mesh = warped_box(PETSC_COMM_WORLD, triangles);
-  const Case c(mesh, 1, drift(2), "");
-  Residual& residual = *c.residual;
-  const Handle<Vec> first = duplicate(c.u);
-  residual.evaluate(c.u, first);
-  for (const bool implicit : {true, false}) {
-    residual.situation.implicit = implicit;
-    residual.op.set_scheme(residual.options.choice.resolve(residual.situation));
-    residual.evaluate(c.u, c.r);
-    check(VecAXPY(c.r, -1, first));
-    EXPECT_EQ(residual.op.edge_based(), !implicit);
-    EXPECT_EQ(largest_entry(c.r) > 0, implicit);
-  }
 }
 
 }  // namespace

@@ -166,7 +166,7 @@ TEST(ParallelResidual, DoesNotDependOnEarlierCalls) {
       const Case fresh(mesh, 2, problem, options);
       const Case used(mesh, 2, problem, options);
       const Parameters at{0.3, {0, 1}, {0, 1}, {-1, 1}, 0.002};
-      fresh.residual->op.evaluate(at, fresh.u, fresh.r);
+      fresh.residual->op.evaluate(at, fresh.u, fresh.r, Operator::Form::residual);
       Operator& op = used.residual->op;
       const Handle<Vec> other = duplicate(used.u);
       project(used.space, noise(5), 0, Projection::nodal, other);
@@ -176,8 +176,8 @@ TEST(ParallelResidual, DoesNotDependOnEarlierCalls) {
                                        {0.3, {0, 1}, {0, 1}, {-1, 1}, 0.01},
                                        {0.1, {0.2, 0.5}, {-1, 2}, {-7, 9}, 0}}) {
         op.evaluate(before, other, used.r, Operator::Form::low_order);
-        op.differentiate(before, other, used.u, used.r);
-        op.evaluate(at, used.u, used.r);
+        op.differentiate(before, other, used.u, used.r, Operator::Form::residual);
+        op.evaluate(at, used.u, used.r, Operator::Form::residual);
         check(VecAXPY(used.r, -1, fresh.r));
         EXPECT_EQ(largest_entry(used.r), 0) << options;
       }
@@ -233,7 +233,7 @@ TEST(Residual, TunedAndGeneralKernelsAgree) {
         const Case c(mesh, degree, problem, "-afc_range -inf,inf -afc_relax none");
         const Handle<Vec> product = duplicate(c.u);
         c.residual->evaluate(c.u, c.r);
-        c.residual->op.differentiate(c.residual->at, c.u, c.u, product);
+        c.residual->differentiate(c.u, c.u, product);
         check(VecAXPY(product, -1, c.r));
         EXPECT_LT(largest_entry(product), 1e-12 * largest_entry(c.r));
       }

@@ -1,6 +1,6 @@
 // The derivatives of the residual, and the spectrum that is built on them.
 
-#include "solve/linearisation.hpp"
+#include "solve/linear/linearisation.hpp"
 
 #include <gtest/gtest.h>
 #include <slepceps.h>
@@ -8,8 +8,8 @@
 #include <algorithm>
 #include <numbers>
 
-#include "app/settings.hpp"
 #include "base/vec.hpp"
+#include "model/settings.hpp"
 #include "problem/formula.hpp"
 #include "solve/spectrum.hpp"
 #include "space/projection.hpp"
@@ -194,7 +194,7 @@ TEST(Spectrum, AgreesWithADenseSolve) {
   s.residual.op.mark(s.residual.at, u, marks);
   s.residual.at.marks = &marks;
   const SpectrumResult result =
-      Spectrum(s.residual.op, read_spectrum_settings(PETSC_COMM_WORLD)).solve(s.residual.at, u);
+      Spectrum(s.residual.op, read_spectrum_settings(PETSC_COMM_WORLD, "")).solve(s.residual.at, u);
   ASSERT_TRUE(result.converged);
   std::vector<std::complex<double>> all = dense_spectrum(s.residual, u);
   const auto expect_leading = [&](const std::vector<std::complex<double>>& found, auto key) {
@@ -213,7 +213,7 @@ TEST(ParallelSpectrum, FindsBothEndsOfAKnownSpectrum) {
   constexpr int n = 320;
   Bench s("-dm_plex_dim 1 -dm_plex_box_faces 320 -dm_plex_box_bd periodic -afc_scheme lo -eps_nev 3", "1", 1);
   const SpectrumResult result =
-      Spectrum(s.residual.op, read_spectrum_settings(PETSC_COMM_WORLD)).solve(s.residual.at, s.rough(1));
+      Spectrum(s.residual.op, read_spectrum_settings(PETSC_COMM_WORLD, "")).solve(s.residual.at, s.rough(1));
   ASSERT_TRUE(result.converged);
   EXPECT_NEAR(std::abs(result.rightmost[0]), 0, 1e-6);
   EXPECT_NEAR(result.rightmost[1].real(), n * (std::cos(2 * std::numbers::pi / n) - 1), 1e-6);

@@ -6,7 +6,7 @@
 
 #include "base/vec.hpp"
 #include "problem/formula.hpp"
-#include "solve/focus.hpp"
+#include "solve/nonlinear/active_set.hpp"
 #include "space/projection.hpp"
 #include "support/operator.hpp"
 #include "support/options.hpp"
@@ -78,7 +78,7 @@ TEST(ParallelParts, AScopeRenewsTheMarksOfItsCellsAndNoOthers) {
     SmoothnessMarks whole;
     op.mark(s.residual.at, u, whole);
     op.mark(s.residual.at, s.state("5*sin(4*x*y)"), old);
-    const GradientIndicator::Scope scope = op.scope_of(s.where("hypot(x - 0.5, y - 0.5) < 0.15"));
+    const GradientIndicator::Scope scope = op.cells_touching(s.where("hypot(x - 0.5, y - 0.5) < 0.15"));
     SmoothnessMarks found = old;
     op.mark(s.residual.at, u, found, &scope);
     double renewed = 0;
@@ -143,7 +143,7 @@ TEST(ParallelParts, CompactFactorsAreThoseOfPetsc) {
     check(KSPCreate(s.mesh.comm, ksp.out()));
     check(KSPSetType(ksp, KSPPREONLY));
     linearisation.prefer_factors(ksp);
-    ASSERT_TRUE(linearisation.is_compact(ksp));
+    ASSERT_TRUE(is_compact(ksp));
     for (const Blend blend : {Blend{1, 0}, Blend{0.2, 0.01}}) {
       linearisation.blend = blend;
       linearisation.move_to(0, u, 0, nullptr, ksp);
@@ -157,14 +157,14 @@ TEST(ParallelParts, CompactFactorsAreThoseOfPetsc) {
 }
 
 // Each run ends with an estimate that is a tenth of the next whole residual.
-TEST(ParallelParts, TheFocusEndsOnlyWhenItHasTwiceMisledWithoutGain) {
+TEST(ParallelParts, TheActiveSetEndsOnlyWhenItHasTwiceMisledWithoutGain) {
   Carried s("-dm_plex_box_faces 9,7", "y,-x", 2);
   const Handle<Vec> residual = s.state(hills);
   Linearisation linearisation(s.residual.op, s.residual.guarantee, residual, {});
   Handle<KSP> ksp;
   check(KSPCreate(s.mesh.comm, ksp.out()));
   linearisation.prefer_factors(ksp);
-  Focus focus(s.residual.op, linearisation);
+  ActiveSet focus(s.residual.op, linearisation);
   focus.tolerance = 1e-6;
   const auto focuses_after = [&](double gain) {
     check(VecScale(residual, gain));

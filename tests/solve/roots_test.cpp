@@ -41,8 +41,8 @@ double excess(const Problem& problem, const std::string& cells, const std::strin
     TimeSettings settings;
     settings.step = 0.1;  // some ten times the explicit limit
     project(c.space, problem.inflow, 0, Projection::nodal, c.u);
-    Transient transient(residual.op, residual.guarantee, settings, problem.end_time);
-    EXPECT_EQ(transient.solve(c.u, transient.start(c.u)), TransientEnd::finished);
+    Transient transient(residual.op, residual.guarantee, settings, c.u, problem.end_time);
+    EXPECT_EQ(transient.advance(), TransientEnd::finished);
     range = transient.state().ever;
   }
   return std::max(-range.low, range.high - 1);

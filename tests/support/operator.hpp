@@ -1,21 +1,28 @@
 #pragma once
 
-#include "app/scheme_options.hpp"
+#include "model/scheme_options.hpp"
+#include "scheme/operator.hpp"
+#include "solve/balance.hpp"
 #include "solve/guarantee.hpp"
-#include "solve/mass_account.hpp"
 
 namespace subcell::testing {
 
 /// The operator that the options describe, with its guarantee.
 struct Residual {
   Residual(const Space& space, const Problem& problem, Range initial)
-      : situation(situation_of(space, problem, initial)),
-        options(space.comm(), situation),
-        op(space, problem, options.choice.resolve(situation)),
-        guarantee(op, problem, initial, options.range ? options.range : problem.range),
+      : flow(space, problem),
+        situation(situation_of(space, problem, flow, initial)),
+        options(space.comm(), ""),
+        terms(space, problem, flow, options.choice.resolve(situation)),
+        guarantee(terms, initial, options.range ? options.range : problem.range),
+        owner(make_operator(terms)),
+        op(*owner),
         at(guarantee.at(0)) {}
 
-  void evaluate(Vec u, Vec r) { op.evaluate(at, u, r); }
+  void evaluate(Vec u, Vec r) { op.evaluate(at, u, r, Operator::Form::residual); }
+  void differentiate(Vec u, Vec direction, Vec product) {
+    op.differentiate(at, u, direction, product, Operator::Form::residual);
+  }
   /// Returns the supply of mass.
   double evaluate_rate(Vec u, Vec rate) {
     return Balance(op.space(), op.evaluate(at, u, rate, Operator::Form::rate)).supply;
@@ -25,10 +32,13 @@ struct Residual {
     return at.euler_step = reduce(op.space().comm(), op.cfl(at).safe_step(), MPI_MIN);
   }
 
+  Flow flow;
   Situation situation;
   SchemeOptions options;
-  Operator op;
+  Terms terms;
   Guarantee guarantee;
+  std::unique_ptr<Operator> owner;
+  Operator& op;
   Parameters at;
 };
 

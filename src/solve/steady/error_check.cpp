@@ -23,10 +23,11 @@ double largest_entry(Vec v) {
 }  // namespace
 
 ErrorCheck::ErrorCheck(Operator& op, const Guarantee& guarantee, Linearisation& linearisation,
-                       double tolerance, double start_size)
+                       Residual evaluate, double tolerance, double start_size)
     : op_(op),
       guarantee_(guarantee),
       linearisation_(linearisation),
+      evaluate_(std::move(evaluate)),
       tolerance_(tolerance),
       start_size_(start_size) {}
 
@@ -50,19 +51,15 @@ KSP ErrorCheck::own_solver(Vec u, Blend blend) {
 
 /// The solve's own serves, unless a user has chosen one that says little of the error.
 KSP ErrorCheck::preconditioner(Vec u) {
-  if (KSP ksp = linearisation_.factored(); ksp != nullptr) {
-    const auto is = [pc = get(KSPGetPC, ksp)](PCType type) { return has_type(pc, type); };
-    const bool usual =
-        !linearisation_.settings().own_linear_solver && (is(PCILU) || is(PCBJACOBI) || is(PCMG));
-    if (ksp == own_ || usual || is(PCLU) || linearisation_.is_compact(ksp)) return ksp;
-  }
+  KSP ksp = linearisation_.factored();
+  if (ksp != nullptr && (ksp == own_ || linearisation_.approximates_inverse(ksp))) return ksp;
   return own_solver(u, {0.2, 0});
 }
 
 /// What the rounding of u leaves unknown of the walls' fluxes and of the reaction.
 double ErrorCheck::rounding_of_fluxes(Vec u) {
-  const std::vector<double>& walls = op_.boundary().walls().conductance();
-  const std::vector<double>& decay = op_.coefficients(0).local.decay;
+  const std::vector<double>& walls = op_.terms().boundary().walls().conductance();
+  const std::vector<double>& decay = op_.terms().coefficients().local.decay;
   const ReadView values(u);
   double sum = 0;
   for (int i = 0; i < op_.space().owned(); ++i)
@@ -77,7 +74,7 @@ double ErrorCheck::least_error(Range range) {
   if (!zero_is_root_) {
     const Handle<Vec> zero = op_.space().create_vector();
     check(VecZeroEntries(zero));
-    op_.evaluate(guarantee_.at(0), zero, residual_);
+    evaluate_(zero, residual_);
     zero_is_root_ = norm_of(residual_) == 0;
   }
   return rounding_of_u * (*zero_is_root_ ? start_size_ : size);
@@ -89,7 +86,7 @@ double ErrorCheck::excess(Vec u) {
     if (*vector == nullptr) *vector = space.create_vector();
   const Range range = space.range_of(u);
   const double least = least_error(range);
-  const Balance balance(space, op_.evaluate(guarantee_.at(0), u, residual_));
+  const Balance balance(space, evaluate_(u, residual_));
   if (norm_of(residual_) == 0) return relative_error_ = 0;
   check(PCApply(get(KSPGetPC, preconditioner(u)), residual_, correction_));
   const double error = largest_entry(correction_);
@@ -105,7 +102,7 @@ double ErrorCheck::excess(Vec u) {
 bool ErrorCheck::is_blind() {
   const Space& space = op_.space();
   Range rates = empty_range;
-  for (const CellData& data : op_.coefficients(0).blocks)
+  for (const CellData& data : op_.terms().coefficients().blocks)
     for (int batch = 0; data.conductance && batch < data.batches->count; ++batch)
       for (int lane = 0; lane < data.batches->filled[batch]; ++lane)
         if (const double rate = data.diffusive_rate(batch)[lane]; rate > 1e-90)
@@ -124,7 +121,7 @@ Balance ErrorCheck::balance(Vec u) {
   const Space& space = op_.space();
   for (Handle<Vec>* vector : {&residual_, &correction_})
     if (*vector == nullptr) *vector = space.create_vector();
-  Byproducts found = op_.evaluate(guarantee_.at(0), u, residual_);
+  Byproducts found = evaluate_(u, residual_);
   const double rounding = rounding_of_fluxes(u);
   Balance balance(space, found);
   if (rounding > std::max(tolerance_, rounding_of_u) * balance.throughput && norm_of(residual_) > 0) {

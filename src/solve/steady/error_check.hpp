@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "solve/linearisation.hpp"
-#include "solve/mass_account.hpp"
+#include "solve/balance.hpp"
+#include "solve/linear/linearisation.hpp"
 
 namespace subcell {
 
@@ -17,9 +17,11 @@ class ErrorCheck {
   /// The imbalance that a solve may leave, as a share of the throughput, over its relative tolerance.
   static constexpr double imbalance_per_tolerance = 10;
 
+  using Residual = std::function<Byproducts(Vec u, Vec r)>;
+
   /// `start_size` is the largest |u| of the first guess.
-  ErrorCheck(Operator& op, const Guarantee& guarantee, Linearisation& linearisation, double tolerance,
-             double start_size);
+  ErrorCheck(Operator& op, const Guarantee& guarantee, Linearisation& linearisation, Residual evaluate,
+             double tolerance, double start_size);
 
   /// The error or the imbalance over what is allowed of it, whichever is larger.
   double excess(Vec u);
@@ -41,6 +43,7 @@ class ErrorCheck {
   Operator& op_;
   const Guarantee& guarantee_;
   Linearisation& linearisation_;
+  Residual evaluate_;
   double tolerance_;
   double start_size_;
   Handle<Vec> residual_, correction_;

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "solve/iteration.hpp"
-#include "solve/linearisation.hpp"
+#include "solve/linear/linearisation.hpp"
+#include "solve/nonlinear/iteration.hpp"
 
 namespace subcell {
 
@@ -9,11 +9,12 @@ namespace subcell {
 /// `cfl` times the longest that keeps its bounds.
 class March : public Iteration {
  public:
-  March(SNES snes, Operator& op, const Guarantee& guarantee, double cfl);
+  March(SNES snes, Operator& op, const Guarantee& guarantee, double cfl)
+      : Iteration(snes), op_(op), guarantee_(guarantee), cfl_(cfl), start_(op.space().create_vector()) {}
 
  private:
-  void prepare(PetscInt number) override;
-  double advance(Vec u, Vec f, Vec direction, double norm) override;
+  void begin() override;
+  double advance(Vec u, Vec f, double norm) override;
 
   Operator& op_;
   const Guarantee& guarantee_;

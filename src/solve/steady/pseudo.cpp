@@ -3,20 +3,20 @@
 #include <algorithm>
 
 #include "base/vec.hpp"
-#include "solve/context.hpp"
 
 namespace subcell {
 
-Pseudo::Pseudo(Operator& op, const Guarantee& guarantee, Linearisation& linearisation,
+Pseudo::Pseudo(Operator& op, const Guarantee& guarantee, Linearisation& linearisation, Vec defect,
                const SteadySettings& settings)
     : op_(op),
       guarantee_(guarantee),
       linearisation_(linearisation),
-      residual_(duplicate(linearisation.state())),
+      defect_(defect),
       first_step_(settings.first_pseudo_step),
       largest_step_(settings.largest_pseudo_step) {
   check(TSCreate(op.space().comm(), ts_.out()));
-  attach(ts_.object(), this);
+  check(TSSetOptionsPrefix(ts_, settings.nonlinear.prefix.c_str()));
+  attachment_.emplace(ts_, this);
   check(TSSetType(ts_, TSPSEUDO));
   const auto on_function = [](TS, PetscReal, Vec u, Vec rate, Vec f, void* self) {
     return callback([&] { static_cast<Pseudo*>(self)->function(u, rate, f); });
@@ -30,24 +30,24 @@ Pseudo::Pseudo(Operator& op, const Guarantee& guarantee, Linearisation& linearis
     return callback([&] { *dt = static_cast<Pseudo*>(self)->next_step(); });
   };
   // -snes_ksp_ew takes the norm of the SNES's residual in the low-order start, before the TS would make one.
-  const Handle<Vec> defect = duplicate(residual_);
-  check(VecZeroEntries(defect));
-  check(TSSetIFunction(ts_, defect, on_function, this));
+  const Handle<Vec> of_step = duplicate(defect);
+  check(VecZeroEntries(of_step));
+  check(TSSetIFunction(ts_, of_step, on_function, this));
   check(TSSetIJacobian(ts_, linearisation.exact(), linearisation.approximate(), on_jacobian, &linearisation));
   check(TSPseudoSetTimeStep(ts_, on_step, this));
   check(TSSetPostStep(ts_, [](TS ts) { return callback([&] { attached<Pseudo>(ts).after_step(); }); }));
   check(TSSetMaxSteps(ts_, no_limit));
   check(TSSetExactFinalTime(ts_, TS_EXACTFINALTIME_STEPOVER));
   check(TSSetErrorIfStepFails(ts_, PETSC_FALSE));
-  newton_.emplace(snes(), linearisation);
-  newton_->first_share = 0.01;
-  check(TSSetFromOptions(ts_));
+  check(SNESSetType(snes(), SNESNEWTONLS));
+  // The step in pseudo-time regularises the Jacobian already.
+  newton_.emplace(snes(), linearisation).first_share = 0.01;
 }
 
 void Pseudo::function(Vec u, Vec rate, Vec f) {
-  op_.evaluate(guarantee_.at(0), u, residual_);
-  check(VecPointwiseMult(f, linearisation_.scale, residual_));
-  check(VecAYPX(f, -1, rate));
+  op_.evaluate(guarantee_.at(0), u, defect_, Operator::Form::defect);
+  check(VecPointwiseMult(f, linearisation_.scale, defect_));
+  check(VecAXPY(f, 1, rate));
 }
 
 double Pseudo::next_step() {
@@ -57,19 +57,19 @@ double Pseudo::next_step() {
 
 /// TSPSEUDO has just evaluated the residual at the new state.
 void Pseudo::after_step() {
-  ended_ = !watch_->observe(get(TSGetSolution, ts_), residual_, norm_of(residual_), true);
+  ended_ = !go_on_(norm_of(defect_));
   // This replaces TSPSEUDO's own test, whose tolerances are not those of the solve.
   const bool over = ended_ || get(TSGetStepNumber, ts_) >= get(TSGetMaxSteps, ts_) ||
                     get(TSGetTime, ts_) >= get(TSGetMaxTime, ts_);
   check(TSSetConvergedReason(ts_, over ? TS_CONVERGED_USER : TS_CONVERGED_ITERATING));
 }
 
-bool Pseudo::run(Vec u, Watch& watch) {
+bool Pseudo::run(Vec u, std::function<bool(double norm)> go_on) {
   linearisation_.scale = duplicate(u);
   std::ranges::copy(node_rates(op_.space(), op_.cfl(guarantee_.at(0)), 0),
                     WriteView(linearisation_.scale).data());
   check(VecReciprocal(linearisation_.scale));
-  watch_ = &watch;
+  go_on_ = std::move(go_on);
   step_ = 0;
   ended_ = false;
   // -snes_max_it counts steps in pseudo-time, as it counts the iterations of the other methods.

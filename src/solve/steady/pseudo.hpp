@@ -4,8 +4,7 @@
 
 #include <optional>
 
-#include "solve/newton.hpp"
-#include "solve/steady/watch.hpp"
+#include "solve/nonlinear/newton.hpp"
 
 namespace subcell {
 
@@ -14,13 +13,16 @@ namespace subcell {
 /// Newton step and halves after a short one.
 class Pseudo {
  public:
-  /// Collective.
-  Pseudo(Operator& op, const Guarantee& guarantee, Linearisation& linearisation,
+  /// `defect` gets -r at each evaluation. Collective.
+  Pseudo(Operator& op, const Guarantee& guarantee, Linearisation& linearisation, Vec defect,
          const SteadySettings& settings);
 
+  TS ts() const { return ts_; }
   SNES snes() const { return get(TSGetSNES, ts_); }
-  /// Steps u until `watch` ends the attempt, or the TS does. Returns false in the second case.
-  bool run(Vec u, Watch& watch);
+  Newton& newton() { return *newton_; }
+  /// Steps u for as long as `go_on`, which is given the norm of the residual after each step, says so.
+  /// Returns false if a limit of the TS has ended the steps instead.
+  bool run(Vec u, std::function<bool(double norm)> go_on);
 
  private:
   void function(Vec u, Vec rate, Vec f);
@@ -30,10 +32,11 @@ class Pseudo {
   Operator& op_;
   const Guarantee& guarantee_;
   Linearisation& linearisation_;
+  Vec defect_;
   Handle<TS> ts_;
-  Handle<Vec> residual_;
+  std::optional<Attachment> attachment_;
   std::optional<Newton> newton_;
-  Watch* watch_ = nullptr;
+  std::function<bool(double)> go_on_;
   double first_step_;
   double largest_step_;
   double step_ = 0;

@@ -1,12 +1,12 @@
 #pragma once
 
 #include <functional>
-#include <map>
-#include <memory>
+#include <optional>
 
-#include "solve/focus.hpp"
+#include "solve/nonlinear/methods.hpp"
+#include "solve/steady/attempts.hpp"
 #include "solve/steady/error_check.hpp"
-#include "solve/steady/watch.hpp"
+#include "solve/steady/pseudo.hpp"
 
 namespace subcell {
 
@@ -14,39 +14,40 @@ struct SteadyResult {
   SteadyEnd end = SteadyEnd::stalled;
   long iterations = 0;
   double relative_residual = 0;
-  SteadyMethod method = SteadyMethod::automatic;  ///< the one that was used last
-  double relative_error = 0;                      ///< as ErrorCheck last estimated it
+  double relative_error = 0;  ///< as ErrorCheck last estimated it
+  /// The methods that ran, in the order of their first use.
+  std::vector<std::string> methods;
 
   bool converged() const { return end == SteadyEnd::converged; }
 };
 
-/// Solves r(u) = 0 through SNES. A solve is a sequence of attempts, each of which goes on from the best state
-/// so far until it converges or stalls; docs/steady.md describes them.
+/// Solves F(u) = -r(u) = 0 through one SNES. A solve is a sequence of attempts, each of which goes on from
+/// the state so far until it converges or stalls. Subcell's own SNES types make them all within one
+/// SNESSolve.
 class Steady {
  public:
-  /// Collective.
+  /// The SNES reads its options. Collective.
   Steady(Operator& op, Guarantee& guarantee, const SteadySettings& settings);
-  Steady(const Steady&) = delete;
-  Steady& operator=(const Steady&) = delete;
-  ~Steady();
 
-  /// That of the first attempt. Its convergence test is taken; monitors are free.
-  SNES snes() const;
-
-  /// In `after_iteration`: the best state so far.
-  Vec best() const { return watch_.best(); }
-
+  /// Its convergence test is taken; monitors are free. With `pseudo` it is that of the TS.
+  SNES snes() const { return settings_.method == SteadyMethod::pseudo ? pseudo_->snes() : snes_; }
   const SteadySettings& settings() const { return settings_; }
 
   /// Asked on each rank after each iteration. The solve stops if any says yes.
   std::function<bool()> stop_wanted;
-  /// Called on all ranks after each iteration.
-  std::function<void(long iteration, double relative_residual, SteadyMethod method)> after_iteration;
+  /// Called on all ranks after each iteration. The solve stops if it returns false, which it must on all or
+  /// none.
+  std::function<bool(long iteration, double relative_residual, const std::string& method)> after_iteration;
+  /// In `after_iteration`: the best state so far.
+  Vec best() const { return monitor_.best(); }
 
   /// u holds the initial state, to whose residual the tolerance refers. If `initial` is given it holds that
   /// state, and u is a warm start. On return u is the best state found. Collective.
   SteadyResult solve(Vec u, Vec initial = nullptr);
-  /// After `solve`: the fluxes of a converged state, and the share of the throughput by which they may miss.
+  /// r(u), through the SNES. Collective.
+  Byproducts residual(Vec u, Vec r) { return evaluate(u, r, Operator::Form::residual); }
+  /// After `solve`: the fluxes of a converged state, and the fraction of the throughput by which they may
+  /// miss.
   Balance balance(Vec u) { return check_->balance(u); }
   double allowed_imbalance() const { return ErrorCheck::imbalance_per_tolerance * accuracy_; }
 
@@ -57,34 +58,43 @@ class Steady {
     double tolerance;
     double accuracy;  ///< the relative tolerance that has been asked for, also by an absolute one
   };
-  struct Attempt;
-  struct Solver;
 
-  Solver& solver(SteadyMethod method);
-  std::vector<Attempt> attempts() const;
-  enum class Matrices { none, products, assembled };
-  Handle<SNES> create_snes(Matrices matrices);
+  Handle<SNES> create_snes(SNESType type);
+  SteadyMethod method() const;
+  std::string description() const;
+  Byproducts evaluate(Vec u, Vec out, Operator::Form form);
   double norm_at(Vec u);
   double rounding_at(Vec u);
   Reference measure_start(Vec u, Vec initial);
-  bool speeds_may_grow() const;
-  Range reach_of_source();
-  void bound_speeds(Vec u, bool afresh = false);
-  void start_from_low_order(Vec u);
+  void start(Vec u, bool cold);
+  void run_newton(Vec u);
+  bool run_pseudo(Vec u);
   SteadyEnd run(const Attempt& attempt, Vec u);
-  SteadyEnd run_attempts(Vec u);
+  void run_attempts(Vec u);
 
   Operator& op_;
   Guarantee& guarantee_;
   SteadySettings settings_;
-  Handle<Vec> work_;
-  Watch watch_;
-  std::unique_ptr<Linearisation> linearisation_;
-  std::optional<Focus> focus_;
+  Handle<Vec> defect_;  ///< the function vector of the SNES
+  ConvergenceMonitor monitor_;
+  Linearisation linearisation_;
+  ActiveSet active_set_;
   std::optional<ErrorCheck> check_;
   double accuracy_ = 0;
-  std::map<SteadyMethod, std::unique_ptr<Solver>> solvers_;
-  SteadyMethod current_ = SteadyMethod::automatic;
+
+  Handle<SNES> snes_;
+  SnesMethod own_method_;
+  Attachment attachment_;
+  NonlinearMethods methods_;
+  /// What the composite type falls back on, once it has had to.
+  Handle<SNES> inner_snes_;
+  std::optional<Newton> inner_newton_;
+  std::optional<Pseudo> pseudo_;
+
+  std::optional<Operator::Form> form_;  ///< while `evaluate` asks the SNES for another form than F
+  Byproducts found_;                    ///< by the last evaluation
+  SteadyResult result_;
+  std::string running_;  ///< the method of the attempt
 };
 
 }  // namespace subcell

@@ -5,8 +5,8 @@
 #include <numeric>
 
 #include "base/vec.hpp"
-#include "solve/anderson.hpp"
-#include "solve/context.hpp"
+#include "solve/nonlinear/iteration.hpp"
+#include "solve/transient/integrator.hpp"
 
 namespace subcell {
 namespace {
@@ -96,6 +96,12 @@ struct BoundedDirk::Callbacks {
           *error = std::min(*error, 0.5);
       });
     };
+    ts->ops->view = [](TS self, PetscViewer viewer) {
+      return view_lines(viewer, {"an L-stable DIRK method of fourth order, with five implicit stages",
+                                 "a conservative limiter ends each step",
+                                 self->atol + self->rtol > 0 ? "steps follow the given tolerances"
+                                                             : "steps follow the error of the space"});
+    };
     // A type that takes this one's place must not inherit its adaptor.
     ts->ops->destroy = [](TS self) {
       return callback([&] {
@@ -111,11 +117,19 @@ struct BoundedDirk::Callbacks {
   }
 };
 
-void BoundedDirk::register_type() { check(TSRegister(type, Callbacks::create)); }
+void BoundedDirk::register_type() { check(TSRegister(ts_type::dirk, Callbacks::create)); }
 
-BoundedDirk::BoundedDirk(TS ts, Operator& op, const Guarantee& guarantee, const TimeSettings& settings)
-    : ts_(ts), op_(op), guarantee_(guarantee), settings_(settings), measure_(op.space()), limiter_(op) {
-  attach(ts, this);
+BoundedDirk::BoundedDirk(TS ts, Operator& op, const Guarantee& guarantee, const Linearisation& linearisation,
+                         MassAccount& account, const TimeSettings& settings)
+    : ts_(ts),
+      attachment_(ts, this),
+      op_(op),
+      guarantee_(guarantee),
+      linearisation_(linearisation),
+      account_(account),
+      settings_(settings),
+      measure_(op.space()),
+      limiter_(op) {
   for (Handle<Vec>* vector : {&state_, &predictor_, &work_, &from_walls_, &next_from_walls_, &resting_})
     *vector = duplicate(get(TSGetSolution, ts));
   for (Handle<Vec>& rate : rates_) rate = duplicate(state_);
@@ -136,25 +150,24 @@ void BoundedDirk::amend(Parameters& at) const {
   at.marks = &marks_;
 }
 
-void BoundedDirk::take_rate(Vec u, Vec rate) const {
+void BoundedDirk::stage_rate(Vec u, Vec rate) const {
   check(VecAXPBYPCZ(rate, shift_, -shift_, 0, u, predictor_));
 }
 
-// The account's entry takes no part in the solve, whose norms it would upset.
 void BoundedDirk::form_function(Vec u, Vec f) {
-  take_rate(u, work_);
-  const int last = op_.space().owned();
-  WriteView{work_}[last] = 0;
+  stage_rate(u, work_);
   check(TSComputeIFunction(ts_, time_, u, work_, f, PETSC_FALSE));
-  supply_ = -std::exchange(WriteView{f}[last], 0);
 }
 
 // Anderson's method only preconditions with the matrix, so one serves for several steps.
 void BoundedDirk::form_jacobian(SNES snes, Vec u, Mat a, Mat p) {
-  const bool serves = has_type(snes, Anderson::type) && get(SNESGetIterationNumber, snes) == 0 &&
-                      std::abs(std::log(shift_ / factored_shift_)) < std::log(1.5) && iterations_since_ < 100;
+  constexpr double most_change_of_step = 1.5;
+  constexpr long most_iterations = 100;
+  const bool serves = has_own_type(snes) && get(SNESGetIterationNumber, snes) == 0 &&
+                      std::abs(std::log(shift_ / factored_shift_)) < std::log(most_change_of_step) &&
+                      iterations_since_ < most_iterations;
   if (serves) return;
-  take_rate(u, work_);
+  stage_rate(u, work_);
   check(TSComputeIJacobian(ts_, time_, u, work_, shift_, a, p, PETSC_FALSE));
   factored_shift_ = shift_;
   iterations_since_ = 0;
@@ -197,8 +210,7 @@ bool BoundedDirk::solve_stage(const Tableau& method, int k) {
     if (method.a[k][j] != 0) check(VecAXPY(predictor_, dt * method.a[k][j], rates_[j]));
   bound_stage();
   check(VecAXPY(state_, dt * (method.time(k) - method.time(k - 1)), rates_[k - 1]));
-  const int last = op_.space().owned();
-  clamp_entries(state_, last, bounds_);
+  clamp_entries(state_, op_.space().owned(), bounds_);
   op_.mark(guarantee_.at(time_), state_, marks_);
 
   SNES snes = get(TSGetSNES, ts_);
@@ -215,11 +227,10 @@ bool BoundedDirk::solve_stage(const Tableau& method, int k) {
   Vec f = nullptr;
   check(SNESGetFunction(snes, &f, nullptr, nullptr));
   // Another method's last evaluation need not have been at its result.
-  if (!has_type(snes, Anderson::type)) form_function(state_, f);
+  if (!has_own_type(snes)) form_function(state_, f);
   defects_[k] = limiter_.masses_of(f);
-  WriteView{state_}[last] = ReadView(predictor_)[last] + supply_ / shift_;
-  take_rate(state_, rates_[k]);
-  WriteView{rates_[k]}[last] = supply_;
+  supplies_[k] = account_.last_supply();
+  stage_rate(state_, rates_[k]);
   return true;
 }
 
@@ -229,7 +240,7 @@ double BoundedDirk::tolerance_for(Vec u, double change) const {
   const Range all = hull(present, guarantee_.data());
   const double width = std::max(all.high - all.low, 1e-5 * std::max(-all.low, all.high));
   if (ts_->atol + ts_->rtol > 0) return ts_->atol + ts_->rtol * width;
-  double least = width * (op_.source_is_rounded()
+  double least = width * (op_.terms().source_is_rounded()
                               ? tolerance_of_rounded_source
                               : least_tolerance * std::pow(0.1, std::clamp(op_.space().degree() - 2, 0, 2)));
   // Where u runs away, its error is a shift in time, which counts against the time so far.
@@ -249,7 +260,9 @@ double BoundedDirk::error_of(Vec difference) const {
   constexpr double margin = 4;  // the filter also damps what is half resolved
   const double plain = measure_.norm(difference);
   SNES snes = get(TSGetSNES, ts_);
-  if (settings_.nonlinear.own_linear_solver || !Iteration::runs(snes) || factored_shift_ == 0) return plain;
+  if (!keeps_bounds(snes) || factored_shift_ == 0 ||
+      !linearisation_.approximates_inverse(get(SNESGetKSP, snes)))
+    return plain;
   const Handle<Vec> filtered = duplicate(difference);
   check(PCApply(get(KSPGetPC, get(SNESGetKSP, snes)), difference, filtered));
   return std::min(plain, margin * factored_shift_ * measure_.norm(filtered));
@@ -265,8 +278,10 @@ bool BoundedDirk::attempt(const Tableau& method) {
     return false;
   }
   std::vector<double> defects(defects_[0].size());
+  double supplied = -mass_from_walls_;
   check(VecZeroEntries(work_));
   for (int k = 0; k < stages; ++k) {
+    supplied += dt * method.weight(k) * supplies_[k];
     for (std::size_t part = 0; part < defects_[k].size(); ++part)
       defects[part] += dt * method.weight(k) * defects_[k][part];
     check(VecAXPY(work_, dt * (method.weight(k) - method.embedded[k]), rates_[k]));
@@ -275,12 +290,14 @@ bool BoundedDirk::attempt(const Tableau& method) {
   for (double& defect : defects) {
     const double flushed = flushing_ / (shift_ + flushing_) * defect;
     defect -= flushed;
-    WriteView{state_}[op_.space().owned()] += flushed;
+    supplied += flushed;
   }
   const Range set = op_.scheme().preserves_bounds() ? guarantee_.invariant_set().bounds : whole_line;
   error_ = set.low < set.high ? error_of(work_) : 0;
   check(VecCopy(state_, work_));
-  limiter_.limit(ts_->vec_sol, state_, set, defects, next_from_walls_);
+  const auto [by_walls, by_others] = limiter_.limit(ts_->vec_sol, state_, set, defects, next_from_walls_);
+  next_mass_from_walls_ = by_walls;
+  account_.set_supplied(supplied + by_walls + by_others);
   check(VecAXPBYPCZ(work_, 1, -1, -1, state_, next_from_walls_));
   next_limited_ = measure_.norm(work_);
   check(VecWAXPY(work_, -1, ts_->vec_sol, state_));
@@ -309,6 +326,7 @@ void BoundedDirk::step() {
   if (restarts) {
     check(VecZeroEntries(rates_[0]));
     check(VecZeroEntries(from_walls_));
+    supplies_[0] = mass_from_walls_ = 0;
     defects_[0] = limiter_.masses_of(rates_[0]);
     tolerance_ = tolerance_for(ts_->vec_sol, infinity);
     error_ = 1e-4 * tolerance_;
@@ -325,6 +343,8 @@ void BoundedDirk::step() {
         check(VecCopy(state_, ts_->vec_sol));
         std::swap(rates_.front(), rates_.back());
         std::swap(from_walls_, next_from_walls_);
+        mass_from_walls_ = next_mass_from_walls_;
+        supplies_.front() = supplies_.back();
         limited_ = next_limited_;
         ++rested_;
         strayed_ = next_strayed_;

@@ -4,27 +4,25 @@
 
 #include <array>
 
-#include "solve/guarantee.hpp"
-#include "solve/settings.hpp"
+#include "solve/linear/linearisation.hpp"
+#include "solve/transient/mass_account.hpp"
 #include "solve/transient/step_error.hpp"
 #include "solve/transient/step_limiter.hpp"
 
 namespace subcell {
 
-/// A TS type for stiff problems: an L-stable, diagonally implicit Runge-Kutta method of fourth order, whose
-/// steps keep the bounds and the mass however long they are.
+/// The TS type `bounded_dirk`, for stiff problems: an L-stable, diagonally implicit Runge-Kutta method of
+/// fourth order, whose steps keep the bounds and the mass however long they are.
 ///
 /// Each stage is a backward Euler step from a predictor. No linear method beyond first order can keep the
 /// predictors in bounds, so the stages limit only the flow's terms, and a StepLimiter ends the step.
-///
-/// Vectors end in the entry of the MassAccount. docs/diffusion.md has the rest.
 class BoundedDirk {
  public:
-  static constexpr const char* type = "bounded_dirk";
   static void register_type();
 
   /// Serves `ts` whenever it has this type. Collective.
-  BoundedDirk(TS ts, Operator& op, const Guarantee& guarantee, const TimeSettings& settings);
+  BoundedDirk(TS ts, Operator& op, const Guarantee& guarantee, const Linearisation& linearisation,
+              MassAccount& account, const TimeSettings& settings);
 
   /// Under the default tolerance, a first step, or one after a jump in the data, stands whatever its error if
   /// it is no longer than this.
@@ -48,7 +46,7 @@ class BoundedDirk {
   void bound_stage();
   void form_function(Vec u, Vec f);
   void form_jacobian(SNES snes, Vec u, Mat a, Mat p);
-  void take_rate(Vec u, Vec rate) const;
+  void stage_rate(Vec u, Vec rate) const;
   double mass_of(Vec v) const;
   double radius_of_rest() const;
   void begin_rest();
@@ -56,8 +54,11 @@ class BoundedDirk {
   double error_of(Vec difference) const;
 
   TS ts_;
+  Attachment attachment_;
   Operator& op_;
   const Guarantee& guarantee_;
+  const Linearisation& linearisation_;
+  MassAccount& account_;
   TimeSettings settings_;
   StepError measure_;
   StepLimiter limiter_;
@@ -68,7 +69,9 @@ class BoundedDirk {
   /// The next step starts without it: the walls would undo it at once, and it would act as a source beside
   /// them.
   Handle<Vec> from_walls_, next_from_walls_;
+  double mass_from_walls_ = 0, next_mass_from_walls_ = 0;  ///< on this rank
   std::array<Handle<Vec>, stages> rates_;
+  std::array<double, stages> supplies_{};  ///< each stage's rate of supply on this rank
   /// What the solves have left of each stage's balance of mass, as a rate: on this rank, for each part.
   std::array<std::vector<double>, stages> defects_;
 
@@ -77,7 +80,6 @@ class BoundedDirk {
   Range bounds_ = whole_line;
   Range last_set_ = empty_range;  ///< the invariant set of the step before
   SmoothnessMarks marks_;
-  double supply_ = 0;
   double flushing_ = 0;  ///< the step's StepLimiter::flushing_rate
   /// By how much the limiter has moved the other nodes, in the mean: after the last step, and after this
   /// attempt.

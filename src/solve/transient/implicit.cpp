@@ -1,23 +1,46 @@
 #include "solve/transient/implicit.hpp"
 
+#include <fmt/format.h>
+
 #include "base/vec.hpp"
-#include "subcell/error.hpp"
+#include "solve/transient/integrator.hpp"
 
 namespace subcell {
+namespace {
+
+constexpr double usual_tolerance = 1e-8;
+
+/// Pure transport needs much of the low-order scheme in its matrix. The mass matrix of a stiff step steadies
+/// it by itself, and needs no damping.
+constexpr Anderson::Settings for_transport{.blend = {0.4, 0}};
+constexpr Anderson::Settings for_stiff_steps{.damping = 1, .blend = {0.2, 0}};
+
+}  // namespace
 
 void Implicit::set_limits(TS ts, const NonlinearSettings& settings) {
-  check(SNESSetTolerances(get(TSGetSNES, ts), 0, 1e-8, 0, settings.newton ? 100 : 1000, no_limit));
+  check(SNESSetTolerances(get(TSGetSNES, ts), 0, usual_tolerance, 0, settings.newton ? 100 : 1000, no_limit));
 }
 
-Implicit::Implicit(TS ts, Operator& op, const Guarantee& guarantee, Vec solution,
+bool Implicit::has_own_tolerance(SNES snes) {
+  double atol = 0;
+  double rtol = 0;
+  check(SNESGetTolerances(snes, &atol, &rtol, nullptr, nullptr, nullptr));
+  return atol != 0 || rtol != usual_tolerance;
+}
+
+Implicit::Implicit(TS ts, Operator& op, const Guarantee& guarantee, MassAccount& account,
                    const TimeSettings& settings)
     : ts_(ts),
       op_(op),
       guarantee_(guarantee),
+      account_(account),
       settings_(settings),
-      linearisation_(op, guarantee, solution, settings.nonlinear) {
-  linearisation_.scale = duplicate(solution);
-  check(VecSet(linearisation_.scale, 1));
+      linear_only_(has_type(ts, TSROSW)),
+      linearisation_(op, guarantee, get(TSGetSolution, ts), settings.nonlinear),
+      own_method_{[this] { methods_.anderson->run(); },
+                  [] { return fmt::format("depth {}", for_transport.depth); }},
+      attachment_(get(TSGetSNES, ts), &own_method_) {
+  linearisation_.scale = op.space().create_vector();
   std::copy_n(op.space().lumped_mass().begin(), op.space().owned(), WriteView(linearisation_.scale).data());
   check(VecReciprocal(linearisation_.scale));
 
@@ -26,7 +49,7 @@ Implicit::Implicit(TS ts, Operator& op, const Guarantee& guarantee, Vec solution
     return callback([&] {
       Implicit& self = *static_cast<Implicit*>(context);
       Linearisation& linearisation = self.linearisation_;
-      if (has_type(stepper, TSROSW) == (self.newton_ || self.anderson_))
+      if (has_type(stepper, TSROSW) != self.linear_only_)
         throw InputError("the TS cannot change between rosw and another implicit type: make a new Solver");
       // The stages of other methods may lie outside the invariant set.
       linearisation.projects = has_type(stepper, TSBEULER);
@@ -36,16 +59,13 @@ Implicit::Implicit(TS ts, Operator& op, const Guarantee& guarantee, Vec solution
   };
   check(TSSetIJacobian(ts, linearisation_.exact(), linearisation_.approximate(), jacobian, this));
   linearisation_.projects = has_type(ts, TSBEULER);
-  // Rosenbrock methods solve linear systems only.
   SNES snes = get(TSGetSNES, ts);
-  if (has_type(ts, TSROSW)) {
-    check(SNESSetType(snes, SNESKSPONLY));
-    return;
-  }
-  if (settings.nonlinear.newton)
-    newton_.emplace(snes, linearisation_);
-  else
-    anderson_.emplace(snes, linearisation_).settings.blend = {0.4, 0};
+  register_snes_types();
+  check(SNESSetType(snes, linear_only_                ? SNESKSPONLY
+                          : settings.nonlinear.newton ? SNESNEWTONLS
+                                                      : snes_type::anderson));
+  if (linear_only_) return;
+  methods_.follow_type(snes, linearisation_);
   const auto test = [](SNES solver, PetscInt iteration, PetscReal, PetscReal, PetscReal norm,
                        SNESConvergedReason* reason, void* self) {
     return callback(
@@ -56,8 +76,12 @@ Implicit::Implicit(TS ts, Operator& op, const Guarantee& guarantee, Vec solution
 }
 
 void Implicit::begin() {
-  if (has_type(ts_, BoundedDirk::type) && !dirk_) dirk_.emplace(ts_, op_, guarantee_, settings_);
-  if (anderson_ && op_.scheme().rate == Scheme::Rate::integrator) anderson_->settings = {10, 1, {0.2, 0}};
+  if (has_type(ts_, ts_type::dirk) && !dirk_)
+    dirk_.emplace(ts_, op_, guarantee_, linearisation_, account_, settings_);
+  if (!linear_only_) methods_.follow_type(get(TSGetSNES, ts_), linearisation_);
+  if (methods_.anderson)
+    methods_.anderson->settings =
+        op_.scheme().rate == Scheme::Rate::integrator ? for_stiff_steps : for_transport;
 }
 
 // The limiter needs only the size of the step, which every method's shift is near.
@@ -66,7 +90,7 @@ Parameters Implicit::parameters(double t, Vec rate) const {
   if (op_.scheme().rate == Scheme::Rate::integrator) at.rate = rate;
   at.bounded_later = op_.scheme().diffusive_room && !has_type(ts_, TSBEULER);
   at.pace = 4 / get(TSGetTimeStep, ts_);
-  if (has_type(ts_, BoundedDirk::type)) dirk_->amend(at);
+  if (has_type(ts_, ts_type::dirk)) dirk_->amend(at);
   return at;
 }
 
@@ -89,9 +113,9 @@ SNESConvergedReason Implicit::test_convergence(SNES snes, PetscInt iteration, do
   double atol = 0;
   double rtol = 0;
   check(SNESGetTolerances(snes, &atol, &rtol, nullptr, nullptr, nullptr));
-  if (of_residual < 0 || norm <= atol || !Iteration::runs(snes)) return of_residual;
+  if (of_residual < 0 || norm <= atol || !keeps_bounds(snes)) return of_residual;
   if (iteration == 0) return SNES_CONVERGED_ITERATING;
-  if (has_type(ts_, BoundedDirk::type) && !settings_.nonlinear.own_tolerance)
+  if (has_type(ts_, ts_type::dirk) && !has_own_tolerance(snes))
     return dirk_->near_enough(snes) ? SNES_CONVERGED_SNORM_RELATIVE : SNES_CONVERGED_ITERATING;
   if (of_residual == SNES_CONVERGED_ITERATING) return of_residual;
 

@@ -4,8 +4,7 @@
 
 #include <optional>
 
-#include "solve/anderson.hpp"
-#include "solve/newton.hpp"
+#include "solve/nonlinear/methods.hpp"
 #include "solve/transient/bounded_dirk.hpp"
 
 namespace subcell {
@@ -14,18 +13,21 @@ namespace subcell {
 /// That is Anderson's method, or Newton's if the settings say so.
 class Implicit {
  public:
-  /// `solution` is the TS's vector. Its SNES reads its options. Collective.
-  Implicit(TS ts, Operator& op, const Guarantee& guarantee, Vec solution, const TimeSettings& settings);
+  /// The SNES of the TS reads its options. Collective.
+  Implicit(TS ts, Operator& op, const Guarantee& guarantee, MassAccount& account,
+           const TimeSettings& settings);
 
-  /// Those of the operator in a stage, whose du/dt is `rate`, or null.
+  /// The operator's parameters in a stage, whose du/dt is `rate`, or null.
   Parameters parameters(double t, Vec rate) const;
-  /// Follows the TS's type and the scheme, when a run begins.
+  /// Follows the types of the TS and the SNES, and the scheme, when a run begins.
   void begin();
   /// After that, if the TS has its type.
   BoundedDirk& dirk() { return *dirk_; }
 
   /// Sets the limits of a TS that may come to take implicit steps, so that a user can change them in between.
   static void set_limits(TS ts, const NonlinearSettings& settings);
+  /// Whether a user has changed the tolerances that `set_limits` gave.
+  static bool has_own_tolerance(SNES snes);
 
  private:
   SNESConvergedReason test_residual(SNES snes, PetscInt iteration, double norm);
@@ -34,11 +36,14 @@ class Implicit {
   TS ts_;
   Operator& op_;
   const Guarantee& guarantee_;
+  MassAccount& account_;
   TimeSettings settings_;
+  bool linear_only_;  ///< whether the method is a Rosenbrock one, which solves no nonlinear equations
   double rounding_ = 0;
   Linearisation linearisation_;
-  std::optional<Anderson> anderson_;
-  std::optional<Newton> newton_;
+  NonlinearMethods methods_;
+  SnesMethod own_method_;
+  Attachment attachment_;
   std::optional<BoundedDirk> dirk_;
 };
 

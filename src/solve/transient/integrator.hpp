@@ -3,18 +3,25 @@
 #include <petscts.h>
 
 #include <algorithm>
+#include <string>
 
 #include "solve/settings.hpp"
 
 namespace subcell {
 
-/// In one step of the default explicit methods.
+/// Subcell's own TS types: Multirate and BoundedDirk.
+namespace ts_type {
+inline constexpr const char* multirate = "multirate_ssp";
+inline constexpr const char* dirk = "bounded_dirk";
+}  // namespace ts_type
+
+/// The forward Euler steps in one step of the default explicit methods.
 inline constexpr double euler_steps = 6;
 
 /// Gives a TS its method, and applies the -ts_* options. The paper's is the three-stage, third-order SSP
 /// method of Shu and Osher, which TSSSP lacks: it is `-ts_type rk -ts_rk_type ssp33`. The default is TSSSP's
-/// third-order method of nine stages, which goes twice as far for each evaluation, or if `ten_stages` its
-/// fourth-order one. For a `stiff` problem it is BoundedDirk.
+/// third-order method of nine stages, which goes twice as far for each evaluation, or if `ten_stages` the
+/// fourth-order one of Multirate. For a `stiff` problem it is BoundedDirk.
 void choose_method(TS ts, const TimeSettings& settings, bool ten_stages, bool stiff);
 
 /// What the step control needs to know of a TS's method.
@@ -40,5 +47,8 @@ struct Integrator {
 };
 
 Integrator describe(TS ts);
+
+/// The type of a TS, and its member if that is a family, as "ssp rks3".
+std::string method_name(TS ts);
 
 }  // namespace subcell

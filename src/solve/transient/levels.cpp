@@ -14,7 +14,7 @@ int level_for(double excess) {
 }  // namespace
 
 /// Widened, so that a level is some cells thick and the nodes of a cell seldom differ.
-void Levels::take_frequencies(double t) {
+void Levels::update_frequencies(double t) {
   const Parameters at = guarantee_.at(t);
   if (!frequencies_.empty() && at.states == states_) return;
   states_ = at.states;
@@ -28,7 +28,7 @@ void Levels::take_frequencies(double t) {
   widen_maxima(space, frequencies_);
 
   // The boundary has one time for all of its data.
-  const std::vector<int> nodes = op_.boundary().nodes_with_changing_data(op_.equation());
+  const std::vector<int> nodes = op_.terms().boundary().nodes_with_changing_data(op_.terms().equation());
   data_frequency_ = 0;
   for (const int i : nodes) data_frequency_ = std::max(data_frequency_, frequencies_[i]);
   data_frequency_ = reduce(space.comm(), data_frequency_, MPI_MAX);
@@ -40,7 +40,7 @@ void Levels::take_frequencies(double t) {
 }
 
 void Levels::sort(double t, double euler_step, double cfl) {
-  take_frequencies(t);
+  update_frequencies(t);
   const double step = euler_step / cfl;
   if (std::abs(step - sorted_for_) <= 1e-3 * slack * step) return;
   sorted_for_ = step;
@@ -60,7 +60,7 @@ void Levels::sort(double t, double euler_step, double cfl) {
   for (int level = 0; level < std::ssize(nodes_); ++level) {
     std::transform(levels.begin(), levels.end(), chosen.begin(), [=](int own) { return own >= level; });
     parts_.push_back(op_.select(chosen));
-    scopes_.push_back(op_.scope_of(chosen));
+    scopes_.push_back(op_.cells_touching(chosen));
     for (int coarser = 0; level > 0 && coarser <= level; ++coarser)
       for (std::size_t b = 0; b < parts_[level].batches.size(); ++b)
         parts_[level].batches[b].for_each(

@@ -17,7 +17,7 @@ class Levels {
 
   /// From the CFL condition of time t: one over the Euler step that each local node is to take at most. The
   /// version counts their changes, which come with the states that a nonlinear flux meets.
-  void take_frequencies(double t);
+  void update_frequencies(double t);
   const std::vector<double>& frequencies() const { return frequencies_; }
   double fastest() const { return fastest_; }
   long version() const { return version_; }

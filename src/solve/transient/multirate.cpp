@@ -5,40 +5,68 @@
 #include <bit>
 
 #include "base/vec.hpp"
-#include "solve/context.hpp"
 
 namespace subcell {
 namespace {
 
 constexpr int stages = 10;
 constexpr int middle = 4;  ///< the stage after which the state goes back
-/// In Euler steps.
+/// The times of the stages, in Euler steps.
 constexpr std::array<double, stages> stage_times{0, 1, 2, 3, 4, 2, 3, 4, 5, 6};
+
+/// Programs may treat it as the member rk104 of TSSSP, and ask for another.
+PetscErrorCode set_ssp_member(TS ts, TSSSPType member) {
+  return callback([&] {
+    if (std::string_view(member) == TSSSPRK104) return;
+    check(TSSetType(ts, TSSSP));
+    check(TSSSPSetType(ts, member));
+    check(TSSSPSetNumStages(ts, 9));
+  });
+}
+
+PetscErrorCode get_ssp_member(TS /*ts*/, TSSSPType* member) {
+  return callback([&] { *member = TSSSPRK104; });
+}
 
 }  // namespace
 
-bool Multirate::suits(TS ts, const Operator& op) { return describe(ts).fourth_order && op.takes_parts(); }
+void Multirate::register_type() { check(TSRegister(ts_type::multirate, create)); }
 
-Multirate::Multirate(TS ts, Operator& op, const Guarantee& guarantee, StepControl& control, Levels* levels,
-                     double cfl)
+PetscErrorCode Multirate::create(TS ts) {
+  ts->ops->step = [](TS self) { return callback([&] { attached<Multirate>(self).step(); }); };
+  ts->ops->view = [](TS, PetscViewer viewer) {
+    return view_lines(viewer, {"the SSP method of ten stages and fourth order",
+                               "where that pays, nodes take local steps of dt / 2^level"});
+  };
+  ts->ops->destroy = [](TS self) {
+    return callback([&] {
+      for (const char* name : {"TSSSPSetType_C", "TSSSPGetType_C"})
+        check(PetscObjectComposeFunction(reinterpret_cast<PetscObject>(self), name, nullptr));
+    });
+  };
+  return callback([&] {
+    check(PetscObjectComposeFunction(reinterpret_cast<PetscObject>(ts), "TSSSPSetType_C", set_ssp_member));
+    check(PetscObjectComposeFunction(reinterpret_cast<PetscObject>(ts), "TSSSPGetType_C", get_ssp_member));
+  });
+}
+
+Multirate::Multirate(TS ts, Operator& op, const Guarantee& guarantee, StepControl& control,
+                     MassAccount& account, Levels* levels, double cfl)
     : ts_(ts),
-      own_step_(ts->ops->step),
+      attachment_(ts, this),
       op_(op),
       guarantee_(guarantee),
       control_(control),
+      account_(account),
       levels_(levels),
       cfl_(cfl),
-      state_(duplicate(get(TSGetSolution, ts))),
-      sums_(op.space().owned()),
-      change_(op.space().owned()) {
-  attach(ts, this);
-  ts->ops->step = [](TS self) { return callback([&] { attached<Multirate>(self).step(); }); };
-}
-
-Multirate::~Multirate() { ts_->ops->step = own_step_; }
+      state_(op.space().create_vector()),
+      rates_(op.space().create_vector()),
+      change_(op.space().owned()) {}
 
 // The method's convex combinations are written as changes, so that their rounding does not drain mass. A
 // node's shorter step and the weights of its sum cancel.
+template <bool Local>
 void Multirate::end_stage(const Runs& nodes, int stage, double euler_step) {
   [[maybe_unused]] const FlushSubnormals flush;
   const WriteView start(ts_->vec_sol);
@@ -46,12 +74,13 @@ void Multirate::end_stage(const Runs& nodes, int stage, double euler_step) {
   double* u = start.data();
   double* y = present.data();
   double* change = change_.data();
-  const double* sums = sums_.data();
+  const ReadView view(rates_);
+  const double* rates = view.data();
   const double* inverse_mass = op_.last_cfl().inverse_mass().data();
   for (const Runs::Run run : nodes.runs()) {
 #pragma omp simd
     for (int i = run.begin; i < run.end; ++i) {
-      const double move = euler_step * inverse_mass[i] * sums[i];
+      const double move = Local ? euler_step * inverse_mass[i] * rates[i] : euler_step * rates[i];
       change[i] += move;
       y[i] += move;
     }
@@ -66,16 +95,14 @@ void Multirate::step() {
   const double start = ts_->ptime;
   const double dt = ts_->time_step;
   const double euler_step = dt / euler_steps;
-  const bool local = control_.stride() > 1;
-  if (local) levels_->sort(start, euler_step, cfl_);
-  const int finest = local ? levels_->finest() : 0;
+  if (control_.stride() > 1) levels_->sort(start, euler_step, cfl_);
+  const int finest = control_.stride() > 1 ? levels_->finest() : 0;
   const auto coarsest_at = [&](unsigned tick) { return std::max(finest - std::countr_zero(tick), 0); };
   const auto stages_before = [&](unsigned tick, int level) {
     return static_cast<int>(tick >> (finest - level));
   };
-  // Ten stages of the edge-based scheme cost no more than its marks.
-  const unsigned between_marks = op_.edge_based() ? 2 * stages : stages;
-  const Runs all(op_.space().owned());
+  // Ten stages of the edge-based scheme cost no more than its indicator.
+  const unsigned between_marks = op_.scheme().edge_based ? 2 * stages : stages;
 
   check(VecCopy(ts_->vec_sol, state_));
   double supply = 0;
@@ -83,22 +110,25 @@ void Multirate::step() {
     const int of_data = finest > 0 ? levels_->of_data() : 0;
     const auto [steps, stage] = std::div(stages_before(tick, of_data), stages);
     const double time = start + std::ldexp(steps * dt + stage_times[stage] * euler_step, -of_data);
-    check(TSPreStage(ts_, time));
-    Parameters at = guarantee_.at(time);
-    at.euler_step = euler_step;
-    at.shares = finest > 0 ? levels_->shares() : nullptr;
-    if (tick % between_marks == 0)
-      control_.mark(at, state_,
-                    finest > 0 ? &levels_->scope_from(coarsest_at(tick / between_marks)) : nullptr);
-    at.part = finest > 0 ? &levels_->from(coarsest_at(tick)) : nullptr;
-    Byproducts found = control_.accumulate(at, state_, sums_.data());
     const int ending = coarsest_at(tick + 1);
-    op_.absorb(at, state_, std::ldexp(1.0, -ending), sums_.data(), found.outflow);
-    supply += found.supply();
-    for (int level = ending; level <= finest; ++level)
-      end_stage(finest > 0 ? levels_->nodes(level) : all, stages_before(tick, level) % stages, euler_step);
+    check(TSPreStage(ts_, time));
+    if (finest > 0) {
+      Parameters& at = local_stage_.emplace(guarantee_.at(time));
+      at.euler_step = euler_step;
+      at.shares = levels_->shares();
+      at.ending_share = std::ldexp(1.0, -ending);
+      at.part = &levels_->from(coarsest_at(tick));
+      if (tick % between_marks == 0)
+        control_.mark(at, state_, &levels_->scope_from(coarsest_at(tick / between_marks)));
+    }
+    check(TSComputeRHSFunction(ts_, time, state_, rates_));
+    local_stage_.reset();
+    supply += account_.last_supply();
+    if (finest == 0) end_stage<false>(Runs(op_.space().owned()), stage, euler_step);
+    for (int level = ending; finest > 0 && level <= finest; ++level)
+      end_stage<true>(levels_->nodes(level), stages_before(tick, level) % stages, euler_step);
   }
-  WriteView{ts_->vec_sol}[op_.space().owned()] += dt / stages * supply;
+  account_.set_supplied(dt / stages * supply);
 
   check(TSPostStage(ts_, start, 0, &ts_->vec_sol));
   PetscBool accepted = PETSC_TRUE;

@@ -2,13 +2,15 @@
 
 #include <petscts.h>
 
+#include "solve/context.hpp"
 #include "solve/transient/levels.hpp"
+#include "solve/transient/mass_account.hpp"
 #include "solve/transient/step_control.hpp"
 
 namespace subcell {
 
-/// Ketcheson's ten-stage SSP method, in which each node may take steps of its own. While it lives it takes
-/// the steps of a TSSSP of that type.
+/// The TS type `multirate_ssp`: Ketcheson's ten-stage SSP method, in which each node may take steps of its
+/// own.
 ///
 /// All stages have the weight 1/10, so one stage of a level lies beside two of the next. A node holds its
 /// value through its own stage, and then moves by the mean of what its cells gave it in that time. So all
@@ -16,31 +18,34 @@ namespace subcell {
 /// allows, which keeps its bounds.
 class Multirate {
  public:
-  /// Whether a TS has this method, and the operator what it needs.
-  static bool suits(TS ts, const Operator& op);
+  static void register_type();
 
-  /// `levels` are needed if the control's stride may exceed 1. The last entry of its solution accounts for
-  /// mass.
-  Multirate(TS ts, Operator& op, const Guarantee& guarantee, StepControl& control, Levels* levels,
-            double cfl);
-  Multirate(const Multirate&) = delete;
-  Multirate& operator=(const Multirate&) = delete;
-  ~Multirate();
+  /// Takes the steps of `ts` while it lives. `levels` are needed if the control's stride may exceed 1.
+  Multirate(TS ts, Operator& op, const Guarantee& guarantee, StepControl& control, MassAccount& account,
+            Levels* levels, double cfl);
+
+  /// In a stage of local steps, the part of the mesh and the weights for which the right-hand side is to
+  /// give Operator::Form::accumulated. Otherwise it is to give du/dt.
+  const std::optional<Parameters>& local_stage() const { return local_stage_; }
 
  private:
+  static PetscErrorCode create(TS ts);
   void step();
+  template <bool Local>
   void end_stage(const Runs& nodes, int stage, double euler_step);
 
   TS ts_;
-  PetscErrorCode (*own_step_)(TS);
+  Attachment attachment_;
   Operator& op_;
   const Guarantee& guarantee_;
   StepControl& control_;
+  MassAccount& account_;
   Levels* levels_;
   double cfl_;
+  std::optional<Parameters> local_stage_;
   Handle<Vec> state_;           ///< each node's value in its present stage
-  std::vector<double> sums_;    ///< of its residuals in that stage, weighted
-  std::vector<double> change_;  ///< the sum of the Euler steps since its own step began
+  Handle<Vec> rates_;           ///< the right-hand side of that stage
+  std::vector<double> change_;  ///< the sum of the Euler steps since the node's own step began
 };
 
 }  // namespace subcell

@@ -12,7 +12,7 @@ Range StatesAhead::operator()(Range now, double forced) {
   if (guarantee_.assumes_zero()) now = hull(now, {0, 0});
   const InvariantSet& set = guarantee_.invariant_set();
   const Range data = guarantee_.data();
-  const bool limited = op_.scheme().preserves_bounds();
+  const bool limited = terms_.scheme().preserves_bounds();
   // Where the equation has no maximum principle, some room is left to spare.
   const bool bounded = guarantee_.keeps_data() && limited;
   const double reach = bounded ? 0 : 2 * forced;
@@ -27,7 +27,7 @@ Range StatesAhead::operator()(Range now, double forced) {
               data.low + spacing * (std::ceil((now.high - data.low) / spacing - offset + spare) + offset)};
   if (guarantee_.ranges().reaction != Range{0, 0}) ahead = hull(ahead, {0, 0});
   // A source in u may take the state anywhere in the invariant set within one step.
-  if (bounded && has_kinetics(op_.problem())) ahead = hull(ahead, set.bounds);
+  if (bounded && has_kinetics(terms_.problem())) ahead = hull(ahead, set.bounds);
   if (limited && nearly_holds({set.bounds.low, ahead.high}, now))
     ahead.low = std::max(ahead.low, set.bounds.low);
   if (limited && nearly_holds({ahead.low, set.bounds.high}, now))

@@ -9,14 +9,14 @@ namespace subcell {
 /// and the zero of u.
 class StatesAhead {
  public:
-  StatesAhead(const Operator& op, const Guarantee& guarantee) : op_(op), guarantee_(guarantee) {}
+  StatesAhead(const Terms& terms, const Guarantee& guarantee) : terms_(terms), guarantee_(guarantee) {}
 
   /// `now` holds the state and the inflow data. `forced` is how far the source and the reaction may move
   /// them.
   Range operator()(Range now, double forced);
 
  private:
-  const Operator& op_;
+  const Terms& terms_;
   const Guarantee& guarantee_;
   double first_size_ = 0;  ///< stands in for the width of data that are constant
 };

@@ -53,33 +53,26 @@ StepControl::StepControl(Operator& op, Guarantee& guarantee, const TimeSettings&
       settings_(settings),
       integrator_(integrator),
       end_time_(end_time),
-      timeline_(op, end_time),
-      ahead_(op, guarantee),
-      changes_unseen_(has_opaque_time_dependence(op.problem())),
-      looks_ahead_(integrator.implicit ? !changing_fields(op.problem()).empty() : op.inflow_varies()) {
+      timeline_(op.terms(), end_time),
+      ahead_(op.terms(), guarantee),
+      changes_unseen_(has_opaque_time_dependence(op.terms().problem())),
+      looks_ahead_(integrator.implicit ? !changing_fields(op.terms().problem()).empty()
+                                       : op.terms().inflow_varies()) {
   guarantee.set_solver_keeps_bounds(integrator.keeps_bounds);
 }
 
 Byproducts StepControl::stage(Parameters at, Vec u, Vec rate) {
-  at.euler_step = integrator_.implicit ? 0 : step_ / integrator_.reach();
-  if (!integrator_.implicit && stages_++ % stages_between_marks == 0) mark(at, u);
-  return note(op_.evaluate(enter_stage(at), u, rate, Operator::Form::rate));
-}
-
-Byproducts StepControl::accumulate(const Parameters& at, Vec u, double* sums) {
-  return note(op_.accumulate(enter_stage(at), u, sums));
-}
-
-Parameters StepControl::enter_stage(Parameters at) {
-  if (!integrator_.implicit) at.marks = &marks_;
+  const bool local = at.part != nullptr;
+  if (!integrator_.implicit) {
+    if (!local) at.euler_step = step_ / std::max(integrator_.ssp_coefficient, 1.0);
+    if (!local && stages_++ % stages_between_marks == 0) mark(at, u);
+    at.marks = &marks_;
+  }
   tightest_ = std::min(tightest_, op_.cfl(at).safe_step());
-  met_ = hull(met_, op_.data_ranges(at.time));
-  return at;
-}
-
-Byproducts StepControl::note(const Byproducts& found) {
-  assumed_zero_ = assumed_zero_ || (found.outflow.assumed_zero && !integrator_.implicit);
-  return last_stage_ = found;
+  met_ = hull(met_, op_.terms().data_ranges(at.time));
+  last_stage_ = op_.evaluate(at, u, rate, local ? Operator::Form::accumulated : Operator::Form::rate);
+  assumed_zero_ = assumed_zero_ || (last_stage_.outflow.assumed_zero && !integrator_.implicit);
+  return last_stage_;
 }
 
 /// An adaptor starts from the explicit step, and finds its own from there.
@@ -125,7 +118,7 @@ StepControl::Findings StepControl::inspect(double t, Vec u, bool stop_wanted) {
     check_sum += values[i];
   }
   // What comes after a jump in the data is no concern of the step before it.
-  const DataRanges now = op_.data_ranges(at.time);
+  const DataRanges now = op_.terms().data_ranges(at.time);
   using Ends = Findings::Ends;
   Findings found{
       Ends({low, high}),
@@ -136,7 +129,7 @@ StepControl::Findings StepControl::inspect(double t, Vec u, bool stop_wanted) {
       stop_wanted ? 1.0 : 0.0, 1 / (at.time > t ? tightest_ : std::min(tightest_, cfl.safe_step())),
       1 / cfl.safe_step(), 1 / local_preferred_step(cfl),
       choose_stride ? 1 / cfl.step_limit(op_.scheme().least_stretch) : 0,
-      guarantee_.states() == whole_line ? 0 : op_.forcing(at, u)};
+      guarantee_.states() == whole_line ? 0 : op_.terms().forcing(at, u)};
   MPI_Allreduce(MPI_IN_PLACE, &found, sizeof(Findings) / sizeof(double), MPI_DOUBLE, MPI_MAX,
                 op_.space().comm());
   return found;
@@ -152,21 +145,21 @@ void StepControl::bound_speeds(double t, Vec u, Range states) {
   even_step_ = 1 / found.even_frequency;
 }
 
-void StepControl::take_data(const Findings& found) {
+void StepControl::record_data(const Findings& found) {
   guarantee_.add_inflow(
       {hull(found.past_inflow.range(), found.inflow.range()), found.source.range(), found.reaction.range()});
   if (found.assumed_zero > 0) guarantee_.assume_zero();
 }
 
 void StepControl::accept(double t, Vec u, const Findings& found) {
-  take_data(found);
+  record_data(found);
   guarantee_.add_forced(found.states());
   guarantee_.follow_sources(t);
   guarantee_.check_given(found.states());
   safe_step_ = 1 / found.safe_frequency;
   preferred_step_ = 1 / found.preferred_frequency;
   even_step_ = 1 / found.even_frequency;
-  if (op_.rates_depend_on_state())
+  if (op_.terms().rates_depend_on_state())
     bound_speeds(t, u, ahead_(found.present(), found.forcing * longest_step()));
 }
 
@@ -200,16 +193,16 @@ double StepControl::shortest_useful_step(double time_to_result) const {
 /// The next step with a source or a reaction, or a guess from above. One that goes further is taken again.
 double StepControl::longest_step() const {
   const double longest = settings_.step.value_or(settings_.cfl * end_time_ / fewest_steps);
-  return step_ > 0 && has_kinetics(op_.problem()) ? std::min(longest, 2 * step_) : longest;
+  return step_ > 0 && has_kinetics(op_.terms().problem()) ? std::min(longest, 2 * step_) : longest;
 }
 
 double StepControl::choose_step() const {
   const double cfl = settings_.cfl;
   double step =
       cfl * std::min(integrator_.reach() * (stride() > 1 ? even_step_ : preferred_step_), end_time_);
-  if (op_.rates_vary() || op_.has_local_terms() || op_.scheme().diffusive_room)
+  if (op_.terms().rates_vary() || op_.terms().has_local_terms() || op_.scheme().diffusive_room)
     step = std::min(step, cfl * end_time_ / fewest_steps);
-  if (op_.rates_vary() && !skips_stiffness()) {
+  if (op_.terms().rates_vary() && !skips_stiffness()) {
     step = std::min(step, std::max(cfl, 1.0) * margin * integrator_.reach() * safe_step_);
     if (planned_ > 0) step = std::min(step, growth * planned_);
   }
@@ -230,7 +223,7 @@ double StepControl::fit_step(double t, double landing, double wanted) {
   end_ = timeline_.end_of_step(t, end, tolerance);
   guarantee_.confine_times(timeline_.within(t, end_));
   if (end_ == end) return step;
-  if (settings_.step && !warned_of_data_ && !timeline_.breaks_at(end_) && end_ != op_.next_frame(t)) {
+  if (settings_.step && !warned_of_data_ && !timeline_.breaks_at(end_) && end_ != op_.terms().next_frame(t)) {
     warned_of_data_ = true;
     warn(op_.space().comm(),
          fmt::format(
@@ -245,11 +238,12 @@ double StepControl::fit_step(double t, double landing, double wanted) {
 /// Given steps do without it, so that their results do not depend on the end time.
 bool StepControl::look_ahead(double t, Vec u) {
   const double end = guarantee_.at(end_).time;
-  DataRanges data{op_.inflow_range_ahead((t + end) / 2)};
-  data = hull(data, integrator_.implicit ? op_.data_ranges(end) : DataRanges{op_.inflow_range_ahead(end)});
+  DataRanges data{op_.terms().inflow_range_ahead((t + end) / 2)};
+  data = hull(data, integrator_.implicit ? op_.terms().data_ranges(end)
+                                         : DataRanges{op_.terms().inflow_range_ahead(end)});
   const bool overruns = !integrator_.implicit && !settings_.step && op_.scheme().relaxes_cells();
   const double further = std::min(end_ + 2 * (end_ - t), just_before(end_time_));
-  if (overruns && further > end_) data = hull(data, {op_.inflow_range_ahead(further)});
+  if (overruns && further > end_) data = hull(data, {op_.terms().inflow_range_ahead(further)});
   data = hull(op_.space().comm(), data);
   if (!(data.states.low > -infinity && data.states.high < infinity)) return false;
   const Range before = guarantee_.invariant_set().bounds;
@@ -277,7 +271,7 @@ double StepControl::next_step(double t, Vec u, double landing, std::optional<dou
   starts_at_break_ = timeline_.breaks_at(t);
   // A reaction or a flow that has just set in may do all its work within one step. A front that enters
   // a quiet state would be smeared by the long steps that the state allows.
-  if (planned && (op_.rates_vary() || op_.inflow_varies()) && starts_at_break_)
+  if (planned && (op_.terms().rates_vary() || op_.terms().inflow_varies()) && starts_at_break_)
     step = fit_step(t, landing, planned_ = step / 4);
   if (suggested && integrator_.implicit && starts_at_break_)
     step = fit_step(t, landing, std::min(step, std::max(planned_, shortest_useful_step(landing - t))));
@@ -328,7 +322,7 @@ StepControl::Verdict StepControl::retry(double t, Vec u, const Findings& found) 
     return Verdict::accepted;
   }
   if (++rejections_in_a_row_ > most_rejections) return Verdict::hopeless;
-  take_data(found);
+  record_data(found);
   if (escaped) bound_speeds(t, u, hull(states, ahead_(found.met(), found.forcing * longest_step())));
   planned_ = std::min(choose_step(), too_fast ? margin * step_ / courant : step_);
   return Verdict::rejected;

@@ -48,14 +48,12 @@ class StepControl {
   /// Whether the data jump or kink where it starts, so that a method must forget what it knows of earlier
   /// steps.
   bool starts_at_break() const { return starts_at_break_; }
-  /// du/dt in a stage of that step.
+  /// du/dt in a stage of that step; or with `at.part`, the sums of a local step.
   Byproducts stage(Parameters at, Vec u, Vec rate);
-  /// For a method that makes its own stages: takes the marks that the next ones use, and as
-  /// Operator::accumulate.
+  /// Evaluates the smoothness indicator that the next stages use. `stage` does so too, but for local steps.
   void mark(const Parameters& at, Vec u, const GradientIndicator::Scope* scope = nullptr) {
     op_.mark(at, u, marks_, scope);
   }
-  Byproducts accumulate(const Parameters& at, Vec u, double* sums);
   /// Judges the step, which has led to u at time t, and plans the next.
   Judgement judge(double t, Vec u, bool stop_wanted);
 
@@ -68,12 +66,10 @@ class StepControl {
  private:
   struct Findings;
 
-  Parameters enter_stage(Parameters at);
-  Byproducts note(const Byproducts& found);
   Findings inspect(double t, Vec u, bool stop_wanted = false);
   double local_preferred_step(const CflCondition& cfl) const;
   void bound_speeds(double t, Vec u, Range states);
-  void take_data(const Findings& found);
+  void record_data(const Findings& found);
   void accept(double t, Vec u, const Findings& found);
   double fit_step(double t, double landing, double wanted);
   bool look_ahead(double t, Vec u);

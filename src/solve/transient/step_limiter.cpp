@@ -20,18 +20,20 @@ StepLimiter::StepLimiter(Operator& op) : op_(op), space_(op.space()), parts_(spa
 }
 
 /// A wall counts in full if it has a quarter of its node's rate.
-void StepLimiter::give_to_walls(std::vector<double>& u, Range bounds, Vec changes) const {
+double StepLimiter::give_to_walls(std::vector<double>& u, Range bounds, Vec changes) const {
   check(VecZeroEntries(changes));
-  const std::vector<double>& conductance = op_.boundary().walls().conductance();
-  if (conductance.empty()) return;
+  const std::vector<double>& conductance = op_.terms().boundary().walls().conductance();
+  if (conductance.empty()) return 0;
+  double supplied = 0;
   const WriteView change(changes);
   for (int i = 0; i < space_.owned(); ++i) {
     if (conductance[i] == 0) continue;
     const double share = std::min(4 * conductance[i] / op_.last_cfl().rate(i, 0), 1.0);
     u[i] += change[i] = share * (std::clamp(u[i], bounds.low, bounds.high) - u[i]);
-    change[space_.owned()] += space_.lumped_mass()[i] * change[i];
+    supplied += space_.lumped_mass()[i] * change[i];
   }
   Exchange<double>(space_.halo).share(u.data());
+  return supplied;
 }
 
 /// One round at one bound. Returns false, and does nothing, if no node is beyond it.
@@ -78,7 +80,7 @@ std::vector<double> StepLimiter::masses_of(Vec v) const {
 double StepLimiter::flushing_rate() const {
   std::vector<double> entering(space_.padded());
   std::vector<double> crossing(space_.padded());
-  op_.boundary().add_rates(op_.equation(), entering, crossing);
+  op_.terms().boundary().add_rates(op_.terms().equation(), entering, crossing);
   std::vector<std::array<double, 2>> sums(parts_.count);  // of the flow, and of the mass
   for (int i = 0; i < space_.local(); ++i) sums[parts_.of_node[i]][0] += entering[i];
   for (int i = 0; i < space_.owned(); ++i) sums[parts_.of_node[i]][1] += space_.lumped_mass()[i];
@@ -92,21 +94,21 @@ double StepLimiter::flushing_rate() const {
 std::vector<double> StepLimiter::exchange_rates() const {
   std::vector<double> entering(space_.padded());
   std::vector<double> rates(space_.padded());
-  op_.boundary().add_rates(op_.equation(), entering, rates);
-  const std::vector<double>& walls = op_.boundary().walls().conductance();
+  op_.terms().boundary().add_rates(op_.terms().equation(), entering, rates);
+  const std::vector<double>& walls = op_.terms().boundary().walls().conductance();
   for (int i = 0; i < space_.owned(); ++i) {
     // Rounding leaves a trace of the flow on the walls.
     if (rates[i] < 1e-10 * op_.last_cfl().rate(i, 0)) rates[i] = 0;
-    rates[i] += (walls.empty() ? 0 : walls[i]) + op_.reaction_rate(i);
+    rates[i] += (walls.empty() ? 0 : walls[i]) + op_.terms().reaction_rate(i);
   }
   return rates;
 }
 
 /// Clamps u into the result, and takes the mass that this and the solves have made off the step's changes.
 /// Where those are too small, as they are in a steady state, an open part has exchanged it with the outside,
-/// and a closed one has it evenly spread.
-void StepLimiter::settle(const double* start, const std::vector<double>& u, Range bounds,
-                         const std::vector<double>& defects, double* result) const {
+/// and a closed one has it evenly spread. Returns the mass that has come from outside on this rank.
+double StepLimiter::settle(const double* start, const std::vector<double>& u, Range bounds,
+                           const std::vector<double>& defects, double* result) const {
   struct Sums {
     double surplus, gains, losses, mass, exchange;
   };
@@ -128,6 +130,7 @@ void StepLimiter::settle(const double* start, const std::vector<double>& u, Rang
   }
   MPI_Allreduce(MPI_IN_PLACE, sums.data(), static_cast<int>(sums.size() * sizeof(Sums) / sizeof(double)),
                 MPI_DOUBLE, MPI_SUM, space_.comm());
+  double supplied = 0;
   for (int i = 0; i < last; ++i) {
     const Sums& part = sums[parts_.of_node[i]];
     const double changes = part.surplus > 0 ? part.gains : part.losses;
@@ -136,25 +139,24 @@ void StepLimiter::settle(const double* start, const std::vector<double>& u, Rang
       result[i] -= taken / changes * change;
     const double rest = (part.surplus - std::copysign(taken, part.surplus)) / part.mass;
     if (part.exchange > 0)
-      result[last] += space_.lumped_mass()[i] * rest;
+      supplied += space_.lumped_mass()[i] * rest;
     else
       result[i] = kept(i, result[i] - rest);
   }
+  return supplied;
 }
 
-void StepLimiter::limit(Vec before, Vec after, Range bounds, const std::vector<double>& defects,
-                        Vec from_walls) const {
+StepLimiter::Supplied StepLimiter::limit(Vec before, Vec after, Range bounds,
+                                         const std::vector<double>& defects, Vec from_walls) const {
   const LogScope event("SubcellStepLimit");
   constexpr int rounds = 12;
   const Range range = space_.range_of(after);
   std::vector<double> u = space_.with_ghosts(after);
-  give_to_walls(u, bounds, from_walls);
+  const double by_walls = give_to_walls(u, bounds, from_walls);
   for (const auto& [bound, outward] : {std::pair{bounds.low, -1.0}, {bounds.high, 1.0}})
     for (int round = 0; std::isfinite(bound) && round < rounds; ++round)
       if (!hand_over(u, bound, outward, 1e-12 * (range.high - range.low))) break;
-  const WriteView result(after);
-  result[space_.owned()] += ReadView(from_walls)[space_.owned()];
-  settle(ReadView(before).data(), u, bounds, defects, result.data());
+  return {by_walls, settle(ReadView(before).data(), u, bounds, defects, WriteView(after).data())};
 }
 
 }  // namespace subcell

@@ -24,16 +24,21 @@ class StepLimiter {
   /// The flow that enters a part over its mass, for the part where that is least. Collective.
   double flushing_rate() const;
 
-  /// The vectors end in the entry of the MassAccount, and `before` is within the bounds. Collective.
-  /// `defects` is the mass that the solves have made on this rank, in each part. `from_walls` gets the part
-  /// of the change that the walls made.
-  void limit(Vec before, Vec after, Range bounds, const std::vector<double>& defects, Vec from_walls) const;
+  /// The mass that the limiter has taken from outside on this rank: through the walls, and otherwise.
+  struct Supplied {
+    double by_walls = 0;
+    double by_others = 0;
+  };
+  /// `before` is within the bounds. `defects` is the mass that the solves have made on this rank, in each
+  /// part. `from_walls` gets the part of the change that the walls made. Collective.
+  Supplied limit(Vec before, Vec after, Range bounds, const std::vector<double>& defects,
+                 Vec from_walls) const;
 
  private:
   std::vector<double> exchange_rates() const;
-  void settle(const double* start, const std::vector<double>& u, Range bounds,
-              const std::vector<double>& defects, double* result) const;
-  void give_to_walls(std::vector<double>& u, Range bounds, Vec changes) const;
+  double settle(const double* start, const std::vector<double>& u, Range bounds,
+                const std::vector<double>& defects, double* result) const;
+  double give_to_walls(std::vector<double>& u, Range bounds, Vec changes) const;
   bool hand_over(std::vector<double>& u, double bound, double outward, double negligible) const;
 
   Operator& op_;

@@ -32,7 +32,7 @@ Bulk bulk_of(const Operator& op, const CflCondition& cfl) {
   const Space& space = op.space();
   std::vector<double> entering(space.padded());
   std::vector<double> crossing(space.padded());
-  op.boundary().add_rates(op.equation(), entering, crossing);
+  op.terms().boundary().add_rates(op.terms().equation(), entering, crossing);
   Bulk bulk{.entering = std::accumulate(entering.begin(), entering.end() - 1, 0.0)};
   for (int i = 0; i < space.owned(); ++i) {
     bulk.mass += space.lumped_mass()[i];
@@ -46,13 +46,15 @@ Bulk bulk_of(const Operator& op, const CflCondition& cfl) {
 
 /// For how long the state may keep changing.
 double active_time(const Operator& op, const Bulk& bulk, double end_time) {
-  if (!changing_fields(op.problem()).empty() || op.rates_vary() || !op.equation().linear()) return end_time;
+  if (!changing_fields(op.terms().problem()).empty() || op.terms().rates_vary() ||
+      !op.terms().equation().linear())
+    return end_time;
   const double across = op.space().nodes_across();
   const double active =
       std::min(end_time, times_to_settle * across * across * bulk.mass / (bulk.stiff + tiny));
   const double flushed = times_to_settle * bulk.mass / (bulk.entering + tiny);
   if (flushed * far_cheaper > end_time) return active;
-  const std::vector<FluxCell> cells = flux_graph(op.space(), op.flow(), {});
+  const std::vector<FluxCell> cells = flux_graph(op.space(), op.terms().flow(), {});
   const bool circulates = std::ranges::any_of(cells, [](const FluxCell& cell) { return cell.cyclic; });
   return on_any_rank(op.space().comm(), circulates) ? active : std::min(active, flushed);
 }
@@ -64,14 +66,14 @@ bool outruns_explicit_steps(Operator& op, const Guarantee& guarantee, const Time
   // A user who sets the levels of local steps means explicit ones.
   if (explicit_steps < far_cheaper * fewest_steps || settings.most_levels != TimeSettings().most_levels)
     return false;
-  const Problem& problem = op.problem();
+  const Problem& problem = op.terms().problem();
   const Bulk bulk = bulk_of(op, op.cfl(guarantee.at(0)));
   const double of_nodes = bulk.frequency / static_cast<double>(op.space().global_size);
   // In pure transport, small cells are left to local steps.
-  const bool plain =
-      !has_diffusion(problem) && !op.has_local_terms() && !problem.storage && problem.region_storage.empty();
+  const bool plain = !has_diffusion(problem) && !op.terms().has_local_terms() && !problem.storage &&
+                     problem.region_storage.empty();
   const double frequency =
-      plain || op.rates_vary() ? explicit_steps * euler_steps / end_time : bulk.flow / bulk.mass;
+      plain || op.terms().rates_vary() ? explicit_steps * euler_steps / end_time : bulk.flow / bulk.mass;
   const double implicit_steps = fewest_steps + active_time(op, bulk, end_time) * frequency / euler_steps;
   if (explicit_steps < far_cheaper * implicit_steps) return false;
   const double local_steps =
@@ -83,16 +85,16 @@ bool outruns_explicit_steps(Operator& op, const Guarantee& guarantee, const Time
 
 bool is_stiff(Operator& op, const Guarantee& guarantee, const TimeSettings& settings, double end_time,
               const std::function<bool()>& takes_local_steps) {
-  const bool diffuses = has_diffusion(op.problem());
+  const bool diffuses = has_diffusion(op.terms().problem());
   if (op.scheme().as_printed && !diffuses) return false;
   // With no flow, only an implicit step gives the limiter a rate by which to pass the consistent mass.
-  if (!has_flow(op.problem())) return true;
-  if (!diffuses && !op.has_local_terms() && (settings.step || op.rates_vary())) return false;
+  if (!has_flow(op.terms().problem())) return true;
+  if (!diffuses && !op.terms().has_local_terms() && (settings.step || op.terms().rates_vary())) return false;
   const double stretch = settings.step ? 0 : op.scheme().least_stretch;
   // Steps are compared by their numbers, over the whole run.
   std::array<double, 2> frequencies{};
   double shortest = infinity;
-  const int samples = op.rates_vary() ? 7 : 1;
+  const int samples = op.terms().rates_vary() ? 7 : 1;
   for (int k = 0; k < samples; ++k) {
     const CflCondition& cfl = op.cfl(guarantee.at(end_time * std::fmod(0.381966 * k, 1)));
     const double step = euler_steps * reduce(op.space().comm(), cfl.step_limit(stretch), MPI_MIN);
@@ -109,8 +111,8 @@ bool is_stiff(Operator& op, const Guarantee& guarantee, const TimeSettings& sett
 double growth_limited_step(Operator& op, const Parameters& at, Vec u, Vec before, double last_step) {
   /// Of its own rate: a node that grows more slowly is held by something else.
   constexpr double least_growth = 1e-3;
-  const std::vector<double> rates = op.growth_rates(at, u);
-  const std::vector<double>& walls = op.boundary().walls().conductance();
+  const std::vector<double> rates = op.terms().growth_rates(at, u);
+  const std::vector<double>& walls = op.terms().boundary().walls().conductance();
   const double noise = 1e-14 * (at.data.high - at.data.low);
   const ReadView now(u);
   const ReadView earlier(before);

@@ -28,10 +28,10 @@ int level_of(int bin, int stride) { return (std::max(stride - bin, 0) + per_octa
 
 Strides::Strides(const Space& space, Levels& levels, double longest, int most_levels)
     : space_(space), levels_(levels), longest_(longest), bins_(per_octave * (most_levels - 1) + 1) {
-  take_bins();
+  update_bins();
 }
 
-void Strides::take_bins() {
+void Strides::update_bins() {
   if (std::exchange(version_, levels_.version()) == levels_.version()) return;
   const double fastest = levels_.fastest();
   costs_ = {1};
@@ -62,7 +62,7 @@ bool Strides::pay() const { return best_gain() > least_gain; }
 
 // Of strides that cost nearly the same, the shortest is taken.
 double Strides::choose(const Step& last, double cfl, double quiet_gain) {
-  take_bins();
+  update_bins();
   double to_beat = upkeep * quiet_gain;
   if (!(best_gain() > to_beat)) return 1;
   if (!measure_) measure_.emplace(space_);

@@ -31,7 +31,7 @@ class Strides {
   double choose(const Step& last, double cfl, double quiet_gain);
 
  private:
-  void take_bins();
+  void update_bins();
   double gain(int stride) const { return costs_[0] / costs_[stride]; }
   double best_gain() const;
   std::vector<double> errors(const Step& last, double cfl) const;

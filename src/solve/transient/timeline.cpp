@@ -4,8 +4,8 @@
 
 namespace subcell {
 
-Timeline::Timeline(const Operator& op, double end_time) : op_(op), end_time_(end_time) {
-  for (const Field& field : changing_fields(op.problem())) {
+Timeline::Timeline(const Terms& terms, double end_time) : terms_(terms), end_time_(end_time) {
+  for (const Field& field : changing_fields(terms.problem())) {
     const Enclosure* formula = field.enclosure().get();
     if (formula == nullptr) continue;
     if (!formula->varies_in_space()) uniform_.push_back(formula);
@@ -16,13 +16,14 @@ Timeline::Timeline(const Operator& op, double end_time) : op_(op), end_time_(end
 
 double Timeline::roughness(Range times, double tolerance) const {
   const double spatial =
-      spatial_ ? reduce(op_.space().comm(), op_.roughness_in_time(times, tolerance), MPI_MAX) : 0;
+      spatial_ ? reduce(terms_.space().comm(), terms_.roughness_in_time(times, tolerance), MPI_MAX) : 0;
   return std::max(
-      spatial, roughness_of(uniform_, Region::window(op_.space().mesh(), times, end_time_)).along[Jet::time]);
+      spatial,
+      roughness_of(uniform_, Region::window(terms_.space().mesh(), times, end_time_)).along[Jet::time]);
 }
 
 double Timeline::end_of_step(double t, double end, double tolerance) {
-  if (const double frame = op_.next_frame(t); frame < end - 1e-6 * (end - t)) end = frame;
+  if (const double frame = terms_.next_frame(t); frame < end - 1e-6 * (end - t)) end = frame;
   if (!spatial_ && uniform_.empty()) return end;
   const double start = just_after(t, end_time_);
   const double shortest = std::max(4 * (start - t), std::min(shortest_, 1e-3 * (end - t)));

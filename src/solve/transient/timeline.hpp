@@ -1,6 +1,6 @@
 #pragma once
 
-#include "scheme/operator.hpp"
+#include "scheme/terms.hpp"
 
 namespace subcell {
 
@@ -8,7 +8,7 @@ namespace subcell {
 /// step resolves them in between. It is collective if some of them vary in space as well.
 class Timeline {
  public:
-  Timeline(const Operator& op, double end_time);
+  Timeline(const Terms& terms, double end_time);
 
   /// Where a step from t towards `end` must stop, for the data to change by at most `tolerance` radians.
   double end_of_step(double t, double end, double tolerance);
@@ -20,7 +20,7 @@ class Timeline {
  private:
   double roughness(Range times, double tolerance) const;
 
-  const Operator& op_;
+  const Terms& terms_;
   double end_time_;
   Formulas uniform_;  ///< those of t alone
   bool spatial_ = false;

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "subcell/solver.hpp"
+#include "subcell/style.hpp"
+
+// Files and samples of a solver's present state, which observers can make too. All of it is collective, and a
+// file that cannot be written throws an InputError.
+
+namespace subcell {
+
+/// Writes the state for ParaView.
+void write_vtu(const std::string& path, const Solver& solver, const VtuStyle& style = {});
+/// Writes a PNG with axes: a line in 1D, and otherwise a map with a colour bar.
+void write_plot(const std::string& path, const Solver& solver, const PlotStyle& style);
+/// The time, the degree and the number of unknowns, as a subtitle for that.
+std::string caption(const Solver& solver);
+
+/// A series for ParaView: a .pvd file, with its frames beside it as name_0000.vtu and so on.
+class FrameSeries {
+ public:
+  explicit FrameSeries(const std::string& path, const VtuStyle& style = {});
+
+  /// After a restart: keeps the frames of an existing series up to the solver's time.
+  void resume(const Solver& solver);
+  /// Adds a frame, or replaces the last one if it has the same time.
+  void add(const Solver& solver);
+  /// Lists all frames in the .pvd. `add` does so too, but in a long series only now and then.
+  void finish(const Solver& solver);
+
+ private:
+  std::shared_ptr<class VtuSeries> series_;
+};
+
+/// Points that are found in the mesh once, and then give the values of any solver on it.
+class ProbeSet {
+ public:
+  /// Every rank gives the same points.
+  ProbeSet(const Domain& domain, std::vector<Point> points);
+
+  const std::vector<Point>& points() const;
+  bool inside(std::size_t i) const;
+  /// NaN for a point outside the mesh.
+  std::vector<double> values(const Solver& solver) const;
+
+ private:
+  std::shared_ptr<const class Probes> probes_;
+};
+
+}  // namespace subcell

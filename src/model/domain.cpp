@@ -1,0 +1,115 @@
+#include "model/domain.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <set>
+
+#include "base/unused_options.hpp"
+#include "mesh/file/mesh_file.hpp"
+#include "mesh/groups.hpp"
+#include "model/file_data.hpp"
+#include "model/settings.hpp"
+
+namespace subcell {
+namespace {
+
+MeshInfo describe_mesh(const Mesh& mesh) {
+  constexpr std::array<const char*, 7> plurals{"vertices",   "segments",  "triangles", "quadrilaterals",
+                                               "tetrahedra", "hexahedra", "prisms"};
+  std::vector<std::string> kinds;
+  kinds.reserve(mesh.blocks.size());
+  for (const CellBlock& block : mesh.blocks)
+    kinds.push_back(fmt::format("{}{}", block.geometry_degree > 1 ? "curved " : "",
+                                plurals[static_cast<int>(block.shape)]));
+  std::string axes;
+  for (int k = 0; k < mesh.dimension; ++k) axes += mesh.embedding.name(k);
+  std::set<std::string> groups;
+  for (const PhysicalGroup& group : mesh.groups) groups.insert(label(group));
+  return {mesh.source,
+          mesh.dimension,
+          mesh.global_cells,
+          fmt::format("{}", fmt::join(kinds, " and ")),
+          axes,
+          mesh.lower,
+          mesh.upper,
+          mesh.periodic,
+          {groups.begin(), groups.end()},
+          mesh.notes};
+}
+
+}  // namespace
+
+SharedFlow::SharedFlow(const Space& space, Problem velocity_only)
+    : problem(std::move(velocity_only)),
+      series(attach_to_mesh(space.mesh(), problem)),
+      watch(problem, space.mesh()),
+      flow(space, problem) {}
+
+SharedDomain::SharedDomain(DomainSettings settings, MPI_Comm comm, DM dm)
+    : options_(settings.options),
+      velocity_(std::move(settings.velocity)),
+      degree(read_degree(comm, options_.prefix(), settings.degree)),
+      mesh(dm != nullptr ? mesh_from_dm(dm)
+                         : mesh_from_options(comm, settings.box, velocity_.field, options_.prefix())),
+      info(describe_mesh(mesh)) {
+  refuse_unused_options(comm, options_.names(), options_.prefix());
+}
+
+const Space& SharedDomain::space() {
+  if (!space_) space_.emplace(mesh, degree);
+  return *space_;
+}
+
+bool SharedDomain::lend_velocity(Problem& problem) const {
+  if (velocity_.components.empty() && !velocity_.stream_function && velocity_.field.empty()) return false;
+  if (has_velocity(problem) || (problem.flux && problem.flux->components() > 1)) return false;
+  problem.velocity = velocity_.components;
+  problem.stream_function = velocity_.stream_function;
+  problem.velocity_field = velocity_.field;
+  problem.velocity_factor = velocity_.factor;
+  problem.velocity_divergence = velocity_.divergence;
+  problem.file_time = velocity_.file_time;
+  problem.velocity_period = velocity_.period;
+  return true;
+}
+
+// A steady problem takes another frame of a series, and a flux g(u) needs the velocity at more points.
+SharedFlow& SharedDomain::flow_for(const Problem& problem) {
+  for (SharedFlow& shared : flows_)
+    if (shared.problem.steady == problem.steady && !shared.problem.flux == !problem.flux) return shared;
+  Problem velocity_only;
+  lend_velocity(velocity_only);
+  velocity_only.flux = problem.flux;
+  velocity_only.steady = problem.steady;
+  velocity_only.end_time = problem.end_time;
+  return flows_.emplace_back(space(), std::move(velocity_only));
+}
+
+Domain::Domain(DomainSettings settings, MPI_Comm comm) {
+  if (!settings.velocity.components.empty())
+    settings.box.dimension = static_cast<int>(std::min<std::size_t>(settings.velocity.components.size(), 3));
+  shared_ = std::make_shared<SharedDomain>(std::move(settings), comm, nullptr);
+}
+
+Domain::Domain(DM dm, DomainSettings settings)
+    : shared_(std::make_shared<SharedDomain>(std::move(settings),
+                                             PetscObjectComm(reinterpret_cast<PetscObject>(dm)), dm)) {}
+
+MPI_Comm Domain::comm() const { return shared_->mesh.comm; }
+int Domain::degree() const { return shared_->degree; }
+const MeshInfo& Domain::mesh() const { return shared_->info; }
+int Domain::find_group(const std::string& name) const { return subcell::find_group(shared_->mesh, name); }
+int Domain::find_region(const std::string& name) const { return subcell::find_region(shared_->mesh, name); }
+
+bool Domain::has_field(const std::string& name) const {
+  return shared_->mesh.file && shared_->mesh.file->has_scalar(name);
+}
+
+std::string Domain::list_fields() const {
+  return shared_->mesh.file ? subcell::list_fields(shared_->mesh.file->contents()) : "";
+}
+
+void Domain::close_file() { shared_->mesh.file.reset(); }
+
+}  // namespace subcell

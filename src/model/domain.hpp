@@ -1,0 +1,52 @@
+#pragma once
+
+#include <list>
+#include <optional>
+
+#include "base/options.hpp"
+#include "flow/field_series.hpp"
+#include "flow/flow.hpp"
+#include "model/data_watch.hpp"
+#include "subcell/domain.hpp"
+
+namespace subcell {
+
+/// The domain's velocity on the cells, for the problems that are alike in what the fit depends on.
+struct SharedFlow {
+  SharedFlow(const Space& space, Problem velocity_only);
+
+  Problem problem;
+  std::shared_ptr<FieldSeries> series;
+  DataWatch watch;
+  Flow flow;
+};
+
+/// What the copies of a Domain and their solvers share. Methods that are not const are collective.
+class SharedDomain {
+ public:
+  /// On `dm`, or if that is null on the mesh of the options.
+  SharedDomain(DomainSettings settings, MPI_Comm comm, DM dm);
+  static SharedDomain& of(const Domain& domain) { return *domain.shared_; }
+
+  /// The space of all problems without a storage. It is made when first needed.
+  const Space& space();
+  /// Gives a problem the domain's velocity, unless it has a flow of its own. Returns whether it has done so.
+  bool lend_velocity(Problem& problem) const;
+  /// The flow for a problem that has been lent that velocity.
+  SharedFlow& flow_for(const Problem& problem);
+
+ private:
+  OwnOptions options_;
+  Velocity velocity_;
+
+ public:
+  int degree;
+  Mesh mesh;
+  MeshInfo info;
+
+ private:
+  std::optional<Space> space_;
+  std::list<SharedFlow> flows_;
+};
+
+}  // namespace subcell

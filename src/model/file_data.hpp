@@ -1,0 +1,13 @@
+#pragma once
+
+#include "flow/field_series.hpp"
+#include "subcell/problem.hpp"
+
+namespace subcell {
+
+/// Makes a problem's data functions of the mesh's own coordinates, and reads the fields of the mesh's file
+/// that its formulas name. The mesh must outlive the problem. Collective.
+/// Returns the fields that they follow in time, or null.
+std::shared_ptr<FieldSeries> attach_to_mesh(const Mesh& mesh, Problem& problem);
+
+}  // namespace subcell

@@ -1,0 +1,58 @@
+#include "subcell/output.hpp"
+
+#include <fmt/format.h>
+
+#include "io/files.hpp"
+#include "io/plot.hpp"
+#include "io/probe.hpp"
+#include "io/vtu.hpp"
+#include "model/simulation.hpp"
+
+namespace subcell {
+namespace {
+
+CellValues on_cells(const Solver& solver) {
+  return Simulation::of(solver).space.cell_values(solver.solution());
+}
+
+}  // namespace
+
+void write_vtu(const std::string& path, const Solver& solver, const VtuStyle& style) {
+  write_vtu(path, on_cells(solver), solver.time(), style);
+}
+
+void write_plot(const std::string& path, const Solver& solver, const PlotStyle& style) {
+  write_plot(path, on_cells(solver), solver.time(), style);
+}
+
+std::string caption(const Solver& solver) {
+  return fmt::format("{}, degree {}, {} unknowns",
+                     solver.problem().steady ? "steady state" : fmt::format("t = {:g}", solver.time()),
+                     solver.domain().degree(), Simulation::of(solver).space.global_size);
+}
+
+FrameSeries::FrameSeries(const std::string& path, const VtuStyle& style)
+    : series_(std::make_shared<VtuSeries>(path, style)) {}
+
+void FrameSeries::resume(const Solver& solver) { series_->resume(solver.domain().comm(), solver.time()); }
+void FrameSeries::add(const Solver& solver) { series_->add(on_cells(solver), solver.time()); }
+void FrameSeries::finish(const Solver& solver) { series_->write_list(solver.domain().comm()); }
+
+ProbeSet::ProbeSet(const Domain& domain, std::vector<Point> points)
+    : probes_(std::make_shared<Probes>(SharedDomain::of(domain).mesh, std::move(points))) {}
+
+const std::vector<Point>& ProbeSet::points() const { return probes_->points(); }
+bool ProbeSet::inside(std::size_t i) const { return probes_->inside(i); }
+std::vector<double> ProbeSet::values(const Solver& solver) const { return probes_->values(on_cells(solver)); }
+
+std::vector<double> Solver::values(const std::vector<Point>& points) const {
+  return ProbeSet(domain(), points).values(*this);
+}
+
+void Solver::write(const std::string& path) const {
+  check_writable(domain().comm(), "Solver::write", path, {".vtu", ".png"});
+  if (path.ends_with(".vtu")) return write_vtu(path, *this);
+  write_plot(path, *this, {.title = problem().name, .subtitle = caption(*this), .exact = problem().exact});
+}
+
+}  // namespace subcell

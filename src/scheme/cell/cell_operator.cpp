@@ -1,0 +1,269 @@
+#include "scheme/cell/cell_operator.hpp"
+
+#include "base/vec.hpp"
+#include "flow/flux_graph.hpp"
+#include "space/matrices.hpp"
+
+namespace subcell {
+namespace {
+
+/// g(u), for a flux of one component.
+std::vector<double> values_of(const Flux& g, const double* u, int count) {
+  std::vector<double> values(count);
+  g.value(count, u, values.data());
+  return values;
+}
+
+std::vector<Dual<double>> values_of(const Flux& g, const Dual<double>* u, int count) {
+  std::vector<Dual<double>> values(count);
+  for (int i = 0; i < count; ++i) {
+    g.value(1, &u[i].value, &values[i].value);
+    g.derivative(1, &u[i].value, &values[i].slope);
+    values[i].slope *= u[i].slope;
+  }
+  return values;
+}
+
+}  // namespace
+
+CellOperator::CellOperator(Terms& terms)
+    : Operator(terms), values_(space()), sink_stops_(space(), terms.local()) {
+  const Scheme& s = scheme();
+  const bool by_gradient = s.indicator == Scheme::Indicator::gradient;
+  if (s.assembled) shared_edges_.emplace(space(), terms.coefficients());
+  if (s.limited() && s.relax != Scheme::Relax::none && !by_gradient)
+    laplacian_.emplace(space(), s.indicator_constant);
+  if (s.needs_marks())
+    indicator_ = std::make_unique<GradientIndicator>(
+        space(), by_gradient ? s.indicator_constant : 1,
+        [this](const CellPlace& cell, int face) { return flow_rests_on(cell, face); });
+  const Problem& problem = terms.problem();
+  if (problem.steady && terms.coefficients().diffusivity && has_velocity(problem) &&
+      terms.equation().linear())
+    find_eddies();
+  if (s.rate == Scheme::Rate::consistent) {
+    constexpr double to_rounding = 1e-14;
+    galerkin_.as_printed = s.as_printed;
+    galerkin_.limit = false;
+    galerkin_.boundary_flux = s.boundary_flux;
+    galerkin_.viscosity = s.viscosity;
+    mass_solver_ = create_mass_solver(space(), to_rounding);
+    galerkin_residual_ = space().create_vector();
+    rate_ = space().create_vector();
+  }
+}
+
+bool CellOperator::flow_rests_on(const CellPlace& cell, int face) const {
+  constexpr double at_rest = 0.5;  // of the cell's speed: a flow from a file may slip that much
+  const CellData& data = terms_.coefficients().blocks[cell.block];
+  const auto nodes = std::span(data.ref.graph.faces[face].nodes).first(data.ref.face_mass[face].rows());
+  return !data.flow.speed || std::ranges::all_of(nodes, [&](int j) {
+    double speed = 0;
+    for (int k = 0; k < dimension(data.ref.shape); ++k)
+      speed = std::max(speed, std::abs(data.flow.nodal[cell.batch][k * data.ref.nodes + j][cell.lane]));
+    return speed <= at_rest * data.flow.speed[cell.batch][0][cell.lane];
+  });
+}
+
+/// Nothing is upstream in an eddy, and no jump survives there. Local bounds would only smear its slow modes,
+/// which no solver could then follow.
+void CellOperator::find_eddies() {
+  std::vector<CellData>& blocks = terms_.coefficients().blocks;
+  for (CellData& data : blocks) data.in_eddy.resize(data.batches->count);
+  for (const FluxCell& cell : flux_graph(space(), terms_.flow(), {})) {
+    if (!cell.cyclic) continue;
+    const auto [block, batch, lane] = cell.place;
+    blocks[block].in_eddy[batch][lane] = 1;
+    if (indicator_) indicator_->exempt(cell.place);
+  }
+}
+
+void CellOperator::update_cfl(CflCondition& cfl) {
+  if (shared_edges_) shared_edges_->share_couplings(terms_.coefficients());
+  cfl.update(terms_.coefficients(), terms_.boundary(), scheme(), terms_.equation(), nullptr);
+}
+
+bool CellOperator::takes_parts() const {
+  return !scheme().assembled && scheme().rate != Scheme::Rate::consistent && !laplacian_ &&
+         !terms_.local().depends_on_state();
+}
+
+Inputs CellOperator::cell_inputs(const Parameters& at, const Scheme& scheme, const double* u) {
+  Inputs in = inputs(at, scheme, u);
+  if (shared_edges_) in.shared_edges = &*shared_edges_;
+  if (scheme.rate == Scheme::Rate::integrator && at.rate != nullptr) {
+    in.shift = at.shift;
+    in.pace = at.pace;
+  }
+  if (at.bounded_later) in.reach = whole_line;
+  if (laplacian_ && scheme.limited()) in.smooth = laplacian_->evaluate(u).data();
+  return in;
+}
+
+template <class S>
+void CellOperator::add_nodal_terms(const Parameters& at, const S* u, S* sums, Byproducts& found) const {
+  const LocalTerms& local = terms_.local();
+  if (!local) return;
+  const auto share = [&](int i) { return at.shares != nullptr ? at.shares[i] : 1; };
+  for (const auto [begin, end] : selection_of(at).nodes.runs()) {
+    for (int i = begin; i < end; ++i) {
+      sums[i] += share(i) * (local.load[i] - local.decay[i] * u[i]);
+      found.source += share(i) * balance_part(lift<S>(local.load[i]));
+      found.reaction += share(i) * local.reaction[i] * balance_part(u[i]);
+      found.turnover +=
+          share(i) / 2 * (std::abs(local.load[i]) + std::abs(local.reaction[i] * value_of(u[i])));
+    }
+    if (local.divergence.empty()) continue;
+    const std::vector<S> carried = values_of(*terms_.problem().flux, u + begin, end - begin);
+    for (int i = begin; i < end; ++i) sums[i] -= share(i) * local.divergence[i] * carried[i - begin];
+  }
+}
+
+template <class S>
+void CellOperator::stop_sinks(const Parameters& at, const Inputs& in, const S* u, S* sums,
+                              Byproducts& found) {
+  if (!terms_.local().depends_on_state() || at.bounded_later) return sink_stops_.forget();
+  const auto rate = [&](int i) {
+    const double mass = space().lumped_mass()[i];
+    return at.euler_step > 0 ? mass / at.euler_step : last_cfl().rate(i, stretch_[i] / 2) + mass * at.pace;
+  };
+  const double* du_dt = scheme().rate == Scheme::Rate::integrator ? in.rate : nullptr;
+  found.reaction -= sink_stops_.apply({at.physical, rate, du_dt, in.rate_slope}, u, sums);
+}
+
+/// A wall takes whatever would push one of its nodes out of the invariant set.
+template <class S>
+void CellOperator::limit_on_walls(const Parameters& at, const Scheme& scheme, const S* u, S* sums,
+                                  Byproducts& found) const {
+  const auto rate = [&](int i) {
+    const double own = at.shares != nullptr ? at.shares[i] : 1;
+    return own <= at.ending_share ? own * last_cfl().rate(i, stretch_[i] / 2) : infinity;
+  };
+  if (scheme.limited() && !at.bounded_later)
+    terms_.boundary().walls().absorb(u, at.invariant, rate, sums, found.outflow);
+}
+
+/// The residual before the walls limit it. The passes' nodal records stay in place.
+double* CellOperator::add_up(const Parameters& at, const Scheme& scheme, const double* u, Byproducts& found) {
+  Inputs in = cell_inputs(at, scheme, u);
+  std::optional<ReadView> rate;
+  if (scheme.rate == Scheme::Rate::consistent) {
+    solve_for_rate(at, u);
+    in.rate = rate.emplace(rate_).data();
+  }
+  if (scheme.rate == Scheme::Rate::integrator && at.rate != nullptr) in.rate = rate.emplace(at.rate).data();
+  double* sums = values_.run(in, u, found.outflow);
+  found.nodes = values_.work().front().states;
+  found.stretch = stretch_.data();
+  add_nodal_terms(at, u, sums, found);
+  stop_sinks(at, in, u, sums, found);
+  return sums;
+}
+
+void CellOperator::solve_for_rate(const Parameters& at, const double* u) {
+  Byproducts ignored;
+  store(at, add_up(at, galerkin_, u, ignored), Form::residual, WriteView(galerkin_residual_).data());
+  check(KSPSolve(mass_solver_, galerkin_residual_, rate_));
+}
+
+Byproducts CellOperator::evaluate(const Parameters& at, Vec u, Vec out, Form form) {
+  const LogScope event("SubcellResidual");
+  assert(u != out);
+  ++evaluations_;
+  prepare(at);
+  const ReadView values(u);
+  const WriteView result(out);
+  terms_.linearise_source(at, values.data(), false);
+  const Scheme used = form == Form::low_order ? scheme().low_order() : scheme();
+  Byproducts found;
+  double* sums = add_up(at, used, values.data(), found);
+  // With local steps a node's residual is whole only in `out`.
+  if (form != Form::accumulated) limit_on_walls(at, used, values.data(), sums, found);
+  store(at, sums, form, result.data());
+  if (form == Form::accumulated) limit_on_walls(at, used, values.data(), result.data(), found);
+  return found;
+}
+
+Byproducts CellOperator::balance(const Parameters& at, Vec u) {
+  const LogScope event("SubcellBalance");
+  prepare(at);
+  const ReadView values(u);
+  terms_.linearise_source(at, values.data(), false);
+  Byproducts found;
+  limit_on_walls(at, scheme(), values.data(), add_up(at, scheme(), values.data(), found), found);
+  return found;
+}
+
+Byproducts CellOperator::differentiate(const Parameters& at, Vec u, Vec direction, Vec product, Form form) {
+  const LogScope event("SubcellJacobian");
+  ++evaluations_;
+  prepare(at);
+  if (!slopes_) slopes_.emplace(space());
+  const int owned = space().owned();
+  const ReadView values(u);
+  const ReadView slopes(direction);
+  std::vector<Dual<double>> state(owned);
+  for (int i = 0; i < owned; ++i) state[i] = {values[i], slopes[i]};
+  terms_.linearise_source(at, values.data(), true);
+  const auto run = [&](const Inputs& in, Vec target) {
+    Byproducts found;
+    Dual<double>* sums = slopes_->run(in, state.data(), found.outflow);
+    add_nodal_terms(at, state.data(), sums, found);
+    stop_sinks(at, in, state.data(), sums, found);
+    limit_on_walls(at, in.scheme, state.data(), sums, found);
+    const WriteView out(target);
+    for (int i = 0; i < owned; ++i) out[i] = sums[i].slope;
+    return found;
+  };
+  const Scheme used = form == Form::low_order ? scheme().low_order() : scheme();
+  Inputs in = cell_inputs(at, used, values.data());
+  std::vector<double> rate;
+  std::optional<ReadView> view;
+  if (used.rate == Scheme::Rate::consistent) {
+    solve_for_rate(at, values.data());
+    rate = space().with_ghosts(rate_);
+    run(cell_inputs(at, galerkin_, values.data()), galerkin_residual_);
+    check(KSPSolve(mass_solver_, galerkin_residual_, rate_));
+    in.rate = rate.data();
+    in.rate_slope = view.emplace(rate_).data();
+  }
+  if (scheme().rate == Scheme::Rate::integrator && at.rate != nullptr) {
+    for (int i = 0; i < owned; ++i) rate.push_back(at.shift * slopes[i]);
+    in.rate = view.emplace(at.rate).data();
+    in.rate_slope = rate.data();
+  }
+  return run(in, product);
+}
+
+void CellOperator::add_jacobian(const Parameters& at, Vec u, LowOrderWeights low_order_weights,
+                                CellSum& matrix) {
+  prepare(at);
+  const Scheme used = low_order_weights.usual < 1 ? scheme() : scheme().low_order();
+  const Boundary& boundary = terms_.boundary();
+  const ReadView values(u);
+  terms_.linearise_source(at, values.data(), true);
+  Byproducts ignored;
+  add_up(at, used, values.data(), ignored);
+  WithoutRows rows = sink_stops_.add_jacobian(at.shift, matrix);
+  [[maybe_unused]] const FlushSubnormals flush;
+  for (int block = 0; block < static_cast<int>(space().blocks.size()); ++block)
+    cell_jacobians(values_.work()[block], low_order_weights, selection_of(at).batches[block],
+                   [&](int batch, const Pack* entries) {
+                     for (int lane = 0; lane < space().blocks[block].filled[batch]; ++lane)
+                       rows.add(block, batch * lanes + lane, entries, lane);
+                   });
+  const std::vector<double> inflow = boundary.jacobian_diagonal(values_.work());
+  for (int i = 0; i < space().local(); ++i)
+    if (inflow[i] > 0) rows.add_to_diagonal(i, inflow[i]);
+  if (used.target && used.diffusive_room && terms_.equation().linear())
+    boundary.add_consistent_inflow(1 - low_order_weights.usual, rows);
+  boundary.walls().add_jacobian(used, rows);
+  const LocalTerms& local = terms_.local();
+  for (int i = 0; local && i < space().owned(); ++i) rows.add_to_diagonal(i, local.decay[i]);
+  if (local.divergence.empty()) return;
+  std::vector<double> speeds(space().owned());
+  terms_.problem().flux->derivative(speeds.size(), values.data(), speeds.data());
+  for (int i = 0; i < space().owned(); ++i) rows.add_to_diagonal(i, local.divergence[i] * speeds[i]);
+}
+
+}  // namespace subcell

@@ -1,0 +1,163 @@
+#include "solve/linear/flow_order.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <vector>
+
+#include "base/vec.hpp"
+
+namespace subcell {
+namespace {
+
+constexpr const char* flow = "flow";
+
+/// For each row i, the columns j that lie upstream: a_ij is negative, and well below a_ji.
+struct Upstream {
+  std::vector<PetscInt> starts{0};
+  std::vector<PetscInt> nodes;
+  /// The nodes at rest, as on a no-slip wall, each with the neighbour that it leans on most.
+  std::vector<std::array<PetscInt, 2>> at_rest;
+};
+
+Upstream find_upstream(PetscInt n, const PetscInt* starts, const PetscInt* columns, const double* values) {
+  const auto entry = [&](PetscInt i, PetscInt j) {
+    const PetscInt* at = std::find(columns + starts[i], columns + starts[i + 1], j);
+    return at != columns + starts[i + 1] ? values[at - columns] : 0.0;
+  };
+  Upstream upstream;
+  std::vector<PetscInt> candidates;
+  for (PetscInt i = 0; i < n; ++i) {
+    const double margin = 1e-8 * std::abs(entry(i, i));
+    for (PetscInt k = starts[i]; k < starts[i + 1]; ++k)
+      if (const double a = values[k]; a < -margin && a < entry(columns[k], i) - margin)
+        upstream.nodes.push_back(columns[k]);
+    if (std::ssize(upstream.nodes) == upstream.starts.back()) candidates.push_back(i);
+    upstream.starts.push_back(static_cast<PetscInt>(upstream.nodes.size()));
+  }
+  for (const PetscInt i : candidates) {
+    PetscInt nearest = -1;
+    double strongest = 0;
+    double sum = 0;
+    for (PetscInt k = starts[i]; k < starts[i + 1]; ++k) {
+      sum += values[k];
+      const bool moves = upstream.starts[columns[k]] < upstream.starts[columns[k] + 1];
+      if (moves && values[k] < strongest) std::tie(nearest, strongest) = std::pair(columns[k], values[k]);
+    }
+    // Nothing is upstream of an inflow node either, but its row has the inflow's diagonal.
+    if (nearest >= 0 && sum < 0.5 * entry(i, i)) upstream.at_rest.push_back({i, nearest});
+  }
+  return upstream;
+}
+
+/// A depth-first search that lists each node after those upstream of it, and cuts a cycle where it meets one.
+/// In this order the upwind matrix is triangular, or nearly.
+std::vector<PetscInt> downstream_order(const Upstream& upstream) {
+  const auto n = static_cast<PetscInt>(upstream.starts.size()) - 1;
+  std::vector<PetscInt> order;
+  std::vector<PetscInt> path;
+  std::vector<PetscInt> next = upstream.starts;
+  std::vector<bool> seen(n);
+  const auto visit = [&](PetscInt i) {
+    if (!seen[i]) path.push_back(i);
+    seen[i] = true;
+  };
+  for (PetscInt root = 0; root < n; ++root) {
+    for (visit(root); !path.empty();) {
+      const PetscInt i = path.back();
+      if (next[i] < upstream.starts[i + 1]) {
+        visit(upstream.nodes[next[i]++]);
+      } else {
+        order.push_back(i);
+        path.pop_back();
+      }
+    }
+  }
+  return order;
+}
+
+/// Sorts that order into fronts, by the longest path from the inflow. The matrix stays triangular, and the
+/// incomplete factors of wider stencils become better.
+void sort_into_fronts(const Upstream& upstream, std::vector<PetscInt>& order) {
+  std::vector<PetscInt> front(order.size());
+  for (const PetscInt i : order)
+    for (PetscInt k = upstream.starts[i]; k < upstream.starts[i + 1]; ++k)
+      front[i] = std::max(front[i], front[upstream.nodes[k]] + 1);
+  for (const auto [i, neighbour] : upstream.at_rest) front[i] = front[neighbour];
+  std::vector<PetscInt> starts(order.size() + 2);
+  for (const PetscInt number : front) ++starts[number + 1];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  for (const PetscInt i : std::vector(order)) order[starts[front[i]]++] = i;
+}
+
+PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* columns) {
+  return callback([&] {
+    PetscInt n = 0;
+    const PetscInt* starts = nullptr;
+    const PetscInt* indices = nullptr;
+    const double* values = nullptr;
+    PetscBool done = PETSC_FALSE;
+    check(MatGetRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &indices, &done));
+    check(MatSeqAIJGetArrayRead(a, &values));
+    const std::vector<PetscInt> order = flow_order({starts, starts + n + 1}, indices, values);
+    check(MatSeqAIJRestoreArrayRead(a, &values));
+    check(MatRestoreRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &indices, &done));
+    for (IS* set : {rows, columns})
+      check(ISCreateGeneral(PETSC_COMM_SELF, static_cast<PetscInt>(order.size()), order.data(),
+                            PETSC_COPY_VALUES, set));
+  });
+}
+
+}  // namespace
+
+std::vector<PetscInt> flow_order(std::span<const PetscInt> starts, const PetscInt* columns,
+                                 const double* values) {
+  const Upstream upstream =
+      find_upstream(static_cast<PetscInt>(starts.size()) - 1, starts.data(), columns, values);
+  std::vector<PetscInt> order = downstream_order(upstream);
+  sort_into_fronts(upstream, order);
+  return order;
+}
+
+void offer_flow_order() { check(MatOrderingRegister(flow, flow_ordering)); }
+
+void prefer_flow_ordered_ilu(KSP ksp) {
+  PC pc = get(KSPGetPC, ksp);
+  const bool alone = size_of(PetscObjectComm(reinterpret_cast<PetscObject>(ksp))) == 1;
+  check(PCSetType(pc, alone ? PCILU : PCBJACOBI));
+  check(PCFactorSetMatOrderingType(pc, flow));
+}
+
+double error_growth(KSP ksp, Mat a, int sweeps) {
+  Handle<Vec> error;
+  check(MatCreateVecs(a, error.out(), nullptr));
+  const Handle<Vec> defect = duplicate(error);
+  const Handle<Vec> correction = duplicate(error);
+  check(VecSetRandom(error, nullptr));
+  check(VecShift(error, -0.5));
+  const double start = norm_of(error);
+  for (int sweep = 0; sweep < sweeps; ++sweep) {
+    check(MatMult(a, error, defect));
+    check(PCApply(get(KSPGetPC, ksp), defect, correction));
+    check(VecAXPY(error, -1, correction));
+  }
+  return norm_of(error) / start;
+}
+
+void set_up_factors(KSP ksp, bool own_zero_pivot) {
+  PC pc = get(KSPGetPC, ksp);
+  if (!own_zero_pivot) check(PCFactorSetZeroPivot(pc, zero_pivot));
+  check(KSPSetUp(ksp));
+  PetscInt count = 0;
+  KSP* blocks = nullptr;
+  if (has_type(pc, PCBJACOBI)) check(PCBJacobiGetSubKSP(pc, &count, nullptr, &blocks));
+  if (has_type(pc, PCASM)) check(PCASMGetSubKSP(pc, &count, nullptr, &blocks));
+  for (PetscInt k = 0; k < count; ++k) {
+    PC block = get(KSPGetPC, blocks[k]);
+    check(PCFactorSetZeroPivot(block, zero_pivot));
+    if (has_type(block, PCILU)) check(PCFactorSetMatOrderingType(block, flow));
+    check(PCSetFromOptions(block));
+  }
+}
+
+}  // namespace subcell

@@ -1,0 +1,126 @@
+#pragma once
+
+#include <functional>
+
+#include "solve/context.hpp"
+#include "solve/guarantee.hpp"
+#include "solve/linear/compact_factors.hpp"
+#include "solve/linear/preconditioner.hpp"
+
+namespace subcell {
+
+/// A square matrix that is known by its product, y = A x.
+class ShellMatrix {
+ public:
+  using Product = std::function<void(Vec x, Vec y)>;
+
+  /// It acts on vectors that are laid out as `like` is.
+  ShellMatrix(Vec like, Product product);
+  ShellMatrix(const ShellMatrix&) = delete;
+  ShellMatrix& operator=(const ShellMatrix&) = delete;
+  ~ShellMatrix() = default;
+
+  operator Mat() const { return mat_; }
+
+ private:
+  Product product_;
+  Handle<Mat> mat_;
+};
+
+/// How fast the residual can move each own node, at a stretch of the limiter. Where the flow is at rest, the
+/// rates are raised above rounding errors, so that the nodes there keep their values. Collective.
+std::vector<double> node_rates(const Space& space, const CflCondition& cfl, double stretch);
+
+/// The norm of the rounding errors in the product of u with a diagonal matrix. Collective.
+double rounding_norm(const Space& space, Vec u, const std::function<double(int i)>& diagonal);
+
+/// Whether the preconditioner of `ksp`, which may be null, is CompactFactors.
+inline bool is_compact(KSP ksp) {
+  return ksp != nullptr && has_type(get(KSPGetPC, ksp), CompactFactors::type);
+}
+
+/// What is mixed into the Jacobian, which alone may be singular and has no stable incomplete factors.
+struct Blend {
+  double low_order = 0;  ///< the fraction of the low-order scheme's Jacobian
+  /// A multiple of the flow's part of its diagonal: the inverse of a local Courant number.
+  double diagonal = 0;
+  double relaxed = low_order;  ///< the fraction in cells whose bounds are widened, where the limiter rests
+};
+
+/// The derivatives of F(u) = -r(u), which a steady solve brings to zero, or of F(u) = shift u - W^-1 r(u) in
+/// a step of time or pseudo-time, where W is diagonal. Methods are collective.
+class Linearisation {
+ public:
+  /// Vectors are laid out as `like` is.
+  Linearisation(Operator& op, const Guarantee& guarantee, Vec like, const NonlinearSettings& settings);
+
+  Vec state() const { return state_; }
+  const NonlinearSettings& settings() const { return settings_; }
+  /// The generalised Jacobian of F, by forward differentiation.
+  Mat exact() const { return exact_; }
+  /// Its cell-wise part, mixed as `blend` says.
+  Mat approximate() { return assembled().mat(); }
+  /// What `ksp` is to be given as the matrix to precondition with. Compact factors need none.
+  Mat preconditioning(KSP ksp) { return is_compact(ksp) ? exact() : approximate(); }
+
+  /// Evaluates both at the state u. This is the body of a Jacobian callback, which may be given a matrix-free
+  /// `a`. It also sets up the preconditioner of `ksp`.
+  void move_to(double t, Vec u, double shift, Mat a = nullptr, KSP ksp = nullptr) {
+    move_to(guarantee_.at(t), u, shift, a, ksp);
+  }
+  void move_to(const Parameters& at, Vec u, double shift, Mat a, KSP ksp);
+  /// Gives `ksp` the default preconditioner. Call it before the options are read.
+  void prefer_preconditioner(KSP ksp) const { preconditioner_.prefer(ksp); }
+  /// The same for a method that has no other use for `approximate()`. In a steady solve without diffusion
+  /// that is CompactFactors, unless options configure PETSc's own factors or a Krylov method.
+  void prefer_factors(KSP ksp) const;
+  /// Whether the preconditioner of `ksp` is known to be near the inverse: it is a default, or a direct solve.
+  bool approximates_inverse(KSP ksp) const;
+  /// Whether the factors are compact and only the limiter ages them; and whether there are any yet.
+  bool factors_last(KSP ksp) const { return is_compact(ksp) && !op_.terms().rates_depend_on_state(); }
+  bool has_factors() const { return compact_ && compact_->ordered(); }
+  const BlockPattern& compact_pattern() const { return compact_->pattern(); }
+  /// Confines solves with compact factors to a part of whole groups, or with null frees them. From then on
+  /// `move_to` renews the factors on that part alone, which must live until the next is given.
+  void confine(const Selection* part);
+
+  /// The invariant set if `projects`, or else the whole line; and the projection onto it. Not collective.
+  Range bounds() const { return projects ? guarantee_.kept_bounds() : whole_line; }
+  void project(Vec u) const;
+  const Space& space() const { return op_.space(); }
+  /// The solver that was last set up, if that was for the steady residual itself.
+  KSP factored() const { return factored_; }
+
+  Blend blend;
+  Handle<Vec> scale;  ///< W^-1, or null
+  bool projects = true;
+
+ private:
+  void multiply(Vec x, Vec y);
+  CellMatrix& assembled();
+  void add_terms(Blend mix, CellSum& sum);
+  void raise_negative_diagonal();
+  bool set_up(KSP ksp, Mat a);
+  static PetscErrorCode create_compact_pc(PC pc);
+  void set_up_compact();
+
+  Operator& op_;
+  const Guarantee& guarantee_;
+  NonlinearSettings settings_;
+  std::optional<CellMatrix> approximate_;
+  std::optional<CompactFactors> compact_;
+  std::optional<Attachment> compact_pc_;
+  const Selection* part_ = nullptr;
+  ShellMatrix exact_;
+  Handle<Vec> state_;
+  Handle<Vec> copy_;
+  Preconditioner preconditioner_;
+  double least_diagonal_ = 0;  ///< in the blend, once its factors have been unstable
+  Handle<Vec> rate_;
+  SmoothnessMarks marks_;
+  Parameters at_;
+  double shift_ = 0;
+  KSP factored_ = nullptr;
+};
+
+}  // namespace subcell

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <optional>
+
+#include "scheme/terms.hpp"
+#include "solve/linear/multigrid.hpp"
+#include "solve/settings.hpp"
+
+namespace subcell {
+
+/// The default preconditioner, by what carries information across the mesh. Methods are collective.
+///
+/// - The flow: incomplete factors in its order.
+/// - Diffusion, over many nodes: Multigrid.
+/// - In an eddy whose cells have a high Peclet number, neither does. Its slow modes are lost in any
+///   approximation, so the matrix is factored in full if that fits.
+class Preconditioner {
+ public:
+  Preconditioner(const Terms& terms, const NonlinearSettings& settings);
+
+  /// Whether it is a direct solve, which needs no blend to be stable.
+  bool direct() const { return direct_; }
+  /// Its PETSc type.
+  PCType type() const;
+  /// Makes it that of `ksp`. Call it before the options are read.
+  void prefer(KSP ksp) const;
+  /// Completes the choice, or the user's, for a new matrix. Returns false if it has incomplete factors that
+  /// are unstable, as those of a slow flow with diffusion can be over many nodes.
+  /// `scale` holds the factors by which the rows have been multiplied, or is null.
+  bool set_up(KSP ksp, Mat matrix, Vec scale);
+
+ private:
+  bool alone_;  ///< whether there is one rank
+  bool own_zero_pivot_;
+  bool diffuses_;
+  bool direct_ = false;
+  std::optional<Multigrid> multigrid_;
+};
+
+}  // namespace subcell

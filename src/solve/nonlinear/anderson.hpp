@@ -1,0 +1,68 @@
+#pragma once
+
+#include <tuple>
+#include <vector>
+
+#include "solve/nonlinear/active_set.hpp"
+#include "solve/nonlinear/iteration.hpp"
+
+namespace subcell {
+
+/// Anderson's acceleration of the defect correction u <- u - damping P^-1 F(u), with each iterate projected
+/// onto the invariant set. P is the blended Jacobian, refreshed now and then; by default its incomplete
+/// factors stand for it.
+///
+/// The corrections z_k = P^-1 F(u_k) since the last restart are combined, with weights that sum to one, into
+/// the shortest. The next iterate is the same combination of u_k - damping z_k.
+class Anderson : public Iteration {
+ public:
+  struct Settings {
+    int depth = 10;  ///< iterations between restarts
+    double damping = 0.8;
+    Blend blend{0.2, 0.01};
+    int active_depth = depth;   ///< iterations between restarts on an active set
+    int active_length = depth;  ///< the most iterations for which an active set lasts
+  };
+
+  /// Sets the defaults of the KSP of `snes`, which must have its Jacobian. Options are read after it.
+  Anderson(SNES snes, Linearisation& linearisation);
+
+  Settings settings;
+  /// With compact factors, runs of iterations keep to this if it is given.
+  ActiveSet* active_set = nullptr;
+
+ private:
+  void begin() override;
+  double advance(Vec u, Vec f, double norm) override;
+  bool find_correction(Vec u, Vec f, Vec correction);
+  bool new_matrix_at(PetscInt iteration) const;
+  const Selection* active_part() const { return active_set != nullptr ? active_set->part() : nullptr; }
+  bool is_full() const;
+  void restart();
+  void widen();
+  std::vector<double> weights() const;
+  template <class Real>
+  void add_correction(const Runs& entries, const double* z);
+  template <class Real>
+  void move(const Runs& entries, double* u);
+
+  /// One vector of the history. It is in single precision beside compact factors. The slow modes of diffusion
+  /// need double.
+  struct Column {
+    template <class Real>
+    std::vector<Real>& values() {
+      return std::get<std::vector<Real>>(either);
+    }
+
+    std::tuple<std::vector<float>, std::vector<double>> either;
+    double scale = 1;
+  };
+
+  Linearisation& linearisation_;
+  PetscInt active_until_ = 0;  ///< the iteration at which the active set ends
+  std::vector<Column> corrections_;
+  std::vector<Column> steps_;                  ///< u_(k + 1) - u_k
+  std::vector<std::vector<double>> products_;  ///< z_k . z_l, for l <= k
+};
+
+}  // namespace subcell
