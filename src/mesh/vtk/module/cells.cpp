@@ -3,13 +3,20 @@
 #include <fmt/format.h>
 #include <vtkCell.h>
 #include <vtkCellData.h>
-#include <vtkCellTypes.h>
 #include <vtkDataArray.h>
 #include <vtkIdList.h>
 #include <vtkNew.h>
 #include <vtkPointData.h>
 #include <vtkUnsignedCharArray.h>
 #include <vtkUnstructuredGrid.h>
+
+#if __has_include(<vtkCellTypeUtilities.h>)  // since VTK 9.6
+#include <vtkCellTypeUtilities.h>
+using CellTypeNames = vtkCellTypeUtilities;
+#else
+#include <vtkCellTypes.h>
+using CellTypeNames = vtkCellTypes;
+#endif
 
 namespace subcell {
 namespace {
@@ -34,7 +41,7 @@ ModelElements type_of(vtkCell* cell) {
   const auto shape = shapes.find({dim, edges});
   if (shape == shapes.end() || cell->GetCellType() == VTK_TRIANGLE_STRIP)
     throw BadFile(fmt::format("it has cells of the type {}, which are not supported",
-                              vtkCellTypes::GetClassNameFromTypeId(cell->GetCellType())));
+                              CellTypeNames::GetClassNameFromTypeId(cell->GetCellType())));
   ModelElements type{{cell->GetCellType(), shape->second, 1, count, edges == 8}};
   const int vertices = type.pyramid ? 5 : vertex_count(type.shape);
   if (count < vertices || (cell->IsLinear() != 0 && count != vertices))

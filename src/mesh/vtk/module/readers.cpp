@@ -15,6 +15,7 @@
 #include <vtkPolygon.h>
 #include <vtkStreamingDemandDrivenPipeline.h>
 #include <vtkStringOutputWindow.h>
+#include <vtkVersionMacros.h>
 #include <vtkXMLGenericDataObjectReader.h>
 
 #include <fstream>
@@ -215,7 +216,9 @@ class OpenFoam : public Source {
     const Complaints complaints;
     reader_->SetFileName((folder / "case.foam").c_str());
     reader_->CreateCellToPointOff();
+#if VTK_VERSION_NUMBER < VTK_VERSION_CHECK(9, 4, 0)  // later ones leave polyhedra whole
     reader_->DecomposePolyhedraOff();
+#endif
     reader_->UpdateInformation();
     complaints.check("the case", false);
     contents.times = times_of(reader_);
