@@ -171,7 +171,7 @@ constexpr std::array rules {
       Rule{idle, fixed_tolerance, "-snes_ksp_ew_\\w+", "it needs -snes_ksp_ew"},
       Rule{idle, no_inner_snes, "-snes_(npc_side|function_type)", "it needs -npc_snes_type"},
 
-      Rule{caveat, pseudo, "-ts_save_trajectory",
+      Rule{caveat, has_ts, "-ts_save_trajectory",
            "leaves files only with -ts_trajectory_keep_files; -checkpoint saves the state"},
 };
 

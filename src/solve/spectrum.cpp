@@ -61,7 +61,7 @@ Spectrum::Spectrum(Operator& op, const SpectrumSettings& settings)
       count_(static_cast<PetscInt>(std::min<long>(settings.count, op.space().global_size))),
       sized_by_user_(settings.own_effort) {
   check(EPSCreate(op.space().comm(), eps_.out()));
-  check(EPSSetOptionsPrefix(eps_, settings.prefix.c_str()));
+  check(EPSSetOptionsPrefix(eps_, petsc_prefix(settings.prefix)));
   check(EPSSetProblemType(eps_, EPS_NHEP));
   check(EPSSetConvergenceTestFunction(eps_, estimate_error, &radius_, nullptr));
   set_effort(efforts.front().basis, 5 * efforts.front().restarts);

@@ -187,5 +187,5 @@ def test_the_former_name_of_the_end_time_is_obeyed(subcell):
 
 
 def test_two_ranks_warn_once(subcell):
-    run = subcell(RUNS["explicit"], "-ts_monitor_error -ts_rtol 1e-3 -ts_monitor_extreme", ranks=2)
+    run = subcell(RUNS["explicit"], "-ts_monitor_error -ts_rtol 1e-3 -ts_adjoint_solve", ranks=2)
     assert run.err.count("warning: ") == len(warned(run)) == 3

@@ -119,7 +119,7 @@ std::vector<PetscInt> flow_order(std::span<const PetscInt> starts, const PetscIn
   return order;
 }
 
-void offer_flow_order() { check(MatOrderingRegister(flow, flow_ordering)); }
+void register_flow_order() { check(MatOrderingRegister(flow, flow_ordering)); }
 
 void prefer_flow_ordered_ilu(KSP ksp) {
   PC pc = get(KSPGetPC, ksp);

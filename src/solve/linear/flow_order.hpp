@@ -15,7 +15,7 @@ std::vector<PetscInt> flow_order(std::span<const PetscInt> starts, const PetscIn
                                  const double* values);
 
 /// Registers `-pc_factor_mat_ordering_type flow`.
-void offer_flow_order();
+void register_flow_order();
 
 /// Makes incomplete LU, on each rank's block, in the order of the flow the default preconditioner of `ksp`.
 /// Options override it. Call it before the options are read.

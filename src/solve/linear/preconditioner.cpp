@@ -55,6 +55,7 @@ Preconditioner::Preconditioner(const Terms& terms, const NonlinearSettings& sett
     : alone_(size_of(terms.space().comm()) == 1),
       own_zero_pivot_(settings.own_zero_pivot),
       diffuses_(has_diffusion(terms.problem())) {
+  register_flow_order();
   if (!diffuses_) return;
   const Space& space = terms.space();
   const auto [share, eddy_peclet, least_peclet] = survey(space.comm(), terms.coefficients());
@@ -72,7 +73,6 @@ PCType Preconditioner::type() const {
 }
 
 void Preconditioner::prefer(KSP ksp) const {
-  offer_flow_order();
   if (!direct_) return multigrid_ ? multigrid_->prefer(ksp) : prefer_flow_ordered_ilu(ksp);
   check(PCSetType(get(KSPGetPC, ksp), type()));
   if (has_mumps) check(PCFactorSetMatSolverType(get(KSPGetPC, ksp), MATSOLVERMUMPS));

@@ -65,11 +65,10 @@ Newton::~Newton() {
 
 void Newton::suit_linear_solver() const {
   KSP ksp = get(SNESGetKSP, snes_);
-  if (has_type(ksp, KSPPREONLY)) check(KSPSetType(ksp, KSPGMRES));
-  const std::string& given = linearisation_.settings().ksp_type;
-  if (given.empty() || given == KSPGMRES || has_type(ksp, KSPGMRES)) check(KSPSetPCSide(ksp, PC_RIGHT));
-  if (get(PCGetType, get(KSPGetPC, ksp)) == nullptr || is_compact(ksp))
-    linearisation_.prefer_preconditioner(ksp);
+  if (is_compact(ksp)) linearisation_.prefer_preconditioner(ksp);
+  if (!has_type(ksp, KSPPREONLY)) return;
+  check(KSPSetType(ksp, KSPGMRES));
+  check(KSPSetPCSide(ksp, PC_RIGHT));
 }
 
 double Newton::last_length() const { return get(SNESLineSearchGetLambda, get(SNESGetLineSearch, snes_)); }

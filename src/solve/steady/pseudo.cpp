@@ -15,7 +15,7 @@ Pseudo::Pseudo(Operator& op, const Guarantee& guarantee, Linearisation& linearis
       first_step_(settings.first_pseudo_step),
       largest_step_(settings.largest_pseudo_step) {
   check(TSCreate(op.space().comm(), ts_.out()));
-  check(TSSetOptionsPrefix(ts_, settings.nonlinear.prefix.c_str()));
+  check(TSSetOptionsPrefix(ts_, petsc_prefix(settings.nonlinear.prefix)));
   attachment_.emplace(ts_, this);
   check(TSSetType(ts_, TSPSEUDO));
   const auto on_function = [](TS, PetscReal, Vec u, Vec rate, Vec f, void* self) {

@@ -49,7 +49,7 @@ PetscErrorCode report_to_outer(SNES /*inner*/, PetscInt iteration, PetscReal /*x
 /// An inner solver takes the options of the linear solver, and none of the SNES.
 void read_inner_options(const Newton& newton, SNES inner, const std::string& prefix) {
   check(SNESSetOptionsPrefix(inner, (prefix + "fallback_").c_str()));
-  check(KSPSetOptionsPrefix(get(SNESGetKSP, inner), prefix.c_str()));
+  check(KSPSetOptionsPrefix(get(SNESGetKSP, inner), petsc_prefix(prefix)));
   check(KSPSetFromOptions(get(SNESGetKSP, inner)));
   newton.suit_linear_solver();
 }
@@ -102,7 +102,7 @@ Handle<SNES> Steady::create_snes(SNESType type) {
   register_snes_types();
   Handle<SNES> snes;
   check(SNESCreate(op_.space().comm(), snes.out()));
-  check(SNESSetOptionsPrefix(snes, settings_.nonlinear.prefix.c_str()));
+  check(SNESSetOptionsPrefix(snes, petsc_prefix(settings_.nonlinear.prefix)));
   check(SNESSetType(snes, type));
   check(SNESSetFunction(snes, defect_, function, this));
   check(SNESSetJacobian(snes, linearisation_.exact(), linearisation_.exact(), jacobian, &linearisation_));

@@ -20,7 +20,7 @@ Transient::Transient(Operator& op, Guarantee& guarantee, const TimeSettings& set
       previous_(duplicate(u)),
       account_(op.space()) {
   check(TSCreate(op.space().comm(), ts_.out()));
-  check(TSSetOptionsPrefix(ts_, settings.nonlinear.prefix.c_str()));
+  check(TSSetOptionsPrefix(ts_, petsc_prefix(settings.nonlinear.prefix)));
   attachment_.emplace(ts_, this);
   const auto function = [](TS, PetscReal t, Vec state, Vec rate, void* self) {
     return callback([&] { static_cast<Transient*>(self)->right_hand_side(t, state, rate); });
