@@ -72,7 +72,7 @@ def test_the_iteration_limit_ends_a_solve_with_status_3(subcell, method):
 def test_a_stall_changes_the_method_and_then_ends_the_solve(subcell):
     run = subcell(circular(4), "-steady_rtol 1e-30 -snes_view", status=3)
     assert run.summary["relative_residual"] < 1e-13
-    assert "type: newtonls" in run.out and "type: march" in run.out
+    assert run.summary["methods"] == ["anderson", "newton", "march"] and "type: bounded_composite" in run.out
 
 
 def test_a_state_that_is_already_steady_is_accepted(subcell):
