@@ -88,7 +88,7 @@ class Case:
 
     @property
     def may_be_lower(self) -> bool:
-        """The coarse rows of Table 1, which agree only on a periodic interval: see docs/validation.md."""
+        """The coarse rows of Table 1, which agree only on a periodic interval: see docs/internals/validation.md."""
         return self.name.startswith("gaussian_lo") and self.size <= 28 and not self.periodic
 
     def agrees(self, error: float) -> bool:

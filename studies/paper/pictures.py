@@ -1,4 +1,4 @@
-"""The pictures of docs/validation.md: the paper's figures as maps, each with a panel more for `default`."""
+"""The pictures of docs/internals/validation.md: the paper's figures as maps, each with a panel more for `default`."""
 
 import io
 import math

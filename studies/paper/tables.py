@@ -1,4 +1,4 @@
-"""The tables of docs/validation.md. Each replaces what stands between `<!-- name -->` and `<!-- end -->`."""
+"""The tables of docs/internals/validation.md. Each replaces what stands between `<!-- name -->` and `<!-- end -->`."""
 
 import math
 import re

@@ -100,7 +100,7 @@ def test_help_opens_with_a_guide_and_lists_documented_options(subcell):
     lines = run.out.splitlines()
     guide = lines[:next(i for i, line in enumerate(lines) if line.startswith("-help lists")) + 1]
     assert guide[0].startswith("Subcell solves") and len(guide) <= 24 and not run.summary
-    manual = "".join(page.read_text() for page in (subcell.root / "docs").glob("*.md"))
+    manual = "".join(page.read_text() for page in (subcell.root / "docs" / "reference").glob("*.md"))
     ours = {line.split()[0] for line in lines if line.startswith("  -") and " <" in line}
     assert {"-velocity", "-afc_scheme", "-steady_method", "-cfl", "-checkpoint", "-degree"} <= ours
     prefixes = ("-output", "-plot", "-probe", "-checkpoint")
