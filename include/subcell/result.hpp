@@ -61,8 +61,9 @@ struct GuaranteedBounds {
 
 /// What a solver has chosen, or been told to use.
 struct Method {
-  std::string scheme;          ///< the value of -afc_scheme
-  std::string discretisation;  ///< the preset that it stands for in this run
+  std::string scheme;                  ///< the value of -afc_scheme
+  std::string discretisation;          ///< the preset that it stands for in this run
+  std::vector<std::string> overrides;  ///< the options that have changed that preset, with their values
   /// The value of each ingredient, by its option. Giving it as that option changes nothing.
   std::map<std::string, std::string> ingredients;
   /// The type of the SNES of a steady problem, or of the TS, followed by its member if it is a family.

@@ -111,9 +111,9 @@ std::string opening_text(const Solver& solver, const Method& method) {
       row("mesh", fmt::format("{}: {} {}", printable(mesh.source), mesh.cells, mesh.cell_kinds));
   for (const std::string& note : mesh.notes) text += row("note", note);
   if (!method.velocity.empty()) text += row("velocity", printable(method.velocity));
-  const std::string scheme = method.scheme == method.discretisation
-                                 ? method.scheme
-                                 : fmt::format("{} ({})", method.scheme, method.discretisation);
+  std::string scheme = method.scheme;
+  if (scheme != method.discretisation) scheme += fmt::format(" ({})", method.discretisation);
+  if (!method.overrides.empty()) scheme += fmt::format(" with {}", fmt::join(method.overrides, " "));
   return text +
          row("scheme", fmt::format("{}, degree {}: {} on {}", scheme, solver.domain().degree(),
                                    counted(method.unknowns, "unknown"),

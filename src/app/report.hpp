@@ -28,7 +28,7 @@ std::string row(const std::string& label, const std::string& text);
 /// What is about to be solved.
 std::string opening_text(const Solver& solver, const Method& method);
 std::string result_text(const Solver& solver, const Report& report);
-/// docs/output.md lists the keys.
+/// docs/reference/output.md lists the keys.
 std::string summary_json(const Solver& solver, const Report& report);
 
 }  // namespace subcell

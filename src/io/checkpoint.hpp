@@ -7,7 +7,7 @@
 
 namespace subcell {
 
-/// A state from which a run can go on, on any number of ranks. docs/output.md describes the file.
+/// A state from which a run can go on, on any number of ranks. docs/reference/output.md describes the file.
 struct Checkpoint {
   CellValues u;
   std::map<std::string, double> numbers;  ///< the time, counters and running sums

@@ -8,8 +8,8 @@ namespace subcell {
 
 class Simulation;
 
-/// While it lives, PETSc does not see those of its options that would derail the run. docs/petsc.md lists
-/// them, and the types that are refused.
+/// While it lives, PETSc does not see those of its options that would derail the run. docs/reference/petsc.md
+/// lists them, and the types that are refused.
 class OptionScreen {
  public:
   /// Throws an InputError for an option or a type that cannot serve. Once the solver is made, it also judges

@@ -25,6 +25,8 @@ class SchemeOptions {
   void require_honoured(const Scheme& chosen) const;
   /// A warning for each that was given, but cannot change what the scheme does.
   std::vector<std::string> idle(const Terms& terms, const Situation& situation, bool fixed_step) const;
+  /// Those that make the scheme differ from its preset, each with its value.
+  std::vector<std::string> changes(const Scheme& chosen, const Situation& situation) const;
 
   /// The value of each ingredient as its option would give it, if it can.
   static std::map<std::string, std::string> values(const Scheme& scheme);

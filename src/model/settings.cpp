@@ -19,7 +19,8 @@ std::string value_of_option(const Given& given, const char* name) {
 }
 
 /// Whether an option changes how the preconditioner is made, and does not merely look at it.
-bool tunes_preconditioner(const std::string& name) {
+bool tunes_preconditioner(const std::string& name, bool has_blocks) {
+  if (name.starts_with("-sub_") && !has_blocks) return false;
   const auto has = [&](const char* part) { return name.find(part) != std::string::npos; };
   if (name == "-pc_type" || has("_view") || has("_monitor") || has("_converged_r") || has("_log"))
     return false;
@@ -27,7 +28,8 @@ bool tunes_preconditioner(const std::string& name) {
                              [&](const char* start) { return name.starts_with(start); });
 }
 
-NonlinearSettings nonlinear_settings(const Given& given, const std::string& prefix) {
+NonlinearSettings nonlinear_settings(MPI_Comm comm, const Given& given, const std::string& prefix) {
+  const bool has_blocks = size_of(comm) > 1 || given.contains("-pc_type");
   const bool petscs_type = given.contains("-snes_type") && !given.at("-snes_type").starts_with("bounded_");
   return {.prefix = prefix,
           .newton = petscs_type || given.contains("-snes_mf_operator") || given.contains("-snes_mf") ||
@@ -35,7 +37,7 @@ NonlinearSettings nonlinear_settings(const Given& given, const std::string& pref
           .ksp_type = value_of_option(given, "-ksp_type"),
           .pc_type = value_of_option(given, "-pc_type"),
           .tunes_preconditioner = std::ranges::any_of(
-              given, [](const auto& option) { return tunes_preconditioner(option.first); }),
+              given, [&](const auto& option) { return tunes_preconditioner(option.first, has_blocks); }),
           .own_zero_pivot = given.contains("-pc_factor_zeropivot")};
 }
 
@@ -70,7 +72,7 @@ SteadySettings read_steady_settings(MPI_Comm comm, const std::string& prefix) {
   const OptionGroup options(comm, "Steady solve (beside -snes_*, -ksp_* and -pc_*)", prefix);
   const Given given = given_options(prefix);
   SteadySettings s;
-  s.nonlinear = nonlinear_settings(given, prefix);
+  s.nonlinear = nonlinear_settings(comm, given, prefix);
   std::vector<std::pair<std::string, SteadyMethod>> methods;
   for (const SteadyMethod method : {automatic, anderson, newton, pseudo, march})
     methods.emplace_back(name(method), method);
@@ -111,7 +113,7 @@ TimeSettings read_time_settings(MPI_Comm comm, const std::string& prefix, bool p
   if (given.contains("-ts_init_time"))
     throw InputError("-ts_init_time: a run starts at t = 0, or at the time of its -restart file");
   TimeSettings s;
-  s.nonlinear = nonlinear_settings(given, prefix);
+  s.nonlinear = nonlinear_settings(comm, given, prefix);
   s.cfl = options.real("-cfl", "The step as a fraction of the one chosen to keep the bounds", 1, positive);
   if (const char* option = either(given, "-ts_dt", "-ts_time_step"); given.contains(option)) {
     s.step = options.real(option, "A fixed step", 0, positive);

@@ -103,7 +103,7 @@ void Simulation::create_solver() {
   } else {
     TimeSettings settings = read_time_settings(mesh.comm, prefix(), scheme_options->choice.from_paper());
     settings.long_steps = situation_.suits_long_steps();
-    guarantee->add_start(transient.emplace(op(), *guarantee, settings, u, problem.end_time).progress().ever);
+    transient.emplace(op(), *guarantee, settings, u, problem.end_time);
     suit_integrator();
   }
   for (const std::string& warning : screen.warnings()) warn(mesh.comm, warning);

@@ -22,6 +22,7 @@ class Simulation {
 
   Operator& op() const { return edges_ ? *edges_ : *cells_; }
   const std::string& prefix() const { return options_.prefix(); }
+  const Situation& situation() const { return situation_; }
   double time() const { return transient ? transient->progress().time : 0; }
 
   /// Checks the types that a program may have given the TS and the SNES, and suits the scheme to them.

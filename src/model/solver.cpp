@@ -163,6 +163,7 @@ Method Solver::method() const {
       method.preconditioner = type;
   method.scheme = s.scheme_options->choice.name;
   method.discretisation = s.terms->scheme().preset;
+  method.overrides = s.scheme_options->changes(s.terms->scheme(), s.situation());
   method.ingredients = SchemeOptions::values(s.terms->scheme());
   method.velocity = s.terms->flow().description();
   method.unknowns = s.space.global_size;

@@ -103,7 +103,7 @@ std::map<std::string, std::string> Solver::restart(const std::string& path) {
   Simulation& s = *simulation_;
   Checkpoint stored = read_checkpoint(path, s.mesh, s.space.degree());
   require_same_problem(s, path, stored);
-  stored.texts.erase("problem");
+  for (const char* own : {"format", "problem"}) stored.texts.erase(own);
   s.space.set_from(stored.u, s.u);
   s.warm = true;
   s.last = {};

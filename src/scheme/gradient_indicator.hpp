@@ -16,7 +16,7 @@ namespace subcell {
 /// where the state ends in a plateau. Elsewhere the bounds are widened.
 ///
 /// It uses only maxima and minima, so neither the shapes of the cells nor the unit of u matter. A limiter
-/// changes these little, which lets steady solves converge. docs/method.md has the formulas.
+/// changes these little, which lets steady solves converge. docs/internals/method.md has the formulas.
 class GradientIndicator {
  public:
   /// A set of cells, and the vertices and batches on which their indicator values depend.

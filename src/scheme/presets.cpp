@@ -31,7 +31,7 @@ constexpr std::array<PaperScheme, 7> paper_schemes{{
     {"ev_l_si",    false, true,  true,   true,  true},
 }};
 
-/// The presets among which the default chooses. docs/method.md gives the reason for each entry.
+/// The presets among which the default chooses. docs/internals/method.md gives the reason for each entry.
 struct Preset {
   const char* name;
   Steps steps;

@@ -8,8 +8,8 @@
 
 namespace subcell {
 
-/// The ingredients of a scheme in space. Each preset (presets.cpp) is a choice of them, and docs/method.md
-/// has the formulas.
+/// The ingredients of a scheme in space. Each preset (presets.cpp) is a choice of them, and
+/// docs/internals/method.md has the formulas.
 struct Scheme {
   enum class Bounds { subcell, element, upwind };
   enum class Limiter {

@@ -70,6 +70,16 @@ def test_looking_changes_nothing_and_the_log_counts_every_evaluation(subcell, ki
         assert figures(subcell(options, "-ksp_monitor"), "residual_evaluations") == figures(plain, "residual_evaluations")
 
 
+def test_the_scheme_line_names_what_differs_from_the_preset(subcell):
+    run = subcell(RUNS["circular"][0], "-afc_limiter sharp -afc_room 0.1")
+    assert "default (steady_smooth) with -afc_limiter sharp, degree 2" in run.out
+
+
+def test_options_for_blocks_change_nothing_on_one_rank(subcell):
+    options = RUNS["circular"][0]
+    assert figures(subcell(options, "-sub_pc_factor_levels 1")) == figures(subcell(options))
+
+
 def test_another_preconditioner_replaces_the_compact_factors(subcell):
     options = RUNS["circular"][0]
     compact, other = subcell(options, "-snes_view"), subcell(options, "-snes_view -pc_type lu")

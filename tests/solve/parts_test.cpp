@@ -164,6 +164,7 @@ TEST(ParallelParts, TheActiveSetEndsOnlyWhenItHasTwiceMisledWithoutGain) {
   Handle<KSP> ksp;
   check(KSPCreate(s.mesh.comm, ksp.out()));
   linearisation.prefer_factors(ksp);
+  linearisation.move_to(0, residual, 0, nullptr, ksp);
   ActiveSet focus(s.residual.op, linearisation);
   focus.tolerance = 1e-6;
   const auto focuses_after = [&](double gain) {

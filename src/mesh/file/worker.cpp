@@ -100,7 +100,8 @@ Worker::Worker(const std::string& module, const std::string& library) {
       child_ < 0 ? std::strerror(cause) : receive_message(socket_).value_or("it crashed");
   if (failure.empty()) return;
   finish();
-  throw InputError(fmt::format("{} is needed, but does not load: {}. See docs/install.md", library, failure));
+  throw InputError(
+      fmt::format("{} is needed, but does not load: {}. See docs/tasks/install.md", library, failure));
 }
 
 std::optional<std::string> Worker::exchange(const std::string& question) {

@@ -45,7 +45,8 @@ double exact(const Point& point, double t) {
 }
 
 /// Control points lie on the lines x = 0.5 and y = 0.5, where the paper leaves the data undefined. They take
-/// the state on the left and the state above; docs/validation.md shows how much that choice matters.
+/// the state on the left and the state above; docs/internals/validation.md shows how much that choice
+/// matters.
 double quadrants(const Point& x) {
   if (x[1] >= 0.5) return x[0] > 0.5 ? -1 : -0.2;
   return x[0] > 0.5 ? 0.8 : 0.5;

@@ -188,7 +188,7 @@ bool Linearisation::set_up(KSP ksp, Mat a) {
   if (scale != nullptr) {
     check(MatDiagonalScale(approximate(), scale, nullptr));
     check(MatShift(approximate(), shift_));
-  } else if (!preconditioner_.direct()) {
+  } else if (op_.scheme().limited() && !preconditioner_.direct()) {
     raise_negative_diagonal();
   }
   if (ksp == nullptr) return true;

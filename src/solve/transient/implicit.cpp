@@ -60,7 +60,6 @@ Implicit::Implicit(TS ts, Operator& op, const Guarantee& guarantee, MassAccount&
   check(TSSetIJacobian(ts, linearisation_.exact(), linearisation_.approximate(), jacobian, this));
   linearisation_.projects = has_type(ts, TSBEULER);
   SNES snes = get(TSGetSNES, ts);
-  register_snes_types();
   check(SNESSetType(snes, linear_only_                ? SNESKSPONLY
                           : settings.nonlinear.newton ? SNESNEWTONLS
                                                       : snes_type::anderson));
@@ -82,6 +81,23 @@ void Implicit::begin() {
   if (methods_.anderson)
     methods_.anderson->settings =
         op_.scheme().rate == Scheme::Rate::integrator ? for_stiff_steps : for_transport;
+}
+
+// One more Jacobi step would move node i by -m_i F_i / (m_i / dt + its rate).
+double Implicit::unsolved_wall_supply() const {
+  SNES snes = get(TSGetSNES, ts_);
+  const std::vector<double>& walls = op_.terms().boundary().walls().conductance();
+  if (walls.empty() || !is_theta_method(ts_) || !keeps_bounds(snes)) return 0;
+  Vec f = nullptr;
+  check(SNESGetFunction(snes, &f, nullptr, nullptr));
+  const ReadView defects(f);
+  const double dt = get(TSGetTime, ts_) - get(TSGetPrevTime, ts_);
+  double supply = 0;
+  for (int i = 0; i < op_.space().owned(); ++i) {
+    const double mass = op_.space().lumped_mass()[i];
+    supply += walls[i] * mass * defects[i] / (mass / dt + op_.last_cfl().rate(i, 0));
+  }
+  return supply;
 }
 
 // The limiter needs only the size of the step, which every method's shift is near.

@@ -24,6 +24,10 @@ class Implicit {
   /// After that, if the TS has its type.
   BoundedDirk& dirk() { return *dirk_; }
 
+  /// After a step of a theta method: the rate on this rank by which the walls' flux would change, if the
+  /// solve went on to its root. A stiff wall turns a negligible error in u into a large one in its flux.
+  double unsolved_wall_supply() const;
+
   /// Sets the limits of a TS that may come to take implicit steps, so that a user can change them in between.
   static void set_limits(TS ts, const NonlinearSettings& settings);
   /// Whether a user has changed the tolerances that `set_limits` gave.

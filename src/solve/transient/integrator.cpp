@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "base/petsc.hpp"
+#include "solve/nonlinear/iteration.hpp"
 #include "solve/transient/bounded_dirk.hpp"
 #include "solve/transient/multirate.hpp"
 
@@ -63,6 +64,7 @@ void choose_method(TS ts, const TimeSettings& settings, bool ten_stages, bool st
   register_ssp33();
   BoundedDirk::register_type();
   Multirate::register_type();
+  register_snes_types();
   const bool open =
       !settings.own_type && !settings.own_rk_type && !settings.own_ssp_type && !settings.ssp_stages;
   check(TSSetType(ts, stiff && open                                   ? ts_type::dirk
@@ -91,6 +93,8 @@ Integrator describe(TS ts) {
           .fourth_order = is_one_of(ts, {TSSSP, ts_type::multirate}) &&
                           std::string_view(get(TSSSPGetType, ts)) == TSSSPRK104};
 }
+
+bool is_theta_method(TS ts) { return is_one_of(ts, {TSBEULER, TSCN, TSTHETA}); }
 
 std::string method_name(TS ts) {
   const std::string type = get(TSGetType, ts);

@@ -47,6 +47,7 @@ struct Integrator {
 };
 
 Integrator describe(TS ts);
+bool is_theta_method(TS ts);
 
 /// The type of a TS, and its member if that is a family, as "ssp rks3".
 std::string method_name(TS ts);

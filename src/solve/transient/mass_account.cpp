@@ -32,7 +32,7 @@ std::optional<MassAccount::Weights> MassAccount::weights_of(TS ts) {
     check(TSRKGetTableau(ts, &stages, nullptr, &b, nullptr, nullptr, nullptr, nullptr, nullptr));
     return Weights{b[0], {b + 1, b + stages}};
   }
-  if (!has_type(ts, TSBEULER) && !has_type(ts, TSCN) && !has_type(ts, TSTHETA)) return std::nullopt;
+  if (!is_theta_method(ts)) return std::nullopt;
   const double of_end = get(TSThetaGetEndpoint, ts) == PETSC_TRUE ? get(TSThetaGetTheta, ts) : 1;
   return Weights{1 - of_end, {of_end}};
 }

@@ -25,6 +25,7 @@ class MassAccount {
   void note(double t, const Byproducts& found, Vec rate);
   /// The rate of supply on this rank in the last of those.
   double last_supply() const { return stages_.back().supply; }
+  void correct_last_supply(double change) { stages_.back().supply += change; }
   /// For a TS type that knows what its step has supplied on this rank.
   void set_supplied(double mass) { supplied_ = mass; }
   /// Books the step, which has begun with `before` at time `start`. Returns what it has supplied on this

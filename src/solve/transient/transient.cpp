@@ -145,6 +145,12 @@ void Transient::restart(const TransientState& from) {
   account_.open(from.expected_mass);
   check(TSSetTime(ts_, from.time));
   check(TSSetStepNumber(ts_, static_cast<PetscInt>(from.steps)));
+  add_past_to_guarantee();
+}
+
+void Transient::add_past_to_guarantee() {
+  guarantee_.add_data(state_.data);
+  guarantee_.add_start(hull(state_.ever, op_->space().range_of(u_)));
 }
 
 TransientState Transient::state() const {
@@ -278,6 +284,7 @@ void Transient::after_attempt() {
 void Transient::accept(double time, Range states) {
   stepping_ = false;
   last_step_ = get(TSGetTime, ts_) - state_.time;
+  if (implicit_) account_.correct_last_supply(implicit_->unsolved_wall_supply());
   // Gains and losses count in full: where they cancel, they leave the rounding errors of both.
   exchanged_ +=
       std::abs(account_.end_step(ts_, state_.time, previous_)) +
@@ -298,8 +305,7 @@ bool Transient::begin_run() {
   last_break_ = state_.time;
   last_step_ = 0;
   outflow_.reset();
-  guarantee_.add_data(state_.data);
-  guarantee_.add_start(hull(state_.ever, op_->space().range_of(u_)));
+  add_past_to_guarantee();
   Integrator integrator = describe(ts_);
   if (integrator.implicit) implicit_->begin();
   if (op_->scheme().rate == Scheme::Rate::integrator || has_type(ts_, ts_type::dirk)) pose_implicitly();

@@ -97,6 +97,7 @@ class Transient {
   void pose_implicitly();
   void right_hand_side(double t, Vec u, Vec rate);
   void evaluate_stage(const Parameters& at, double t, Vec u, Vec rate);
+  void add_past_to_guarantee();
   bool begin_run();
   void end_run();
   void run(bool whole);
