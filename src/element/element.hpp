@@ -154,12 +154,6 @@ class Element {
     }
   }
 
-  /// On a box: y += the sum over the directions of a table applied along that direction.
-  template <class T>
-  void add_along_lines(const Table& a, const T* x, T* y) const {
-    repeat(Fixed<dim>{}, [&](int k) { contract<Fold::even, true>(a, k, x, y); });
-  }
-
   /// y = the mass matrix of a face times x
   template <class T>
   void face_mass(int f, const T* x, T* y) const {

@@ -25,17 +25,6 @@ Table adjoint(const Table& derivative, const Quadrature& rule) {
   return table;
 }
 
-/// Lobatto's rule gives the highest mode (p + 1) / p too much mass.
-Table highest_mode_correction(const Quadrature& rule, int degree) {
-  const Table lower = basis_values(Shape::segment, degree - 1, rule.points);
-  const Table test = testing_table(lower, rule);
-  Table table = lower * solve(test * lower, test);
-  for (int i = 0; i <= degree; ++i)
-    for (int j = 0; j <= degree; ++j)
-      table(i, j) = -(degree + 1.0) / degree * ((i == j ? 1 : 0) - table(i, j));
-  return table;
-}
-
 }  // namespace
 
 Reference::Reference(Shape cell_shape, int cell_degree, FluxGraph flux_graph)
@@ -86,7 +75,6 @@ Reference::Reference(Shape cell_shape, int cell_degree, FluxGraph flux_graph)
     }
   } else {
     const Table derivative = basis_derivatives(base, degree, points.points, 0) * fit;
-    mass_correction = fold(highest_mode_correction(points, degree));
     derivatives = {fold(derivative)};
     tests.derivatives = lobatto_tests.derivatives = {fold(adjoint(derivative, points))};
     for (Table* table : {&values, &fit, &tests.values, &lobatto_tests.values, &points_to_lobatto,

@@ -53,10 +53,6 @@ struct Reference {
   Table lobatto_to_points;
   Table lobatto_to_coefficients;
   Table identity;
-  /// Box: a multiple of the projection on the highest Legendre mode, the only one on which Lobatto's mass
-  /// matrix errs. Applied to the strong residual, it does most of the work of a Jacobi sweep on du/dt for
-  /// quadratic elements.
-  Table mass_correction;
 
   std::vector<Table> face_mass;       ///< dense, for each face
   std::vector<Table> full_gradients;  ///< the consistent gradient C, dense, one table a direction

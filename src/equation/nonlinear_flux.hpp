@@ -93,7 +93,7 @@ class FluxLaw {
     if (kind != BoundaryFlux::godunov || largest(any) <= 0) return;
     T here[Capacity];
     normal_flux(u, here);
-    const auto take_secants = [&](auto s, T* out) {
+    const auto use_secants = [&](auto s, T* out) {
       T between[Capacity];
       for (int q = 0; q < n; ++q) between[q] = u_in[q] - (1.0 - s(q)) * (u_in[q] - u[q]);
       normal_flux(between, out);
@@ -102,7 +102,7 @@ class FluxLaw {
     };
     T g[parts + 1][Capacity];
     std::fill_n(g[0], n, T{});
-    for (int k = 1; k <= parts; ++k) take_secants([k](int) { return 1.0 * k / parts; }, g[k]);
+    for (int k = 1; k <= parts; ++k) use_secants([k](int) { return 1.0 * k / parts; }, g[k]);
     T least[Capacity];
     T vertex[Capacity];
     any = Pack{};
@@ -118,7 +118,7 @@ class FluxLaw {
       }
       any = max(any, value_of(vertex[q]));
     }
-    if (largest(any) > 0) take_secants([&](int q) { return 1.0 / parts * vertex[q]; }, g[0]);
+    if (largest(any) > 0) use_secants([&](int q) { return 1.0 / parts * vertex[q]; }, g[0]);
     for (int q = 0; q < n; ++q)
       a[q] = if_positive(lift<T>(far[q]), if_positive(vertex[q], min(g[0][q], least[q]), least[q]), a[q]);
   }

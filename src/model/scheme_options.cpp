@@ -204,12 +204,6 @@ std::vector<Lack> lacks(const Terms& terms, const Situation& situation, bool fix
        "without a limiter the low-order scheme cancels, and only guides the steps and the solver"}};
 }
 
-Scheme unchanged(std::string_view name, const Situation& situation) {
-  SchemeChoice choice;
-  choice.name = name;
-  return choice.resolve(situation);
-}
-
 std::string read_scheme_name(const OptionGroup& options) {
   std::vector<std::pair<std::string, std::string>> names;
   for (const std::string& name : scheme_names()) names.emplace_back(name, name);
@@ -274,8 +268,6 @@ std::vector<std::string> SchemeOptions::idle(const Terms& terms, const Situation
                                              bool fixed_step) const {
   std::vector<std::string> warnings;
   const std::vector<Lack> all = lacks(terms, situation, fixed_step);
-  // An ingredient that the edge-based scheme lacks acts by asking for the Galerkin target.
-  const bool left_edges = !terms.scheme().edge_based && unchanged(choice.name, situation).edge_based;
   for (const Ingredient& ingredient : table()) {
     const auto given = std::ranges::find(given_, ingredient.option);
     const auto lack = std::ranges::find_if(
@@ -283,14 +275,17 @@ std::vector<std::string> SchemeOptions::idle(const Terms& terms, const Situation
     if (lack == all.end() || given == given_.end()) continue;
     SchemeChoice without = choice;
     without.overrides.erase(without.overrides.begin() + (given - given_.begin()));
-    if (!left_edges || !without.resolve(situation).edge_based)
+    // An ingredient that the edge-based scheme lacks acts all the same: it asks for the Galerkin target.
+    if (lack->need == chosen_steps || !without.resolve(situation).edge_based)
       warnings.push_back(fmt::format("{} has no effect: {}", ingredient.option, lack->reason));
   }
   return warnings;
 }
 
 std::vector<std::string> SchemeOptions::changes(const Scheme& chosen, const Situation& situation) const {
-  std::map<std::string, std::string> usual = values(unchanged(chosen.preset, situation));
+  SchemeChoice preset;
+  preset.name = chosen.preset;
+  std::map<std::string, std::string> usual = values(preset.resolve(situation));
   std::vector<std::string> found;
   for (const auto& [option, value] : values(chosen))
     if (value != usual[option] && std::ranges::count(given_, option) > 0)

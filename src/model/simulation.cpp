@@ -8,6 +8,7 @@
 #include "model/settings.hpp"
 #include "model/uniqueness.hpp"
 #include "problem/time_span.hpp"
+#include "solve/transient/stiffness.hpp"
 
 namespace subcell {
 namespace {
@@ -85,8 +86,8 @@ void Simulation::set_up_state() {
   situation_ = situation_of(space, problem, flow);
   guarantee.emplace(terms.emplace(space, problem, flow, choice.resolve(situation_), series_), data, range_);
   choose_scheme();
-  guarantee->on_new_states = [this] { suit_states(); };
-  suit_states();
+  guarantee->on_new_states = [this] { follow_convexity(); };
+  follow_convexity();
   check_seams(mesh, problem);
 }
 
@@ -104,7 +105,7 @@ void Simulation::create_solver() {
     TimeSettings settings = read_time_settings(mesh.comm, prefix(), scheme_options->choice.from_paper());
     settings.long_steps = situation_.suits_long_steps();
     transient.emplace(op(), *guarantee, settings, u, problem.end_time);
-    suit_integrator();
+    follow_integrator();
   }
   for (const std::string& warning : screen.warnings()) warn(mesh.comm, warning);
 }
@@ -120,14 +121,14 @@ void Simulation::choose_scheme() {
 }
 
 /// The scheme depends on whether the flux is convex for the states that the run meets.
-void Simulation::suit_states() {
+void Simulation::follow_convexity() {
   if (!situation_.convex || holds(convex_on_, guarantee->states())) return;
   convex_on_ = hull(hull(convex_on_, guarantee->data()), guarantee->states());
   situation_.convex = terms->equation().convex(convex_on_);
   if (!situation_.convex) choose_scheme();
 }
 
-void Simulation::suit_integrator() {
+void Simulation::follow_integrator() {
   using enum Situation::Steps;
   const Integrator method = describe(transient->ts());
   const bool gives_rate =
@@ -135,6 +136,8 @@ void Simulation::suit_integrator() {
   const Situation::Steps steps = gives_rate ? stiff : method.implicit ? implicit : explicit_;
   const bool first = initial_residual < 0;
   if (!first && steps == situation_.steps && method.fourth_order == situation_.fourth_order) return;
+  if (steps == stiff)
+    situation_.settles = settles_by_flow(op(), *guarantee, get(TSGetMaxTime, transient->ts()));
   situation_.steps = steps;
   situation_.fourth_order = method.fourth_order;
   choose_scheme();
@@ -146,7 +149,7 @@ void Simulation::follow_types() {
   if (transient && method_name(transient->ts()) == checked_method_) return;
   const OptionScreen screen(*this);
   if (!transient) return;
-  suit_integrator();
+  follow_integrator();
   checked_method_ = method_name(transient->ts());
 }
 

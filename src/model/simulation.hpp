@@ -42,8 +42,8 @@ class Simulation {
   Problem& completed(Problem& given);
   void set_up_state();
   void create_solver();
-  void suit_states();
-  void suit_integrator();
+  void follow_convexity();
+  void follow_integrator();
   void choose_scheme();
 
   OwnOptions options_;

@@ -24,9 +24,7 @@ std::vector<double> anchors(Operator& op, const Guarantee& guarantee) {
   const Space& space = op.space();
   const CflCondition& cfl = op.cfl(guarantee.at(0));
   const Coefficients& coefficients = op.terms().coefficients();
-  std::vector<double> entering(space.padded());
-  std::vector<double> crossing(space.padded());
-  op.terms().boundary().add_rates(op.terms().equation(), entering, crossing);
+  const auto [entering, crossing] = op.terms().boundary().rates(op.terms().equation());
   std::vector<double> tied = coefficients.flow.divergence_free() ? entering : crossing;
   space.assemble(tied);
   double fastest = 0;

@@ -40,7 +40,6 @@ struct CellData {
   const Batches* batches;
   const CellFlow& flow;
   Reference ref;
-  bool corrects_mass = false;  ///< whether the target applies Reference::mass_correction
 
   /// With the assembled matrix: each cell's fraction of c_ij . V_j and c_ji . V_i, as [edge][2][component].
   PerBatch<Pack> shared_couplings;

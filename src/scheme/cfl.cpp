@@ -98,12 +98,12 @@ CflCondition::CflCondition(const Space& space)
 
 void CflCondition::update(const Coefficients& coefficients, const Boundary& boundary, const Scheme& scheme,
                           const Equation& equation, const EdgeRows* rows) {
-  std::vector<double> fixed(space_.padded());
+  Boundary::Rates at_boundary = boundary.rates(equation);
+  std::vector<double>& fixed = at_boundary.entering;
+  std::vector<double>& capacity = at_boundary.crossing;
   std::vector<double> upwind(space_.padded());
-  std::vector<double> capacity(space_.padded());
   stiff_.assign(coefficients.local || coefficients.diffusivity ? space_.padded() : 0, 0);
   const bool by_modes = scheme.finds_rate();
-  boundary.add_rates(equation, fixed, capacity);
   std::vector<double> entering = stiff_.empty() ? std::vector<double>() : fixed;
   if (!scheme.target || rows != nullptr) std::fill(capacity.begin(), capacity.end(), 0);
   if (rows != nullptr) {

@@ -126,8 +126,6 @@ void Coefficients::choose_sweeps(const Scheme& scheme) {
   const bool local_rate = scheme.rate == Scheme::Rate::local;
   sweeps =
       local_rate ? scheme.sweeps.value_or(stable_sweeps(space_) + scheme.spare_sweeps + point_sweeps_) : 0;
-  for (CellData& data : blocks)
-    data.corrects_mass = local_rate && sweeps == 0 && data.ref.degree == 2 && is_box(data.ref.shape);
 }
 
 void Coefficients::store_masses(CellData& data) {

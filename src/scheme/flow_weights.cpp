@@ -12,7 +12,7 @@ void widen_on_cells(const Space& space, const NodeCells& mesh, std::vector<doubl
   std::vector<double> at_nodes(space.padded(), -infinity);
   for (int i = 0; i < space.local(); ++i)
     for (const int c : mesh.around(i)) at_nodes[i] = std::max(at_nodes[i], values[c]);
-  Exchange<double>(space.halo).combine(at_nodes.data(), [](double& a, double b) { a = std::max(a, b); });
+  share_maxima(space.halo, at_nodes);
   for (int i = 0; i < space.local(); ++i)
     for (const int c : mesh.around(i)) values[c] = std::max(values[c], at_nodes[i]);
 }

@@ -12,7 +12,6 @@ namespace {
 constexpr double steep = 0.3;
 constexpr double transition = 0.1;  ///< the width of the ramp at a threshold
 constexpr double flat = 0.02;       ///< a top that is less prominent is a plateau
-constexpr double piled_up = 0.5;    ///< a top this far beyond the data is due to a source
 constexpr double noise = 1e-6;      ///< an amplitude that does not count, as a fraction of the data's range
 
 /// The fraction of the amplitude on one edge from which a front is steepened. It rises with the degree, since
@@ -42,7 +41,7 @@ constexpr auto raise = [](auto& own, const auto& other) { own.at = own.at > othe
 
 }  // namespace
 
-GradientIndicator::GradientIndicator(const Space& space, double constant, const IsWall& is_wall)
+GradientIndicator::GradientIndicator(const Space& space, double constant)
     : space_(space),
       constant_(strictness(space.degree()) * constant),
       graph_(space),
@@ -59,7 +58,7 @@ GradientIndicator::GradientIndicator(const Space& space, double constant, const 
         if (next.i == edge.j && next.axis_ij == edge.axis_ij && next.axis_ji == edge.axis_ji)
           block.triples.push_back({edge.i, edge.j, next.j});
     }
-    block.on_wall = block.exempt = Packs(batches.count);
+    block.exempt = Packs(batches.count);
     places.push_back(border_places(batches));
     whole_.batches.emplace_back(batches.count);
   }
@@ -67,12 +66,10 @@ GradientIndicator::GradientIndicator(const Space& space, double constant, const 
   std::vector<double> outer(graph_.size() + 1);
   for (const BoundaryFace& face : space.mesh().boundary) {
     const int place = places[face.block].at(face.cell);
-    if (is_wall({face.block, place / lanes, place % lanes}, face.face))
-      scalars(blocks_[face.block].on_wall.data())[place] = 1;
     for (const int corner : face_nodes(space.blocks[face.block].shape, 1, face.face))
       outer[graph_.of_block(face.block)[place / lanes][corner * lanes + place % lanes]] = 1;
   }
-  Exchange<double>(graph_.halo()).combine(outer.data(), [](double& a, double b) { a = std::max(a, b); });
+  share_maxima(graph_.halo(), outer);
   if (space.degree() > 2) on_boundary_.assign(outer.begin(), outer.end());
 }
 
@@ -85,13 +82,13 @@ GradientIndicator::GradientIndicator(const Space& space, double constant, Vertex
       u_exchange_(graph_.halo()),
       exchange_(graph_.halo()) {
   Block& block = blocks_.front();
-  block.on_wall = block.exempt = Packs((space.owned() + lanes - 1) / lanes);
+  block.exempt = Packs((space.owned() + lanes - 1) / lanes);
   whole_ = {Runs(graph_.size()), {Runs(batches(0))}, {}};
 }
 
 int GradientIndicator::spreads() const { return std::max(in_cells(farthest, space_.degree()), 3) - 1; }
 
-GradientIndicator::Scope GradientIndicator::scope_of(const NodeFlags& chosen) const {
+GradientIndicator::Scope GradientIndicator::cells_touching(const NodeFlags& chosen) const {
   Scope scope;
   std::vector<double> near(graph_.size() + 1);
   for (int block = 0; block < std::ssize(blocks_); ++block) {
@@ -107,9 +104,8 @@ GradientIndicator::Scope GradientIndicator::scope_of(const NodeFlags& chosen) co
     }
   }
   // `near` becomes 1 plus a vertex's distance from those cells, or stays 0 beyond their reach.
-  Exchange<double> exchange(graph_.halo());
   for (int ring = 1; ring <= spreads() + 1; ++ring) {
-    exchange.combine(near.data(), [](double& own, double other) { own = std::max(own, other); });
+    share_maxima(graph_.halo(), near);
     for (int v = 0; ring <= spreads() && v < graph_.size(); ++v)
       if (near[v] == ring)
         for (const int neighbour : graph_.around(v))
@@ -154,12 +150,6 @@ void GradientIndicator::evaluate(const double* u, Range data, SmoothnessMarks& m
   }
   marks.resize(blocks);
   for (int block = 0; block < blocks; ++block) mark_cells(block, *scope, data, marks[block]);
-}
-
-void GradientIndicator::release() {
-  u_ = std::vector<double>();
-  around_ = std::vector<Surroundings>();
-  before_ = std::vector<Surroundings>();
 }
 
 /// Gives each vertex the extremes of the cells round it.
@@ -221,9 +211,6 @@ void GradientIndicator::spread(const Runs& vertices, bool with_roughness, bool w
       Simd<entries>::type{1, 1, 1, 1, 1, 1, with_roughness ? 1.0 : 0.0, with_step ? 1.0 : 0.0} > 0;
   around_.swap(before_);
   vertices.for_each([&, before = before_.data(), around = around_.data()](int v) {
-    const int ahead = std::min(v + 64, graph_.size());
-    __builtin_prefetch(before + ahead);
-    __builtin_prefetch(around + ahead, 1);
     Surroundings all = before[v];
     for (const int neighbour : graph_.around(v)) raise(all, before[neighbour]);
     around[v].at = moves ? all.at : before[v].at;
@@ -253,12 +240,8 @@ void GradientIndicator::mark_cells(int block, const Scope& scope, Range data, Pe
       // its own bound wide. From degree 4 the wider ball is not used, since it would hide resolved peaks.
       Pack prominence = cell[top + side] - cell[terrace + side];
       if (degree < 4) prominence = min(2 * prominence, cell[terrace + side] - cell[wide_terrace + side]);
-      // A peak that a source has built up against a no-slip wall is not a jump, however steep it is.
-      const Pack beyond_data = cell[top + side] - (side == mark::up ? data.high : -data.low);
-      const Pack piled = blocks_[block].on_wall[batch] * ramp(inverse * beyond_data - piled_up);
-      found[side] =
-          2 * max(resolved, piled) * min(max(prominence - flat * amplitude, Pack{}), degree * cell[step]) +
-          exempt_widening * blocks_[block].exempt[batch] * (amplitude + (data.high - data.low));
+      found[side] = 2 * resolved * min(max(prominence - flat * amplitude, Pack{}), degree * cell[step]) +
+                    exempt_widening * blocks_[block].exempt[batch] * (amplitude + (data.high - data.low));
     }
     found[mark::front] = ramp(constant_ * inverse * cell[step] - steepest(degree));
     for (int k = 0; k < mark::count; ++k) marks[batch][k] = marked > 0 ? found[k] : marks[batch][k];

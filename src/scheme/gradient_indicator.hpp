@@ -26,25 +26,19 @@ class GradientIndicator {
     std::vector<Packs> cells;   ///< for each block and batch, 1 on the cells of the set; empty for all
   };
 
-  /// Whether a boundary face is a no-slip wall.
-  using IsWall = std::function<bool(const CellPlace& cell, int face)>;
-
   /// A larger `constant` makes more features count as steep. Collective.
-  GradientIndicator(const Space& space, double constant, const IsWall& is_wall);
+  GradientIndicator(const Space& space, double constant);
   /// For the edge-based scheme: the indicator is evaluated at the nodes of a graph, instead of on cells.
   GradientIndicator(const Space& space, double constant, VertexGraph nodes);
 
   /// Widens a cell's local bounds so far that they never act, whatever the state.
   void exempt(const CellPlace& cell) { blocks_[cell.block].exempt[cell.batch][cell.lane] = 1; }
   /// The cells that touch the chosen unknowns. Collective.
-  Scope scope_of(const NodeFlags& chosen) const;
+  Scope cells_touching(const NodeFlags& chosen) const;
 
   /// Evaluates the indicator. `u` holds the owned coefficients, and `data` is the range of the initial and
   /// inflow data. With a scope, the other cells keep their values. Collective.
   void evaluate(const double* u, Range data, SmoothnessMarks& marks, const Scope* scope = nullptr);
-
-  /// Frees the work arrays until the next evaluation.
-  void release();
 
  private:
   /// Quantities that are maximised over the surroundings of a vertex. The first three are followed by their
@@ -63,7 +57,6 @@ class GradientIndicator {
   struct Block {
     std::vector<std::array<int, 2>> edges;
     std::vector<std::array<int, 3>> triples;  ///< three consecutive nodes of a grid line
-    Packs on_wall;                            ///< 1 for each cell with a face on a no-slip wall
     Packs exempt;
   };
 

@@ -201,7 +201,7 @@ double LocalTerms::divergence_rate(int i, const Equation& equation) const {
   return std::abs(kinetics_ ? fixed_.decay[i] - fixed_.reaction[i] : decay[i] - reaction[i]);
 }
 
-void LocalTerms::take_state(const double* u, const Kinetics::Use& use) {
+void LocalTerms::linearise_at(const double* u, const Kinetics::Use& use) {
   const LogScope event("SubcellKinetics");
   std::vector<double> state(u, u + space_.owned());
   state.resize(space_.padded());

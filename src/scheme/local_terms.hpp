@@ -31,7 +31,7 @@ class LocalTerms {
   /// Bounds the slope of a source in u over these states, for `rate`.
   void bound_slopes(Range states);
   /// Linearises a source in u about the owned coefficients `u`, and adds it to the load and the reaction.
-  void take_state(const double* u, const Kinetics::Use& use);
+  void linearise_at(const double* u, const Kinetics::Use& use);
 
   /// Bounds on how fast an owned node is moved by the reaction and the source, and by the divergence.
   double rate(int i) const;

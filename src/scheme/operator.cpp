@@ -27,14 +27,15 @@ void Operator::prepare(const Parameters& at) {
   assert(at.euler_step >= 0 && at.invariant.low <= at.invariant.high);
   cfl(at);
   const double step = scheme().stretch_by_step ? at.euler_step : 0;
-  if (euler_step_ == step && shares_ == at.shares) return;
+  if (euler_step_ == step && step_fractions_ == at.step_fractions) return;
   euler_step_ = step;
-  shares_ = at.shares;
+  step_fractions_ = at.step_fractions;
   const double frequency = step > 0 ? 1 / step : 0;
   const double fixed = scheme().stretch;
   for (int i = 0, owned = space().owned(); i < owned; ++i)
-    stretch_[i] =
-        2 * (step > 0 ? cfl_.stretch(i, shares_ != nullptr ? frequency / shares_[i] : frequency) : fixed);
+    stretch_[i] = 2 * (step > 0 ? cfl_.stretch(i, step_fractions_ != nullptr ? frequency / step_fractions_[i]
+                                                                             : frequency)
+                                : fixed);
 }
 
 Inputs Operator::inputs(const Parameters& at, const Scheme& scheme, const double* u) {
@@ -68,11 +69,7 @@ void Operator::mark(const Parameters& at, Vec u, SmoothnessMarks& marks,
 }
 
 GradientIndicator::Scope Operator::cells_touching(const NodeFlags& chosen) const {
-  return indicator_ ? indicator_->scope_of(chosen) : GradientIndicator::Scope{};
-}
-
-void Operator::release_indicator() {
-  if (indicator_) indicator_->release();
+  return indicator_ ? indicator_->cells_touching(chosen) : GradientIndicator::Scope{};
 }
 
 }  // namespace subcell

@@ -25,7 +25,7 @@ class Operator {
     rate,       ///< du/dt
     low_order,  ///< r of the scheme's low-order part
     /// For local steps: r starts the sums of the part's nodes, and is added to those of its rim. Cells count
-    /// by their weights, and nodal terms by `Parameters::shares`.
+    /// by their weights, and nodal terms by `Parameters::step_fractions`.
     accumulated,
   };
 
@@ -60,8 +60,6 @@ class Operator {
             const GradientIndicator::Scope* scope = nullptr);
   /// The cells that touch these unknowns, as a scope of the indicator. Collective.
   GradientIndicator::Scope cells_touching(const NodeFlags& chosen) const;
-  /// Frees the indicator's work space until it is next needed.
-  void release_indicator();
 
   /// The number of calls of `evaluate` and `differentiate`.
   long evaluations() const { return evaluations_; }
@@ -90,7 +88,7 @@ class Operator {
   /// What the CFL condition and the stretch were made for.
   long cfl_version_ = -1;
   std::optional<double> euler_step_;
-  const double* shares_ = nullptr;
+  const double* step_fractions_ = nullptr;
 };
 
 /// The operator of the scheme that the terms have. They must outlive it. Collective.

@@ -19,10 +19,10 @@ struct Parameters {
   Range states = whole_line;  ///< the states for which the wave speeds are bounded
   double euler_step = 0;      ///< the forward Euler step that the residual goes into, or 0
   const SmoothnessMarks* marks =
-      nullptr;         ///< the indicator of a state nearby, to use in place of the state's own
-  Vec rate = nullptr;  ///< an implicit method's du/dt, for a target that uses it; null means 0
-  double shift = 0;    ///< the derivative of `rate` with respect to u
-  double pace = 0;     ///< roughly one over the backward Euler steps of that method
+      nullptr;              ///< the indicator of a state nearby, to use in place of the state's own
+  Vec rate = nullptr;       ///< an implicit method's du/dt, for a target that uses it; null means 0
+  double shift = 0;         ///< the derivative of `rate` with respect to u
+  double inverse_step = 0;  ///< roughly one over the backward Euler steps of that method
   /// Whether the integrator enforces the invariant set after the step. Only the flow's terms are then
   /// limited, so that diffusion and reaction leave a stage's equations linear.
   bool bounded_later = false;
@@ -30,9 +30,9 @@ struct Parameters {
   /// rates of the last evaluation, and without `marks` its indicator too. So a whole evaluation comes first.
   const Selection* part = nullptr;
   /// With local steps: each own node's Euler step over `euler_step`. They must be a function of that step.
-  const double* shares = nullptr;
-  /// With local steps: the nodes whose shares are at most this end their stage with this evaluation.
-  double ending_share = 1;
+  const double* step_fractions = nullptr;
+  /// With local steps: the nodes whose fractions are at most this end their stage with this evaluation.
+  double ending_fraction = 1;
   /// The equation's own invariant set, which neither the user nor a stage has widened. Sinks stop at its
   /// ends.
   Range physical = invariant;

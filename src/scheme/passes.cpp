@@ -126,7 +126,7 @@ void Passes<S>::prepare(const Inputs& inputs, const S* u) {
     work_.push_back({data, scheme, inputs.equation, inputs.invariant,
                      inputs.marks != nullptr ? &(*inputs.marks)[b] : nullptr, states, sensors_.all.data(),
                      residual_.data(), boundary_[b].data(), face_terms_[b].data(),
-                     inputs.boundary.walls().nodes(static_cast<int>(b)), inputs.shift, inputs.pace,
+                     inputs.boundary.walls().nodes(static_cast<int>(b)), inputs.shift, inputs.inverse_step,
                      inputs.reach});
     if (!selection.weights.empty()) work_.back().weights = selection.weights[b].data();
     batches_[b].clear();

@@ -25,7 +25,7 @@ struct Inputs {
   const double* rate = nullptr;               ///< a time derivative from elsewhere, if the scheme uses it
   const double* rate_slope = nullptr;         ///< the derivative of `rate`, when differentiating
   double shift = 0;         ///< the derivative of an implicit method's du/dt with respect to u
-  double pace = 0;          ///< roughly the inverse of that method's Euler step, or 0
+  double inverse_step = 0;  ///< roughly the inverse of that method's Euler step, or 0
   Range reach = invariant;  ///< how far diffusion may move a node
 };
 

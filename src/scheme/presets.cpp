@@ -40,7 +40,7 @@ struct Preset {
   double stretch, cancellation, least_capacity, viscosity_floor, streamline, lumped, steepening;
 };
 
-constexpr std::array<Preset, 9> presets{{
+constexpr std::array<Preset, 10> presets{{
     // name             steps             limiter bounds           omega beta kappa  d     SUPG lumped C_S
     {"steady_net",      Steps::none,      net,    Bounds::upwind,  0.25, 1,   0.3,   0.05, 0,   0.25,  0},
     {"steady_smooth",   Steps::none,      smooth, Bounds::element, 2,    0.7, 0.1,   0.1,  0,   0.6,   0},
@@ -50,10 +50,12 @@ constexpr std::array<Preset, 9> presets{{
     {"implicit_smooth", Steps::implicit,  smooth, Bounds::element, 1.5,  0.7, 0.3,   0,    0.4, 0,     0},
     {"stiff_net",       Steps::stiff,     net,    Bounds::element, 0.5,  1,   0.3,   0,    0.5, 0,     0},
     {"stiff_smooth",    Steps::stiff,     smooth, Bounds::element, 0.5,  0.7, 0.3,   0,    0.5, 0,     0},
+    {"stiff_upwind",    Steps::stiff,     net,    Bounds::upwind,  0.5,  1,   0.3,   0.05, 0.5, 0,     0},
     {"explicit_muscl",  Steps::explicit_, net,    Bounds::element, 1,    1,   0.3,   0,    0.4, 0,     0.1},
 }};
 // clang-format on
 constexpr const Preset& muscl = presets.back();
+constexpr const Preset& stiff_upwind = presets[presets.size() - 2];
 
 template <class Table>
 const typename Table::value_type* named(const Table& table, std::string_view name) {
@@ -234,11 +236,14 @@ Scheme SchemeChoice::resolve(const Situation& situation) const {
     const Preset* asked = named(presets, name);
     if (situation.suits_edges && situation.steps == muscl.steps && (asked == nullptr || asked == &muscl))
       if (const Scheme edges = make(muscl, situation); edges_serve(edges, overridden(edges))) return edges;
-    const Scheme usual = make(preset_for(situation.steps, true), situation);
+    Scheme usual = make(preset_for(situation.steps, true), situation);
+    if (situation.steps == Steps::stiff && (asked != nullptr ? asked == &stiff_upwind : situation.settles))
+      if (const Scheme upwind = make(stiff_upwind, situation); overridden(upwind).bounds == Bounds::upwind)
+        usual = upwind;
     const bool limits_net = limiter            ? limiter == net
                             : asked != nullptr ? asked->limiter == net
                                                : net_limiter_serves(situation, usual, overridden(usual));
-    return make(preset_for(situation.steps, limits_net), situation);
+    return limits_net ? usual : make(preset_for(situation.steps, false), situation);
   };
   Scheme scheme = choose();
   const bool by_edges = scheme.edge_based;

@@ -29,6 +29,7 @@ struct Situation {
   bool boxes = false;             ///< whether all cells are
   bool suits_edges = false;       ///< whether the terms, the degree and the mesh allow the edge-based scheme
   bool fourth_order = false;      ///< whether explicit steps are of that order
+  bool settles = false;  ///< whether a flow with next to no diffusion crosses the mesh very many times
 
   /// Whether the fourth-order method would allow longer steps than others, by more than its extra stage.
   /// Quadratic simplices are not stable with them.

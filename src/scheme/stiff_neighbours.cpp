@@ -30,7 +30,7 @@ void compute_borrowed_rates(const Space& space, std::vector<CellData>& blocks) {
       }
     }
   }
-  Exchange<double>(space.halo).combine(stiffest.data(), [](double& a, double b) { a = std::max(a, b); });
+  share_maxima(space.halo, stiffest);
   for (CellData& data : blocks) {
     data.borrowed_rate = {};
     Packs around(data.ref.nodes);

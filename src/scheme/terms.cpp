@@ -74,9 +74,9 @@ void Terms::move_to(const Parameters& at) {
 
 void Terms::linearise_source(const Parameters& at, const double* u, bool tangent) {
   if (local().depends_on_state())
-    coefficients_.local.take_state(u, {.set = scheme_.preserves_bounds() ? at.physical : whole_line,
-                                       .stopped_by_nodes = !at.bounded_later,
-                                       .tangent = tangent});
+    coefficients_.local.linearise_at(u, {.set = scheme_.preserves_bounds() ? at.physical : whole_line,
+                                         .stopped_by_nodes = !at.bounded_later,
+                                         .tangent = tangent});
 }
 
 DataRanges Terms::data_ranges(double t) {

@@ -79,6 +79,8 @@ class Terms {
   double ignition_growth() const {
     return reduce(space_.comm(), local().kinetics().steepest_growth(coefficients_.blocks), MPI_MAX);
   }
+  /// Whether the source makes u run away within one cell. Collective.
+  bool ignites() const { return ignition_growth() > 1; }
 
  private:
   void read_frames(double t) const;

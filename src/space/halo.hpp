@@ -85,4 +85,10 @@ class Exchange {
 
 inline constexpr auto add_into = [](auto& own, const auto& other) { own += other; };
 
+/// Gives every copy of each value the largest of them. Collective.
+inline void share_maxima(const Halo& halo, std::vector<double>& values) {
+  Exchange<double>(halo).combine(values.data(),
+                                 [](double& own, double other) { own = std::max(own, other); });
+}
+
 }  // namespace subcell

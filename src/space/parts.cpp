@@ -20,7 +20,7 @@ void spread_maxima(const Numbering& numbering, MPI_Comm comm,
     const std::vector<double> before = values;
     for (int i = 0; i < local; ++i) values[sets.find(i)] = std::max(values[sets.find(i)], values[i]);
     for (int i = 0; i < local; ++i) values[i] = values[sets.find(i)];
-    Exchange<double>(numbering.halo).combine(values.data(), [](double& a, double b) { a = std::max(a, b); });
+    share_maxima(numbering.halo, values);
     spreading = on_any_rank(comm, values != before);
   }
 }

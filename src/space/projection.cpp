@@ -30,7 +30,7 @@ Range project_nodal(const Space& space, const RegionalField& data, double t, Vec
       }
     }
   }
-  Exchange<double>(space.halo).combine(local.data(), [](double& a, double b) { a = std::max(a, b); });
+  share_maxima(space.halo, local);
   std::copy_n(local.begin(), space.owned(), WriteView(u).data());
   return hull(space.comm(), range);
 }

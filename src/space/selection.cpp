@@ -38,9 +38,7 @@ void widen_maxima(const Space& space, std::vector<double>& values) {
       for (int k = 0; k < block.nodes * lanes; ++k) values[dofs[k]] = max(most[k % lanes], values[dofs[k]]);
     }
   }
-  Exchange<double>(space.halo).combine(values.data(), [](double& own, double other) {
-    own = max(other, own);
-  });
+  share_maxima(space.halo, values);
 }
 
 }  // namespace subcell

@@ -18,6 +18,7 @@ RUNS = {
     "kpp": (f"-problem kpp {BOX}", "explicit_sharp", "ssp rks3"),
     "beuler": (f"{ROTATION} -ts_type beuler -ts_dt 0.1", "implicit_smooth", "beuler"),
     "stiff": (f"{PLUME} -diffusion 1 -ts_max_time 0.2", "stiff_net", "bounded_dirk"),
+    "settling": (f"{PLUME} -ts_max_time 1e6", "stiff_upwind", "bounded_dirk"),
     "paper": (f"{ROTATION} -afc_scheme ev_l", "ev_l", "rk ssp33"),
 }
 

@@ -191,6 +191,13 @@ def test_a_velocity_with_a_divergence_carries_a_nonlinear_flux(subcell):
     assert order(coarse, fine) > 2.5 and fine["boundary_flux"]["right"] == pytest.approx(1, rel=1e-8)
 
 
+def test_multigrid_survives_unstable_factors(subcell):
+    """Those of a strong, skew anisotropy at a high degree are. With this tensor, x y is a solution but for a source."""
+    summary = subcell("-steady -diffusion 1,0.999,0.999,1 -source -1.998 -dirichlet x*y -exact x*y -degree 6",
+                      "-dm_plex_box_faces 12,12").summary
+    assert summary["l1_error"] < 1e-5
+
+
 def test_multigrid_makes_the_iterations_independent_of_the_mesh(subcell):
     runs = [subcell("-steady -steady_rtol 1e-10 -velocity y,-x -diffusion 1 -dirichlet x*y -source 1 -snes_view",
                     f"-dm_plex_box_faces {n},{n}", ranks=ranks) for n, ranks in ((16, 1), (96, 1), (96, 2))]

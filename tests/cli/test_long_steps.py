@@ -24,11 +24,18 @@ def test_steps_grow_without_limit_once_nothing_changes(subcell, problem, level):
     assert [summary["min"], summary["max"]] == pytest.approx([level, level], abs=1e-7) and summary["steps"] < 300
 
 
-@pytest.mark.parametrize("diffusion", ["", "-diffusion 1e-4", "-diffusion 1e-3"])
-def test_so_they_do_where_the_limiter_holds_a_steady_jump(subcell, diffusion):
-    summary = subcell(diffusion, '-velocity 1,0.3 -inflow "y > 0.4" -dm_plex_box_faces 12,12 -ts_max_time 1e9',
+@pytest.mark.parametrize("more", ["", "-diffusion 1e-4", "-diffusion 1e-3", "-dm_plex_simplex 1", "-degree 3",
+                                  "-degree 3 -diffusion 1e-8", "-degree 3 -reaction 1e-4"])
+def test_so_they_do_where_the_limiter_holds_a_steady_jump(subcell, more):
+    summary = subcell(more, '-velocity 1,0.3 -inflow "y > 0.4" -dm_plex_box_faces 12,12 -ts_max_time 1e9',
                       timeout=120).summary
     assert summary["mass"] == pytest.approx(0.45, abs=2e-3) and summary["steps"] < 500
+
+
+def test_and_beside_no_slip_walls(subcell):
+    summary = subcell('-velocity "4*y*(1 - y),0" -inflow "y > 0.4" -dm_plex_box_faces 16,16 -ts_max_time 1e9',
+                      timeout=120).summary
+    assert summary["mass"] == pytest.approx(0.6, abs=5e-3) and summary["steps"] < 500
 
 
 @pytest.mark.parametrize("unit", [1e-25, 1e25])
@@ -45,8 +52,16 @@ def test_steps_whose_sum_falls_short_of_the_end_by_rounding_reach_it(subcell):
 
 def test_long_steps_follow_an_inflow_that_changes_slowly(subcell):
     summary = subcell('-velocity 1,0.3 -diffusion 1e-2 -inflow "sin(t/1e6)" -dm_plex_box_faces 8,8 -ts_max_time 3e6',
-                      "-ts_type bounded_dirk").summary
+                      timeout=60).summary
     assert summary["mass"] == pytest.approx(np.sin(3), rel=1e-4) and summary["steps"] < 100
+
+
+@pytest.mark.parametrize("inflow, end, solver", [("1 + (t > 4e5)", 2, "bounded_dirk"), ("sin(9*t)", None, "ssp")])
+def test_they_are_chosen_if_the_state_settles_between_changes_of_the_data(subcell, inflow, end, solver):
+    run = subcell(f'-velocity 1,0.3 -diffusion 1e-2 -inflow "{inflow}" -dm_plex_box_faces 8,8 -ts_max_time 1e6',
+                  "-ts_max_steps 1000", status=0 if end else 3)
+    assert solver in run.summary["solver"]
+    assert end is None or run.summary["mass"] == pytest.approx(end, rel=1e-6)
 
 
 def test_cells_that_hold_nothing_do_not_set_the_steps(subcell):

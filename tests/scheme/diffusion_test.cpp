@@ -115,7 +115,7 @@ TEST(ParallelDiffusion, ProductsWithTheJacobianMatchDifferences) {
                   project(c.space, noise(7), 0, Projection::nodal, direction);
                   Parameters& at = c.residual->at;
                   at.rate = rate;
-                  at.shift = at.pace = 30;
+                  at.shift = at.inverse_step = 30;
                   c.residual->op.differentiate(at, c.u, direction, product, Operator::Form::residual);
                   c.residual->evaluate(c.u, c.r);
                   check(VecAXPY(c.u, 0.01, direction));

@@ -165,17 +165,17 @@ TEST(ParallelParts, TheActiveSetEndsOnlyWhenItHasTwiceMisledWithoutGain) {
   check(KSPCreate(s.mesh.comm, ksp.out()));
   linearisation.prefer_factors(ksp);
   linearisation.move_to(0, residual, 0, nullptr, ksp);
-  ActiveSet focus(s.residual.op, linearisation);
-  focus.tolerance = 1e-6;
-  const auto focuses_after = [&](double gain) {
+  ActiveSet active_set(s.residual.op, linearisation);
+  active_set.tolerance = 1e-6;
+  const auto narrows_after = [&](double gain) {
     check(VecScale(residual, gain));
-    focus.spent(0.1 * norm_of(residual));
-    focus.widen();
-    focus.narrow(residual, residual);
-    return focus.part() != nullptr;
+    active_set.spent(0.1 * norm_of(residual));
+    active_set.widen();
+    active_set.narrow(residual, residual);
+    return active_set.part() != nullptr;
   };
-  for (const double gain : {1.0, 0.3, 0.3, 0.9, 0.3}) EXPECT_TRUE(focuses_after(gain)) << gain;
-  for (const double gain : {0.9, 0.3}) EXPECT_FALSE(focuses_after(gain)) << gain;
+  for (const double gain : {1.0, 0.3, 0.3, 0.9, 0.3}) EXPECT_TRUE(narrows_after(gain)) << gain;
+  for (const double gain : {0.9, 0.3}) EXPECT_FALSE(narrows_after(gain)) << gain;
 }
 
 TEST(ParallelParts, EachNodeHasASlotOfItsOwnAndFewAreSpare) {

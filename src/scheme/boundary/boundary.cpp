@@ -206,26 +206,6 @@ bool Boundary::enters_without_data(const Equation& equation, Range states) const
   });
 }
 
-void Boundary::add_consistent_inflow(double weight, CellSum& matrix) const {
-  for (const FaceSet& set : sets_) {
-    const Reference& ref = coefficients_.blocks[set.block].ref;
-    const auto& on_face = ref.graph.faces[set.face].nodes;
-    for (int batch = 0; !set.natural && batch < set.count; ++batch) {
-      Packs entries(static_cast<std::size_t>(ref.nodes) * ref.nodes);
-      for (int q = 0; q < set.points; ++q) {
-        const Pack inward = weight * max(-set.point_normal[batch][q], Pack{});
-        for (int a = 0; largest(inward) > 0 && a < set.nodes; ++a) {
-          Pack* row = &entries[on_face[a] * ref.nodes];
-          for (int b = 0; b < set.nodes; ++b) row[on_face[b]] += set.test(a, q) * set.values(q, b) * inward;
-          row[on_face[a]] -= set.test(a, q) * inward;
-        }
-      }
-      for (int lane = 0; lane < set.filled[batch]; ++lane)
-        matrix.add(set.block, set.cells[batch][lane], entries.data(), lane);
-    }
-  }
-}
-
 std::vector<std::array<double, 3>> Boundary::flows(const std::vector<double>& u) const {
   std::vector<std::array<double, 3>> sums(conditions_.size());
   for (const FaceSet& set : sets_) {
@@ -249,8 +229,8 @@ std::vector<std::array<double, 3>> Boundary::flows(const std::vector<double>& u)
   return sums;
 }
 
-void Boundary::add_rates(const Equation& equation, std::vector<double>& entering,
-                         std::vector<double>& crossing) const {
+Boundary::Rates Boundary::rates(const Equation& equation) const {
+  Rates sums{std::vector<double>(space_.padded()), std::vector<double>(space_.padded())};
   // The range of f' . n, from the components of V . n that lie `stride` apart.
   const auto speeds = [&](const Pack* normal, int stride) {
     std::array<Pack, 2> range{};
@@ -275,11 +255,12 @@ void Boundary::add_rates(const Equation& equation, std::vector<double>& entering
       multiply(set.test, inward.data(), nodal.data());
       for (int i = 0; (!as_printed_ || inflows_[k].searched()) && i < set.nodes; ++i)
         nodal[i] = max(nodal[i], -set.share * speeds(&set.nodal_normal[batch][i], set.nodes)[0]);
-      if (!set.natural) scatter_add(nodal.data(), set.dofs[batch], set.nodes, entering.data());
+      if (!set.natural) scatter_add(nodal.data(), set.dofs[batch], set.nodes, sums.entering.data());
       multiply(set.test, across.data(), nodal.data());
-      scatter_add(nodal.data(), set.dofs[batch], set.nodes, crossing.data());
+      scatter_add(nodal.data(), set.dofs[batch], set.nodes, sums.crossing.data());
     }
   }
+  return sums;
 }
 
 }  // namespace subcell

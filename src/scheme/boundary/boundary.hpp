@@ -49,16 +49,16 @@ class Boundary {
   /// For each local node, minus the derivative of the lumped inflow condition along (1, ..., 1).
   std::vector<double> jacobian_diagonal(const std::vector<Work<double>>& work) const;
 
-  /// For a velocity: adds `weight` times the consistent inflow matrix less the lumped one.
-  void add_consistent_inflow(double weight, CellSum& matrix) const;
-
   /// For each of Mesh::memberships, the integrals over this rank's faces of v . n, |v . n| and |v . n| u. `u`
   /// holds all local coefficients.
   std::vector<std::array<double, 3>> flows(const std::vector<double>& u) const;
 
-  /// Adds bounds on the integrals of phi_i max(0, -f' . n) and of phi_i |f' . n|.
-  void add_rates(const Equation& equation, std::vector<double>& entering,
-                 std::vector<double>& crossing) const;
+  /// For each local node, over this rank's faces: bounds on the integrals of phi_i max(0, -f' . n) and of
+  /// phi_i |f' . n|.
+  struct Rates {
+    std::vector<double> entering, crossing;
+  };
+  Rates rates(const Equation& equation) const;
 
  private:
   void fill(FaceSet& set, const std::vector<int>& cells) const;

@@ -30,7 +30,7 @@ WallCorners::WallCorners(const Space& space, const std::vector<Wall>& walls) : s
 void WallCorners::extend(std::vector<double>& conductance) const {
   for (const auto [corner, near] : pairs_)
     conductance[near] = std::max(conductance[near], conductance[corner]);
-  Exchange<double>(space_.halo).combine(conductance.data(), [](double& a, double b) { a = std::max(a, b); });
+  share_maxima(space_.halo, conductance);
 }
 
 }  // namespace subcell

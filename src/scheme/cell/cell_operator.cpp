@@ -34,9 +34,7 @@ CellOperator::CellOperator(Terms& terms)
   if (s.limited() && s.relax != Scheme::Relax::none && !by_gradient)
     laplacian_.emplace(space(), s.indicator_constant);
   if (s.needs_marks())
-    indicator_ = std::make_unique<GradientIndicator>(
-        space(), by_gradient ? s.indicator_constant : 1,
-        [this](const CellPlace& cell, int face) { return flow_rests_on(cell, face); });
+    indicator_ = std::make_unique<GradientIndicator>(space(), by_gradient ? s.indicator_constant : 1);
   const Problem& problem = terms.problem();
   if (problem.steady && terms.coefficients().diffusivity && has_velocity(problem) &&
       terms.equation().linear())
@@ -51,18 +49,6 @@ CellOperator::CellOperator(Terms& terms)
     galerkin_residual_ = space().create_vector();
     rate_ = space().create_vector();
   }
-}
-
-bool CellOperator::flow_rests_on(const CellPlace& cell, int face) const {
-  constexpr double at_rest = 0.5;  // of the cell's speed: a flow from a file may slip that much
-  const CellData& data = terms_.coefficients().blocks[cell.block];
-  const auto nodes = std::span(data.ref.graph.faces[face].nodes).first(data.ref.face_mass[face].rows());
-  return !data.flow.speed || std::ranges::all_of(nodes, [&](int j) {
-    double speed = 0;
-    for (int k = 0; k < dimension(data.ref.shape); ++k)
-      speed = std::max(speed, std::abs(data.flow.nodal[cell.batch][k * data.ref.nodes + j][cell.lane]));
-    return speed <= at_rest * data.flow.speed[cell.batch][0][cell.lane];
-  });
 }
 
 /// Nothing is upstream in an eddy, and no jump survives there. Local bounds would only smear its slow modes,
@@ -93,7 +79,7 @@ Inputs CellOperator::cell_inputs(const Parameters& at, const Scheme& scheme, con
   if (shared_edges_) in.shared_edges = &*shared_edges_;
   if (scheme.rate == Scheme::Rate::integrator && at.rate != nullptr) {
     in.shift = at.shift;
-    in.pace = at.pace;
+    in.inverse_step = at.inverse_step;
   }
   if (at.bounded_later) in.reach = whole_line;
   if (laplacian_ && scheme.limited()) in.smooth = laplacian_->evaluate(u).data();
@@ -104,7 +90,7 @@ template <class S>
 void CellOperator::add_nodal_terms(const Parameters& at, const S* u, S* sums, Byproducts& found) const {
   const LocalTerms& local = terms_.local();
   if (!local) return;
-  const auto share = [&](int i) { return at.shares != nullptr ? at.shares[i] : 1; };
+  const auto share = [&](int i) { return at.step_fractions != nullptr ? at.step_fractions[i] : 1; };
   for (const auto [begin, end] : selection_of(at).nodes.runs()) {
     for (int i = begin; i < end; ++i) {
       sums[i] += share(i) * (local.load[i] - local.decay[i] * u[i]);
@@ -125,7 +111,8 @@ void CellOperator::stop_sinks(const Parameters& at, const Inputs& in, const S* u
   if (!terms_.local().depends_on_state() || at.bounded_later) return sink_stops_.forget();
   const auto rate = [&](int i) {
     const double mass = space().lumped_mass()[i];
-    return at.euler_step > 0 ? mass / at.euler_step : last_cfl().rate(i, stretch_[i] / 2) + mass * at.pace;
+    return at.euler_step > 0 ? mass / at.euler_step
+                             : last_cfl().rate(i, stretch_[i] / 2) + mass * at.inverse_step;
   };
   const double* du_dt = scheme().rate == Scheme::Rate::integrator ? in.rate : nullptr;
   found.reaction -= sink_stops_.apply({at.physical, rate, du_dt, in.rate_slope}, u, sums);
@@ -136,8 +123,8 @@ template <class S>
 void CellOperator::limit_on_walls(const Parameters& at, const Scheme& scheme, const S* u, S* sums,
                                   Byproducts& found) const {
   const auto rate = [&](int i) {
-    const double own = at.shares != nullptr ? at.shares[i] : 1;
-    return own <= at.ending_share ? own * last_cfl().rate(i, stretch_[i] / 2) : infinity;
+    const double own = at.step_fractions != nullptr ? at.step_fractions[i] : 1;
+    return own <= at.ending_fraction ? own * last_cfl().rate(i, stretch_[i] / 2) : infinity;
   };
   if (scheme.limited() && !at.bounded_later)
     terms_.boundary().walls().absorb(u, at.invariant, rate, sums, found.outflow);
@@ -255,8 +242,6 @@ void CellOperator::add_jacobian(const Parameters& at, Vec u, LowOrderWeights low
   const std::vector<double> inflow = boundary.jacobian_diagonal(values_.work());
   for (int i = 0; i < space().local(); ++i)
     if (inflow[i] > 0) rows.add_to_diagonal(i, inflow[i]);
-  if (used.target && used.diffusive_room && terms_.equation().linear())
-    boundary.add_consistent_inflow(1 - low_order_weights.usual, rows);
   boundary.walls().add_jacobian(used, rows);
   const LocalTerms& local = terms_.local();
   for (int i = 0; local && i < space().owned(); ++i) rows.add_to_diagonal(i, local.decay[i]);

@@ -26,7 +26,6 @@ class CellOperator final : public Operator {
 
  private:
   void update_cfl(CflCondition& cfl) override;
-  bool flow_rests_on(const CellPlace& cell, int face) const;
   void find_eddies();
   Inputs cell_inputs(const Parameters& at, const Scheme& scheme, const double* u);
   double* add_up(const Parameters& at, const Scheme& scheme, const double* u, Byproducts& found);

@@ -14,8 +14,7 @@ bool fits(const Work<S>& work) {
   if constexpr (P == KernelAssumption::none) return true;
   const Scheme& s = work.scheme;
   const CellData& data = work.data;
-  if (data.local || data.diffusivity || data.conductance || data.face_defects || data.corrects_mass ||
-      s.diffusive_room)
+  if (data.local || data.diffusivity || data.conductance || data.face_defects || s.diffusive_room)
     return false;
   if (!s.limits_net()) return false;
   if constexpr (P == KernelAssumption::steady_transport)

@@ -59,14 +59,15 @@ class CellJacobians {
       const Pack* marks = (*values_.marks)[batch];
       share = min(marks[mark::up], marks[mark::down]) > 0 ? splat(share_.relaxed) : share;
     }
-    if (!data.conductance && !(values_.pace > 0)) return share;
+    if (!data.conductance && !(values_.inverse_step > 0)) return share;
     Pack u_q[E::max_points];
     element_.to_points(element_.ref.values, state_.cell.u, u_q);
     CellFlux<Kernel<E, L, double>> flux(element_, values_, batch);
     flux.load_points(u_q, false);
     Pack others = data.diffusive_rate(batch) + tiny;
-    if (values_.pace > 0)
-      others += values_.pace * data.lumped_mass[batch][0] + (data.local ? abs(data.decay[batch][0]) : Pack{});
+    if (values_.inverse_step > 0)
+      others += values_.inverse_step * data.lumped_mass[batch][0] +
+                (data.local ? abs(data.decay[batch][0]) : Pack{});
     share *= min(element_.ref.coupling_unit * flux.speed() / others, splat(1));
     constexpr double negligible = 1e-6;  // a smaller weight is not worth a second set of columns
     return share > negligible ? share : Pack{};
@@ -136,7 +137,7 @@ class CellJacobians {
     work.boundary = boundary_.data();
     work.face_terms = face_terms_.data();
     work.walls = values_.walls;
-    work.pace = values_.pace;
+    work.inverse_step = values_.inverse_step;
     work.reach = values_.reach;
     const Pass pass(element_, work, batch);
     const int n = element_.nodes();

@@ -55,7 +55,7 @@ struct Work {
   Batched<S>* face_terms = nullptr;  ///< the terms that faces add directly to the residual, in the same order
   const WallNodes* walls = nullptr;  ///< null if there are no walls
   double shift = 0;                  ///< the derivative of an integrator's du/dt with respect to u
-  double pace = 0;                   ///< roughly the inverse of an implicit method's Euler step, or 0
+  double inverse_step = 0;           ///< roughly the inverse of an implicit method's Euler step, or 0
   Range reach = invariant;           ///< the range within which diffusion may move a node
   Phase phase = Phase::whole;
   Batched<S>* edge_fluxes = nullptr;  ///< [batch][edge]

@@ -43,7 +43,7 @@ class Target {
     repeat(Fixed<E::dim>{},
            [&](int k) { repeat(element_.points(), [&](int p) { flux[k][p] = flux_.point_flux(k, p); }); });
     interpolate_rate(cell.rate, s);
-    const bool needs_residual = scheme_.streamline_stabilisation > 0 || data_.corrects_mass;
+    const bool needs_residual = scheme_.streamline_stabilisation > 0;
     T du[E::dim][Q];
     T diffusion[E::dim][Q];
     if (needs_residual || data_.diffusivity || advective_form()) element_.gradient(cell.u, u_q, du);
@@ -63,9 +63,6 @@ class Target {
       strong_residual(du, u_q, s, at_points);
       if (data_.diffusivity) element_.add_divergence(diffusion, at_points);
       stabilise(at_points, flux);
-      if constexpr (is_box(E::shape) && (E::any_degree || E::top_degree == 2)) {
-        if (data_.corrects_mass) element_.add_along_lines(element_.ref.mass_correction, at_points, s);
-      }
     }
     repeat(element_.points(), [&](int p) { s[p] = -s[p]; });
     if (advective_form())

@@ -29,7 +29,7 @@ class CellTerms {
   struct Slack {
     T spread{};
     Pack diffusion{};
-    Pack pace{};
+    Pack inertia{};
   };
 
   CellTerms(const E& element, const Work<typename K::Scalar>& work, int batch)
@@ -137,15 +137,15 @@ class CellTerms {
     Slack slack{high - low, diffusive_stretch * work.data.diffusive_rate(batch)};
     const auto below = [&](int i) { return min(u[i] - work.reach.low, slack.spread); };
     const auto above = [&](int i) { return min(work.reach.high - u[i], slack.spread); };
-    if (!walled && !work.data.local && !work.data.borrowed_rate && work.pace == 0) {
+    if (!walled && !work.data.local && !work.data.borrowed_rate && work.inverse_step == 0) {
       repeat(element.nodes(),
              [&](int i) { give(i, slack.diffusion * below(i), slack.diffusion * above(i)); });
       return slack;
     }
-    if (work.pace > 0) {
+    if (work.inverse_step > 0) {
       element_bounds(element, in.cell.rate, low, high);
-      slack.spread += 2 / work.pace * (high - low);
-      slack.pace = inertia(slack.diffusion, flux);
+      slack.spread += 2 / work.inverse_step * (high - low);
+      slack.inertia = inertia(slack.diffusion, flux);
     }
     Pack wall[N];
     if (walled) gather(work.walls->conductance, work.data.batches->dofs[batch], element.nodes(), wall);
@@ -162,7 +162,7 @@ class CellTerms {
   Pack rate_of(const Slack& slack, int i) const {
     Pack rate = slack.diffusion;
     if (work.data.local) rate += abs(work.data.decay[batch][i]);
-    if (work.pace > 0) rate += slack.pace * work.data.lumped_mass[batch][i];
+    if (work.inverse_step > 0) rate += slack.inertia * work.data.lumped_mass[batch][i];
     return rate;
   }
 
@@ -189,7 +189,7 @@ class CellTerms {
   Pack inertia(Pack diffusion, const Flux& flux) const {
     const Pack still = diffusion + (work.data.local ? abs(work.data.decay[batch][0]) : Pack{}) + 1e-80;
     const Pack share = still / (still + flow_rate(flux));
-    return work.pace * share * share;
+    return work.inverse_step * share * share;
   }
 };
 

@@ -1,7 +1,6 @@
 #include "solve/linear/block_pattern.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <numeric>
 #include <span>
 
@@ -12,8 +11,7 @@ namespace subcell {
 BlockPattern::BlockPattern(const Space& space)
     : slots(group_nodes(space)),
       lower(slots.empty() ? 1 : *std::ranges::max_element(slots) / group_size + 2),
-      upper(1),
-      dimension_(space.mesh().dimension) {
+      upper(1) {
   std::vector<int> nodes(static_cast<std::size_t>(group_size) * rows(), -1);
   for (int i = 0; i < space.owned(); ++i) nodes[slots[i]] = i;
   const NodeCells mesh(space);
@@ -47,40 +45,9 @@ void BlockPattern::fill_groups(std::vector<double>& values) const {
   for (int i = 0; i < std::ssize(slots); ++i) values[i] = most[row_of(i)];
 }
 
-/// Reorders the rows, but no two that are coupled, which leaves the factors as they are. Within strips of
-/// many fronts they then follow the mesh's own order as far as they can, and so stay in the cache.
-std::vector<PetscInt> BlockPattern::gather_into_patches(std::vector<PetscInt> order) const {
-  const int n = rows();
-  constexpr double fronts = 16;
-  const int strip = std::max(1, static_cast<int>(fronts * std::pow(n, 1 - 1.0 / dimension_)));
-  std::vector<int> rank(n);
-  for (int k = 0; k < n; ++k) rank[order[k]] = k;
-  for (int first = 0; first < n; first += strip)
-    std::sort(order.begin() + first, order.begin() + first + std::min(strip, n - first));
-  std::vector<PetscInt> gathered;
-  gathered.reserve(n);
-  std::vector<PetscInt> next = upper;
-  std::vector<PetscInt> path;
-  for (const PetscInt root : order) {
-    for (path.assign(rank[root] < n ? 1 : 0, root); !path.empty();) {
-      const PetscInt i = path.back();
-      while (next[i] < upper[i + 1] && rank[columns[next[i]]] >= rank[i]) ++next[i];
-      if (next[i] < upper[i + 1]) {
-        path.push_back(columns[next[i]]);
-      } else {
-        gathered.push_back(i);
-        rank[i] = n;
-        path.pop_back();
-      }
-    }
-  }
-  return gathered;
-}
-
 // The pattern is symmetric, so listing each row in the rows that it couples to leaves them sorted.
-void BlockPattern::reorder(std::vector<PetscInt> order) {
+void BlockPattern::reorder(const std::vector<PetscInt>& order) {
   const int n = rows();
-  order = gather_into_patches(std::move(order));
   const std::vector<PetscInt> starts = std::move(upper);
   const std::vector<PetscInt> old_columns = std::exchange(columns, std::vector<PetscInt>(starts.back()));
   const auto coupled = [&](PetscInt i) {

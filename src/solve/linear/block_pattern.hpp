@@ -14,8 +14,8 @@ class BlockPattern {
   /// At first the rows are in no particular order, and all of each counts as its upper half.
   explicit BlockPattern(const Space& space);
 
-  /// Takes the rows in a new order, or in one with the same incomplete factors. Only once.
-  void reorder(std::vector<PetscInt> order);
+  /// Takes the rows in a new order. Only once.
+  void reorder(const std::vector<PetscInt>& order);
 
   int rows() const { return static_cast<int>(lower.size()) - 1; }
   int row_of(int node) const { return slots[node] / group_size; }
@@ -37,11 +37,6 @@ class BlockPattern {
   /// The blocks left of the diagonal come first, so that each half of a solve reads one stretch of memory.
   /// Once the rows are in order, their columns ascend.
   std::vector<PetscInt> lower, upper, columns;
-
- private:
-  std::vector<PetscInt> gather_into_patches(std::vector<PetscInt> order) const;
-
-  int dimension_;
 };
 
 }  // namespace subcell

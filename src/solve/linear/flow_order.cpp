@@ -128,22 +128,6 @@ void prefer_flow_ordered_ilu(KSP ksp) {
   check(PCFactorSetMatOrderingType(pc, flow));
 }
 
-double error_growth(KSP ksp, Mat a, int sweeps) {
-  Handle<Vec> error;
-  check(MatCreateVecs(a, error.out(), nullptr));
-  const Handle<Vec> defect = duplicate(error);
-  const Handle<Vec> correction = duplicate(error);
-  check(VecSetRandom(error, nullptr));
-  check(VecShift(error, -0.5));
-  const double start = norm_of(error);
-  for (int sweep = 0; sweep < sweeps; ++sweep) {
-    check(MatMult(a, error, defect));
-    check(PCApply(get(KSPGetPC, ksp), defect, correction));
-    check(VecAXPY(error, -1, correction));
-  }
-  return norm_of(error) / start;
-}
-
 void set_up_factors(KSP ksp, bool own_zero_pivot) {
   PC pc = get(KSPGetPC, ksp);
   if (!own_zero_pivot) check(PCFactorSetZeroPivot(pc, zero_pivot));

@@ -25,7 +25,4 @@ void prefer_flow_ordered_ilu(KSP ksp);
 /// there, before the solve.
 void set_up_factors(KSP ksp, bool own_zero_pivot);
 
-/// The factor by which some sweeps with the preconditioner change the norm of a rough error. Collective.
-double error_growth(KSP ksp, Mat a, int sweeps);
-
 }  // namespace subcell

@@ -113,10 +113,7 @@ void Linearisation::move_to(const Parameters& at, Vec u, double shift, Mat a, KS
     check(KSPSetOperators(ksp, a != nullptr ? a : exact(), exact()));
     return check(KSPSetUp(ksp));
   }
-  // Unstable factors get more on their diagonal, up to a Courant number of 10.
-  constexpr Range diagonals{3e-3, 0.1};
-  while (!set_up(ksp, a) && least_diagonal_ < diagonals.high)
-    least_diagonal_ = std::max(3 * std::max(least_diagonal_, blend.diagonal), diagonals.low);
+  set_up(ksp, a);
 }
 
 CellMatrix& Linearisation::assembled() {
@@ -153,7 +150,7 @@ void Linearisation::add_terms(Blend mix, CellSum& sum) {
   op_.add_jacobian(at_, state_, {mix.low_order, in_eddies * mix.low_order, mix.relaxed}, sum);
   const CflCondition& cfl = op_.cfl(at_);
   const std::vector<double> rates = node_rates(op_.space(), cfl, 0);
-  const double diagonal = in_eddies * std::max(mix.diagonal, least_diagonal_);
+  const double diagonal = in_eddies * mix.diagonal;
   const Runs nodes = at_.part != nullptr ? at_.part->nodes : Runs(op_.space().owned());
   nodes.for_each([&](int i) {
     const bool at_rest = rates[i] > cfl.rate(i, 0);
@@ -180,8 +177,7 @@ void Linearisation::raise_negative_diagonal() {
   check(MatDiagonalSet(approximate(), diagonal, INSERT_VALUES));
 }
 
-/// Returns whether the factors are stable.
-bool Linearisation::set_up(KSP ksp, Mat a) {
+void Linearisation::set_up(KSP ksp, Mat a) {
   assembled().begin();
   add_terms(blend, assembled());
   assembled().end();
@@ -191,13 +187,12 @@ bool Linearisation::set_up(KSP ksp, Mat a) {
   } else if (op_.scheme().limited() && !preconditioner_.direct()) {
     raise_negative_diagonal();
   }
-  if (ksp == nullptr) return true;
+  if (ksp == nullptr) return;
   check(KSPSetOperators(ksp, a != nullptr ? a : approximate(), approximate()));
-  return preconditioner_.set_up(ksp, approximate(), scale);
+  preconditioner_.set_up(ksp, approximate(), scale);
 }
 
 void Linearisation::set_up_compact() {
-  op_.release_indicator();
   const auto scales = [&] { return node_rates(op_.space(), op_.cfl(at_), 0); };
   if (!compact_->ordered()) compact_->order(scales(), [&](CellSum& sum) { add_terms({1, 0}, sum); });
   confine(at_.part = part_);

@@ -100,7 +100,7 @@ class Linearisation {
   CellMatrix& assembled();
   void add_terms(Blend mix, CellSum& sum);
   void raise_negative_diagonal();
-  bool set_up(KSP ksp, Mat a);
+  void set_up(KSP ksp, Mat a);
   static PetscErrorCode create_compact_pc(PC pc);
   void set_up_compact();
 
@@ -115,7 +115,6 @@ class Linearisation {
   Handle<Vec> state_;
   Handle<Vec> copy_;
   Preconditioner preconditioner_;
-  double least_diagonal_ = 0;  ///< in the blend, once its factors have been unstable
   Handle<Vec> rate_;
   SmoothnessMarks marks_;
   Parameters at_;

@@ -11,6 +11,23 @@ namespace {
 constexpr double least_shift = 1e-3;
 constexpr double largest_shift = 1;
 
+/// The factor by which three sweeps with the preconditioner change the norm of a rough error.
+double error_growth(KSP ksp, Mat a) {
+  Handle<Vec> error;
+  check(MatCreateVecs(a, error.out(), nullptr));
+  const Handle<Vec> defect = duplicate(error);
+  const Handle<Vec> correction = duplicate(error);
+  check(VecSetRandom(error, nullptr));
+  check(VecShift(error, -0.5));
+  const double start = norm_of(error);
+  for (int sweep = 0; sweep < 3; ++sweep) {
+    check(MatMult(a, error, defect));
+    check(PCApply(get(KSPGetPC, ksp), defect, correction));
+    check(VecAXPY(error, -1, correction));
+  }
+  return norm_of(error) / start;
+}
+
 }  // namespace
 
 Multigrid::Multigrid(const Space& space) : dimension_(space.mesh().dimension) {
@@ -42,6 +59,7 @@ Multigrid::Multigrid(const Space& space) : dimension_(space.mesh().dimension) {
 
 void Multigrid::prefer(KSP ksp) const {
   PC pc = get(KSPGetPC, ksp);
+  check(PCSetType(pc, PCNONE));  // a TS may have made it a PCMG already, which would ask a DM for its levels
   check(PCSetType(pc, PCMG));
   check(PCSetUseAmat(pc, PETSC_FALSE));
   check(PCMGSetLevels(pc, 2, nullptr));
@@ -139,7 +157,7 @@ bool Multigrid::set_up(KSP ksp, Mat fine, Vec scale) {
     check(KSPSetUp(ksp));
     set_up_factors(smoother, true);
     check(KSPSetUpOnBlocks(smoother));
-    stable = shift_ >= largest_shift || error_growth(smoother, fine, 3) < 1;
+    stable = shift_ >= largest_shift || error_growth(smoother, fine) < 1;
     if (!stable) shift_ = std::max(3 * shift_, least_shift);
   }
   return true;

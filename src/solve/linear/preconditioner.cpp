@@ -14,8 +14,6 @@ constexpr double most_eddy_peclet = 8;
 /// Cells with a lower Peclet number form a conductor, however few they are. Incomplete factors miss its
 /// level.
 constexpr double conductor_peclet = 1e-3;
-/// Of an error, in one sweep with factors that are still of use.
-constexpr double most_growth = 3;
 
 /// Full factors of this many unknowns take some seconds, and a few gigabytes.
 double most_direct_unknowns(int dimension) { return dimension < 3 ? 1.5e6 : 1e5; }
@@ -52,11 +50,9 @@ constexpr bool has_mumps = PetscDefined(HAVE_MUMPS);
 }  // namespace
 
 Preconditioner::Preconditioner(const Terms& terms, const NonlinearSettings& settings)
-    : alone_(size_of(terms.space().comm()) == 1),
-      own_zero_pivot_(settings.own_zero_pivot),
-      diffuses_(has_diffusion(terms.problem())) {
+    : alone_(size_of(terms.space().comm()) == 1), own_zero_pivot_(settings.own_zero_pivot) {
   register_flow_order();
-  if (!diffuses_) return;
+  if (!has_diffusion(terms.problem())) return;
   const Space& space = terms.space();
   const auto [share, eddy_peclet, least_peclet] = survey(space.comm(), terms.coefficients());
   const auto unknowns = static_cast<double>(space.global_size);
@@ -78,13 +74,8 @@ void Preconditioner::prefer(KSP ksp) const {
   if (has_mumps) check(PCFactorSetMatSolverType(get(KSPGetPC, ksp), MATSOLVERMUMPS));
 }
 
-bool Preconditioner::set_up(KSP ksp, Mat matrix, Vec scale) {
-  if (multigrid_ && multigrid_->set_up(ksp, matrix, scale)) return true;
-  set_up_factors(ksp, own_zero_pivot_);
-  PC pc = get(KSPGetPC, ksp);
-  if (!diffuses_ || !(has_type(pc, PCILU) || has_type(pc, PCBJACOBI))) return true;
-  check(KSPSetUpOnBlocks(ksp));
-  return error_growth(ksp, matrix, 1) < most_growth;
+void Preconditioner::set_up(KSP ksp, Mat matrix, Vec scale) {
+  if (!multigrid_ || !multigrid_->set_up(ksp, matrix, scale)) set_up_factors(ksp, own_zero_pivot_);
 }
 
 }  // namespace subcell

@@ -24,15 +24,13 @@ class Preconditioner {
   PCType type() const;
   /// Makes it that of `ksp`. Call it before the options are read.
   void prefer(KSP ksp) const;
-  /// Completes the choice, or the user's, for a new matrix. Returns false if it has incomplete factors that
-  /// are unstable, as those of a slow flow with diffusion can be over many nodes.
+  /// Completes the choice, or the user's, for a new matrix.
   /// `scale` holds the factors by which the rows have been multiplied, or is null.
-  bool set_up(KSP ksp, Mat matrix, Vec scale);
+  void set_up(KSP ksp, Mat matrix, Vec scale);
 
  private:
   bool alone_;  ///< whether there is one rank
   bool own_zero_pivot_;
-  bool diffuses_;
   bool direct_ = false;
   std::optional<Multigrid> multigrid_;
 };

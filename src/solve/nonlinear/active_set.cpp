@@ -21,7 +21,6 @@ void ActiveSet::narrow(Vec residual, Vec correction) {
   const double before = std::exchange(whole_norm_, norm);
   if (norm > most_over_estimate * estimate_ && norm > before / 2 && ++misled_ == patience) return reset();
   const LogScope event("SubcellActiveSet");
-  op_.release_indicator();
   const Space& space = op_.space();
   const double least = negligible * norm_of(correction) / std::sqrt(static_cast<double>(space.global_size)) *
                        std::min(tolerance / norm, 1.0);

@@ -10,8 +10,8 @@ namespace subcell {
 namespace {
 
 constexpr double least_blend = 0.2;  // of the preconditioner, whose incomplete factors must be stable
-constexpr double diagonal_per_share = 0.1;
-constexpr Range shares{0.003, 0.8};
+constexpr double diagonal_per_weight = 0.1;
+constexpr Range weights{0.003, 0.8};
 /// A step this short may raise the residual by this factor, which gets it past a kink.
 constexpr double shortest_step = 0.25;
 constexpr double uphill = 1.1;
@@ -54,7 +54,7 @@ Newton::Newton(SNES snes, Linearisation& linearisation)
   check(SNESSetJacobian(snes, linearisation.exact(), linearisation.approximate(), nullptr, nullptr));
   check(
       KSPSetTolerances(get(SNESGetKSP, snes), linear_tolerance, tiny, PETSC_DEFAULT, most_linear_iterations));
-  suit_linear_solver();
+  require_krylov_method();
 }
 
 Newton::~Newton() {
@@ -63,7 +63,7 @@ Newton::~Newton() {
   if (SNESGetKSP(snes_, &ksp) == 0) static_cast<void>(KSPSetPreSolve(ksp, nullptr, nullptr));
 }
 
-void Newton::suit_linear_solver() const {
+void Newton::require_krylov_method() const {
   KSP ksp = get(SNESGetKSP, snes_);
   if (is_compact(ksp)) linearisation_.prefer_preconditioner(ksp);
   if (!has_type(ksp, KSPPREONLY)) return;
@@ -73,14 +73,15 @@ void Newton::suit_linear_solver() const {
 
 double Newton::last_length() const { return get(SNESLineSearchGetLambda, get(SNESGetLineSearch, snes_)); }
 
-Mat Newton::step_matrix() const { return share_ < least_blend ? mixed_ : linearisation_.approximate(); }
+Mat Newton::step_matrix() const { return weight_ < least_blend ? mixed_ : linearisation_.approximate(); }
 
 void Newton::before_iteration(PetscInt number) {
   hold_lagged_preconditioner(snes_);
-  share_ = number == 0 ? first_share
-                       : std::clamp(regularisation_factor(last_length()) * share_, shares.low, shares.high);
-  const double blend = std::max(share_, least_blend);
-  linearisation_.blend = {blend, diagonal_per_share * blend};
+  weight_ = number == 0
+                ? first_weight
+                : std::clamp(regularisation_factor(last_length()) * weight_, weights.low, weights.high);
+  const double blend = std::max(weight_, least_blend);
+  linearisation_.blend = {blend, diagonal_per_weight * blend};
 
   Mat a = nullptr;
   Mat p = nullptr;
@@ -102,7 +103,7 @@ void Newton::before_iteration(PetscInt number) {
 }
 
 void Newton::multiply(Vec x, Vec y) {
-  const double s = share_ / linearisation_.blend.low_order;
+  const double s = weight_ / linearisation_.blend.low_order;
   check(MatMult(jacobian_, x, y));
   check(MatMult(linearisation_.approximate(), x, scratch_));
   check(VecAXPBY(y, s, 1 - s, scratch_));

@@ -21,11 +21,11 @@ class Newton {
   Newton& operator=(const Newton&) = delete;
   ~Newton();
 
-  double first_share = 0.5;  ///< s in the first iteration
-  double enough = 0;         ///< a residual below this norm may be made of rounding errors, and need not fall
+  double first_weight = 0.5;  ///< s in the first iteration
+  double enough = 0;  ///< a residual below this norm may be made of rounding errors, and need not fall
 
   /// Replaces what suits only Anderson's method in the KSP: no Krylov method, and the compact factors.
-  void suit_linear_solver() const;
+  void require_krylov_method() const;
   /// The length of the last step, as a fraction of the full one.
   double last_length() const;
 
@@ -42,7 +42,7 @@ class Newton {
   Handle<Mat> jacobian_;  ///< A, which may be matrix-free
   ShellMatrix mixed_;
   Handle<Vec> scratch_;
-  double share_ = 1;
+  double weight_ = 1;
 };
 
 /// The factor by which a regularisation changes after a step of this length.

@@ -26,22 +26,20 @@ std::vector<Attempt> attempts_of(SteadyMethod method, const Operator& op) {
                        .active_depth = 5,
                        .active_length = 15}};
   // A diagonal in the blend would hide the smooth modes that multigrid is there for.
-  Attempt diffusive{anderson,
-                    {.window = 60 + blocks, .required_reduction = 2},
-                    {.depth = 20, .damping = 0.9, .blend = {.low_order = 0.12}}};
+  const Attempt diffusive{anderson,
+                          {.window = 60 + blocks, .required_reduction = 2},
+                          {.depth = 20, .damping = 0.9, .blend = {.low_order = 0.12}}};
   const Attempt patient{
       anderson, {.window = 300 + blocks}, {.depth = 20, .damping = 0.9, .blend = {0.1, 0.003}}};
   const bool diffuses = op.scheme().diffusive_room;
   if (method == anderson) return {diffuses ? diffusive : quick, patient};
 
   std::vector<Attempt> all{quick};
-  if (diffuses) {
-    // By then, a few of Newton's iterations cost less than Anderson's have.
-    diffusive.stall.deadline = 190 + blocks;
-    all = {diffusive, {newton, {.window = 12, .required_reduction = 2}}};
-    // A source that ignites has false minima of the residual, which only a path in time leads past.
-    if (has_kinetics(op.terms().problem())) all.push_back({pseudo, {.window = 60}});
-  }
+  if (diffuses) all = {diffusive, {newton, {.window = 12, .required_reduction = 2}}};
+  // A source in u may give the residual false minima, which only a path in time leads past. One that ignites
+  // has many roots, and that path leads to the right one.
+  if (has_kinetics(op.terms().problem()))
+    all.insert(op.terms().ignites() ? all.begin() : all.end(), {pseudo, {.window = 60}});
   all.insert(all.end(), {patient, {newton, {.window = 30}}, {march, {.window = 200 + 2 * line}}});
   return all;
 }

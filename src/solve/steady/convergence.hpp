@@ -3,7 +3,6 @@
 #include <petscsnes.h>
 
 #include <functional>
-#include <vector>
 
 #include "base/petsc.hpp"
 #include "solve/settings.hpp"
@@ -20,14 +19,11 @@ enum class SteadyEnd {
   rounding,  ///< the residual is made of rounding errors, and the error in u is too large or unknown
 };
 
-/// When an attempt counts as stalled.
+/// An attempt has stalled when `window` iterations in a row have not cut the residual by
+/// `required_reduction`.
 struct StallTest {
-  /// So many iterations in a row have cut neither the norm of the residual nor its typical entry by
-  /// `required_reduction`. The typical entry shows progress while the unconverged outlet still sets the norm.
   long window = 0;
   double required_reduction = 1.5;
-  /// From well before this iteration on, the attempt also ends if at its recent rate it would converge later.
-  long deadline = no_limit;
 };
 
 /// Follows a steady solve through its attempts: it keeps the best iterate, and says when an attempt is over.
@@ -50,7 +46,7 @@ class ConvergenceMonitor {
   void reset(Vec u, double norm);
   void begin_attempt(const StallTest& test);
   /// Notes an iterate, and returns whether to go on. An attempt's first is the one that it starts from.
-  bool observe(Vec u, Vec residual, double norm);
+  bool observe(Vec u, double norm);
 
   SteadyEnd end() const { return end_; }
   long iterations() const { return iterations_; }
@@ -59,8 +55,7 @@ class ConvergenceMonitor {
   double last_norm() const { return last_norm_; }
 
  private:
-  bool on_course() const;
-  bool progresses(Vec residual, double norm);
+  bool progresses(double norm);
 
   Handle<Vec> best_;
   double best_norm_ = 0;
@@ -68,11 +63,9 @@ class ConvergenceMonitor {
   long iterations_ = 0;
   StallTest test_;
   bool started_ = false;
-  std::vector<double> history_;  ///< the best norm after each iteration of the attempt
   double last_norm_ = 0;
-  /// The norm and the typical entry when they last fell by the required reduction, and that iteration.
+  /// The norm when it last fell by the required reduction, and that iteration.
   double norm_mark_ = 0;
-  double entry_mark_ = 0;
   long marked_at_ = 0;
   SteadyEnd end_ = SteadyEnd::stalled;
 };

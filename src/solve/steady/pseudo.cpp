@@ -41,7 +41,7 @@ Pseudo::Pseudo(Operator& op, const Guarantee& guarantee, Linearisation& linearis
   check(TSSetErrorIfStepFails(ts_, PETSC_FALSE));
   check(SNESSetType(snes(), SNESNEWTONLS));
   // The step in pseudo-time regularises the Jacobian already.
-  newton_.emplace(snes(), linearisation).first_share = 0.01;
+  newton_.emplace(snes(), linearisation).first_weight = 0.01;
 }
 
 void Pseudo::function(Vec u, Vec rate, Vec f) {

@@ -26,9 +26,7 @@ PetscErrorCode test_by_monitor(SNES snes, PetscInt /*iteration*/, PetscReal /*xn
                                PetscReal norm, SNESConvergedReason* reason, void* context) {
   return callback([&] {
     auto& monitor = *static_cast<ConvergenceMonitor*>(context);
-    Vec f = nullptr;
-    check(SNESGetFunction(snes, &f, nullptr, nullptr));
-    if (monitor.observe(get(SNESGetSolution, snes), f, norm))
+    if (monitor.observe(get(SNESGetSolution, snes), norm))
       *reason = SNES_CONVERGED_ITERATING;
     else if (monitor.end() == SteadyEnd::converged)
       *reason = SNES_CONVERGED_FNORM_RELATIVE;
@@ -51,7 +49,7 @@ void read_inner_options(const Newton& newton, SNES inner, const std::string& pre
   check(SNESSetOptionsPrefix(inner, (prefix + "fallback_").c_str()));
   check(KSPSetOptionsPrefix(get(SNESGetKSP, inner), petsc_prefix(prefix)));
   check(KSPSetFromOptions(get(SNESGetKSP, inner)));
-  newton.suit_linear_solver();
+  newton.require_krylov_method();
 }
 
 }  // namespace
@@ -176,7 +174,7 @@ void Steady::start(Vec u, bool cold) {
   // Marching starts from the initial state, unless the wave speeds that set its steps are not known there.
   const bool marches = method() == SteadyMethod::march && !speeds_may_grow(guarantee_);
   // The low-order scheme would smear an ignition front upstream, to a root at which all burns.
-  const bool ignites = op_.terms().ignition_growth() > 1;
+  const bool ignites = op_.terms().ignites();
   const auto low_order = [this](Vec state) -> Vec {
     evaluate(state, defect_, Operator::Form::low_order);
     return defect_;
@@ -203,10 +201,7 @@ void Steady::run_newton(Vec u) {
     read_inner_options(inner_newton_.emplace(inner_snes_, linearisation_), inner_snes_,
                        settings_.nonlinear.prefix);
   }
-  Newton& newton = methods_.newton ? *methods_.newton : *inner_newton_;
-  // Near a root, Newton's method needs little of the low-order scheme.
-  if (op_.scheme().diffusive_room) newton.first_share = monitor_.iterations() > 0 ? 0.02 : 0.5;
-  newton.enough = monitor_.tolerance;
+  (methods_.newton ? methods_.newton : inner_newton_)->enough = monitor_.tolerance;
   check(SNESSolve(methods_.newton ? snes_ : inner_snes_, nullptr, u));
 }
 
@@ -219,7 +214,7 @@ bool Steady::run_pseudo(Vec u) {
     read_inner_options(pseudo_->newton(), pseudo_->snes(), settings_.nonlinear.prefix);
   }
   const auto go_on = [&](double norm, bool stepped) {
-    return falls_back ? report_iterate(snes_, norm, stepped) : monitor_.observe(u, defect_, norm);
+    return falls_back ? report_iterate(snes_, norm, stepped) : monitor_.observe(u, norm);
   };
   return !go_on(norm_at(u), false) || pseudo_->run(u, [&](double norm) { return go_on(norm, true); });
 }

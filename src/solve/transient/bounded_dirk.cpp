@@ -7,6 +7,7 @@
 #include "base/vec.hpp"
 #include "solve/nonlinear/iteration.hpp"
 #include "solve/transient/integrator.hpp"
+#include "space/integrals.hpp"
 
 namespace subcell {
 namespace {
@@ -134,15 +135,7 @@ BoundedDirk::BoundedDirk(TS ts, Operator& op, const Guarantee& guarantee, const 
     *vector = duplicate(get(TSGetSolution, ts));
   for (Handle<Vec>& rate : rates_) rate = duplicate(state_);
   check(VecSet(work_, 1));
-  total_mass_ = mass_of(work_);
-}
-
-double BoundedDirk::mass_of(Vec v) const {
-  const ReadView values(v);
-  const std::vector<double>& masses = op_.space().lumped_mass();
-  return reduce(op_.space().comm(),
-                std::inner_product(values.data(), values.data() + op_.space().owned(), masses.begin(), 0.0),
-                MPI_SUM);
+  total_mass_ = mass(op.space(), work_);
 }
 
 void BoundedDirk::amend(Parameters& at) const {
@@ -190,7 +183,7 @@ bool BoundedDirk::near_enough(SNES snes) const {
   if (worst > worst_over_mean * wanted || measure_.norm(correction) > wanted) return false;
   Vec f = nullptr;
   check(SNESGetFunction(snes, &f, nullptr, nullptr));
-  return std::abs(mass_of(f)) <= wanted * (shift_ + flushing_) * total_mass_;
+  return std::abs(mass(op_.space(), f)) <= wanted * (shift_ + flushing_) * total_mass_;
 }
 
 /// The stage keeps its predictor's range. Where the data widen the invariant set, they need room to go on.

@@ -47,7 +47,6 @@ class BoundedDirk {
   void form_function(Vec u, Vec f);
   void form_jacobian(SNES snes, Vec u, Mat a, Mat p);
   void stage_rate(Vec u, Vec rate) const;
-  double mass_of(Vec v) const;
   double radius_of_rest() const;
   void begin_rest();
   double tolerance_for(Vec u, double change) const;

@@ -105,7 +105,7 @@ Parameters Implicit::parameters(double t, Vec rate) const {
   Parameters at = guarantee_.at(t);
   if (op_.scheme().rate == Scheme::Rate::integrator) at.rate = rate;
   at.bounded_later = op_.scheme().diffusive_room && !has_type(ts_, TSBEULER);
-  at.pace = 4 / get(TSGetTimeStep, ts_);
+  at.inverse_step = 4 / get(TSGetTimeStep, ts_);
   if (has_type(ts_, ts_type::dirk)) dirk_->amend(at);
   return at;
 }

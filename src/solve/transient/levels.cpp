@@ -33,9 +33,7 @@ void Levels::update_frequencies(double t) {
   for (const int i : nodes) data_frequency_ = std::max(data_frequency_, frequencies_[i]);
   data_frequency_ = reduce(space.comm(), data_frequency_, MPI_MAX);
   for (const int i : nodes) frequencies_[i] = data_frequency_;
-  Exchange<double>(space.halo).combine(frequencies_.data(), [](double& own, double other) {
-    own = max(other, own);
-  });
+  share_maxima(space.halo, frequencies_);
   fastest_ = reduce(space.comm(), *std::max_element(frequencies_.begin(), frequencies_.end()), MPI_MAX);
 }
 
@@ -49,10 +47,10 @@ void Levels::sort(double t, double euler_step, double cfl) {
   for (int i = 0; i < space.local(); ++i) levels[i] = level_for(step * frequencies_[i]);
   of_data_ = level_for(step * data_frequency_);
   nodes_.assign(level_for(step * fastest_) + 1, {});
-  shares_.resize(space.owned());
+  step_fractions_.resize(space.owned());
   for (int i = 0; i < space.owned(); ++i) {
     nodes_[levels[i]].add(i);
-    shares_[i] = std::ldexp(1.0, -levels[i]);
+    step_fractions_[i] = std::ldexp(1.0, -levels[i]);
   }
   parts_.clear();
   scopes_.clear();

@@ -33,7 +33,7 @@ class Levels {
   /// The own nodes of one level.
   const Runs& nodes(int level) const { return nodes_[level]; }
   /// 2^-l for each own node.
-  const double* shares() const { return shares_.data(); }
+  const double* step_fractions() const { return step_fractions_.data(); }
   /// The level of all nodes whose boundary data change in time.
   int of_data() const { return of_data_; }
 
@@ -49,7 +49,7 @@ class Levels {
   std::vector<Selection> parts_;
   std::vector<GradientIndicator::Scope> scopes_;
   std::vector<Runs> nodes_;
-  std::vector<double> shares_;
+  std::vector<double> step_fractions_;
   int of_data_ = 0;
 };
 

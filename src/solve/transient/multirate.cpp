@@ -101,8 +101,6 @@ void Multirate::step() {
   const auto stages_before = [&](unsigned tick, int level) {
     return static_cast<int>(tick >> (finest - level));
   };
-  // Ten stages of the edge-based scheme cost no more than its indicator.
-  const unsigned between_marks = op_.scheme().edge_based ? 2 * stages : stages;
 
   check(VecCopy(ts_->vec_sol, state_));
   double supply = 0;
@@ -115,11 +113,10 @@ void Multirate::step() {
     if (finest > 0) {
       Parameters& at = local_stage_.emplace(guarantee_.at(time));
       at.euler_step = euler_step;
-      at.shares = levels_->shares();
-      at.ending_share = std::ldexp(1.0, -ending);
+      at.step_fractions = levels_->step_fractions();
+      at.ending_fraction = std::ldexp(1.0, -ending);
       at.part = &levels_->from(coarsest_at(tick));
-      if (tick % between_marks == 0)
-        control_.mark(at, state_, &levels_->scope_from(coarsest_at(tick / between_marks)));
+      if (tick % stages == 0) control_.mark(at, state_, &levels_->scope_from(coarsest_at(tick / stages)));
     }
     check(TSComputeRHSFunction(ts_, time, state_, rates_));
     local_stage_.reset();

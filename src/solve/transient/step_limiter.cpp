@@ -78,9 +78,7 @@ std::vector<double> StepLimiter::masses_of(Vec v) const {
 }
 
 double StepLimiter::flushing_rate() const {
-  std::vector<double> entering(space_.padded());
-  std::vector<double> crossing(space_.padded());
-  op_.terms().boundary().add_rates(op_.terms().equation(), entering, crossing);
+  const std::vector<double> entering = op_.terms().boundary().rates(op_.terms().equation()).entering;
   std::vector<std::array<double, 2>> sums(parts_.count);  // of the flow, and of the mass
   for (int i = 0; i < space_.local(); ++i) sums[parts_.of_node[i]][0] += entering[i];
   for (int i = 0; i < space_.owned(); ++i) sums[parts_.of_node[i]][1] += space_.lumped_mass()[i];
@@ -92,9 +90,7 @@ double StepLimiter::flushing_rate() const {
 
 /// For each local node, a number that is positive if its value decides a flux to the outside.
 std::vector<double> StepLimiter::exchange_rates() const {
-  std::vector<double> entering(space_.padded());
-  std::vector<double> rates(space_.padded());
-  op_.terms().boundary().add_rates(op_.terms().equation(), entering, rates);
+  std::vector<double> rates = op_.terms().boundary().rates(op_.terms().equation()).crossing;
   const std::vector<double>& walls = op_.terms().boundary().walls().conductance();
   for (int i = 0; i < space_.owned(); ++i) {
     // Rounding leaves a trace of the flow on the walls.

@@ -30,9 +30,7 @@ struct Bulk {
 
 Bulk bulk_of(const Operator& op, const CflCondition& cfl) {
   const Space& space = op.space();
-  std::vector<double> entering(space.padded());
-  std::vector<double> crossing(space.padded());
-  op.terms().boundary().add_rates(op.terms().equation(), entering, crossing);
+  const std::vector<double> entering = op.terms().boundary().rates(op.terms().equation()).entering;
   Bulk bulk{.entering = std::accumulate(entering.begin(), entering.end() - 1, 0.0)};
   for (int i = 0; i < space.owned(); ++i) {
     bulk.mass += space.lumped_mass()[i];
@@ -44,11 +42,8 @@ Bulk bulk_of(const Operator& op, const CflCondition& cfl) {
   return bulk;
 }
 
-/// For how long the state may keep changing.
-double active_time(const Operator& op, const Bulk& bulk, double end_time) {
-  if (!changing_fields(op.terms().problem()).empty() || op.terms().rates_vary() ||
-      !op.terms().equation().linear())
-    return end_time;
+/// For how long the state keeps changing after the data have jumped.
+double settling_time(const Operator& op, const Bulk& bulk, double end_time) {
   const double across = op.space().nodes_across();
   const double active =
       std::min(end_time, times_to_settle * across * across * bulk.mass / (bulk.stiff + tiny));
@@ -57,6 +52,30 @@ double active_time(const Operator& op, const Bulk& bulk, double end_time) {
   const std::vector<FluxCell> cells = flux_graph(op.space(), op.terms().flow(), {});
   const bool circulates = std::ranges::any_of(cells, [](const FluxCell& cell) { return cell.cyclic; });
   return on_any_rank(op.space().comm(), circulates) ? active : std::min(active, flushed);
+}
+
+/// An estimate of the implicit steps of a run, which stops counting at `most`. They are as frequent as the
+/// flow's steps until the state has settled. With diffusion it then follows smooth data in few steps.
+double count_implicit_steps(const Operator& op, const Bulk& bulk, double end_time, double frequency,
+                            double most) {
+  constexpr double radians = 0.5;
+  constexpr double per_span = 100;  // of that many radians; 5 to 125 were seen
+  const Terms& terms = op.terms();
+  const bool constant = changing_fields(terms.problem()).empty();
+  if (terms.rates_vary() || !terms.equation().linear() ||
+      (!constant && (!has_diffusion(terms.problem()) || has_opaque_time_dependence(terms.problem()))))
+    return fewest_steps + end_time * frequency;
+  const double settling = settling_time(op, bulk, end_time);
+  if (constant) return fewest_steps + settling * frequency;
+  Timeline timeline(terms, end_time);
+  double steps = fewest_steps;
+  for (double t = 0, settled = settling; t < end_time && steps < most;) {
+    const double end = timeline.end_of_step(t, end_time, radians);
+    steps += 1 + std::min((end - t) * frequency, per_span + std::max(settled - t, 0.0) * frequency);
+    if (timeline.breaks_at(end) || end == terms.next_frame(t)) settled = end + settling;
+    t = end;
+  }
+  return steps;
 }
 
 /// Implicit steps follow the bulk of the mass, and only while it changes.
@@ -74,8 +93,9 @@ bool outruns_explicit_steps(Operator& op, const Guarantee& guarantee, const Time
                      problem.region_storage.empty();
   const double frequency =
       plain || op.terms().rates_vary() ? explicit_steps * euler_steps / end_time : bulk.flow / bulk.mass;
-  const double implicit_steps = fewest_steps + active_time(op, bulk, end_time) * frequency / euler_steps;
-  if (explicit_steps < far_cheaper * implicit_steps) return false;
+  const double implicit_steps =
+      count_implicit_steps(op, bulk, end_time, frequency / euler_steps, explicit_steps / far_cheaper);
+  if (explicit_steps <= far_cheaper * implicit_steps) return false;
   const double local_steps =
       std::max(of_nodes * end_time / euler_steps, explicit_steps / std::exp2(settings.most_levels - 1));
   return local_steps > far_cheaper * implicit_steps || !takes_local_steps();
@@ -106,6 +126,16 @@ bool is_stiff(Operator& op, const Guarantee& guarantee, const TimeSettings& sett
   return frequencies[0] > worthwhile * std::max(frequencies[1], fewest_steps / end_time) ||
          outruns_explicit_steps(op, guarantee, settings, end_time, frequencies[0] * end_time,
                                 takes_local_steps);
+}
+
+bool settles_by_flow(Operator& op, const Guarantee& guarantee, double end_time) {
+  constexpr double least_peclet = 1000;  // between nodes; with more diffusion, element bounds converge too
+  const Terms& terms = op.terms();
+  if (!has_flow(terms.problem()) || !terms.equation().linear() || terms.rates_vary()) return false;
+  const Bulk bulk = bulk_of(op, op.cfl(guarantee.at(0)));
+  const double diffusion_time = reduce(op.space().comm(), op.last_cfl().diffusion_time(), MPI_MIN);
+  return bulk.entering * end_time > times_to_settle * bulk.mass &&
+         diffusion_time * bulk.flow > least_peclet * bulk.mass;
 }
 
 double growth_limited_step(Operator& op, const Parameters& at, Vec u, Vec before, double last_step) {

@@ -12,6 +12,10 @@ namespace subcell {
 bool is_stiff(Operator& op, const Guarantee& guarantee, const TimeSettings& settings, double end_time,
               const std::function<bool()>& takes_local_steps);
 
+/// Whether a steady flow with next to no diffusion flushes the mesh so often that implicit steps become
+/// steady solves. Collective.
+bool settles_by_flow(Operator& op, const Guarantee& guarantee, double end_time);
+
 /// The longest implicit step from u in which no node's growth passes one e-fold. A longer one may jump to a
 /// false root, or over a blow-up. `before` is the state a `last_step` earlier, if that is positive: nodes
 /// that have not grown since then do not count. Collective.

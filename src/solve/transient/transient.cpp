@@ -208,7 +208,7 @@ void Transient::before_step() {
   stepping_ = true;
 }
 
-void Transient::take_back() {
+void Transient::undo_step() {
   stepping_ = false;
   check(VecCopy(previous_, u_));
   check(TSSetTime(ts_, state_.time));
@@ -264,7 +264,7 @@ void Transient::after_attempt() {
   state_.next_step = control_->planned();
   state_.next_stride = control_->stride();
   if (judgement.verdict != Verdict::accepted) {
-    take_back();
+    undo_step();
     if (judgement.verdict == Verdict::not_finite) return stop(TransientEnd::not_finite);
     ++state_.rejected_steps;
     if (judgement.verdict == Verdict::hopeless) return stop(TransientEnd::failed);
@@ -351,7 +351,7 @@ void Transient::run(bool whole) {
   state_.rejected_steps += get(TSGetStepRejections, ts_) - rejections;
   iterations_ = get(TSGetSNESIterations, ts_) - iterations;
   if (get(TSGetConvergedReason, ts_) < 0) {
-    take_back();
+    undo_step();
     end_ = TransientEnd::failed;
   }
   if (whole || state_.time < get(TSGetMaxTime, ts_)) return;
@@ -374,7 +374,7 @@ TransientEnd Transient::advance(double until, bool one_step) {
     else
       run(fresh && !one_step && until >= end_time);
   } catch (const InputError&) {
-    if (stepping_) take_back();
+    if (stepping_) undo_step();
     end_run();
     throw;
   }

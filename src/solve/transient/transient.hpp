@@ -104,7 +104,7 @@ class Transient {
   void before_step();
   void after_attempt();
   void accept(double time, Range states);
-  void take_back();
+  void undo_step();
   bool blows_up(double step) const;
   std::optional<TransientEnd> hopeless(double taken, double tried);
   double next_landing() const;
