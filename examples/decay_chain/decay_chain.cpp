@@ -1,8 +1,8 @@
 // A caller's own time loop: a solvent decays into its daughter while both are carried through an aquifer.
 //
 // Two solvers share one mesh and one flow, and transport one species each. This program owns the loop and the
-// chemistry, and couples them by Strang splitting. Each solver has options of its own: try -parent_ts_view, or
-// -daughter_afc_scheme lo.
+// chemistry, and couples them by Strang splitting. Each solver has options of its own: try -parent_ts_view,
+// or -daughter_afc_scheme lo.
 
 #include <petscsys.h>
 
@@ -57,15 +57,17 @@ bool run() {
     react(parent, daughter, end_time / intervals / 2, work);
   }
   check(VecDestroy(&work));
-  subcell::write_plot("daughter.png", daughter, {.title = "Daughter", .subtitle = subcell::caption(daughter)});
+  subcell::write_plot("daughter.png", daughter,
+                      {.title = "Daughter", .subtitle = subcell::caption(daughter)});
 
   // On the plume's axis, the parent has decayed for as long as the water has travelled.
   const Point well{50, 20, 0};
   const double exact = std::exp(-decay_rate * well[0] * porosity / darcy_flux);
   const double of_parent = parent.values({well})[0];
   const double of_daughter = daughter.values({well})[0];
-  check(PetscPrintf(PETSC_COMM_WORLD, "after %ld steps, at the well: parent %.4f (exact %.4f), daughter %.4f (%.4f)\n",
-                    steps, of_parent, exact, of_daughter, 1 - exact));
+  check(PetscPrintf(PETSC_COMM_WORLD,
+                    "after %ld steps, at the well: parent %.4f (exact %.4f), daughter %.4f (%.4f)\n", steps,
+                    of_parent, exact, of_daughter, 1 - exact));
   return solved && std::abs(of_parent - exact) < 2e-3 && std::abs(of_daughter - (1 - exact)) < 1e-2;
 }
 

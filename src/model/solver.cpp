@@ -129,7 +129,7 @@ Solver::Solver(const Domain& domain, Problem problem, const Options& options)
 }
 
 Solver::Solver(Problem problem, MPI_Comm comm, int degree)
-    : Solver(Domain(own_domain(problem, degree), comm), problem) {
+    : Solver{Domain(own_domain(problem, degree), comm), std::move(problem)} {  // the braces fix the order
   simulation_->domain.close_file();
 }
 

@@ -20,7 +20,9 @@ inline constexpr double error_per_tolerance = 100;
 inline constexpr double rounding_of_u = 1e-12;
 
 /// A prefix as PETSc's objects take it: they would show an empty one in their views.
-inline const char* petsc_prefix(const std::string& prefix) { return prefix.empty() ? nullptr : prefix.c_str(); }
+inline const char* petsc_prefix(const std::string& prefix) {
+  return prefix.empty() ? nullptr : prefix.c_str();
+}
 
 struct NonlinearSettings {
   std::string prefix;   ///< of the options of all PETSc objects

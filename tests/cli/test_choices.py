@@ -68,7 +68,8 @@ def test_looking_changes_nothing_and_the_log_counts_every_evaluation(subcell, ki
     assert through_petsc >= calls(run, "SubcellResidual") >= run.summary["iterations"]
     if "preconditioner" in plain.summary:
         # This monitor multiplies by the Jacobian, which counts as an evaluation.
-        assert figures(subcell(options, "-ksp_monitor"), "residual_evaluations") == figures(plain, "residual_evaluations")
+        count = "residual_evaluations"
+        assert figures(subcell(options, "-ksp_monitor"), count) == figures(plain, count)
 
 
 def test_the_scheme_line_names_what_differs_from_the_preset(subcell):

@@ -36,9 +36,11 @@ Domain drifting_box(const char* options = "-dm_plex_box_faces 7,6") {
 
 TEST(ParallelLibrary, StepsOneByOneGiveWhatOneSolveGives) {
   const Domain domain = drifting_box();
-  for (const auto& [diffusion, options] :
-       {std::pair{0.0, "-cfl 1"}, {0.0, "-ts_type ssp -ts_ssp_type rks3"}, {0.0, "-ts_type bdf -ts_dt 0.05"},
-        {0.0, "-ts_rk_type 3bs -ts_adapt_type basic"}, {1.0, "-ts_type bounded_dirk"}}) {
+  for (const auto& [diffusion, options] : {std::pair{0.0, "-cfl 1"},
+                                           {0.0, "-ts_type ssp -ts_ssp_type rks3"},
+                                           {0.0, "-ts_type bdf -ts_dt 0.05"},
+                                           {0.0, "-ts_rk_type 3bs -ts_adapt_type basic"},
+                                           {1.0, "-ts_type bounded_dirk"}}) {
     Solver whole(domain, pulse(diffusion), options);
     Solver stepped(domain, pulse(diffusion), options);
     const Result expected = whole.solve();
@@ -121,7 +123,8 @@ TEST(ParallelLibrary, ANewStateWidensTheBoundsAndEntersTheAccount) {
 TEST(ParallelLibrary, SolversThatShareAChangingFlowDoNotDisturbEachOther) {
   long samples = 0;
   const Field along = [&samples](const Point& x, double t) { return ++samples, std::cos(3 * t) + x[1] * t; };
-  const DomainSettings settings{.velocity = {.components = {along, 0.3}}, .options = "-dm_plex_box_faces 6,5"};
+  const DomainSettings settings{.velocity = {.components = {along, 0.3}},
+                                .options = "-dm_plex_box_faces 6,5"};
   Problem porous = pulse(1e-3);
   porous.storage = formula("1 + x");
   const Domain shared(settings);
@@ -149,7 +152,8 @@ TEST(ParallelLibrary, ASecondSolverDoesNotFitTheVelocityAgain) {
 }
 
 TEST(ParallelLibrary, EachSolverHasItsOwnOptions) {
-  const testing::ScopedOptions options("-afc_scheme galerkin -heat_ts_type beuler -heat_ts_dt 0.1 -heat_pc_type jacobi");
+  const testing::ScopedOptions options(
+      "-afc_scheme galerkin -heat_ts_type beuler -heat_ts_dt 0.1 -heat_pc_type jacobi");
   const Domain domain = drifting_box();
   Solver plain(domain, pulse());
   Solver prefixed(domain, pulse(), Options::with_prefix("heat_"));
@@ -166,8 +170,9 @@ TEST(ParallelLibrary, EachSolverHasItsOwnOptions) {
   EXPECT_EQ(prefixed.method().preconditioner, "jacobi");
   EXPECT_STREQ(get(TSGetOptionsPrefix, prefixed.ts()), "heat_");
   EXPECT_EQ(prefixed.solve().steps, 3);
-  EXPECT_NE(testing::refusal([&] { Solver(domain, pulse(), "-afc_shceme lo"); }).find("did you mean -afc_scheme"),
-            std::string::npos);
+  EXPECT_NE(
+      testing::refusal([&] { Solver(domain, pulse(), "-afc_shceme lo"); }).find("did you mean -afc_scheme"),
+      std::string::npos);
   EXPECT_THROW(drifting_box("-degre 3"), InputError);
 }
 

@@ -83,7 +83,7 @@ class Kinetics {
   void sample_without_jump(int block, int batch, const Packs& u, Packs& s) const;
   void assemble_jumps();
   double resolution() const;
-  bool fit_end(int block, int batch, int side, double zone, std::optional<Pack> followed);
+  bool fit_end(int block, int batch, int side, double zone, std::optional<Pack> resolved);
   void fit_ends(const Use& use, const std::vector<CellData>& cells);
   void extend(int block, int batch, const Packs& u, Packs& s) const;
   Ignition ignition(const std::vector<CellData>& cells, int block, int batch) const;
