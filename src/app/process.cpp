@@ -3,10 +3,18 @@
 #include <fcntl.h>
 #include <hdf5.h>
 #include <poll.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
+#include <cstdint>
 #include <cstdio>
 #include <cstdlib>
+#include <limits>
+
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 namespace subcell {
 namespace {
@@ -25,6 +33,27 @@ struct sigaction action_of(int number) {
   return action;
 }
 
+/// Touching fresh memory page by page can take as long as all else in a small run. Where the system gives
+/// huge pages only on request, this asks for them for the next part of the heap, which costs nothing unused.
+void ask_for_huge_pages() {
+#if defined(__GLIBC__) && defined(MADV_HUGEPAGE)
+  constexpr int reserve = 1 << 28;
+  constexpr int page = 1 << 21;
+  for (const auto resource : {RLIMIT_AS, RLIMIT_DATA})
+    if (rlimit limit{}; getrlimit(resource, &limit) != 0 || limit.rlim_cur != RLIM_INFINITY) return;
+  mallopt(M_MMAP_THRESHOLD, 16 * page);  // as far as it would rise by itself
+  mallopt(M_TRIM_THRESHOLD, std::numeric_limits<int>::max());
+  mallopt(M_TOP_PAD, reserve);
+  char* start = static_cast<char*>(sbrk(0));
+  void* volatile block = std::malloc(page);
+  mallopt(M_TOP_PAD, page);
+  char* end = static_cast<char*>(sbrk(0));
+  start += page - reinterpret_cast<std::uintptr_t>(start) % page;
+  if (end > start) madvise(start, end - start, MADV_HUGEPAGE);
+  std::free(block);
+#endif
+}
+
 }  // namespace
 
 void prepare_process() {
@@ -32,6 +61,7 @@ void prepare_process() {
   for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO})
     if (fcntl(stream, F_GETFD) < 0) open("/dev/null", O_RDONLY);
   std::signal(SIGXFSZ, SIG_IGN);
+  ask_for_huge_pages();
   // HDF5 crashes as it shuts down if a full disk has kept it from closing a file. Started before MPI and
   // without its exit handler, it never shuts down.
   H5dont_atexit();

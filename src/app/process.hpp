@@ -9,7 +9,7 @@
 namespace subcell {
 
 /// To be called first. Keeps files from taking the place of a closed standard stream, and makes a full disk
-/// or a limit on the size of files no more than an error of the write that meets it.
+/// or a limit on the size of files no more than an error of the write that meets it. Asks for huge pages.
 void prepare_process();
 
 /// Lives while PETSc starts, which would answer signals that are no fault of the program with a crash report.

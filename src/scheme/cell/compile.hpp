@@ -66,13 +66,7 @@ Kernels<double> kernels_of_degree(const Work<double>& work) {
       return {run_inlined<K, Precompute, p>, run_inlined<K, Sweep, p>, run_inlined<K, Update, p>};
   }
   using K = Kernel<Element<CellShape, Degree>, L, double, tuned_features<L>>;
-  // Inlining every call gains a tenth or so, and triples the time to compile. So only the usual cases get it.
-  constexpr bool planar = dimension(CellShape) == 2;
-  if constexpr (L::linear ? planar || (Degree <= 2 && CellShape != Shape::prism)
-                          : planar && Degree <= 2 && !std::is_same_v<L, CarriedFlux>)
-    return {run_inlined<K, Precompute>, run_inlined<K, Sweep>, run_inlined<K, Update>};
-  else
-    return {run_pass<K, Precompute>, run_pass<K, Sweep>, run_pass<K, Update>};
+  return {run_inlined<K, Precompute>, run_inlined<K, Sweep>, run_inlined<K, Update>};
 }
 
 template <Law L, Shape CellShape>
