@@ -197,6 +197,7 @@ std::vector<double> Pullback::sample_times() const {
   const double end = problem_.end_time;
   std::vector<double> times{0};
   if (!time_dependent() || problem_.steady) return times;
+  // Uneven fractions miss the times at which a periodic flow rests.
   for (const double fraction : {0.137, 0.382, 0.618, 0.854, 1.0}) times.push_back(fraction * end);
   const auto roughness = [&](Range span) {
     return reduce(space_.comm(), roughness_in_time(span, tolerance), MPI_MAX);
@@ -229,7 +230,7 @@ bool Pullback::has_pointwise_divergence(const std::vector<double>& times) {
   std::vector<Point> points;
   for (int k = 0; k < dim; ++k) {
     for (const double offset : {-2, -1, 1, 2}) {
-      points.push_back({0.2113, 0.2719, 0.3079});
+      points.push_back({0.2113, 0.2719, 0.3079});  // inside every reference cell, and on no axis of symmetry
       points.back()[k] += offset * step;
     }
   }

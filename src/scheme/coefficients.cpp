@@ -10,7 +10,8 @@ namespace {
 
 /// J times the storage, kept away from zero: a curved cell may pinch or fold slightly in a corner.
 Pack safe_density(Pack density, const Reference& ref, Pack volume) {
-  return max(density, 0.1 / reference_measure(ref.shape) * volume);
+  constexpr double least_of_mean = 0.1;
+  return max(density, least_of_mean / reference_measure(ref.shape) * volume);
 }
 
 /// The matrix from J at the points to a diagonal mass matrix for the Lagrange basis of the Lobatto points. On

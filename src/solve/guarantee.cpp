@@ -52,13 +52,15 @@ Guarantee::Guarantee(Terms& terms, Range initial, std::optional<Range> given)
                                  given->low, given->high, seen.low, seen.high));
 }
 
-/// Data in the volume cost more to sample than those on the boundary.
 DataRanges Guarantee::sample_run(const Problem& problem) const {
+  // Data in the volume cost more to sample. The counts are prime, so that they miss the data's periods.
+  constexpr int in_volume = 13;
+  constexpr int on_boundary = 61;
   // A series is not read ahead for nothing.
   const bool needless = terms_.next_frame(0) < infinity && !given_ && !has_opaque_time_dependence(problem);
   const int samples = problem.steady || needless                      ? 0
-                      : terms_.rates_vary() || terms_.source_varies() ? 13
-                      : terms_.inflow_varies()                        ? 61
+                      : terms_.rates_vary() || terms_.source_varies() ? in_volume
+                      : terms_.inflow_varies()                        ? on_boundary
                                                                       : 0;
   DataRanges data = terms_.data_ranges(0);
   for (int k = 1; k <= samples; ++k) data = hull(data, terms_.data_ranges(problem.end_time * k / samples));

@@ -33,7 +33,9 @@ void flatten_plateaus(const Space& space, Vec u) {
 /// The residual relative to the eigenvalue, unless that is nearly zero beside the spectral radius.
 PetscErrorCode estimate_error(EPS /*eps*/, PetscScalar real, PetscScalar imaginary, PetscReal residual,
                               PetscReal* error, void* radius) {
-  *error = residual / std::max({std::hypot(real, imaginary), 1e-3 * *static_cast<double*>(radius), tiny});
+  constexpr double nearly_zero = 1e-3;
+  *error =
+      residual / std::max({std::hypot(real, imaginary), nearly_zero * *static_cast<double*>(radius), tiny});
   return static_cast<PetscErrorCode>(0);
 }
 
@@ -91,7 +93,8 @@ Eigenvalues Spectrum::find(bool rightmost) {
       values.emplace_back(real, imaginary);
     }
     // A basis that has lost its orthogonality gives values beyond the spectral radius.
-    if (radius_ > 0 && !values.empty() && std::abs(values.front()) > 1.1 * radius_) values.clear();
+    constexpr double beyond = 1.1;
+    if (radius_ > 0 && !values.empty() && std::abs(values.front()) > beyond * radius_) values.clear();
     if (std::ssize(values) == count_ || sized_by_user_) break;
   }
   return values;

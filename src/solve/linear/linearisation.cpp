@@ -145,8 +145,8 @@ void Linearisation::confine(const Selection* part) {
 
 void Linearisation::add_terms(Blend mix, CellSum& sum) {
   const LogScope event("SubcellAssembly");
-  // Whatever is mixed in would swamp the slow modes of an eddy.
-  const double in_eddies = preconditioner_.direct() ? 1e-3 : 1;
+  constexpr double trace = 1e-3;  // of the blend; more would swamp the slow modes of an eddy
+  const double in_eddies = preconditioner_.direct() ? trace : 1;
   op_.add_jacobian(at_, state_, {mix.low_order, in_eddies * mix.low_order, mix.relaxed}, sum);
   const CflCondition& cfl = op_.cfl(at_);
   const std::vector<double> rates = node_rates(op_.space(), cfl, 0);

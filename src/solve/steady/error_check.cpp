@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "base/vec.hpp"
+#include "solve/nonlinear/anderson.hpp"
 
 namespace subcell {
 namespace {
@@ -38,7 +39,9 @@ KSP ErrorCheck::own_solver(Vec u, Blend blend) {
     check(KSPSetOptionsPrefix(own_, "error_check_"));
     // A conductor's corrections are lost beside an insulator's, but its residuals are not.
     check(KSPSetNormType(own_, KSP_NORM_UNPRECONDITIONED));
-    check(KSPSetTolerances(own_, 1e-9, 0, PETSC_DEFAULT, 100));
+    constexpr double tolerance = 1e-9;  // well below the imbalance that a result may have
+    constexpr PetscInt most_iterations = 100;
+    check(KSPSetTolerances(own_, tolerance, 0, PETSC_DEFAULT, most_iterations));
     linearisation_.prefer_preconditioner(own_);
   }
   Handle<Vec> scale = std::exchange(linearisation_.scale, {});
@@ -53,7 +56,7 @@ KSP ErrorCheck::own_solver(Vec u, Blend blend) {
 KSP ErrorCheck::preconditioner(Vec u) {
   KSP ksp = linearisation_.factored();
   if (ksp != nullptr && (ksp == own_ || linearisation_.approximates_inverse(ksp))) return ksp;
-  return own_solver(u, {0.2, 0});
+  return own_solver(u, {.low_order = Anderson::Settings().blend.low_order});
 }
 
 /// What the rounding of u leaves unknown of the walls' fluxes and of the reaction.
@@ -70,7 +73,8 @@ double ErrorCheck::rounding_of_fluxes(Vec u) {
 /// A state that tends to zero has no scale of its own.
 double ErrorCheck::least_error(Range range) {
   const double size = std::max(-range.low, range.high);
-  if (size > 1e-6 * start_size_) return rounding_of_u * size;
+  constexpr double vanishing = 1e-6;  // of the first state's size
+  if (size > vanishing * start_size_) return rounding_of_u * size;
   if (!zero_is_root_) {
     const Handle<Vec> zero = op_.space().create_vector();
     check(VecZeroEntries(zero));
@@ -98,8 +102,10 @@ double ErrorCheck::excess(Vec u) {
   return std::max(of_error, std::abs(get(VecSum, residual_)) / (allowed + rounding_of_fluxes(u) + tiny));
 }
 
-// The matrix's rows err by epsilon times their rates. A mode that feels that much is lost in it.
+// The matrix's rows have rounding errors of epsilon times their rates. If those alone would change u by a
+// noticeable fraction, the matrix cannot show the error.
 bool ErrorCheck::is_blind() {
+  constexpr double noticeable = 1e-2;
   const Space& space = op_.space();
   Range rates = empty_range;
   for (const CellData& data : op_.terms().coefficients().blocks)
@@ -112,7 +118,7 @@ bool ErrorCheck::is_blind() {
   if (!(rates.high > visible_contrast * rates.low) || ksp == nullptr) return false;
   std::ranges::copy(node_rates(space, op_.cfl(guarantee_.at(0)), 0), WriteView(residual_).data());
   check(PCApply(get(KSPGetPC, ksp), residual_, correction_));
-  return !(epsilon * largest_entry(correction_) < 1e-2);
+  return !(epsilon * largest_entry(correction_) < noticeable);
 }
 
 // The residual is then the noise of the large terms. The low-order scheme leads it to the walls that it came

@@ -40,8 +40,8 @@ Pseudo::Pseudo(Operator& op, const Guarantee& guarantee, Linearisation& linearis
   check(TSSetExactFinalTime(ts_, TS_EXACTFINALTIME_STEPOVER));
   check(TSSetErrorIfStepFails(ts_, PETSC_FALSE));
   check(SNESSetType(snes(), SNESNEWTONLS));
-  // The step in pseudo-time regularises the Jacobian already.
-  newton_.emplace(snes(), linearisation).first_weight = 0.01;
+  constexpr double first_weight = 0.01;  // the step in pseudo-time regularises the Jacobian already
+  newton_.emplace(snes(), linearisation).first_weight = first_weight;
 }
 
 void Pseudo::function(Vec u, Vec rate, Vec f) {

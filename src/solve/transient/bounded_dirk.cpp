@@ -12,26 +12,28 @@
 namespace subcell {
 namespace {
 
-constexpr double diagonal = 0.25;  ///< of both tableaux
 constexpr int order = 4;
+constexpr PetscInt most_rejections = 30;  ///< in a row: a first step may be many decades too long
 
-/// With this share of the space's error in each step, the steps add some tenths to it.
+/// A step may err by this fraction of the spatial error. All steps together then add some tenths to it.
 constexpr double share_of_space = 0.2;
-// Of the width of the range. The least is for a state that the space holds exactly, and falls from degree 3.
+// Limits on that tolerance, as fractions of the width of u's range. The lower one serves a state that the
+// space holds exactly, and is smaller from degree 3.
 constexpr double least_tolerance = 2e-8;
 constexpr double largest_tolerance = 1e-3;
-/// In the place of the least, for a source whose jumps are rounded: that errs by more.
+/// The lower limit if the jumps of a source are rounded, since the rounding errs by more.
 constexpr double tolerance_of_rounded_source = 1e-5;
-constexpr double tolerance_of_runaway = 1e-5;  ///< to which the least may rise as u blows up
-/// Of the state's present variation, or of the step's change. It follows twelve decades of decay to 1%.
+constexpr double tolerance_of_runaway = 1e-5;  ///< the lower limit may rise to this as u blows up
+/// The lower limit is at most this fraction of the state's present variation, or of the step's change. That
+/// follows twelve decades of decay to 1%.
 constexpr double tolerance_of_decay = 1e-4;
-/// Of |u|. Below this, the estimate of the error is made of the rounding errors of the stages.
+/// Below this fraction of |u|, the estimate of the error is made of the rounding errors of the stages.
 constexpr double tolerance_of_rounding = 5e-13;
 /// A decay is followed until the tolerance is this share of the range's width.
 constexpr double end_of_decay = 1e-17;
 constexpr double share_of_solves = 0.1;  ///< of a step's tolerance, for each stage's last correction
-/// Its limits, over the width of the range. What a solve leaves depends on the ranks, and a front
-/// amplifies it.
+/// Limits on that correction, as fractions of the range's width. The error that a solve leaves depends on the
+/// ranks, and a front amplifies it.
 constexpr Range solve_tolerances{2e-11, 1e-5};
 /// A source that grows amplifies it too, until u saturates.
 constexpr double most_amplification = 1e3;
@@ -107,13 +109,14 @@ struct BoundedDirk::Callbacks {
     ts->ops->destroy = [](TS self) {
       return callback([&] {
         if (self->atol + self->rtol > 0) return;
-        self->atol = self->rtol = 1e-4;
+        constexpr double petscs_default = 1e-4;
+        self->atol = self->rtol = petscs_default;
         if (self->adapt != nullptr) check(TSAdaptSetType(self->adapt, TSADAPTNONE));
       });
     };
     ts->usessnes = PETSC_TRUE;
     ts->atol = ts->rtol = 0;
-    ts->max_reject = 30;
+    ts->max_reject = most_rejections;
     return static_cast<PetscErrorCode>(0);
   }
 };
@@ -231,7 +234,8 @@ bool BoundedDirk::solve_stage(const Tableau& method, int k) {
 double BoundedDirk::tolerance_for(Vec u, double change) const {
   const Range present = op_.space().range_of(u);
   const Range all = hull(present, guarantee_.data());
-  const double width = std::max(all.high - all.low, 1e-5 * std::max(-all.low, all.high));
+  constexpr double least_width = 1e-5;  // of |u|: a constant state needs a tolerance too
+  const double width = std::max(all.high - all.low, least_width * std::max(-all.low, all.high));
   if (ts_->atol + ts_->rtol > 0) return ts_->atol + ts_->rtol * width;
   double least = width * (op_.terms().source_is_rounded()
                               ? tolerance_of_rounded_source
@@ -322,7 +326,9 @@ void BoundedDirk::step() {
     supplies_[0] = mass_from_walls_ = 0;
     defects_[0] = limiter_.masses_of(rates_[0]);
     tolerance_ = tolerance_for(ts_->vec_sol, infinity);
-    error_ = 1e-4 * tolerance_;
+    constexpr double first_error =
+        1e-4;  // a given step solves its stages to its last error, and there is none yet
+    error_ = first_error * tolerance_;
     begin_rest();
   }
   for (PetscInt rejections = 0; ts_->reason == TS_CONVERGED_ITERATING;) {

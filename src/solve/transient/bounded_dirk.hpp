@@ -18,6 +18,8 @@ namespace subcell {
 /// predictors in bounds, so the stages limit only the flow's terms, and a StepLimiter ends the step.
 class BoundedDirk {
  public:
+  static constexpr double diagonal = 0.25;  ///< of the tableaux
+
   static void register_type();
 
   /// Serves `ts` whenever it has this type. Collective.

@@ -18,7 +18,10 @@ constexpr Anderson::Settings for_stiff_steps{.damping = 1, .blend = {0.2, 0}};
 }  // namespace
 
 void Implicit::set_limits(TS ts, const NonlinearSettings& settings) {
-  check(SNESSetTolerances(get(TSGetSNES, ts), 0, usual_tolerance, 0, settings.newton ? 100 : 1000, no_limit));
+  // A solve that needs more is cheaper with a shorter step. One of Newton's iterations costs ten of
+  // Anderson's.
+  const PetscInt most_iterations = settings.newton ? 100 : 1000;
+  check(SNESSetTolerances(get(TSGetSNES, ts), 0, usual_tolerance, 0, most_iterations, no_limit));
 }
 
 bool Implicit::has_own_tolerance(SNES snes) {
@@ -100,12 +103,12 @@ double Implicit::unsolved_wall_supply() const {
   return supply;
 }
 
-// The limiter needs only the size of the step, which every method's shift is near.
+// The limiter needs the Euler step of a stage only roughly, so that of BoundedDirk stands for every method's.
 Parameters Implicit::parameters(double t, Vec rate) const {
   Parameters at = guarantee_.at(t);
   if (op_.scheme().rate == Scheme::Rate::integrator) at.rate = rate;
   at.bounded_later = op_.scheme().diffusive_room && !has_type(ts_, TSBEULER);
-  at.inverse_step = 4 / get(TSGetTimeStep, ts_);
+  at.inverse_step = 1 / BoundedDirk::diagonal / get(TSGetTimeStep, ts_);
   if (has_type(ts_, ts_type::dirk)) dirk_->amend(at);
   return at;
 }

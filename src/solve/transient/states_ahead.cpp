@@ -7,7 +7,11 @@
 namespace subcell {
 
 Range StatesAhead::operator()(Range now, double forced) {
-  constexpr double grid = 0.0413;                // of the range
+  constexpr double grid =
+      0.0413;  // the spacing, as a fraction of the range; uneven, so that no data lie on it
+  constexpr double least_size =
+      1e-3;  // of the data's range, so that a decay does not refine the grid for ever
+  constexpr double spare_points = 4;             // of the grid, on each side
   constexpr double offset = 0.3819660112501051;  // keeps plateaus off the grid
   if (guarantee_.assumes_zero()) now = hull(now, {0, 0});
   const InvariantSet& set = guarantee_.invariant_set();
@@ -17,12 +21,12 @@ Range StatesAhead::operator()(Range now, double forced) {
   const bool bounded = guarantee_.keeps_data() && limited;
   const double reach = bounded ? 0 : 2 * forced;
   const double size =
-      std::max({now.high - now.low, reach, 1e-3 * (data.high - data.low), 1e-9 * std::abs(now.high)});
+      std::max({now.high - now.low, reach, least_size * (data.high - data.low), 1e-9 * std::abs(now.high)});
   if (!(size > tiny && size < infinity)) return now;
   if (first_size_ == 0) first_size_ = size;
   const double unit = data.high > data.low ? data.high - data.low : first_size_;
   const double spacing = unit * std::exp2(std::floor(std::log2(grid * size / unit)));
-  const double spare = bounded ? 0 : 4 + reach / spacing;
+  const double spare = bounded ? 0 : spare_points + reach / spacing;
   Range ahead{data.low + spacing * (std::floor((now.low - data.low) / spacing - offset - spare) + offset),
               data.low + spacing * (std::ceil((now.high - data.low) / spacing - offset + spare) + offset)};
   if (guarantee_.ranges().reaction != Range{0, 0}) ahead = hull(ahead, {0, 0});

@@ -13,7 +13,9 @@ namespace {
 /// Where the velocity changes in time, steps keep this far from the limit and grow no faster than this.
 constexpr double margin = 0.9;
 constexpr double growth = 1.25;
-constexpr int most_rejections = 30;
+constexpr int most_tries = 30;  ///< of one step
+/// A step is cut by this factor after a jump in the data, and after a result that is not finite.
+constexpr double shortening = 4;
 /// In this many stages a front moves less far than the gradient indicator looks.
 constexpr int stages_between_marks = 10;
 
@@ -88,10 +90,12 @@ double StepControl::local_preferred_step(const CflCondition& cfl) const {
   if (skips_stiffness()) return cfl.flow_step_limit(scheme.least_stretch);
   if (!scheme.stretch_by_step || !scheme.target) return cfl.step_limit(scheme.stretch);
   if (step_ == 0 || integrator_.implicit || !scheme.limit) return cfl.step_limit(scheme.least_stretch);
-  // A node counts in full from a hundredth of the variation that a ramp across the whole mesh would give it.
-  constexpr double quiet = 0.04;
+  // A node counts in full from this fraction of the variation that a ramp across the whole mesh would give
+  // it.
+  constexpr double of_ramp = 1e-2;
+  constexpr double quiet = 0.04;  // the fraction of the stretch that a node keeps however quiet it is
   const double noticeable =
-      std::max(1e-2 * (guarantee_.data().high - guarantee_.data().low) / space.nodes_across(), 1e-100);
+      std::max(of_ramp * (guarantee_.data().high - guarantee_.data().low) / space.nodes_across(), 1e-100);
   double fastest = 0;
   for (int i = 0; i < space.owned(); ++i) {
     // Most nodes cannot be the fastest even if they count in full.
@@ -179,15 +183,18 @@ bool StepControl::begin(double t, Vec u, double planned) {
 // limiting them would cost more accuracy than they gain. On skewed cells and at high degrees that lasts much
 // longer, so the step is longer too if its own error has time to fade.
 double StepControl::shortest_useful_step(double time_to_result) const {
-  constexpr Range crossings{2, 20};  // of the least spacing of the nodes, by diffusion
+  constexpr Range crossings{2, 20};         // of the least spacing of the nodes, by diffusion
+  constexpr double steps_to_fade = 10;      // in which the first step's own error dies out
+  constexpr double steps_per_reaction = 4;  // a longer step would not follow the reaction
   const CflCondition& cfl = op_.last_cfl();
   const auto least = [&](double step) { return reduce(op_.space().comm(), step, MPI_MIN); };
   const double diffusion = least(cfl.diffusion_time());
   if (diffusion == infinity) return 0;
   const double diffusive =
-      std::clamp(time_to_result / 10, crossings.low * diffusion, crossings.high * diffusion);
-  return std::min(settings_.cfl, 1.0) * std::min({diffusive, 6 * least(cfl.flow_step_limit(0)),
-                                                  least(cfl.reaction_time()) / 4, end_time_ / 10});
+      std::clamp(time_to_result / steps_to_fade, crossings.low * diffusion, crossings.high * diffusion);
+  return std::min(settings_.cfl, 1.0) *
+         std::min({diffusive, euler_steps * least(cfl.flow_step_limit(0)),
+                   least(cfl.reaction_time()) / steps_per_reaction, end_time_ / steps_to_fade});
 }
 
 /// The next step with a source or a reaction, or a guess from above. One that goes further is taken again.
@@ -216,9 +223,11 @@ double StepControl::fit_step(double t, double landing, double wanted) {
   const double count = std::max(1.0, std::ceil((landing - t) / wanted - 1e-7));
   const double step =
       count > 1 && (settings_.step || (given && !integrator_.implicit)) ? wanted : (landing - t) / count;
-  // In radians. A chosen step integrates the data to a few parts in ten thousand; a given one is cut only if
-  // it would miss them.
-  const double tolerance = given ? 2 : (integrator_.third_order ? 0.5 : 0.025) * std::min(settings_.cfl, 1.0);
+  // How far the data may change in a step, in radians. A chosen step integrates them to a few parts in ten
+  // thousand. A given one is cut only if it would miss them.
+  constexpr double of_given_step = 2;
+  const double of_chosen_step = integrator_.third_order ? 0.5 : 0.025;
+  const double tolerance = given ? of_given_step : of_chosen_step * std::min(settings_.cfl, 1.0);
   const double end = count > 1 ? t + step : landing;
   end_ = timeline_.end_of_step(t, end, tolerance);
   guarantee_.confine_times(timeline_.within(t, end_));
@@ -258,9 +267,11 @@ bool StepControl::look_ahead(double t, Vec u) {
 double StepControl::next_step(double t, Vec u, double landing, std::optional<double> suggested,
                               double longest) {
   const bool planned = !settings_.step && !suggested;
-  // Nothing lies beyond the last step to give it that room, so it is made short.
+  // The last step has no later data to widen its bounds. So if the data end on an extreme, the steps shrink
+  // geometrically towards the end time.
+  constexpr Range shrinking{1e-4, 1.5};  // the time that is left, in planned steps
   const double left = end_time_ - t;
-  if (planned && ends_on_extreme_ && left < 1.5 * planned_ && left > 1e-4 * planned_)
+  if (planned && ends_on_extreme_ && left < shrinking.high * planned_ && left > shrinking.low * planned_)
     landing = std::min(landing, end_time_ - left / 3);
   const double wanted = suggested.value_or(settings_.step.value_or(planned_));
   if (settings_.step && std::min(wanted, landing - t) > longest && !std::exchange(warned_of_growth_, true))
@@ -272,7 +283,7 @@ double StepControl::next_step(double t, Vec u, double landing, std::optional<dou
   // A reaction or a flow that has just set in may do all its work within one step. A front that enters
   // a quiet state would be smeared by the long steps that the state allows.
   if (planned && (op_.terms().rates_vary() || op_.terms().inflow_varies()) && starts_at_break_)
-    step = fit_step(t, landing, planned_ = step / 4);
+    step = fit_step(t, landing, planned_ = step / shortening);
   if (suggested && integrator_.implicit && starts_at_break_)
     step = fit_step(t, landing, std::min(step, std::max(planned_, shortest_useful_step(landing - t))));
   if (looks_ahead_ && look_ahead(t, u) && planned) {
@@ -293,10 +304,11 @@ void StepControl::warn_if_too_long() {
   const double safe = integrator_.ssp_coefficient * integrator_.stride * safe_step_;
   if (!guarantee_.solver_keeps_bounds() || integrator_.implicit || step_ <= (1 + 1e-6) * safe) return;
   guarantee_.set_solver_keeps_bounds(false);
+  constexpr double round_down = 0.9995;  // so that the four digits that are printed are safe too
   warn(op_.space().comm(),
        fmt::format(
            "the step {:g} from {} is too long to guarantee the bounds: the safe value is -ts_dt {:.4g}",
-           step_, settings_.step ? "-ts_dt" : "-cfl", 0.9995 * safe / integrator_.stride));
+           step_, settings_.step ? "-ts_dt" : "-cfl", round_down * safe / integrator_.stride));
 }
 
 /// Gives up once the steps are so short that they only creep up on the place where the data or the flux end.
@@ -304,8 +316,9 @@ StepControl::Verdict StepControl::retry_not_finite(double t) {
   if (t > failed_.high) failed_ = {t - step_, t};
   const bool may_help =
       chooses_steps() && guarantee_.solver_keeps_bounds() && op_.scheme().preserves_bounds();
-  if (!may_help || step_ < 1e-4 * (failed_.high - failed_.low)) return Verdict::not_finite;
-  planned_ = step_ / 4;
+  constexpr double creeping = 1e-4;  // of the step that failed first
+  if (!may_help || step_ < creeping * (failed_.high - failed_.low)) return Verdict::not_finite;
+  planned_ = step_ / shortening;
   return Verdict::rejected;
 }
 
@@ -321,7 +334,7 @@ StepControl::Verdict StepControl::retry(double t, Vec u, const Findings& found) 
     if (too_fast) safe_step_ = 1 / found.tightest_frequency;
     return Verdict::accepted;
   }
-  if (++rejections_in_a_row_ > most_rejections) return Verdict::hopeless;
+  if (++rejections_in_a_row_ > most_tries) return Verdict::hopeless;
   record_data(found);
   if (escaped) bound_speeds(t, u, hull(states, ahead_(found.met(), found.forcing * longest_step())));
   planned_ = std::min(choose_step(), too_fast ? margin * step_ / courant : step_);

@@ -19,16 +19,17 @@ StepLimiter::StepLimiter(Operator& op) : op_(op), space_(op.space()), parts_(spa
   }
 }
 
-/// A wall counts in full if it has a quarter of its node's rate.
+/// Moves the walls' nodes into the bounds, and returns the mass that this takes from the walls.
 double StepLimiter::give_to_walls(std::vector<double>& u, Range bounds, Vec changes) const {
   check(VecZeroEntries(changes));
   const std::vector<double>& conductance = op_.terms().boundary().walls().conductance();
   if (conductance.empty()) return 0;
+  constexpr double dominant = 0.25;  // a wall with this fraction of its node's rate takes all of the excess
   double supplied = 0;
   const WriteView change(changes);
   for (int i = 0; i < space_.owned(); ++i) {
     if (conductance[i] == 0) continue;
-    const double share = std::min(4 * conductance[i] / op_.last_cfl().rate(i, 0), 1.0);
+    const double share = std::min(conductance[i] / (dominant * op_.last_cfl().rate(i, 0)), 1.0);
     u[i] += change[i] = share * (std::clamp(u[i], bounds.low, bounds.high) - u[i]);
     supplied += space_.lumped_mass()[i] * change[i];
   }

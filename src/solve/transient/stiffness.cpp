@@ -114,9 +114,10 @@ bool is_stiff(Operator& op, const Guarantee& guarantee, const TimeSettings& sett
   // Steps are compared by their numbers, over the whole run.
   std::array<double, 2> frequencies{};
   double shortest = infinity;
+  constexpr double golden_section = 0.381966;  // spreads the samples, and misses every period of the data
   const int samples = op.terms().rates_vary() ? 7 : 1;
   for (int k = 0; k < samples; ++k) {
-    const CflCondition& cfl = op.cfl(guarantee.at(end_time * std::fmod(0.381966 * k, 1)));
+    const CflCondition& cfl = op.cfl(guarantee.at(end_time * std::fmod(golden_section * k, 1)));
     const double step = euler_steps * reduce(op.space().comm(), cfl.step_limit(stretch), MPI_MIN);
     const double of_flow = euler_steps * reduce(op.space().comm(), cfl.flow_step_limit(stretch), MPI_MIN);
     frequencies = {frequencies[0] + 1 / step / samples, frequencies[1] + 1 / of_flow / samples};

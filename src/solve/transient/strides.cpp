@@ -60,8 +60,8 @@ double Strides::best_gain() const { return costs_[0] / *std::min_element(costs_.
 
 bool Strides::pay() const { return best_gain() > least_gain; }
 
-// Of strides that cost nearly the same, the shortest is taken.
 double Strides::choose(const Step& last, double cfl, double quiet_gain) {
+  constexpr double clearly_cheaper = 1.05;  // of strides that cost nearly the same, the shortest is taken
   update_bins();
   double to_beat = upkeep * quiet_gain;
   if (!(best_gain() > to_beat)) return 1;
@@ -70,7 +70,7 @@ double Strides::choose(const Step& last, double cfl, double quiet_gain) {
   const std::vector<double> error = errors(last, cfl);
   int chosen = 0;
   for (int k = 1; k < std::ssize(costs_); ++k)
-    if (gain(k) > to_beat && error[k] <= tolerance) to_beat = 1.05 * gain(chosen = k);
+    if (gain(k) > to_beat && error[k] <= tolerance) to_beat = clearly_cheaper * gain(chosen = k);
   return stride_of(chosen);
 }
 

@@ -26,7 +26,8 @@ double Timeline::end_of_step(double t, double end, double tolerance) {
   if (const double frame = terms_.next_frame(t); frame < end - 1e-6 * (end - t)) end = frame;
   if (!spatial_ && uniform_.empty()) return end;
   const double start = just_after(t, end_time_);
-  const double shortest = std::max(4 * (start - t), std::min(shortest_, 1e-3 * (end - t)));
+  constexpr double rough_step = 1e-3;  // of the step that is wanted: the most that may ignore the roughness
+  const double shortest = std::max(4 * (start - t), std::min(shortest_, rough_step * (end - t)));
   const double found = end_of_smooth_span([&](Range times) { return roughness(times, tolerance); }, start,
                                           end, tolerance, shortest);
   // It grows more slowly than the steps that leave a singularity.

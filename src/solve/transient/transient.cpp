@@ -71,7 +71,8 @@ bool Transient::takes_local_steps() {
 /// one step.
 bool Transient::plan_local_steps() {
   // A history must be legible, and converge as the mesh is refined.
-  const double fewest_long_steps = std::max(100.0, op_->space().nodes_across());
+  constexpr double legible_steps = 100;
+  const double fewest_long_steps = std::max(legible_steps, op_->space().nodes_across());
   const Scheme& scheme = op_->scheme();
   strides_.reset();
   if (!settings_.step && settings_.most_levels > 1 && op_->takes_parts() && !op_->terms().rates_vary() &&
@@ -196,7 +197,10 @@ void Transient::before_step() {
   if (has_type(ts_, ts_type::dirk)) {
     // The adaptor does not foresee that growth speeds up, and would have every other step rejected.
     const double before = std::exchange(implicit_->dirk().growth_rate, 1 / longest);
-    if (suggested && before * last_step_ > 1e-2) *suggested *= std::clamp(before * longest, 0.2, 1.0);
+    constexpr double noticeable_growth = 1e-2;  // in one step
+    constexpr double least_factor = 0.2;        // a faster change is a jump in the data, which is no trend
+    if (suggested && before * last_step_ > noticeable_growth)
+      *suggested *= std::clamp(before * longest, least_factor, 1.0);
   }
   check(TSSetTimeStep(ts_, control_->next_step(state_.time, u_, next_landing(), suggested, longest)));
   if (control_->starts_at_break()) {
@@ -216,7 +220,7 @@ void Transient::undo_step() {
   check(TSRestartStep(ts_));
 }
 
-/// Whether u has left its data far behind, at a pace that the digits of t can hardly hold.
+/// Whether u has left its data far behind, in steps so short that the digits of t can hardly hold them.
 bool Transient::blows_up(double step) const {
   constexpr double shortest = 1e-11;
   if (!op_->terms().has_local_terms() || step > shortest * state_.time) return false;
@@ -232,7 +236,8 @@ bool Transient::blows_up(double step) const {
 std::optional<TransientEnd> Transient::hopeless(double taken, double tried) {
   constexpr double sliver = 5e-3;
   constexpr int most_cut_steps = 3;
-  // Over the time since the data last jumped. A step that has been cut counts as short sooner.
+  // A step is short if it is below this fraction of the time since the data last jumped. One that has been
+  // cut counts as short sooner.
   const double short_step = taken < tried / 2 ? 1e-4 : 1e-7;
   constexpr int most_short_steps = 1000;
   const Integrator integrator = describe(ts_);

@@ -134,8 +134,8 @@ class Transient {
   std::optional<Outflow> outflow_;
   TransientState state_;
   long iterations_ = 0;
-  int cut_steps_ = 0;      ///< in a row, whose solves converged only on a sliver of them
-  int short_steps_ = 0;    ///< those that are as nothing beside the run so far, less the others since
+  int cut_steps_ = 0;      ///< successive steps that failed solves have cut to a sliver
+  int short_steps_ = 0;    ///< goes up with each very short step, and down with any other
   bool stepping_ = false;  ///< whether `previous_` is the last good state
   double last_break_ = 0;  ///< the time at which the data last jumped
   double last_step_ = 0;   ///< the length of the last accepted step, or 0
