@@ -69,7 +69,6 @@ void Solver::set_state(Vec coefficients) {
   state.mass_exchanged += std::abs(change) + s.absolute_mass();
   state.ever = state.steps == 0 ? range : hull(state.ever, range);
   state.data.states = hull(state.data.states, range);
-  s.guarantee->add_data({range});
   s.transient->restart(state);
 }
 

@@ -47,7 +47,6 @@ GradientIndicator::GradientIndicator(const Space& space, double constant)
       graph_(space),
       u_exchange_(space.halo),
       exchange_(graph_.halo()) {
-  std::vector<std::map<int, int>> places;
   for (const Batches& batches : space.blocks) {
     Block& block = blocks_.emplace_back();
     const Graph net = make_graph(batches.shape, space.degree());
@@ -59,10 +58,12 @@ GradientIndicator::GradientIndicator(const Space& space, double constant)
           block.triples.push_back({edge.i, edge.j, next.j});
     }
     block.exempt = Packs(batches.count);
-    places.push_back(border_places(batches));
     whole_.batches.emplace_back(batches.count);
   }
   whole_.vertices = Runs(graph_.size());
+  if (space.degree() <= 2) return;
+  std::vector<std::map<int, int>> places;
+  for (const Batches& batches : space.blocks) places.push_back(border_places(batches));
   std::vector<double> outer(graph_.size() + 1);
   for (const BoundaryFace& face : space.mesh().boundary) {
     const int place = places[face.block].at(face.cell);
@@ -70,7 +71,7 @@ GradientIndicator::GradientIndicator(const Space& space, double constant)
       outer[graph_.of_block(face.block)[place / lanes][corner * lanes + place % lanes]] = 1;
   }
   share_maxima(graph_.halo(), outer);
-  if (space.degree() > 2) on_boundary_.assign(outer.begin(), outer.end());
+  on_boundary_.assign(outer.begin(), outer.end());
 }
 
 GradientIndicator::GradientIndicator(const Space& space, double constant, VertexGraph nodes)

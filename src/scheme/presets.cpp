@@ -55,7 +55,6 @@ constexpr std::array<Preset, 10> presets{{
 }};
 // clang-format on
 constexpr const Preset& muscl = presets.back();
-constexpr const Preset& stiff_upwind = presets[presets.size() - 2];
 
 template <class Table>
 const typename Table::value_type* named(const Table& table, std::string_view name) {
@@ -236,6 +235,7 @@ Scheme SchemeChoice::resolve(const Situation& situation) const {
     const Preset* asked = named(presets, name);
     if (situation.suits_edges && situation.steps == muscl.steps && (asked == nullptr || asked == &muscl))
       if (const Scheme edges = make(muscl, situation); edges_serve(edges, overridden(edges))) return edges;
+    const Preset& stiff_upwind = *named(presets, "stiff_upwind");
     Scheme usual = make(preset_for(situation.steps, true), situation);
     if (situation.steps == Steps::stiff && (asked != nullptr ? asked == &stiff_upwind : situation.settles))
       if (const Scheme upwind = make(stiff_upwind, situation); overridden(upwind).bounds == Bounds::upwind)

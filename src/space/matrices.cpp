@@ -85,7 +85,7 @@ Handle<KSP> create_mass_solver(const Space& space, double tolerance) {
   check(KSPSetOperators(ksp, mass, mass));
   check(KSPSetType(ksp, KSPCG));
   check(KSPSetTolerances(ksp, tolerance, 0, PETSC_DEFAULT, PETSC_DEFAULT));
-  constexpr int most_to_factor = 500000;  // in 2D, the factors of so many unknowns take about a gigabyte
+  constexpr int most_to_factor = 500000;  // beyond it, the factors take too much memory
   if (size_of(space.comm()) == 1 && space.mesh().dimension < 3 && space.owned() < most_to_factor) {
     PC pc = nullptr;
     check(KSPSetType(ksp, KSPPREONLY));

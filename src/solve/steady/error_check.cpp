@@ -5,7 +5,6 @@
 #include <limits>
 
 #include "base/vec.hpp"
-#include "solve/nonlinear/anderson.hpp"
 
 namespace subcell {
 namespace {
@@ -56,7 +55,8 @@ KSP ErrorCheck::own_solver(Vec u, Blend blend) {
 KSP ErrorCheck::preconditioner(Vec u) {
   KSP ksp = linearisation_.factored();
   if (ksp != nullptr && (ksp == own_ || linearisation_.approximates_inverse(ksp))) return ksp;
-  return own_solver(u, {.low_order = Anderson::Settings().blend.low_order});
+  constexpr double stable_blend = 0.2;  // incomplete factors need this much of the low-order Jacobian
+  return own_solver(u, {.low_order = stable_blend});
 }
 
 /// What the rounding of u leaves unknown of the walls' fluxes and of the reaction.

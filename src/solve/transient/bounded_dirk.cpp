@@ -326,8 +326,8 @@ void BoundedDirk::step() {
     supplies_[0] = mass_from_walls_ = 0;
     defects_[0] = limiter_.masses_of(rates_[0]);
     tolerance_ = tolerance_for(ts_->vec_sol, infinity);
-    constexpr double first_error =
-        1e-4;  // a given step solves its stages to its last error, and there is none yet
+    // A given step solves its stages to its last error, and there is none yet.
+    constexpr double first_error = 1e-4;
     error_ = first_error * tolerance_;
     begin_rest();
   }

@@ -18,8 +18,7 @@ constexpr Anderson::Settings for_stiff_steps{.damping = 1, .blend = {0.2, 0}};
 }  // namespace
 
 void Implicit::set_limits(TS ts, const NonlinearSettings& settings) {
-  // A solve that needs more is cheaper with a shorter step. One of Newton's iterations costs ten of
-  // Anderson's.
+  // A solve that needs more is cheaper with a shorter step. Newton's iterations are the dearer.
   const PetscInt most_iterations = settings.newton ? 100 : 1000;
   check(SNESSetTolerances(get(TSGetSNES, ts), 0, usual_tolerance, 0, most_iterations, no_limit));
 }

@@ -7,10 +7,9 @@
 namespace subcell {
 
 Range StatesAhead::operator()(Range now, double forced) {
-  constexpr double grid =
-      0.0413;  // the spacing, as a fraction of the range; uneven, so that no data lie on it
-  constexpr double least_size =
-      1e-3;  // of the data's range, so that a decay does not refine the grid for ever
+  // The spacing, as a fraction of the range. It is uneven, so that no data lie on the grid.
+  constexpr double grid = 0.0413;
+  constexpr double least_size = 1e-3;            // of the data's range, or a decay would refine it for ever
   constexpr double spare_points = 4;             // of the grid, on each side
   constexpr double offset = 0.3819660112501051;  // keeps plateaus off the grid
   if (guarantee_.assumes_zero()) now = hull(now, {0, 0});
