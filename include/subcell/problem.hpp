@@ -45,7 +45,7 @@ struct Problem {
 
   std::vector<Field> velocity;  ///< one field for each dimension
   Field stream_function;        ///< psi, in 2D: v = (d psi / dy, -d psi / dx)
-  std::string velocity_field;   ///< the name of a vector field of the mesh file
+  std::string velocity_field;   ///< a field of the mesh file: a vector, or the flows through the faces
   /// If set, the velocity is this function of time times the velocity above, which is then taken at t = 0
   /// only. That is much cheaper than a general dependence on time.
   std::function<double(double)> velocity_factor;
@@ -90,6 +90,10 @@ struct Problem {
   double velocity_period = 0;  ///< if positive, the series repeats after this time
   /// Whether `initial` is smooth. The paper's schemes then start from its L2 projection, as in the paper.
   bool smooth_initial = false;
+
+  /// u in the fluid that the flow's own sources add, as wells and recharge do. The flow's sinks then take u
+  /// with them, and its divergence is kept.
+  Field injection{};
 };
 
 }  // namespace subcell

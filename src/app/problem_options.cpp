@@ -55,6 +55,7 @@ const std::vector<Datum>& data() {
       {"-reaction", "the rate of decay", regions, 1, setter(&P::reaction, &P::region_reaction)},
       {"-initial", "the initial state, or a steady solve's first guess", regions, 1, setter(&P::initial, &P::region_initial)},
       {"-inflow", "u in the flow that enters", boundary, 1, setter(&P::inflow, &P::group_inflow)},
+      {"-injection", "u in the fluid that the flow's own sources add, as wells do", whole, 1, setter(&P::injection)},
       {"-dirichlet", "u on the boundary", boundary, 1, setter(&P::dirichlet, &P::group_dirichlet)},
       {"-neumann", "the diffusive flux inwards", boundary, 1, setter(&P::neumann, &P::group_neumann)},
       {"-robin", "h,u_outside: that flux is h (u_outside - u)", boundary, 2, setter(&P::robin, &P::group_robin)},

@@ -6,7 +6,6 @@
 #include "base/text.hpp"
 #include "io/escape.hpp"
 #include "mesh/groups.hpp"
-#include "scheme/boundary/wall_layers.hpp"
 #include "space/integrals.hpp"
 
 namespace subcell {
@@ -29,10 +28,10 @@ void add_figures(const Simulation& s, const Balance& balance, Result& result) {
   result.min_ever = ever.low;
   result.max_ever = ever.high;
   result.mass = mass(s.space, s.u);
-  result.velocity_correction = s.terms->flow().correction();
+  result.velocity_correction = s.terms->flow_report().correction;
   std::vector<std::array<double, 3>> flows;
   if (has_velocity(s.problem) && !s.mesh.groups.empty())
-    flows = s.terms->boundary().flows(s.space.with_ghosts(s.u));
+    flows = s.terms->boundary_flows(s.guarantee->at(s.time()), s.u);
   MPI_Allreduce(MPI_IN_PLACE, flows.data(), static_cast<int>(3 * flows.size()), MPI_DOUBLE, MPI_SUM,
                 s.mesh.comm);
   std::map<std::string, std::array<double, 3>> by_name;
@@ -72,7 +71,7 @@ void measure(Simulation& s, Result& result) {
 double allowed_mass_defect(const Simulation& s, const Result& result) {
   constexpr double least_crossings = 1e4;  // of cells, over which the flow's own imbalance adds up
   const double of_flow =
-      s.terms->flow().imbalance() * std::max(least_crossings, static_cast<double>(result.steps));
+      s.terms->flow_report().imbalance * std::max(least_crossings, static_cast<double>(result.steps));
   return of_flow + (s.steady ? 2 * s.steady->allowed_imbalance() : s.transient->allowed_mass_defect());
 }
 
@@ -80,7 +79,7 @@ double allowed_mass_defect(const Simulation& s, const Result& result) {
 void check_resolution(Simulation& s, Result& result) {
   std::vector<std::string> warnings;
   if (has_diffusion(s.problem) && (s.steady || result.steps > 0))
-    for (const int group : unresolved_walls(s.space, s.terms->boundary().walls(), s.u))
+    for (const int group : s.terms->unresolved_walls(s.u))
       result.unresolved_walls.push_back(group < 0 ? "the boundary" : label(s.mesh.groups[group]));
   if (!result.unresolved_walls.empty())
     warnings.push_back(printable(

@@ -8,6 +8,7 @@
 #include "model/settings.hpp"
 #include "model/uniqueness.hpp"
 #include "problem/time_span.hpp"
+#include "scheme/element_terms.hpp"
 #include "solve/transient/stiffness.hpp"
 
 namespace subcell {
@@ -84,7 +85,8 @@ void Simulation::set_up_state() {
 
   Flow& flow = shared != nullptr ? shared->flow : own_flow_.emplace(space, problem);
   situation_ = situation_of(space, problem, flow);
-  guarantee.emplace(terms.emplace(space, problem, flow, choice.resolve(situation_), series_), data, range_);
+  terms = std::make_unique<ElementTerms>(space, problem, flow, choice.resolve(situation_), series_);
+  guarantee.emplace(*terms, data, range_);
   choose_scheme();
   guarantee->on_new_states = [this] { follow_convexity(); };
   follow_convexity();

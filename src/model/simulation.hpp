@@ -70,7 +70,7 @@ class Simulation {
   const Space& space;
   Handle<Vec> u;
   std::optional<SchemeOptions> scheme_options;
-  std::optional<Terms> terms;
+  std::unique_ptr<Terms> terms;
   std::optional<Guarantee> guarantee;
 
  private:

@@ -165,7 +165,7 @@ Method Solver::method() const {
   method.discretisation = s.terms->scheme().preset;
   method.overrides = s.scheme_options->changes(s.terms->scheme(), s.situation());
   method.ingredients = SchemeOptions::values(s.terms->scheme());
-  method.velocity = s.terms->flow().description();
+  method.velocity = s.terms->flow_report().description;
   method.unknowns = s.space.global_size;
   method.measure = s.space.measure();
   return method;

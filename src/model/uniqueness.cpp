@@ -5,7 +5,6 @@
 
 #include <algorithm>
 
-#include "flow/streamlines.hpp"
 #include "mesh/topology.hpp"
 #include "space/parts.hpp"
 #include "subcell/error.hpp"
@@ -23,17 +22,16 @@ constexpr const char* remedy =
 std::vector<double> anchors(Operator& op, const Guarantee& guarantee) {
   const Space& space = op.space();
   const CflCondition& cfl = op.cfl(guarantee.at(0));
-  const Coefficients& coefficients = op.terms().coefficients();
-  const auto [entering, crossing] = op.terms().boundary().rates(op.terms().equation());
-  std::vector<double> tied = coefficients.flow.divergence_free() ? entering : crossing;
+  const auto [entering, crossing] = op.terms().boundary_rates();
+  std::vector<double> tied = op.terms().flow_report().divergence_free ? entering : crossing;
   space.assemble(tied);
   double fastest = 0;
   for (int i = 0; i < space.owned(); ++i) fastest = std::max(fastest, cfl.rate(i, 1) - cfl.stiff_rate(i));
   fastest = reduce(space.comm(), fastest, MPI_MAX);
-  const std::vector<double>& walls = op.terms().boundary().walls().conductance();
+  const std::vector<double>& walls = op.terms().wall_conductance();
   for (int i = 0; i < space.owned(); ++i) {
     if (tied[i] <= 1e-10 * fastest) tied[i] = 0;
-    tied[i] += (walls.empty() ? 0 : walls[i]) + (coefficients.local ? coefficients.local.rate(i) : 0);
+    tied[i] += (walls.empty() ? 0 : walls[i]) + op.terms().reaction_rate(i);
   }
   std::fill(tied.begin() + space.owned(), tied.end(), 0);
   return tied;
@@ -44,11 +42,7 @@ void refuse_loose_parts(Operator& op, const Guarantee& guarantee) {
   const Space& space = op.space();
   std::vector<double> tied = anchors(op, guarantee);
   const NodeCells mesh(space);
-  const auto couples = [&](const CellPlace& cell) {
-    const CellData& data = op.terms().coefficients().blocks[cell.block];
-    const bool flows = !data.flow.speed || data.flow.speed[cell.batch][0][cell.lane] > 1e-90;
-    return flows || data.diffusive_rate(cell.batch)[cell.lane] > 1e-90;
-  };
+  const auto couples = [&](const CellPlace& cell) { return op.terms().couples(cell); };
   spread_maxima(space, space.comm(), couples, tied);
   collectively(space.comm(), [&] {
     for (int i = 0; i < space.owned(); ++i) {
@@ -65,40 +59,19 @@ void refuse_loose_parts(Operator& op, const Guarantee& guarantee) {
   });
 }
 
-/// For each local node, a number that is not 0 if u does more there than follow its streamline.
-std::vector<double> couplings(const Space& space, const Coefficients& coefficients) {
-  if (!coefficients.local && !coefficients.diffusivity) return {};
-  std::vector<double> rates(space.padded());
-  for (int i = 0; coefficients.local && i < space.owned(); ++i) rates[i] = coefficients.local.rate(i);
-  for (const CellData& data : coefficients.blocks)
-    for (int batch = 0; data.conductance && batch < data.batches->count; ++batch)
-      scatter_add(Packs(data.ref.nodes, data.diffusive_rate(batch)).data(), data.batches->dofs[batch],
-                  data.ref.nodes, rates.data());
-  space.assemble(rates);
-  return rates;
-}
-
 }  // namespace
 
 void require_unique_steady_state(Operator& op, const Guarantee& guarantee) {
   const Space& space = op.space();
   if (beyond_transport(op.terms().problem())) refuse_loose_parts(op, guarantee);
-  const Coefficients& coefficients = op.terms().coefficients();
-  const std::vector<double> rates = couplings(space, coefficients);
-  const auto any = [](const std::vector<double>& values) {
-    return std::any_of(values.begin(), values.end(), [](double rate) { return rate != 0; });
-  };
-  const LocalTerms& local = coefficients.local;
-  const bool decays = any(local.decay) || any(local.divergence) || (local.depends_on_state() && any(rates));
   const Range inflow = guarantee.inflow();
-  if (!on_any_rank(space.comm(), decays) && inflow.low > inflow.high)
+  if (inflow.low > inflow.high && !op.terms().decays())
     throw InputError(
         fmt::format("there is no unique steady state: nothing flows in, so the flow is at rest or has closed "
                     "streamlines, and there is no reaction. {}",
                     remedy));
   if (!op.terms().equation().linear() || !has_flow(op.terms().problem())) return;
-  if (const std::optional<Point> point = find_closed_streamline(space, coefficients.flow, rates,
-                                                                !op.terms().problem().velocity_field.empty()))
+  if (const std::optional<Point> point = op.terms().closed_streamline())
     throw InputError(
         fmt::format("there is no unique steady state: the flow has closed streamlines with no reaction, as "
                     "through ({:.3g}). {}",

@@ -43,6 +43,7 @@ void visit_fields(P& problem, const Visit& visit) {
   take("-reaction", problem.reaction, problem.region_reaction);
   take("-initial", problem.initial, problem.region_initial);
   take("-inflow", problem.inflow, problem.group_inflow);
+  take("-injection", problem.injection);
   take("-dirichlet", problem.dirichlet, problem.group_dirichlet);
   take("-neumann", problem.neumann, problem.group_neumann);
   take("-robin", problem.robin, problem.group_robin);
@@ -116,6 +117,11 @@ void check_terms(const Problem& problem, int dimension, const std::string& mesh)
       throw InputError(option + " depends on t, but the storage may vary only in space");
     if (option.starts_with("-dispersion") && !has_velocity(problem))
       throw InputError(option + " acts along and across a velocity, and there is none");
+    if (option == "-injection" && !has_velocity(problem))
+      throw InputError("-injection is what the sources of a velocity add, and there is no velocity");
+    if (option == "-injection" && problem.velocity_divergence == VelocityDivergence::remove)
+      throw InputError(
+          "-injection acts through the divergence, which -velocity_divergence remove takes away");
     if ((option.starts_with("-neumann") || option.starts_with("-robin")) && !has_diffusion(problem))
       throw InputError(option + " sets a diffusive flux, and there is no diffusion: add -diffusion");
   });

@@ -7,8 +7,9 @@
 namespace subcell {
 
 std::unique_ptr<Operator> make_operator(Terms& terms) {
-  if (terms.scheme().edge_based) return std::make_unique<EdgeOperator>(terms);
-  return std::make_unique<CellOperator>(terms);
+  auto& elements = dynamic_cast<ElementTerms&>(terms);
+  if (terms.scheme().edge_based) return std::make_unique<EdgeOperator>(elements);
+  return std::make_unique<CellOperator>(elements);
 }
 
 Operator::Operator(Terms& terms)
@@ -38,14 +39,10 @@ void Operator::prepare(const Parameters& at) {
                                 : fixed);
 }
 
-Inputs Operator::inputs(const Parameters& at, const Scheme& scheme, const double* u) {
-  Inputs in{scheme,           terms_.equation(), terms_.coefficients(),      terms_.boundary(), cfl_,
-            selection_of(at), at.invariant,      at.data.high - at.data.low, stretch_.data()};
-  if (scheme.needs_marks()) {
-    if (at.marks == nullptr && at.part == nullptr) indicator_->evaluate(u, at.data, marks_);
-    in.marks = at.marks != nullptr ? at.marks : &marks_;
-  }
-  return in;
+const SmoothnessMarks* Operator::marks_for(const Parameters& at, const Scheme& scheme, const double* u) {
+  if (!scheme.needs_marks()) return nullptr;
+  if (at.marks == nullptr && at.part == nullptr) indicator_->evaluate(u, at.data, marks_);
+  return at.marks != nullptr ? at.marks : &marks_;
 }
 
 void Operator::store(const Parameters& at, const double* sums, Form form, double* out) const {

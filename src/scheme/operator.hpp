@@ -10,8 +10,6 @@
 
 namespace subcell {
 
-struct Inputs;
-
 /// A scheme in space: the limited residual r(u, t) = m du/dt, its derivatives and its CFL condition. SNES, TS
 /// and SLEPc see nothing else of it. CellOperator and EdgeOperator implement it.
 ///
@@ -70,8 +68,8 @@ class Operator {
   virtual void update_cfl(CflCondition& cfl) = 0;
   /// Brings the data, the CFL condition and the limiter's stretch up to date.
   void prepare(const Parameters& at);
-  /// What the loops read. It evaluates the indicator of u, unless the parameters give one.
-  Inputs inputs(const Parameters& at, const Scheme& scheme, const double* u);
+  /// The indicator's values if the scheme uses them: those that the parameters give, or else those of u.
+  const SmoothnessMarks* marks_for(const Parameters& at, const Scheme& scheme, const double* u);
   const Selection& selection_of(const Parameters& at) const { return at.part != nullptr ? *at.part : whole_; }
   /// Writes the loops' sums to the nodes of the selection, in the form that is wanted.
   void store(const Parameters& at, const double* sums, Form form, double* out) const;

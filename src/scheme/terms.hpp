@@ -4,98 +4,159 @@
 #include <optional>
 
 #include "flow/field_series.hpp"
-#include "scheme/boundary/boundary.hpp"
 #include "scheme/parameters.hpp"
+#include "scheme/scheme.hpp"
+#include "space/node_cells.hpp"
 
 namespace subcell {
 
+/// For each local node, over this rank's part of the boundary: bounds on the integrals of
+/// phi_i max(0, -f' . n) and of phi_i |f' . n|.
+struct BoundaryRates {
+  std::vector<double> entering, crossing;
+};
+
+/// What has been made of the velocity.
+struct FlowReport {
+  std::string description;  ///< for the user, if it comes from the mesh's file
+  double correction = 0;    ///< Result::velocity_correction
+  /// The largest net flow out of a cell that the scheme does not account for, over the largest flow.
+  double imbalance = 0;
+  bool divergence_free = true;
+};
+
+/// How diffusion compares with the flow, over all cells.
+struct DiffusionSurvey {
+  double diffusive_share = 1;  ///< the root mean square of 1 / (1 + the cell's Peclet number)
+  double eddy_peclet = 0;      ///< the largest Peclet number on closed streamlines, if they have been sought
+  double least_peclet = 0;
+  Range rates = empty_range;  ///< of diffusion, in the cells that have any
+};
+
 /// The terms of a problem on a space, at one time: its law, its coefficients and its boundary conditions.
-/// Operators evaluate them, and solvers ask them how the data behave. Methods that are not const are
-/// collective.
+/// Solvers ask them how the data behave. ElementTerms and VolumeTerms hold them, for their operators to
+/// evaluate. Methods that are not const are collective.
 class Terms {
  public:
   using Series = std::vector<std::shared_ptr<FieldSeries>>;
 
-  /// The space, the problem and the flow must outlive it. The flow may serve other problems too. `series`
-  /// holds the fields of the mesh's file that the problem and the flow follow in time.
-  Terms(const Space& space, const Problem& problem, Flow& flow, Scheme scheme, Series series = {});
   Terms(const Terms&) = delete;
   Terms& operator=(const Terms&) = delete;
-  ~Terms() = default;
+  virtual ~Terms() = default;
 
   const Space& space() const { return space_; }
   const Problem& problem() const { return problem_; }
   const Scheme& scheme() const { return scheme_; }
   const Equation& equation() const { return equation_; }
-  const Flow& flow() const { return flow_; }
-  const Boundary& boundary() const { return boundary_; }
-  const Coefficients& coefficients() const { return coefficients_; }
-  Coefficients& coefficients() { return coefficients_; }
-  const LocalTerms& local() const { return coefficients_.local; }
 
   /// Changes weights and the limiter's constants, but no ingredient that decides what is stored.
-  void set_scheme(Scheme scheme);
+  virtual void set_scheme(Scheme scheme);
   /// Evaluates the data at time t.
   void move_to(double t);
   /// The same, and bounds the wave speeds and the source's slopes for `at.states`.
   void move_to(const Parameters& at);
   /// Linearises a source that depends on u at a state: by secants, or for derivatives by its tangent.
-  void linearise_source(const Parameters& at, const double* u, bool tangent);
+  virtual void linearise_source(const Parameters& at, const double* u, bool tangent) = 0;
   /// A number that grows whenever the CFL condition changes.
   long cfl_version() const { return cfl_version_; }
 
+  // How the data change
+
   /// Whether the CFL condition changes in time, whether the source does, and whether the inflow data do.
-  bool rates_vary() const { return coefficients_.rates_vary() || boundary_.walls().rates_vary(); }
-  bool source_varies() const { return local().source_varies() || boundary_.fluxes_vary(); }
-  bool inflow_varies() const { return inflow_varies_; }
+  virtual bool rates_vary() const = 0;
+  virtual bool source_varies() const = 0;
+  virtual bool inflow_varies() const = 0;
+  /// Whether the source, the reaction or the divergence changes in time.
+  virtual bool local_terms_vary() const = 0;
   /// Whether the CFL condition depends on `Parameters::states`.
-  bool rates_depend_on_state() const { return !equation_.linear() || local().depends_on_state(); }
-  /// Whether there is a source, a reaction or a divergence.
-  bool has_local_terms() const { return static_cast<bool>(local()); }
-  /// A bound on how fast the reaction and a source in u move an own node.
-  double reaction_rate(int i) const { return has_local_terms() ? local().rate(i) : 0; }
+  bool rates_depend_on_state() const { return !equation_.linear() || has_kinetics(problem_); }
+  /// The local unknowns, with repetitions, whose boundary data change in time and can affect u.
+  virtual std::vector<int> nodes_with_changing_data() const = 0;
+  /// The first time after t at which the velocity or a formula has a frame of the mesh's file, or infinity.
+  double next_frame(double t) const;
+  /// The largest roughness in time on this rank of the formulas that vary in space. If it is within
+  /// `tolerance`, any number that is.
+  virtual double roughness_in_time(Range times, double tolerance) const = 0;
+
+  // The bounds that they keep
 
   /// The ranges on this rank of the boundary's values, of the source with the given fluxes, and of the
   /// reaction.
-  DataRanges data_ranges(double t);
+  virtual DataRanges data_ranges(double t) = 0;
   /// The range of the boundary's values at another time, with the flow left as it is, which is cheap.
-  Range inflow_range_ahead(double t) const;
+  virtual Range inflow_range_ahead(double t) const = 0;
   /// The least and the largest sign of du/dt that sources, reaction and given fluxes give a constant state.
-  Range drift(double t, double u);
-  /// The first time after t at which the velocity or a formula has a frame of the mesh's file, or infinity.
-  double next_frame(double t) const;
+  virtual Range drift(double t, double u) = 0;
   /// Whether one of `at.states` lets 0 enter this rank through faces that have no data.
-  bool enters_without_data(const Parameters& at);
-  /// The largest roughness in time on this rank of the formulas that vary in space. If it is within
-  /// `tolerance`, any number that is.
-  double roughness_in_time(Range times, double tolerance) const;
+  virtual bool enters_without_data(const Parameters& at) = 0;
+
+  // The terms of order zero
+
+  /// Whether there is a source, a reaction or a divergence.
+  bool has_local_terms() const { return !load().empty(); }
+  /// For each own node, or empty: the integrals against its basis function of the source, of the reaction,
+  /// and of the reaction with the velocity's divergence.
+  virtual const std::vector<double>& load() const = 0;
+  virtual const std::vector<double>& reaction() const = 0;
+  virtual const std::vector<double>& decay() const = 0;
+  /// A bound on how fast the reaction and a source in u move an own node.
+  virtual double reaction_rate(int i) const = 0;
   /// The largest |du/dt| on this rank from the source and the reaction.
   double forcing(const Parameters& at, Vec u);
   /// For each own node, the rate at which the reaction and a source in u make a small change of u grow.
   std::vector<double> growth_rates(const Parameters& at, Vec u);
   /// Whether the last evaluation has rounded a source in u at a jump, or at a steep end. Collective.
-  bool source_is_rounded() const { return on_any_rank(space_.comm(), local().kinetics().is_rounded()); }
+  virtual bool source_is_rounded() const = 0;
   /// The largest Ignition::growth, as of the last evaluation. Collective.
-  double ignition_growth() const {
-    return reduce(space_.comm(), local().kinetics().steepest_growth(coefficients_.blocks), MPI_MAX);
-  }
+  virtual double ignition_growth() const = 0;
   /// Whether the source makes u run away within one cell. Collective.
   bool ignites() const { return ignition_growth() > 1; }
 
- private:
+  // The boundary
+
+  /// The sum of the walls' conductances at each local node. Empty if no wall has any.
+  virtual const std::vector<double>& wall_conductance() const = 0;
+  virtual BoundaryRates boundary_rates() const = 0;
+  /// For each of Mesh::memberships, the integrals over this rank's faces of v . n, |v . n| and |v . n| u.
+  virtual std::vector<std::array<double, 3>> boundary_flows(const Parameters& at, Vec u) = 0;
+  /// The groups of Dirichlet or Robin walls whose boundary layer the mesh does not resolve, as indices of
+  /// Mesh::groups, with -1 for walls in no group. Collective.
+  virtual std::vector<int> unresolved_walls(Vec u) const = 0;
+
+  // The flow and the diffusion. All but the first two are collective.
+
+  virtual FlowReport flow_report() const = 0;
+  /// Whether the flow or diffusion joins the nodes of a cell.
+  virtual bool couples(const CellPlace& cell) const = 0;
+  virtual DiffusionSurvey survey() const = 0;
+  /// Whether the flow goes round a cycle of cells.
+  virtual bool circulates() const = 0;
+  /// Whether a reaction, a source in u or a divergence acts anywhere.
+  virtual bool decays() const = 0;
+  /// A point on a closed streamline along which neither a reaction nor diffusion acts, if there is one.
+  virtual std::optional<Point> closed_streamline() const = 0;
+
+ protected:
+  /// The space and the problem must outlive it. `series` holds the fields of the mesh's file that the problem
+  /// and the flow follow in time.
+  Terms(const Space& space, const Problem& problem, Scheme scheme, Series series);
+
   void read_frames(double t) const;
-  const Flow& flow_at_start();
+  /// Brings the flow to time t. Another problem that shares it may have moved it.
+  virtual void move_flow_to(double t) = 0;
+  virtual double next_frame_of_flow(double t) const = 0;
+  /// Evaluates all else at time t. Returns whether the slopes of a source in u may have changed.
+  virtual bool move_data_to(double t) = 0;
+  /// Bounds the slope of a source in u over these states, for `reaction_rate`.
+  virtual void bound_slopes(Range states) = 0;
 
   const Space& space_;
   const Problem& problem_;
-  Flow& flow_;
-  Series series_;
   Scheme scheme_;
   Equation equation_;
-  Coefficients coefficients_;
-  Boundary boundary_;
-  bool inflow_varies_;
 
+ private:
+  Series series_;
   /// What the data were last evaluated for.
   double time_ = 0;
   Range states_ = empty_range;

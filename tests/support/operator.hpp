@@ -1,6 +1,7 @@
 #pragma once
 
 #include "model/scheme_options.hpp"
+#include "scheme/element_terms.hpp"
 #include "scheme/operator.hpp"
 #include "solve/balance.hpp"
 #include "solve/guarantee.hpp"
@@ -35,7 +36,7 @@ struct Residual {
   Flow flow;
   Situation situation;
   SchemeOptions options;
-  Terms terms;
+  ElementTerms terms;
   Guarantee guarantee;
   std::unique_ptr<Operator> owner;
   Operator& op;

@@ -12,8 +12,9 @@ namespace subcell {
 struct FieldName {
   std::string name;
   int components = 0;  ///< or 0 if that is not known until it is read
+  bool flows = false;  ///< whether it holds the flows through the faces
 
-  void fields(auto& archive) { archive(name, components); }
+  void fields(auto& archive) { archive(name, components, flows); }
 };
 
 /// What a file offers besides its mesh.
@@ -23,8 +24,10 @@ struct FileContents {
   /// Whether the frames are a history. If not, as for the iterations of a steady solve, the last stands for
   /// all.
   bool in_time = true;
+  /// Whether each frame holds until the next, as a step's budget does. If not, they are interpolated.
+  bool held = false;
 
-  void fields(auto& archive) { archive(names, times, in_time); }
+  void fields(auto& archive) { archive(names, times, in_time, held); }
 };
 
 /// One field in one frame, as [node or element][component]. What the file leaves out is NaN.

@@ -22,9 +22,11 @@ std::string as_word(std::string name) {
 
 std::string list_fields(const FileContents& contents) {
   std::vector<std::string> items;
-  for (const auto& [name, count] : contents.names)
-    items.push_back(fmt::format("\"{}\"", excerpt(name)) +
-                    (count > 1 ? fmt::format(" ({} components)", count) : ""));
+  for (const auto& [name, count, flows] : contents.names)
+    items.push_back(fmt::format("\"{}\"", excerpt(name)) + (flows ? " (flows through the faces)"
+                                                            : count > 1
+                                                                ? fmt::format(" ({} components)", count)
+                                                                : ""));
   return items.empty() ? "It has no fields at all" : fmt::format("Its fields are {}", fmt::join(items, ", "));
 }
 
@@ -44,8 +46,9 @@ int MeshFile::frame_at(std::optional<double> time) const {
 
 std::optional<std::pair<std::string, int>> MeshFile::find_scalar(const std::string& word) const {
   for (const FieldName& field : contents_.names)
-    if (field.name == word) return std::pair(word, -1);
-  for (const auto& [name, components] : contents_.names) {
+    if (field.name == word && !field.flows) return std::pair(word, -1);
+  for (const auto& [name, components, flows] : contents_.names) {
+    if (flows) continue;
     if (as_word(name) == word) return std::pair(name, -1);
     for (int k = 0; components != 1 && k < 3; ++k)
       if (word == as_word(name) + '_' + "xyz"[k] || word == as_word(name) + '_' + "XYZ"[k])

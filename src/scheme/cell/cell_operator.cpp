@@ -26,8 +26,8 @@ std::vector<Dual<double>> values_of(const Flux& g, const Dual<double>* u, int co
 
 }  // namespace
 
-CellOperator::CellOperator(Terms& terms)
-    : Operator(terms), values_(space()), sink_stops_(space(), terms.local()) {
+CellOperator::CellOperator(ElementTerms& terms)
+    : Operator(terms), elements_(terms), values_(space()), sink_stops_(space(), terms.local()) {
   const Scheme& s = scheme();
   const bool by_gradient = s.indicator == Scheme::Indicator::gradient;
   if (s.assembled) shared_edges_.emplace(space(), terms.coefficients());
@@ -54,9 +54,9 @@ CellOperator::CellOperator(Terms& terms)
 /// Nothing is upstream in an eddy, and no jump survives there. Local bounds would only smear its slow modes,
 /// which no solver could then follow.
 void CellOperator::find_eddies() {
-  std::vector<CellData>& blocks = terms_.coefficients().blocks;
+  std::vector<CellData>& blocks = elements_.coefficients().blocks;
   for (CellData& data : blocks) data.in_eddy.resize(data.batches->count);
-  for (const FluxCell& cell : flux_graph(space(), terms_.flow(), {})) {
+  for (const FluxCell& cell : flux_graph(space(), elements_.flow(), {})) {
     if (!cell.cyclic) continue;
     const auto [block, batch, lane] = cell.place;
     blocks[block].in_eddy[batch][lane] = 1;
@@ -65,17 +65,27 @@ void CellOperator::find_eddies() {
 }
 
 void CellOperator::update_cfl(CflCondition& cfl) {
-  if (shared_edges_) shared_edges_->share_couplings(terms_.coefficients());
-  cfl.update(terms_.coefficients(), terms_.boundary(), scheme(), terms_.equation(), nullptr);
+  if (shared_edges_) shared_edges_->share_couplings(elements_.coefficients());
+  cfl.update(elements_.coefficients(), elements_.boundary(), scheme(), terms_.equation(), nullptr);
 }
 
 bool CellOperator::takes_parts() const {
   return !scheme().assembled && scheme().rate != Scheme::Rate::consistent && !laplacian_ &&
-         !terms_.local().depends_on_state();
+         !elements_.local().depends_on_state();
 }
 
 Inputs CellOperator::cell_inputs(const Parameters& at, const Scheme& scheme, const double* u) {
-  Inputs in = inputs(at, scheme, u);
+  Inputs in{scheme,
+            terms_.equation(),
+            elements_.coefficients(),
+            elements_.boundary(),
+            last_cfl(),
+            selection_of(at),
+            at.invariant,
+            at.data.high - at.data.low,
+            stretch_.data(),
+            nullptr,
+            marks_for(at, scheme, u)};
   if (shared_edges_) in.shared_edges = &*shared_edges_;
   if (scheme.rate == Scheme::Rate::integrator && at.rate != nullptr) {
     in.shift = at.shift;
@@ -88,7 +98,7 @@ Inputs CellOperator::cell_inputs(const Parameters& at, const Scheme& scheme, con
 
 template <class S>
 void CellOperator::add_nodal_terms(const Parameters& at, const S* u, S* sums, Byproducts& found) const {
-  const LocalTerms& local = terms_.local();
+  const LocalTerms& local = elements_.local();
   if (!local) return;
   const auto share = [&](int i) { return at.step_fractions != nullptr ? at.step_fractions[i] : 1; };
   for (const auto [begin, end] : selection_of(at).nodes.runs()) {
@@ -108,7 +118,7 @@ void CellOperator::add_nodal_terms(const Parameters& at, const S* u, S* sums, By
 template <class S>
 void CellOperator::stop_sinks(const Parameters& at, const Inputs& in, const S* u, S* sums,
                               Byproducts& found) {
-  if (!terms_.local().depends_on_state() || at.bounded_later) return sink_stops_.forget();
+  if (!elements_.local().depends_on_state() || at.bounded_later) return sink_stops_.forget();
   const auto rate = [&](int i) {
     const double mass = space().lumped_mass()[i];
     return at.euler_step > 0 ? mass / at.euler_step
@@ -127,7 +137,7 @@ void CellOperator::limit_on_walls(const Parameters& at, const Scheme& scheme, co
     return own <= at.ending_fraction ? own * last_cfl().rate(i, stretch_[i] / 2) : infinity;
   };
   if (scheme.limited() && !at.bounded_later)
-    terms_.boundary().walls().absorb(u, at.invariant, rate, sums, found.outflow);
+    elements_.boundary().walls().absorb(u, at.invariant, rate, sums, found.outflow);
 }
 
 /// The residual before the walls limit it. The passes' nodal records stay in place.
@@ -226,7 +236,7 @@ void CellOperator::add_jacobian(const Parameters& at, Vec u, LowOrderWeights low
                                 CellSum& matrix) {
   prepare(at);
   const Scheme used = low_order_weights.usual < 1 ? scheme() : scheme().low_order();
-  const Boundary& boundary = terms_.boundary();
+  const Boundary& boundary = elements_.boundary();
   const ReadView values(u);
   terms_.linearise_source(at, values.data(), true);
   Byproducts ignored;
@@ -243,7 +253,7 @@ void CellOperator::add_jacobian(const Parameters& at, Vec u, LowOrderWeights low
   for (int i = 0; i < space().local(); ++i)
     if (inflow[i] > 0) rows.add_to_diagonal(i, inflow[i]);
   boundary.walls().add_jacobian(used, rows);
-  const LocalTerms& local = terms_.local();
+  const LocalTerms& local = elements_.local();
   for (int i = 0; local && i < space().owned(); ++i) rows.add_to_diagonal(i, local.decay[i]);
   if (local.divergence.empty()) return;
   std::vector<double> speeds(space().owned());

@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "scheme/element_terms.hpp"
 #include "scheme/kinetics/sink_stops.hpp"
 #include "scheme/laplacian_indicator.hpp"
 #include "scheme/operator.hpp"
@@ -14,7 +15,7 @@ namespace subcell {
 /// The finite element scheme, by passes over the cells. It takes every term, degree and ingredient.
 class CellOperator final : public Operator {
  public:
-  explicit CellOperator(Terms& terms);
+  explicit CellOperator(ElementTerms& terms);
 
   Byproducts evaluate(const Parameters& at, Vec u, Vec out, Form form) override;
   Byproducts differentiate(const Parameters& at, Vec u, Vec direction, Vec product, Form form) override;
@@ -38,6 +39,7 @@ class CellOperator final : public Operator {
                       Byproducts& found) const;
   void solve_for_rate(const Parameters& at, const double* u);
 
+  ElementTerms& elements_;
   Passes<double> values_;
   std::optional<Passes<Dual<double>>> slopes_;
   std::optional<SharedEdges> shared_edges_;

@@ -4,15 +4,32 @@
 
 namespace subcell {
 
-EdgeOperator::EdgeOperator(Terms& terms)
-    : Operator(terms), rows_(space(), terms.coefficients()), values_(space(), rows_, terms.boundary()) {
+EdgeOperator::EdgeOperator(ElementTerms& terms)
+    : Operator(terms),
+      elements_(terms),
+      rows_(space(), terms.coefficients()),
+      values_(space(), rows_, terms.boundary()) {
   whole_.batches.emplace_back(static_cast<int>(rows_.batches().size()));
   indicator_ =
       std::make_unique<GradientIndicator>(space(), scheme().indicator_constant, rows_.graph(space().comm()));
 }
 
+Inputs EdgeOperator::inputs(const Parameters& at, const Scheme& scheme, const double* u) {
+  return {scheme,
+          terms_.equation(),
+          elements_.coefficients(),
+          elements_.boundary(),
+          last_cfl(),
+          selection_of(at),
+          at.invariant,
+          at.data.high - at.data.low,
+          stretch_.data(),
+          nullptr,
+          marks_for(at, scheme, u)};
+}
+
 void EdgeOperator::update_cfl(CflCondition& cfl) {
-  cfl.update(terms_.coefficients(), terms_.boundary(), scheme(), terms_.equation(), &rows_);
+  cfl.update(elements_.coefficients(), elements_.boundary(), scheme(), terms_.equation(), &rows_);
 }
 
 Selection EdgeOperator::select(const NodeFlags& chosen) const {
@@ -38,7 +55,7 @@ Byproducts EdgeOperator::differentiate(const Parameters& at, Vec u, Vec directio
   const LogScope event("SubcellJacobian");
   ++evaluations_;
   prepare(at);
-  if (!slopes_) slopes_.emplace(space(), rows_, terms_.boundary());
+  if (!slopes_) slopes_.emplace(space(), rows_, elements_.boundary());
   const ReadView values(u);
   const ReadView slopes(direction);
   std::vector<Dual<double>> state(space().owned());

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "scheme/edge/muscl.hpp"
+#include "scheme/element_terms.hpp"
 #include "scheme/operator.hpp"
 
 namespace subcell {
@@ -11,7 +12,7 @@ namespace subcell {
 /// flow without divergence, so it has no other terms, and no assembled Jacobian.
 class EdgeOperator final : public Operator {
  public:
-  explicit EdgeOperator(Terms& terms);
+  explicit EdgeOperator(ElementTerms& terms);
 
   Byproducts evaluate(const Parameters& at, Vec u, Vec out, Form form) override;
   Byproducts differentiate(const Parameters& at, Vec u, Vec direction, Vec product, Form form) override;
@@ -22,7 +23,9 @@ class EdgeOperator final : public Operator {
 
  private:
   void update_cfl(CflCondition& cfl) override;
+  Inputs inputs(const Parameters& at, const Scheme& scheme, const double* u);
 
+  ElementTerms& elements_;
   EdgeRows rows_;
   Muscl<double> values_;
   std::optional<Muscl<Dual<double>>> slopes_;

@@ -18,33 +18,6 @@ constexpr double conductor_peclet = 1e-3;
 /// Full factors of this many unknowns take some seconds, and a few gigabytes.
 double most_direct_unknowns(int dimension) { return dimension < 3 ? 1.5e6 : 1e5; }
 
-struct Survey {
-  double diffusive_share = 1;  ///< its root mean square over the cells
-  double eddy_peclet = 0;      ///< the largest
-  double least_peclet = 0;
-};
-
-Survey survey(MPI_Comm comm, const Coefficients& coefficients) {
-  double squares = 0;
-  double cells = 0;
-  double eddy_peclet = 0;
-  double least_peclet = infinity;
-  for (const CellData& data : coefficients.blocks) {
-    if (!data.flow.speed) return {};
-    for (int batch = 0; batch < data.batches->count; ++batch) {
-      const Pack share = 1 / (1 + data.peclet(batch));
-      squares += sum(share * share, data.batches->filled[batch]);
-      cells += data.batches->filled[batch];
-      least_peclet = std::min(
-          least_peclet, smallest(data.diffusive_rate(batch) > 1e-90 ? data.peclet(batch) : splat(infinity)));
-      if (!data.in_eddy.empty())
-        eddy_peclet = std::max(eddy_peclet, largest(data.in_eddy[batch] * data.peclet(batch)));
-    }
-  }
-  return {std::sqrt(reduce(comm, squares, MPI_SUM) / reduce(comm, cells, MPI_SUM)),
-          reduce(comm, eddy_peclet, MPI_MAX), reduce(comm, least_peclet, MPI_MIN)};
-}
-
 constexpr bool has_mumps = PetscDefined(HAVE_MUMPS);
 
 }  // namespace
@@ -54,7 +27,7 @@ Preconditioner::Preconditioner(const Terms& terms, const NonlinearSettings& sett
   register_flow_order();
   if (!has_diffusion(terms.problem())) return;
   const Space& space = terms.space();
-  const auto [share, eddy_peclet, least_peclet] = survey(space.comm(), terms.coefficients());
+  const auto [share, eddy_peclet, least_peclet, ignored] = terms.survey();
   const auto unknowns = static_cast<double>(space.global_size);
   direct_ = eddy_peclet > most_eddy_peclet && unknowns <= most_direct_unknowns(space.mesh().dimension);
   const double nodes = share * std::pow(unknowns, 1.0 / space.mesh().dimension);

@@ -61,8 +61,8 @@ KSP ErrorCheck::preconditioner(Vec u) {
 
 /// What the rounding of u leaves unknown of the walls' fluxes and of the reaction.
 double ErrorCheck::rounding_of_fluxes(Vec u) {
-  const std::vector<double>& walls = op_.terms().boundary().walls().conductance();
-  const std::vector<double>& decay = op_.terms().coefficients().local.decay;
+  const std::vector<double>& walls = op_.terms().wall_conductance();
+  const std::vector<double>& decay = op_.terms().decay();
   const ReadView values(u);
   double sum = 0;
   for (int i = 0; i < op_.space().owned(); ++i)
@@ -107,13 +107,7 @@ double ErrorCheck::excess(Vec u) {
 bool ErrorCheck::is_blind() {
   constexpr double noticeable = 1e-2;
   const Space& space = op_.space();
-  Range rates = empty_range;
-  for (const CellData& data : op_.terms().coefficients().blocks)
-    for (int batch = 0; data.conductance && batch < data.batches->count; ++batch)
-      for (int lane = 0; lane < data.batches->filled[batch]; ++lane)
-        if (const double rate = data.diffusive_rate(batch)[lane]; rate > 1e-90)
-          rates = hull(rates, {rate, rate});
-  rates = hull(space.comm(), rates);
+  const Range rates = op_.terms().survey().rates;
   KSP ksp = linearisation_.factored();
   if (!(rates.high > visible_contrast * rates.low) || ksp == nullptr) return false;
   std::ranges::copy(node_rates(space, op_.cfl(guarantee_.at(0)), 0), WriteView(residual_).data());

@@ -14,8 +14,8 @@ Range reach_of_source(const Terms& terms, double from) {
     const auto end = values.begin() + std::min<long>(std::ssize(values), space.owned());
     return reduce(space.comm(), std::accumulate(values.begin(), end, 0.0), MPI_SUM);
   };
-  const double amount = total(terms.local().load) / total(space.lumped_mass()) *
-                        (space.mesh().upper[0] - space.mesh().lower[0]);
+  const double amount =
+      total(terms.load()) / total(space.lumped_mass()) * (space.mesh().upper[0] - space.mesh().lower[0]);
   const double reached =
       from + terms.equation().visit([&](const auto& law) { return law.rise_for(from, amount); }) / 2;
   return {reached, reached};

@@ -88,7 +88,7 @@ void Implicit::begin() {
 // One more Jacobi step would move node i by -m_i F_i / (m_i / dt + its rate).
 double Implicit::unsolved_wall_supply() const {
   SNES snes = get(TSGetSNES, ts_);
-  const std::vector<double>& walls = op_.terms().boundary().walls().conductance();
+  const std::vector<double>& walls = op_.terms().wall_conductance();
   if (walls.empty() || !is_theta_method(ts_) || !keeps_bounds(snes)) return 0;
   Vec f = nullptr;
   check(SNESGetFunction(snes, &f, nullptr, nullptr));

@@ -28,7 +28,7 @@ void Levels::update_frequencies(double t) {
   widen_maxima(space, frequencies_);
 
   // The boundary has one time for all of its data.
-  const std::vector<int> nodes = op_.terms().boundary().nodes_with_changing_data(op_.terms().equation());
+  const std::vector<int> nodes = op_.terms().nodes_with_changing_data();
   data_frequency_ = 0;
   for (const int i : nodes) data_frequency_ = std::max(data_frequency_, frequencies_[i]);
   data_frequency_ = reduce(space.comm(), data_frequency_, MPI_MAX);

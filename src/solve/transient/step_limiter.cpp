@@ -22,7 +22,7 @@ StepLimiter::StepLimiter(Operator& op) : op_(op), space_(op.space()), parts_(spa
 /// Moves the walls' nodes into the bounds, and returns the mass that this takes from the walls.
 double StepLimiter::give_to_walls(std::vector<double>& u, Range bounds, Vec changes) const {
   check(VecZeroEntries(changes));
-  const std::vector<double>& conductance = op_.terms().boundary().walls().conductance();
+  const std::vector<double>& conductance = op_.terms().wall_conductance();
   if (conductance.empty()) return 0;
   constexpr double dominant = 0.25;  // a wall with this fraction of its node's rate takes all of the excess
   double supplied = 0;
@@ -79,7 +79,7 @@ std::vector<double> StepLimiter::masses_of(Vec v) const {
 }
 
 double StepLimiter::flushing_rate() const {
-  const std::vector<double> entering = op_.terms().boundary().rates(op_.terms().equation()).entering;
+  const std::vector<double> entering = op_.terms().boundary_rates().entering;
   std::vector<std::array<double, 2>> sums(parts_.count);  // of the flow, and of the mass
   for (int i = 0; i < space_.local(); ++i) sums[parts_.of_node[i]][0] += entering[i];
   for (int i = 0; i < space_.owned(); ++i) sums[parts_.of_node[i]][1] += space_.lumped_mass()[i];
@@ -91,8 +91,8 @@ double StepLimiter::flushing_rate() const {
 
 /// For each local node, a number that is positive if its value decides a flux to the outside.
 std::vector<double> StepLimiter::exchange_rates() const {
-  std::vector<double> rates = op_.terms().boundary().rates(op_.terms().equation()).crossing;
-  const std::vector<double>& walls = op_.terms().boundary().walls().conductance();
+  std::vector<double> rates = op_.terms().boundary_rates().crossing;
+  const std::vector<double>& walls = op_.terms().wall_conductance();
   for (int i = 0; i < space_.owned(); ++i) {
     // Rounding leaves a trace of the flow on the walls.
     if (rates[i] < 1e-10 * op_.last_cfl().rate(i, 0)) rates[i] = 0;

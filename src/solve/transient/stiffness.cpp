@@ -3,7 +3,6 @@
 #include <numeric>
 
 #include "base/vec.hpp"
-#include "flow/flux_graph.hpp"
 #include "problem/time_span.hpp"
 #include "solve/transient/integrator.hpp"
 #include "solve/transient/step_control.hpp"
@@ -30,7 +29,7 @@ struct Bulk {
 
 Bulk bulk_of(const Operator& op, const CflCondition& cfl) {
   const Space& space = op.space();
-  const std::vector<double> entering = op.terms().boundary().rates(op.terms().equation()).entering;
+  const std::vector<double> entering = op.terms().boundary_rates().entering;
   Bulk bulk{.entering = std::accumulate(entering.begin(), entering.end() - 1, 0.0)};
   for (int i = 0; i < space.owned(); ++i) {
     bulk.mass += space.lumped_mass()[i];
@@ -49,9 +48,7 @@ double settling_time(const Operator& op, const Bulk& bulk, double end_time) {
       std::min(end_time, times_to_settle * across * across * bulk.mass / (bulk.stiff + tiny));
   const double flushed = times_to_settle * bulk.mass / (bulk.entering + tiny);
   if (flushed * far_cheaper > end_time) return active;
-  const std::vector<FluxCell> cells = flux_graph(op.space(), op.terms().flow(), {});
-  const bool circulates = std::ranges::any_of(cells, [](const FluxCell& cell) { return cell.cyclic; });
-  return on_any_rank(op.space().comm(), circulates) ? active : std::min(active, flushed);
+  return op.terms().circulates() ? active : std::min(active, flushed);
 }
 
 /// An estimate of the implicit steps of a run, which stops counting at `most`. They are as frequent as the
@@ -143,7 +140,7 @@ double growth_limited_step(Operator& op, const Parameters& at, Vec u, Vec before
   /// Of its own rate: a node that grows more slowly is held by something else.
   constexpr double least_growth = 1e-3;
   const std::vector<double> rates = op.terms().growth_rates(at, u);
-  const std::vector<double>& walls = op.terms().boundary().walls().conductance();
+  const std::vector<double>& walls = op.terms().wall_conductance();
   const double noise = 1e-14 * (at.data.high - at.data.low);
   const ReadView now(u);
   const ReadView earlier(before);

@@ -76,7 +76,7 @@ bool Transient::plan_local_steps() {
   const Scheme& scheme = op_->scheme();
   strides_.reset();
   if (!settings_.step && settings_.most_levels > 1 && op_->takes_parts() && !op_->terms().rates_vary() &&
-      !op_->terms().local().varies() && scheme.stretch_by_step && scheme.limited()) {
+      !op_->terms().local_terms_vary() && scheme.stretch_by_step && scheme.limited()) {
     levels_.emplace(*op_, guarantee_).update_frequencies(state_.time);
     const double longest = get(TSGetMaxTime, ts_) / fewest_long_steps / euler_steps;
     if (strides_.emplace(op_->space(), *levels_, longest, settings_.most_levels).pay()) return true;
