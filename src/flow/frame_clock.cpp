@@ -43,6 +43,7 @@ FrameClock::FrameClock(const Mesh& mesh, const Problem& problem) {
     throw InputError(fmt::format("-file_time: {} has fields at no more than one time", mesh.source));
   if (!has_times) return;
   file_times_ = mesh.file->contents().times;
+  held_ = mesh.file->contents().held;
   const bool chosen = problem.file_time || problem.velocity_period > 0;
   const bool moves = follows_file(problem) && !problem.steady && (chosen || mesh.file->contents().in_time);
   by_default_ = !chosen && !problem.velocity_field.empty() && !is_for_vtk(mesh.source);
@@ -67,7 +68,7 @@ FrameClock::Blend FrameClock::at(double t) const {
   if (period_ > 0) t -= period_ * std::floor((t - times_[0]) / period_);
   const std::size_t next = std::upper_bound(times_.begin() + 1, times_.end(), t) - times_.begin();
   const int before = frames_[(next - 1) % frames_.size()];
-  if (next == times_.size()) return {before, before, 0};
+  if (next == times_.size() || held_) return {before, before, 0};
   const double share = std::max((t - times_[next - 1]) / (times_[next] - times_[next - 1]), 0.0);
   return {before, share > 0 ? frames_[next % frames_.size()] : before, share};
 }
@@ -102,7 +103,7 @@ std::vector<std::string> FrameClock::warnings(double end_time) const {
     return {fmt::format(
         "the frames cover only {:g} of -velocity_period {:g}: over the rest, the last fades into the first",
         last_time - times_[0], period_)};
-  if (period_ == 0 && end_time > last_time * (1 + precision))
+  if (period_ == 0 && !held_ && end_time > last_time * (1 + precision))
     return {
         fmt::format("the file's frames end at t = {:g}, and the last is held from then on. "
                     "-velocity_period repeats them, and "

@@ -25,6 +25,8 @@ class FrameClock {
   FrameClock(const Mesh& mesh, const Problem& problem);
 
   bool varies() const { return frames_.size() > 1; }
+  /// Whether each frame holds until the next, so that the data jump there.
+  bool jumps() const { return held_ && varies(); }
   /// The frame at t = 0 or the last before it, and the last frame that is used.
   int first() const { return frames_.front(); }
   int last() const { return frames_.back(); }
@@ -45,6 +47,7 @@ class FrameClock {
   /// The run's time of each frame. With a period there is one more, at which the first frame returns.
   std::vector<double> times_{0};
   double period_ = 0;
+  bool held_ = false;
   bool by_default_ = false;  ///< whether the last of several frames is used only because none was chosen
 };
 

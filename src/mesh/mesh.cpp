@@ -138,7 +138,7 @@ void check_unused_box_options(const OptionGroup& options, const Mesh& mesh) {
 }  // namespace
 
 Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string& velocity_field,
-                       const std::string& prefix) {
+                       const std::string& prefix, bool /*as_volumes*/) {
   const LogScope scope("MeshSetUp");
   const OptionGroup options(comm, "Mesh", prefix);
   const std::optional<std::string> path = options.text(

@@ -15,7 +15,9 @@
 
 namespace subcell {
 
+class FlowCase;
 class MeshFile;
+class Volumes;
 
 /// This rank's cells of one shape, as flat tables in the conventions of element/shape.hpp.
 /// Every cell has a positive Jacobian. Its id and its vertex order do not depend on the number of ranks.
@@ -81,8 +83,12 @@ struct Mesh {
   std::vector<std::vector<int>> region_memberships{{}};
 
   Embedding embedding;
-  std::shared_ptr<MeshFile> file;  ///< its fields, if it has any, until they have been read
-  std::vector<std::string> notes;  ///< on what was made of the file
+  std::shared_ptr<MeshFile> file;       ///< its fields, if it has any, until they have been read
+  std::vector<std::string> notes;       ///< on what was made of the file
+  std::shared_ptr<FlowCase> flow_case;  ///< the flow solver's case that it comes from, if any
+  /// At degree 0, the cells as finite volumes. If the file has cells of no simple shape, or gives them by
+  /// their faces, there is then no `dm`, and there are no `blocks` and no `boundary`.
+  std::shared_ptr<const Volumes> volumes;
 
   Point lower{};  ///< the bounding box of the whole mesh
   Point upper{};
@@ -92,9 +98,11 @@ struct Mesh {
 };
 
 /// The mesh that -dm_plex_filename, -dm_plex_box_*, -dm_refine and the like describe. `velocity_field` names
-/// the velocity that will be read from it, if any. Collective.
+/// the velocity that will be read from it, if any. `as_volumes` is for degree 0. Collective.
 Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box = {}, const std::string& velocity_field = "",
-                       const std::string& prefix = "");
+                       const std::string& prefix = "", bool as_volumes = false);
+/// Whether that field of that mesh holds the flows through its faces. Collective.
+bool names_flows(MPI_Comm comm, const std::string& velocity_field, const std::string& prefix);
 
 /// A mesh on a user's DMPlex, which is left as it is. Collective.
 Mesh mesh_from_dm(DM dm);
