@@ -22,6 +22,8 @@ struct Polyhedra {
     std::int64_t seam = no_seam;  ///< a number that it shares with the side that it joins, and no other
     /// Whether a rotation may lie between the two sides. Their loops must then begin at the same point.
     bool turns = false;
+    /// Whether what enters by this port has the value of its cell, as water from storage does.
+    bool own_value = false;
   };
 
   int dimension = 3;
