@@ -139,13 +139,18 @@ void flatten(MeshModel& model, const std::function<bool(int axis)>& flows_along)
         std::erase(kept, "xyz"[axis]);
   if (model.dimension == 3) return;
   model.geometry_dimension = model.dimension;
-  model.notes.push_back(model.dimension == 2
-                            ? fmt::format("the mesh is one cell thick, so it is solved in 2D, in {} and {}: "
-                                          "masses and fluxes are for unit depth",
-                                          kept[0], kept[1])
-                            : fmt::format("the mesh is one row of cells, so it is solved in 1D, along {}: "
-                                          "masses and fluxes are for unit area",
-                                          kept));
+  model.notes.push_back(flattening_note(model.dimension, kept));
+}
+
+std::string flattening_note(int dimension, const std::string& axes) {
+  return dimension == 2 ? fmt::format(
+                              "the mesh is one cell thick, so it is solved in 2D, in {} and {}: "
+                              "masses and fluxes are for unit depth",
+                              axes[0], axes[1])
+                        : fmt::format(
+                              "the mesh is one row of cells, so it is solved in 1D, along {}: "
+                              "masses and fluxes are for unit area",
+                              axes[0]);
 }
 
 Embedding embed(MeshModel& model, const std::string& source) {

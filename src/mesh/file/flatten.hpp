@@ -12,6 +12,9 @@ namespace subcell {
 /// if it is one cell wide and has no groups on its sides. An axis is kept if `flows_along` it.
 void flatten(MeshModel& model, const std::function<bool(int axis)>& flows_along);
 
+/// Tells the user that a mesh has only the first one or two of these axes left.
+std::string flattening_note(int dimension, const std::string& axes);
+
 /// Gives the nodes of a 1D or 2D mesh the coordinates along which it extends. Throws an InputError if it is
 /// not parallel to the axes.
 Embedding embed(MeshModel& model, const std::string& source);
