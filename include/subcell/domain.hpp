@@ -27,9 +27,12 @@ struct Velocity {
   double period = 0;
 };
 
+/// Stands for the degree 2; or for 0, if the velocity is a field of flows through the faces.
+inline constexpr int usual_degree = -1;
+
 struct DomainSettings {
-  int degree = 2;       ///< unless -degree says otherwise
-  Velocity velocity{};  ///< it carries every problem that has no velocity of its own
+  int degree = usual_degree;  ///< unless -degree says otherwise
+  Velocity velocity{};        ///< it carries every problem that has no velocity of its own
   BoxDefaults box{};
   Options options{};  ///< -degree, -dm_plex_*, -dm_refine
 };

@@ -34,8 +34,8 @@ class Solver {
   Solver(const Domain& domain, Problem problem, const Options& options = {});
   /// On a domain of its own: the mesh that -dm_plex_* describe, which is by default the unit box; or a
   /// DMPlex.
-  explicit Solver(Problem problem, MPI_Comm comm = PETSC_COMM_WORLD, int degree = 2);
-  Solver(Problem problem, DM dm, int degree = 2);
+  explicit Solver(Problem problem, MPI_Comm comm = PETSC_COMM_WORLD, int degree = usual_degree);
+  Solver(Problem problem, DM dm, int degree = usual_degree);
   Solver(Solver&&) noexcept;
   Solver& operator=(Solver&&) noexcept;
   ~Solver();

@@ -3,8 +3,14 @@
 #include <algorithm>
 
 #include "space/file_function.hpp"
+#include "space/volume/samples.hpp"
 
 namespace subcell {
+
+Field file_scalar(const Mesh& mesh, const MeshFile& file, const std::string& word, int frame) {
+  return mesh.volumes ? volume_function(mesh.volumes, read_volume_scalar(mesh, file, word, frame))
+                      : file_function(mesh, file.scalar(mesh, word, frame));
+}
 
 Field FieldSeries::field(const std::string& name) {
   const Frames& frames = scalars_[name];
@@ -24,7 +30,7 @@ void FieldSeries::read_frames(double t) {
       if (found != frames.end())
         frames.splice(frames.begin(), frames, found);
       else
-        frames.emplace_front(frame, file_function(mesh_, file_->scalar(mesh_, name, frame)));
+        frames.emplace_front(frame, file_scalar(mesh_, *file_, name, frame));
     }
     if (frames.size() > most_frames) frames.resize(most_frames);
   }

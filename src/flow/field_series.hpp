@@ -9,6 +9,9 @@
 
 namespace subcell {
 
+/// One frame of a scalar of a mesh's file, as a function of place. Collective.
+Field file_scalar(const Mesh& mesh, const MeshFile& file, const std::string& word, int frame);
+
 /// The scalars of a mesh's file, as functions of place and time that are linear between its frames.
 class FieldSeries : public std::enable_shared_from_this<FieldSeries> {
  public:

@@ -14,6 +14,7 @@
 #include "io/files.hpp"
 #include "io/hdf5_file.hpp"
 #include "mesh/exchange.hpp"
+#include "mesh/poly/volumes.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -31,14 +32,19 @@ std::uint64_t mix(std::uint64_t z) {
   return z ^ z >> 31U;
 }
 
-/// A sum of all control points with pseudo-random weights. Unlike a hash it tolerates round-off.
+/// A sum of all control points, or of the finite volumes' centres, with pseudo-random weights. Unlike a hash
+/// it tolerates round-off.
 double fingerprint(const Mesh& mesh) {
   long double sum = 0;
+  const auto add = [&](std::int64_t id, const double* numbers, int count) {
+    for (int j = 0; j < count; ++j)
+      sum += (static_cast<double>(mix(mix(id) + j) >> 11U) * 0x1p-52 - 1) * numbers[j];
+  };
+  for (int cell = 0; mesh.blocks.empty() && cell < mesh.volumes->cells(); ++cell)
+    add(mesh.volumes->ids[cell], mesh.volumes->centres[cell].data(), mesh.dimension);
   for (const CellBlock& block : mesh.blocks)
     for (int cell = 0; cell < block.size(); ++cell)
-      for (int j = 0; j < block.geometry_stride(); ++j)
-        sum += (static_cast<double>(mix(mix(block.ids[cell]) + j) >> 11U) * 0x1p-52 - 1) *
-               block.cell_geometry(cell)[j];
+      add(block.ids[cell], block.cell_geometry(cell), block.geometry_stride());
   return reduce(mesh.comm, static_cast<double>(sum), MPI_SUM);
 }
 
@@ -81,13 +87,18 @@ class Rows {
         degree_(degree),
         share_((mesh.global_cells + size_of(mesh.comm) - 1) / size_of(mesh.comm)) {
     std::vector<int> ranks;
-    for (const CellBlock& block : mesh.blocks) {
-      columns_ = std::max<std::size_t>(columns_, node_count(block.shape, degree));
-      for (const std::int64_t id : block.ids) {
+    const auto add = [&](const std::vector<std::int64_t>& ids, int nodes) {
+      blocks_.push_back({std::ssize(ids), nodes});
+      columns_ = std::max<std::size_t>(columns_, nodes);
+      for (const std::int64_t id : ids) {
         ranks.push_back(static_cast<int>(id / share_));
         rows_.push_back(id % share_);
       }
-    }
+    };
+    if (degree == 0)
+      add(mesh.volumes->ids, 1);
+    else
+      for (const CellBlock& block : mesh.blocks) add(block.ids, node_count(block.shape, degree));
     rows_ = exchange_.emplace(mesh.comm, ranks).send(rows_);
   }
 
@@ -99,8 +110,8 @@ class Rows {
   std::vector<double> from_cells(const CellValues& u) const {
     std::vector<double> cells;
     for (std::size_t b = 0; b < u.blocks.size(); ++b) {
-      const int n = node_count(mesh_.blocks[b].shape, degree_);
-      for (auto cell = u.blocks[b].begin(); cell != u.blocks[b].end(); cell += n) {
+      const auto [count, n] = blocks_[b];
+      for (auto cell = u.blocks[b].begin(); cell != u.blocks[b].begin() + count * n; cell += n) {
         cells.insert(cells.end(), cell, cell + n);
         cells.insert(cells.end(), columns_ - n, 0.0);
       }
@@ -119,10 +130,9 @@ class Rows {
     cells = exchange_->reply(cells, columns_);
     CellValues u{&mesh_, degree_, {}};
     const double* row = cells.data();
-    for (const CellBlock& block : mesh_.blocks) {
+    for (const auto [count, n] : blocks_) {
       std::vector<double>& values = u.blocks.emplace_back();
-      for (int cell = 0; cell < block.size(); ++cell, row += columns_)
-        values.insert(values.end(), row, row + node_count(block.shape, degree_));
+      for (int cell = 0; cell < count; ++cell, row += columns_) values.insert(values.end(), row, row + n);
     }
     return u;
   }
@@ -131,6 +141,7 @@ class Rows {
   const Mesh& mesh_;
   int degree_;
   std::int64_t share_;
+  std::vector<std::array<std::ptrdiff_t, 2>> blocks_;  ///< the number of cells in each, and of their nodes
   std::size_t columns_ = 0;
   std::optional<AllToAll> exchange_;
   std::vector<std::int64_t> rows_;  ///< for each cell that arrives, its row in this rank's share

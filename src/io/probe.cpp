@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "element/bernstein.hpp"
+#include "space/volume/reconstruction.hpp"
 
 namespace subcell {
 
@@ -36,6 +37,10 @@ std::vector<double> Probes::values(const CellValues& u) const {
     if (!inside(i)) values[i] = std::numeric_limits<double>::quiet_NaN();
     if (owners_[i] != rank) continue;
     const CellPoint& place = places_[i];
+    if (u.degree == 0) {
+      values[i] = reconstruct(u, place.cell, place.xi);
+      continue;
+    }
     const Table basis = basis_values(u.mesh->blocks[place.block].shape, u.degree, {&place.xi, 1});
     basis.apply(&u.blocks[place.block][static_cast<std::size_t>(place.cell) * basis.columns()], &values[i]);
   }

@@ -8,6 +8,7 @@
 
 #include "io/subdivision.hpp"
 #include "mesh/locate.hpp"
+#include "mesh/poly/volumes.hpp"
 
 namespace subcell {
 namespace {
@@ -53,6 +54,33 @@ void fill_section(const std::array<Vertex, 4>& corners, Raster& raster) {
   if (count == 4) fill(section[1], section[2], section[3], raster);
 }
 
+Vertex in_picture(const Mesh& mesh, const Slice& slice, const Raster& raster, const Point& x, double value) {
+  const auto pixel = [&](int axis, int size) {
+    return (x[axis] - mesh.lower[axis]) / (mesh.upper[axis] - mesh.lower[axis]) * size - 0.5;
+  };
+  return {pixel(slice.shown()[0], raster.width), pixel(slice.shown()[1], raster.height), value,
+          x[slice.axis] - slice.position};
+}
+
+/// Paints each finite volume with its mean.
+void paint_volumes(const CellValues& u, const Slice& slice, Raster& raster) {
+  const Volumes& volumes = *u.mesh->volumes;
+  std::vector<Simplex> simplices;
+  for (int cell = 0; cell < volumes.cells(); ++cell) {
+    const auto [low, high] = volumes.cell_box(cell);
+    if (volumes.dimension == 3 && (slice.position < low[slice.axis] || slice.position > high[slice.axis]))
+      continue;
+    simplices.clear();
+    volumes.add_cell_simplices(cell, simplices);
+    for (const Simplex& s : simplices) {
+      std::array<Vertex, 4> v{};
+      for (int k = 0; k < s.corners; ++k)
+        v[k] = in_picture(*u.mesh, slice, raster, s.x[k], u.blocks[0][cell]);
+      s.corners == 3 ? fill(v[0], v[1], v[2], raster) : fill_section(v, raster);
+    }
+  }
+}
+
 /// Paints one block. All its cells have the same subdivision, so that curved neighbours meet without gaps.
 void paint_block(const CellValues& u, int b, const Slice& slice, Raster& raster) {
   const Mesh& mesh = *u.mesh;
@@ -64,13 +92,7 @@ void paint_block(const CellValues& u, int b, const Slice& slice, Raster& raster)
   const std::vector<std::vector<int>> simplices = subsimplices(block.shape, n);
   std::vector<Point> x;
   std::vector<double> values;
-  const auto pixel = [&](int i, int axis, int size) {
-    return (x[i][axis] - mesh.lower[axis]) / (mesh.upper[axis] - mesh.lower[axis]) * size - 0.5;
-  };
-  const auto vertex = [&](int i) {
-    return Vertex{pixel(i, slice.shown()[0], raster.width), pixel(i, slice.shown()[1], raster.height),
-                  values[i], x[i][slice.axis] - slice.position};
-  };
+  const auto vertex = [&](int i) { return in_picture(mesh, slice, raster, x[i], values[i]); };
   for (int cell = 0; cell < block.size(); ++cell) {
     const auto [low, high] = bounding_box(block, cell);
     if (mesh.dimension == 3 && (slice.position < low[slice.axis] || slice.position > high[slice.axis]))
@@ -92,7 +114,13 @@ std::array<Extreme, 2> extremes_of(const CellValues& u) {
   std::array<Extreme, 2> own{{{infinity, {}}, {-infinity, {}}}};
   std::vector<Point> x;
   std::vector<double> values;
-  for (int b = 0; b < std::ssize(u.blocks); ++b) {
+  const auto meet = [&](double value, const Point& place) {
+    if (value < own[0].value) own[0] = {value, place};
+    if (value > own[1].value) own[1] = {value, place};
+  };
+  for (int cell = 0; u.degree == 0 && cell < mesh.volumes->cells(); ++cell)
+    meet(u.blocks[0][cell], mesh.volumes->centres[cell]);
+  for (int b = 0; u.degree > 0 && b < std::ssize(u.blocks); ++b) {
     const CellSampler sampler =
         CellSampler::at(mesh.blocks[b], u.degree, control_points(mesh.blocks[b].shape, u.degree));
     for (int cell = 0; cell < mesh.blocks[b].size(); ++cell) {
@@ -104,10 +132,7 @@ std::array<Extreme, 2> extremes_of(const CellValues& u) {
       x.clear();
       values.clear();
       sampler.append(u, b, cell, x, values);
-      for (std::size_t k = 0; k < x.size(); ++k) {
-        if (values[k] < own[0].value) own[0] = {values[k], x[k]};
-        if (values[k] > own[1].value) own[1] = {values[k], x[k]};
-      }
+      for (std::size_t k = 0; k < x.size(); ++k) meet(values[k], x[k]);
     }
   }
   std::vector<std::array<Extreme, 2>> all(size_of(mesh.comm));
@@ -125,8 +150,9 @@ Raster rasterise(const CellValues& u, const Slice& slice, int width, int height)
   const double low = u.mesh->lower[slice.axis];
   const double high = u.mesh->upper[slice.axis];
   const double nudge = std::copysign(1e-7 * (high - low), (low + high) / 2 - slice.position);
+  const Slice moved{slice.axis, slice.position + nudge};
   for (int b = 0; b < std::ssize(u.blocks); ++b)
-    paint_block(u, b, {slice.axis, slice.position + nudge}, raster);
+    u.degree == 0 ? paint_volumes(u, moved, raster) : paint_block(u, b, moved, raster);
   double* values = raster.values.data();
   MPI_Reduce(rank_of(u.mesh->comm) == 0 ? MPI_IN_PLACE : values, values, width * height, MPI_DOUBLE, MPI_MAX,
              0, u.mesh->comm);

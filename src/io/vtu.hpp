@@ -13,6 +13,9 @@ namespace subcell {
 /// Writes one file with the cells of all ranks. Collective.
 void write_vtu(const std::string& path, const CellValues& u, double time, const VtuStyle& style = {});
 
+/// At degree 0: the faces of the boundary, with u and the flux on each. Collective.
+void write_boundary_vtu(const std::string& path, const CellValues& u, double time, const VtuStyle& style);
+
 /// A .pvd file and its frames, which lie beside it as name_0000.vtu and so on. It lists only complete frames.
 class VtuSeries {
  public:

@@ -12,35 +12,13 @@
 namespace subcell {
 namespace {
 
-/// The partitioner of the options, or the simple one if there are too few cells for a graph partitioner.
-PetscPartitioner partitioner_of(const Mesh& mesh) {
-  PetscPartitioner partitioner = get(DMPlexGetPartitioner, mesh.dm);
-  try {
-    check(PetscPartitionerSetFromOptions(partitioner));
-  } catch (const PetscFailure& failure) {
-    throw InputError(std::string("-petscpartitioner_*: ") + failure.what());
-  }
-  if (mesh.global_cells <= size_of(mesh.comm))
-    check(PetscPartitionerSetType(partitioner, PETSCPARTITIONERSIMPLE));
-  return partitioner;
-}
-
 /// The rank that each cell goes to.
 std::vector<int> partition(const Mesh& mesh, PetscPartitioner partitioner) {
   Handle<PetscSection> counts;
   Handle<IS> order;
   check(PetscSectionCreate(mesh.comm, counts.out()));
   check(PetscPartitionerDMPlexPartition(partitioner, mesh.dm, nullptr, counts, order.out()));
-  std::vector<int> ranks(mesh.first_vertex);
-  const std::vector<PetscInt> cells = entries(order);
-  for (int rank = 0; rank < size_of(mesh.comm); ++rank) {
-    PetscInt count = 0;
-    PetscInt offset = 0;
-    check(PetscSectionGetDof(counts, rank, &count));
-    check(PetscSectionGetOffset(counts, rank, &offset));
-    for (PetscInt i = 0; i < count; ++i) ranks[cells[offset + i]] = rank;
-  }
-  return ranks;
+  return ranks_of_partition(counts, order, static_cast<int>(mesh.first_vertex));
 }
 
 /// Sends one block's cells, and returns the ids of the vertices of those that arrive.
@@ -68,8 +46,34 @@ std::vector<std::int64_t> move_block(const Mesh& mesh, int b, const AllToAll& ex
 
 }  // namespace
 
+void configure_partitioner(PetscPartitioner partitioner, const Mesh& mesh) {
+  try {
+    check(PetscPartitionerSetFromOptions(partitioner));
+  } catch (const PetscFailure& failure) {
+    throw InputError(std::string("-petscpartitioner_*: ") + failure.what());
+  }
+  if (mesh.global_cells <= size_of(mesh.comm))
+    check(PetscPartitionerSetType(partitioner, PETSCPARTITIONERSIMPLE));
+}
+
+std::vector<int> ranks_of_partition(PetscSection counts, IS order, int cells) {
+  std::vector<int> ranks(cells);
+  const std::vector<PetscInt> sorted = entries(order);
+  PetscInt parts = 0;
+  check(PetscSectionGetChart(counts, nullptr, &parts));
+  for (int rank = 0; rank < parts; ++rank) {
+    PetscInt count = 0;
+    PetscInt offset = 0;
+    check(PetscSectionGetDof(counts, rank, &count));
+    check(PetscSectionGetOffset(counts, rank, &offset));
+    for (PetscInt i = 0; i < count; ++i) ranks[sorted[offset + i]] = rank;
+  }
+  return ranks;
+}
+
 std::vector<AllToAll> distribute(Mesh& mesh) {
-  PetscPartitioner partitioner = partitioner_of(mesh);
+  PetscPartitioner partitioner = get(DMPlexGetPartitioner, mesh.dm);
+  configure_partitioner(partitioner, mesh);
   if (size_of(mesh.comm) == 1) return {};
   const std::vector<int> ranks = partition(mesh, partitioner);
   mesh.dm.reset();

@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "mesh/indices.hpp"
+#include "mesh/poly/volumes.hpp"
 #include "mesh/topology.hpp"
 #include "subcell/error.hpp"
 
@@ -87,12 +88,17 @@ int find_region(const Mesh& mesh, const std::string& name_or_tag) {
   return find(mesh, mesh.regions, "region", name_or_tag);
 }
 
+std::optional<Point> face_with(const Mesh& mesh, int membership) {
+  for (const BoundaryFace& face : mesh.boundary)
+    if (face.membership == membership) return face_centre(mesh.blocks[face.block], face.cell, face.face);
+  for (int f = mesh.volumes ? mesh.volumes->inner_faces() : 0; mesh.volumes && f < mesh.volumes->faces(); ++f)
+    if (mesh.volumes->seam_of(f) == nullptr && mesh.volumes->side_of(f).membership == membership)
+      return mesh.volumes->face_centres[f];
+  return std::nullopt;
+}
+
 std::vector<int> claims_on_faces(const Mesh& mesh, const std::vector<Claim>& claims) {
-  return settle(mesh, claims, false, [&](int membership) -> std::optional<Point> {
-    for (const BoundaryFace& face : mesh.boundary)
-      if (face.membership == membership) return face_centre(mesh.blocks[face.block], face.cell, face.face);
-    return std::nullopt;
-  });
+  return settle(mesh, claims, false, [&](int membership) { return face_with(mesh, membership); });
 }
 
 std::vector<int> claims_on_cells(const Mesh& mesh, const std::vector<Claim>& claims) {
@@ -100,6 +106,8 @@ std::vector<int> claims_on_cells(const Mesh& mesh, const std::vector<Claim>& cla
     for (const CellBlock& block : mesh.blocks)
       if (const int cell = index_of(block.memberships, membership); cell >= 0)
         return cell_centre(block, cell);
+    if (const int cell = mesh.volumes ? index_of(mesh.volumes->memberships, membership) : -1; cell >= 0)
+      return mesh.volumes->centres[cell];
     return std::nullopt;
   });
 }

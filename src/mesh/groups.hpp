@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -15,6 +16,9 @@ int find_group(const Mesh& mesh, const std::string& name_or_tag);
 
 /// The index in `mesh.regions` of a region, by the same rules.
 int find_region(const Mesh& mesh, const std::string& name_or_tag);
+
+/// The centre of one of this rank's boundary faces that has this entry of Mesh::memberships, if there is any.
+std::optional<Point> face_with(const Mesh& mesh, int membership);
 
 /// Data that an option gives on one group.
 struct Claim {

@@ -5,6 +5,9 @@
 
 #include "mesh/indices.hpp"
 #include "mesh/jacobian.hpp"
+#include "mesh/poly/find_cells.hpp"
+#include "mesh/topology.hpp"
+#include "subcell/error.hpp"
 
 namespace subcell {
 namespace {
@@ -133,6 +136,7 @@ std::array<Point, 2> bounding_box(const CellBlock& block, int cell) {
 }
 
 std::vector<std::vector<CellPoint>> find_points(const Mesh& mesh, const std::vector<Point>& points) {
+  if (mesh.volumes) return find_cells(*mesh.volumes, points);
   std::vector<std::vector<CellPoint>> found(points.size());
   const std::vector<int> by_x = argsort(points.size(), [&](int i) { return points[i][0]; });
   for (int b = 0; b < static_cast<int>(mesh.blocks.size()) && !points.empty(); ++b) {
@@ -149,6 +153,20 @@ std::vector<std::vector<CellPoint>> find_points(const Mesh& mesh, const std::vec
         if (miss < slack) found[*i].push_back({b, cell, xi, miss});
       }
     }
+  }
+  return found;
+}
+
+std::vector<std::vector<CellPoint>> find_sources(const Mesh& mesh, const std::vector<Point>& places) {
+  constexpr double tie = 1e-9;  // cells that are this much further than the nearest share the source too
+  std::vector<std::vector<CellPoint>> found = find_points(mesh, places);
+  for (std::size_t k = 0; k < places.size(); ++k) {
+    double nearest = infinity;
+    for (const CellPoint& point : found[k]) nearest = std::min(nearest, point.miss);
+    nearest = reduce(mesh.comm, nearest, MPI_MIN);
+    if (nearest == infinity)
+      throw InputError("-point_source: " + describe(places[k], mesh.dimension) + " is outside the mesh");
+    std::erase_if(found[k], [&](const CellPoint& point) { return point.miss > nearest + tie; });
   }
   return found;
 }

@@ -61,4 +61,8 @@ class CellTree {
 /// For each point, this rank's cells that hold it, or nearly: a mesh only approximates a curved wall.
 std::vector<std::vector<CellPoint>> find_points(const Mesh& mesh, const std::vector<Point>& points);
 
+/// For each point source, those of this rank's cells that share it. Throws an InputError if one is outside
+/// the mesh. Collective.
+std::vector<std::vector<CellPoint>> find_sources(const Mesh& mesh, const std::vector<Point>& places);
+
 }  // namespace subcell

@@ -15,6 +15,10 @@
 #include "mesh/exchange.hpp"
 #include "mesh/file/import.hpp"
 #include "mesh/file/mesh_file.hpp"
+#include "mesh/foam/case.hpp"
+#include "mesh/modflow/model.hpp"
+#include "mesh/poly/from_elements.hpp"
+#include "mesh/poly/volume_mesh.hpp"
 #include "mesh/refine.hpp"
 #include "mesh/regions.hpp"
 #include "mesh/topology.hpp"
@@ -96,11 +100,23 @@ Box read_box(const OptionGroup& options, const BoxDefaults& defaults) {
   return box;
 }
 
+/// A flow solver's case as finite volumes.
+Mesh case_mesh(OpenCase open) {
+  Mesh mesh = std::move(open.header);
+  mesh.file = std::make_shared<MeshFile>(open.fields->contents, nullptr);
+  mesh.flow_case = std::move(open.fields);
+  set_volumes(mesh, std::move(open.piece));
+  return mesh;
+}
+
 /// Rank 0 reads the file, and tells the others what kind of mesh it holds.
 Mesh file_mesh(MPI_Comm comm, const FileRequest& request) {
+  if (request.as_volumes && is_foam_case(request.path)) return case_mesh(open_foam(comm, request));
+  if (request.as_volumes && is_modflow_grid(request.path)) return case_mesh(open_modflow(comm, request));
   Mesh mesh;
+  Polyhedra piece;
   collectively(comm, [&] {
-    if (rank_of(comm) == 0) mesh = import_mesh(comm, request);
+    if (rank_of(comm) == 0) mesh = import_mesh(comm, request, piece);
   });
   mesh.comm = comm;
   std::size_t block_count = mesh.blocks.size();
@@ -117,6 +133,11 @@ Mesh file_mesh(MPI_Comm comm, const FileRequest& request) {
   broadcast(comm, region_count, mesh.region_memberships);
   mesh.regions.resize(region_count);
   for (PhysicalGroup& region : mesh.regions) broadcast(comm, region.tag, region.name);
+  if (mesh.blocks.empty()) {
+    broadcast(comm, mesh.memberships);
+    set_volumes(mesh, std::move(piece));
+    return mesh;
+  }
   connect(mesh);
   check_folds(mesh);
   warn_of_loose_regions(mesh);
@@ -135,15 +156,40 @@ void check_unused_box_options(const OptionGroup& options, const Mesh& mesh) {
       warn(mesh.comm, fmt::format("{} has no effect, as the mesh is {}", name, mesh.source));
 }
 
-}  // namespace
+/// Spreads a file's cells of simple shapes over the ranks, and refines them.
+void spread_and_refine(Mesh& mesh, int refinements) {
+  const double cells = std::ldexp(static_cast<double>(mesh.global_cells), mesh.dimension * refinements);
+  collectively(mesh.comm, [&] {
+    check_size(mesh.source + " with -dm_refine", mesh.blocks[0].shape, cells, size_of(mesh.comm));
+  });
+  std::vector<AllToAll> routes = distribute(mesh);
+  if (mesh.file) mesh.file->routes = std::move(routes);
+  for (int i = 0; i < refinements; ++i) {
+    std::vector<Splits> splits = refine(mesh);
+    if (mesh.file) mesh.file->refinements.push_back(std::move(splits));
+  }
+}
 
-Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string& velocity_field,
-                       const std::string& prefix, bool /*as_volumes*/) {
-  const LogScope scope("MeshSetUp");
-  const OptionGroup options(comm, "Mesh", prefix);
-  const std::optional<std::string> path = options.text(
+std::optional<std::string> read_path(const OptionGroup& options) {
+  return options.text(
       "-dm_plex_filename",
       "a mesh: .msh, .geo (a script), .vtu, .vtm, .vtk, .pvd, .series, .foam or Exodus; else a box");
+}
+
+}  // namespace
+
+bool names_flows(MPI_Comm comm, const std::string& velocity_field, const std::string& prefix) {
+  const std::string path = read_path(OptionGroup(comm, "Mesh", prefix)).value_or("");
+  return on_any_rank(
+      comm, rank_of(comm) == 0 &&
+                (is_modflow_grid(path) || (is_foam_case(path) && is_foam_flow(path, velocity_field))));
+}
+
+Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string& velocity_field,
+                       const std::string& prefix, bool as_volumes) {
+  const LogScope scope("MeshSetUp");
+  const OptionGroup options(comm, "Mesh", prefix);
+  const std::optional<std::string> path = read_path(options);
   const double scale =
       options.real("-dm_plex_scale", "a factor on the coordinates", 1, std::numeric_limits<double>::min());
   const auto refinements =
@@ -152,17 +198,14 @@ Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string&
   if (path) {
     const bool flatten = !is_for_vtk(*path) ||
                          options.flag("-dm_plex_flatten", "solve a mesh that is one cell thick in 2D", true);
-    mesh = file_mesh(comm, {*path, scale, flatten, velocity_field});
+    mesh = file_mesh(comm, {*path, scale, flatten, velocity_field, as_volumes});
     check_unused_box_options(options, mesh);
-    const double cells = std::ldexp(static_cast<double>(mesh.global_cells), mesh.dimension * refinements);
-    collectively(comm,
-                 [&] { check_size(*path + " with -dm_refine", mesh.blocks[0].shape, cells, size_of(comm)); });
-    std::vector<AllToAll> routes = distribute(mesh);
-    if (mesh.file) mesh.file->routes = std::move(routes);
-    for (int i = 0; i < refinements; ++i) {
-      std::vector<Splits> splits = refine(mesh);
-      if (mesh.file) mesh.file->refinements.push_back(std::move(splits));
-    }
+    if (mesh.volumes && refinements > 0)
+      throw InputError(fmt::format(
+          "-dm_refine: at degree 0 the cells of {} stay as they are. Leave it out, or give -degree 1",
+          *path));
+    if (mesh.volumes) return mesh;
+    spread_and_refine(mesh, refinements);
   } else {
     if (!velocity_field.empty())
       throw InputError(
@@ -176,6 +219,7 @@ Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string&
     if (has_option("-petscpartitioner_type")) distribute(mesh);
   }
   check(DMViewFromOptions(mesh.dm, nullptr, with_prefix(prefix, "-dm_view").c_str()));
+  if (as_volumes) add_volumes(mesh);
   return mesh;
 }
 

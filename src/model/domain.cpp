@@ -8,6 +8,7 @@
 #include "base/unused_options.hpp"
 #include "mesh/file/mesh_file.hpp"
 #include "mesh/groups.hpp"
+#include "mesh/poly/from_elements.hpp"
 #include "model/file_data.hpp"
 #include "model/settings.hpp"
 
@@ -22,6 +23,7 @@ MeshInfo describe_mesh(const Mesh& mesh) {
   for (const CellBlock& block : mesh.blocks)
     kinds.push_back(fmt::format("{}{}", block.geometry_degree > 1 ? "curved " : "",
                                 plurals[static_cast<int>(block.shape)]));
+  if (kinds.empty()) kinds.emplace_back(std::array{"segments", "polygons", "polyhedra"}[mesh.dimension - 1]);
   std::string axes;
   for (int k = 0; k < mesh.dimension; ++k) axes += mesh.embedding.name(k);
   std::set<std::string> groups;
@@ -38,7 +40,20 @@ MeshInfo describe_mesh(const Mesh& mesh) {
           mesh.notes};
 }
 
+Mesh mesh_on_dm(DM dm, int degree) {
+  Mesh mesh = mesh_from_dm(dm);
+  if (degree == 0) add_volumes(mesh);
+  return mesh;
+}
+
 }  // namespace
+
+AnyFlow::AnyFlow(const Space& space, const Problem& problem) {
+  if (space.degree() == 0)
+    through_faces.emplace(space.mesh(), problem);
+  else
+    on_elements.emplace(space, problem);
+}
 
 SharedFlow::SharedFlow(const Space& space, Problem velocity_only)
     : problem(std::move(velocity_only)),
@@ -49,9 +64,13 @@ SharedFlow::SharedFlow(const Space& space, Problem velocity_only)
 SharedDomain::SharedDomain(DomainSettings settings, MPI_Comm comm, DM dm)
     : options_(settings.options),
       velocity_(std::move(settings.velocity)),
-      degree(read_degree(comm, options_.prefix(), settings.degree)),
-      mesh(dm != nullptr ? mesh_from_dm(dm)
-                         : mesh_from_options(comm, settings.box, velocity_.field, options_.prefix())),
+      degree(read_degree(comm, options_.prefix(),
+                         settings.degree != usual_degree ? settings.degree
+                         : dm == nullptr && names_flows(comm, velocity_.field, options_.prefix()) ? 0
+                                                                                                  : 2)),
+      mesh(dm != nullptr
+               ? mesh_on_dm(dm, degree)
+               : mesh_from_options(comm, settings.box, velocity_.field, options_.prefix(), degree == 0)),
       info(describe_mesh(mesh)) {
   refuse_unused_options(comm, options_.names(), options_.prefix());
 }
@@ -74,13 +93,17 @@ bool SharedDomain::lend_velocity(Problem& problem) const {
   return true;
 }
 
-// A steady problem takes another frame of a series, and a flux g(u) needs the velocity at more points.
+// A steady problem takes another frame of a series, a flux g(u) needs the velocity at more points,
+// and an injection keeps its divergence.
 SharedFlow& SharedDomain::flow_for(const Problem& problem) {
   for (SharedFlow& shared : flows_)
-    if (shared.problem.steady == problem.steady && !shared.problem.flux == !problem.flux) return shared;
+    if (shared.problem.steady == problem.steady && !shared.problem.flux == !problem.flux &&
+        !shared.problem.injection == !problem.injection)
+      return shared;
   Problem velocity_only;
   lend_velocity(velocity_only);
   velocity_only.flux = problem.flux;
+  if (problem.injection) velocity_only.injection = 0.0;
   velocity_only.steady = problem.steady;
   velocity_only.end_time = problem.end_time;
   return flows_.emplace_back(space(), std::move(velocity_only));

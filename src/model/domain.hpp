@@ -4,12 +4,21 @@
 #include <optional>
 
 #include "base/options.hpp"
+#include "flow/face_flows.hpp"
 #include "flow/field_series.hpp"
 #include "flow/flow.hpp"
 #include "model/data_watch.hpp"
 #include "subcell/domain.hpp"
 
 namespace subcell {
+
+/// A velocity on the cells of finite elements, or through the faces of finite volumes.
+struct AnyFlow {
+  AnyFlow(const Space& space, const Problem& problem);
+
+  std::optional<Flow> on_elements;
+  std::optional<FaceFlows> through_faces;
+};
 
 /// The domain's velocity on the cells, for the problems that are alike in what the fit depends on.
 struct SharedFlow {
@@ -18,7 +27,7 @@ struct SharedFlow {
   Problem problem;
   std::shared_ptr<FieldSeries> series;
   DataWatch watch;
-  Flow flow;
+  AnyFlow flow;
 };
 
 /// What the copies of a Domain and their solvers share. Methods that are not const are collective.

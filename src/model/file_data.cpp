@@ -5,7 +5,6 @@
 #include "mesh/file/mesh_file.hpp"
 #include "problem/formula.hpp"
 #include "problem/terms.hpp"
-#include "space/file_function.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -30,7 +29,7 @@ std::shared_ptr<FieldSeries> attach_to_mesh(const Mesh& mesh, Problem& problem) 
              fmt::format("{} cannot follow the file's frames: the field \"{}\" stays that of its time {:g}",
                          option, name, clock.file_time(clock.first())));
       if (!first_frames.contains(name))
-        first_frames[name] = file_function(mesh, mesh.file->scalar(mesh, name, clock.first()));
+        first_frames[name] = file_scalar(mesh, *mesh.file, name, clock.first());
       return first_frames[name];
     });
   });

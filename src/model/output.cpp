@@ -7,18 +7,29 @@
 #include "io/probe.hpp"
 #include "io/vtu.hpp"
 #include "model/simulation.hpp"
+#include "scheme/volume/volume_terms.hpp"
 
 namespace subcell {
 namespace {
 
 CellValues on_cells(const Solver& solver) {
-  return Simulation::of(solver).space.cell_values(solver.solution());
+  const Simulation& s = Simulation::of(solver);
+  CellValues u = s.space.cell_values(solver.solution());
+  if (const auto* terms = dynamic_cast<const VolumeTerms*>(s.terms.get())) {
+    s.op().balance(s.guarantee->at(s.time()), s.u);
+    terms->add_sides(u);
+  }
+  return u;
 }
 
 }  // namespace
 
 void write_vtu(const std::string& path, const Solver& solver, const VtuStyle& style) {
-  write_vtu(path, on_cells(solver), solver.time(), style);
+  const CellValues u = on_cells(solver);
+  write_vtu(path, u, solver.time(), style);
+  if (u.degree == 0 && !u.mesh->groups.empty())
+    write_boundary_vtu(std::filesystem::path(path).replace_extension().concat("_boundary.vtu"), u,
+                       solver.time(), style);
 }
 
 void write_plot(const std::string& path, const Solver& solver, const PlotStyle& style) {

@@ -198,7 +198,8 @@ std::vector<Lack> lacks(const Terms& terms, const Situation& situation, bool fix
       {diagonals, std::none_of(mesh.blocks.begin(), mesh.blocks.end(), has_diagonals),
        "on these cells both graphs are the same"},
       {shared_edges, mesh.dimension == 1, "in 1D no two cells share an edge"},
-      {boundary, !on_any_rank(mesh.comm, !mesh.boundary.empty()), "the mesh has no boundary"},
+      {boundary, !mesh.volumes && !on_any_rank(mesh.comm, !mesh.boundary.empty()),
+       "the mesh has no boundary"},
       {chosen_steps, fixed_step, "-ts_dt sets the step"},
       {low_order, s.target && !s.limit && s.entropy_viscosity == 0,
        "without a limiter the low-order scheme cancels, and only guides the steps and the solver"}};
@@ -276,7 +277,7 @@ std::vector<std::string> SchemeOptions::idle(const Terms& terms, const Situation
     SchemeChoice without = choice;
     without.overrides.erase(without.overrides.begin() + (given - given_.begin()));
     // An ingredient that the edge-based scheme lacks acts all the same: it asks for the Galerkin target.
-    if (lack->need == chosen_steps || !without.resolve(situation).edge_based)
+    if (lack->need == chosen_steps || situation.degree == 0 || !without.resolve(situation).edge_based)
       warnings.push_back(fmt::format("{} has no effect: {}", ingredient.option, lack->reason));
   }
   return warnings;

@@ -50,8 +50,9 @@ const char* either(const Given& given, const char* old_name, const char* new_nam
 
 int read_degree(MPI_Comm comm, const std::string& prefix, int fallback) {
   return static_cast<int>(OptionGroup(comm, "Space", prefix)
-                              .integer("-degree", "of the Bernstein elements; in 3D at most 4", fallback, 1,
-                                       max_degree(Shape::segment)));
+                              .integer("-degree",
+                                       "of the Bernstein elements, in 3D at most 4; or 0 for finite volumes",
+                                       fallback, 0, max_degree(Shape::segment)));
 }
 
 Projection read_projection(MPI_Comm comm, const std::string& prefix, Projection fallback) {

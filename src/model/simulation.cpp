@@ -9,6 +9,7 @@
 #include "model/uniqueness.hpp"
 #include "problem/time_span.hpp"
 #include "scheme/element_terms.hpp"
+#include "scheme/volume/volume_terms.hpp"
 #include "solve/transient/stiffness.hpp"
 
 namespace subcell {
@@ -16,6 +17,8 @@ namespace {
 
 /// Evaluates a field once in each cell, so that its watch sees the values.
 void sample(const Field& field, const Mesh& mesh, double t) {
+  if (const Volumes* cells = mesh.volumes.get())
+    return static_cast<void>(Samples::at_centres(*cells).of(field, t));
   for (const CellBlock& block : mesh.blocks) {
     std::vector<Point> places(block.size());
     const int nodes = node_count(block.shape, block.geometry_degree);
@@ -83,14 +86,24 @@ void Simulation::set_up_state() {
   projection_ = read_projection(mesh.comm, prefix(), choice.from_paper() ? papers : Projection::bounded);
   const Range data = project_into(u, {mesh, "-initial", problem.initial, problem.region_initial});
 
-  Flow& flow = shared != nullptr ? shared->flow : own_flow_.emplace(space, problem);
-  situation_ = situation_of(space, problem, flow);
-  terms = std::make_unique<ElementTerms>(space, problem, flow, choice.resolve(situation_), series_);
+  AnyFlow& flow = shared != nullptr ? shared->flow : own_flow_.emplace(space, problem);
+  if (flow.on_elements) {
+    situation_ = situation_of(space, problem, *flow.on_elements);
+    terms = std::make_unique<ElementTerms>(space, problem, *flow.on_elements, choice.resolve(situation_),
+                                           series_);
+  } else if (flow.through_faces) {
+    // With this share of diffusion, the room that it gives a cell holds a smooth peak.
+    constexpr double smoothing_share = 0.01;
+    situation_ = situation_of(problem);
+    terms = std::make_unique<VolumeTerms>(space, problem, *flow.through_faces, choice.resolve(situation_),
+                                          series_);
+    situation_.smoothed = situation_.linear && terms->survey().diffusive_share > smoothing_share;
+  }
   guarantee.emplace(*terms, data, range_);
   choose_scheme();
   guarantee->on_new_states = [this] { follow_convexity(); };
   follow_convexity();
-  check_seams(mesh, problem);
+  if (!mesh.blocks.empty()) check_seams(mesh, problem);
 }
 
 void Simulation::create_solver() {

@@ -58,7 +58,7 @@ class Simulation {
   Terms::Series series_;
   std::vector<DataWatch> watches_;
   std::optional<Space> own_space_;  ///< with a storage, which weights the masses
-  std::optional<Flow> own_flow_;
+  std::optional<AnyFlow> own_flow_;
   Projection projection_ = Projection::bounded;
   std::optional<Range> range_;
   Situation situation_;

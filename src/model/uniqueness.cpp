@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "mesh/poly/volumes.hpp"
 #include "mesh/topology.hpp"
 #include "space/parts.hpp"
 #include "subcell/error.hpp"
@@ -47,14 +48,15 @@ void refuse_loose_parts(Operator& op, const Guarantee& guarantee) {
   collectively(space.comm(), [&] {
     for (int i = 0; i < space.owned(); ++i) {
       if (tied[i] > 0) continue;
-      const CellPlace& cell = mesh.cells()[mesh.around(i).front()];
-      const Batches& batches = space.blocks[cell.block];
+      const auto [block, batch, lane] = mesh.cells()[mesh.around(i).front()];
+      const Batches& batches = space.blocks[block];
+      const Point place = space.degree() == 0 ? space.mesh().volumes->centres[i]
+                                              : cell_centre(*batches.block, batches.cells[batch][lane]);
       throw InputError(
           fmt::format("there is no unique steady state: nothing sets the level of u in the part of the mesh "
                       "that holds {}. Give "
                       "it -dirichlet, -robin or -inflow data or a -reaction, or step in time",
-                      describe(cell_centre(*batches.block, batches.cells[cell.batch][cell.lane]),
-                               space.mesh().dimension)));
+                      describe(place, space.mesh().dimension)));
     }
   });
 }

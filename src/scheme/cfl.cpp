@@ -97,7 +97,7 @@ CflCondition::CflCondition(const Space& space)
 }
 
 void CflCondition::update(const Coefficients& coefficients, const Boundary& boundary, const Scheme& scheme,
-                          const Equation& equation, const EdgeRows* rows) {
+                          const Equation& equation) {
   Boundary::Rates at_boundary = boundary.rates(equation);
   std::vector<double>& fixed = at_boundary.entering;
   std::vector<double>& capacity = at_boundary.crossing;
@@ -105,19 +105,12 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
   stiff_.assign(coefficients.local || coefficients.diffusivity ? space_.padded() : 0, 0);
   const bool by_modes = scheme.finds_rate();
   std::vector<double> entering = stiff_.empty() ? std::vector<double>() : fixed;
-  if (!scheme.target || rows != nullptr) std::fill(capacity.begin(), capacity.end(), 0);
-  if (rows != nullptr) {
-    for (int i = 0; i < space_.owned(); ++i) {
-      fixed[i] += rows->throughputs()[i][0];
-      capacity[i] = rows->throughputs()[i][1];
-    }
-  } else {
-    for (const CellData& data : coefficients.blocks) {
-      if (data.conductance) add_diffusion(data, scheme, by_modes, stiff_);
-      for (int k = 0; k < lanes * std::ssize(data.face_defects.all()); ++k)
-        fixed[data.batches->dofs.all()[k]] -= std::min(scalars(data.face_defects.all().data())[k], 0.0);
-      add_flow({data, scheme, equation, whole_line}, upwind, capacity);
-    }
+  if (!scheme.target) std::fill(capacity.begin(), capacity.end(), 0);
+  for (const CellData& data : coefficients.blocks) {
+    if (data.conductance) add_diffusion(data, scheme, by_modes, stiff_);
+    for (int k = 0; k < lanes * std::ssize(data.face_defects.all()); ++k)
+      fixed[data.batches->dofs.all()[k]] -= std::min(scalars(data.face_defects.all().data())[k], 0.0);
+    add_flow({data, scheme, equation, whole_line}, upwind, capacity);
   }
   const double beta = scheme.limited() ? scheme.cancellation : 1;
   for (int i = 0; i < space_.local(); ++i)
@@ -147,6 +140,23 @@ void CflCondition::update(const Coefficients& coefficients, const Boundary& boun
       s.fixed += per_decay * local.divergence_rate(i, equation);
     }
     s.fixed += stiff_[i];
+  }
+  safe_step_ = step_limit(scheme.stretch_by_step || !scheme.target ? 0 : scheme.stretch);
+}
+
+void CflCondition::update(const Scheme& scheme, const std::function<NodeRates(int)>& rates_of) {
+  constexpr double per_decay = 2;  // a step that the bounds allow would not follow the reaction
+  stiff_.clear();
+  diffusion_time_ = reaction_time_ = infinity;
+  for (int i = 0; i < space_.owned(); ++i) {
+    const NodeRates rates = rates_of(i);
+    const double stiff = rates.diffusion + per_decay * rates.reaction;
+    sums_[i] = {rates.entering + stiff, 0, scheme.target ? rates.leaving : 0};
+    if (stiff == 0) continue;
+    stiff_.resize(space_.owned());
+    stiff_[i] = stiff;
+    diffusion_time_ = std::min(diffusion_time_, space_.lumped_mass()[i] / rates.diffusion);
+    reaction_time_ = std::min(reaction_time_, space_.lumped_mass()[i] / rates.reaction);
   }
   safe_step_ = step_limit(scheme.stretch_by_step || !scheme.target ? 0 : scheme.stretch);
 }

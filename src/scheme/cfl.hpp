@@ -3,9 +3,16 @@
 #include <vector>
 
 #include "scheme/boundary/boundary.hpp"
-#include "scheme/edge/rows.hpp"
 
 namespace subcell {
+
+/// How fast the terms of the edge-based scheme can move a node.
+struct NodeRates {
+  double entering = 0;  ///< the flow into it, and its divergence
+  double leaving = 0;
+  double diffusion = 0;  ///< with the walls
+  double reaction = 0;
+};
 
 /// The CFL condition of each owned node. With a_ij = d_ij - c_ij . v_j, and the limiter's kappa_ij, omega_i
 /// and beta, a forward Euler step keeps the bounds if
@@ -19,9 +26,11 @@ class CflCondition {
  public:
   explicit CflCondition(const Space& space);
 
-  /// `rows` are those of the edge-based scheme, or null. This is the only collective method.
+  /// For the scheme on cells. This is the only collective method.
   void update(const Coefficients& coefficients, const Boundary& boundary, const Scheme& scheme,
-              const Equation& equation, const EdgeRows* rows);
+              const Equation& equation);
+  /// For the edge-based scheme, from the rates of each owned node.
+  void update(const Scheme& scheme, const std::function<NodeRates(int i)>& rates_of);
 
   /// The bracket above, or a bound on it: how fast the residual can move node i.
   double rate(int i, double stretch) const {

@@ -1,51 +1,12 @@
 #include "scheme/diffusivity.hpp"
 
-#include <fmt/format.h>
-#include <fmt/ranges.h>
-
 #include "element/bernstein.hpp"
 #include "element/graph.hpp"
-#include "mesh/groups.hpp"
-#include "mesh/topology.hpp"
+#include "scheme/diffusion_data.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
 namespace {
-
-/// The relative asymmetry, or negative eigenvalue, that the rounded digits of a typed tensor may cause.
-constexpr double tolerance_of_entries = 1e-6;
-
-std::string option_name(const char* option, const std::string& region) {
-  return region.empty() ? option : option + ("_" + region);
-}
-
-/// Whether a symmetric matrix, scaled so that its largest entry is 1 in size, has no eigenvalue below
-/// -tolerance. The test is that the pivots of the shifted Cholesky factorisation are positive.
-bool semidefinite(std::array<std::array<double, 3>, 3> a, int dim) {
-  for (int k = 0; k < dim; ++k) {
-    const double pivot = a[k][k] + tolerance_of_entries;
-    if (!(pivot > 0)) return false;
-    for (int i = k + 1; i < dim; ++i)
-      for (int j = k + 1; j < dim; ++j) a[i][j] -= a[i][k] * a[k][j] / pivot;
-  }
-  return true;
-}
-
-/// What is wrong with a tensor, or null.
-const char* flaw_of(const std::vector<double>& entries, int dim) {
-  double size = 0;
-  for (const double entry : entries) size = std::max(size, std::abs(entry));
-  if (size == 0) return nullptr;
-  std::array<std::array<double, 3>, 3> a{};
-  for (int i = 0; i < dim; ++i)
-    for (int j = 0; j < dim; ++j) a[i][j] = entries[i * dim + j] / size;
-  for (int i = 0; i < dim; ++i) {
-    if (a[i][i] < -1e-14) return "is negative in some direction";
-    for (int j = 0; j < i; ++j)
-      if (std::abs(a[i][j] - a[j][i]) > tolerance_of_entries) return "is not symmetric";
-  }
-  return semidefinite(a, dim) ? nullptr : "is negative in some direction";
-}
 
 /// The simplex factor of the cell that an axis belongs to.
 Factor factor_of(Shape shape, int axis) {
@@ -151,32 +112,12 @@ Diffusivity::Diffusivity(const Space& space, const Problem& problem, const Flow&
   if (!has_diffusion(problem)) return;
   const Mesh& mesh = space.mesh();
   const int dim = mesh.dimension;
-  const auto tensors = by_region(mesh, "-diffusion", problem.diffusion, problem.region_diffusion);
-  const bool isotropic = std::all_of(tensors.begin(), tensors.end(),
-                                     [](const auto& given) { return given.second->size() <= 1; });
-  std::vector<std::vector<Field>> entries(isotropic ? 1 : dim * dim);
-  for (const auto& [region, given] : tensors) {
-    tensor_options_.push_back(option_name("-diffusion", region));
-    for (std::size_t k = 0; k < entries.size(); ++k) {
-      const bool diagonal = given->size() == 1 && k % (dim + 1) == 0;
-      entries[k].push_back(given->size() > 1 ? (*given)[k] : diagonal ? given->front() : Field());
-    }
-  }
-  std::vector<std::vector<Field>> lengths(has_dispersion(problem) ? 2 : 0);
-  for (const auto& [region, given] :
-       by_region(mesh, "-dispersion", problem.dispersion, problem.region_dispersion)) {
-    length_options_.push_back(option_name("-dispersion", region));
-    for (std::size_t k = 0; k < lengths.size(); ++k)
-      lengths[k].push_back(k == 0 ? given->longitudinal : given->transverse);
-  }
-  for (std::vector<Field>& fields : entries) entries_.emplace_back(std::move(fields));
-  for (std::vector<Field>& fields : lengths) lengths_.emplace_back(std::move(fields));
-
-  std::vector<Field> changing;
-  for (const auto* all : {&entries_, &lengths_})
-    for (const RegionalField& part : *all)
-      std::copy_if(part.fields().begin(), part.fields().end(), std::back_inserter(changing),
-                   [](const Field& field) { return field.time_dependent(); });
+  DiffusionData given(mesh, problem);
+  entries_ = std::move(given.entries);
+  lengths_ = std::move(given.lengths);
+  tensor_options_ = std::move(given.tensor_options);
+  length_options_ = std::move(given.length_options);
+  const std::vector<Field>& changing = given.changing;
   varies_ = !changing.empty() || (!lengths_.empty() && flow.varies());
   for (CellData& data : blocks) {
     const int axes = axis_count(data.ref.shape);
@@ -202,17 +143,15 @@ void Diffusivity::check(const BatchMap& map, const Samples& tensor, const Sample
   std::vector<double> values;
   for (int k = 0; fault.empty() && k < map.size() * lanes; ++k) {
     const auto complain = [&](const std::vector<std::string>& options, const char* flaw) {
-      fault = fmt::format(
-          "{} {} at {}{}: it is {:g}", options[map.block().membership(map.cells()[k % lanes])], flaw,
-          describe(map.places()[k], dim), t > 0 ? fmt::format(", t = {:g}", t) : "", fmt::join(values, ", "));
+      fault = describe_flaw(options[map.block().membership(map.cells()[k % lanes])], flaw, values,
+                            map.places()[k], dim, t);
     };
     const auto take = [&](const Samples& samples) {
       values.clear();
       for (const Packs& entry : samples) values.push_back(scalars(entry.data())[k]);
     };
     take(tensor);
-    const char* flaw = values.size() > 1 ? flaw_of(values, dim) : values[0] < 0 ? "is negative" : nullptr;
-    if (flaw != nullptr) return complain(tensor_options_, flaw);
+    if (const char* flaw = flaw_of_diffusion(values, dim)) return complain(tensor_options_, flaw);
     take(lengths);
     if (!values.empty() && std::min(values[0], values[1]) < 0) complain(length_options_, "is negative");
   }

@@ -33,7 +33,7 @@ constexpr int farthest = 10;
 /// The widening of an exempt cell's bounds, in units of the amplitude plus the data's range.
 constexpr double exempt_widening = 1e3;
 
-int in_cells(int nodes, int degree) { return (nodes + degree - 1) / degree; }
+int in_cells(int nodes, int degree) { return degree == 0 ? nodes : (nodes + degree - 1) / degree; }
 
 Pack ramp(Pack x) { return min(max(x / transition, Pack{}), splat(1)); }
 
@@ -221,7 +221,7 @@ void GradientIndicator::spread(const Runs& vertices, bool with_roughness, bool w
 
 void GradientIndicator::mark_cells(int block, const Scope& scope, Range data, PerBatch<Pack>& marks) const {
   const PerBatch<int>& vertices = graph_.of_block(block);
-  const int degree = space_.degree();
+  const int degree = std::max(space_.degree(), 1);
   if (!marks) marks = {batches(block), mark::count};
   scope.batches[block].for_each([&](int batch) {
     const Pack marked = scope.cells.empty() ? splat(1) : scope.cells[block][batch];

@@ -2,13 +2,15 @@
 
 #include "base/vec.hpp"
 #include "scheme/cell/cell_operator.hpp"
-#include "scheme/edge/edge_operator.hpp"
+#include "scheme/edge/vertex_operator.hpp"
+#include "scheme/volume/volume_operator.hpp"
 
 namespace subcell {
 
 std::unique_ptr<Operator> make_operator(Terms& terms) {
+  if (auto* volumes = dynamic_cast<VolumeTerms*>(&terms)) return std::make_unique<VolumeOperator>(*volumes);
   auto& elements = dynamic_cast<ElementTerms&>(terms);
-  if (terms.scheme().edge_based) return std::make_unique<EdgeOperator>(elements);
+  if (terms.scheme().edge_based) return std::make_unique<VertexOperator>(elements);
   return std::make_unique<CellOperator>(elements);
 }
 
@@ -18,6 +20,7 @@ Operator::Operator(Terms& terms)
 const CflCondition& Operator::cfl(const Parameters& at) {
   terms_.move_to(at);
   if (std::exchange(cfl_version_, terms_.cfl_version()) != terms_.cfl_version()) {
+    follow_scheme();
     update_cfl(cfl_);
     euler_step_.reset();
   }
@@ -45,6 +48,33 @@ const SmoothnessMarks* Operator::marks_for(const Parameters& at, const Scheme& s
   return at.marks != nullptr ? at.marks : &marks_;
 }
 
+template <class S>
+void Operator::add_local_terms(const Parameters& at, const S* u, S* sums, Byproducts& found) const {
+  const double* load = terms_.load().data();
+  const double* reaction = terms_.reaction().data();
+  const double* decay = terms_.decay().data();
+  double gains = 0;
+  double losses = 0;
+  double turnover = 0;
+  for (const Runs::Run run : selection_of(at).nodes.runs()) {
+#pragma omp simd reduction(+ : gains, losses, turnover)
+    for (int i = run.begin; i < run.end; ++i) {
+      const double share = at.step_fractions != nullptr ? at.step_fractions[i] : 1;
+      sums[i] += share * (load[i] - decay[i] * u[i]);
+      gains += share * balance_part(lift<S>(load[i]));
+      losses += share * reaction[i] * balance_part(u[i]);
+      turnover += share / 2 * (std::abs(load[i]) + std::abs(reaction[i] * value_of(u[i])));
+    }
+  }
+  found.source += gains;
+  found.reaction += losses;
+  found.turnover += turnover;
+}
+
+template void Operator::add_local_terms(const Parameters&, const double*, double*, Byproducts&) const;
+template void Operator::add_local_terms(const Parameters&, const Dual<double>*, Dual<double>*,
+                                        Byproducts&) const;
+
 void Operator::store(const Parameters& at, const double* sums, Form form, double* out) const {
   const double* inverse_mass = cfl_.inverse_mass().data();
   const double sign = form == Form::defect ? -1 : 1;
@@ -62,6 +92,7 @@ void Operator::store(const Parameters& at, const double* sums, Form form, double
 
 void Operator::mark(const Parameters& at, Vec u, SmoothnessMarks& marks,
                     const GradientIndicator::Scope* scope) {
+  follow_scheme();
   if (indicator_) indicator_->evaluate(ReadView(u).data(), at.data, marks, scope);
 }
 

@@ -11,7 +11,7 @@
 namespace subcell {
 
 /// A scheme in space: the limited residual r(u, t) = m du/dt, its derivatives and its CFL condition. SNES, TS
-/// and SLEPc see nothing else of it. CellOperator and EdgeOperator implement it.
+/// and SLEPc see nothing else of it. CellOperator and the kinds of EdgeOperator implement it.
 ///
 /// Each result is a function of the arguments and the scheme, so the order of calls changes only the cost.
 /// Methods that are not const are collective.
@@ -66,11 +66,16 @@ class Operator {
   explicit Operator(Terms& terms);
 
   virtual void update_cfl(CflCondition& cfl) = 0;
+  /// Makes what the scheme needs, which may have changed.
+  virtual void follow_scheme() {}
   /// Brings the data, the CFL condition and the limiter's stretch up to date.
   void prepare(const Parameters& at);
   /// The indicator's values if the scheme uses them: those that the parameters give, or else those of u.
   const SmoothnessMarks* marks_for(const Parameters& at, const Scheme& scheme, const double* u);
   const Selection& selection_of(const Parameters& at) const { return at.part != nullptr ? *at.part : whole_; }
+  /// Adds the source, the reaction and a linear flux's divergence to the sums of the selected nodes.
+  template <class S>
+  void add_local_terms(const Parameters& at, const S* u, S* sums, Byproducts& found) const;
   /// Writes the loops' sums to the nodes of the selection, in the form that is wanted.
   void store(const Parameters& at, const double* sums, Form form, double* out) const;
 

@@ -5,8 +5,6 @@
 #include "element/bernstein.hpp"
 #include "mesh/indices.hpp"
 #include "mesh/locate.hpp"
-#include "mesh/topology.hpp"
-#include "subcell/error.hpp"
 
 namespace subcell {
 
@@ -14,7 +12,7 @@ PointSources::PointSources(const Space& space, const std::vector<PointSource>& s
   std::vector<Point> places;
   places.reserve(sources.size());
   for (const PointSource& source : sources) places.push_back(source.place);
-  std::vector<std::vector<CellPoint>> found = find_points(space.mesh(), places);
+  const std::vector<std::vector<CellPoint>> found = find_sources(space.mesh(), places);
   std::vector<Table> to_points;
   for (std::size_t b = 0; !sources.empty() && b < space.blocks.size(); ++b) {
     const Shape shape = space.blocks[b].shape;
@@ -22,14 +20,6 @@ PointSources::PointSources(const Space& space, const std::vector<PointSource>& s
                         inverse(mass_matrix(shape, space.degree())));
   }
   for (int k = 0; k < std::ssize(sources); ++k) {
-    double nearest = infinity;
-    for (const CellPoint& point : found[k]) nearest = std::min(nearest, point.miss);
-    nearest = reduce(space.comm(), nearest, MPI_MIN);
-    if (nearest == infinity)
-      throw InputError("-point_source: " + describe(places[k], space.mesh().dimension) +
-                       " is outside the mesh");
-    constexpr double tie = 1e-9;  // cells that are this much further than the nearest share the source too
-    std::erase_if(found[k], [&](const CellPoint& point) { return point.miss > nearest + tie; });
     const double count = reduce(space.comm(), static_cast<double>(found[k].size()), MPI_SUM);
     for (const CellPoint& point : found[k]) {
       const Batches& batches = space.blocks[point.block];

@@ -56,6 +56,22 @@ constexpr std::array<Preset, 10> presets{{
 // clang-format on
 constexpr const Preset& muscl = presets.back();
 
+/// The presets of degree 0, where the edge-based scheme is the only one.
+struct VolumePreset {
+  const char* name;
+  Steps steps;
+  double stretch, cancellation, steepening;
+};
+
+// clang-format off
+constexpr std::array<VolumePreset, 3> volume_presets{{
+    // name              steps             omega beta C_S
+    {"steady_volumes",   Steps::none,      1,    0.8, 0},
+    {"explicit_volumes", Steps::explicit_, 1,    1,   0.1},
+    {"implicit_volumes", Steps::implicit,  1,    0.8, 0},
+}};
+// clang-format on
+
 template <class Table>
 const typename Table::value_type* named(const Table& table, std::string_view name) {
   const auto found =
@@ -147,6 +163,43 @@ Scheme make(const Preset& row, const Situation& situation) {
   return scheme;
 }
 
+Scheme make_for_volumes(const Situation& situation) {
+  const Steps steps = situation.steps == Steps::stiff ? Steps::implicit : situation.steps;
+  const VolumePreset& row = *std::ranges::find(volume_presets, steps, &VolumePreset::steps);
+  Scheme scheme = base_scheme(row.name, situation);
+  scheme.as_printed = false;
+  scheme.boundary_flux = BoundaryFlux::godunov;
+  scheme.edge_based = true;
+  scheme.indicator_constant = 1;
+  scheme.stretch = row.stretch;
+  scheme.cancellation = row.cancellation;
+  scheme.stretch_by_step = steps == Steps::explicit_;
+  scheme.least_stretch = situation.fourth_order ? 0.7 : 1;
+  const bool relaxes = situation.flow && !situation.smoothed && situation.convex;
+  if (relaxes) scheme.relax = Scheme::Relax::bounds;
+  if (relaxes && situation.linear) scheme.steepening = row.steepening;
+  if (situation.convex) return scheme;
+  // With half of the bounds the limiter is minmod, which keeps a nonconvex flux from the wrong weak solution.
+  scheme.stretch = scheme.cancellation = 0.5;
+  scheme.stretch_by_step = false;
+  return scheme;
+}
+
+/// Throws an InputError if the scheme has an ingredient that degree 0 lacks.
+void require_volume_ingredients(Scheme scheme, const Scheme& preset) {
+  const auto offered = [](auto& s) {
+    return std::tie(s.target, s.limit, s.stretch, s.stretch_by_step, s.least_stretch, s.cancellation,
+                    s.steepening, s.indicator_constant);
+  };
+  offered(scheme) = offered(preset);
+  if (scheme.relax != Scheme::Relax::flux) scheme.relax = preset.relax;
+  if (scheme != preset)
+    throw InputError(
+        "-degree 0 has the edge-based scheme alone. Its ingredients are -afc_target muscl or none, "
+        "-afc_limit, -afc_relax none or "
+        "bounds, -afc_indicator_constant, -afc_steepening, -afc_cancellation and those of the stretch");
+}
+
 /// The option of an ingredient that acts on the fluxes of single edges, if the scheme has one.
 const char* edge_ingredient(const Scheme& s) {
   if (s.assembled) return "-afc_assembled";
@@ -216,10 +269,19 @@ Situation situation_of(const Space& space, const Problem& problem, const Flow& f
       .suits_edges = space.degree() == 1 && !problem.steady && pure_transport && has_regular_edges(space)};
 }
 
+Situation situation_of(const Problem& problem) {
+  return {.steps = problem.steady ? Steps::none : Steps::explicit_,
+          .degree = 0,
+          .linear = !problem.flux,
+          .flow = has_flow(problem),
+          .beyond_transport = beyond_transport(problem)};
+}
+
 std::vector<std::string> scheme_names() {
   std::vector<std::string> names{"default"};
   for (const PaperScheme& row : paper_schemes) names.emplace_back(row.name);
   for (const Preset& row : presets) names.emplace_back(row.name);
+  for (const VolumePreset& row : volume_presets) names.emplace_back(row.name);
   return names;
 }
 
@@ -230,6 +292,15 @@ Scheme SchemeChoice::resolve(const Situation& situation) const {
     for (const auto& apply : overrides) apply(scheme);
     return scheme;
   };
+  if (situation.degree == 0) {
+    Scheme preset = make_for_volumes(situation);
+    if (name == "lo") preset.preset = "lo";
+    preset.target = name != "lo";
+    Scheme scheme = overridden(preset);
+    scheme.edge_based = scheme.edge_based || !scheme.target;
+    require_volume_ingredients(scheme, preset);
+    return scheme;
+  }
   const auto choose = [&] {
     if (const PaperScheme* row = named(paper_schemes, name)) return make(*row, situation);
     const Preset* asked = named(presets, name);

@@ -29,17 +29,20 @@ struct Situation {
   bool boxes = false;             ///< whether all cells are
   bool suits_edges = false;       ///< whether the terms, the degree and the mesh allow the edge-based scheme
   bool fourth_order = false;      ///< whether explicit steps are of that order
+  bool smoothed = false;          ///< at degree 0: whether diffusion frees most cells from their local bounds
   bool settles = false;  ///< whether a flow with next to no diffusion crosses the mesh very many times
 
   /// Whether the fourth-order method would allow longer steps than others, by more than its extra stage.
   /// Quadratic simplices are not stable with them.
-  bool suits_long_steps() const { return linear && (degree == 1 || (degree == 2 && boxes)); }
+  bool suits_long_steps() const { return linear && (degree <= 1 || (degree == 2 && boxes)); }
 };
 
 /// The situation of explicit steps or a steady solve. The flux is judged on `states`, and counts as convex if
 /// there are none. Collective.
 Situation situation_of(const Space& space, const Problem& problem, const Flow& flow,
                        Range states = empty_range);
+/// The same at degree 0, without what depends on the terms' values.
+Situation situation_of(const Problem& problem);
 
 /// What the user has asked for: a preset by name, or "default"; and single ingredients.
 struct SchemeChoice {

@@ -9,7 +9,8 @@ Terms::Terms(const Space& space, const Problem& problem, Scheme scheme, Series s
       problem_(problem),
       scheme_(scheme),
       equation_(equation_of(problem)),
-      series_(std::move(series)) {
+      series_(std::move(series)),
+      jumps_at_frames_(space.mesh().file && FrameClock(space.mesh(), problem).jumps()) {
   read_frames(0);
 }
 
@@ -35,6 +36,7 @@ void Terms::move_to(const Parameters& at) {
   move_to(at.time);
   if (at.states != states_) {
     equation_ = equation_.for_states(states_ = at.states);
+    bound_speeds(states_);
     slopes_for_ = empty_range;
     entropy_origin_.reset();
     ++cfl_version_;

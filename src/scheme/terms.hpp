@@ -74,6 +74,8 @@ class Terms {
   virtual std::vector<int> nodes_with_changing_data() const = 0;
   /// The first time after t at which the velocity or a formula has a frame of the mesh's file, or infinity.
   double next_frame(double t) const;
+  /// Whether the data jump at those times.
+  bool jumps_at_frames() const { return jumps_at_frames_; }
   /// The largest roughness in time on this rank of the formulas that vary in space. If it is within
   /// `tolerance`, any number that is.
   virtual double roughness_in_time(Range times, double tolerance) const = 0;
@@ -149,6 +151,8 @@ class Terms {
   virtual bool move_data_to(double t) = 0;
   /// Bounds the slope of a source in u over these states, for `reaction_rate`.
   virtual void bound_slopes(Range states) = 0;
+  /// Bounds the wave speeds over these states, if the law's own bounds are not all that is needed.
+  virtual void bound_speeds(Range /*states*/) {}
 
   const Space& space_;
   const Problem& problem_;
@@ -157,6 +161,7 @@ class Terms {
 
  private:
   Series series_;
+  bool jumps_at_frames_;
   /// What the data were last evaluated for.
   double time_ = 0;
   Range states_ = empty_range;

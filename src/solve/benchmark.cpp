@@ -49,7 +49,9 @@ BenchmarkResult benchmark(Operator& op, const Guarantee& guarantee, Transient* t
   const Space& space = op.space();
   MPI_Comm comm = space.comm();
   const auto unknowns = static_cast<double>(space.global_size);
-  const Handle<Mat> matrix = assemble_mass_matrix(space);
+  std::optional<CellMatrix> of_faces;  // at degree 0 the mass matrix is diagonal
+  if (space.degree() == 0) of_faces.emplace(space).end();
+  const Handle<Mat> matrix = of_faces ? Handle<Mat>::share(of_faces->mat()) : assemble_mass_matrix(space);
   const Handle<Vec> x = duplicate(u);
   const Handle<Vec> y = duplicate(u);
   // A rough state within the data's range, so that nothing gains from zeros or from an idle limiter.

@@ -3,6 +3,7 @@
 #include "base/vec.hpp"
 #include "element/bernstein.hpp"
 #include "space/batch_map.hpp"
+#include "space/volume/rough_parts.hpp"
 
 namespace subcell {
 
@@ -16,7 +17,15 @@ double mass(const Space& space, Vec u) {
 Norms error_norms(const Space& space, Vec u, const Field& exact, double t) {
   const std::vector<double> local = space.with_ghosts(u);
   std::array<double, 2> totals{};
-  for (const Batches& batches : space.blocks) {
+  const std::vector<double> means =
+      space.degree() == 0 ? Means(space.mesh(), exact, t).at(t) : std::vector<double>();
+  for (std::size_t i = 0; i < means.size(); ++i) {
+    const double error = std::abs(local[i] - means[i]);
+    totals = {totals[0] + space.mesh().volumes->measures[i] * error,
+              totals[1] + space.mesh().volumes->measures[i] * error * error};
+  }
+  for (const Batches& batches :
+       std::span(space.blocks).first(space.degree() == 0 ? 0 : space.blocks.size())) {
     const Quadrature rule = fine_quadrature(batches.shape, space.degree());
     const Table basis = basis_values(batches.shape, space.degree(), rule.points);
     BatchMap map(batches, rule.points);

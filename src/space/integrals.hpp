@@ -13,7 +13,7 @@ struct Norms {
 };
 
 /// The norms of u - exact(t), by a quadrature that is fine enough for jumps; of u itself if `exact` is empty.
-/// Collective.
+/// At degree 0 they are those of the errors in the cells' means. Collective.
 Norms error_norms(const Space& space, Vec u, const Field& exact, double t);
 
 }  // namespace subcell

@@ -7,6 +7,7 @@
 #include <limits>
 #include <numeric>
 
+#include "mesh/poly/volumes.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -157,9 +158,8 @@ void refuse_overflow(const Mesh& mesh, int degree) {
                     degree, mesh.source, most, std::numeric_limits<int>::max()));
 }
 
-}  // namespace
-
-Numbering::Numbering(const Mesh& mesh, int degree) {
+/// Fills the blocks, and returns the halo.
+Halo number_nodes(const Mesh& mesh, int degree, std::vector<Batches>& blocks) {
   refuse_overflow(mesh, degree);
   Counter counter(mesh);
   blocks = make_batches(mesh, counter.is_ghost());
@@ -181,8 +181,46 @@ Numbering::Numbering(const Mesh& mesh, int degree) {
       for (int lane = batches.filled[batch]; lane < lanes; ++lane)
         for (int i = 0; i < batches.nodes; ++i) batches.dofs[batch][i * lanes + lane] = counter.local();
   }
-  halo = Halo(mesh.comm, counter.owned(), counter.ghost_owners());
+  return {mesh.comm, counter.owned(), counter.ghost_owners()};
+}
 
+/// At degree 0 the unknowns are the cells, and what couples them is the faces. So each face between two cells
+/// stands for a segment with those two nodes, on one rank. A cell that has none on its rank is paired with
+/// itself, as the face -1.
+Halo pair_cells(const Volumes& volumes, std::vector<Batches>& blocks) {
+  std::vector<std::array<int, 3>> pairs;
+  pairs.reserve(volumes.faces());
+  for (int cell = 0; cell < volumes.cells(); ++cell) {
+    bool paired = false;
+    for (const int half : volumes.halves(cell)) {
+      const Volumes::Seam* seam = volumes.seam_of(half / 2);
+      if (volumes.across(half) < 0 || (seam != nullptr && !seam->leads)) continue;
+      paired = true;
+      if (seam != nullptr || volumes.across(half) >= cell)
+        pairs.push_back({half / 2, volumes.owners[half / 2], volumes.across(half & ~1)});
+    }
+    if (!paired) pairs.push_back({-1, cell, cell});
+  }
+  Batches& batches = blocks.emplace_back();
+  batches.nodes = 2;
+  batches.count = static_cast<int>((pairs.size() + lanes - 1) / lanes);
+  batches.cells = {batches.count, lanes};
+  batches.dofs = {batches.count, 2 * lanes};
+  batches.filled.assign(batches.count, 0);
+  batches.first_new.assign(batches.count + 1, 0);
+  std::ranges::fill(batches.dofs.all(), volumes.cells() + static_cast<int>(volumes.ghost_owners.size()));
+  for (int k = 0; k < std::ssize(pairs); ++k) {
+    batches.cells[k / lanes][k % lanes] = pairs[k][0];
+    for (const int end : {0, 1}) batches.dofs[k / lanes][end * lanes + k % lanes] = pairs[k][1 + end];
+    ++batches.filled[k / lanes];
+  }
+  return {volumes.comm(), volumes.cells(), volumes.ghost_owners};
+}
+
+}  // namespace
+
+Numbering::Numbering(const Mesh& mesh, int degree) {
+  halo = degree == 0 ? pair_cells(*mesh.volumes, blocks) : number_nodes(mesh, degree, blocks);
   const std::int64_t own = owned();
   std::int64_t through = 0;
   MPI_Scan(&own, &through, 1, MPI_INT64_T, MPI_SUM, mesh.comm);

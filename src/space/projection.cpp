@@ -9,6 +9,7 @@
 #include "space/batch_map.hpp"
 #include "space/matrices.hpp"
 #include "space/rough_data.hpp"
+#include "space/volume/rough_parts.hpp"
 
 namespace subcell {
 namespace {
@@ -293,6 +294,21 @@ void project_l2(const Space& space, const Moments& moments, Vec u) {
   check(KSPSolve(solver, load, u));
 }
 
+/// The means over the cells are the best approximation and keep the bounds.
+Range project_on_volumes(const Space& space, const RegionalField& data, double t, Projection kind, Vec u) {
+  const Volumes& volumes = *space.mesh().volumes;
+  Range range = empty_range;
+  std::vector<double> values;
+  if (kind == Projection::nodal) {
+    values = Samples::at_centres(volumes).of(data, volumes, t);
+    for (const double value : values) range = hull(range, {value, value});
+  } else {
+    values = Means(space.mesh(), data, t).at(t, &range);
+  }
+  std::ranges::copy(values, WriteView(u).data());
+  return hull(space.comm(), range);
+}
+
 }  // namespace
 
 Range project(const Space& space, const RegionalField& data, double t, Projection kind, Vec u,
@@ -300,6 +316,7 @@ Range project(const Space& space, const RegionalField& data, double t, Projectio
   const LogScope event("SubcellProject");
   check(VecZeroEntries(u));
   if (!data) return {0, 0};
+  if (space.degree() == 0) return project_on_volumes(space, data, t, kind, u);
   if (kind == Projection::nodal) return project_nodal(space, data, t, u);
   Moments moments = compute_moments(space, data, t);
   const Range range = moments.range;

@@ -9,6 +9,7 @@
 #include "base/vec.hpp"
 #include "element/bernstein.hpp"
 #include "space/batch_map.hpp"
+#include "space/volume/rough_parts.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -16,8 +17,8 @@ namespace {
 
 int checked_degree(const Mesh& mesh, int degree) {
   for (const CellBlock& block : mesh.blocks)
-    if (degree < 1 || degree > max_degree(block.shape))
-      throw InputError(fmt::format("-degree {}: in {}D the degree runs from 1 to {}", degree, mesh.dimension,
+    if ((degree < 1 && !mesh.volumes) || degree > max_degree(block.shape))
+      throw InputError(fmt::format("-degree {}: in {}D the degree runs from 0 to {}", degree, mesh.dimension,
                                    max_degree(block.shape)));
   return degree;
 }
@@ -68,6 +69,16 @@ Space::Space(const Mesh& mesh, int degree, const RegionalField& storage)
       storage_(one_elsewhere(storage)),
       lumped_mass_(padded()) {
   long double total = 0;
+  if (degree == 0) {
+    const std::vector<double>& measures = mesh.volumes->measures;
+    const std::vector<double> means = storage_ ? Means(mesh, storage_, 0).at(0) : std::vector<double>();
+    for (int i = 0; i < owned(); ++i) lumped_mass_[i] = measures[i] * (storage_ ? means[i] : 1);
+    Exchange<double>(halo).share(lumped_mass_.data());
+    lumped_mass_.back() = 1;
+    measure_ = reduce(comm(), static_cast<double>(std::accumulate(measures.begin(), measures.end(), total)),
+                      MPI_SUM);
+    return;
+  }
   for (const Batches& batches : blocks) {
     const Quadrature rule = mass_quadrature(batches);
     const Table test = testing_table(basis_values(batches.shape, degree, rule.points), rule);
@@ -138,7 +149,10 @@ Range Space::range_of(Vec u) const {
 std::pair<Point, double> Space::largest_coefficient(Vec u) const {
   const std::vector<double> values = with_ghosts(u);
   std::array<double, 4> best{};  // the place, and the value
-  for (const Batches& batches : blocks) {
+  for (int i = 0; degree_ == 0 && i < owned(); ++i)
+    if (const Point& x = mesh_->volumes->centres[i]; std::abs(values[i]) > std::abs(best[3]))
+      best = {x[0], x[1], x[2], values[i]};
+  for (const Batches& batches : std::span(blocks).first(degree_ == 0 ? 0 : blocks.size())) {
     BatchMap map(batches, control_points(batches.shape, degree_));
     for (int batch = 0; batch < batches.count; ++batch) {
       for (int k = 0; k < batches.nodes * lanes; ++k) {
@@ -160,6 +174,7 @@ std::pair<Point, double> Space::largest_coefficient(Vec u) const {
 
 CellValues Space::cell_values(Vec u) const {
   const std::vector<double> local = with_ghosts(u);
+  if (degree_ == 0) return {mesh_, 0, {local}};
   CellValues values{mesh_, degree_, {}};
   for (const Batches& batches : blocks)
     values.blocks.emplace_back(static_cast<std::size_t>(batches.block->size()) * batches.nodes);
@@ -170,6 +185,7 @@ CellValues Space::cell_values(Vec u) const {
 
 void Space::set_from(const CellValues& values, Vec u) const {
   const WriteView own(u);
+  if (degree_ == 0) return static_cast<void>(std::copy_n(values.blocks[0].begin(), owned(), own.data()));
   for_each_cell_node(blocks, [&](std::size_t b, std::size_t at, int dof) {
     if (dof < owned()) own[dof] = values.blocks[b][at];
   });

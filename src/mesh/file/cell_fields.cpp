@@ -4,6 +4,7 @@
 
 #include "mesh/draft.hpp"
 #include "mesh/file/gradients.hpp"
+#include "mesh/file/mesh_file.hpp"
 #include "mesh/validate.hpp"
 #include "subcell/error.hpp"
 
@@ -103,19 +104,14 @@ MeshField CellFields::on_cells(const Values& values, int width, bool with_gradie
 
 MeshField CellFields::scalar(const std::string& name, int component, int frame) {
   const FileField field = file_.fields->read(name, frame);
-  if (component < 0 ? field.components != 1 : component >= field.components)
-    throw InputError(fmt::format(
-        "{0}: the field \"{1}\" has {2} component{3}. A formula takes a scalar, or one component as {1}_x",
-        source_, name, field.components, field.components == 1 ? "" : "s"));
+  require_scalar(source_, name, field.components, component);
   return on_cells(pick(field, {std::max(component, 0)}, name), 1, false);
 }
 
 MeshField CellFields::velocity(const std::string& name, int frame) {
   const FileField field = file_.fields->read(name, frame);
   const int dim = file_.model.dimension;
-  if (field.components < dim || field.components > 3)
-    throw InputError(fmt::format("{}: the field \"{}\" has too {} components for a velocity in {}D", source_,
-                                 name, field.components < dim ? "few" : "many", dim));
+  require_vector(source_, name, field.components, dim);
   std::vector<int> components(field.components);
   for (int k = 0; k < field.components; ++k) components[k] = field.components == 3 ? embedding_.axes[k] : k;
   if (const double share = relative_size_along(field, {components.begin() + dim, components.end()});

@@ -18,6 +18,7 @@
 #include "mesh/groups.hpp"
 #include "mesh/indices.hpp"
 #include "mesh/jacobian.hpp"
+#include "mesh/poly/from_model.hpp"
 #include "mesh/validate.hpp"
 #include "mesh/vtk/load.hpp"
 #include "subcell/error.hpp"
@@ -184,9 +185,24 @@ OpenFile open_file(const FileRequest& request) {
   return file;
 }
 
+Mesh keep_polyhedra(OpenFile file, Mesh header, Polyhedra& piece) {
+  MeshModel labels;
+  labels.dimension = file.model.dimension;
+  labels.names = file.model.names;
+  for (const std::string& warning : file.model.warnings) warn(header.comm, header.source + ": " + warning);
+  header.notes = file.model.notes;
+  auto [mesh, cells, fields] = as_polyhedra(std::move(file), std::move(header));
+  name_groups(labels, mesh.dimension - 1, mesh, mesh.groups);
+  name_groups(labels, mesh.dimension, mesh, mesh.regions);
+  if (fields) mesh.file = std::make_shared<MeshFile>(fields->contents, nullptr);
+  if (fields) mesh.file->on_polyhedra = fields;
+  piece = std::move(cells);
+  return std::move(mesh);
+}
+
 }  // namespace
 
-Mesh import_mesh(MPI_Comm comm, const FileRequest& request) {
+Mesh import_mesh(MPI_Comm comm, const FileRequest& request, Polyhedra& piece) {
   const std::string& path = request.path;
   OpenFile file = open_file(request);
   MeshModel& model = file.model;
@@ -208,6 +224,8 @@ Mesh import_mesh(MPI_Comm comm, const FileRequest& request) {
   align_seams(model);
   sort_by_shape(model);
   merge_repeats(model, path);
+  if (request.as_volumes && needs_polyhedra(model))
+    return keep_polyhedra(std::move(file), std::move(mesh), piece);
   split_cells(model, periodic_classes(model), path);
   sort_by_shape(model);
   add_blocks(model, mesh);

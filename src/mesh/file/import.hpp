@@ -3,6 +3,7 @@
 #include <string>
 
 #include "mesh/mesh.hpp"
+#include "mesh/poly/polyhedra.hpp"
 
 namespace subcell {
 
@@ -12,10 +13,12 @@ struct FileRequest {
   double scale = 1;     ///< a factor on the coordinates
   bool flatten = true;  ///< whether a mesh that VTK reads loses the directions in which it is one cell thick
   std::string velocity_field;  ///< may be empty
+  bool as_volumes = false;     ///< whether the cells may have any shape
 };
 
-/// A draft (see `connect`) with all the cells of a file, checked and positively oriented. This does not
+/// A draft (see `connect`) with all the cells of a file, checked and positively oriented. If they may stay
+/// polyhedra and would otherwise be split, they go to `piece`, and the draft has no blocks. This does not
 /// communicate.
-Mesh import_mesh(MPI_Comm comm, const FileRequest& request);
+Mesh import_mesh(MPI_Comm comm, const FileRequest& request, Polyhedra& piece);
 
 }  // namespace subcell

@@ -36,6 +36,19 @@ void require_field(const std::string& source, const FileContents& contents, cons
     throw InputError(fmt::format("{} has no field \"{}\". {}", source, name, list_fields(contents)));
 }
 
+void require_scalar(const std::string& source, const std::string& name, int components, int component) {
+  if (component < 0 ? components != 1 : component >= components)
+    throw InputError(fmt::format(
+        "{0}: the field \"{1}\" has {2} component{3}. A formula takes a scalar, or one component as {1}_x",
+        source, name, components, components == 1 ? "" : "s"));
+}
+
+void require_vector(const std::string& source, const std::string& name, int components, int dimension) {
+  if (components < dimension || components > 3)
+    throw InputError(fmt::format("{}: the field \"{}\" has too {} components for a velocity in {}D", source,
+                                 name, components < dimension ? "few" : "many", dimension));
+}
+
 int MeshFile::frame_at(std::optional<double> time) const {
   const std::vector<double>& times = contents_.times;
   // Files keep their times in single precision.

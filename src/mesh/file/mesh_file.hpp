@@ -24,6 +24,8 @@ class MeshFile {
 
   /// Whether a formula may use `word` for a field: a scalar, or a component as in U_x.
   bool has_scalar(const std::string& word) const { return find_scalar(word).has_value(); }
+  /// The name of the field that `word` stands for, and its component or -1.
+  std::optional<std::pair<std::string, int>> find_scalar(const std::string& word) const;
   MeshField scalar(const Mesh& mesh, const std::string& word, int frame) const;
   /// A vector's components along the mesh's axes.
   MeshField velocity(const Mesh& mesh, const std::string& name, int frame) const;
@@ -31,10 +33,10 @@ class MeshFile {
   /// How the cells have been distributed and refined since they were read.
   std::vector<AllToAll> routes;
   std::vector<std::vector<Splits>> refinements;
+  /// If its cells have become polyhedra: on rank 0, the fields on those.
+  std::shared_ptr<FlowCase> on_polyhedra;
 
  private:
-  /// The name of the field that `word` stands for, and its component or -1.
-  std::optional<std::pair<std::string, int>> find_scalar(const std::string& word) const;
   MeshField spread(const Mesh& mesh, const std::function<MeshField()>& read) const;
 
   FileContents contents_;
@@ -46,5 +48,10 @@ std::string list_fields(const FileContents& contents);
 
 /// Throws an InputError that lists the fields unless one has this name.
 void require_field(const std::string& source, const FileContents& contents, const std::string& name);
+
+/// Throw an InputError unless a field with so many components has this one, or with -1 is a scalar; and
+/// unless it can be a velocity.
+void require_scalar(const std::string& source, const std::string& name, int components, int component);
+void require_vector(const std::string& source, const std::string& name, int components, int dimension);
 
 }  // namespace subcell

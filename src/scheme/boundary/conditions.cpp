@@ -33,12 +33,12 @@ std::vector<Condition> boundary_conditions(const Mesh& mesh, const Problem& prob
 
   const std::vector<int> owners = claims_on_faces(mesh, claims);
   collectively(mesh.comm, [&] {
-    for (const BoundaryFace& face : mesh.boundary)
-      if (defaults.size() > 1 && owners[face.membership] < 0)
+    for (int membership = 0; defaults.size() > 1 && membership < std::ssize(owners); ++membership)
+      if (const std::optional<Point> place =
+              owners[membership] < 0 ? face_with(mesh, membership) : std::nullopt)
         throw InputError(fmt::format(
             "{0} and {1} give data on the same faces, as at {2}: give one of them by group, as {0}_<group>",
-            defaults[0].first, defaults[1].first,
-            describe(face_centre(mesh.blocks[face.block], face.cell, face.face), mesh.dimension)));
+            defaults[0].first, defaults[1].first, describe(*place, mesh.dimension)));
   });
   const Condition elsewhere = defaults.empty() ? Condition{inflow, &problem.inflow} : defaults.front().second;
   std::vector<Condition> conditions;

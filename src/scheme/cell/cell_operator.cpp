@@ -66,7 +66,7 @@ void CellOperator::find_eddies() {
 
 void CellOperator::update_cfl(CflCondition& cfl) {
   if (shared_edges_) shared_edges_->share_couplings(elements_.coefficients());
-  cfl.update(elements_.coefficients(), elements_.boundary(), scheme(), terms_.equation(), nullptr);
+  cfl.update(elements_.coefficients(), elements_.boundary(), scheme(), terms_.equation());
 }
 
 bool CellOperator::takes_parts() const {

@@ -4,32 +4,16 @@
 
 namespace subcell {
 
-EdgeOperator::EdgeOperator(ElementTerms& terms)
-    : Operator(terms),
-      elements_(terms),
-      rows_(space(), terms.coefficients()),
-      values_(space(), rows_, terms.boundary()) {
+EdgeOperator::EdgeOperator(Terms& terms, EdgeRows rows)
+    : Operator(terms), rows_(std::move(rows)), values_(rows_) {
   whole_.batches.emplace_back(static_cast<int>(rows_.batches().size()));
-  indicator_ =
-      std::make_unique<GradientIndicator>(space(), scheme().indicator_constant, rows_.graph(space().comm()));
 }
 
-Inputs EdgeOperator::inputs(const Parameters& at, const Scheme& scheme, const double* u) {
-  return {scheme,
-          terms_.equation(),
-          elements_.coefficients(),
-          elements_.boundary(),
-          last_cfl(),
-          selection_of(at),
-          at.invariant,
-          at.data.high - at.data.low,
-          stretch_.data(),
-          nullptr,
-          marks_for(at, scheme, u)};
-}
-
-void EdgeOperator::update_cfl(CflCondition& cfl) {
-  cfl.update(elements_.coefficients(), elements_.boundary(), scheme(), terms_.equation(), &rows_);
+void EdgeOperator::follow_scheme() {
+  if (!scheme().needs_marks())
+    indicator_.reset();
+  else if (!indicator_)
+    indicator_ = std::make_unique<GradientIndicator>(space(), scheme().indicator_constant, rows_.graph());
 }
 
 Selection EdgeOperator::select(const NodeFlags& chosen) const {
@@ -38,44 +22,42 @@ Selection EdgeOperator::select(const NodeFlags& chosen) const {
   return part;
 }
 
+MusclInputs EdgeOperator::inputs(const Parameters& at, const Scheme& scheme, const double* u) {
+  return {scheme,          selection_of(at),         at.invariant,
+          stretch_.data(), marks_for(at, scheme, u), terms_.problem().flux.get()};
+}
+
+Byproducts EdgeOperator::add_up(const Parameters& at, const double* u, Form form) {
+  prepare(at);
+  terms_.linearise_source(at, u, false);
+  const Scheme used = form == Form::low_order ? scheme().low_order() : scheme();
+  values_.begin(selection_of(at), u);
+  return add_terms(at, inputs(at, used, u), values_);
+}
+
 Byproducts EdgeOperator::evaluate(const Parameters& at, Vec u, Vec out, Form form) {
   const LogScope event("SubcellResidual");
-  assert(form != Form::low_order);
   ++evaluations_;
-  prepare(at);
-  const ReadView values(u);
-  Byproducts found;
-  store(at, values_.run(inputs(at, scheme(), values.data()), values.data(), found.outflow), form,
-        WriteView(out).data());
+  Byproducts found = add_up(at, ReadView(u).data(), form);
+  store(at, values_.sums(), form, WriteView(out).data());
   return found;
 }
 
-Byproducts EdgeOperator::differentiate(const Parameters& at, Vec u, Vec direction, Vec product,
-                                       Form /*form*/) {
+Byproducts EdgeOperator::differentiate(const Parameters& at, Vec u, Vec direction, Vec product, Form form) {
   const LogScope event("SubcellJacobian");
   ++evaluations_;
   prepare(at);
-  if (!slopes_) slopes_.emplace(space(), rows_, elements_.boundary());
+  if (!slopes_) slopes_.emplace(rows_);
   const ReadView values(u);
   const ReadView slopes(direction);
   std::vector<Dual<double>> state(space().owned());
   for (int i = 0; i < space().owned(); ++i) state[i] = {values[i], slopes[i]};
-  Byproducts found;
-  const Dual<double>* sums = slopes_->run(inputs(at, scheme(), values.data()), state.data(), found.outflow);
+  terms_.linearise_source(at, values.data(), true);
+  const Scheme used = form == Form::low_order ? scheme().low_order() : scheme();
+  slopes_->begin(selection_of(at), state.data());
+  Byproducts found = add_terms(at, inputs(at, used, values.data()), *slopes_);
   const WriteView out(product);
-  for (int i = 0; i < space().owned(); ++i) out[i] = sums[i].slope;
-  return found;
-}
-
-void EdgeOperator::add_jacobian(const Parameters& /*at*/, Vec /*u*/, LowOrderWeights /*low_order_weights*/,
-                                CellSum& /*matrix*/) {
-  throw std::logic_error("the edge-based scheme has no assembled Jacobian");
-}
-
-Byproducts EdgeOperator::balance(const Parameters& at, Vec u) {
-  terms_.move_to(at.time);
-  Byproducts found;
-  values_.evaluate_boundary(inputs(at, scheme().low_order(), nullptr), ReadView(u).data(), found.outflow);
+  for (int i = 0; i < space().owned(); ++i) out[i] = slopes_->sums()[i].slope;
   return found;
 }
 

@@ -3,31 +3,36 @@
 #include <optional>
 
 #include "scheme/edge/muscl.hpp"
-#include "scheme/element_terms.hpp"
 #include "scheme/operator.hpp"
 
 namespace subcell {
 
-/// The edge-based scheme (MUSCL) for linear elements. It serves explicit steps of pure transport by a steady
-/// flow without divergence, so it has no other terms, and no assembled Jacobian.
-class EdgeOperator final : public Operator {
+/// The edge-based scheme (MUSCL). VertexOperator and VolumeOperator give it a graph and the terms that lie on
+/// no edge.
+class EdgeOperator : public Operator {
  public:
-  explicit EdgeOperator(ElementTerms& terms);
-
   Byproducts evaluate(const Parameters& at, Vec u, Vec out, Form form) override;
   Byproducts differentiate(const Parameters& at, Vec u, Vec direction, Vec product, Form form) override;
-  void add_jacobian(const Parameters& at, Vec u, LowOrderWeights low_order_weights, CellSum& matrix) override;
-  Byproducts balance(const Parameters& at, Vec u) override;
-  bool takes_parts() const override { return true; }
+  bool takes_parts() const override { return !has_kinetics(terms_.problem()); }
   Selection select(const NodeFlags& chosen) const override;
 
- private:
-  void update_cfl(CflCondition& cfl) override;
-  Inputs inputs(const Parameters& at, const Scheme& scheme, const double* u);
+ protected:
+  EdgeOperator(Terms& terms, EdgeRows rows);
 
-  ElementTerms& elements_;
+  /// Adds all terms to the sums of a pass that has begun, the edges' by `Muscl::add_edges`.
+  virtual Byproducts add_terms(const Parameters& at, const MusclInputs& inputs, Muscl<double>& pass) = 0;
+  virtual Byproducts add_terms(const Parameters& at, const MusclInputs& inputs,
+                               Muscl<Dual<double>>& pass) = 0;
+  /// Leaves the residual in the sums of `values_`.
+  Byproducts add_up(const Parameters& at, const double* u, Form form);
+  void follow_scheme() override;
+
   EdgeRows rows_;
   Muscl<double> values_;
+
+ private:
+  MusclInputs inputs(const Parameters& at, const Scheme& scheme, const double* u);
+
   std::optional<Muscl<Dual<double>>> slopes_;
 };
 

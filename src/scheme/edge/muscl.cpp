@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "scheme/cell/limiter.hpp"
+#include "scheme/cell/records.hpp"
 
 namespace subcell {
 namespace {
@@ -46,65 +47,49 @@ Pack widened(EdgeRows::Singles x) { return _mm512_maskz_cvtps_pd(0xFF, x); }
 Pack widened(EdgeRows::Singles x) { return __builtin_convertvector(x, Pack); }
 #endif
 
+/// Diffusion widens a node's local bounds by up to this many times the range of its neighbours. That leaves a
+/// smooth peak, and the skew fluxes of a linear state, unlimited.
+constexpr double diffusive_widening = 4;
+
 }  // namespace
 
 template <class S>
-Muscl<S>::Muscl(const Space& space, const EdgeRows& rows, const Boundary& boundary)
-    : space_(space),
-      rows_(rows),
-      u_(rows.padded()),
-      residual_(rows.padded()),
-      exchange_(rows.halo()),
-      open_nodes_(boundary.open_nodes()),
-      states_(space.padded()) {
-  for (const EdgeRows::Batch& batch : rows.batches())
-    along_.resize(std::max<std::size_t>(along_.size(), batch.edges));
+Muscl<S>::Muscl(const EdgeRows& rows)
+    : rows_(rows), u_(rows.padded()), residual_(rows.padded()), exchange_(rows.halo()) {}
+
+template <class S>
+void Muscl<S>::begin(const Selection& selection, const S* u) {
+  for (const auto [begin, end] : selection.nodes.runs()) std::copy(u + begin, u + end, &u_[begin]);
+  exchange_.begin_share(u_.data());
+  clear_sums(selection, rows_.halo().owned(), residual_);
+  exchange_.end_share(u_.data());
 }
 
 template <class S>
-S* Muscl<S>::run(const Inputs& inputs, const S* u, Outflow& outflow) {
+void Muscl<S>::add_edges(const MusclInputs& inputs) {
   const LogScope event("SubcellUpdate");
   [[maybe_unused]] const FlushSubnormals flush;
   const Selection& selection = inputs.selection;
-  evaluate_boundary(inputs, u, outflow);
-  const int dim = space_.mesh().dimension;
+  const int dim = rows_.dimension();
   const auto add = dim == 3 ? &Muscl::add_batch<3> : dim == 2 ? &Muscl::add_batch<2> : &Muscl::add_batch<1>;
   selection.batches.back().for_each([&](int batch) {
     (this->*add)(inputs, batch, selection.weights.empty() ? 1 : selection.weights.back()[batch]);
   });
   exchange_.begin_collect(residual_.data());
   exchange_.end_collect(residual_.data(), add_into);
-  return residual_.data();
-}
-
-// The boundary's terms are those of the low-order scheme.
-template <class S>
-void Muscl<S>::evaluate_boundary(const Inputs& inputs, const S* u, Outflow& outflow) {
-  for (const auto [begin, end] : inputs.selection.nodes.runs()) std::copy(u + begin, u + end, &u_[begin]);
-  exchange_.begin_share(u_.data());
-  clear_sums(inputs.selection, space_.owned(), residual_);
-  exchange_.end_share(u_.data());
-  for (const int i : open_nodes_) states_[i].at[state::u] = u_[i];
-  const Scheme scheme = inputs.scheme.low_order();
-  std::vector<Work<S>> work;
-  for (const CellData& data : inputs.coefficients.blocks) {
-    work.push_back({data, scheme, inputs.equation, inputs.invariant, nullptr, states_.data(), nullptr,
-                    residual_.data()});
-    if (!inputs.selection.weights.empty())
-      work.back().weights = inputs.selection.weights[work.size() - 1].data();
-  }
-  inputs.boundary.apply(work, outflow);
 }
 
 template <class S>
 template <int Dim>
-void Muscl<S>::add_batch(const Inputs& inputs, int batch, double weight) {
-  using T = Batched<S>;
+void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
+  const Scheme& scheme = inputs.scheme;
   const EdgeRows::Batch& row = rows_.batches()[batch];
   const int first = batch * lanes;
   const int* neighbours = rows_.neighbours(row);
   const S* all = u_.data();
+  if (along_.size() < 2 * static_cast<std::size_t>(row.edges)) along_.resize(2 * row.edges);
   T* along = along_.data();
+  T* sent = along + row.edges;
   const T u = load(all + first);
 
   T below{};
@@ -117,16 +102,28 @@ void Muscl<S>::add_batch(const Inputs& inputs, int batch, double weight) {
     above = max(difference, above);
     repeat(Fixed<Dim>{}, [&](int k) { gradient[k] += widened(to_gradient[e * Dim + k]) * difference; });
   }
+  const auto slope_along = [&](const EdgeRows::Singles* weights, T sum) {
+    repeat(Fixed<Dim>{}, [&](int k) { sum += widened(weights[k]) * gradient[k]; });
+    return sum;
+  };
 
-  const Pack* marks = inputs.marks->front()[batch];
-  const Pack steepening = 2 * inputs.scheme.steepening * marks[mark::front];
-  const T inverse_jump = lift<T>(1.0) / (max(below, above) + 1e-150);
-  below = max(min(below + marks[mark::down], u - inputs.invariant.low), T{});
-  above = max(min(above + marks[mark::up], inputs.invariant.high - u), T{});
-  // The value that leaves must lie within the bounds, and must not push the node itself beyond them.
-  const Pack stretch = 0.5 * load(inputs.stretch + first);
-  const T least = -min(below, stretch * above);
-  const T most = min(above, stretch * below);
+  // A value that leaves must lie within the bounds, and must not push the node itself beyond them.
+  const auto allowed = [&](const T& down, const T& up, Pack stretch) {
+    if (!scheme.limited())
+      return Allowance<T>{lift<T>(scheme.target ? -infinity : 0), lift<T>(scheme.target ? infinity : 0)};
+    const T to_low = max(min(down, u - inputs.invariant.low), T{});
+    const T to_high = max(min(up, inputs.invariant.high - u), T{});
+    return Allowance<T>{-min(scheme.cancellation * to_low, stretch * to_high),
+                        min(scheme.cancellation * to_high, stretch * to_low)};
+  };
+  const T widening = diffusive_widening * (below + above);
+  const T room = widened(row.room) * widening;
+  const Pack* marks = inputs.marks != nullptr ? inputs.marks->front()[batch] : no_marks_.data();
+  const auto [least, most] = allowed(below + room + marks[mark::down], above + room + marks[mark::up],
+                                     0.5 * load(inputs.stretch + first));
+  const Pack steepening = 2 * scheme.steepening * marks[mark::front];
+  const bool steepens = inputs.marks != nullptr && largest(steepening) > 0;
+  const T inverse_jump = steepens ? lift<T>(1.0) / (max(below, above) + 1e-150) : T{};
 
   T leaving{};
   const Pack own_edge = widened(row.own_edge);
@@ -135,16 +132,68 @@ void Muscl<S>::add_batch(const Inputs& inputs, int batch, double weight) {
   const int out = row.out;
   for (int e = 0; e < out; ++e) {
     const T difference = along[e];
-    T delta = (own_edge + steepening * crosses_front(abs(difference) * inverse_jump)) * difference;
-    repeat(Fixed<Dim>{}, [&](int k) { delta += widened(from_gradient[e * Dim + k]) * gradient[k]; });
-    delta = max(least, min(most, delta));
+    T delta = own_edge * difference;
+    if (steepens) delta += steepening * crosses_front(abs(difference) * inverse_jump) * difference;
+    delta = max(least, min(most, slope_along(from_gradient + e * Dim, delta)));
+    if (inputs.flux != nullptr) {
+      sent[e] = delta;
+      continue;
+    }
     const Pack flow = weight * flows[e];
     leaving += flow * delta;
-    along[e] = flow * (delta - difference);
+    sent[e] = flow * (delta - difference);
+  }
+  if (inputs.flux != nullptr) leaving = send_fluxes(*inputs.flux, row, u, weight);
+
+  const Pack* conductances = rows_.conductances(row);
+  T diffused{};
+  for (int e = 0, edges = row.conducting; e < edges; ++e) diffused += conductances[e] * along[e];
+  leaving -= weight * diffused;
+  const int sending = row.skewed ? std::max(out, row.conducting) : out;
+  if (row.skewed) {
+    const Allowance<T> wide = allowed(below + widening, above + widening, splat(1));
+    const Pack share = scheme.limited() ? widened(row.skew_share) : splat(1);
+    const EdgeRows::Singles* skews = rows_.skews(row);
+    for (int e = 0, edges = row.conducting; e < edges; ++e) {
+      const T flux = weight * conductances[e] *
+                     max(share * wide.least, min(share * wide.most, slope_along(skews + e * Dim, T{})));
+      leaving += flux;
+      sent[e] = e < out ? sent[e] + flux : flux;
+    }
   }
   S* residual = residual_.data();
   store(load(residual + first) - leaving, residual + first);
-  for (int e = 0; e < out; ++e) scatter_sum(along[e], neighbours + e * lanes, residual);
+  for (int e = 0; e < sending; ++e) scatter_sum(sent[e], neighbours + e * lanes, residual);
+}
+
+/// For a nonlinear flux, the edges send the part of it that rises with u. The second half of `along_` holds
+/// their delta_ij, and gets what they send. Returns what leaves the node.
+template <class S>
+typename Muscl<S>::T Muscl<S>::send_fluxes(const Flux& flux, const EdgeRows::Batch& row, const T& u,
+                                           double weight) {
+  const int components = flux.components();
+  const int count = 2 * row.out + 1;
+  T* sent = along_.data() + row.edges;
+  states_.resize(static_cast<std::size_t>(components + 1) * count);
+  for (int e = 0; e < row.out; ++e) {
+    states_[2 * e] = u + sent[e];
+    states_[2 * e + 1] = u + along_[e];
+  }
+  states_[count - 1] = u;
+  const T* values = NonlinearFlux(flux).flux(count, states_.data(), &states_[count]);
+  T leaving{};
+  for (int e = 0; e < row.out; ++e) {
+    const Pack* factors = rows_.flows(row) + e * (components + 1);
+    const auto part = [&](int from, int to) {
+      T sum = factors[components] * (states_[to] - states_[from]);
+      for (int m = 0; m < components; ++m)
+        sum += factors[m] * (values[m * count + to] - values[m * count + from]);
+      return weight * sum;
+    };
+    leaving += part(count - 1, 2 * e);
+    sent[e] = part(2 * e + 1, 2 * e);
+  }
+  return leaving;
 }
 
 template class Muscl<double>;

@@ -2,35 +2,53 @@
 
 #include <vector>
 
+#include "scheme/cell/marks.hpp"
 #include "scheme/edge/rows.hpp"
-#include "scheme/passes.hpp"
+#include "scheme/scheme.hpp"
 
 namespace subcell {
 
-/// The residual of the edge-based scheme, in numbers of type S. The flow a_ij along an edge carries the value
-/// u_i + delta_ij, which the upstream node reconstructs and limits on its own. So one pass suffices.
+struct MusclInputs {
+  const Scheme& scheme;
+  const Selection& selection;  ///< the edge rows are its last block
+  Range invariant;
+  const double* stretch = nullptr;         ///< 2 omega_i
+  const SmoothnessMarks* marks = nullptr;  ///< at the nodes, if the scheme uses them
+  /// A nonlinear flux, or null. Each edge then has a factor for each of its components, and one for u, in the
+  /// place of its flow.
+  const Flux* flux = nullptr;
+};
+
+/// The edges' part of the residual of the edge-based scheme, in numbers of type S. The flow a_ij along an
+/// edge carries the value u_i + delta_ij, which the upstream node reconstructs and limits on its own.
+/// Diffusion is two such flows that oppose each other. So one pass suffices.
 template <class S>
 class Muscl {
  public:
-  Muscl(const Space& space, const EdgeRows& rows, const Boundary& boundary);
+  explicit Muscl(const EdgeRows& rows);
 
-  /// Computes the residual, as Passes::run does. The edge rows must be the last block of the selection, and
-  /// the only block of the indicator's values.
-  S* run(const Inputs& inputs, const S* u, Outflow& outflow);
-  /// The first part of `run`: the boundary's terms and the outflow, which need no smoothness indicator.
-  void evaluate_boundary(const Inputs& inputs, const S* u, Outflow& outflow);
+  /// Takes in the selected nodes' values, shares them, and zeroes the sums. Collective.
+  void begin(const Selection& selection, const S* u);
+  /// The nodal arrays. The caller gives the slots their values before `add_edges`, and finds in their sums
+  /// what has been sent there.
+  S* values() { return u_.data(); }
+  S* sums() { return residual_.data(); }
+  /// Adds the edges' terms to the sums, and those of the ghosts to their owners'. Collective.
+  void add_edges(const MusclInputs& inputs);
 
  private:
-  template <int Dim>
-  void add_batch(const Inputs& inputs, int batch, double weight);
+  using T = Batched<S>;
 
-  const Space& space_;
+  template <int Dim>
+  void add_batch(const MusclInputs& inputs, int batch, double weight);
+  T send_fluxes(const Flux& flux, const EdgeRows::Batch& row, const T& u, double weight);
+
   const EdgeRows& rows_;
   std::vector<S> u_, residual_;
   Exchange<S> exchange_;
-  std::vector<Batched<S>> along_;  ///< a number for each edge of a batch
-  std::vector<int> open_nodes_;    ///< the nodes of the boundary faces that the flow crosses
-  std::vector<Record<S>> states_;  ///< their values, in the form that Boundary reads
+  std::vector<T> along_;  ///< for each edge of a batch, u_j - u_i; and then what it sends
+  std::vector<T> states_;
+  std::array<Pack, mark::count> no_marks_{};
 };
 
 }  // namespace subcell

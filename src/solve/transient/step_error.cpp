@@ -3,11 +3,13 @@
 #include <cmath>
 
 #include "element/bernstein.hpp"
+#include "mesh/poly/volumes.hpp"
 
 namespace subcell {
 
 StepError::StepError(const Space& space) : space_(space) {
   const int p = space.degree();
+  if (p == 0) return;
   for (const Batches& batches : space.blocks) {
     const Quadrature rule = quadrature(batches.shape, 2 * p);
     Table root = basis_values(batches.shape, p, rule.points);
@@ -30,10 +32,36 @@ StepError::StepError(const Space& space) : space_(space) {
   }
 }
 
+/// The mean square on each finite volume: of u, or of the linear part that the scheme reconstructs.
+std::vector<double> StepError::volume_squares(const std::vector<double>& u, bool of_slopes) const {
+  const Volumes& volumes = *space_.mesh().volumes;
+  std::vector<double> squares(space_.owned());
+  for (int i = 0; i < space_.owned(); ++i) {
+    if (!of_slopes) squares[i] = u[i] * u[i];
+    for (const int half : of_slopes ? volumes.halves(i) : std::span<const int>())
+      if (const int j = volumes.across(half); j >= 0)
+        squares[i] += (u[j] - u[i]) * (u[j] - u[i]) / 12 * volumes.dimension /
+                      static_cast<double>(volumes.halves(i).size());
+  }
+  return squares;
+}
+
 template <class Weigh>
 double StepError::mean(Vec u, Table Block::*table, Weigh weigh) const {
   const std::vector<double> local = space_.with_ghosts(u);
   Pack total{};
+  if (space_.degree() == 0) {
+    const std::vector<double> squares = volume_squares(local, table == &Block::top_root);
+    for (int first = 0; first < space_.owned(); first += lanes) {
+      Pack own{};
+      Pack measures{};
+      for (int lane = 0; lane < std::min(lanes, space_.owned() - first); ++lane) {
+        own[lane] = squares[first + lane];
+        measures[lane] = space_.mesh().volumes->measures[first + lane];
+      }
+      total += measures * weigh(own);
+    }
+  }
   for (std::size_t b = 0; b < blocks_.size(); ++b) {
     const Batches& batches = space_.blocks[b];
     Packs nodal(batches.nodes);
@@ -62,7 +90,7 @@ double StepError::norm(Vec error) const {
 // On a cell, a wave of the amplitude A has Legendre modes of the size A (k h)^p p! / (2p)! / sqrt(2p + 1), so
 // the next is smaller by k h / (4p + 2).
 double StepError::of_space(Vec u, double amplitude) const {
-  const int p = space_.degree();
+  const int p = std::max(space_.degree(), 1);
   const double unit =
       amplitude / 2 * std::tgamma(p + 1) / std::tgamma(2 * p + 1) / std::sqrt(2 * p + 1) + 1e-100;
   return mean(u, &Block::top_root,

@@ -26,6 +26,7 @@ class StepError {
     Packs volumes;   ///< 0 in lanes that are not filled
   };
 
+  std::vector<double> volume_squares(const std::vector<double>& u, bool of_slopes) const;
   template <class Weigh>
   double mean(Vec u, Table Block::*table, Weigh weigh) const;
 

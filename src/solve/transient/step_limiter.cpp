@@ -7,6 +7,17 @@ namespace subcell {
 
 StepLimiter::StepLimiter(Operator& op) : op_(op), space_(op.space()), parts_(space_, space_.comm()) {
   const Space& space = space_;
+  if (space.degree() == 0) {
+    // A finite volume shares its mass evenly among its pairs.
+    const std::vector<int>& nodes = space.blocks[0].dofs.all();
+    std::vector<double> pairs(space.padded());
+    for (const int i : nodes) ++pairs[i];
+    space.assemble(pairs);
+    double* masses = scalars(masses_.emplace_back(space.blocks[0].count, 2).all().data());
+    for (std::size_t k = 0; k < nodes.size(); ++k)
+      masses[k] = space.lumped_mass()[nodes[k]] / pairs[nodes[k]];
+    return;
+  }
   for (const Batches& batches : space.blocks) {
     const Quadrature rule = space.mass_quadrature(batches);
     const Table test = testing_table(basis_values(batches.shape, space.degree(), rule.points), rule);

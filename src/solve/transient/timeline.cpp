@@ -36,11 +36,14 @@ double Timeline::end_of_step(double t, double end, double tolerance) {
 }
 
 bool Timeline::breaks_at(double t) const {
+  constexpr double shortly = 1e-6;  // of t: a frame that is much nearer counts as passed
+  if (terms_.jumps_at_frames() && std::abs(terms_.next_frame(t - shortly * t) - t) <= instant * t)
+    return true;
   return switches_ && Roughness::is_broken(roughness({just_before(t), just_after(t, end_time_)}, 1));
 }
 
 Range Timeline::within(double t, double end) const {
-  if (!switches_) return whole_line;
+  if (!switches_ && !terms_.jumps_at_frames()) return whole_line;
   const double last = just_before(end);
   return {std::min(just_after(t, end_time_), last), last};
 }
