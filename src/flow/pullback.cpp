@@ -83,7 +83,8 @@ bool Pullback::fit_globally(int face_degree) {
     description_ = fmt::format("{}, from the {}{}{}", problem_.velocity_field,
                                field_.from_cells ? "cells" : "points", frames.empty() ? "" : ", ", frames);
   }
-  if (problem_.velocity_divergence != VelocityDivergence::keep && remove_divergence(face_degree)) return true;
+  const bool kept = problem_.velocity_divergence == VelocityDivergence::keep || problem_.injection;
+  if (!kept && remove_divergence(face_degree)) return true;
   if (!field_.blocks.empty() && !field_.from_cells && !frames_->varies()) {
     frames_.reset();
     return false;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "element/reference.hpp"
-#include "flow/flow.hpp"
+#include "flow/cell_flow.hpp"
 
 namespace subcell {
 

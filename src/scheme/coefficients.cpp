@@ -97,7 +97,7 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Flo
                               has_trends || (by_velocity(problem, scheme) && has_diffusion(problem)),
                               has_trends)),
       diffusivity(space, problem, flow, blocks),
-      local(space, problem, flow, blocks, scheme.full_stencil),
+      local(space, problem, flow, blocks, scheme),
       space_(space),
       point_sweeps_(has_diffusion(problem) && !problem.point_sources.empty() && space.degree() > 1 ? 1 : 0) {
   const bool mass_term = scheme.rate != Scheme::Rate::none;

@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "flow/flow.hpp"
 #include "scheme/cell_data.hpp"
 #include "space/rough_data.hpp"
 

@@ -20,7 +20,7 @@ ElementTerms::ElementTerms(const Space& space, const Problem& problem, Flow& flo
       flow_(flow),
       coefficients_(space, problem, flow_at_start(), scheme_),
       boundary_(space, problem, equation_, scheme_, coefficients_),
-      inflow_varies_(boundary_.values_vary()) {}
+      inflow_varies_(boundary_.values_vary() || local().injection().values_vary()) {}
 
 const Flow& ElementTerms::flow_at_start() {
   flow_.move_to(0);
@@ -63,13 +63,14 @@ double ElementTerms::roughness_in_time(Range times, double tolerance) const {
 
 DataRanges ElementTerms::data_ranges(double t) {
   move_to(t);
-  return {boundary_.data_range(), hull(local().load_range, boundary_.walls().flux_range()),
-          local().reaction_range, flow_.divergence_free()};
+  return {hull(boundary_.data_range(), local().injection().values()),
+          hull(local().load_range, boundary_.walls().flux_range()), local().reaction_range,
+          flow_.divergence_free() || local().injection()};
 }
 
 Range ElementTerms::inflow_range_ahead(double t) const {
   read_frames(t);
-  return boundary_.data_range_at(t);
+  return hull(boundary_.data_range_at(t), local().injection().values_at(t));
 }
 
 Range ElementTerms::drift(double t, double u) {
@@ -82,6 +83,10 @@ Range ElementTerms::drift(double t, double u) {
 bool ElementTerms::enters_without_data(const Parameters& at) {
   move_to(at);
   return boundary_.enters_without_data(equation_, at.states);
+}
+
+double ElementTerms::reaction_rate(int i) const {
+  return (local() ? local().rate(i) : 0) + (local().injection() ? local().injection().intake[i] : 0);
 }
 
 bool ElementTerms::source_is_rounded() const {
@@ -106,7 +111,8 @@ std::vector<int> ElementTerms::unresolved_walls(Vec u) const {
 }
 
 FlowReport ElementTerms::flow_report() const {
-  return {flow_.description(), flow_.correction(), flow_.imbalance(), flow_.divergence_free()};
+  return {flow_.description(), flow_.correction(), flow_.imbalance(),
+          flow_.divergence_free() || local().injection()};
 }
 
 bool ElementTerms::couples(const CellPlace& cell) const {

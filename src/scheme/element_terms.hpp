@@ -35,7 +35,7 @@ class ElementTerms final : public Terms {
   const std::vector<double>& load() const override { return local().load; }
   const std::vector<double>& reaction() const override { return local().reaction; }
   const std::vector<double>& decay() const override { return local().decay; }
-  double reaction_rate(int i) const override { return local() ? local().rate(i) : 0; }
+  double reaction_rate(int i) const override;
   bool source_is_rounded() const override;
   double ignition_growth() const override;
 

@@ -87,16 +87,17 @@ void note_sign(double sum, double size, Range& signs) {
 }  // namespace
 
 LocalTerms::LocalTerms(const Space& space, const Problem& problem, const Flow& flow,
-                       std::vector<CellData>& blocks, bool full_stencil)
+                       std::vector<CellData>& blocks, const Scheme& scheme)
     : space_(space),
       flow_(flow),
       carried_(flow.divergence_free() ? nullptr : problem.flux.get()),
       blocks_(blocks),
-      full_stencil_(full_stencil),
+      full_stencil_(scheme.full_stencil),
       source_(space.mesh(), "-source", problem.source, problem.region_source),
       reaction_(space.mesh(), "-reaction", problem.reaction, problem.region_reaction),
       kinetics_(space, source_.part(true), problem),
-      points_(space, problem.point_sources) {
+      points_(space, problem.point_sources),
+      injection_(space, problem, flow, scheme) {
   source_ = source_.part(false);
   if (!has_local_terms(problem) && flow.divergence_free()) return;
   const RoughData::Settings settings = RoughData::for_degree(space.degree(), space.mesh().dimension);
@@ -146,7 +147,7 @@ void LocalTerms::evaluate_block(int block, double t) {
   const Table basis = basis_values(batches.shape, space_.degree(), rule.points);
   const Table test = testing_table(basis, rule);
   std::vector<Table> derivatives;
-  for (int k = 0; !flow_.divergence_free() && k < dimension(batches.shape); ++k)
+  for (int k = 0; !flow_.divergence_free() && !injection_ && k < dimension(batches.shape); ++k)
     derivatives.push_back(differentiation(batches.shape, space_.degree(), k));
   BatchMap map(batches, rule.points);
   Moments of_source(source_, rough_source_[block], data.ref, basis, test, t);
@@ -175,8 +176,10 @@ void LocalTerms::evaluate(double t) {
   for (std::vector<double>* values : sums) values->assign(space_.padded(), 0);
   for (int block = 0; block < static_cast<int>(blocks_.size()); ++block) evaluate_block(block, t);
   points_.add(t, blocks_, load);
-  flow_.add_face_divergence(carried_ != nullptr ? divergence : decay);
+  if (!injection_) flow_.add_face_divergence(carried_ != nullptr ? divergence : decay);
   for (std::vector<double>* values : sums) space_.assemble(*values);
+  if (injection_) injection_.evaluate(t, blocks_);
+  for (int i = 0; injection_ && i < space_.local(); ++i) decay[i] += injection_.intake[i];
   load_range = reaction_range = {0, 0};
   for (int i = 0; i < space_.owned(); ++i) {
     load_range = hull(load_range, {load[i], load[i]});
@@ -275,13 +278,16 @@ Range LocalTerms::drift(double u) const {
   for (int i = 0; i < space_.owned(); ++i) {
     const double loss =
         (kinetics_ ? fixed_.decay : decay)[i] * u + (carried_ != nullptr ? divergence[i] * g : 0);
-    note_sign((kinetics_ ? fixed_.load[i] + sums[i] : load[i]) - loss, std::abs(loss), signs);
+    const double gain =
+        (kinetics_ ? fixed_.load[i] + sums[i] : load[i]) + (injection_ ? injection_.supply[i] : 0);
+    note_sign(gain - loss, std::abs(loss), signs);
   }
   return signs;
 }
 
 double LocalTerms::roughness_in_time(Range times, double tolerance) const {
-  double roughness = kinetics_.roughness_in_time(times, tolerance);
+  double roughness =
+      std::max(kinetics_.roughness_in_time(times, tolerance), injection_.roughness_in_time(times, tolerance));
   for (const auto* all : {&rough_source_, &rough_reaction_})
     for (const RoughData& data : *all)
       roughness = std::max(roughness, data.roughness_in_time(times, tolerance));

@@ -4,21 +4,24 @@
 #include <vector>
 
 #include "equation/equation.hpp"
+#include "scheme/injection.hpp"
 #include "scheme/kinetics/kinetics.hpp"
 #include "scheme/point_sources.hpp"
 
 namespace subcell {
 
-/// The terms of order zero: the source s, the reaction sigma and the divergence of a velocity that has one.
-/// They are stored both cell by cell and assembled. Non-const methods are collective.
+/// The terms of order zero: the source s, the reaction sigma and the divergence of a velocity that has one,
+/// or else its Injection. They are stored both cell by cell and assembled. Non-const methods are collective.
 class LocalTerms {
  public:
   /// Starts at t = 0.
   LocalTerms(const Space& space, const Problem& problem, const Flow& flow, std::vector<CellData>& blocks,
-             bool full_stencil);
+             const Scheme& scheme);
 
   explicit operator bool() const { return !load.empty(); }
-  bool source_varies() const { return source_.time_dependent() || kinetics_.varies() || points_.vary(); }
+  bool source_varies() const {
+    return source_.time_dependent() || kinetics_.varies() || points_.vary() || injection_.values_vary();
+  }
   bool rates_vary() const { return reaction_.time_dependent() || kinetics_.varies(); }
   bool varies() const {
     return source_varies() || rates_vary() || (flow_.varies() && !flow_.divergence_free());
@@ -49,6 +52,8 @@ class LocalTerms {
   /// that end out of the set. SinkStops may switch that much off.
   std::array<std::vector<double>, 2> overrun;
   const Kinetics& kinetics() const { return kinetics_; }
+  /// Its intake is part of `decay`. Its supply is part of the cells' loads, but not of `load`.
+  const Injection& injection() const { return injection_; }
   /// The ranges of `reaction` and `load` on this rank, widened to include 0.
   Range reaction_range{0, 0};
   Range load_range{0, 0};
@@ -75,6 +80,7 @@ class LocalTerms {
   RegionalField source_, reaction_;
   Kinetics kinetics_;
   PointSources points_;
+  Injection injection_;
   std::vector<RoughData> rough_source_, rough_reaction_;  ///< for each block
   Linear fixed_;
   std::vector<double> slopes_;

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "scheme/cell_data.hpp"
+#include "space/space.hpp"
 
 namespace subcell {
 

@@ -4,6 +4,7 @@
 
 #include "scheme/boundary/corners.hpp"
 #include "scheme/cell/kernels.hpp"
+#include "scheme/coefficients.hpp"
 #include "space/cell_matrix.hpp"
 
 namespace subcell {

@@ -109,6 +109,15 @@ void CellOperator::add_nodal_terms(const Parameters& at, const S* u, S* sums, By
       found.turnover +=
           share(i) / 2 * (std::abs(local.load[i]) + std::abs(local.reaction[i] * value_of(u[i])));
     }
+    const std::vector<Injection::Outlet>& outlets = local.injection().outlets();
+    for (auto outlet = std::ranges::lower_bound(outlets, begin, {}, &Injection::Outlet::node);
+         outlet != outlets.end() && outlet->node < end; ++outlet) {
+      const int i = outlet->node;
+      sums[i] += lift<S>(share(i) * outlet->supply);
+      const double rate = share(i) * balance_part(outlet->drain * u[i] - lift<S>(outlet->supply));
+      found.outflow.by_membership[outlet->membership] += rate;
+      (rate > 0 ? found.outflow.leaving : found.outflow.entering) += std::abs(rate);
+    }
     if (local.divergence.empty()) continue;
     const std::vector<S> carried = values_of(*terms_.problem().flux, u + begin, end - begin);
     for (int i = begin; i < end; ++i) sums[i] -= share(i) * local.divergence[i] * carried[i - begin];

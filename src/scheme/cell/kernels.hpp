@@ -5,7 +5,8 @@
 
 #include "scheme/cell/marks.hpp"
 #include "scheme/cell/records.hpp"
-#include "scheme/coefficients.hpp"
+#include "scheme/cell_data.hpp"
+#include "scheme/scheme.hpp"
 #include "space/runs.hpp"
 
 namespace subcell {

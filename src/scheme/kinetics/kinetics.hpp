@@ -7,6 +7,7 @@
 #include "scheme/kinetics/source_jumps.hpp"
 #include "space/rough_data.hpp"
 #include "space/space.hpp"
+#include "subcell/problem.hpp"
 
 namespace subcell {
 
