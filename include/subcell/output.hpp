@@ -19,6 +19,18 @@ void write_plot(const std::string& path, const Solver& solver, const PlotStyle& 
 /// The time, the degree and the number of unknowns, as a subtitle for that.
 std::string caption(const Solver& solver);
 
+struct CaseStyle {
+  std::string name = "u";
+  bool overwrite = false;  ///< whether data that Subcell did not write may be replaced
+};
+
+/// Gives the state back to the flow solver whose case is the mesh, as means on its own cells. `path` is a
+/// .foam in that case's folder, or a .ucn for MODFLOW. Each time adds a frame.
+void write_case(const std::string& path, const Solver& solver, const CaseStyle& style = {});
+/// Throws what `write_case` would throw at the end of the solve or, with `frames`, at any time from now on.
+void check_case(const std::string& path, const Solver& solver, const CaseStyle& style = {},
+                bool frames = false);
+
 /// A series for ParaView: a .pvd file, with its frames beside it as name_0000.vtu and so on.
 class FrameSeries {
  public:

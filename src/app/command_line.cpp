@@ -10,7 +10,7 @@
 #include "base/options.hpp"
 #include "base/options_files.hpp"
 #include "base/text.hpp"
-#include "mesh/vtk/load.hpp"
+#include "mesh/file/import.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -47,7 +47,7 @@ void check_option(const std::string& word) {
   std::string cure = "options begin with -; see -help";
   if (!option.empty())
     cure = fmt::format("{} takes one value, so put quotation marks round one with spaces", option);
-  if (word.ends_with(".msh") || word.ends_with(".geo") || is_for_vtk(word))
+  if (word.ends_with(".msh") || word.ends_with(".geo") || is_from_solver(word))
     cure = "write -dm_plex_filename " + word;
   if (word.ends_with(".opts")) cure = "write -options_file " + word;
   throw InputError(fmt::format("\"{}\" belongs to no option: {}", word, cure));

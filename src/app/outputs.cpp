@@ -42,8 +42,10 @@ std::vector<Point> as_points(const std::string& option, const std::vector<double
 
 Outputs::Outputs(MPI_Comm comm, Writes& writes) : comm_(comm), writes_(writes) {
   const OptionGroup options(comm, "Output");
-  output_ = options.text("-output", "the solution for ParaView: the last state (.vtu), or a series (.pvd)");
-  if (output_) check_writable(comm, "-output", *output_, {".vtu", ".pvd"});
+  output_ = options.text("-output",
+                         "the solution for ParaView: the last state (.vtu), or a series (.pvd); or for the "
+                         "flow solver (.foam, .ucn)");
+  if (output_) check_writable(comm, "-output", *output_, {".vtu", ".pvd", ".foam", ".ucn"});
   vtu_style_.cells = options.choice<VtuCells>(
       "-output_cells", "exact polynomials, or subcells for other readers", VtuCells::bezier,
       {{"bezier", VtuCells::bezier}, {"linear", VtuCells::linear}});
@@ -52,9 +54,12 @@ Outputs::Outputs(MPI_Comm comm, Writes& writes) : comm_(comm), writes_(writes) {
   plot_style_.name = vtu_style_.name =
       options.text("-field_name", "the solution's name in files", "u").value_or("u");
   if (output_ && output_->ends_with(".pvd")) series_.emplace(*output_, vtu_style_);
+  if (output_ && (output_->ends_with(".foam") || output_->ends_with(".ucn")))
+    case_style_ = {vtu_style_.name,
+                   options.flag("-output_overwrite", "replace a field that Subcell did not write", false)};
   read_plot(options);
   read_probes(options);
-  if (interval_ > 0 && output_ && !series_ && !table_)
+  if (interval_ > 0 && output_ && !series_ && !case_style_ && !table_)
     throw InputError(fmt::format("-output_interval needs a series: name the -output .pvd, not {}", *output_));
 }
 
@@ -132,6 +137,10 @@ std::string Outputs::table_header() const {
   return header + csv_escaped(vtu_style_.name);
 }
 
+void Outputs::check(const Solver& solver) const {
+  if (case_style_) check_case(*output_, solver, *case_style_, interval_ > 0);
+}
+
 void Outputs::resume(const Solver& solver) {
   if (series_) series_->resume(solver);
   if (!table_ || rank_of(comm_) != 0) return;
@@ -148,6 +157,8 @@ void Outputs::record(const Solver& solver) {
   const double time = solver.time();
   // A series ends before its first lost frame, so that it lists none that is missing.
   if (series_ && !writes_.failed(*output_)) writes_.attempt(*output_, [&] { series_->add(solver); });
+  if (case_style_ && interval_ > 0)
+    writes_.attempt(*output_, [&] { write_case(*output_, solver, *case_style_); });
   if (probes_) values_ = probes_->values(solver);
   if (!table_ || rank_of(comm_) != 0) return;
   while (!rows_.empty() && rows_.back().first == time) rows_.pop_back();
@@ -175,7 +186,10 @@ void Outputs::flush(const Solver& solver) {
 void Outputs::finish(const Solver& solver, const std::string& title, const std::string& subtitle) {
   record(solver);
   flush(solver);
-  if (output_ && !series_) writes_.attempt(*output_, [&] { write_vtu(*output_, solver, vtu_style_); });
+  if (case_style_ && interval_ == 0)
+    writes_.attempt(*output_, [&] { write_case(*output_, solver, *case_style_); });
+  if (output_ && !series_ && !case_style_)
+    writes_.attempt(*output_, [&] { write_vtu(*output_, solver, vtu_style_); });
   if (!plot_) return;
   plot_style_.title = this->title(title);
   plot_style_.subtitle = subtitle;

@@ -21,6 +21,8 @@ class Outputs {
   void set_up(const Domain& domain, bool steady);
   /// The time between frames, or zero if there are none.
   double interval(double end_time) const;
+  /// Refuses an output that the flow solver's case could not take.
+  void check(const Solver& solver) const;
   /// Keeps what the files of an earlier run hold up to the solver's time.
   void resume(const Solver& solver);
 
@@ -55,6 +57,7 @@ class Outputs {
   std::optional<std::string> output_;
   VtuStyle vtu_style_;
   std::optional<FrameSeries> series_;
+  std::optional<CaseStyle> case_style_;  ///< if the output goes back to the flow solver
   double interval_ = 0;
 
   std::optional<std::string> plot_;

@@ -62,6 +62,7 @@ void Program::set_up() {
   clock_ = {};
   if (wants_spectrum_) solver.prepare_spectrum();
   const bool restarted = checkpoints_.restart(solver);
+  outputs_.check(solver);
   if (restarted) outputs_.resume(solver);
   history_.set_up(solver, outputs_.points(), outputs_.field_name(), restarted);
   problem_.check_tables(comm_, solver.problem().steady ? 0 : solver.problem().end_time);

@@ -4,6 +4,7 @@
 
 #include "base/amg.hpp"
 #include "base/vec.hpp"
+#include "element/unit_flux.hpp"
 #include "mesh/exchange.hpp"
 #include "mesh/indices.hpp"
 #include "mesh/plex.hpp"
@@ -25,15 +26,6 @@ Quadrature lumping_rule(Shape shape) {
     for (Point& xi : rule.points)
       if (factor.dimension() == 1) xi[factor.first] = std::round(xi[factor.first]);
   return rule;
-}
-
-/// The field with a unit flux out of one face, and none through the others.
-Point unit_flux(Shape shape, int face, const Point& xi) {
-  const Barycentric lambda = barycentric(shape, face);
-  Point field{};
-  for (int k = lambda.factor.first; k < lambda.factor.end; ++k)
-    field[k] = (xi[k] - (k == lambda.direction ? 1 : 0)) / reference_measure(face_shape(shape, face));
-  return field;
 }
 
 /// Inverts a positive definite matrix in place, by Gauss-Jordan elimination.

@@ -4,8 +4,9 @@
 
 #include <cmath>
 
+#include "flow/file_time.hpp"
+#include "mesh/file/import.hpp"
 #include "mesh/file/mesh_file.hpp"
-#include "mesh/vtk/load.hpp"
 #include "problem/formula.hpp"
 #include "problem/terms.hpp"
 #include "subcell/error.hpp"
@@ -25,7 +26,18 @@ bool follows_file(const Problem& problem) {
   return reads;
 }
 
+bool follows_frames(const FileContents& contents, const Problem& problem) {
+  return follows_file(problem) && !problem.steady &&
+         (problem.file_time || problem.velocity_period > 0 || contents.in_time);
+}
+
 }  // namespace
+
+double start_in_file(const FileContents& contents, const Problem& problem) {
+  if (contents.times.empty()) return 0;
+  return problem.file_time.value_or(follows_frames(contents, problem) ? contents.times.front()
+                                                                      : contents.times.back());
+}
 
 bool may_follow_frames(const Problem& problem, const std::string& option) {
   const bool factored = problem.velocity_factor && (option == "-velocity" || option == "-stream_function");
@@ -45,9 +57,9 @@ FrameClock::FrameClock(const Mesh& mesh, const Problem& problem) {
   file_times_ = mesh.file->contents().times;
   held_ = mesh.file->contents().held;
   const bool chosen = problem.file_time || problem.velocity_period > 0;
-  const bool moves = follows_file(problem) && !problem.steady && (chosen || mesh.file->contents().in_time);
-  by_default_ = !chosen && !problem.velocity_field.empty() && !is_for_vtk(mesh.source);
-  const double start = problem.file_time.value_or(moves ? file_times_.front() : file_times_.back());
+  const bool moves = follows_frames(mesh.file->contents(), problem);
+  by_default_ = !chosen && !problem.velocity_field.empty() && !is_from_solver(mesh.source);
+  const double start = start_in_file(mesh.file->contents(), problem);
   if (!(start >= file_times_.front() - precision * std::abs(start) &&
         start <= file_times_.back() + precision * std::abs(start)))
     throw InputError(fmt::format("-file_time {:g}: the times of {} run from {:g} to {:g}", start, mesh.source,

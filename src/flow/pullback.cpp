@@ -6,6 +6,7 @@
 #include <limits>
 #include <numeric>
 
+#include "mesh/file/cell_flows.hpp"
 #include "problem/time_span.hpp"
 
 namespace subcell {
@@ -81,7 +82,10 @@ bool Pullback::fit_globally(int face_degree) {
   if (!problem_.velocity_field.empty()) {
     const std::string frames = frames_->clock().description();
     description_ = fmt::format("{}, from the {}{}{}", problem_.velocity_field,
-                               field_.from_cells ? "cells" : "points", frames.empty() ? "" : ", ", frames);
+                               is_flow_field(space_.mesh(), problem_.velocity_field) ? "faces"
+                               : field_.from_cells                                   ? "cells"
+                                                                                     : "points",
+                               frames.empty() ? "" : ", ", frames);
   }
   const bool kept = problem_.velocity_divergence == VelocityDivergence::keep || problem_.injection;
   if (!kept && remove_divergence(face_degree)) return true;

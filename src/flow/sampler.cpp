@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "mesh/file/cell_flows.hpp"
 #include "problem/terms.hpp"
 
 namespace subcell {
@@ -21,6 +22,17 @@ std::vector<Point> with_all_faces(Shape shape, const std::vector<Quadrature>& ru
     for (const Point& xi : rules[face].points) points.push_back(face_point(shape, face, xi));
   }
   return points;
+}
+
+/// v from V, at a map's points.
+void push_forward(const BatchMap& map, const Packs& pulled, Packs& velocity) {
+  const int dim = dimension(map.block().shape);
+  const int n = map.size();
+  std::fill(velocity.begin(), velocity.end(), Pack{});
+  for (int k = 0; k < dim; ++k)
+    for (int m = 0; m < dim; ++m)
+      for (int q = 0; q < n; ++q)
+        velocity[m * n + q] += map.tangent(k, m)[q] * pulled[k * n + q] / map.determinant()[q];
 }
 
 }  // namespace
@@ -46,6 +58,10 @@ void Sampler::move_to(int batch) {
 void Sampler::sample(int component, double t) {
   const Problem& problem = source_.problem;
   const int n = map_.size();
+  if (is_flow_field(source_.space.mesh(), problem.velocity_field)) {
+    for (int k = 0; k < dimension(shape_); ++k) map_.sample(source_.field.blocks[block_], k, &pulled_[k * n]);
+    return push_forward(map_, pulled_, velocity_);
+  }
   std::fill(pulled_.begin(), pulled_.end(), Pack{});
   for (int m = 0; m < dimension(shape_); ++m) {
     Pack* v = &velocity_[m * n];

@@ -4,6 +4,7 @@
 
 #include "flow/interpolation_error.hpp"
 #include "flow/openings.hpp"
+#include "mesh/file/cell_flows.hpp"
 #include "mesh/file/mesh_file.hpp"
 #include "mesh/topology.hpp"
 #include "problem/formula.hpp"
@@ -73,7 +74,8 @@ VelocityFrames::Frame VelocityFrames::make(double key) {
   }
   Frame made{key, {}};
   FaceValues fluxes = traces.fluxes();
-  if (is_from_file(source_.problem) && (balance_ || field_.from_cells)) {
+  const bool from_flows = is_flow_field(space.mesh(), source_.problem.velocity_field);
+  if (is_from_file(source_.problem) && !from_flows && (balance_ || field_.from_cells)) {
     Traces areas(space);
     std::pair done{-1, -1};
     for (const auto& [face, batch, lane] : areas.boundary())
@@ -120,7 +122,8 @@ bool VelocityFrames::remove_divergence() {
   const double change = frame(key).change;
   if (source_.problem.velocity_divergence == VelocityDivergence::remove) return warned_ = true;
   const VelocityNorms norms = measure_velocity(source_, time_of(key));
-  if (change <= tolerated_change(norms)) return true;
+  const bool from_flows = is_flow_field(space.mesh(), source_.problem.velocity_field);
+  if (change <= (from_flows ? trusted.low * norms.velocity : tolerated_change(norms))) return true;
   warn(space.comm(), fmt::format("the velocity has more divergence than interpolation explains, so it is "
                                  "kept, and u may leave the range of its data. "
                                  "Removing it would change the velocity by {:.2g}%; div v is {:.3g} at {}. "

@@ -5,7 +5,7 @@
 
 namespace subcell {
 
-/// This rank's part of a solution of degree 0, by the file's ids. It has neither a name nor a time yet.
+/// This rank's part of a solution of degree 0, by the file's ids. It has no time yet.
 CaseResult case_result(const CellValues& u);
 
 }  // namespace subcell

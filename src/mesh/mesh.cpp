@@ -18,12 +18,12 @@
 #include "mesh/foam/case.hpp"
 #include "mesh/modflow/model.hpp"
 #include "mesh/poly/from_elements.hpp"
+#include "mesh/poly/imported_case.hpp"
 #include "mesh/poly/volume_mesh.hpp"
 #include "mesh/refine.hpp"
 #include "mesh/regions.hpp"
 #include "mesh/topology.hpp"
 #include "mesh/validate.hpp"
-#include "mesh/vtk/load.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -138,6 +138,7 @@ Mesh file_mesh(MPI_Comm comm, const FileRequest& request) {
     set_volumes(mesh, std::move(piece));
     return mesh;
   }
+  ImportedCase::share(mesh);
   connect(mesh);
   check_folds(mesh);
   warn_of_loose_regions(mesh);
@@ -196,7 +197,7 @@ Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string&
       static_cast<int>(options.integer("-dm_refine", "halve all edges this many times", 0, 0, 30));
   Mesh mesh;
   if (path) {
-    const bool flatten = !is_for_vtk(*path) ||
+    const bool flatten = !is_from_solver(*path) ||
                          options.flag("-dm_plex_flatten", "solve a mesh that is one cell thick in 2D", true);
     mesh = file_mesh(comm, {*path, scale, flatten, velocity_field, as_volumes});
     check_unused_box_options(options, mesh);

@@ -2,6 +2,9 @@
 
 #include <fmt/format.h>
 
+#include "flow/file_time.hpp"
+#include "io/case_means.hpp"
+#include "io/case_result.hpp"
 #include "io/files.hpp"
 #include "io/plot.hpp"
 #include "io/probe.hpp"
@@ -22,7 +25,33 @@ CellValues on_cells(const Solver& solver) {
   return u;
 }
 
+FlowCase& case_for(const std::string& path, const Solver& solver) {
+  const Mesh& mesh = Simulation::of(solver).mesh;
+  if (!mesh.flow_case)
+    throw InputError(
+        fmt::format("-output {}: a result can go back only to the {} that was read, but the mesh is {}", path,
+                    path.ends_with(".ucn") ? "MODFLOW model" : "OpenFOAM case", mesh.source));
+  return *mesh.flow_case;
+}
+
 }  // namespace
+
+void write_case(const std::string& path, const Solver& solver, const CaseStyle& style) {
+  FlowCase& flow_case = case_for(path, solver);
+  const CellValues u = on_cells(solver);
+  CaseResult result = u.degree == 0 ? case_result(u) : case_means(u);
+  result.time = start_in_file(flow_case.contents, solver.problem()) + solver.time();
+  result.steady = solver.problem().steady;
+  flow_case.write({path, style.name, style.overwrite}, result);
+}
+
+void check_case(const std::string& path, const Solver& solver, const CaseStyle& style, bool frames) {
+  FlowCase& flow_case = case_for(path, solver);
+  const double start = start_in_file(flow_case.contents, solver.problem());
+  const double end = solver.problem().steady ? 0 : solver.problem().end_time;
+  flow_case.check_output({path, style.name, style.overwrite},
+                         {start + (frames ? solver.time() : end), start + end});
+}
 
 void write_vtu(const std::string& path, const Solver& solver, const VtuStyle& style) {
   const CellValues u = on_cells(solver);
@@ -61,6 +90,7 @@ std::vector<double> Solver::values(const std::vector<Point>& points) const {
 }
 
 void Solver::write(const std::string& path) const {
+  if (path.ends_with(".foam") || path.ends_with(".ucn")) return write_case(path, *this);
   check_writable(domain().comm(), "Solver::write", path, {".vtu", ".png"});
   if (path.ends_with(".vtu")) return write_vtu(path, *this);
   write_plot(path, *this, {.title = problem().name, .subtitle = caption(*this), .exact = problem().exact});

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "mesh/draft.hpp"
+#include "mesh/file/cell_flows.hpp"
 #include "mesh/file/gradients.hpp"
 #include "mesh/file/mesh_file.hpp"
 #include "mesh/validate.hpp"
@@ -121,6 +122,11 @@ MeshField CellFields::velocity(const std::string& name, int frame) {
                             source_, name, dim, 100 * share));
   components.resize(dim);
   return on_cells(pick(field, components, name), dim, true);
+}
+
+MeshField CellFields::flows(const std::string& name, int frame) {
+  require_whole_cells(file_.model, source_, name);
+  return flows_in_cells(file_.model, file_.fields->read(name, frame), mirrored_);
 }
 
 }  // namespace subcell

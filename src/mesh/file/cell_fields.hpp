@@ -29,6 +29,8 @@ class CellFields {
   MeshField scalar(const std::string& name, int component, int frame);
   /// A vector field. Cell data become linear on each cell, with a gradient fitted to the neighbours.
   MeshField velocity(const std::string& name, int frame);
+  /// A field of flows, as `flows_in_cells` gives it.
+  MeshField flows(const std::string& name, int frame);
 
  private:
   /// Some components of a field, at each node and on each of the file's elements.

@@ -2,12 +2,16 @@
 
 #include <cmath>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "mesh/embedding.hpp"
 #include "mesh/file/model.hpp"
 
 namespace subcell {
+
+class ImportedCase;
 
 struct FieldName {
   std::string name;
@@ -28,9 +32,13 @@ struct FileContents {
   bool held = false;
 
   void fields(auto& archive) { archive(names, times, in_time, held); }
+  bool has_flows(const std::string& name) const {
+    return std::ranges::any_of(names, [&](const FieldName& own) { return own.name == name && own.flows; });
+  }
 };
 
-/// One field in one frame, as [node or element][component]. What the file leaves out is NaN.
+/// One field in one frame, as [node or element][component]. What the file leaves out is NaN. The
+/// components of flows are the rates out of a cell through each of its faces.
 struct FileField {
   int components = 0;
   bool from_cells = false;          ///< whether the cells' values are the data, and not the nodes'
@@ -63,7 +71,9 @@ class FieldReader {
 
 struct OpenFile {
   MeshModel model;
-  std::unique_ptr<FieldReader> fields;  ///< null if it has none
+  std::unique_ptr<FieldReader> fields;        ///< null if it has none
+  std::shared_ptr<ImportedCase> flow_case{};  ///< if the model was made from one
+  std::optional<Embedding> embedding{};       ///< if the model has its own coordinates already
 };
 
 }  // namespace subcell

@@ -9,9 +9,11 @@
 
 #include "base/text.hpp"
 #include "mesh/draft.hpp"
+#include "mesh/file/cell_flows.hpp"
 #include "mesh/file/flatten.hpp"
 #include "mesh/file/mesh_file.hpp"
 #include "mesh/file/split.hpp"
+#include "mesh/foam/case.hpp"
 #include "mesh/gmsh/links.hpp"
 #include "mesh/gmsh/load.hpp"
 #include "mesh/gmsh/periodic.hpp"
@@ -19,6 +21,8 @@
 #include "mesh/indices.hpp"
 #include "mesh/jacobian.hpp"
 #include "mesh/poly/from_model.hpp"
+#include "mesh/poly/imported_case.hpp"
+#include "mesh/poly/to_model.hpp"
 #include "mesh/validate.hpp"
 #include "mesh/vtk/load.hpp"
 #include "subcell/error.hpp"
@@ -169,13 +173,25 @@ std::vector<CellFields::Face> add_groups(const MeshModel& model, Mesh& mesh) {
   return faces;
 }
 
+/// The file's model, at the scale that is asked for.
+OpenFile load_file(const FileRequest& request) {
+  if (is_foam_case(request.path)) return to_model(open_foam(MPI_COMM_SELF, request));
+  OpenFile file = is_for_vtk(request.path) ? load_vtk(request.path) : load_gmsh(request.path);
+  for (Point& x : file.model.positions)
+    for (double& coordinate : x) coordinate *= request.scale;
+  for (GmshLink& link : file.model.links)
+    for (std::size_t k = 3; k + 1 < link.affine.size(); k += 4) link.affine[k] *= request.scale;
+  return file;
+}
+
 OpenFile open_file(const FileRequest& request) {
-  const bool by_vtk = is_for_vtk(request.path);
-  OpenFile file = by_vtk ? load_vtk(request.path) : load_gmsh(request.path);
+  OpenFile file = load_file(request);
   check_cells(file.model, request.path);
   const std::string& name = request.velocity_field;
   if (!name.empty()) require_field(request.path, file.fields ? file.fields->contents : FileContents(), name);
-  if (by_vtk && request.flatten)
+  if (!name.empty() && file.fields->contents.has_flows(name))
+    require_whole_cells(file.model, request.path, name);
+  else if (is_from_solver(request.path) && request.flatten && file.model.links.empty())
     flatten(file.model, [&](int axis) {
       if (name.empty()) return false;
       const FileField velocity =
@@ -200,22 +216,29 @@ Mesh keep_polyhedra(OpenFile file, Mesh header, Polyhedra& piece) {
   return std::move(mesh);
 }
 
+void keep_case(const OpenFile& file, const std::vector<CellFields::Face>& faces, Mesh& mesh) {
+  std::vector<int> cell_origins, face_origins(faces.size());
+  for (const ModelElements& cells : file.model.cells)
+    cell_origins.insert(cell_origins.end(), cells.origins.begin(), cells.origins.end());
+  std::ranges::transform(faces, face_origins.begin(), &CellFields::Face::origin);
+  file.flow_case->follow(std::move(cell_origins), std::move(face_origins));
+  mesh.flow_case = file.flow_case;
+}
+
 }  // namespace
+
+bool is_from_solver(const std::string& path) { return is_foam_case(path) || is_for_vtk(path); }
 
 Mesh import_mesh(MPI_Comm comm, const FileRequest& request, Polyhedra& piece) {
   const std::string& path = request.path;
   OpenFile file = open_file(request);
   MeshModel& model = file.model;
-  for (Point& x : model.positions)
-    for (double& coordinate : x) coordinate *= request.scale;
-  for (GmshLink& link : model.links)
-    for (std::size_t k = 3; k + 1 < link.affine.size(); k += 4) link.affine[k] *= request.scale;
   Mesh mesh;
   mesh.comm = comm;
   mesh.source = path;
   mesh.dimension = model.dimension;
-  mesh.embedding = embed(model, path);
-  if (mesh.embedding.axes == Embedding().axes && !is_for_vtk(path)) mesh.embedding = {};
+  mesh.embedding = file.embedding ? *file.embedding : embed(model, path);
+  if (mesh.embedding.axes == Embedding().axes && !is_from_solver(path)) mesh.embedding = {};
   if (model.geometry_dimension > model.dimension)
     warn(comm, fmt::format("{} is read as {}D, because no {}", path, model.dimension,
                            model.dimension == 1 ? "surface was saved: add a Physical Surface"
@@ -237,6 +260,7 @@ Mesh import_mesh(MPI_Comm comm, const FileRequest& request, Polyhedra& piece) {
   compact_vertices(mesh, ids);
   for (const std::string& warning : model.warnings) warn(comm, path + ": " + warning);
   mesh.notes = model.notes;
+  if (file.flow_case) keep_case(file, faces, mesh);
   if (!file.fields) return mesh;
   const FileContents contents = file.fields->contents;
   mesh.file = std::make_shared<MeshFile>(

@@ -11,10 +11,13 @@ namespace subcell {
 struct FileRequest {
   std::string path;
   double scale = 1;     ///< a factor on the coordinates
-  bool flatten = true;  ///< whether a mesh that VTK reads loses the directions in which it is one cell thick
+  bool flatten = true;  ///< whether a flow solver's mesh loses the directions in which it is one cell thick
   std::string velocity_field;  ///< may be empty
   bool as_volumes = false;     ///< whether the cells may have any shape
 };
+
+/// Whether a path names a flow solver's results, and not one of Gmsh's files.
+bool is_from_solver(const std::string& path);
 
 /// A draft (see `connect`) with all the cells of a file, checked and positively oriented. If they may stay
 /// polyhedra and would otherwise be split, they go to `piece`, and the draft has no blocks. This does not

@@ -6,6 +6,7 @@
 #include <cctype>
 
 #include "base/text.hpp"
+#include "mesh/file/cell_flows.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -96,7 +97,10 @@ MeshField MeshFile::scalar(const Mesh& mesh, const std::string& word, int frame)
 
 MeshField MeshFile::velocity(const Mesh& mesh, const std::string& name, int frame) const {
   require_field(mesh.source, contents_, name);
-  return spread(mesh, [&] { return cells_->velocity(name, frame); });
+  if (!contents_.has_flows(name)) return spread(mesh, [&] { return cells_->velocity(name, frame); });
+  MeshField field = spread(mesh, [&] { return cells_->flows(name, frame); });
+  pull_back_flows(mesh, field);
+  return field;
 }
 
 }  // namespace subcell

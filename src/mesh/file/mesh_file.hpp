@@ -27,7 +27,7 @@ class MeshFile {
   /// The name of the field that `word` stands for, and its component or -1.
   std::optional<std::pair<std::string, int>> find_scalar(const std::string& word) const;
   MeshField scalar(const Mesh& mesh, const std::string& word, int frame) const;
-  /// A vector's components along the mesh's axes.
+  /// A vector's components along the mesh's axes, or the pulled-back velocity of a field of flows.
   MeshField velocity(const Mesh& mesh, const std::string& name, int frame) const;
 
   /// How the cells have been distributed and refined since they were read.

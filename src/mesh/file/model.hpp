@@ -69,8 +69,8 @@ struct GroupName {
 
 /// One point, curve or surface that is a periodic copy of another.
 struct GmshLink {
-  int dimension = 0;
-  int copy = 0;  ///< the tags of the two entities
+  int dimension = 0;  ///< or -1 for a link of no entity, which has all its pairs
+  int copy = 0;       ///< the tags of the two entities
   int original = 0;
   std::vector<double> affine;                       ///< 4 x 4 by rows, from original to copy, or empty
   std::vector<std::array<std::uint64_t, 2>> pairs;  ///< the node tags of a copy and its original

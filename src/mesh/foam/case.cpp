@@ -49,6 +49,9 @@ class PieceBuilder {
     return piece;
   }
 
+  /// The tags of the groups that are walls.
+  std::vector<int> walls() const { return {walls_.begin(), walls_.end()}; }
+
  private:
   /// Patches that have faces become groups, in the order of the file.
   void name_patches() {
@@ -59,8 +62,11 @@ class PieceBuilder {
         if (patch.size > 0 && (patch.is_cyclic() || patch.type == "processorCyclic")) header_.periodic = true;
       }
     for (const FoamPart& part : all_)
-      for (const FoamPatch& patch : part.patches)
-        if (used.contains(patch.name)) groups_(patch.name);
+      for (const FoamPatch& patch : part.patches) {
+        if (!used.contains(patch.name)) continue;
+        const int tag = groups_(patch.name) + 1;
+        if (patch.type == "wall" || patch.type.ends_with("Wall")) walls_.insert(tag);
+      }
     for (int g = 0; g < std::ssize(header_.groups); ++g) header_.memberships.push_back({g});
   }
 
@@ -245,6 +251,7 @@ class PieceBuilder {
   Mesh& header_;
   GroupIndex groups_;
   std::vector<FoamPart> all_;
+  std::set<int> walls_;
 };
 
 }  // namespace
@@ -259,8 +266,7 @@ bool is_foam_case(const std::string& path) {
 
 bool is_foam_flow(const std::string& path, const std::string& field) {
   try {
-    return std::ranges::any_of(survey_case(path, field).contents.names,
-                               [&](const FieldName& own) { return own.name == field && own.flows; });
+    return survey_case(path, field).contents.has_flows(field);
   } catch (const InputError&) {
     return false;
   }
@@ -289,7 +295,8 @@ OpenCase open_foam(MPI_Comm comm, const FileRequest& request) {
   header.source = request.path;
   header.notes = layout.notes;
   const double depth = request.flatten ? flatten_layer(own, header) : 1;
-  open.piece = PieceBuilder(layout, own, header).build();
+  PieceBuilder builder(layout, own, header);
+  open.piece = builder.build();
   for (double& coordinate : header.embedding.offset) coordinate *= request.scale;
   for (Point& x : open.piece.points)
     for (double& coordinate : x) coordinate *= request.scale;
@@ -298,6 +305,7 @@ OpenCase open_foam(MPI_Comm comm, const FileRequest& request) {
   for (FoamMesh& mesh : own) parts.push_back(std::move(mesh.part));
   open.fields = std::make_shared<FoamFields>(comm, std::move(layout), std::move(parts),
                                              std::pow(request.scale, header.dimension - 1) / depth);
+  open.fields->walls = builder.walls();
   return open;
 }
 

@@ -138,6 +138,32 @@ class FieldFile {
   FoamEntry all_;
 };
 
+/// A density whose ends differ by less than this counts as constant.
+constexpr double constant_density = 1.02;
+
+/// The file that gives a region a zone in which the frame rotates, or "".
+std::string rotating_frames(const FoamLayout& layout, const std::string& region) {
+  const std::filesystem::path root(layout.root);
+  for (const auto& path :
+       {root / "constant" / region / "MRFProperties", root / "constant" / region / "fvOptions",
+        root / "system" / region / "fvOptions"}) {
+    if (!foam_file_exists(path)) continue;
+    const bool is_options = path.filename() == "fvOptions";
+    try {
+      FoamStream stream(path);
+      for (const FoamEntry& zone : read_dictionary(stream, root).entries) {
+        const std::string active = zone.word("active");
+        if (zone.dictionary && (!is_options || zone.word("type") == "MRFSource") && active != "no" &&
+            active != "off" && active != "false" && foam_number(zone.word("omega")) != 0.0)
+          return path.string();
+      }
+    } catch (const InputError&) {
+      if (!is_options) return path.string();
+    }
+  }
+  return "";
+}
+
 }  // namespace
 
 FoamFields::FoamFields(MPI_Comm comm, FoamLayout layout, std::vector<FoamPart> parts, double flow_factor)
@@ -177,6 +203,34 @@ PolyField FoamFields::read(const std::string& name, int frame) {
   if (found->flows && flow_factor_ != 1)
     for (double& flow : field.faces) flow *= flow_factor_;
   return field;
+}
+
+void FoamFields::check_velocity(const std::string& name, bool keeps_divergence) {
+  if (contents.has_flows(name)) return;
+  collectively(comm_, [&] {
+    for (const FoamLayout::Region& region : layout_.regions)
+      if (const std::string path = rank_of(comm_) == 0 ? rotating_frames(layout_, region.name) : "";
+          !path.empty())
+        throw InputError(
+            fmt::format("{} has a rotating frame. There \"{}\" passes through the blades, and only the "
+                        "flows through the faces are relative to them. Give -velocity_field phi",
+                        path, name));
+  });
+  const int last = static_cast<int>(contents.times.size()) - 1;
+  if (keeps_divergence || !contents.has_flows("phi") || !read("phi", last).of_mass) return;
+  const bool has_density = std::ranges::find(contents.names, "rho", &FieldName::name) != contents.names.end();
+  Range density = empty_range;
+  if (has_density)
+    for (const double value : read("rho", last).cells) density = hull(density, {value, value});
+  density = hull(comm_, density);
+  if (has_density && density.high > constant_density * density.low)
+    throw InputError(
+        fmt::format("{}: its density runs from {:.3g} to {:.3g}, so a share of the mass is carried by the "
+                    "mass flux, and not "
+                    "by \"{}\". Give -velocity_field phi and -storage rho, and multiply the other terms by "
+                    "rho. For an amount "
+                    "in unit volume, give -velocity_divergence keep",
+                    layout_.root, density.low, density.high, name));
 }
 
 }  // namespace subcell

@@ -3,8 +3,6 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include <set>
-
 #include "base/range.hpp"
 #include "mesh/foam/dictionary.hpp"
 #include "subcell/error.hpp"
@@ -13,41 +11,6 @@ namespace subcell {
 namespace {
 
 namespace fs = std::filesystem;
-
-/// The names in a folder, without ".gz". One that cannot be listed has none.
-std::set<std::string> names_in(const fs::path& folder) {
-  std::set<std::string> names;
-  std::error_code error;
-  for (fs::directory_iterator at(folder, error), end; !error && at != end; at.increment(error))
-    names.insert((at->path().extension() == ".gz" ? at->path().stem() : at->path().filename()).string());
-  return names;
-}
-
-/// What a file's header says of it. It has no components unless it is a field that can be read.
-struct FieldHeader {
-  FieldName field;
-  bool ours = false;
-};
-
-FieldHeader header_of(const fs::path& path) {
-  static const std::map<std::string, int> components{{"surfaceScalarField", 1},
-                                                     {"volScalarField", 1},
-                                                     {"volVectorField", 3},
-                                                     {"volSymmTensorField", 6},
-                                                     {"volTensorField", 9}};
-  const std::string name = path.filename().string();
-  if (name.starts_with('.') || name.ends_with('~') || name.ends_with(".orig") || name.ends_with(".bak"))
-    return {};
-  try {
-    const FoamStream stream(path, true);
-    const auto found = components.find(stream.header("class"));
-    if (found == components.end()) return {};
-    return {{name, found->second, found->first.starts_with("surface")},
-            stream.header("note") == foam_signature};
-  } catch (const InputError&) {
-    return {};
-  }
-}
 
 /// One region, whole or decomposed, and the times at which it has the flow.
 struct Candidate {
@@ -181,6 +144,34 @@ void find_fields(const fs::path& base, const std::string& velocity, FoamLayout& 
 
 }  // namespace
 
+std::set<std::string> names_in(const fs::path& folder) {
+  std::set<std::string> names;
+  std::error_code error;
+  for (fs::directory_iterator at(folder, error), end; !error && at != end; at.increment(error))
+    names.insert((at->path().extension() == ".gz" ? at->path().stem() : at->path().filename()).string());
+  return names;
+}
+
+FieldHeader header_of(const fs::path& path) {
+  static const std::map<std::string, int> components{{"surfaceScalarField", 1},
+                                                     {"volScalarField", 1},
+                                                     {"volVectorField", 3},
+                                                     {"volSymmTensorField", 6},
+                                                     {"volTensorField", 9}};
+  const std::string name = path.filename().string();
+  if (name.starts_with('.') || name.ends_with('~') || name.ends_with(".orig") || name.ends_with(".bak"))
+    return {};
+  try {
+    const FoamStream stream(path, true);
+    const auto found = components.find(stream.header("class"));
+    if (found == components.end()) return {};
+    return {{name, found->second, found->first.starts_with("surface")},
+            stream.header("note") == foam_signature};
+  } catch (const InputError&) {
+    return {};
+  }
+}
+
 std::vector<std::pair<double, std::string>> time_folders(const fs::path& folder) {
   std::map<double, std::string> times;
   std::error_code ignored;
@@ -190,9 +181,8 @@ std::vector<std::pair<double, std::string>> time_folders(const fs::path& folder)
   return {times.begin(), times.end()};
 }
 
-fs::path FoamLayout::folder(int part, const std::string& time) const {
-  return fs::path(root) / (processors > 0 ? fmt::format("processor{}", processor_of(part)) : "") / time /
-         regions[region_of(part)].name;
+fs::path FoamLayout::base(int part) const {
+  return processors > 0 ? fs::path(root) / fmt::format("processor{}", processor_of(part)) : fs::path(root);
 }
 
 FoamLayout survey_case(const std::string& path, const std::string& velocity_field) {

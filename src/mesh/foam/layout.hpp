@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -31,8 +32,12 @@ struct FoamLayout {
   int parts() const { return std::max(processors, 1) * static_cast<int>(regions.size()); }
   int processor_of(int part) const { return part / static_cast<int>(regions.size()); }
   int region_of(int part) const { return part % static_cast<int>(regions.size()); }
+  /// The folder that holds a part's times.
+  std::filesystem::path base(int part) const;
   /// A part's folder for a time, or for "constant".
-  std::filesystem::path folder(int part, const std::string& time) const;
+  std::filesystem::path folder(int part, const std::string& time) const {
+    return base(part) / time / regions[region_of(part)].name;
+  }
 
   void fields(auto& archive) { archive(root, processors, regions, contents, frames, sources, notes); }
 };
@@ -43,6 +48,17 @@ inline constexpr const char* foam_signature = "written by Subcell";
 /// Chooses the regions, and the whole or the decomposed results, that have the latest `velocity_field`. That
 /// may be empty. Throws an InputError. This does not communicate.
 FoamLayout survey_case(const std::string& path, const std::string& velocity_field);
+
+/// What a file's header says of it. It has no components unless it is a field that can be read.
+struct FieldHeader {
+  FieldName field;
+  bool ours = false;  ///< whether Subcell wrote it
+};
+
+FieldHeader header_of(const std::filesystem::path& path);
+
+/// The names in a folder, without ".gz". One that cannot be listed has none.
+std::set<std::string> names_in(const std::filesystem::path& folder);
 
 /// The folders in `folder` whose names are times, in their order.
 std::vector<std::pair<double, std::string>> time_folders(const std::filesystem::path& folder);

@@ -7,6 +7,7 @@
 #include "mesh/file/field_reader.hpp"
 #include "mesh/mesh.hpp"
 #include "mesh/poly/polyhedra.hpp"
+#include "subcell/error.hpp"
 
 namespace subcell {
 
@@ -25,11 +26,17 @@ struct PolyField {
 
 /// A solution on a file's own cells and sides, by their ids. Each rank holds any part of it.
 struct CaseResult {
-  std::string name;
   double time = 0;  ///< in the file
   bool steady = false;
   std::vector<std::int64_t> cell_ids, side_ids;
   std::vector<double> cell_values, side_values;  ///< a side that is left out has the value of its cell
+};
+
+/// Where a result goes.
+struct CaseOutput {
+  std::string path;        ///< a .foam in the case's folder, or a .ucn
+  std::string name;        ///< of the field
+  bool overwrite = false;  ///< whether it may replace data that Subcell did not write
 };
 
 /// A flow solver's results, which lie on polyhedra. Methods are collective, and throw an InputError on every
@@ -39,8 +46,19 @@ class FlowCase {
   virtual ~FlowCase() = default;
   /// `name` must be in `contents`. Flows are for unit depth where the mesh has lost a dimension.
   virtual PolyField read(const std::string& name, int frame) = 0;
+  /// Refuses a field of vectors that is not the flow which the solver's own equations carry.
+  virtual void check_velocity(const std::string& /*name*/, bool /*keeps_divergence*/) {}
+  /// Refuses, before a solve, an output that could not take results at these of the file's times.
+  virtual void check_output(const CaseOutput& output, Range /*times*/) {
+    throw InputError("-output " + output.path + ": the mesh's file takes no result in that format");
+  }
+  /// Adds a frame to the output, or replaces the one that has its time.
+  virtual void write(const CaseOutput& output, const CaseResult& result) {
+    check_output(output, {result.time, result.time});
+  }
 
-  FileContents contents;  ///< the same on every rank
+  FileContents contents;   ///< the same on every rank
+  std::vector<int> walls;  ///< the tags of the groups that may have wall functions
 };
 
 /// What a reader makes of a case.

@@ -6,9 +6,9 @@
 
 namespace subcell {
 
-enum class VtkFormat { none, xml, legacy, collection, series, exodus, openfoam };
+enum class VtkFormat { none, xml, legacy, collection, series, exodus };
 
-/// By the name alone. A folder is an OpenFOAM case.
+/// By the name alone.
 inline VtkFormat vtk_format(const std::filesystem::path& path) {
   std::string extension = path.extension().string();
   for (char& c : extension)
@@ -16,9 +16,6 @@ inline VtkFormat vtk_format(const std::filesystem::path& path) {
   const auto is = [&](std::initializer_list<const char*> all) {
     return std::find(all.begin(), all.end(), extension) != all.end();
   };
-  std::error_code ignored;
-  if (is({".foam", ".openfoam"}) || std::filesystem::is_directory(path / "system", ignored))
-    return VtkFormat::openfoam;
   if (is({".vtu", ".pvtu", ".vtm", ".vtp", ".vts", ".pvts", ".vtr", ".pvtr", ".vti", ".pvti"}))
     return VtkFormat::xml;
   if (is({".e", ".exo", ".ex2", ".exii", ".exoii", ".g", ".gen"})) return VtkFormat::exodus;

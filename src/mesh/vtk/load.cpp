@@ -57,9 +57,7 @@ class VtkFields : public FieldReader {
 bool is_for_vtk(const std::string& path) { return vtk_format(path) != VtkFormat::none; }
 
 OpenFile load_vtk(const std::string& path) {
-  // A .foam file only marks its folder, so it need not be there.
-  if (vtk_format(path) != VtkFormat::openfoam && !std::ifstream(path))
-    throw InputError(fmt::format("cannot read {}: {}", path, std::strerror(errno)));
+  if (!std::ifstream(path)) throw InputError(fmt::format("cannot read {}: {}", path, std::strerror(errno)));
   auto fields = std::make_unique<VtkFields>(path);
   OpenFile file{assemble_model(fields->read_mesh(), path), nullptr};
   if (!fields->contents.names.empty()) file.fields = std::move(fields);

@@ -10,18 +10,13 @@
 #include <vtkLogger.h>
 #include <vtkMultiBlockDataSet.h>
 #include <vtkNew.h>
-#include <vtkOpenFOAMReader.h>
 #include <vtkPartitionedDataSet.h>
-#include <vtkPolygon.h>
 #include <vtkStreamingDemandDrivenPipeline.h>
 #include <vtkStringOutputWindow.h>
-#include <vtkVersionMacros.h>
 #include <vtkXMLGenericDataObjectReader.h>
 
 #include <fstream>
-#include <numeric>
 #include <regex>
-#include <set>
 
 #include "mesh/vtk/formats.hpp"
 #include "mesh/vtk/module/netcdf_size.hpp"
@@ -190,97 +185,12 @@ class Exodus : public Source {
   vtkNew<Reader> reader_;
 };
 
-/// Takes the normal component out of a vector on faces.
-void make_tangential(vtkDataSet* faces, const std::string& field) {
-  vtkDataArray* values = faces->GetCellData()->GetArray(field.c_str());
-  for (vtkIdType k = 0;
-       values != nullptr && values->GetNumberOfComponents() == 3 && k < faces->GetNumberOfCells(); ++k) {
-    std::array<double, 3> normal{};
-    std::array<double, 3> value{};
-    vtkPolygon::ComputeNormal(faces->GetCell(k)->GetPoints(), normal.data());
-    values->GetTuple(k, value.data());
-    const double across = std::inner_product(value.begin(), value.end(), normal.begin(), 0.0);
-    for (int m = 0; m < 3; ++m) value[m] -= across * normal[m];
-    values->SetTuple(k, value.data());
-  }
-}
-
-class OpenFoam : public Source {
- public:
-  explicit OpenFoam(const fs::path& path) {
-    const fs::path folder = fs::is_directory(path) ? path : path.parent_path();
-    if (!fs::is_directory(folder / "constant" / "polyMesh"))
-      throw BadFile(
-          "the case has no constant/polyMesh. If it is decomposed, run reconstructParMesh and "
-          "reconstructPar");
-    const Complaints complaints;
-    reader_->SetFileName((folder / "case.foam").c_str());
-    reader_->CreateCellToPointOff();
-#if VTK_VERSION_NUMBER < VTK_VERSION_CHECK(9, 4, 0)  // later ones leave polyhedra whole
-    reader_->DecomposePolyhedraOff();
-#endif
-    reader_->UpdateInformation();
-    complaints.check("the case", false);
-    contents.times = times_of(reader_);
-    contents.in_time =
-        !std::regex_search(start_of(folder / "system" / "fvSchemes"),
-                           std::regex(R"(ddtSchemes\s*\{\s*default\s+(steadyState|localEuler))"));
-    // The fields that it lists are those of the present time.
-    reader_->SetTimeValue(contents.times.back());
-    reader_->SetRefresh();
-    reader_->UpdateInformation();
-    for (int k = 0; k < reader_->GetNumberOfCellArrays(); ++k)
-      contents.names.push_back({reader_->GetCellArrayName(k)});
-    for (int k = 0; k < reader_->GetNumberOfPatchArrays(); ++k) {
-      const std::string name = reader_->GetPatchArrayName(k);
-      reader_->SetPatchArrayStatus(name.c_str(), name == "internalMesh" || name.starts_with("patch/") ||
-                                                         name.find('/') == std::string::npos
-                                                     ? 1
-                                                     : 0);
-    }
-    const std::string patches = start_of(folder / "constant" / "polyMesh" / "boundary");
-    const std::regex mirror(R"(([^\s(){}]+)\s*\{\s*type\s+(wedge|symmetry))");
-    for (std::sregex_iterator found(patches.begin(), patches.end(), mirror), end; found != end; ++found)
-      mirrors_.insert((*found)[1]);
-    if (std::regex_search(patches, std::regex(R"(type\s+cyclic)")))
-      warnings.emplace_back(
-          "its cyclic patches are not joined: each is a boundary, through which the flow enters or leaves");
-    if (contents.times.size() == 1 && fs::is_directory(folder / "processor0"))
-      warnings.emplace_back("the results in its processor folders are not read: run reconstructPar");
-  }
-
-  // Other fields may hold what VTK cannot parse.
-  std::vector<DataSet> read(int frame, const std::string& field) override {
-    const Complaints complaints;
-    reader_->DisableAllCellArrays();
-    reader_->DisableAllPointArrays();
-    reader_->DisableAllLagrangianArrays();
-    if (!field.empty()) reader_->SetCellArrayStatus(field.c_str(), 1);
-    reader_->UpdateTimeStep(contents.times.at(frame));
-    complaints.check(field.empty()
-                         ? "the case"
-                         : fmt::format("its field \"{}\" at time {:g}", field, contents.times[frame]),
-                     false);
-    std::vector<DataSet> sets;
-    collect(reader_->GetOutput(), "", sets);
-    for (const DataSet& set : sets)
-      if (mirrors_.contains(set.part.name)) make_tangential(set.data, field);
-    return sets;
-  }
-
- private:
-  vtkNew<vtkOpenFOAMReader> reader_;
-  std::set<std::string>
-      mirrors_;  ///< patches that nothing crosses, to which VTK gives the values of their cells
-};
-
 }  // namespace
 
 // An absolute path is one that netCDF cannot take for an address.
 std::unique_ptr<Source> open_source(const std::string& path) {
   const fs::path whole = fs::absolute(path);
   if (vtk_format(whole) == VtkFormat::exodus) return std::make_unique<Exodus>(whole);
-  if (vtk_format(whole) == VtkFormat::openfoam) return std::make_unique<OpenFoam>(whole);
   return std::make_unique<VtkFiles>(whole);
 }
 

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "mesh/file/field_reader.hpp"
+#include "mesh/poly/flow_case.hpp"
+
+namespace subcell {
+
+/// A case that one rank has read whole, as a file for finite elements. Cells of simple shapes are recognised,
+/// and the others are left as polytopes. Origins count the piece's cells, and then its sides. Throws an
+/// InputError.
+OpenFile to_model(OpenCase open);
+
+}  // namespace subcell
