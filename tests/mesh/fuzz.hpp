@@ -20,14 +20,16 @@ class Mutator {
  public:
   Mutator(const std::string& folder, unsigned seed) : random_(seed) {
     for (const auto& entry : std::filesystem::directory_iterator(folder))
-      if (entry.file_size() > 0 && entry.file_size() < 8000) samples_.push_back(read_file(entry.path()));
+      if (entry.is_regular_file() && entry.file_size() > 0 && entry.file_size() < 8000)
+        samples_.push_back(read_file(entry.path()));
     std::sort(samples_.begin(), samples_.end());
   }
 
   void add(const std::string& sample, int copies) { samples_.insert(samples_.end(), copies, sample); }
 
-  std::string next() {
-    std::string bytes = samples_[below(samples_.size())];
+  std::string next() { return damaged(samples_[below(samples_.size())]); }
+
+  std::string damaged(std::string bytes) {
     for (std::size_t n = 1 + below(3); n > 0 && !bytes.empty(); --n) damage(bytes);
     return bytes;
   }

@@ -24,10 +24,12 @@ std::string as_word(std::string name) {
 std::string list_fields(const FileContents& contents) {
   std::vector<std::string> items;
   for (const auto& [name, count, flows] : contents.names)
-    items.push_back(fmt::format("\"{}\"", excerpt(name)) + (flows ? " (flows through the faces)"
-                                                            : count > 1
-                                                                ? fmt::format(" ({} components)", count)
-                                                                : ""));
+    items.push_back(
+        fmt::format("\"{}\"", excerpt(name)) +
+        (flows       ? " (flows through the faces)"
+         : count > 1 ? fmt::format(" ({} components)", count)
+                     : "") +
+        (flows || as_word(name) == name ? "" : fmt::format(" ({} in a formula)", as_word(excerpt(name)))));
   return items.empty() ? "It has no fields at all" : fmt::format("Its fields are {}", fmt::join(items, ", "));
 }
 
