@@ -75,13 +75,6 @@ std::vector<double> times_of(vtkAlgorithm* reader) {
   return {information->Get(key), information->Get(key) + information->Length(key)};
 }
 
-std::string start_of(const fs::path& path, std::size_t size = 1 << 20) {
-  std::string text(size, '\0');
-  text.resize(
-      std::ifstream(path, std::ios::binary).read(text.data(), static_cast<std::streamsize>(size)).gcount());
-  return text;
-}
-
 /// VTK's own files, one by one or as a series.
 class VtkFiles : public Source {
  public:
