@@ -21,6 +21,7 @@ Mesh empty_like(const Mesh& mesh) {
   draft.embedding = mesh.embedding;
   draft.file = mesh.file;
   draft.notes = mesh.notes;
+  draft.flow_case = mesh.flow_case;
   for (const CellBlock& block : mesh.blocks) {
     draft.blocks.emplace_back().shape = block.shape;
     draft.blocks.back().geometry_degree = block.geometry_degree;

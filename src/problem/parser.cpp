@@ -113,6 +113,14 @@ std::string unknown_name(const std::string& word, const std::vector<Variable>& v
                      allowed, fmt::join(known, " "), vocabulary.hint);
 }
 
+/// The name at the start of some text, with _ for each of its dots.
+std::string undotted(std::string text) {
+  std::replace(text.begin(), text.end(), '.', '_');
+  text.erase(std::ranges::find_if(text, [](unsigned char c) { return std::isalnum(c) == 0 && c != '_'; }),
+             text.end());
+  return text;
+}
+
 [[noreturn]] void explain(const Formula& formula, const std::string& text, const mu::ParserError& error,
                           const std::vector<Variable>& variables, const Vocabulary& vocabulary) {
   const std::string& token = error.GetToken();
@@ -126,6 +134,10 @@ std::string unknown_name(const std::string& word, const std::vector<Variable>& v
       const std::string word = token.substr(0, token.find(' '));
       if (word.empty() || std::isalpha(static_cast<unsigned char>(word[0])) == 0)
         refuse(formula, fmt::format("cannot read \"{}\"", word), place);
+      if (const std::string name = undotted(text.substr(place));
+          vocabulary.is_field && name.size() > word.size() && text[place + word.size()] == '.' &&
+          vocabulary.is_field(name))
+        refuse(formula, "in a formula, a field's name has _ for each dot: write " + name, place);
       refuse(formula, unknown_name(word, variables, vocabulary), place);
     }
     case mu::ecUNEXPECTED_VAL:

@@ -44,7 +44,7 @@ def test_every_form_of_a_case_gives_the_volume_over_the_flow(subcell, tmp_path, 
 def test_flows_give_a_uniform_velocity_exactly_on_skewed_cells(subcell, tmp_path, layers, options):
     sides = ("inlet", "outlet", "in", "out") + 2 * ("planes" if layers == 1 else "walls",)
     case = Case(tmp_path / "a", (4, 3, layers), skewed, sides).put_flows(psi=lambda x, y: y - x / 2)
-    run = subcell(case.options, "-velocity_field phi -steady -source 2 -inflow x+2*y -exact x+2*y -scheme galerkin", options)
+    run = subcell(case.options, "-velocity_field phi -steady -source 2 -inflow x+2*y -exact x+2*y -afc_scheme galerkin", options)
     assert run.summary["l1_error"] < 1e-7 and run.summary["velocity_correction"] < 1e-12
 
 
@@ -141,8 +141,8 @@ def test_macros_includes_and_patterns_are_followed_and_code_is_not_run(subcell, 
     ("constant/polyMesh/boundary", "nFaces 16", "nFaces 15", "should start at face"),
     ("constant/polyMesh/boundary", "type wall", "type cyclicAMI", "cyclicAMI, which is not supported"),
     ("constant/polyMesh/boundary", "type wall", "type cyclic", "no other half"),
-    ("0/phi", "52(0.025", "51(", "51 values, but the mesh needs 52"),
-    ("0/phi", "52(0.025", "52(nan", "a finite number"),
+    ("0/phi", "52(", "53(0 ", "53 values, but the mesh needs 52"),
+    ("0/phi", "52(", "52(nan ", "a finite number"),
     ("0/phi", "outlet {", "exit {", 'the patch "outlet"'),
     ("0/phi", "dimensions", '#include "phi"\ndimensions', "nested too deeply")])
 def test_a_damaged_file_is_named_with_the_cause(subcell, tmp_path, name, old, new, cause):
