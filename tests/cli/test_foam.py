@@ -44,7 +44,7 @@ def test_every_form_of_a_case_gives_the_volume_over_the_flow(subcell, tmp_path, 
 def test_flows_give_a_uniform_velocity_exactly_on_skewed_cells(subcell, tmp_path, layers, options):
     sides = ("inlet", "outlet", "in", "out") + 2 * ("planes" if layers == 1 else "walls",)
     case = Case(tmp_path / "a", (4, 3, layers), skewed, sides).put_flows(psi=lambda x, y: y - x / 2)
-    run = subcell(case.options, "-velocity_field phi -steady -source 2 -inflow x+2*y -exact x+2*y -afc_scheme galerkin", options)
+    run = subcell(case.options, "-velocity_field phi -steady -source 2 -inflow x+2*y -exact x+2*y -afc_scheme galerkin -snes_rtol 1e-11", options)
     assert run.summary["l1_error"] < 1e-7 and run.summary["velocity_correction"] < 1e-12
 
 
@@ -130,7 +130,7 @@ def test_macros_includes_and_patterns_are_followed_and_code_is_not_run(subcell, 
     run = subcell(case.options, "-velocity_field U", FILL)
     assert run.summary["mass"] == pytest.approx(0.5, rel=1e-6) and run.summary["velocity_correction"] < 1e-6
     case.edit("0/U", "$:flow.speed", "$other")
-    assert "0/U: cannot read internalField: it needs #calc" in subcell.refuses(case.options, "-velocity_field U", FILL)
+    assert '0/U: cannot read internalField of "U": it needs #calc' in subcell.refuses(case.options, "-velocity_field U", FILL)
 
 
 @pytest.mark.parametrize("name, old, new, cause", [

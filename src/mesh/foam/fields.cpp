@@ -69,7 +69,7 @@ class FieldFile {
 
  private:
   [[noreturn]] void refuse(const std::string& what, const std::string& cause) const {
-    throw InputError(fmt::format("{}: cannot read {}: {}", path_, what, cause));
+    throw InputError(fmt::format("{}: cannot read {} of \"{}\": {}", path_, what, field_.name, cause));
   }
 
   static bool is_constant(const FoamEntry& function) {
