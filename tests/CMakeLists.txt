@@ -56,6 +56,8 @@ endforeach()
 # Built on request, by studies/fuzz/run.
 set(fuzzed base/text base/options_files mesh/gmsh/msh_4 mesh/gmsh/msh_file mesh/gmsh/msh_sections
   mesh/file/worker mesh/gmsh/msh_fields mesh/gmsh/pieces mesh/gmsh/script mesh/gmsh/sdk)
+list(APPEND fuzzed mesh/foam/case mesh/foam/dictionary mesh/foam/fields mesh/foam/layer mesh/foam/layout
+  mesh/foam/part mesh/foam/pattern mesh/foam/stream mesh/poly/nodes mesh/poly/to_model)
 list(TRANSFORM fuzzed REPLACE ".+" "${PROJECT_SOURCE_DIR}/src/\\0.cpp")
 set_source_files_properties(${fuzzed} PROPERTIES COMPILE_DEFINITIONS _GLIBCXX_ASSERTIONS)
 add_library(fuzzed_readers OBJECT EXCLUDE_FROM_ALL ${fuzzed})

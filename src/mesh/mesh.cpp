@@ -141,7 +141,7 @@ Mesh file_mesh(MPI_Comm comm, const FileRequest& request) {
   ImportedCase::share(mesh);
   connect(mesh);
   check_folds(mesh);
-  warn_of_loose_regions(mesh);
+  if (!mesh.flow_case) warn_of_loose_regions(mesh);  // A case means its baffles.
   return mesh;
 }
 

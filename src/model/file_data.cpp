@@ -3,8 +3,6 @@
 #include <fmt/format.h>
 
 #include "mesh/file/mesh_file.hpp"
-#include "mesh/poly/flow_case.hpp"
-#include "model/wall_functions.hpp"
 #include "problem/formula.hpp"
 #include "problem/terms.hpp"
 #include "subcell/error.hpp"
@@ -13,10 +11,6 @@ namespace subcell {
 
 std::shared_ptr<FieldSeries> attach_to_mesh(const Mesh& mesh, Problem& problem) {
   const FrameClock clock(mesh, problem);
-  if (mesh.flow_case && !problem.velocity_field.empty())
-    mesh.flow_case->check_velocity(problem.velocity_field,
-                                   problem.velocity_divergence == VelocityDivergence::keep);
-  if (!mesh.volumes) refuse_wall_functions(mesh, problem, clock.last());
   const auto series = clock.varies() ? std::make_shared<FieldSeries>(mesh, clock) : nullptr;
   bool follows = false;
   std::map<std::string, Field> first_frames;

@@ -3,6 +3,7 @@
 #include "base/unused_options.hpp"
 #include "base/vec.hpp"
 #include "mesh/seams.hpp"
+#include "model/case_checks.hpp"
 #include "model/file_data.hpp"
 #include "model/petsc_options.hpp"
 #include "model/settings.hpp"
@@ -71,6 +72,7 @@ Problem& Simulation::completed(Problem& given) {
   shares_flow_ = SharedDomain::of(domain).lend_velocity(given);
   if (!given.steady) given.end_time = read_end_time(mesh.comm, prefix(), given.end_time);
   check_terms(given, mesh.dimension, mesh.source);
+  check_use_of_case(mesh, given);
   if (std::shared_ptr<FieldSeries> series = attach_to_mesh(mesh, given)) series_.push_back(std::move(series));
   watches_.emplace_back(given, mesh);
   return given;

@@ -94,7 +94,7 @@ def test_a_baffle_parts_its_two_sides(subcell, tmp_path):
     case = Case(tmp_path / "a", baffle=lambda axis, index: axis == 1 and index[1] == 2,
                 processor=lambda x, y, z: int(x > 1)).put_flows()
     run = subcell(case.options, FLOWS, "-steady -inflow_inlet y>0.5 -diffusion 1 -probe_points 1,0.49,1,0.51")
-    assert [probe["value"] for probe in run.summary["probes"]] == pytest.approx([0, 1], abs=1e-6)
+    assert [probe["value"] for probe in run.summary["probes"]] == pytest.approx([0, 1], abs=1e-6) and not run.err
     narrow = Case(tmp_path / "b", baffle=lambda axis, index: axis == 1 and index[:2] == (3, 2)).put_flows()
     assert "-degree 0" in subcell.refuses(narrow.options, FLOWS, AGE)
 
@@ -103,7 +103,7 @@ def test_a_baffle_parts_its_two_sides(subcell, tmp_path):
 def test_zones_are_regions_and_may_overlap(subcell, tmp_path, degree):
     case = Case(tmp_path / "a", processor=quarters, form=(32, 64)).put_flows()
     case.put_zones(left=lambda x, y, z: x < 1.25, low=lambda x, y, z: y < 0.25)
-    run = subcell(case.options, f"-velocity_field phi -degree {degree} -steady -inflow 0 -source_left 1 -initial_low 1", ranks=2)
+    run = subcell(case.options, f"-velocity_field phi -degree {degree} -steady -inflow 0 -diffusion 0.01 -source_left 1 -initial_low 1", ranks=2)
     assert age(run) == pytest.approx(1.25, rel=1e-5)
 
 
@@ -184,6 +184,7 @@ def test_a_velocity_that_is_not_the_solvers_flow_is_refused(subcell, tmp_path):
     case.put_cells(0, "rho", lambda x, y, z: 1 + x)
     assert "-velocity_field phi and -storage rho" in subcell.refuses(case.options, "-velocity_field U", AGE)
     assert age(subcell(case.options, FLOWS, AGE, "-source rho -storage rho")) == pytest.approx(4, rel=1e-5)
+    assert "is a mass flux" in subcell(case.options, "-velocity_field phi", FILL).err
     case.put("constant/MRFProperties", "dictionary", "rotor { cellZone a; active no; omega 1; }")
     subcell(case.options, "-velocity_field U -velocity_divergence keep", AGE)
     case.edit("constant/MRFProperties", "active no;", "")

@@ -30,8 +30,9 @@ struct FileContents {
   bool in_time = true;
   /// Whether each frame holds until the next, as a step's budget does. If not, they are interpolated.
   bool held = false;
+  std::vector<std::string> of_mass{};  ///< the fields of flows that are of mass, and not of volume
 
-  void fields(auto& archive) { archive(names, times, in_time, held); }
+  void fields(auto& archive) { archive(names, times, in_time, held, of_mass); }
   bool has_flows(const std::string& name) const {
     return std::ranges::any_of(names, [&](const FieldName& own) { return own.name == name && own.flows; });
   }

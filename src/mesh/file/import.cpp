@@ -249,7 +249,7 @@ Mesh import_mesh(MPI_Comm comm, const FileRequest& request, Polyhedra& piece) {
   merge_repeats(model, path);
   if (request.as_volumes && needs_polyhedra(model))
     return keep_polyhedra(std::move(file), std::move(mesh), piece);
-  split_cells(model, periodic_classes(model), path);
+  file.flow_case ? split_case(model, path) : split_cells(model, periodic_classes(model), path);
   sort_by_shape(model);
   add_blocks(model, mesh);
   std::vector<std::vector<int>> mirrored = orient_cells(mesh);

@@ -6,6 +6,7 @@
 #include "mesh/file/mesh_file.hpp"
 #include "mesh/foam/dictionary.hpp"
 #include "mesh/foam/pattern.hpp"
+#include "mesh/indices.hpp"
 #include "mesh/jacobian.hpp"
 #include "subcell/error.hpp"
 
@@ -20,14 +21,6 @@ class FieldFile {
     FoamStream stream(path);
     path_ = stream.path().string();
     all_ = read_dictionary(stream, root);
-  }
-
-  /// Whether the dimensions have a power of the kilogram.
-  bool has_mass() const {
-    const FoamEntry* units = all_.find("dimensions");
-    if (units == nullptr || units->tokens.size() < 3) return false;
-    const std::string first = lower_ascii(units->tokens[1].text);
-    return foam_number(first).value_or(0) != 0 || first.starts_with("kg") || first.starts_with("mass");
   }
 
   /// The values in the cells, or on the inner faces.
@@ -182,7 +175,6 @@ PolyField FoamFields::read(const std::string& name, int frame) {
   collectively(comm_, [&] {
     for (const FoamPart& part : parts_) {
       FieldFile file(layout_.folder(part.index, time) / name, layout_.root, *found);
-      field.of_mass = found->flows && file.has_mass();
       std::vector<double> inside = file.inside(found->flows ? part.inner_faces : part.cells);
       for (const FoamPatch& patch : part.patches) {
         if (patch.first < 0) continue;
@@ -197,7 +189,6 @@ PolyField FoamFields::read(const std::string& name, int frame) {
         all.insert(all.end(), inside.begin(), inside.end());
     }
   });
-  field.of_mass = on_any_rank(comm_, field.of_mass);
   field.faces.reserve(field.faces.size() + sides.size());
   field.faces.insert(field.faces.end(), sides.begin(), sides.end());
   if (found->flows && flow_factor_ != 1)
@@ -217,7 +208,7 @@ void FoamFields::check_velocity(const std::string& name, bool keeps_divergence) 
                         path, name));
   });
   const int last = static_cast<int>(contents.times.size()) - 1;
-  if (keeps_divergence || !contents.has_flows("phi") || !read("phi", last).of_mass) return;
+  if (keeps_divergence || index_of(contents.of_mass, std::string("phi")) < 0) return;
   const bool has_density = std::ranges::find(contents.names, "rho", &FieldName::name) != contents.names.end();
   Range density = empty_range;
   if (has_density)

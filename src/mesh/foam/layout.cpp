@@ -12,6 +12,13 @@ namespace {
 
 namespace fs = std::filesystem;
 
+bool begins_with_mass(FoamStream& stream) {
+  if (stream.peek() != 'd' || stream.word() != "dimensions" || !stream.accept('[') || stream.accept(']'))
+    return false;
+  const std::string_view first = stream.word();
+  return foam_number(first).value_or(0) != 0 || first.starts_with("kg") || first.starts_with("mass");
+}
+
 /// One region, whole or decomposed, and the times at which it has the flow.
 struct Candidate {
   bool decomposed = false;
@@ -128,11 +135,12 @@ void find_fields(const fs::path& base, const std::string& velocity, FoamLayout& 
         found[name].push_back(time);
   for (const auto& [name, times] : found) {
     const fs::path last = layout.folder(0, times.back().second) / name;
-    const FieldName field = header_of(last).field;
+    const auto [field, ours, has_mass] = header_of(last);
     if (field.components == 0 && name == velocity)
       FoamStream(last, true).fail("its header does not name it as a field of vectors or of flows");
     if (field.components == 0) continue;
     layout.contents.names.push_back(field);
+    if (field.flows && has_mass) layout.contents.of_mass.push_back(name);
     std::vector<std::string>& sources = layout.sources.emplace_back();
     std::size_t k = 0;
     for (const double time : layout.contents.times) {
@@ -162,11 +170,12 @@ FieldHeader header_of(const fs::path& path) {
   if (name.starts_with('.') || name.ends_with('~') || name.ends_with(".orig") || name.ends_with(".bak"))
     return {};
   try {
-    const FoamStream stream(path, true);
+    FoamStream stream(path, true);
     const auto found = components.find(stream.header("class"));
     if (found == components.end()) return {};
     return {{name, found->second, found->first.starts_with("surface")},
-            stream.header("note") == foam_signature};
+            stream.header("note") == foam_signature,
+            begins_with_mass(stream)};
   } catch (const InputError&) {
     return {};
   }

@@ -52,7 +52,8 @@ FoamLayout survey_case(const std::string& path, const std::string& velocity_fiel
 /// What a file's header says of it. It has no components unless it is a field that can be read.
 struct FieldHeader {
   FieldName field;
-  bool ours = false;  ///< whether Subcell wrote it
+  bool ours = false;      ///< whether Subcell wrote it
+  bool has_mass = false;  ///< whether the dimensions that follow the header have a power of the kilogram
 };
 
 FieldHeader header_of(const std::filesystem::path& path);

@@ -21,7 +21,6 @@ struct PolyField {
   /// Whether the cells' values are samples of a smooth field, to be interpolated to the faces. If not, the
   /// field is constant on each cell.
   bool smooth = false;
-  bool of_mass = false;  ///< whether flows are of mass, and not of volume
 };
 
 /// A solution on a file's own cells and sides, by their ids. Each rank holds any part of it.

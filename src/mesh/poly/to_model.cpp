@@ -4,7 +4,8 @@
 
 #include <set>
 
-#include "mesh/groups.hpp"
+#include "mesh/file/split.hpp"
+#include "mesh/gmsh/periodic.hpp"
 #include "mesh/indices.hpp"
 #include "mesh/poly/imported_case.hpp"
 #include "mesh/poly/nodes.hpp"
@@ -170,7 +171,34 @@ class ModelMaker {
   std::array<std::vector<std::pair<int, int>>, 2> edges_;
 };
 
+/// Two faces that meet along a bent or a divided edge may both be cut into the same triangle.
+bool has_branching_faces(const MeshModel& model) {
+  EntityTable table(model.positions.size());
+  std::vector<int> uses;
+  for (const ModelElements& cells : model.cells)
+    for (int cell = 0; cells.shape == Shape::tetrahedron && cell < cells.size(); ++cell)
+      for (const std::vector<int>& face : entities(cells.shape, 2)) {
+        const PetscInt number = table.insert(select(cells.element(cell), face));
+        uses.resize(table.size());
+        if (++uses[number] > 2) return true;
+      }
+  return false;
+}
+
 }  // namespace
+
+void split_case(MeshModel& model, const std::string& source) {
+  std::string cause = source + ": the tetrahedra of its polyhedra would overlap";
+  try {
+    split_cells(model, periodic_classes(model), source);
+    if (!has_branching_faces(model)) return;
+  } catch (const InputError& error) {
+    cause = error.what();
+  }
+  throw InputError(cause +
+                   ". Finite elements must split those cells, but -degree 0 solves on them as they are, "
+                   "and is the default with the flows through the faces, as in -velocity_field phi");
+}
 
 OpenFile to_model(OpenCase open) {
   const Mesh& header = open.header;

@@ -10,4 +10,8 @@ namespace subcell {
 /// InputError.
 OpenFile to_model(OpenCase open);
 
+/// `split_cells` for such a model. If its polyhedra give no sound tetrahedra, the InputError points to degree
+/// 0.
+void split_case(MeshModel& model, const std::string& source);
+
 }  // namespace subcell

@@ -1,7 +1,8 @@
-#include "model/wall_functions.hpp"
+#include "model/case_checks.hpp"
 
 #include <fmt/format.h>
 
+#include "flow/frame_clock.hpp"
 #include "mesh/file/mesh_file.hpp"
 #include "mesh/groups.hpp"
 #include "mesh/indices.hpp"
@@ -76,13 +77,12 @@ class WallSampler {
   bool on_face_ = false;
 };
 
-}  // namespace
-
-void refuse_wall_functions(const Mesh& mesh, const Problem& problem, int frame) {
-  if (!mesh.flow_case || !mesh.file) return;
+/// A wall function gives a wall a diffusivity of its own, which holds between the wall and the centre of its
+/// cell. Finite elements have no such layer.
+void refuse_wall_functions(const Mesh& mesh, const Problem& problem) {
   const std::vector<bool> conducts = conducting_walls(mesh, problem);
   if (index_of(conducts, true) < 0) return;
-  WallSampler sampler(mesh, frame);
+  WallSampler sampler(mesh, FrameClock(mesh, problem).last());
   std::vector<std::vector<Field>> tied;
   for (const auto& [name, formulas] :
        by_region(mesh, "-diffusion", problem.diffusion, problem.region_diffusion)) {
@@ -109,6 +109,29 @@ void refuse_wall_functions(const Mesh& mesh, const Problem& problem, int frame) 
           "function. Finite elements would get that wall's flux wrong. Give -velocity_field phi and -degree "
           "0",
           label(mesh.groups[g]), mesh.source, 100 * sums[2 * g] / sums[2 * g + 1]));
+}
+
+/// Whether the terms could have the density in them.
+bool may_have_density(const Problem& problem) {
+  if (problem.storage || !problem.region_storage.empty()) return true;
+  const bool has_terms = problem.source || problem.reaction || !problem.diffusion.empty();
+  return problem.steady &&
+         (!has_terms || reads_fields({problem.source, problem.reaction}) || reads_fields(problem.diffusion));
+}
+
+}  // namespace
+
+void check_use_of_case(const Mesh& mesh, const Problem& problem) {
+  if (!mesh.flow_case || !mesh.file) return;
+  const std::string& name = problem.velocity_field;
+  if (!name.empty())
+    mesh.flow_case->check_velocity(name, problem.velocity_divergence == VelocityDivergence::keep);
+  if (!mesh.volumes) refuse_wall_functions(mesh, problem);
+  if (index_of(mesh.flow_case->contents.of_mass, name) >= 0 && !may_have_density(problem))
+    warn(mesh.comm,
+         fmt::format("\"{}\" is a mass flux, so the density is taken to be 1. Give -storage rho, and "
+                     "multiply the other terms by rho",
+                     name));
 }
 
 }  // namespace subcell
