@@ -56,8 +56,6 @@ endforeach()
 # Built on request, by studies/fuzz/run.
 set(fuzzed base/text base/options_files mesh/gmsh/msh_4 mesh/gmsh/msh_file mesh/gmsh/msh_sections
   mesh/file/worker mesh/gmsh/msh_fields mesh/gmsh/pieces mesh/gmsh/script mesh/gmsh/sdk)
-list(APPEND fuzzed mesh/foam/case mesh/foam/dictionary mesh/foam/fields mesh/foam/layer mesh/foam/layout
-  mesh/foam/part mesh/foam/pattern mesh/foam/stream mesh/poly/nodes mesh/poly/to_model)
 list(TRANSFORM fuzzed REPLACE ".+" "${PROJECT_SOURCE_DIR}/src/\\0.cpp")
 set_source_files_properties(${fuzzed} PROPERTIES COMPILE_DEFINITIONS _GLIBCXX_ASSERTIONS)
 add_library(fuzzed_readers OBJECT EXCLUDE_FROM_ALL ${fuzzed})
@@ -68,3 +66,14 @@ target_link_options(fuzzed_readers PUBLIC -fsanitize=address,undefined)
 target_link_libraries(fuzzed_readers PUBLIC subcell_options PkgConfig::PETSC MPI::MPI_CXX Iconv::Iconv ${CMAKE_DL_LIBS})
 add_executable(fuzz_readers EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/studies/fuzz/main.cpp)
 target_link_libraries(fuzz_readers PRIVATE fuzzed_readers)
+
+# The sanitized copies take the place of the library's own.
+file(GLOB fuzzed CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/mesh/foam/*.cpp)
+add_library(fuzzed_cases OBJECT EXCLUDE_FROM_ALL ${fuzzed} ../src/mesh/poly/nodes.cpp ../src/mesh/poly/to_model.cpp)
+set_target_properties(fuzzed_cases PROPERTIES EXPORT_COMPILE_COMMANDS OFF UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_compile_definitions(fuzzed_cases PRIVATE _GLIBCXX_ASSERTIONS)
+target_compile_options(fuzzed_cases PUBLIC -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
+target_link_options(fuzzed_cases PUBLIC -fsanitize=address,undefined)
+target_link_libraries(fuzzed_cases PUBLIC subcell subcell_options ZLIB::ZLIB)
+add_executable(fuzz_foam EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/studies/fuzz/foam.cpp)
+target_link_libraries(fuzz_foam PRIVATE fuzzed_cases)
