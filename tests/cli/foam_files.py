@@ -44,11 +44,14 @@ class Case:
             if below is None or above is None:
                 name = sides[2 * axis + (above is None)]
                 faces.append(replace(face, beyond=name) if above is None else face.turned(above, name))
+            elif baffle(axis, index):
+                faces += [replace(face, beyond="baffle"), face.turned(above, "baffle")]
             else:
-                faces += [replace(face, beyond="baffle"), face.turned(above, "baffle")] if baffle(axis, index) else [face]
+                faces.append(face)
         self.types = {name: TYPES.get(name, "type patch;") for name in [*sides, "baffle"]}
         homes = [processor(*centre) if processor else 0 for centre in self.centres]
-        self.parts = {f"processor{home}" if processor else "": self.split(faces, homes, home) for home in sorted({*homes})}
+        self.parts = {f"processor{home}" if processor else "": self.split(faces, homes, home)
+                      for home in sorted({*homes})}
         for base, part in self.parts.items():
             self.put_mesh(base, *part)
         self.put("system/controlDict", "dictionary", f"writeFormat {'ascii' if form == 'ascii' else 'binary'};")
@@ -141,7 +144,8 @@ class Case:
             return conditions.get(patch, f"type calculated; value {self.values(values)};")
 
         kind = "volVectorField" if np.ndim(function(*self.centres[0])) else "volScalarField"
-        self.put_field(time, name, kind, lambda cells, _: [function(*x) for x in self.centres[cells]], on_patch, "0 0 0")
+        self.put_field(time, name, kind, lambda cells, _: [function(*x) for x in self.centres[cells]],
+                       on_patch, "0 0 0")
         return self
 
     def put_flows(self, time=0, psi=lambda x, y: y, leak=lambda x: 0, units="0 3 -1"):

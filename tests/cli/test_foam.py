@@ -40,11 +40,13 @@ def test_every_form_of_a_case_gives_the_volume_over_the_flow(subcell, tmp_path, 
     assert run.summary["boundary_flow"] == pytest.approx({"inlet": -4, "outlet": 4, "walls": 0}, abs=1e-6)
 
 
-@pytest.mark.parametrize("layers, options", [(1, "-degree 1"), (1, "-degree 3 -dm_refine 1"), (2, "-degree 2 -dm_refine 1")])
+@pytest.mark.parametrize("layers, options", [
+    (1, "-degree 1"), (1, "-degree 3 -dm_refine 1"), (2, "-degree 2 -dm_refine 1")])
 def test_flows_give_a_uniform_velocity_exactly_on_skewed_cells(subcell, tmp_path, layers, options):
     sides = ("inlet", "outlet", "in", "out") + 2 * ("planes" if layers == 1 else "walls",)
     case = Case(tmp_path / "a", (4, 3, layers), skewed, sides).put_flows(psi=lambda x, y: y - x / 2)
-    run = subcell(case.options, "-velocity_field phi -steady -source 2 -inflow x+2*y -exact x+2*y -afc_scheme galerkin -snes_rtol 1e-11", options)
+    run = subcell(case.options, "-velocity_field phi -steady -source 2 -inflow x+2*y -exact x+2*y",
+                  "-afc_scheme galerkin -snes_rtol 1e-11", options)
     assert run.summary["l1_error"] < 1e-7 and run.summary["velocity_correction"] < 1e-12
 
 
@@ -78,6 +80,8 @@ def test_frames_are_the_times_that_have_the_flows(subcell, tmp_path):
 def test_cyclics_are_joined(subcell, tmp_path, processor, velocity):
     case = Case(tmp_path / "a", sides=PERIODIC, processor=processor).put_flows(psi=lambda x, y: y - 3 * x)
     case.put_cells(0, "U", lambda x, y, z: (1.0, 3, 0))
+    for half in () if processor else ("lower", "upper"):
+        case.edit("constant/polyMesh/boundary", f"neighbourPatch {half}", "coupleGroup ends")
     run = subcell(case.options, AGE, f"-velocity_field {velocity} -degree 1")
     assert age(run) == pytest.approx(2, rel=1e-5) and sorted(run.summary["boundary_flow"]) == ["inlet", "outlet"]
 
@@ -103,7 +107,8 @@ def test_a_baffle_parts_its_two_sides(subcell, tmp_path):
 def test_zones_are_regions_and_may_overlap(subcell, tmp_path, degree):
     case = Case(tmp_path / "a", processor=quarters, form=(32, 64)).put_flows()
     case.put_zones(left=lambda x, y, z: x < 1.25, low=lambda x, y, z: y < 0.25)
-    run = subcell(case.options, f"-velocity_field phi -degree {degree} -steady -inflow 0 -diffusion 0.01 -source_left 1 -initial_low 1", ranks=2)
+    run = subcell(case.options, f"-velocity_field phi -degree {degree} -steady -inflow 0 -diffusion 0.01",
+                  "-source_left 1 -initial_low 1", ranks=2)
     assert age(run) == pytest.approx(1.25, rel=1e-5)
 
 
@@ -118,6 +123,13 @@ def test_the_region_and_the_results_with_the_latest_flow_are_taken(subcell, tmp_
     assert age(subcell(case.options, FLOWS, AGE)) == pytest.approx(0.5, rel=1e-5)
 
 
+def test_a_history_comes_from_the_results_that_have_more_of_it(subcell, tmp_path):
+    Case(tmp_path / "a", (16, 2, 1), scheme="Euler").put_flows(0).put_flows(1)
+    case = Case(tmp_path / "a", (16, 2, 1), processor=quarters, scheme="Euler")
+    case.put_flows(0).put_flows(0.5, lambda x, y: 2 * y).put_flows(1)
+    assert subcell(case.options, FLOWS, FILL).summary["mass"] == pytest.approx(0.75, rel=1e-4)
+
+
 def test_macros_includes_and_patterns_are_followed_and_code_is_not_run(subcell, tmp_path):
     case = Case(tmp_path / "a", (16, 2, 1), lambda x, y, z: (500000.3 + 2 * x, 5400000.3 + y, z))
     case.put("0/speeds", "dictionary", 'flow { speed 1; } fixed { type fixedValue; } other #calc "1/0";')
@@ -130,7 +142,8 @@ def test_macros_includes_and_patterns_are_followed_and_code_is_not_run(subcell, 
     run = subcell(case.options, "-velocity_field U", FILL)
     assert run.summary["mass"] == pytest.approx(0.5, rel=1e-6) and run.summary["velocity_correction"] < 1e-6
     case.edit("0/U", "$:flow.speed", "$other")
-    assert '0/U: cannot read internalField of "U": it needs #calc' in subcell.refuses(case.options, "-velocity_field U", FILL)
+    message = subcell.refuses(case.options, "-velocity_field U", FILL)
+    assert '0/U: cannot read internalField of "U": it needs #calc' in message
 
 
 @pytest.mark.parametrize("name, old, new, cause", [
@@ -208,10 +221,12 @@ def test_a_fields_name_with_a_dot_is_explained(subcell, tmp_path):
 
 
 @pytest.mark.parametrize("options, form, processor, ranks", [
-    ("-degree 0", "ascii", None, 2), ("-degree 0", (32, 64), quarters, 3), ("-degree 2 -dm_refine 1", "ascii", quarters, 2)])
+    ("-degree 0", "ascii", None, 2), ("-degree 0", (32, 64), quarters, 3),
+    ("-degree 2 -dm_refine 1", "ascii", quarters, 2)])
 def test_a_result_goes_to_its_own_cells(subcell, tmp_path, options, form, processor, ranks):
     case = Case(tmp_path / "a", form=form, processor=processor).put_flows(7)
-    subcell(case.options, "-velocity_field phi -initial x+5*y -inflow 5*y -ts_max_time 0 -field_name c", options, case.output, ranks=ranks)
+    subcell(case.options, "-velocity_field phi -initial x+5*y -inflow 5*y -ts_max_time 0 -field_name c", options,
+            case.output, ranks=ranks)
     assert case.result(7) == pytest.approx(case.centres @ (1, 5, 0), abs=1e-6)
     assert case.result(7, patch="inlet") == pytest.approx(5 * case.centres[:4, 1], abs=0.126)
     assert (case.folder / "case.foam").exists()

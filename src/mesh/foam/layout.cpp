@@ -54,14 +54,37 @@ std::vector<Candidate> candidates_for(const fs::path& root, const std::string& f
   return all;
 }
 
+bool is_history(const fs::path& root, const std::string& region) {
+  try {
+    FoamStream stream(root / "system" / region / "fvSchemes");
+    const FoamEntry schemes = read_dictionary(stream, root);
+    const FoamEntry* in_time = schemes.find("ddtSchemes");
+    return in_time == nullptr ||
+           (in_time->word("default") != "steadyState" && in_time->word("default") != "localEuler");
+  } catch (const InputError&) {
+    return true;  // The fields can be used without this file.
+  }
+}
+
+/// Whether only some frames of a history have been reconstructed.
+bool lacks_frames(const fs::path& root, const std::vector<Candidate>& all) {
+  return std::ranges::any_of(all, [&](const Candidate& whole) {
+    return !whole.decomposed && std::ranges::any_of(all, [&](const Candidate& split) {
+      return split.region == whole.region && split.times.size() > whole.times.size() &&
+             is_history(root, whole.region);
+    });
+  });
+}
+
 /// Those that are kept have the latest flow. The whole mesh that was split into regions is not one of them.
 std::vector<Candidate> choose(const fs::path& root, const std::string& velocity, FoamLayout& layout) {
   const auto has_times = [](const Candidate& one) { return !one.times.empty(); };
   std::vector<Candidate> all = candidates_for(root, velocity.empty() ? "U" : velocity);
   if (std::ranges::none_of(all, has_times)) all = candidates_for(root, "");
   const bool split = foam_file_exists(root / "constant" / "regionProperties");
+  const bool decomposed = lacks_frames(root, all);
   const auto merit = [&](const Candidate& one) {
-    return std::tuple(one.latest(), !one.decomposed, one.region.empty() != split);
+    return std::tuple(one.latest(), one.decomposed == decomposed, one.region.empty() != split);
   };
   std::vector<Candidate> kept;
   for (const Candidate& one : all) {
@@ -91,18 +114,6 @@ std::vector<Candidate> choose(const fs::path& root, const std::string& velocity,
                                        kept[0].decomposed ? "decomposed" : "reconstructed",
                                        kept[0].times.back().second));
   return kept;
-}
-
-bool is_history(const fs::path& root, const std::string& region) {
-  try {
-    FoamStream stream(root / "system" / region / "fvSchemes");
-    const FoamEntry schemes = read_dictionary(stream, root);
-    const FoamEntry* in_time = schemes.find("ddtSchemes");
-    return in_time == nullptr ||
-           (in_time->word("default") != "steadyState" && in_time->word("default") != "localEuler");
-  } catch (const InputError&) {
-    return true;  // The fields can be used without this file.
-  }
 }
 
 /// A mesh in a time's folder replaces the one before it, so earlier frames are dropped from `times`.

@@ -96,6 +96,18 @@ FoamPatch read_patch(const fs::path& path, const FoamEntry& entry) {
   return patch;
 }
 
+/// The two halves of a cyclic may name a group in the place of each other.
+void pair_by_groups(const FoamEntry& all, std::vector<FoamPatch>& patches) {
+  std::map<std::string, FoamPatch*> firsts;
+  for (FoamPatch& patch : patches) {
+    const std::string group = all.find(patch.name)->word("coupleGroup");
+    if (!patch.is_cyclic() || group.empty()) continue;
+    const auto [first, fresh] = firsts.try_emplace(group, &patch);
+    if (!fresh && patch.partner.empty()) patch.partner = first->second->name;
+    if (!fresh && first->second->partner.empty()) first->second->partner = patch.name;
+  }
+}
+
 std::vector<FoamPatch> read_patches(const fs::path& path, const fs::path& root, const Polyhedra& mesh) {
   FoamStream stream(path);
   std::vector<FoamPatch> patches;
@@ -116,6 +128,7 @@ std::vector<FoamPatch> read_patches(const fs::path& path, const fs::path& root, 
       for (double& component : normal) component = size > 0 ? component / size : 0;
     }
   }
+  pair_by_groups(all, patches);
   if (next != mesh.faces())
     refuse_file(path, fmt::format("the file is damaged, or of another mesh: no patch has face {}", next));
   return patches;
