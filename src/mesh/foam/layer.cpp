@@ -42,7 +42,7 @@ EmptyAxes find_empty_axes(MPI_Comm comm, const std::vector<FoamMesh>& meshes) {
 /// the face reaches straight across the layer.
 bool lower_edge(const Polyhedra& mesh, int face, const EmptyAxes& axes, const Embedding& embedding,
                 int dimension, std::vector<int>& edge) {
-  const auto& [a, b, c] = embedding.axes;
+  const int a = embedding.axes[0], b = embedding.axes[1], c = embedding.axes[2];
   edge.clear();
   for (const int point : mesh.loop(face)) {
     const Point& x = mesh.points[point];
