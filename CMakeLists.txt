@@ -4,7 +4,7 @@ project(subcell VERSION 0.1.0 LANGUAGES C CXX
 
 option(SUBCELL_PORTABLE "Build for any processor of this architecture, not for the host's vector width" OFF)
 option(SUBCELL_WERROR "Treat compiler warnings as errors" OFF)
-option(SUBCELL_VTK "Read VTK and Exodus files, if VTK 9 is found" ON)
+option(SUBCELL_VTK "Read VTK, Exodus, XDMF, CGNS and EnSight files, if VTK 9 is found" ON)
 option(SUBCELL_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)

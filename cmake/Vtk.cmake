@@ -17,16 +17,36 @@ endif()
 
 string(REGEX MATCH "-9\\.[0-9]+$" vtk_suffix ${VTK_INCLUDE_DIR})
 set(vtk_libraries "")
-foreach(name IOExodus IOXML IOXMLParser IOLegacy CommonExecutionModel CommonDataModel CommonCore sys)
+foreach(name IOXML IOXMLParser IOLegacy CommonExecutionModel CommonDataModel CommonCore sys)
   find_library(VTK_${name}_LIBRARY vtk${name}${vtk_suffix} HINTS ${VTK_INCLUDE_DIR}/../.. PATH_SUFFIXES lib lib64 REQUIRED)
   list(APPEND vtk_libraries ${VTK_${name}_LIBRARY})
 endforeach()
 
+find_package(Threads REQUIRED)
 file(GLOB vtk_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/mesh/vtk/module/*.cpp)
 add_library(subcell_vtk MODULE ${vtk_sources} src/element/shape.cpp)
 target_include_directories(subcell_vtk SYSTEM PRIVATE ${VTK_INCLUDE_DIR})
 target_include_directories(subcell_vtk PRIVATE include)
 target_compile_options(subcell_vtk PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O1>)
-target_link_libraries(subcell_vtk PRIVATE subcell_options nlohmann_json::nlohmann_json ${vtk_libraries})
+target_link_libraries(subcell_vtk PRIVATE subcell_options nlohmann_json::nlohmann_json HDF5::HDF5 MPI::MPI_CXX
+  Threads::Threads ${vtk_libraries})
+# An index that a damaged file puts out of range then stops the reader.
+target_compile_definitions(subcell_vtk PRIVATE _GLIBCXX_ASSERTIONS)
 set_target_properties(subcell_vtk PROPERTIES CXX_VISIBILITY_PRESET hidden INSTALL_RPATH_USE_LINK_PATH ON)
 add_dependencies(subcell subcell_vtk)
+
+# A format whose library or header is missing is refused when such a file is opened.
+function(subcell_vtk_format macro header)
+  find_library(VTK_${macro}_LIBRARY NAMES ${ARGN} HINTS ${VTK_INCLUDE_DIR}/../.. PATH_SUFFIXES lib lib64)
+  if(VTK_${macro}_LIBRARY AND EXISTS ${VTK_INCLUDE_DIR}/${header})
+    target_link_libraries(subcell_vtk PRIVATE ${VTK_${macro}_LIBRARY})
+    target_compile_definitions(subcell_vtk PRIVATE SUBCELL_HAS_${macro})
+  else()
+    message(STATUS "VTK has no ${header}, or no library for it: the files that need it will not be read")
+  endif()
+endfunction()
+subcell_vtk_format(ENSIGHT vtkGenericEnSightReader.h vtkIOEnSight${vtk_suffix})
+subcell_vtk_format(NETCDF vtk_netcdf.h vtknetcdf${vtk_suffix} netcdf)
+subcell_vtk_format(CGNS vtk_cgns.h vtkcgns${vtk_suffix} cgns)
+# The headers of the libraries that VTK does not bring itself lie beside its own.
+target_include_directories(subcell_vtk SYSTEM PRIVATE ${VTK_INCLUDE_DIR}/..)

@@ -55,7 +55,7 @@ endforeach()
 
 # Built on request, by studies/fuzz/run.
 set(fuzzed base/text base/options_files mesh/gmsh/msh_4 mesh/gmsh/msh_file mesh/gmsh/msh_sections
-  mesh/file/worker mesh/gmsh/msh_fields mesh/gmsh/pieces mesh/gmsh/script mesh/gmsh/sdk)
+  mesh/file/foreign mesh/file/worker mesh/gmsh/msh_fields mesh/gmsh/pieces mesh/gmsh/script mesh/gmsh/sdk)
 list(TRANSFORM fuzzed REPLACE ".+" "${PROJECT_SOURCE_DIR}/src/\\0.cpp")
 set_source_files_properties(${fuzzed} PROPERTIES COMPILE_DEFINITIONS _GLIBCXX_ASSERTIONS)
 add_library(fuzzed_readers OBJECT EXCLUDE_FROM_ALL ${fuzzed})

@@ -227,12 +227,17 @@ std::vector<char> find_cycles(const Volumes& volumes, const std::vector<double>&
                               std::vector<char> free) {
   const double least = least_flow(volumes, flows);
   const auto passes = [&](int cell) {
+    // Beside a hanging node, the errors in two faces along the flow would close a cycle.
+    constexpr double slight = 0.01;
+    double needed = least;
+    for (const int half : volumes.halves(cell)) needed = std::max(needed, slight * std::abs(flows[half / 2]));
     std::array<bool, 2> ways{};
     for (const int half : volumes.halves(cell)) {
       const Volumes::Seam* seam = volumes.seam_of(half / 2);
       if (const int other = volumes.across(half);
           other >= 0 && free[other] != 0 && (seam == nullptr || !seam->shifted))
-        if (std::abs(flows[half / 2]) > least) ways[Volumes::sign(half) * flows[half / 2] > 0 ? 1 : 0] = true;
+        if (std::abs(flows[half / 2]) > needed)
+          ways[Volumes::sign(half) * flows[half / 2] > 0 ? 1 : 0] = true;
     }
     return ways[0] && ways[1];
   };

@@ -5,6 +5,7 @@
 #include "mesh/jacobian.hpp"
 #include "mesh/plex.hpp"
 #include "mesh/topology.hpp"
+#include "problem/formula.hpp"
 
 namespace subcell {
 namespace {
@@ -14,6 +15,8 @@ constexpr double parallel = 2e-3;  ///< zero, up to coordinates in single precis
 constexpr double grazing = 0.2;
 constexpr double steep = 0.5;
 constexpr double at_rest = 1e-7;  ///< as a fraction of the largest speed
+/// Cell values are extrapolated to a face, which errs this many times more than interpolation does.
+constexpr double extrapolation = 4;
 
 /// The evidence on whether one face is open or a wall. Flows and speeds are multiplied by its area.
 struct Evidence {
@@ -30,9 +33,40 @@ struct Evidence {
   bool is_clearly_open() const { return through > steep * speed && through > doubt / 2; }
 };
 
-/// Collects one face's evidence.
-Evidence weigh(const Sampler& sampler, const MeshField& field, const Traces& traces,
-               const Traces::Side& side) {
+/// For each block, the mean velocity of the cells round each vertex of each cell, less the cell's own there.
+/// A formula of cell fields is constant on a cell, so only these tell how the flow turns towards a wall.
+std::vector<std::vector<Point>> jumps_at_vertices(const VelocitySource& source, double t) {
+  const Mesh& mesh = source.space.mesh();
+  std::vector<std::vector<Point>> jumps;
+  std::vector<std::vector<double>> sums(4, std::vector<double>(chart_size(mesh.dm)));  // the last counts
+  for (const Batches& batches : source.space.blocks) {
+    Sampler sampler(source, jumps.size(), control_points(batches.shape, 1));
+    const std::vector<PetscInt>& vertices = batches.block->points[0];
+    std::vector<Point>& own = jumps.emplace_back(vertices.size());
+    const int count = vertex_count(batches.shape);
+    for (int batch = 0; batch < batches.count; ++batch) {
+      sampler.move_to(batch);
+      sampler.sample(0, t);
+      for (int i = 0; i < batches.filled[batch] * count; ++i)
+        for (int m = 0; m < mesh.dimension; ++m)
+          own[batches.cells[batch][i / count] * count + i % count][m] =
+              sampler.velocity(m)[i % count][i / count];
+    }
+    for (std::size_t i = 0; i < own.size(); ++i)
+      for (int m = 0; m < 4; ++m) sums[m][vertices[i]] += m < 3 ? own[i][m] : 1;
+  }
+  for (std::vector<double>& sum : sums) combine_shared(mesh.dm, MPI_DOUBLE, sum.data(), MPI_SUM);
+  for (std::size_t b = 0; b < jumps.size(); ++b)
+    for (std::size_t i = 0; i < jumps[b].size(); ++i)
+      for (int m = 0; m < 3; ++m)
+        jumps[b][i][m] =
+            sums[m][mesh.blocks[b].points[0][i]] / sums[3][mesh.blocks[b].points[0][i]] - jumps[b][i][m];
+  return jumps;
+}
+
+/// Collects one face's evidence. `jumps` is empty, or from `jumps_at_vertices`.
+Evidence weigh(const Sampler& sampler, const MeshField& field, const std::vector<std::vector<Point>>& jumps,
+               const Traces& traces, const Traces::Side& side) {
   const Shape shape = sampler.map().block().shape;
   const int face = side.face.face;
   Point area{};
@@ -57,9 +91,11 @@ Evidence weigh(const Sampler& sampler, const MeshField& field, const Traces& tra
   if (field.from_cells) {
     evidence.flux = flux * dot(inside, area) < 0 ? dot(inside, area) : flux;
     evidence.speed = evidence.speed_nearby;
-    // Cell values are extrapolated to a face, which errs more than interpolation does.
-    constexpr double extrapolation = 4;
     evidence.doubt *= extrapolation;
+  }
+  for (int v = 0; !jumps.empty() && v < vertex_count(shape); ++v) {
+    const Point& jump = jumps[side.face.block][side.face.cell * vertex_count(shape) + v];
+    evidence.doubt = std::max(evidence.doubt, extrapolation * std::abs(dot(jump, area)));
   }
   if (const MeshField::OnFace* given = field.on(side.face)) {
     evidence.flux = dot(given->value, area);
@@ -73,6 +109,8 @@ Evidence weigh(const Sampler& sampler, const MeshField& field, const Traces& tra
 }
 
 std::vector<Evidence> gather(const VelocitySource& source, double t, const Traces& traces) {
+  std::vector<std::vector<Point>> jumps;
+  if (reads_fields(source.problem.velocity)) jumps = jumps_at_vertices(source, t);
   std::vector<Evidence> all;
   std::optional<Sampler> sampler;
   std::pair<int, int> present{-1, -1};
@@ -88,7 +126,7 @@ std::vector<Evidence> gather(const VelocitySource& source, double t, const Trace
       sampler->move_to(side.batch);
       sampler->sample(0, t);
     }
-    all.push_back(weigh(*sampler, source.field, traces, side));
+    all.push_back(weigh(*sampler, source.field, jumps, traces, side));
   }
   return all;
 }

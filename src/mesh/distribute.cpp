@@ -30,12 +30,13 @@ std::vector<std::int64_t> move_block(const Mesh& mesh, int b, const AllToAll& ex
   if (!mesh.regions.empty()) to.memberships = exchange.send(from.memberships);
 
   const int faces = face_count(from.shape);
-  std::vector<std::array<int, 2>> marks(static_cast<std::size_t>(from.size()) * faces);
+  constexpr std::array<int, 2> unmarked{0, -1};
+  std::vector<std::array<int, 2>> marks(static_cast<std::size_t>(from.size()) * faces, unmarked);
   for (const BoundaryFace& face : mesh.boundary)
     if (face.block == b) marks[face.cell * faces + face.face] = {face.membership, face.origin};
   marks = exchange.send(marks, faces);
   for (int i = 0; i < to.size() * faces; ++i)
-    if (marks[i][0] != 0) draft.boundary.push_back({b, i / faces, i % faces, marks[i][0], marks[i][1]});
+    if (marks[i] != unmarked) draft.boundary.push_back({b, i / faces, i % faces, marks[i][0], marks[i][1]});
 
   std::vector<std::int64_t> vertices;
   vertices.reserve(from.points[0].size());

@@ -23,6 +23,7 @@
 #include "mesh/refine.hpp"
 #include "mesh/regions.hpp"
 #include "mesh/topology.hpp"
+#include "mesh/touching.hpp"
 #include "mesh/validate.hpp"
 #include "subcell/error.hpp"
 
@@ -141,7 +142,9 @@ Mesh file_mesh(MPI_Comm comm, const FileRequest& request) {
   ImportedCase::share(mesh);
   connect(mesh);
   check_folds(mesh);
-  if (!mesh.flow_case) warn_of_loose_regions(mesh);  // A case means its baffles.
+  if (mesh.flow_case) return mesh;  // A case means its baffles.
+  warn_of_overlaps(mesh);
+  mark_touching_faces(mesh);
   return mesh;
 }
 
@@ -174,7 +177,8 @@ void spread_and_refine(Mesh& mesh, int refinements) {
 std::optional<std::string> read_path(const OptionGroup& options) {
   return options.text(
       "-dm_plex_filename",
-      "a mesh: .msh, .geo (a script), .vtu, .vtm, .vtk, .pvd, .series, .foam or Exodus; else a box");
+      "a mesh: .msh, .geo (a script), .vtu, .vtm, .vtk, .pvd, .series, .vtkhdf, .e, .xdmf, .cgns, .case, "
+      ".foam or .grb; else a box");
 }
 
 }  // namespace

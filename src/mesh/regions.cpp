@@ -25,44 +25,6 @@ Point plane_normal(const CellBlock& block, int cell, int face) {
   return normal;
 }
 
-/// A corner of a boundary face.
-struct Corner {
-  std::array<long long, 3> place;  ///< rounded
-  PetscInt vertex;
-  Point x;
-  Point normal;  ///< of the face, outward and of length one
-};
-
-std::vector<Corner> boundary_corners(const Mesh& mesh) {
-  const int dim = mesh.dimension;
-  const double spacing = 1e-9 * distance(mesh.upper, mesh.lower);
-  std::vector<Corner> corners;
-  for (const BoundaryFace& face : mesh.boundary) {
-    const CellBlock& block = mesh.blocks[face.block];
-    const std::vector<int>& vertices = entities(block.shape, dim - 1)[face.face];
-    const Point normal = plane_normal(block, face.cell, face.face);
-    for (const int v : vertices) {
-      Corner corner{{}, cell_points(block, 0, face.cell)[v], vertex_position(block, face.cell, v), normal};
-      for (int k = 0; k < dim; ++k) corner.place[k] = std::llround((corner.x[k] - mesh.lower[k]) / spacing);
-      corners.push_back(corner);
-    }
-  }
-  return corners;
-}
-
-/// A point where two vertices coincide, or two faces at one vertex face each other, as at a hanging node.
-std::optional<Point> find_slit(const Mesh& mesh) {
-  std::vector<Corner> corners = boundary_corners(mesh);
-  std::sort(corners.begin(), corners.end(),
-            [](const Corner& a, const Corner& b) { return a.place < b.place; });
-  for (std::size_t i = 0; i < corners.size(); ++i)
-    for (std::size_t j = i + 1; j < std::min(i + 32, corners.size()) && corners[j].place == corners[i].place;
-         ++j)
-      if (corners[i].vertex != corners[j].vertex || dot(corners[i].normal, corners[j].normal) < 1e-12 - 1)
-        return corners[i].x;
-  return std::nullopt;
-}
-
 bool contains(const CellBlock& block, int cell, const Point& x) {
   const auto& faces = entities(block.shape, dimension(block.shape) - 1);
   for (int f = 0; f < face_count(block.shape); ++f)
@@ -103,16 +65,11 @@ std::optional<Point> find_overlap(const Mesh& mesh) {
 
 }  // namespace
 
-void warn_of_loose_regions(const Mesh& mesh) {
+void warn_of_overlaps(const Mesh& mesh) {
   if (const std::optional<Point> place = find_overlap(mesh))
     warn(mesh.comm,
          fmt::format("{} has regions that overlap, at {} for one, and each is solved on its own. Cut one "
                      "out of the other with BooleanDifference, or join them with BooleanFragments",
-                     mesh.source, describe(*place, mesh.dimension)));
-  if (const std::optional<Point> place = find_slit(mesh))
-    warn(mesh.comm,
-         fmt::format("{} has touching surfaces that share no nodes, at {} for one, so each side is a "
-                     "boundary. To join them, use Coherence or BooleanFragments in Gmsh",
                      mesh.source, describe(*place, mesh.dimension)));
 }
 

@@ -105,7 +105,7 @@ void Simulation::set_up_state() {
   choose_scheme();
   guarantee->on_new_states = [this] { follow_convexity(); };
   follow_convexity();
-  if (!mesh.blocks.empty()) check_seams(mesh, problem);
+  check_seams(mesh, problem);
 }
 
 void Simulation::create_solver() {

@@ -11,6 +11,7 @@
 #include "mesh/draft.hpp"
 #include "mesh/file/cell_flows.hpp"
 #include "mesh/file/flatten.hpp"
+#include "mesh/file/hanging.hpp"
 #include "mesh/file/mesh_file.hpp"
 #include "mesh/file/split.hpp"
 #include "mesh/foam/case.hpp"
@@ -23,6 +24,7 @@
 #include "mesh/poly/from_model.hpp"
 #include "mesh/poly/imported_case.hpp"
 #include "mesh/poly/to_model.hpp"
+#include "mesh/touching.hpp"
 #include "mesh/validate.hpp"
 #include "mesh/vtk/load.hpp"
 #include "subcell/error.hpp"
@@ -90,6 +92,18 @@ void merge_repeats(MeshModel& model, const std::string& source) {
   }
   std::erase_if(distinct, [](const ModelElements& cells) { return cells.size() == 0; });
   model.cells = std::move(distinct);
+}
+
+/// Gmsh makes no hanging nodes on purpose, so in its files they get a warning.
+void join_at_hanging_nodes(MeshModel& model) {
+  const std::optional<Point> place = take_in_hanging_nodes(model);
+  if (!place) return;
+  const std::string where = describe(*place, model.dimension);
+  if (model.node_tags.empty())
+    model.notes.push_back(fmt::format("cells are joined at their hanging nodes, as at {}", where));
+  else
+    model.warnings.push_back(
+        fmt::format("it has touching surfaces with hanging nodes, at {} for one. They are joined", where));
 }
 
 void add_blocks(const MeshModel& model, Mesh& mesh) {
@@ -165,7 +179,7 @@ std::vector<CellFields::Face> add_groups(const MeshModel& model, Mesh& mesh) {
   name_groups(model, model.dimension - 1, mesh, mesh.groups);
   name_groups(model, model.dimension, mesh, mesh.regions);
   for (const PhysicalGroup& group : mesh.groups)
-    if (inner.contains(group.tag) && is_for_vtk(mesh.source))
+    if (inner.contains(group.tag) && group.tag != 0 && is_for_vtk(mesh.source))
       warn(mesh.comm,
            fmt::format("{}: the group \"{}\" has faces inside the mesh, and u passes through those. If it is "
                        "a baffle, give its two sides points of their own, as mergeOrSplitBaffles -split does",
@@ -212,6 +226,7 @@ Mesh keep_polyhedra(OpenFile file, Mesh header, Polyhedra& piece) {
   name_groups(labels, mesh.dimension, mesh, mesh.regions);
   if (fields) mesh.file = std::make_shared<MeshFile>(fields->contents, nullptr);
   if (fields) mesh.file->on_polyhedra = fields;
+  mark_touching_faces(mesh, cells);
   piece = std::move(cells);
   return std::move(mesh);
 }
@@ -247,6 +262,7 @@ Mesh import_mesh(MPI_Comm comm, const FileRequest& request, Polyhedra& piece) {
   align_seams(model);
   sort_by_shape(model);
   merge_repeats(model, path);
+  join_at_hanging_nodes(model);
   if (request.as_volumes && needs_polyhedra(model))
     return keep_polyhedra(std::move(file), std::move(mesh), piece);
   file.flow_case ? split_case(model, path) : split_cells(model, periodic_classes(model), path);

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "mesh/file/foreign.hpp"
+
 namespace subcell {
 namespace {
 
@@ -18,21 +20,14 @@ bool is_binary(std::string_view bytes) {
 }
 
 /// A message on what a file without the header may be instead.
-std::string explain_no_header(std::string_view text) {
+std::string explain_no_header(const std::string& source, std::string_view text) {
   if (text.find_first_not_of(" \t\n") == none) return "the file is empty. Save the mesh again";
   if (std::string_view("$MeshFormat").starts_with(text.substr(0, text.size() - 1)))
     return "the file is cut short in its first line. Copy or save it again";
-  if (text.starts_with("\x1f\x8b") || text.starts_with("PK\x03\x04"))
-    return "the file is compressed. Unpack it first";
   if (text.starts_with("$NOD")) return "this is version 1 of Gmsh's format. Save the mesh as version 4.1";
-  if (text.starts_with("("))
-    return "this looks like a Fluent mesh, not one of Gmsh. Convert it, with meshio for one";
   if (text.starts_with("version https://git-lfs"))
     return "this is a Git LFS pointer. Get the mesh with git lfs pull";
-  return fmt::format(
-      "this is not a Gmsh mesh: it has no $MeshFormat line, and begins \"{}\". Give a .msh file, or a "
-      "script whose name ends in .geo",
-      excerpt(text));
+  return explain_foreign(source, text);
 }
 
 }  // namespace
@@ -43,10 +38,11 @@ MshSections::MshSections(std::string bytes, std::string source)
     bytes_ = decode_text(std::move(bytes_), source_);
   else if (bytes_.starts_with("\xef\xbb\xbf"))
     bytes_.erase(0, 3);
-  if (bytes_.find("$MeshFormat") == none) throw InputError(source_ + ": " + explain_no_header(bytes_));
+  if (bytes_.find("$MeshFormat") == none)
+    throw InputError(source_ + ": " + explain_no_header(source_, bytes_));
   split();
   const std::vector<MshSection> headers = named("MeshFormat");
-  if (headers.empty()) throw InputError(source_ + ": " + explain_no_header(bytes_));
+  if (headers.empty()) throw InputError(source_ + ": " + explain_no_header(source_, bytes_));
   format_ = read_format(headers[0]);
   for (const MshSection& header : headers)
     if (read_format(header) != format_)

@@ -24,6 +24,7 @@ struct Polyhedra {
     bool turns = false;
     /// Whether what enters by this port has the value of its cell, as water from storage does.
     bool own_value = false;
+    bool touching = false;  ///< whether it lies against another side, while neither is in a group
   };
 
   int dimension = 3;

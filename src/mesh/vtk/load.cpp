@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <cerrno>
+#include <csignal>
 #include <cstring>
 #include <fstream>
 
@@ -39,10 +40,16 @@ class VtkFields : public FieldReader {
  private:
   VtkReply ask(int frame, const std::string& field) {
     std::optional<VtkReply> reply = worker_.ask<VtkReply>(VtkJob{path_, frame, field});
+    if (!reply && worker_.signal() == strsignal(SIGALRM))
+      throw InputError(path_ +
+                       ": reading it was given up, since it, or a file that it names, does not answer");
+    if (!reply && worker_.signal() == strsignal(SIGXCPU))
+      throw InputError(path_ +
+                       ": it is damaged, or cut short: reading it does not come to an end. Export it again");
     if (!reply)
       throw InputError(
-          fmt::format("{}: it is damaged, or too large: VTK stopped while reading it ({}). Export it again",
-                      path_, worker_.signal().empty() ? "it exited" : worker_.signal()));
+          fmt::format("{}: it is damaged, or too large: the reader stopped ({}). Export it again", path_,
+                      worker_.signal().empty() ? "it exited" : worker_.signal()));
     if (!reply->failure.empty()) throw InputError(fmt::format("{}: {}", path_, reply->failure));
     return std::move(*reply);
   }

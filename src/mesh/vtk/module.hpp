@@ -23,14 +23,13 @@ struct VtkJob {
 /// Cells that have their data set and their tag in common.
 struct VtkPart {
   std::string name;  ///< may be empty
-  int tag = 0;       ///< or 0
+  int tag = -1;      ///< or -1
 
   void fields(auto& archive) { archive(name, tag); }
 };
 
 struct VtkReply {
-  std::string failure;  ///< its cause, or empty
-  std::vector<std::string> warnings;
+  std::string failure;            ///< its cause, or empty
   std::uint64_t fingerprint = 0;  ///< of the points and the numbers of cells
 
   FileContents contents;
@@ -38,13 +37,14 @@ struct VtkReply {
   std::vector<ModelElements> elements;  ///< of all dimensions. Their tags are indices of `parts`
   std::vector<Polytope> polygons, polyhedra;
   std::vector<VtkPart> parts;
-  bool in_pieces = false;  ///< whether the cells may come from several pieces, each with points of its own
+  bool in_pieces = false;   ///< whether the cells may come from several pieces, each with points of its own
+  bool structured = false;  ///< whether a piece is a lattice, which cannot share points where it meets itself
 
   FileField field;
 
   void fields(auto& archive) {
-    archive(failure, warnings, fingerprint, contents, positions, elements, polygons, polyhedra, parts,
-            in_pieces, field);
+    archive(failure, fingerprint, contents, positions, elements, polygons, polyhedra, parts, in_pieces,
+            structured, field);
   }
 };
 

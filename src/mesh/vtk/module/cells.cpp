@@ -7,7 +7,6 @@
 #include <vtkIdList.h>
 #include <vtkNew.h>
 #include <vtkPointData.h>
-#include <vtkUnsignedCharArray.h>
 #include <vtkUnstructuredGrid.h>
 
 #if __has_include(<vtkCellTypeUtilities.h>)  // since VTK 9.6
@@ -21,12 +20,14 @@ using CellTypeNames = vtkCellTypes;
 namespace subcell {
 namespace {
 
-/// The physical tags that Gmsh, meshio, SimVascular and others leave on cells, or null.
-vtkDataArray* tags_of(vtkDataSet* data) {
-  for (const char* name :
-       {"gmsh:physical", "CellEntityIds", "cell_tags", "medit:ref", "MaterialIDs", "ModelRegionID"})
-    if (vtkDataArray* tags = data->GetCellData()->GetArray(name)) return tags;
-  return nullptr;
+std::vector<double> tags_of(vtkDataSet* data) {
+  std::vector<double> tags;
+  for (const char* name : tag_arrays) {
+    vtkDataArray* array = tags.empty() ? data->GetCellData()->GetArray(name) : nullptr;
+    for (vtkIdType cell = 0; array != nullptr && cell < array->GetNumberOfTuples(); ++cell)
+      tags.push_back(array->GetComponent(cell, 0));
+  }
+  return tags;
 }
 
 /// The type that a cell has, with the shape functions that VTK gives it.
@@ -134,26 +135,35 @@ class CellReader {
 
 }  // namespace
 
-int add_data_set(const DataSet& set, int first_origin, VtkReply& reply) {
+void tag_cells(DataSet& set, const std::vector<double>& tags) {
+  std::map<int, int> parts;
+  for (const double tag : tags) {
+    const auto [part, fresh] = parts.try_emplace(tag_of(tag), set.parts.size());
+    if (fresh) set.parts.push_back({"", part->first});
+    set.part_of.push_back(part->second);
+  }
+}
+
+int add_data_set(DataSet set, int first_origin, VtkReply& reply) {
   vtkDataSet* data = set.data;
   if (data->GetPointData()->GetRationalWeights() != nullptr)
     throw BadFile("it has rational cells, which are not supported");
   CellReader reader(data, reply);
   for (vtkIdType point = 0; point < data->GetNumberOfPoints(); ++point)
     data->GetPoint(point, reply.positions.emplace_back().data());
-  vtkDataArray* tags = set.part.name.empty() && set.part.tag == 0 ? tags_of(data) : nullptr;
-  vtkUnsignedCharArray* ghosts = data->GetCellGhostArray();
-  std::map<int, int> parts;  // by tag
+  if (set.parts.empty() && set.part.name.empty()) tag_cells(set, tags_of(data));
+  if (set.parts.empty()) set.parts = {set.part};
+  const auto first_part = static_cast<int>(reply.parts.size());
+  reply.parts.insert(reply.parts.end(), set.parts.begin(), set.parts.end());
+  reply.structured = reply.structured || set.structured;
+  vtkDataArray* ghosts = data->GetCellData()->GetArray(vtkDataSetAttributes::GhostArrayName());
   int dimension = 0;
   for (vtkIdType cell = 0; cell < data->GetNumberOfCells(); ++cell) {
-    if (ghosts != nullptr && (ghosts->GetValue(cell) &
+    if (ghosts != nullptr && (tag_of(ghosts->GetComponent(cell, 0)) &
                               (vtkDataSetAttributes::DUPLICATECELL | vtkDataSetAttributes::HIDDENCELL)) != 0)
       continue;
-    const int tag =
-        tags != nullptr ? static_cast<int>(std::clamp(tags->GetComponent(cell, 0), 0.0, 1e9)) : set.part.tag;
-    const auto [part, fresh] = parts.try_emplace(tag, reply.parts.size());
-    if (fresh) reply.parts.push_back({set.part.name, tag});
-    dimension = std::max(dimension, reader.add(cell, part->second, first_origin + static_cast<int>(cell)));
+    const int part = first_part + (set.part_of.empty() ? 0 : set.part_of.at(cell));
+    dimension = std::max(dimension, reader.add(cell, part, first_origin + static_cast<int>(cell)));
   }
   return dimension;
 }

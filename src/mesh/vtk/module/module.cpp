@@ -8,21 +8,16 @@
 #include <vtkDataArray.h>
 #include <vtkPointData.h>
 
-#include <bit>
 #include <csignal>
 
 #include "mesh/file/worker.hpp"
 #include "mesh/vtk/module/cells.hpp"
+#include "mesh/vtk/module/watchdog.hpp"
 
 namespace subcell {
 namespace {
 
-/// Exodus's reader joins vel_x and vel_y as "vel_".
-std::string name_of(vtkDataArray* array) {
-  std::string name = array->GetName() != nullptr ? array->GetName() : "";
-  if (name.size() > 1 && name.ends_with('_') && array->GetNumberOfComponents() > 1) name.pop_back();
-  return name;
-}
+std::string name_of(vtkDataArray* array) { return array->GetName() != nullptr ? array->GetName() : ""; }
 
 std::vector<vtkDataArray*> arrays_of(vtkDataSet* data, bool on_cells) {
   vtkDataSetAttributes* all =
@@ -40,26 +35,17 @@ std::vector<vtkDataArray*> arrays_of(vtkDataSet* data, bool on_cells) {
   return arrays;
 }
 
-std::uint64_t fingerprint(const std::vector<DataSet>& sets) {
-  std::uint64_t sum = 0;
-  for (const DataSet& set : sets) {
-    sum = 31 * sum + set.data->GetNumberOfCells();
-    for (vtkIdType point = 0; point < set.data->GetNumberOfPoints(); ++point)
-      for (int k = 0; k < 3; ++k)
-        sum = 31 * sum + std::bit_cast<std::uint32_t>(static_cast<float>(set.data->GetPoint(point)[k]));
-  }
-  return sum;
-}
-
 /// The open file, and which of its data sets hold the mesh's cells.
 class Session {
  public:
   VtkReply answer(const VtkJob& job) {
+    std::optional<Watchdog> watchdog(std::in_place);
     if (!source_) source_ = open_source(job.path);
     const int frame = job.frame < 0 ? static_cast<int>(source_->contents.times.size()) - 1 : job.frame;
     const std::vector<DataSet> sets = source_->read(frame, job.field);
+    watchdog.reset();
     VtkReply reply;
-    reply.fingerprint = fingerprint(sets);
+    for (const DataSet& set : sets) reply.fingerprint = 31 * reply.fingerprint + fingerprint(set.data);
     if (job.field.empty()) add_mesh(sets, reply);
     if (job.field.empty() || sets.size() != volumes_.size()) return reply;
     reply.field = field_of(sets, job.field);
@@ -80,7 +66,6 @@ class Session {
     for (const int own : dimensions)
       volumes_.push_back(own == *std::max_element(dimensions.begin(), dimensions.end()));
     reply.in_pieces = source_->in_pieces || std::count(volumes_.begin(), volumes_.end(), true) > 1;
-    reply.warnings = source_->warnings;
     reply.contents = source_->contents;
     std::vector<FieldName>& names = reply.contents.names;
     for (std::size_t k = 0; k < 2 * sets.size(); ++k) {
@@ -135,6 +120,8 @@ VtkReply run(const VtkJob& job) {
     reply = session.answer(job);
   } catch (const std::bad_alloc&) {
     reply.failure = "it is damaged, or does not fit in memory";
+  } catch (const std::logic_error&) {  // as for an index beyond an array
+    reply.failure = "it is damaged, or cut short: something that it refers to is not there. Export it again";
   } catch (const std::exception& error) {
     reply.failure = error.what();
   }

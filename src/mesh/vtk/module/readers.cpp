@@ -1,79 +1,24 @@
 #include "mesh/vtk/module/readers.hpp"
 
 #include <fmt/format.h>
-#include <vtkCell.h>
 #include <vtkCellData.h>
-#include <vtkDataArray.h>
-#include <vtkExodusIIReader.h>
 #include <vtkGenericDataObjectReader.h>
-#include <vtkInformation.h>
-#include <vtkLogger.h>
-#include <vtkMultiBlockDataSet.h>
+#include <vtkIdList.h>
 #include <vtkNew.h>
-#include <vtkPartitionedDataSet.h>
-#include <vtkStreamingDemandDrivenPipeline.h>
-#include <vtkStringOutputWindow.h>
+#include <vtkPointData.h>
 #include <vtkXMLGenericDataObjectReader.h>
 
+#include <bit>
 #include <fstream>
-#include <regex>
 
 #include "mesh/vtk/formats.hpp"
-#include "mesh/vtk/module/netcdf_size.hpp"
+#include "mesh/vtk/module/pipeline.hpp"
 #include "mesh/vtk/module/series.hpp"
 
 namespace subcell {
 namespace {
 
 namespace fs = std::filesystem;
-
-/// VTK's readers report a fault in a message, and go on with what they have. This collects those.
-class Complaints {
- public:
-  Complaints() {
-    vtkLogger::SetStderrVerbosity(vtkLogger::VERBOSITY_OFF);
-    vtkOutputWindow::SetInstance(window_);
-  }
-
-  /// Throws if there has been an error, or a warning where those count. `subject` is what was read.
-  void check(const std::string& subject, bool warnings_count = true) const {
-    const std::string text = window_->GetOutput();
-    const std::size_t start = warnings_count ? text.find_first_not_of('\n') : text.find("ERROR: ");
-    if (start == std::string::npos) return;
-    // The first line names VTK's own source, and the second begins with an object and its address.
-    std::string cause = text.substr(std::min(text.find('\n', start), text.size() - 1) + 1, 300);
-    cause =
-        std::regex_replace(cause.substr(0, cause.find('\n')), std::regex(R"(^vtk\w+ \(\w+\): |[.! ]+$)"), "");
-    std::replace_if(
-        cause.begin(), cause.end(), [](char c) { return c < ' ' || c > '~'; }, '?');
-    throw BadFile(
-        fmt::format("{} is damaged, or cut short. VTK reports: {}. Export it again", subject, cause));
-  }
-
- private:
-  vtkNew<vtkStringOutputWindow> window_;
-};
-
-/// A set without a name takes that of the block that holds it.
-void collect(vtkDataObject* object, const std::string& name, std::vector<DataSet>& sets) {
-  if (auto* data = vtkDataSet::SafeDownCast(object)) sets.push_back({data, {name}});
-  if (auto* pieces = vtkPartitionedDataSet::SafeDownCast(object))
-    for (unsigned k = 0; k < pieces->GetNumberOfPartitions(); ++k)
-      collect(pieces->GetPartition(k), name, sets);
-  auto* blocks = vtkMultiBlockDataSet::SafeDownCast(object);
-  for (unsigned k = 0; blocks != nullptr && k < blocks->GetNumberOfBlocks(); ++k) {
-    const char* own =
-        blocks->HasMetaData(k) != 0 ? blocks->GetMetaData(k)->Get(vtkCompositeDataSet::NAME()) : nullptr;
-    collect(blocks->GetBlock(k), own != nullptr ? own : name, sets);
-  }
-}
-
-std::vector<double> times_of(vtkAlgorithm* reader) {
-  vtkInformation* information = reader->GetOutputInformation(0);
-  auto* key = vtkStreamingDemandDrivenPipeline::TIME_STEPS();
-  if (information->Has(key) == 0) return {0};
-  return {information->Get(key), information->Get(key) + information->Length(key)};
-}
 
 /// VTK's own files, one by one or as a series.
 class VtkFiles : public Source {
@@ -117,7 +62,35 @@ class VtkFiles : public Source {
     complaints.check(file.path == path_
                          ? "it"
                          : "its file " + file.path.lexically_proximate(path_.parent_path()).string());
-    collect(reader->GetOutputDataObject(0), file.name, sets_);
+    std::vector<DataSet> own;
+    collect(reader->GetOutputDataObject(0), file.name, own);
+    std::erase_if(own, [&](const DataSet& set) { return updates(set); });
+    sets_.insert(sets_.end(), own.begin(), own.end());
+  }
+
+  /// A restart writes a time again, and a second file may hold further fields. If an earlier file of this
+  /// time has the same cells, they take the fields of this one.
+  bool updates(const DataSet& set) {
+    const auto same = std::find_if(sets_.begin(), sets_.end(), [&](const DataSet& other) {
+      return other.part.name == set.part.name && set.data->GetNumberOfCells() > 0 &&
+             other.data->GetNumberOfCells() == set.data->GetNumberOfCells() &&
+             fingerprint(other.data) == fingerprint(set.data) && have_same_cells(other.data, set.data);
+    });
+    for (const int where : {vtkDataObject::POINT, vtkDataObject::CELL})
+      for (int k = 0; same != sets_.end() && k < set.data->GetAttributes(where)->GetNumberOfArrays(); ++k)
+        same->data->GetAttributes(where)->AddArray(set.data->GetAttributes(where)->GetAbstractArray(k));
+    return same != sets_.end();
+  }
+
+  static bool have_same_cells(vtkDataSet* a, vtkDataSet* b) {
+    vtkNew<vtkIdList> own;
+    vtkNew<vtkIdList> other;
+    for (vtkIdType cell = 0; cell < a->GetNumberOfCells(); ++cell) {
+      a->GetCellPoints(cell, own);
+      b->GetCellPoints(cell, other);
+      if (!std::equal(own->begin(), own->end(), other->begin(), other->end())) return false;
+    }
+    return true;
   }
 
   /// VTK appends the pieces of a file without a word.
@@ -135,55 +108,44 @@ class VtkFiles : public Source {
   std::vector<DataSet> sets_;
 };
 
-class Exodus : public Source {
- public:
-  explicit Exodus(const fs::path& path) {
-    const Complaints complaints;
-    if (reader_->CanReadFile(path.c_str()) == 0 || fs::file_size(path) < promised_size(path))
-      throw BadFile("it is damaged, or cut short, or not an Exodus file. Export it again");
-    reader_->SetFileName(path.c_str());
-    reader_->ApplyDisplacementsOff();
-    reader_->GenerateObjectIdCellArrayOff();
-    reader_->UpdateInformation();
-    for (const int kind : {Reader::ELEM_BLOCK, Reader::SIDE_SET})
-      for (int k = 0; k < reader_->GetNumberOfObjects(kind); ++k) reader_->SetObjectStatus(kind, k, 1);
-    reader_->SetAllArrayStatus(Reader::NODAL, 1);
-    reader_->SetAllArrayStatus(Reader::ELEM_BLOCK, 1);
-    complaints.check("it", false);
-    contents.times = times_of(reader_);
-  }
-
-  std::vector<DataSet> read(int frame, const std::string&) override {
-    const Complaints complaints;
-    reader_->UpdateTimeStep(contents.times.at(frame));
-    complaints.check("it", false);
-    std::vector<DataSet> sets;
-    collect(reader_->GetOutput(), "", sets);
-    for (DataSet& set : sets) {
-      const std::string name = set.part.name;
-      for (const int kind : {Reader::ELEM_BLOCK, Reader::SIDE_SET}) {
-        const bool sides =
-            set.data->GetNumberOfCells() > 0 &&
-            set.data->GetCell(0)->GetCellDimension() < sets[0].data->GetCell(0)->GetCellDimension();
-        for (int k = 0; sides == (kind == Reader::SIDE_SET) && k < reader_->GetNumberOfObjects(kind); ++k)
-          if (name == reader_->GetObjectName(kind, k))
-            set.part = {name.starts_with("Unnamed ") ? "" : name, reader_->GetObjectId(kind, k)};
-      }
-    }
-    return sets;
-  }
-
- private:
-  using Reader = vtkExodusIIReader;
-  vtkNew<Reader> reader_;
-};
-
 }  // namespace
+
+BadFile not_built(const std::string& format, const std::string& library) {
+  return BadFile(fmt::format(
+      "this build does not read {}, because {} was not found. See docs/tasks/install.md", format, library));
+}
+
+std::string trimmed(const std::string& text) {
+  std::string own = text.substr(0, text.find('\0'));
+  own.erase(own.find_last_not_of(" \t\r\n") + 1);
+  return own.erase(0, own.find_first_not_of(" \t\r\n"));
+}
+
+std::string printable(std::string text) {
+  constexpr std::size_t longest = 200;
+  text.resize(std::min(text.size(), longest));
+  for (char& c : text)
+    if (c < ' ' || c > '~') c = '?';
+  return text;
+}
+
+std::uint64_t fingerprint(vtkDataSet* data) {
+  std::uint64_t sum = data->GetNumberOfCells();
+  for (vtkIdType point = 0; point < data->GetNumberOfPoints(); ++point)
+    for (int k = 0; k < 3; ++k)
+      sum = 31 * sum + std::bit_cast<std::uint32_t>(static_cast<float>(data->GetPoint(point)[k]));
+  return sum;
+}
 
 // An absolute path is one that netCDF cannot take for an address.
 std::unique_ptr<Source> open_source(const std::string& path) {
   const fs::path whole = fs::absolute(path);
-  if (vtk_format(whole) == VtkFormat::exodus) return std::make_unique<Exodus>(whole);
+  const VtkFormat format = vtk_format(whole);
+  if (format == VtkFormat::exodus) return open_exodus(whole);
+  if (format == VtkFormat::cgns) return open_cgns(whole);
+  if (format == VtkFormat::xdmf) return open_xdmf(whole);
+  if (format == VtkFormat::vtkhdf) return open_vtkhdf(whole);
+  if (format == VtkFormat::ensight) return open_ensight(whole);
   return std::make_unique<VtkFiles>(whole);
 }
 
