@@ -68,12 +68,14 @@ add_executable(fuzz_readers EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/studies/fuzz/
 target_link_libraries(fuzz_readers PRIVATE fuzzed_readers)
 
 # The sanitized copies take the place of the library's own.
-file(GLOB fuzzed CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/mesh/foam/*.cpp)
+file(GLOB fuzzed CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/mesh/foam/*.cpp ${PROJECT_SOURCE_DIR}/src/mesh/modflow/*.cpp)
 add_library(fuzzed_cases OBJECT EXCLUDE_FROM_ALL ${fuzzed} ../src/mesh/poly/nodes.cpp ../src/mesh/poly/to_model.cpp)
 set_target_properties(fuzzed_cases PROPERTIES EXPORT_COMPILE_COMMANDS OFF UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_compile_definitions(fuzzed_cases PRIVATE _GLIBCXX_ASSERTIONS)
 target_compile_options(fuzzed_cases PUBLIC -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
 target_link_options(fuzzed_cases PUBLIC -fsanitize=address,undefined)
 target_link_libraries(fuzzed_cases PUBLIC subcell subcell_options ZLIB::ZLIB)
-add_executable(fuzz_foam EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/studies/fuzz/foam.cpp)
-target_link_libraries(fuzz_foam PRIVATE fuzzed_cases)
+foreach(reader foam modflow)
+  add_executable(fuzz_${reader} EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/studies/fuzz/${reader}.cpp)
+  target_link_libraries(fuzz_${reader} PRIVATE fuzzed_cases)
+endforeach()

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "flow/sampler.hpp"
 
 namespace subcell {
@@ -16,6 +18,9 @@ struct VelocityNorms {
   /// The mean of |div v| over the mean of sqrt |tr (grad v)^2|, to which shear does not contribute. It is 1
   /// for an expansion along a channel.
   double compression = 0;
+  /// The centre of the cell that looks most like a well, if any does: around it the divergence keeps one
+  /// sign, is more than interpolation explains, and far exceeds its mean.
+  std::optional<Point> well{};
 };
 
 /// Collective.

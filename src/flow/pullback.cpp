@@ -7,6 +7,7 @@
 #include <numeric>
 
 #include "mesh/file/cell_flows.hpp"
+#include "mesh/poly/imported_case.hpp"
 #include "problem/time_span.hpp"
 
 namespace subcell {
@@ -87,7 +88,8 @@ bool Pullback::fit_globally(int face_degree) {
                                                                                      : "points",
                                frames.empty() ? "" : ", ", frames);
   }
-  const bool kept = problem_.velocity_divergence == VelocityDivergence::keep || problem_.injection;
+  const bool kept = problem_.velocity_divergence == VelocityDivergence::keep || problem_.injection ||
+                    flows_through_ports(space_.mesh(), problem_.velocity_field);
   if (!kept && remove_divergence(face_degree)) return true;
   if (!field_.blocks.empty() && !field_.from_cells && !frames_->varies()) {
     frames_.reset();
@@ -278,16 +280,19 @@ double Pullback::face_imbalance(int face_degree, const std::vector<double>& time
           const Quadrature& rule = sampler.rule(face);
           sampler.normal(face, normal.data());
           Pack through{};
+          Pack crossing{};
           for (int q = 0; q < rule.size(); ++q) {
             through += rule.weights[q] * normal[q];
-            magnitude += rule.weights[q] * abs(normal[q]);
+            crossing += rule.weights[q] * abs(normal[q]);
           }
           rough_[b].for_each_face(batch, face, t,
                                   [&](int lane, double, const MappedRule&, const std::vector<double>& flow) {
                                     through[lane] = std::accumulate(flow.begin(), flow.end(), 0.0);
-                                    magnitude[lane] += std::abs(through[lane]);
+                                    crossing[lane] = std::abs(through[lane]);
+                                    for (const double part : flow) crossing[lane] += std::abs(part);
                                   });
           total += through;
+          magnitude += crossing;
         }
         for (int lane = 0; lane < batches.filled[batch]; ++lane) net = std::max(net, std::abs(total[lane]));
         gross = std::max(gross, largest(magnitude));

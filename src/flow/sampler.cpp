@@ -4,6 +4,7 @@
 
 #include "mesh/file/cell_flows.hpp"
 #include "problem/terms.hpp"
+#include "space/region.hpp"
 
 namespace subcell {
 namespace {
@@ -50,6 +51,9 @@ Sampler::Sampler(const VelocitySource& source, std::size_t block, const std::vec
 
 void Sampler::move_to(int batch) {
   map_.move_to(batch);
+  // The formula of a well has no value at its centre, which symmetry may put on a point.
+  for (int q = 0; source_.problem.injection && q < map_.size(); ++q)
+    map_.displace(q, {1, 0.7, 0.4}, coordinate_rounding(source_.space.mesh()));
   for (int face = 0; inset_ > 0 && face < std::ssize(rules_); ++face)
     for (int q = 0; q < rules_[face].size(); ++q)
       map_.displace(starts_[face] + q, face_normal(shape_, face), -inset_);

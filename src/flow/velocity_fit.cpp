@@ -87,6 +87,7 @@ VelocityFit::VelocityFit(const VelocitySource& source, std::size_t block, const 
                          Degrees degrees, bool divergence_free)
     : shape_(source.space.blocks[block].shape),
       rough_(&rough),
+      has_wells_(source.problem.injection),
       inside_(quadrature(shape_, 2 * degrees.field)),
       sampler_(source, block, inside_.points, degrees.face_rule, rough.inset()),
       basis_(basis_values(shape_, degrees.field, inside_.points)),
@@ -154,6 +155,12 @@ void VelocityFit::fit_samples(int batch) {
   multiply(fit_, samples_.data(), result_.data());
   const Pack unresolved = rough_->unresolved_cells(batch);
   if (largest(unresolved) == 0) return;
+  // A well's velocity has no bound, and a sample near its centre would dictate the time step.
+  Pack fastest{};
+  for (const Pack* trace = traces(); has_wells_ && trace != samples_.data() + samples_.size(); ++trace)
+    fastest = max(abs(*trace), fastest);
+  for (Pack* sample = samples_.data(); has_wells_ && sample != traces(); ++sample)
+    *sample = min(max(*sample, -fastest), fastest);
   multiply(averaging_, samples_.data(), averages_.data());
   for (std::size_t i = 0; i < result_.size(); ++i) result_[i] = unresolved > 0 ? averages_[i] : result_[i];
 }

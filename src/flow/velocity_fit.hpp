@@ -54,6 +54,7 @@ class VelocityFit {
 
   Shape shape_;
   const RoughVelocity* rough_;
+  bool has_wells_;
   Quadrature inside_;
   Sampler sampler_;
   std::vector<Face> faces_;

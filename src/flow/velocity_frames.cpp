@@ -123,13 +123,23 @@ bool VelocityFrames::remove_divergence() {
   if (source_.problem.velocity_divergence == VelocityDivergence::remove) return warned_ = true;
   const VelocityNorms norms = measure_velocity(source_, time_of(key));
   const bool from_flows = is_flow_field(space.mesh(), source_.problem.velocity_field);
-  if (change <= (from_flows ? trusted.low * norms.velocity : tolerated_change(norms))) return true;
-  warn(space.comm(), fmt::format("the velocity has more divergence than interpolation explains, so it is "
-                                 "kept, and u may leave the range of its data. "
-                                 "Removing it would change the velocity by {:.2g}%; div v is {:.3g} at {}. "
-                                 "Give -velocity_divergence remove to do so, or keep if it is meant",
-                                 std::min(100 * change / norms.velocity, 99.0), norms.largest_divergence,
-                                 describe(norms.place, space.mesh().dimension)));
+  if (change <= (from_flows ? trusted.low * norms.velocity : tolerated_change(norms))) {
+    if (norms.well)
+      warn(space.comm(),
+           fmt::format(
+               "the velocity seems to have a well near {}, which is removed with the rest of its divergence. "
+               "Give -injection to keep it, or -velocity_divergence remove if it is an error",
+               describe(*norms.well, space.mesh().dimension)));
+    return true;
+  }
+  warn(space.comm(),
+       fmt::format(
+           "the velocity has more divergence than interpolation explains, so it is "
+           "kept, and u may leave the range of its data. "
+           "Removing it would change the velocity by {:.2g}%; div v is {:.3g} at {}. "
+           "Give -velocity_divergence remove to do so, or keep if it is meant, or -injection for wells",
+           std::min(100 * change / norms.velocity, 99.0), norms.largest_divergence,
+           describe(norms.place, space.mesh().dimension)));
   balance_.reset();
   frames_.clear();
   return false;

@@ -70,7 +70,7 @@ CaseResult case_means(const CellValues& values) {
           faces.push_back(on_face.share(face.origin, face.cell));
     }
   }
-  return dynamic_cast<const ImportedCase&>(*mesh.flow_case).means(mesh, cells, faces);
+  return ImportedCase::of(mesh).means(cells, faces);
 }
 
 }  // namespace subcell

@@ -19,7 +19,8 @@ struct MeshField {
   bool from_cells = false;  ///< if so, it jumps between cells
   /// For each block, Bernstein coefficients of the geometry's degree, as [cell][node][component].
   std::vector<std::vector<double>> blocks;
-  std::vector<OnFace> faces;  ///< by BoundaryFace::origin; or empty
+  std::vector<OnFace> faces;    ///< by BoundaryFace::origin; or empty
+  std::vector<double> ports{};  ///< a scalar on each of ImportedCase::ports, or NaN; or empty
 
   /// The value on a face, or null if the file gives none.
   const OnFace* on(const BoundaryFace& face) const {

@@ -211,6 +211,7 @@ Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string&
           *path));
     if (mesh.volumes) return mesh;
     spread_and_refine(mesh, refinements);
+    if (mesh.flow_case) ImportedCase::of(mesh).add_ports(mesh);
   } else {
     if (!velocity_field.empty())
       throw InputError(

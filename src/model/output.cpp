@@ -49,7 +49,7 @@ void check_case(const std::string& path, const Solver& solver, const CaseStyle& 
   FlowCase& flow_case = case_for(path, solver);
   const double start = start_in_file(flow_case.contents, solver.problem());
   const double end = solver.problem().steady ? 0 : solver.problem().end_time;
-  flow_case.check_output({path, style.name, style.overwrite},
+  flow_case.check_output({path, style.name, style.overwrite, frames},
                          {start + (frames ? solver.time() : end), start + end});
 }
 

@@ -82,7 +82,7 @@ Range ElementTerms::drift(double t, double u) {
 
 bool ElementTerms::enters_without_data(const Parameters& at) {
   move_to(at);
-  return boundary_.enters_without_data(equation_, at.states);
+  return boundary_.enters_without_data(equation_, at.states) || local().injection().assumes_zero();
 }
 
 double ElementTerms::reaction_rate(int i) const {
@@ -99,11 +99,22 @@ double ElementTerms::ignition_growth() const {
 
 BoundaryRates ElementTerms::boundary_rates() const {
   Boundary::Rates rates = boundary_.rates(equation_);
+  for (const Injection::Outlet& outlet : local().injection().outlets()) {
+    rates.entering[outlet.node] += outlet.intake;
+    rates.crossing[outlet.node] += outlet.intake + std::abs(outlet.drain);
+  }
   return {std::move(rates.entering), std::move(rates.crossing)};
 }
 
 std::vector<std::array<double, 3>> ElementTerms::boundary_flows(const Parameters& /*at*/, Vec u) {
-  return boundary_.flows(space_.with_ghosts(u));
+  const std::vector<double> values = space_.with_ghosts(u);
+  std::vector<std::array<double, 3>> flows = boundary_.flows(values);
+  for (const auto& [node, membership, drain, intake, supply] : local().injection().outlets()) {
+    flows[membership][0] += drain - intake;
+    flows[membership][1] += std::abs(drain) + intake;
+    flows[membership][2] += std::abs(drain) * values[node] + supply;
+  }
+  return flows;
 }
 
 std::vector<int> ElementTerms::unresolved_walls(Vec u) const {

@@ -23,8 +23,9 @@ Range range_on(const Packs& values, Pack cells) {
 /// The terms on the cells of one block, batch by batch. Densities are for the reference cell.
 class Injection::OnBlock {
  public:
-  OnBlock(Injection& owner, CellData& data, double t)
+  OnBlock(Injection& owner, int block, CellData& data, double t)
       : owner_(owner),
+        block_(block),
         data_(data),
         time_(t),
         basis_(basis_values(data.ref.shape, data.ref.degree, data.ref.rule.points)),
@@ -34,28 +35,43 @@ class Injection::OnBlock {
       derivatives_.push_back(differentiation(data.ref.shape, data.ref.degree, k));
   }
 
-  /// `lines` is each cell's share of the sources at its nodes. Returns the cells that may take in fluid.
-  Pack add(int batch, const std::vector<double>& lines) {
+  /// `lines` is each cell's share of the sources at its nodes.
+  void add(int batch, const std::vector<double>& lines) {
     batch_ = batch;
     take_divergence();
+    if (!owner_.ports_) add_divergence(lines);
+    for (const Ports::Set& set : owner_.ports_.in(block_, batch)) add_ports(set);
+  }
+
+ private:
+  void add_divergence(const std::vector<double>& lines) {
     Packs on_lines(n_);
-    gather(lines.data(), data_.batches->dofs[batch], n_, on_lines.data());
+    gather(lines.data(), data_.batches->dofs[batch_], n_, on_lines.data());
     Pack wetted = find_sources() + (owner_.flow_.varies() ? 1 : 0);
     for (const Pack& rate : on_lines) wetted = max(rate, wetted);
-    if (largest(wetted) == 0) return wetted;
-    map_.move_to(batch);
-    map_.sample(owner_.problem_.injection, time_, values_.data());
-    owner_.values_ = hull(owner_.values_, range_on(values_, wetted));
-    inject(0);
+    Ports::Set everywhere{0, &owner_.problem_.injection};
+    everywhere.ports.fill(-1);
+    if (!inject(everywhere, wetted)) return;
     multiply(test_, values_.data(), nodal_.data());
     for (int i = 0; i < n_; ++i) nodal_[i] *= on_lines[i] / share_;
     add_to(owner_.sums_of(0).intake, on_lines);
     add_to(owner_.sums_of(0).supply, nodal_);
     add_to(owner_.sums_of(0).drain, on_lines);
-    return wetted;
   }
 
- private:
+  /// What the ports do not explain of the divergence is the flow solver's residual, and stays in no group.
+  void add_ports(const Ports::Set& set) {
+    const Pack flows = owner_.ports_.flows(set);
+    const Pack entering = set.data != nullptr ? max(-flows, Pack{}) : Pack{};
+    add_to(owner_.sums_of(set.membership).drain, Packs(n_, (flows + entering) / n_));
+    add_to(owner_.sums_of(0).drain, Packs(n_, -(flows + entering) / n_));
+    if (set.data == nullptr) return;
+    Pack wetted = entering;
+    for (int lane = 0; owner_.flow_.varies() && lane < lanes; ++lane) wetted[lane] = set.ports[lane] + 1;
+    std::ranges::fill(density_, entering / (n_ * share_));
+    if (inject(set, wetted) && !*set.data) owner_.assumes_zero_ = true;
+  }
+
   void add_to(std::vector<double>& sums, const Packs& terms) const {
     scatter_add(terms.data(), data_.batches->dofs[batch_], n_, sums.data());
   }
@@ -95,12 +111,18 @@ class Injection::OnBlock {
     return net;
   }
 
-  /// Gives the fluid of `density_` the `values_` in place of the cell's own.
-  void inject(int membership) {
+  /// Gives the fluid of `density_` a set's data in place of the cell's own u. `wetted` is positive in the
+  /// cells that may take in fluid. Returns whether there are any.
+  bool inject(const Ports::Set& set, Pack wetted) {
+    if (largest(wetted) == 0) return false;
+    owner_.wetted_[block_].push_back({batch_, wetted, set});
+    map_.move_to(batch_);
+    Ports::sample(set, map_, time_, values_.data());
+    owner_.values_ = hull(owner_.values_, range_on(values_, wetted));
     Pack* local = data_.local[batch_];
     multiply(test_, density_.data(), nodal_.data());
     for (int i = 0; i < n_; ++i) data_.decay[batch_][i] += nodal_[i];
-    add_to(owner_.sums_of(membership).intake, nodal_);
+    add_to(owner_.sums_of(set.membership).intake, nodal_);
     add_to(owner_.sums_of(0).drain, nodal_);
     for (int q = 0; q < points_; ++q) {
       local[q] += density_[q];
@@ -109,10 +131,12 @@ class Injection::OnBlock {
     }
     multiply(test_, density_.data(), nodal_.data());
     for (int i = 0; i < n_; ++i) data_.load[batch_][i] += nodal_[i];
-    add_to(owner_.sums_of(membership).supply, nodal_);
+    add_to(owner_.sums_of(set.membership).supply, nodal_);
+    return true;
   }
 
   Injection& owner_;
+  int block_;
   CellData& data_;
   double time_;
   int batch_ = 0;
@@ -129,7 +153,8 @@ Injection::Injection(const Space& space, const Problem& problem, const Flow& flo
     : space_(space),
       problem_(problem),
       flow_(flow),
-      active_(problem.injection && !flow.divergence_free()),
+      ports_(space, problem),
+      active_(ports_ || (problem.injection && !flow.divergence_free())),
       full_stencil_(scheme.full_stencil) {
   if (problem.injection && !active_)
     warn(space.comm(), "-injection has no effect, as the velocity has no divergence");
@@ -138,9 +163,13 @@ Injection::Injection(const Space& space, const Problem& problem, const Flow& flo
     throw InputError("finite elements take the flow's sources only without a -flux: give -degree 0");
   if (scheme.as_printed && scheme.target)
     throw InputError("the paper's schemes do not take the flow's sources: leave out -afc_scheme");
-  for (int b = 0; values_vary() && b < std::ssize(space.blocks); ++b)
-    rough_.emplace_back(std::vector{problem.injection},
-                        RoughData::for_degree(space.degree(), space.mesh().dimension), problem.end_time,
+  std::vector<Field> varying;
+  for (const Field* data : ports_ ? ports_.data() : std::vector{&problem.injection})
+    if (data != nullptr && data->time_dependent()) varying.push_back(*data);
+  values_vary_ = !varying.empty();
+  for (int b = 0; values_vary_ && b < std::ssize(space.blocks); ++b)
+    rough_.emplace_back(varying, RoughData::for_degree(space.degree(), space.mesh().dimension),
+                        problem.end_time,
                         [&] { return Region(space.mesh(), space.blocks[b], problem.end_time); });
 }
 
@@ -188,12 +217,13 @@ std::vector<double> Injection::line_sources(std::vector<CellData>& blocks) {
 void Injection::evaluate(double t, std::vector<CellData>& blocks) {
   const std::vector<double> lines = line_sources(blocks);
   values_ = empty_range;
-  wetted_.clear();
-  for (CellData& data : blocks) {
-    std::vector<Wetted>& wetted = wetted_.emplace_back();
-    OnBlock terms(*this, data, t);
-    for (int batch = 0; batch < data.batches->count; ++batch)
-      if (const Pack cells = terms.add(batch, lines); largest(cells) > 0) wetted.push_back({batch, cells});
+  wetted_.assign(blocks.size(), {});
+  ports_.move_to(t);
+  // Every rank assembles the same sums.
+  for (int membership = 0; membership < std::ssize(ports_.data()); ++membership) sums_of(membership);
+  for (int b = 0; b < std::ssize(blocks); ++b) {
+    OnBlock terms(*this, b, blocks[b], t);
+    for (int batch = 0; batch < blocks[b].batches->count; ++batch) terms.add(batch, lines);
   }
   collect();
 }
@@ -220,9 +250,9 @@ Range Injection::values_at(double t) const {
   for (std::size_t b = 0; b < wetted_.size(); ++b) {
     BatchMap map(space_.blocks[b], quadrature(space_.blocks[b].shape, 2 * space_.degree()).points);
     Packs values(map.size());
-    for (const auto& [batch, cells] : wetted_[b]) {
+    for (const auto& [batch, cells, set] : wetted_[b]) {
       map.move_to(batch);
-      map.sample(problem_.injection, t, values.data());
+      Ports::sample(set, map, t, values.data());
       range = hull(range, range_on(values, cells));
     }
   }

@@ -5,14 +5,15 @@
 
 #include "flow/flow.hpp"
 #include "scheme/cell_data.hpp"
+#include "scheme/ports.hpp"
 #include "scheme/scheme.hpp"
 #include "space/rough_data.hpp"
 
 namespace subcell {
 
-/// The flow's own sources and sinks on finite elements. A source of strength q adds q (c - u) to the
-/// advective form of the equation, where c is the injected value, and a sink adds nothing. Non-const methods
-/// are collective.
+/// The flow's own sources and sinks on finite elements: its Ports, or else its divergence. A source of
+/// strength q adds q (c - u) to the advective form of the equation, where c is the injected value, and a sink
+/// adds nothing. Non-const methods are collective.
 class Injection {
  public:
   /// The exchange of one own node with the outside. The rate at which u leaves is drain * u - supply.
@@ -29,7 +30,9 @@ class Injection {
 
   /// Whether it takes the place of the velocity's divergence.
   explicit operator bool() const { return active_; }
-  bool values_vary() const { return active_ && problem_.injection.time_dependent(); }
+  bool values_vary() const { return values_vary_; }
+  /// Whether 0 enters by a port that has no data.
+  bool assumes_zero() const { return assumes_zero_; }
   double roughness_in_time(Range times, double tolerance) const;
 
   /// Adds its terms at time t to the cells' source and reaction. The flow must be at that time.
@@ -52,6 +55,7 @@ class Injection {
   struct Wetted {
     int batch = 0;
     Pack cells{};
+    Ports::Set set;
   };
   class OnBlock;
 
@@ -62,7 +66,10 @@ class Injection {
   const Space& space_;
   const Problem& problem_;
   const Flow& flow_;
+  Ports ports_;
   bool active_;
+  bool values_vary_ = false;
+  bool assumes_zero_ = false;
   bool full_stencil_;
   std::vector<RoughData> rough_;             ///< for each block, if the values vary
   std::vector<std::vector<Wetted>> wetted_;  ///< for each block

@@ -26,6 +26,10 @@ class FileFunction {
                                    known->basis.row(static_cast<int>(k / known->cells.size())),
                                    known->basis.columns())
                          : search(x[k]);
+    for (std::size_t k = 0; placed && !known->ports.empty() && !scalar_.ports.empty() && k < x.size(); ++k)
+      if (const int port = known->ports[k % known->ports.size()];
+          port >= 0 && !std::isnan(scalar_.ports[port]))
+        values[k] = scalar_.ports[port];
   }
 
  private:
@@ -66,8 +70,13 @@ Field file_function(const Mesh& mesh, MeshField scalar) {
 }
 
 KnownPlaces::KnownPlaces(std::span<const Point> places, const CellBlock& block, std::span<const int> cells,
-                         const Table& basis)
-    : places(places), block(block), cells(cells), basis(basis), outer_(std::exchange(known, this)) {}
+                         const Table& basis, std::span<const int> ports)
+    : places(places),
+      block(block),
+      cells(cells),
+      basis(basis),
+      ports(ports),
+      outer_(std::exchange(known, this)) {}
 
 KnownPlaces::~KnownPlaces() { known = outer_; }
 

@@ -13,11 +13,11 @@ Field file_function(const Mesh& mesh, MeshField scalar);
 
 /// Tells every `file_function`, while this object lives, in which cells some points lie, to spare it a
 /// search. Point k is in `cells[k % cells.size()]`, and row k / `cells.size()` of `basis` has the geometry's
-/// basis there.
+/// basis there. If each cell has a port in `ports`, or else -1, a field takes its value on that.
 class KnownPlaces {
  public:
   KnownPlaces(std::span<const Point> places, const CellBlock& block, std::span<const int> cells,
-              const Table& basis);
+              const Table& basis, std::span<const int> ports = {});
   KnownPlaces(const KnownPlaces&) = delete;
   KnownPlaces& operator=(const KnownPlaces&) = delete;
   ~KnownPlaces();
@@ -26,6 +26,7 @@ class KnownPlaces {
   const CellBlock& block;
   std::span<const int> cells;
   const Table& basis;
+  std::span<const int> ports;
 
  private:
   const KnownPlaces* outer_;

@@ -21,6 +21,7 @@
 #include "mesh/groups.hpp"
 #include "mesh/indices.hpp"
 #include "mesh/jacobian.hpp"
+#include "mesh/modflow/model.hpp"
 #include "mesh/poly/from_model.hpp"
 #include "mesh/poly/imported_case.hpp"
 #include "mesh/poly/to_model.hpp"
@@ -190,6 +191,7 @@ std::vector<CellFields::Face> add_groups(const MeshModel& model, Mesh& mesh) {
 /// The file's model, at the scale that is asked for.
 OpenFile load_file(const FileRequest& request) {
   if (is_foam_case(request.path)) return to_model(open_foam(MPI_COMM_SELF, request));
+  if (is_modflow_grid(request.path)) return to_model(open_modflow(MPI_COMM_SELF, request));
   OpenFile file = is_for_vtk(request.path) ? load_vtk(request.path) : load_gmsh(request.path);
   for (Point& x : file.model.positions)
     for (double& coordinate : x) coordinate *= request.scale;
@@ -242,7 +244,9 @@ void keep_case(const OpenFile& file, const std::vector<CellFields::Face>& faces,
 
 }  // namespace
 
-bool is_from_solver(const std::string& path) { return is_foam_case(path) || is_for_vtk(path); }
+bool is_from_solver(const std::string& path) {
+  return is_foam_case(path) || is_modflow_grid(path) || is_for_vtk(path);
+}
 
 Mesh import_mesh(MPI_Comm comm, const FileRequest& request, Polyhedra& piece) {
   const std::string& path = request.path;

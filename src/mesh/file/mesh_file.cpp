@@ -7,6 +7,7 @@
 
 #include "base/text.hpp"
 #include "mesh/file/cell_flows.hpp"
+#include "mesh/poly/imported_case.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
@@ -94,7 +95,9 @@ MeshField MeshFile::spread(const Mesh& mesh, const std::function<MeshField()>& r
 
 MeshField MeshFile::scalar(const Mesh& mesh, const std::string& word, int frame) const {
   const std::pair<std::string, int> found = find_scalar(word).value();
-  return spread(mesh, [&] { return cells_->scalar(found.first, found.second, frame); });
+  MeshField field = spread(mesh, [&] { return cells_->scalar(found.first, found.second, frame); });
+  if (mesh.flow_case && found.second < 0) field.ports = ImportedCase::of(mesh).read_ports(found.first, frame);
+  return field;
 }
 
 MeshField MeshFile::velocity(const Mesh& mesh, const std::string& name, int frame) const {

@@ -198,6 +198,7 @@ void Aquifer::add_ports(const std::vector<Record>& records) {
   }
   if (!storing_.empty()) groups.emplace_back("storage");
   faces_ = piece.faces();
+  inner_faces_ = piece.inner_faces();
 }
 
 void Aquifer::for_each_entry(const StepBudget& budget, const auto& visit) const {
@@ -214,6 +215,18 @@ void Aquifer::for_each_entry(const StepBudget& budget, const auto& visit) const 
       visit(listing, row, ports.first_face + place);
     }
   }
+}
+
+std::vector<bool> Aquifer::dry_nodes(double time) {
+  const auto next = std::lower_bound(contents.times.begin() + 1, contents.times.end(), time);
+  const std::vector<double> wet = saturation(static_cast<int>(next - contents.times.begin()) - 1);
+  std::vector<bool> dry(grid_.nodes());
+  for (int node = 0; node < grid_.nodes(); ++node)
+    dry[node] =
+        grid_.active(node) && wet[node] == 0 &&
+        std::all_of(step_.connections.begin() + grid_.ia[node] + 1,
+                    step_.connections.begin() + grid_.ia[node + 1], [](double flow) { return flow == 0; });
+  return dry;
 }
 
 PolyField Aquifer::read(const std::string& name, int frame) {
@@ -244,6 +257,7 @@ PolyField Aquifer::read(const std::string& name, int frame) {
     for (std::size_t k = 0; k < listing.names.size(); ++k)
       if (listing.names[k] == name) field.faces[face] = listing.auxiliary[row * listing.names.size() + k];
   });
+  field.faces.erase(field.faces.begin(), field.faces.begin() + inner_faces_);
   return field;
 }
 

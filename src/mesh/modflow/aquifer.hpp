@@ -25,8 +25,10 @@ class Aquifer {
   PolyField read(const std::string& name, int frame);
 
   const Grid& grid() const { return grid_; }
-  /// The node of each cell, ascending.
-  const std::vector<int>& nodes() const { return prisms_.nodes; }
+  /// The cell of each node, or -1.
+  const std::vector<int>& cells() const { return prisms_.cells; }
+  /// Whether each node has no water and passes none, in the step that leads up to a time.
+  std::vector<bool> dry_nodes(double time);
 
   FileContents contents;
   std::vector<std::string> groups;
@@ -60,7 +62,7 @@ class Aquifer {
   Prisms prisms_;
   std::map<std::string, std::map<int, Ports>> packages_;  ///< by name and node
   std::vector<int> storing_;                              ///< the nodes of the last ports
-  int faces_ = 0;
+  int faces_ = 0, inner_faces_ = 0;
   int frame_ = -1;  ///< that of `step_`
   StepBudget step_;
 };

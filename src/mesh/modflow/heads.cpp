@@ -8,8 +8,7 @@
 namespace subcell::modflow {
 namespace {
 
-/// Before each layer come its step, period, two times, name, columns, rows and number.
-constexpr int layer_heading_bytes = 52, time_offset = 16, name_offset = 24, single_name_offset = 16;
+constexpr int name_offset = 24, single_name_offset = 16;
 
 bool is_head_at(Stream& file, int offset) {
   file.seek(offset);
@@ -30,7 +29,7 @@ Heads::Heads(const std::string& path, const Grid& grid) : file_(path), grid_(gri
                    : "it is not a file of MODFLOW 6's heads");
   for (file_.seek(0); file_.left() > 0;) {
     for (int layer = 1; layer <= grid.layers; ++layer) {
-      file_.skip(time_offset, 1);
+      file_.skip(layer_time_offset, 1);
       const auto time = file_.value<double>();
       file_.expect(file_.text() == "HEAD" && time >= (times_.empty() ? 0 : times_.back()),
                    "a record has no proper heading");
@@ -44,10 +43,9 @@ Heads::Heads(const std::string& path, const Grid& grid) : file_(path), grid_(gri
 
 std::vector<double> Heads::read(double time) {
   const std::int64_t frame = std::lower_bound(times_.begin(), times_.end() - 1, time) - times_.begin();
-  const std::int64_t layer_bytes = layer_heading_bytes + std::int64_t{sizeof(double)} * grid_.polygons();
   std::vector<double> heads;
   for (int layer = 0; layer < grid_.layers; ++layer) {
-    file_.seek((frame * grid_.layers + layer) * layer_bytes + layer_heading_bytes);
+    file_.seek((frame * grid_.layers + layer) * layer_bytes(grid_) + layer_heading_bytes);
     const std::vector<double> values = file_.values<double>(grid_.polygons());
     heads.insert(heads.end(), values.begin(), values.end());
   }

@@ -8,6 +8,14 @@
 
 namespace subcell::modflow {
 
+/// Heads and concentrations come layer by layer. Before each are its step, period, two times, name, columns,
+/// rows and number.
+constexpr int layer_heading_bytes = 52, layer_time_offset = 16;
+
+inline std::int64_t layer_bytes(const Grid& grid) {
+  return layer_heading_bytes + std::int64_t{sizeof(double)} * grid.polygons();
+}
+
 /// The file of a flow model's heads. It is indexed once, and a time is read when it is wanted.
 class Heads {
  public:

@@ -5,6 +5,8 @@
 #include "base/text.hpp"
 #include "mesh/exchange.hpp"
 #include "mesh/modflow/aquifer.hpp"
+#include "mesh/modflow/concentrations.hpp"
+#include "mesh/poly/result_store.hpp"
 
 namespace subcell {
 namespace {
@@ -26,10 +28,38 @@ class ModflowCase : public FlowCase {
     return field;
   }
 
+  void check_output(const CaseOutput& output, Range times) override {
+    if (!output.path.ends_with(".ucn")) FlowCase::check_output(output, times);
+    collectively(comm_, [&] {
+      if (aquifer)
+        outputs_.try_emplace(output.path, output.path, aquifer->grid(), output.overwrite, output.series);
+    });
+  }
+
+  void write(const CaseOutput& output, const CaseResult& result) override {
+    check_output(output, {result.time, result.time});
+    ResultStore store(comm_, result);
+    store.serve([&] {
+      if (!aquifer) return;
+      const std::vector<bool> dry = aquifer->dry_nodes(result.time);
+      outputs_.at(output.path).write(result.time, ResultStore::piece, [&](int first, int count) {
+        std::vector<std::int64_t> ids(count);
+        for (int k = 0; k < count; ++k) ids[k] = std::max(aquifer->cells()[first + k], 0);
+        std::vector<double> values = store.cells(ids);
+        for (int k = 0; k < count; ++k) {
+          if (dry[first + k]) values[k] = modflow::dry_mark;
+          if (!aquifer->grid().active(first + k)) values[k] = modflow::inactive_mark;
+        }
+        return values;
+      });
+    });
+  }
+
   std::optional<modflow::Aquifer> aquifer;  ///< on rank 0
 
  private:
   MPI_Comm comm_;
+  std::map<std::string, modflow::Concentrations> outputs_;
 };
 
 /// Adds a group that has the next tag, and a membership of its own.
@@ -61,6 +91,11 @@ OpenCase open_modflow(MPI_Comm comm, const FileRequest& request) {
     for (const std::string& warning : aquifer->warnings) warn(comm, warning);
   }
   broadcast(comm, groups, layers, header.notes);
+  const auto has_seam = [](const Polyhedra::Side& side) { return side.seam != Polyhedra::no_seam; };
+  if (!request.as_volumes && on_any_rank(comm, std::ranges::any_of(result.piece.sides, has_seam)))
+    throw InputError(request.path +
+                     ": its layers or its water table have steps between neighbouring cells, and finite "
+                     "elements need faces that coincide. Give -degree 0");
   for (Point& x : result.piece.points)
     for (double& coordinate : x) coordinate *= request.scale;
   for (const std::string& name : groups) add_lone_group(name, header.groups, header.memberships);

@@ -36,6 +36,7 @@ struct CaseOutput {
   std::string path;        ///< a .foam in the case's folder, or a .ucn
   std::string name;        ///< of the field
   bool overwrite = false;  ///< whether it may replace data that Subcell did not write
+  bool series = false;     ///< whether the run adds a frame at each of its intervals
 };
 
 /// A flow solver's results, which lie on polyhedra. Methods are collective, and throw an InputError on every

@@ -17,8 +17,18 @@ class ImportedCase : public FlowCase {
     double size = 0;
   };
 
+  /// A side without points. Every rank knows them all.
+  struct Port {
+    std::int64_t cell = 0;  ///< its id before any refinement
+    int side = 0;           ///< in the piece
+    int membership = 0;
+    bool own_value = false;
+  };
+
   ImportedCase() = default;
-  ImportedCase(std::shared_ptr<FlowCase> whole, const Polyhedra& piece);
+  explicit ImportedCase(const OpenCase& open);
+  /// The mesh must have a case, and no finite volumes.
+  static ImportedCase& of(const Mesh& mesh) { return dynamic_cast<ImportedCase&>(*mesh.flow_case); }
 
   /// Notes which of the piece's cells each cell of the draft is a part of, and which of its sides each of the
   /// faces that BoundaryFace::origin counts. Both are given as origins.
@@ -26,8 +36,18 @@ class ImportedCase : public FlowCase {
   /// Gives every rank's mesh the case that rank 0's has, if any. Collective.
   static void share(Mesh& mesh);
 
+  /// Adds the groups of its ports to the mesh, once that has been refined. Collective.
+  void add_ports(Mesh& mesh);
+  /// In the order of their cells; and those in the cell that an element is a part of.
+  const std::vector<Port>& ports() const { return ports_; }
+  std::span<const Port> ports_of(std::int64_t element) const;
+  /// The elements that refinement has made of each cell.
+  std::int64_t children() const { return children_; }
+  /// A scalar or the flows, on each port; or nothing, if the field has no values on the sides. Collective.
+  std::vector<double> read_ports(const std::string& name, int frame);
+
   /// The means on the case's own cells and sides. They are all on rank 0.
-  CaseResult means(const Mesh& mesh, const std::vector<Share>& cells, const std::vector<Share>& faces) const;
+  CaseResult means(const std::vector<Share>& cells, const std::vector<Share>& faces) const;
 
   /// Only rank 0 gets the field.
   PolyField read(const std::string& name, int frame) override;
@@ -43,6 +63,14 @@ class ImportedCase : public FlowCase {
   std::size_t cell_count_ = 0;
   std::vector<std::int64_t> ids_;  ///< by origin
   std::vector<int> cell_origins_, face_origins_;
+  std::int64_t children_ = 1;
+  std::vector<Port> ports_;
+  std::vector<std::pair<int, std::string>> groups_;  ///< the tags and names of the case's own
+  std::vector<std::vector<int>> memberships_;
 };
+
+/// Whether the velocity of finite elements is a case's own flows, and those enter and leave by ports. The
+/// faces of its boundary are then closed.
+bool flows_through_ports(const Mesh& mesh, const std::string& velocity_field);
 
 }  // namespace subcell

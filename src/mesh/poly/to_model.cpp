@@ -221,7 +221,7 @@ OpenFile to_model(OpenCase open) {
   maker.add_sides();
   if (!fields->contents.names.empty()) file.fields = std::move(fields);
   if (header.dimension < 3) file.embedding = header.embedding;
-  file.flow_case = std::make_shared<ImportedCase>(open.fields, open.piece);
+  file.flow_case = std::make_shared<ImportedCase>(open);
   return file;
 }
 

@@ -5,6 +5,7 @@
 #include <tuple>
 
 #include "element/bernstein.hpp"
+#include "mesh/poly/imported_case.hpp"
 
 namespace subcell {
 
@@ -24,12 +25,13 @@ Boundary::Boundary(const Space& space, const Problem& problem, const Equation& e
     for (const Pack& v : block.flow.nodal.all()) first_speed_ = std::max(first_speed_, largest(abs(v)));
   first_speed_ = reduce(space.comm(), first_speed_, MPI_MAX);
 
+  const bool closed = flows_through_ports(space.mesh(), problem.velocity_field);
   for (auto& [key, cells] : alike) {
     FaceSet& set = sets_.emplace_back();
     std::tie(set.block, set.face, set.membership) = key;
     const Condition& condition = conditions_[set.membership];
     set.natural = condition.kind == Condition::Kind::neumann || condition.kind == Condition::Kind::robin;
-    set.data = set.natural ? &none_ : condition.data;
+    set.data = set.natural || (closed && condition.kind == Condition::Kind::inflow) ? &none_ : condition.data;
     std::sort(cells.begin(), cells.end());
     fill(set, cells);
     set.trend = {set.count,

@@ -47,4 +47,11 @@ std::vector<Condition> boundary_conditions(const Mesh& mesh, const Problem& prob
   return conditions;
 }
 
+Condition at_ports(const Condition& condition, const Problem& problem) {
+  const bool value = condition.data == &problem.inflow || condition.data == &problem.dirichlet;
+  const bool flux = condition.data == &problem.neumann || condition.data == &problem.robin.outside;
+  return flux || (value && problem.injection) ? Condition{Condition::Kind::inflow, &problem.injection}
+                                              : condition;
+}
+
 }  // namespace subcell

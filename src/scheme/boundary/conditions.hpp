@@ -19,4 +19,8 @@ struct Condition {
 /// group is unknown, or a face has two conditions. Collective.
 std::vector<Condition> boundary_conditions(const Mesh& mesh, const Problem& problem);
 
+/// What holds at the ports of a membership that has this condition. What is given for the whole boundary says
+/// nothing of a well, unless it is a value of u and there is no -injection.
+Condition at_ports(const Condition& condition, const Problem& problem);
+
 }  // namespace subcell

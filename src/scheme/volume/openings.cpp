@@ -26,15 +26,8 @@ Openings::Openings(const Mesh& mesh, const Problem& problem, const FaceFlows& fl
   }
   for (int membership = 0; membership < std::ssize(conditions); ++membership) {
     add_set(mesh, membership, conditions[membership], faces[membership][0]);
-    // What is given for the whole boundary says nothing of a well, unless it is a value of u.
-    Condition at_ports = conditions[membership];
-    const bool by_default = std::ranges::count(std::array{&problem.inflow, &problem.dirichlet,
-                                                          &problem.neumann, &problem.robin.outside},
-                                               at_ports.data) > 0;
-    if (by_default && (problem.injection || at_ports.kind == Kind::neumann || at_ports.kind == Kind::robin))
-      at_ports = {Kind::inflow, &problem.injection};
     if (on_any_rank(mesh.comm, !faces[membership][1].empty()))
-      add_set(mesh, membership, at_ports, faces[membership][1]);
+      add_set(mesh, membership, at_ports(conditions[membership], problem), faces[membership][1]);
   }
   if (problem.injection && !flows.divergence_free()) {
     sets_.push_back({all_.size(), Kind::inflow, Means(mesh, problem.injection, problem.end_time)});
