@@ -52,6 +52,7 @@ class Operator {
   /// Whether the residual can be evaluated on a part of the mesh; and the part with these unknowns.
   virtual bool takes_parts() const = 0;
   virtual Selection select(const NodeFlags& chosen) const = 0;
+  const Selection& whole() const { return whole_; }
 
   /// Evaluates the gradient indicator, if the scheme uses it: on all cells, or on those of a scope.
   void mark(const Parameters& at, Vec u, SmoothnessMarks& marks,

@@ -92,16 +92,8 @@ void sort_into_fronts(const Upstream& upstream, std::vector<PetscInt>& order) {
 
 PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* columns) {
   return callback([&] {
-    PetscInt n = 0;
-    const PetscInt* starts = nullptr;
-    const PetscInt* indices = nullptr;
-    const double* values = nullptr;
-    PetscBool done = PETSC_FALSE;
-    check(MatGetRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &indices, &done));
-    check(MatSeqAIJGetArrayRead(a, &values));
-    const std::vector<PetscInt> order = flow_order({starts, starts + n + 1}, indices, values);
-    check(MatSeqAIJRestoreArrayRead(a, &values));
-    check(MatRestoreRowIJ(a, 0, PETSC_FALSE, PETSC_FALSE, &n, &starts, &indices, &done));
+    const SeqRows own(a);
+    const std::vector<PetscInt> order = flow_order(own.starts, own.columns, own.values);
     for (IS* set : {rows, columns})
       check(ISCreateGeneral(PETSC_COMM_SELF, static_cast<PetscInt>(order.size()), order.data(),
                             PETSC_COPY_VALUES, set));
@@ -109,6 +101,23 @@ PetscErrorCode flow_ordering(Mat a, MatOrderingType /*type*/, IS* rows, IS* colu
 }
 
 }  // namespace
+
+SeqRows::SeqRows(Mat matrix) : matrix_(matrix) {
+  PetscInt n = 0;
+  const PetscInt* first = nullptr;
+  PetscBool done = PETSC_FALSE;
+  check(MatGetRowIJ(matrix, 0, PETSC_FALSE, PETSC_FALSE, &n, &first, &columns, &done));
+  check(MatSeqAIJGetArrayRead(matrix, &values));
+  starts = {first, first + n + 1};
+}
+
+SeqRows::~SeqRows() {
+  PetscInt n = 0;
+  const PetscInt* first = starts.data();
+  PetscBool done = PETSC_FALSE;
+  MatSeqAIJRestoreArrayRead(matrix_, &values);
+  MatRestoreRowIJ(matrix_, 0, PETSC_FALSE, PETSC_FALSE, &n, &first, &columns, &done);
+}
 
 std::vector<PetscInt> flow_order(std::span<const PetscInt> starts, const PetscInt* columns,
                                  const double* values) {

@@ -7,6 +7,22 @@
 
 namespace subcell {
 
+/// Borrows the rows of a matrix of type SeqAIJ.
+class SeqRows {
+ public:
+  explicit SeqRows(Mat matrix);
+  SeqRows(const SeqRows&) = delete;
+  SeqRows& operator=(const SeqRows&) = delete;
+  ~SeqRows();
+
+  std::span<const PetscInt> starts;
+  const PetscInt* columns = nullptr;
+  const double* values = nullptr;
+
+ private:
+  Mat matrix_;
+};
+
 /// PETSc's threshold is absolute, and the entries have the user's units.
 inline constexpr double zero_pivot = 1e-250;
 

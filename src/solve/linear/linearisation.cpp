@@ -1,11 +1,14 @@
 #include "solve/linear/linearisation.hpp"
 
+#include <fmt/format.h>
 #include <petsc/private/pcimpl.h>
 
 #include <algorithm>
 
 #include "base/vec.hpp"
 #include "problem/terms.hpp"
+#include "solve/linear/modified_ilu.hpp"
+#include "subcell/error.hpp"
 
 namespace subcell {
 
@@ -105,7 +108,14 @@ void Linearisation::move_to(const Parameters& at, Vec u, double shift, Mat a, KS
     check(MatAssemblyBegin(a, MAT_FINAL_ASSEMBLY));
     check(MatAssemblyEnd(a, MAT_FINAL_ASSEMBLY));
   }
+  constexpr double same_diagonal = 1e-5;
+  const bool lasts = is_constant() && !compact && ksp != nullptr && ksp == factored_ && scale == nullptr &&
+                     std::abs(blend.diagonal - factored_diagonal_) < same_diagonal &&
+                     cfl_version_ == op_.terms().cfl_version();
+  if (lasts) return;
   factored_ = scale == nullptr ? ksp : nullptr;
+  cfl_version_ = op_.terms().cfl_version();
+  factored_diagonal_ = blend.diagonal;
   if (compact) {
     if (!compact_) compact_.emplace(op_.space());
     compact_pc_.emplace(get(KSPGetPC, ksp), this);
@@ -125,7 +135,11 @@ void Linearisation::prefer_factors(KSP ksp) const {
   const Problem& problem = op_.terms().problem();
   const bool open = settings_.pc_type.empty() && !settings_.tunes_preconditioner &&
                     (settings_.ksp_type.empty() || settings_.ksp_type == KSPPREONLY);
-  if (settings_.pc_type == CompactFactors::type || (open && problem.steady && !has_diffusion(problem)))
+  if (settings_.pc_type == CompactFactors::type && space().degree() == 0)
+    throw InputError(fmt::format("-pc_type {} needs -degree 1 or more. At degree 0, give -pc_type {}",
+                                 CompactFactors::type, modified_ilu));
+  if (settings_.pc_type == CompactFactors::type ||
+      (open && problem.steady && !has_diffusion(problem) && space().degree() > 0))
     check(PCSetType(get(KSPGetPC, ksp), CompactFactors::type));
   else
     preconditioner_.prefer(ksp);

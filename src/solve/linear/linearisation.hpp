@@ -78,6 +78,8 @@ class Linearisation {
   bool approximates_inverse(KSP ksp) const;
   /// Whether the factors are compact and only the limiter ages them; and whether there are any yet.
   bool factors_last(KSP ksp) const { return is_compact(ksp) && !op_.terms().rates_depend_on_state(); }
+  /// Whether the matrix does not depend on the state, as it is the low-order scheme's.
+  bool is_constant() const { return space().degree() == 0 && !op_.terms().rates_depend_on_state(); }
   bool has_factors() const { return compact_ && compact_->ordered(); }
   const BlockPattern& compact_pattern() const { return compact_->pattern(); }
   /// Confines solves with compact factors to a part of whole groups, or with null frees them. From then on
@@ -120,6 +122,9 @@ class Linearisation {
   Parameters at_;
   double shift_ = 0;
   KSP factored_ = nullptr;
+  /// What that solver's matrix was made for.
+  double factored_diagonal_ = 0;
+  long cfl_version_ = -1;
 };
 
 }  // namespace subcell

@@ -31,19 +31,6 @@ double error_growth(KSP ksp, Mat a) {
 }  // namespace
 
 Multigrid::Multigrid(const Space& space) : dimension_(space.mesh().dimension) {
-  if (space.degree() == 0) {
-    check(MatCreateAIJ(space.comm(), space.owned(), space.owned(), PETSC_DETERMINE, PETSC_DETERMINE, 1,
-                       nullptr, 0, nullptr, interpolation_.out()));
-    for (PetscInt i = space.first_global; i < space.first_global + space.owned(); ++i)
-      check(MatSetValue(interpolation_, i, i, 1, INSERT_VALUES));
-  } else {
-    interpolate_linear_elements(space);
-  }
-  check(MatAssemblyBegin(interpolation_, MAT_FINAL_ASSEMBLY));
-  check(MatAssemblyEnd(interpolation_, MAT_FINAL_ASSEMBLY));
-}
-
-void Multigrid::interpolate_linear_elements(const Space& space) {
   const Numbering linear(space.mesh(), 1);
   const std::vector<PetscInt> numbers = linear.global_numbers();
   const int most = 1 << space.mesh().dimension;
@@ -66,6 +53,8 @@ void Multigrid::interpolate_linear_elements(const Space& space) {
       }
     }
   }
+  check(MatAssemblyBegin(interpolation_, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(interpolation_, MAT_FINAL_ASSEMBLY));
 }
 
 void Multigrid::prefer(KSP ksp) const {

@@ -8,8 +8,7 @@ namespace subcell {
 
 /// PCMG for a matrix with diffusion. Incomplete factors in the order of the flow smooth on the space itself,
 /// which deals with advection and with the high modes of the Bernstein basis. The smooth modes that are left
-/// go to linear elements on the same cells, and there to algebraic multigrid. At degree 0 they go straight to
-/// that.
+/// go to linear elements on the same cells, and there to algebraic multigrid.
 class Multigrid {
  public:
   /// Collective.
@@ -22,7 +21,6 @@ class Multigrid {
   bool set_up(KSP ksp, Mat fine, Vec scale);
 
  private:
-  void interpolate_linear_elements(const Space& space);
   void coarsen(PC pc, Mat fine, Vec scale);
   void upwind();
   Mat shifted(Mat fine);

@@ -1,6 +1,8 @@
 #include "solve/linear/preconditioner.hpp"
 
 #include "solve/linear/flow_order.hpp"
+#include "solve/linear/modified_ilu.hpp"
+#include "base/amg.hpp"
 
 namespace subcell {
 namespace {
@@ -23,28 +25,36 @@ constexpr bool has_mumps = PetscDefined(HAVE_MUMPS);
 }  // namespace
 
 Preconditioner::Preconditioner(const Terms& terms, const NonlinearSettings& settings)
-    : alone_(size_of(terms.space().comm()) == 1), own_zero_pivot_(settings.own_zero_pivot) {
+    : alone_(size_of(terms.space().comm()) == 1),
+      own_zero_pivot_(settings.own_zero_pivot),
+      modified_(terms.space().degree() == 0 && !settings.tunes_preconditioner) {
   register_flow_order();
+  register_modified_ilu();
   if (!has_diffusion(terms.problem())) return;
   const Space& space = terms.space();
   const auto [share, eddy_peclet, least_peclet, ignored] = terms.survey();
   const auto unknowns = static_cast<double>(space.global_size);
   direct_ = eddy_peclet > most_eddy_peclet && unknowns <= most_direct_unknowns(space.mesh().dimension);
   const double nodes = share * std::pow(unknowns, 1.0 / space.mesh().dimension);
-  if (!direct_ && (eddy_peclet > 0 || share > 0.5 || nodes > most_diffusive_nodes ||
-                   least_peclet < conductor_peclet || terms.rates_vary()))
+  if (direct_ || !(eddy_peclet > 0 || share > 0.5 || nodes > most_diffusive_nodes || least_peclet < conductor_peclet || terms.rates_vary())) return;
+  if (space.degree() == 0)
+    algebraic_dimension_ = space.mesh().dimension;
+  else
     multigrid_.emplace(space);
 }
 
 PCType Preconditioner::type() const {
   if (direct_) return has_mumps || alone_ ? PCLU : PCREDUNDANT;
-  return multigrid_ ? PCMG : alone_ ? PCILU : PCBJACOBI;
+  if (algebraic_dimension_ > 0) return PetscDefined(HAVE_HYPRE) ? PCHYPRE : PCGAMG;
+  return multigrid_ ? PCMG : modified_ ? modified_ilu : alone_ ? PCILU : PCBJACOBI;
 }
 
 void Preconditioner::prefer(KSP ksp) const {
-  if (!direct_) return multigrid_ ? multigrid_->prefer(ksp) : prefer_flow_ordered_ilu(ksp);
+  if (multigrid_) return multigrid_->prefer(ksp);
+  if (algebraic_dimension_ > 0) return prefer_amg(get(KSPGetPC, ksp), algebraic_dimension_);
+  if (!direct_ && !modified_) return prefer_flow_ordered_ilu(ksp);
   check(PCSetType(get(KSPGetPC, ksp), type()));
-  if (has_mumps) check(PCFactorSetMatSolverType(get(KSPGetPC, ksp), MATSOLVERMUMPS));
+  if (direct_ && has_mumps) check(PCFactorSetMatSolverType(get(KSPGetPC, ksp), MATSOLVERMUMPS));
 }
 
 void Preconditioner::set_up(KSP ksp, Mat matrix, Vec scale) {

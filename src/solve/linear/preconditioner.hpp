@@ -10,8 +10,8 @@ namespace subcell {
 
 /// The default preconditioner, by what carries information across the mesh. Methods are collective.
 ///
-/// - The flow: incomplete factors in its order.
-/// - Diffusion, over many nodes: Multigrid.
+/// - The flow: incomplete factors in its order, and at degree 0 the modified ones.
+/// - Diffusion, over many nodes: Multigrid, and at degree 0 its algebraic part alone.
 /// - In an eddy whose cells have a high Peclet number, neither does. Its slow modes are lost in any
 ///   approximation, so the matrix is factored in full if that fits.
 class Preconditioner {
@@ -31,7 +31,9 @@ class Preconditioner {
  private:
   bool alone_;  ///< whether there is one rank
   bool own_zero_pivot_;
+  bool modified_;  ///< whether incomplete factors are the modified ones
   bool direct_ = false;
+  int algebraic_dimension_ = 0;  ///< the mesh's, if algebraic multigrid works alone
   std::optional<Multigrid> multigrid_;
 };
 

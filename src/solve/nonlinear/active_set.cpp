@@ -41,7 +41,7 @@ void ActiveSet::narrow(Vec residual, Vec correction) {
   MPI_Allreduce(MPI_IN_PLACE, sums.data(), sums.size(), MPI_DOUBLE, MPI_SUM, space.comm());
   const bool whole = sums[0] == 0 || sums[0] > largest_part * static_cast<double>(space.global_size);
   rest_ = whole ? 0 : std::sqrt(sums[1]);
-  part_ = whole ? Selection(space) : op_.select(NodeFlags(far.begin(), far.end()));
+  part_ = whole ? op_.whole() : op_.select(NodeFlags(far.begin(), far.end()));
   narrowed_ = true;
   linearisation_.confine(&part_);
 }
@@ -52,7 +52,7 @@ void ActiveSet::widen() {
 
 void ActiveSet::reset() {
   widen();
-  part_ = Selection(op_.space());
+  part_ = op_.whole();
   estimate_ = infinity;
 }
 

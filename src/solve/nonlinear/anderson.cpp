@@ -6,6 +6,7 @@
 #include <array>
 
 #include "base/vec.hpp"
+#include "solve/linear/modified_ilu.hpp"
 
 namespace subcell {
 
@@ -194,7 +195,7 @@ double Anderson::advance(Vec u, Vec f, double norm) {
     [[maybe_unused]] const FlushSubnormals flush;
     const Runs all(linearisation_.space().owned());
     const Runs& entries = active_part() != nullptr ? active_part()->nodes : all;
-    if (narrows) {
+    if (narrows || has_type(get(KSPGetPC, ksp), modified_ilu)) {
       add_correction<float>(entries, ReadView(correction).data());
       move<float>(entries, WriteView(u).data());
     } else {

@@ -46,8 +46,8 @@ class Anderson : public Iteration {
   template <class Real>
   void move(const Runs& entries, double* u);
 
-  /// One vector of the history. It is in single precision beside compact factors. The slow modes of diffusion
-  /// need double.
+  /// One vector of the history. It is in single precision beside factors that are. The slow modes of
+  /// diffusion need double.
   struct Column {
     template <class Real>
     std::vector<Real>& values() {

@@ -9,7 +9,8 @@ namespace subcell {
 void start_from_low_order(const Terms& terms, Guarantee& guarantee, Linearisation& linearisation, KSP ksp,
                           const std::function<Vec(Vec u)>& evaluate, Vec u) {
   constexpr double reduction = 1e-3;  // the two schemes differ by more
-  constexpr int most_corrections = 50;
+  // Where the solve goes on with the same matrix, it gains more from each correction.
+  const int most_corrections = linearisation.is_constant() ? 0 : 50;
   // Inverse Courant numbers. A nonlinear flux needs pseudo-time while the state is far from its root.
   constexpr double least_diagonal = 1e-6;
   constexpr double nonlinear_diagonal = 0.02;
