@@ -30,16 +30,6 @@ std::vector<double> fetch(MPI_Comm comm, const std::vector<PetscSFNode>& origins
   return route.reply(values);
 }
 
-/// The same for the faces, whose index is negative if they have been turned round.
-template <class Value>
-std::vector<double> fetch_faces(const Volumes& volumes, Value value) {
-  if (on_any_rank(volumes.comm(), !volumes.origins.faces.empty()))
-    return fetch(volumes.comm(), volumes.origins.faces, value);
-  std::vector<double> values(volumes.faces());
-  for (int f = 0; f < volumes.faces(); ++f) values[f] = value(f);
-  return values;
-}
-
 /// Some components of a field that lies on the pieces as they were read.
 VolumeField pick(const Mesh& mesh, const PolyField& given, const std::vector<int>& components,
                  const std::string& name) {
@@ -55,8 +45,9 @@ VolumeField pick(const Mesh& mesh, const PolyField& given, const std::vector<int
     };
     const std::vector<double> cells =
         fetch(mesh.comm, volumes.origins.cells, [&](PetscInt i) { return at(given.cells, i); });
-    const std::vector<double> faces =
-        fetch_faces(volumes, [&](PetscInt f) { return at(given.faces, std::max(f, -1 - f) - first_given); });
+    const std::vector<double> faces = fetch(mesh.comm, volumes.origins.faces, [&](PetscInt f) {
+      return at(given.faces, std::max(f, -1 - f) - first_given);
+    });
     for (std::size_t i = 0; i < cells.size(); ++i) field.cells[i * width + k] = cells[i];
     for (std::size_t f = 0; f < faces.size(); ++f) field.faces[f * width + k] = faces[f];
   }
@@ -134,8 +125,8 @@ VolumeField read_volume_velocity(const Mesh& mesh, const MeshFile& file, const s
 std::vector<double> read_face_flows(const Mesh& mesh, const std::string& name, int frame) {
   const LogScope scope("ReadField");
   const std::vector<double> given = mesh.flow_case->read(name, frame).faces;
-  std::vector<double> flows =
-      fetch_faces(*mesh.volumes, [&](PetscInt f) { return f >= 0 ? given[f] : -given[-1 - f]; });
+  std::vector<double> flows = fetch(mesh.comm, mesh.volumes->origins.faces,
+                                    [&](PetscInt f) { return f >= 0 ? given[f] : -given[-1 - f]; });
   collectively(mesh.comm, [&] {
     for (std::size_t f = 0; f < flows.size(); ++f)
       if (!std::isfinite(flows[f]))

@@ -64,7 +64,6 @@ struct Parcel {
 /// A face between two cells that part becomes a seam.
 std::vector<Parcel> pack_parcels(const Volumes& from, const std::vector<int>& ranks) {
   std::vector<Parcel> parcels(size_of(from.comm()));
-  const int rank = rank_of(from.comm());
   const std::int64_t first_key = (std::int64_t{1} << 62) + exclusive_sum(from.comm(), from.inner_faces());
   std::vector<int> numbers(from.cells());
   for (int cell = 0; cell < from.cells(); ++cell) {
@@ -79,7 +78,8 @@ std::vector<Parcel> pack_parcels(const Volumes& from, const std::vector<int>& ra
     to.cells.add_face(from.loop(half / 2), numbers[from.cell_of(half)]);
     if (half % 2 == 1)
       std::reverse(to.cells.corners.end() - std::ssize(from.loop(half / 2)), to.cells.corners.end());
-    to.origins.faces.push_back({rank, half % 2 == 0 ? half / 2 : -1 - half / 2});
+    const auto [rank, index] = from.origins.faces[half / 2];
+    to.origins.faces.push_back({rank, half % 2 == 0 ? index : -1 - index});
     return to.cells;
   };
   const auto is_cut = [&](int f) { return ranks[from.owners[f]] != ranks[from.neighbours[f]]; };

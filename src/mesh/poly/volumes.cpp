@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <bit>
 #include <map>
 
 #include "mesh/indices.hpp"
@@ -28,10 +29,9 @@ void widen_box(std::array<Point, 2>& box, const Point& x) {
 }
 
 template <class T>
-void permute(std::vector<T>& values, const std::vector<std::pair<std::uint64_t, int>>& order) {
-  if (values.empty()) return;
+void permute(std::vector<T>& values, const std::vector<int>& order) {
   const std::vector<T> before = values;
-  for (std::size_t k = 0; k < order.size(); ++k) values[k] = before[order[k].second];
+  for (std::size_t k = 0; k < values.size(); ++k) values[k] = before[order[k]];
 }
 
 }  // namespace
@@ -49,8 +49,9 @@ Volumes::Volumes(MPI_Comm comm, Polyhedra piece, const std::string& source, std:
   const LogScope event("MeshVolumes");
   for (int cell = static_cast<int>(origins.cells.size()), rank = rank_of(comm); cell < cells(); ++cell)
     origins.cells.push_back({rank, cell});
-  measure_faces();
   order_cells();
+  order_faces();
+  measure_faces();
   list_halves();
   collectively(comm, [&] { measure_cells(source); });
   join_seams(source);
@@ -90,35 +91,67 @@ void Volumes::measure_faces() {
   }
 }
 
-/// Leaves the mean of each cell's face centres in `centres`.
+/// Leaves the mean of the points of each cell's faces in `centres`.
 void Volumes::order_cells() {
   centres.assign(cells(), Point{});
   std::vector<int> numbers(cells());
-  for (int half = 0; half < 2 * faces(); ++half) {
-    if (is_port(half / 2) || (half % 2 == 1 && half / 2 >= inner_faces())) continue;
-    centres[cell_of(half)] = shifted(centres[cell_of(half)], 1, face_centres[half / 2]);
-    ++numbers[cell_of(half)];
+  for (int f = 0; f < faces(); ++f) {
+    Point sum{};
+    for (const int point : loop(f)) sum = shifted(sum, 1, points[point]);
+    for (const int half : {2 * f, 2 * f + 1}) {
+      if (half % 2 == 1 && f >= inner_faces()) continue;
+      centres[cell_of(half)] = shifted(centres[cell_of(half)], 1, sum);
+      numbers[cell_of(half)] += starts[f + 1] - starts[f];
+    }
   }
   std::array<Point, 2> box{{{infinity, infinity, infinity}, {-infinity, -infinity, -infinity}}};
   for (int cell = 0; cell < cells(); ++cell)
     widen_box(box, centres[cell] = scaled(1.0 / std::max(numbers[cell], 1), centres[cell]));
   const Point extent = difference(box[1], box[0]);
   const double per_length = ((1 << 21) - 1) / (std::max({extent[0], extent[1], extent[2]}) + tiny);
-  std::vector<std::pair<std::uint64_t, int>> order(cells());
+  // A key is the place along the curve, and then the cell.
+  const unsigned cell_bits = std::bit_width(static_cast<unsigned>(cells()));
+  std::vector<std::uint64_t> keys(cells());
   for (int cell = 0; cell < cells(); ++cell) {
-    order[cell].second = cell;
     for (unsigned k = 0; k < 3; ++k)
-      order[cell].first |=
-          every_third_bit(static_cast<std::uint64_t>(per_length * (centres[cell][k] - box[0][k]))) << k;
+      keys[cell] |= every_third_bit(static_cast<std::uint64_t>(per_length * (centres[cell][k] - box[0][k])))
+                    << k;
+    keys[cell] = keys[cell] >> cell_bits << cell_bits | cell;
   }
-  std::ranges::sort(order);
-  for (int cell = 0; cell < cells(); ++cell) numbers[order[cell].second] = cell;
+  std::ranges::sort(keys);
+  std::vector<int> order(cells());
+  for (int cell = 0; cell < cells(); ++cell)
+    numbers[order[cell] = static_cast<int>(keys[cell] % (std::uint64_t{1} << cell_bits))] = cell;
   for (std::vector<int>* ends : {&owners, &neighbours})
     for (int& cell : *ends) cell = numbers[cell];
   permute(centres, order);
   permute(ids, order);
   permute(memberships, order);
   permute(origins.cells, order);
+}
+
+/// The inner faces follow their owners, so that a loop over the cells finds them in the cache.
+void Volumes::order_faces() {
+  std::vector<int> firsts(cells() + 1);
+  for (int f = 0; f < inner_faces(); ++f) ++firsts[owners[f] + 1];
+  std::partial_sum(firsts.begin(), firsts.end(), firsts.begin());
+  std::vector<int> order(faces());
+  for (int f = 0; f < faces(); ++f) order[f < inner_faces() ? firsts[owners[f]]++ : f] = f;
+  Polyhedra sorted;
+  sorted.starts.reserve(starts.size());
+  sorted.corners.resize(corners.size());
+  std::vector<PetscSFNode> from(faces());
+  for (int f = 0, rank = rank_of(comm_); f < faces(); ++f) {
+    int end = sorted.starts.back();
+    for (const int point : loop(order[f])) sorted.corners[end++] = point;
+    sorted.starts.push_back(end);
+    from[f] = origins.faces.empty() ? PetscSFNode{rank, order[f]} : origins.faces[order[f]];
+  }
+  starts = std::move(sorted.starts);
+  corners = std::move(sorted.corners);
+  origins.faces = std::move(from);
+  permute(owners, order);
+  permute(neighbours, order);
 }
 
 void Volumes::list_halves() {

@@ -29,7 +29,7 @@ struct Simplex {
 /// Where a piece's cells and faces lie in the pieces that were read.
 struct Origins {
   std::vector<PetscSFNode> cells;
-  /// A face that has been turned round has the index -1 - f. Empty if every face has stayed in its place.
+  /// A face that has been turned round has the index -1 - f.
   std::vector<PetscSFNode> faces;
   int faces_read = 0;  ///< the number of faces in the piece that this rank has read
 };
@@ -119,6 +119,7 @@ class Volumes : public Polyhedra {
  private:
   void measure_faces();
   void order_cells();
+  void order_faces();
   void list_halves();
   void measure_cells(const std::string& source);
   void join_seams(const std::string& source);

@@ -94,14 +94,22 @@ void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
 
   T below{};
   T above{};
-  T gradient[Dim] = {};
-  const EdgeRows::Singles* to_gradient = rows_.to_gradient(row);
   for (int e = 0, edges = row.edges; e < edges; ++e) {
     const T difference = along[e] = gather_values(all, neighbours + e * lanes) - u;
     below = max(-difference, below);
     above = max(difference, above);
-    repeat(Fixed<Dim>{}, [&](int k) { gradient[k] += widened(to_gradient[e * Dim + k]) * difference; });
   }
+  const Pack* conductances = rows_.conductances(row);
+  T diffused{};
+  for (int e = 0, edges = row.conducting; e < edges; ++e) diffused += conductances[e] * along[e];
+  S* residual = residual_.data();
+  if constexpr (Constant<S>)
+    if (largest(below + above) <= inputs.negligible)
+      return store(load(residual + first) + weight * diffused, residual + first);
+  T gradient[Dim] = {};
+  const EdgeRows::Singles* to_gradient = rows_.to_gradient(row);
+  for (int e = 0, edges = row.edges; e < edges; ++e)
+    repeat(Fixed<Dim>{}, [&](int k) { gradient[k] += widened(to_gradient[e * Dim + k]) * along[e]; });
   const auto slope_along = [&](const EdgeRows::Singles* weights, T sum) {
     repeat(Fixed<Dim>{}, [&](int k) { sum += widened(weights[k]) * gradient[k]; });
     return sum;
@@ -145,9 +153,6 @@ void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
   }
   if (inputs.flux != nullptr) leaving = send_fluxes(*inputs.flux, row, u, weight);
 
-  const Pack* conductances = rows_.conductances(row);
-  T diffused{};
-  for (int e = 0, edges = row.conducting; e < edges; ++e) diffused += conductances[e] * along[e];
   leaving -= weight * diffused;
   const int sending = row.skewed ? std::max(out, row.conducting) : out;
   if (row.skewed) {
@@ -161,7 +166,6 @@ void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
       sent[e] = e < out ? sent[e] + flux : flux;
     }
   }
-  S* residual = residual_.data();
   store(load(residual + first) - leaving, residual + first);
   for (int e = 0; e < sending; ++e) scatter_sum(sent[e], neighbours + e * lanes, residual);
 }

@@ -17,6 +17,7 @@ struct MusclInputs {
   /// A nonlinear flux, or null. Each edge then has a factor for each of its components, and one for u, in the
   /// place of its flow.
   const Flux* flux = nullptr;
+  double negligible = 0;  ///< nodes whose neighbours differ from them by no more than this only diffuse
 };
 
 /// The edges' part of the residual of the edge-based scheme, in numbers of type S. The flow a_ij along an

@@ -42,7 +42,7 @@ class RowMaker {
       constexpr double per_skew = 2;
       const Point reach = volumes_.reach(half);
       if (const double squared = dot(own.skew, own.skew);
-          row.edges.back().conducts && squared > 1e-14 * dot(reach, reach))
+          row.edges.back().conducts && squared > 1e-10 * dot(reach, reach))
         row.skew_share =
             std::max(row.skew_share, std::min(per_skew * std::sqrt(squared / dot(reach, reach)), 1.0));
     }

@@ -1,8 +1,8 @@
 #include "solve/linear/preconditioner.hpp"
 
+#include "base/amg.hpp"
 #include "solve/linear/flow_order.hpp"
 #include "solve/linear/modified_ilu.hpp"
-#include "base/amg.hpp"
 
 namespace subcell {
 namespace {
@@ -36,7 +36,9 @@ Preconditioner::Preconditioner(const Terms& terms, const NonlinearSettings& sett
   const auto unknowns = static_cast<double>(space.global_size);
   direct_ = eddy_peclet > most_eddy_peclet && unknowns <= most_direct_unknowns(space.mesh().dimension);
   const double nodes = share * std::pow(unknowns, 1.0 / space.mesh().dimension);
-  if (direct_ || !(eddy_peclet > 0 || share > 0.5 || nodes > most_diffusive_nodes || least_peclet < conductor_peclet || terms.rates_vary())) return;
+  if (direct_ || !(eddy_peclet > 0 || share > 0.5 || nodes > most_diffusive_nodes ||
+                   least_peclet < conductor_peclet || terms.rates_vary()))
+    return;
   if (space.degree() == 0)
     algebraic_dimension_ = space.mesh().dimension;
   else

@@ -72,7 +72,8 @@ bool Transient::takes_local_steps() {
 bool Transient::plan_local_steps() {
   // A history must be legible, and converge as the mesh is refined.
   constexpr double legible_steps = 100;
-  const double fewest_long_steps = std::max(legible_steps, op_->space().nodes_across());
+  const double fewest_long_steps =
+      op_->space().degree() == 0 ? fewest_steps : std::max(legible_steps, op_->space().nodes_across());
   const Scheme& scheme = op_->scheme();
   strides_.reset();
   if (!settings_.step && settings_.most_levels > 1 && op_->takes_parts() && !op_->terms().rates_vary() &&
