@@ -36,13 +36,17 @@ StepError::StepError(const Space& space) : space_(space) {
 std::vector<double> StepError::volume_squares(const std::vector<double>& u, bool of_slopes) const {
   const Volumes& volumes = *space_.mesh().volumes;
   std::vector<double> squares(space_.owned());
-  for (int i = 0; i < space_.owned(); ++i) {
-    if (!of_slopes) squares[i] = u[i] * u[i];
-    for (const int half : of_slopes ? volumes.halves(i) : std::span<const int>())
-      if (const int j = volumes.across(half); j >= 0)
-        squares[i] += (u[j] - u[i]) * (u[j] - u[i]) / 12 * volumes.dimension /
-                      static_cast<double>(volumes.halves(i).size());
+  if (!of_slopes) {
+    for (int i = 0; i < space_.owned(); ++i) squares[i] = u[i] * u[i];
+    return squares;
   }
+  for (int f = 0; f < volumes.inner_faces(); ++f) {
+    const double rise = u[volumes.neighbours[f]] - u[volumes.owners[f]];
+    for (const int i : {volumes.owners[f], volumes.neighbours[f]}) squares[i] += rise * rise;
+  }
+  for (const Volumes::Seam& seam : volumes.seams)
+    squares[volumes.owners[seam.face]] += std::pow(u[seam.beyond] - u[volumes.owners[seam.face]], 2);
+  for (int i = 0; i < space_.owned(); ++i) squares[i] *= volumes.dimension / (12.0 * static_cast<double>(volumes.halves(i).size()));
   return squares;
 }
 
@@ -95,9 +99,9 @@ double StepError::of_space(Vec u, double amplitude) const {
       amplitude / 2 * std::tgamma(p + 1) / std::tgamma(2 * p + 1) / std::sqrt(2 * p + 1) + 1e-100;
   return mean(u, &Block::top_root,
               [&](Pack squares) {
-                for (int lane = 0; lane < lanes; ++lane)
-                  squares[lane] *= std::min(std::pow(squares[lane] / (unit * unit), 1.0 / p), 4.0);
-                return squares;
+                Pack growth = squares / (unit * unit);
+                for (int lane = 0; p > 1 && lane < lanes; ++lane) growth[lane] = std::pow(growth[lane], 1.0 / p);
+                return squares * min(growth, splat(4));
               }) /
          (4 * p + 2);
 }
