@@ -151,7 +151,8 @@ Range Sources::drift(double u) const {
   constexpr double rounding = 1e-14;
   Range signs{0, 0};
   if (load.empty()) return signs;
-  if (!kinetics_ && !diverges_ && reaction_range == signs) return {load_range.low < 0 ? -1.0 : 0, load_range.high > 0 ? 1.0 : 0};
+  if (!kinetics_ && !diverges_ && reaction_range == signs)
+    return {load_range.low < 0 ? -1.0 : 0, load_range.high > 0 ? 1.0 : 0};
   const std::vector<double> more = react(std::vector(centres_.size(), u));
   double carried = u;
   if (diverges_ && problem_.flux) problem_.flux->value(1, &u, &carried);

@@ -46,7 +46,8 @@ std::vector<double> StepError::volume_squares(const std::vector<double>& u, bool
   }
   for (const Volumes::Seam& seam : volumes.seams)
     squares[volumes.owners[seam.face]] += std::pow(u[seam.beyond] - u[volumes.owners[seam.face]], 2);
-  for (int i = 0; i < space_.owned(); ++i) squares[i] *= volumes.dimension / (12.0 * static_cast<double>(volumes.halves(i).size()));
+  for (int i = 0; i < space_.owned(); ++i)
+    squares[i] *= volumes.dimension / (12.0 * static_cast<double>(volumes.halves(i).size()));
   return squares;
 }
 
@@ -100,7 +101,8 @@ double StepError::of_space(Vec u, double amplitude) const {
   return mean(u, &Block::top_root,
               [&](Pack squares) {
                 Pack growth = squares / (unit * unit);
-                for (int lane = 0; p > 1 && lane < lanes; ++lane) growth[lane] = std::pow(growth[lane], 1.0 / p);
+                for (int lane = 0; p > 1 && lane < lanes; ++lane)
+                  growth[lane] = std::pow(growth[lane], 1.0 / p);
                 return squares * min(growth, splat(4));
               }) /
          (4 * p + 2);
