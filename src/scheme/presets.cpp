@@ -66,7 +66,7 @@ struct VolumePreset {
 // clang-format off
 constexpr std::array<VolumePreset, 3> volume_presets{{
     // name              steps             omega beta C_S
-    {"steady_volumes",   Steps::none,      1,    0.8, 0},
+    {"steady_volumes",   Steps::none,      1,    0.6, 0},
     {"explicit_volumes", Steps::explicit_, 1,    1,   0.1},
     {"implicit_volumes", Steps::implicit,  1,    0.8, 0},
 }};

@@ -196,6 +196,17 @@ void Volumes::measure_cells(const std::string& source) {
     if (is_port(f)) face_centres[f] = centres[owners[f]];
 }
 
+bool Volumes::is_simplex(int cell) const {
+  return dimension > 1 &&
+         std::ranges::count_if(halves(cell), [&](int half) { return !is_port(half / 2); }) == dimension + 1;
+}
+
+bool Volumes::has_simplices() const {
+  bool any = false;
+  for (int cell = 0; cell < cells() && !any; ++cell) any = is_simplex(cell);
+  return on_any_rank(comm_, any);
+}
+
 /// Directions on a seam's face. With the `sense` -1, they are those that its other side takes with 1.
 std::array<Point, 3> Volumes::frame(int face, double sense) const {
   const Point normal = scaled(sense / norm(areas[face]), areas[face]);

@@ -69,6 +69,9 @@ class Volumes : public Polyhedra {
   }
   const Side& side_of(int face) const { return sides[face - inner_faces()]; }
   bool is_port(int face) const { return starts[face] == starts[face + 1]; }
+  /// Whether a cell is a triangle or a tetrahedron; and collectively, whether any is.
+  bool is_simplex(int cell) const;
+  bool has_simplices() const;
 
   /// 1 for the owner's half, and -1 for the other.
   static double sign(int half) { return half % 2 == 0 ? 1 : -1; }

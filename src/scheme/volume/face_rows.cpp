@@ -24,9 +24,7 @@ class RowMaker {
       throughputs_.push_back(through);
     }
     volumes_.share(throughputs_);
-    bool any_simplex = false;
-    for (int cell = 0; cell < volumes_.cells(); ++cell) any_simplex = any_simplex || is_simplex(cell);
-    if (!on_any_rank(volumes_.comm(), any_simplex)) return;
+    if (!volumes_.has_simplices()) return;
     for (const Volumes::Seam& seam : volumes_.seams) beyond_seams_.push_back(ring_beyond(2 * seam.face + 1));
     beyond_seams_ = volumes_.swap(beyond_seams_);
   }
@@ -46,7 +44,7 @@ class RowMaker {
         row.skew_share =
             std::max(row.skew_share, std::min(per_skew * std::sqrt(squared / dot(reach, reach)), 1.0));
     }
-    if (is_simplex(cell)) add_second_ring(cell, row);
+    if (volumes_.is_simplex(cell)) add_second_ring(cell, row);
   }
 
  private:
@@ -57,12 +55,6 @@ class RowMaker {
     double trust = 0;
   };
   using Ring = std::array<Further, 5>;
-
-  bool is_simplex(int cell) const {
-    const auto is_face = [&](int half) { return !volumes_.is_port(half / 2); };
-    return volumes_.dimension > 1 &&
-           std::ranges::count_if(volumes_.halves(cell), is_face) == volumes_.dimension + 1;
-  }
 
   /// Where D jumps, u has a kink, so the neighbour's value tells of the slope in another direction than its
   /// own. This is the offset of the harmonic point of Agelas, Eymard and Herbin (2009) over its weight. A
@@ -102,6 +94,9 @@ class RowMaker {
     const double share = own.conductance / (own.conductance + throughputs_[cell] + tiny);
     EdgeRows::Edge edge{.node = cell, .offset = difference(reach, own.skew), .trust = share * share};
     const int number = terms_.openings().of_face(half / 2);
+    constexpr double wall_trust =
+        0.25;  // in a mirror image, without which a simplex has too one-sided a gradient
+    if (number < 0 && volumes_.is_simplex(cell)) edge.trust = std::max(edge.trust, wall_trust);
     if (number < 0) return row.edges.push_back(edge);
     const Openings::Opening& opening = terms_.openings().all()[number];
     const bool linear = !terms_.problem().flux;
@@ -152,7 +147,7 @@ class RowMaker {
   /// The faces of a simplex are too few for a stable gradient, and their cells do not bound a linear state on
   /// it.
   void add_second_ring(int cell, EdgeRows::Row& row) {
-    constexpr double second_trust = 0.25;
+    constexpr double second_trust = 3;  // below 1, errors grow on tetrahedra
     for (const int half : volumes_.halves(cell)) {
       const double trust = volumes_.across(half) < 0 ? 0 : second_trust * plainness(half);
       if (trust == 0) continue;

@@ -6,11 +6,17 @@
 #include <algorithm>
 
 #include "base/vec.hpp"
+#include "mesh/poly/volumes.hpp"
 #include "problem/terms.hpp"
 #include "solve/linear/modified_ilu.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
+namespace {
+
+constexpr double trace = 1e-3;  // of the blend; more would swamp the slow modes of an eddy
+
+}  // namespace
 
 std::vector<double> node_rates(const Space& space, const CflCondition& cfl, double stretch) {
   std::vector<double> rates(space.owned());
@@ -145,6 +151,16 @@ void Linearisation::prefer_factors(KSP ksp) const {
     preconditioner_.prefer(ksp);
 }
 
+bool Linearisation::strengthen(KSP ksp) {
+  if (!settings_.pc_type.empty() || !approximate_ || !preconditioner_.provide_for_eddies(op_.terms()))
+    return false;
+  if (preconditioner_.direct())
+    probed_.emplace(exact(), approximate(), space().mesh().volumes->has_simplices() ? 3 : 2);
+  preconditioner_.prefer(ksp);
+  factored_ = nullptr;
+  return true;
+}
+
 bool Linearisation::approximates_inverse(KSP ksp) const {
   PC pc = get(KSPGetPC, ksp);
   return is_compact(ksp) || has_type(pc, PCLU) ||
@@ -159,7 +175,6 @@ void Linearisation::confine(const Selection* part) {
 
 void Linearisation::add_terms(Blend mix, CellSum& sum) {
   const LogScope event("SubcellAssembly");
-  constexpr double trace = 1e-3;  // of the blend; more would swamp the slow modes of an eddy
   const double in_eddies = preconditioner_.direct() ? trace : 1;
   op_.add_jacobian(at_, state_, {mix.low_order, in_eddies * mix.low_order, mix.relaxed}, sum);
   const CflCondition& cfl = op_.cfl(at_);
@@ -196,11 +211,12 @@ void Linearisation::set_up(KSP ksp, Mat a) {
   add_terms(blend, assembled());
   assembled().end();
   if (scale != nullptr) {
-    check(MatDiagonalScale(approximate(), scale, nullptr));
-    check(MatShift(approximate(), shift_));
+    check(MatDiagonalScale(assembled().mat(), scale, nullptr));
+    check(MatShift(assembled().mat(), shift_));
   } else if (op_.scheme().limited() && !preconditioner_.direct()) {
     raise_negative_diagonal();
   }
+  if (probed_) probed_->mix(blend.low_order == 1 ? 1 : trace * blend.low_order);
   if (ksp == nullptr) return;
   check(KSPSetOperators(ksp, a != nullptr ? a : approximate(), approximate()));
   preconditioner_.set_up(ksp, approximate(), scale);

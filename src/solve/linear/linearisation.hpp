@@ -6,6 +6,7 @@
 #include "solve/guarantee.hpp"
 #include "solve/linear/compact_factors.hpp"
 #include "solve/linear/preconditioner.hpp"
+#include "solve/linear/probed_matrix.hpp"
 
 namespace subcell {
 
@@ -58,8 +59,9 @@ class Linearisation {
   const NonlinearSettings& settings() const { return settings_; }
   /// The generalised Jacobian of F, by forward differentiation.
   Mat exact() const { return exact_; }
-  /// Its cell-wise part, mixed as `blend` says.
-  Mat approximate() { return assembled().mat(); }
+  /// Its cell-wise part, mixed as `blend` says. At degree 0 it is the low-order scheme's, or for eddies all
+  /// of it.
+  Mat approximate() { return probed_ ? probed_->mat() : assembled().mat(); }
   /// What `ksp` is to be given as the matrix to precondition with. Compact factors need none.
   Mat preconditioning(KSP ksp) { return is_compact(ksp) ? exact() : approximate(); }
 
@@ -74,12 +76,17 @@ class Linearisation {
   /// The same for a method that has no other use for `approximate()`. In a steady solve without diffusion
   /// that is CompactFactors, unless options configure PETSc's own factors or a Krylov method.
   void prefer_factors(KSP ksp) const;
+  /// After a steady solve has stalled: gives `ksp` a stronger default, if there is one. Returns whether there
+  /// is.
+  bool strengthen(KSP ksp);
   /// Whether the preconditioner of `ksp` is known to be near the inverse: it is a default, or a direct solve.
   bool approximates_inverse(KSP ksp) const;
   /// Whether the factors are compact and only the limiter ages them; and whether there are any yet.
   bool factors_last(KSP ksp) const { return is_compact(ksp) && !op_.terms().rates_depend_on_state(); }
   /// Whether the matrix does not depend on the state, as it is the low-order scheme's.
-  bool is_constant() const { return space().degree() == 0 && !op_.terms().rates_depend_on_state(); }
+  bool is_constant() const {
+    return space().degree() == 0 && !probed_ && !op_.terms().rates_depend_on_state();
+  }
   bool has_factors() const { return compact_ && compact_->ordered(); }
   const BlockPattern& compact_pattern() const { return compact_->pattern(); }
   /// Confines solves with compact factors to a part of whole groups, or with null frees them. From then on
@@ -114,6 +121,7 @@ class Linearisation {
   std::optional<Attachment> compact_pc_;
   const Selection* part_ = nullptr;
   ShellMatrix exact_;
+  std::optional<ProbedMatrix> probed_;
   Handle<Vec> state_;
   Handle<Vec> copy_;
   Preconditioner preconditioner_;

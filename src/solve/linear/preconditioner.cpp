@@ -45,6 +45,14 @@ Preconditioner::Preconditioner(const Terms& terms, const NonlinearSettings& sett
     multigrid_.emplace(space);
 }
 
+bool Preconditioner::provide_for_eddies(const Terms& terms) {
+  constexpr double wider_stencil = 3;  // makes the factors as dear as so many times the unknowns
+  if (!modified_ || direct_ || !terms.circulates()) return false;
+  const int dimension = terms.space().mesh().dimension;
+  direct_ = wider_stencil * static_cast<double>(terms.space().global_size) <= most_direct_unknowns(dimension);
+  return std::exchange(algebraic_dimension_, direct_ ? 0 : dimension) == 0 || direct_;
+}
+
 PCType Preconditioner::type() const {
   if (direct_) return has_mumps || alone_ ? PCLU : PCREDUNDANT;
   if (algebraic_dimension_ > 0) return PetscDefined(HAVE_HYPRE) ? PCHYPRE : PCGAMG;

@@ -20,6 +20,9 @@ class Preconditioner {
 
   /// Whether it is a direct solve, which needs no blend to be stable.
   bool direct() const { return direct_; }
+  /// At degree 0 the matrix is the low-order scheme's, and most eddies are not worth more. This makes it what
+  /// an eddy needs: direct if that fits, and otherwise multigrid. Returns whether anything has changed.
+  bool provide_for_eddies(const Terms& terms);
   /// Its PETSc type.
   PCType type() const;
   /// Makes it that of `ksp`. Call it before the options are read.

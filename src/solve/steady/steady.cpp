@@ -253,7 +253,11 @@ void Steady::run_attempts(Vec u) {
     before = monitor_.best_norm();
     met = monitor_.residual_met();
     for (const Attempt& attempt : attempts) {
-      if ((end = run(attempt, u)) != SteadyEnd::stalled) break;
+      end = run(attempt, u);
+      if (end == SteadyEnd::stalled && attempt.method == SteadyMethod::anderson &&
+          linearisation_.strengthen(get(SNESGetKSP, snes_)))
+        end = run(attempt, u);
+      if (end != SteadyEnd::stalled) break;
       if (!(monitor_.last_norm() < astray * monitor_.best_norm())) check(VecCopy(monitor_.best(), u));
     }
   }
