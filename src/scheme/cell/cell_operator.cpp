@@ -100,15 +100,9 @@ template <class S>
 void CellOperator::add_nodal_terms(const Parameters& at, const S* u, S* sums, Byproducts& found) const {
   const LocalTerms& local = elements_.local();
   if (!local) return;
+  add_local_terms(at, u, sums, found);
   const auto share = [&](int i) { return at.step_fractions != nullptr ? at.step_fractions[i] : 1; };
   for (const auto [begin, end] : selection_of(at).nodes.runs()) {
-    for (int i = begin; i < end; ++i) {
-      sums[i] += share(i) * (local.load[i] - local.decay[i] * u[i]);
-      found.source += share(i) * balance_part(lift<S>(local.load[i]));
-      found.reaction += share(i) * local.reaction[i] * balance_part(u[i]);
-      found.turnover +=
-          share(i) / 2 * (std::abs(local.load[i]) + std::abs(local.reaction[i] * value_of(u[i])));
-    }
     const std::vector<Injection::Outlet>& outlets = local.injection().outlets();
     for (auto outlet = std::ranges::lower_bound(outlets, begin, {}, &Injection::Outlet::node);
          outlet != outlets.end() && outlet->node < end; ++outlet) {

@@ -26,9 +26,10 @@ std::vector<Attempt> attempts_of(SteadyMethod method, const Operator& op) {
                        .active_depth = 5,
                        .active_length = 15}};
   // A diagonal in the blend would hide the smooth modes that multigrid is there for.
-  const Attempt diffusive{anderson,
-                          {.window = 60 + blocks, .required_reduction = 2},
-                          {.depth = op.space().degree() == 0 ? 10 : 20, .damping = 0.9, .blend = {.low_order = 0.12}}};
+  const Attempt diffusive{
+      anderson,
+      {.window = 60 + blocks, .required_reduction = 2},
+      {.depth = op.space().degree() == 0 ? 10 : 20, .damping = 0.9, .blend = {.low_order = 0.12}}};
   const Attempt patient{
       anderson, {.window = 300 + blocks}, {.depth = 20, .damping = 0.9, .blend = {0.1, 0.003}}};
   const bool diffuses = op.scheme().diffusive_room;
