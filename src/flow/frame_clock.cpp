@@ -56,6 +56,7 @@ FrameClock::FrameClock(const Mesh& mesh, const Problem& problem) {
   if (!has_times) return;
   file_times_ = mesh.file->contents().times;
   held_ = mesh.file->contents().held;
+  if (held_) last_span_ = mesh.file->contents().held_until - file_times_.back();
   const bool chosen = problem.file_time || problem.velocity_period > 0;
   const bool moves = follows_frames(mesh.file->contents(), problem);
   by_default_ = !chosen && !problem.velocity_field.empty() && !is_from_solver(mesh.source);
@@ -110,12 +111,12 @@ std::vector<std::string> FrameClock::warnings(double end_time) const {
   if (!varies()) return {};
   double widest = 0;
   for (std::size_t k = 1; k < frames_.size(); ++k) widest = std::max(widest, times_[k] - times_[k - 1]);
-  const double last_time = times_[frames_.size() - 1];
+  const double last_time = times_[frames_.size() - 1] + last_span_;
   if (period_ > 0 && times_.back() - last_time > 2 * widest)
     return {fmt::format(
         "the frames cover only {:g} of -velocity_period {:g}: over the rest, the last fades into the first",
         last_time - times_[0], period_)};
-  if (period_ == 0 && !held_ && end_time > last_time * (1 + precision))
+  if (period_ == 0 && end_time > last_time * (1 + precision))
     return {
         fmt::format("the file's frames end at t = {:g}, and the last is held from then on. "
                     "-velocity_period repeats them, and "

@@ -48,6 +48,7 @@ class FrameClock {
   std::vector<double> times_{0};
   double period_ = 0;
   bool held_ = false;
+  double last_span_ = 0;     ///< for which the last frame holds
   bool by_default_ = false;  ///< whether the last of several frames is used only because none was chosen
 };
 

@@ -150,7 +150,12 @@ def test_modflows_own_concentrations_are_not_overwritten(subcell, model, tmp_pat
     assert concentrations(tmp_path / "c.ucn", 2, 3)[0] == [1]
 
 
+def test_a_run_beyond_the_last_step_is_warned_of(subcell, model):
+    assert "frames end at t = 22" in subcell(model("seasons"), "-inflow 0 -ts_max_time 23").err
+
+
 def test_refusals(subcell, model, tmp_path):
+    assert ".grb" in subcell.refuses(model("nested").replace("disv.grb", "cbc"))
     assert "-degree 0" in subcell.refuses(model("layers"), "-degree 1", ranks=2)
     assert '"rain"' in subcell.refuses(model("layers"), "-inflow_snow 1")
     options = model("aquifer")

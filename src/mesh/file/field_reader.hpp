@@ -30,9 +30,10 @@ struct FileContents {
   bool in_time = true;
   /// Whether each frame holds until the next, as a step's budget does. If not, they are interpolated.
   bool held = false;
+  double held_until = 0;               ///< the end of the last such frame
   std::vector<std::string> of_mass{};  ///< the fields of flows that are of mass, and not of volume
 
-  void fields(auto& archive) { archive(names, times, in_time, held, of_mass); }
+  void fields(auto& archive) { archive(names, times, in_time, held, held_until, of_mass); }
   bool has_flows(const std::string& name) const {
     return std::ranges::any_of(names, [&](const FieldName& own) { return own.name == name && own.flows; });
   }

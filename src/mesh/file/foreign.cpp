@@ -44,7 +44,7 @@ constexpr std::array<ForeignFormat, 26> foreign_formats{{
     {"an STL surface", ".stl ", "solid", by_gmsh},
     {"a surface mesh", ".obj .ply .off ", "", by_gmsh},
     {"a CAD model", ".step .stp .iges .igs .brep ", "iso-10303", by_gmsh},
-    {"a MODFLOW input or result file, as of MODFLOW-2005", ".nam .dis .bas .ba6 .cbc .cbb .hds .ftl ", "",
+    {"a MODFLOW input or result file, as of MODFLOW-2005", ".nam .dis .bas .ba6 .cbb .ftl ", "",
      "Give the .grb file of a MODFLOW 6 model"},
     {"an HDF5 file", ".h5 .hdf5 ", "\x89hdf", "Give the .xdmf file that describes it, if there is one"},
     {"a netCDF file", ".nc ", "cdf", "If it is Exodus, give it the extension .e"},

@@ -70,6 +70,7 @@ Aquifer::Aquifer(const std::string& path) : grid_(read_grid(path)), budget_(find
                               heads_ ? ", and the heads those of " + heads : ""));
   for (const Budget::Step& saved : budget_.steps()) contents.times.push_back(saved.start);
   contents.held = true;
+  contents.held_until = budget_.steps().back().end;
   if (budget_.has_gaps() && contents.times.size() > 1)
     notes.emplace_back("the budget lacks some time steps, so the next saved step stands for those");
   contents.names = {{flows_name, 1, true}, {"saturation", 1}};

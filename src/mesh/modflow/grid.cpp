@@ -175,7 +175,8 @@ std::string Grid::describe(int node) const {
 Grid read_grid(const std::string& path) {
   Stream file(path);
   const std::string kind = file.text(std::min<std::int64_t>(heading_bytes, file.left()));
-  if (!kind.starts_with("GRID ")) file.fail("it is not a binary grid file of MODFLOW 6");
+  if (!kind.starts_with("GRID "))
+    file.fail("it is not a binary grid file of MODFLOW 6. Give the .grb of such a model");
   if (kind != "GRID DIS" && kind != "GRID DISV")
     file.fail(fmt::format("its grid is {}, and only DIS and DISV are supported", excerpt(kind.substr(5))));
   GridArrays arrays(file);

@@ -72,7 +72,10 @@ void add_lone_group(const std::string& name, std::vector<PhysicalGroup>& groups,
 
 }  // namespace
 
-bool is_modflow_grid(const std::string& path) { return lower_ascii(path).ends_with(".grb"); }
+bool is_modflow_grid(const std::string& path) {
+  const std::string extension = lower_ascii(std::filesystem::path(path).extension());
+  return extension == ".grb" || extension == ".cbc" || extension == ".hds";
+}
 
 OpenCase open_modflow(MPI_Comm comm, const FileRequest& request) {
   const auto fields = std::make_shared<ModflowCase>(comm, request.path);

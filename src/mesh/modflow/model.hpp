@@ -7,7 +7,8 @@
 
 namespace subcell {
 
-/// Whether a path has the extension of MODFLOW 6's binary grid file.
+/// Whether a path has the extension of MODFLOW 6's binary grid file, or of a file that may be given for it
+/// by mistake.
 bool is_modflow_grid(const std::string& path);
 
 /// The flow model of a DIS or DISV grid, with the budget and the heads that lie beside it. Its packages are
