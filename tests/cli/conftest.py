@@ -3,7 +3,7 @@
     def test_something(subcell):
         run = subcell("-problem circular -dm_plex_box_faces 8,8", ranks=2)
         assert run.summary["converged"]
-        assert "-degree" in subcell.refuses("-problem circular -degree 0")
+        assert "-degree" in subcell.refuses("-problem circular -degree 9")
 
 Each test works in a folder of its own, which is also pytest's `tmp_path`.
 """

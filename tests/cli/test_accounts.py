@@ -25,7 +25,7 @@ def test_a_restart_with_other_probes_keeps_the_old_rows(subcell, tmp_path):
         np.testing.assert_array_equal(after[name][:len(column) - 1], column[:-1], name)
 
 
-@pytest.mark.parametrize("mistake", ["-degree 0", "-inflow '1 +'", "-no_such_option 1", "-restart missing.h5"])
+@pytest.mark.parametrize("mistake", ["-degree 9", "-inflow '1 +'", "-no_such_option 1", "-restart missing.h5"])
 def test_a_refused_run_leaves_the_files_as_they_were(subcell, tmp_path, mistake):
     files = {"-history": "h.csv", "-output": "u.pvd", "-checkpoint": "s.h5", "-plot": "u.png", "-probe_output": "p.csv"}
     for name in files.values():

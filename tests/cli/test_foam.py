@@ -107,7 +107,7 @@ def test_a_baffle_parts_its_two_sides(subcell, tmp_path):
 def test_zones_are_regions_and_may_overlap(subcell, tmp_path, degree):
     case = Case(tmp_path / "a", processor=quarters, form=(32, 64)).put_flows()
     case.put_zones(left=lambda x, y, z: x < 1.25, low=lambda x, y, z: y < 0.25)
-    run = subcell(case.options, f"-velocity_field phi -degree {degree} -steady -inflow 0 -diffusion 0.01",
+    run = subcell(case.options, f"-velocity_field phi -degree {degree} -steady -inflow 0",
                   "-source_left 1 -initial_low 1", ranks=2)
     assert age(run) == pytest.approx(1.25, rel=1e-5)
 

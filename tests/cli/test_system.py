@@ -108,7 +108,7 @@ def test_lost_help_is_no_success(subcell, options):
 
 
 @needs_linux
-@pytest.mark.parametrize("options, status", [("-degree 0", 2), ("-ts_max_steps 1", 3)])
+@pytest.mark.parametrize("options, status", [("-degree 9", 2), ("-ts_max_steps 1", 3)])
 def test_a_lost_message_leaves_the_status(subcell, options, status):
     with open("/dev/full", "w") as full:
         process = subcell.start(SHORT, options, stderr=full)
