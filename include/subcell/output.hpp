@@ -14,6 +14,8 @@ namespace subcell {
 
 /// Writes the state for ParaView.
 void write_vtu(const std::string& path, const Solver& solver, const VtuStyle& style = {});
+/// At degree 0: the same for the faces of the boundary, with the value and the flux on each.
+void write_boundary_vtu(const std::string& path, const Solver& solver, const VtuStyle& style = {});
 /// Writes a PNG with axes: a line in 1D, and otherwise a map with a colour bar.
 void write_plot(const std::string& path, const Solver& solver, const PlotStyle& style);
 /// The time, the degree and the number of unknowns, as a subtitle for that.

@@ -190,6 +190,10 @@ void Outputs::finish(const Solver& solver, const std::string& title, const std::
     writes_.attempt(*output_, [&] { write_case(*output_, solver, *case_style_); });
   if (output_ && !series_ && !case_style_)
     writes_.attempt(*output_, [&] { write_vtu(*output_, solver, vtu_style_); });
+  if (output_ && !case_style_ && solver.domain().degree() == 0 && !solver.domain().mesh().groups.empty()) {
+    const std::string faces = std::filesystem::path(*output_).replace_extension().concat("_boundary.vtu");
+    writes_.attempt(faces, [&] { write_boundary_vtu(faces, solver, vtu_style_); });
+  }
   if (!plot_) return;
   plot_style_.title = this->title(title);
   plot_style_.subtitle = subtitle;

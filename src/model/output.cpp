@@ -54,11 +54,13 @@ void check_case(const std::string& path, const Solver& solver, const CaseStyle& 
 }
 
 void write_vtu(const std::string& path, const Solver& solver, const VtuStyle& style) {
-  const CellValues u = on_cells(solver);
-  write_vtu(path, u, solver.time(), style);
-  if (u.degree == 0 && !u.mesh->groups.empty())
-    write_boundary_vtu(std::filesystem::path(path).replace_extension().concat("_boundary.vtu"), u,
-                       solver.time(), style);
+  write_vtu(path, on_cells(solver), solver.time(), style);
+}
+
+void write_boundary_vtu(const std::string& path, const Solver& solver, const VtuStyle& style) {
+  if (solver.domain().degree() > 0)
+    throw InputError(path + ": the boundary's faces are written at degree 0 alone");
+  write_boundary_vtu(path, on_cells(solver), solver.time(), style);
 }
 
 void write_plot(const std::string& path, const Solver& solver, const PlotStyle& style) {

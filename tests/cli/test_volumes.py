@@ -123,7 +123,7 @@ def test_eddies_at_a_high_peclet_number_converge(subcell, mesh):
 
 def test_local_steps_keep_the_answer(subcell, tmp_path):
     (tmp_path / "a.geo").write_text(f"""SetFactory("OpenCASCADE"); {SHAPES['triangles']} Field[1] = MathEval;
-        Field[1].F = "Min(0.03, 0.002 + 0.4*Sqrt((x - 0.5)^2 + (y - 0.5)^2))"; Background Field = 1;\n""")
+        Field[1].F = "Min(0.03, 5e-4 + 0.4*Sqrt((x - 0.5)^2 + (y - 0.5)^2))"; Background Field = 1;\n""")
     puff = "'exp(-t - ((x - 0.3 - t)^2 + (y - 0.5)^2)/(0.01 + 4e-4*t))*0.01/(0.01 + 4e-4*t)'"
     options = ["-degree 0 -dm_plex_filename a.geo -velocity 1,0 -diffusion 1e-4 -reaction 1 -inflow 0 -ts_max_time 0.4",
                f"-initial {puff} -exact {puff}"]
