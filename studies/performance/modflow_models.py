@@ -58,7 +58,7 @@ def flow(folder: Path, grid: dict, properties: dict, head: float, packages: list
     solve(made)
 
 
-def polygons(loops: list[list[tuple[float, float]]]) -> dict:
+def polygons(loops: list[list[tuple[int, int]]]) -> dict:
     """DISV's arguments, from clockwise loops of places."""
     number = {place: k for k, place in enumerate(sorted({place for loop in loops for place in loop}))}
     cells = [(k, *(np.mean(loop, 0) if len(loop) == 3 else np.add(np.min(loop, 0), np.max(loop, 0)) / 2), len(loop),
@@ -125,8 +125,8 @@ def seasons(folder: Path) -> None:
 
 def wedges(folder: Path) -> None:
     """Two layers of triangles. Water enters at the top on the left, and leaves at the bottom on the right."""
-    loops: list[list[tuple[float, float]]] = [
-        loop for x in range(0, 24, 4) for loop in ([(x, 0), (x, 4), (x + 4, 4)], [(x, 0), (x + 4, 4), (x + 4, 0)])]
+    loops = [loop for x in range(0, 24, 4)
+             for loop in ([(x, 0), (x, 4), (x + 4, 4)], [(x, 0), (x + 4, 4), (x + 4, 0)])]
     flow(folder, dict(polygons(loops), nlay=2, top=4, botm=[2, 0]), dict(k=1), 5,
          [("wel", "in", [((0, 0), 2, 1)]), ("chd", "out", [((1, 11), 5, 0)])], [(1, 1)])
 

@@ -54,7 +54,8 @@ void ImportedCase::add_ports(Mesh& mesh) {
 }
 
 std::span<const ImportedCase::Port> ImportedCase::ports_of(std::int64_t element) const {
-  return std::ranges::equal_range(ports_, element / children_, {}, &Port::cell);
+  return {std::ranges::lower_bound(ports_, element / children_, {}, &Port::cell),
+          std::ranges::upper_bound(ports_, element / children_, {}, &Port::cell)};
 }
 
 std::vector<double> ImportedCase::read_ports(const std::string& name, int frame) {
