@@ -106,6 +106,7 @@ void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
   if constexpr (Constant<S>)
     if (largest(below + above) <= inputs.negligible)
       return store(load(residual + first) + weight * diffused, residual + first);
+  rows_.prefetch_weights(batch + 2);
   T gradient[Dim] = {};
   const EdgeRows::Singles* to_gradient = rows_.to_gradient(row);
   for (int e = 0, edges = row.edges; e < edges; ++e)

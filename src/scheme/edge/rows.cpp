@@ -188,6 +188,18 @@ void EdgeRows::finish(int slots) {
     if (node < 0) node = first_slot() + number_of_slot(node);
 }
 
+void EdgeRows::prefetch_weights(int batch) const {
+  if (batch >= std::ssize(batches_)) return;
+  const Batch& row = batches_[batch];
+  const auto fetch = [](const auto* first, int count) { prefetch(first, first + count); };
+  fetch(neighbours(row), row.edges * lanes);
+  fetch(conductances(row), row.conducting);
+  fetch(to_gradient(row), row.edges * dim_);
+  fetch(from_gradient(row), row.out * dim_);
+  fetch(flows(row), row.out * width_);
+  fetch(skews(row), row.skewed ? row.conducting * dim_ : 0);
+}
+
 void EdgeRows::extend(Selection& selection) const {
   std::vector<double> chosen(padded());
   selection.nodes.for_each([&](int i) { chosen[i] = 1; });

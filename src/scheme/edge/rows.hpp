@@ -91,6 +91,9 @@ class EdgeRows {
   const Singles* skews(const Batch& batch) const { return skews_.data() + batch.first_skew * dim_; }
   const Pack* conductances(const Batch& batch) const { return conductances_.data() + batch.first_conducting; }
 
+  /// Asks the cache for the data of a batch, if there is such a one.
+  void prefetch_weights(int batch) const;
+
   /// Replaces the flows by `width` numbers for each edge, which `fill(tag, numbers)` gives; and the
   /// conductances.
   template <class Fill>

@@ -98,6 +98,18 @@ bool outruns_explicit_steps(Operator& op, const Guarantee& guarantee, const Time
   return local_steps > far_cheaper * implicit_steps || !takes_local_steps();
 }
 
+/// At degree 0, diffusion may set the steps of a few small cells and smooth the state in all. Implicit steps
+/// then follow the flow of the bulk.
+bool diffuses_in_bulk(Operator& op, const Guarantee& guarantee, double end_time, double explicit_steps) {
+  const Terms& terms = op.terms();
+  if (op.space().degree() > 0 || !terms.equation().linear() || !changing_fields(terms.problem()).empty())
+    return false;
+  const Bulk bulk = bulk_of(op, op.cfl(guarantee.at(0)));
+  return bulk.stiff > bulk.flow &&
+         explicit_steps >
+             worthwhile * std::max<double>(end_time * bulk.flow / bulk.mass / euler_steps, fewest_steps);
+}
+
 }  // namespace
 
 bool is_stiff(Operator& op, const Guarantee& guarantee, const TimeSettings& settings, double end_time,
@@ -121,6 +133,7 @@ bool is_stiff(Operator& op, const Guarantee& guarantee, const TimeSettings& sett
     shortest = std::min(shortest, step);
   }
   if (settings.step) return *settings.step > shortest && (diffuses || frequencies[0] > 2 * frequencies[1]);
+  if (diffuses && diffuses_in_bulk(op, guarantee, end_time, frequencies[0] * end_time)) return true;
   return frequencies[0] > worthwhile * std::max(frequencies[1], fewest_steps / end_time) ||
          outruns_explicit_steps(op, guarantee, settings, end_time, frequencies[0] * end_time,
                                 takes_local_steps);
