@@ -222,6 +222,55 @@ void project_flows(const Volumes& volumes, std::vector<double>& flows) {
   }
 }
 
+std::optional<Point> find_well(const Volumes& volumes, const std::vector<double>& flows) {
+  constexpr int rings = 4;
+  constexpr double uncancelled = 0.3;  // a well has this share or more, beside the lobes of its interpolation
+  constexpr double of_mean = 5;
+  constexpr double of_flow = 1e-5;  // more than six digits of text leave
+  constexpr double most_doubt = 0.02;
+  struct Signs {
+    double net, gross, doubt;
+  };
+  const CellBalance balance(volumes, flows);
+  std::vector<Signs> signs;
+  for (int cell = 0; cell < volumes.cells(); ++cell)
+    signs.push_back({balance.net[cell], std::abs(balance.net[cell]), 0});
+  // A flow that crosses the boundary, or that a wall has slowed, is not known well beside it.
+  for (int f = volumes.inner_faces(); f < volumes.faces(); ++f)
+    if (volumes.seam_of(f) == nullptr) signs[volumes.owners[f]].doubt = 1;
+  for (int ring = 0; ring < rings; ++ring) {
+    volumes.share(signs);
+    const std::vector<Signs> before = signs;
+    for (int cell = 0; cell < volumes.cells(); ++cell) {
+      const double share = 1 / (1.0 + static_cast<double>(volumes.halves(cell).size()));
+      Signs& own = signs[cell];
+      for (const int half : volumes.halves(cell)) {
+        if (volumes.across(half) < 0) continue;
+        const Signs& other = before[volumes.across(half)];
+        own = {own.net + share * (other.net - before[cell].net),
+               own.gross + share * (other.gross - before[cell].gross),
+               own.doubt + share * (other.doubt - before[cell].doubt)};
+      }
+    }
+  }
+  double mean = 0;
+  for (int cell = 0; cell < volumes.cells(); ++cell) mean += std::abs(signs[cell].net);
+  mean = reduce(volumes.comm(), mean, MPI_SUM) /
+         static_cast<double>(global_sum(volumes.comm(), volumes.cells()));
+  double strongest = 0;
+  std::optional<Point> well;
+  for (int cell = 0; cell < volumes.cells(); ++cell) {
+    const auto [net, gross, doubt] = signs[cell];
+    if (doubt > most_doubt || std::abs(net) <= std::max({strongest, uncancelled * gross, of_mean * mean,
+                                                         of_flow * balance.through[cell]}))
+      continue;
+    strongest = std::abs(net);
+    well = volumes.centres[cell];
+  }
+  return first_of_ranks(volumes.comm(),
+                        strongest == reduce(volumes.comm(), strongest, MPI_MAX) ? well : std::nullopt);
+}
+
 // A cell that lacks a way in or a way out is on no cycle, and its neighbours lose their ways to it.
 std::vector<char> find_cycles(const Volumes& volumes, const std::vector<double>& flows,
                               std::vector<char> free) {

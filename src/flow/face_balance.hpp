@@ -27,6 +27,10 @@ void pass_on_imbalance(const Volumes& volumes, std::vector<double>& flows);
 /// inflows stay as they are. It reads -divergence_ksp_* and -divergence_pc_*.
 void project_flows(const Volumes& volumes, std::vector<double>& flows);
 
+/// The place of the strongest imbalance that looks like a well, if any does. The errors of an interpolation
+/// cancel over a few cells, or are alike everywhere, or lie at the boundary.
+std::optional<Point> find_well(const Volumes& volumes, const std::vector<double>& flows);
+
 /// Whether each own cell lies on a cycle of the flow, or between two. Only faces between two cells that are
 /// `free` count, and no periodic ones.
 std::vector<char> find_cycles(const Volumes& volumes, const std::vector<double>& flows,

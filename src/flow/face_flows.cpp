@@ -4,6 +4,7 @@
 
 #include "element/quadrature.hpp"
 #include "flow/face_balance.hpp"
+#include "flow/interpolation_error.hpp"
 #include "mesh/topology.hpp"
 #include "problem/formula.hpp"
 #include "problem/terms.hpp"
@@ -123,6 +124,9 @@ FaceFlows::FaceFlows(const Mesh& mesh, const Problem& problem)
     remedy_ = judge(raw = raw_flows(*key));
     divergence_free_ = remedy_ != Remedy::none;
   }
+  const bool may_hide_well = remedy_ == Remedy::project && interpolated_ &&
+                             problem.velocity_divergence == VelocityDivergence::automatic;
+  const std::optional<Point> well = may_hide_well ? find_well(volumes_, raw.flows) : std::nullopt;
   if (divergence_free_) frames_.emplace_front(keys.front(), balanced(std::move(raw)));
   constexpr double interpolation_error = 0.25;  // the largest change that counts as one
   if (remedy_ == Remedy::project && problem.velocity_divergence == VelocityDivergence::automatic &&
@@ -137,6 +141,8 @@ FaceFlows::FaceFlows(const Mesh& mesh, const Problem& problem)
     divergence_free_ = false;
     correction_ = 0;
     frames_.clear();
+  } else if (well) {
+    warn_of_well(mesh, *well);
   }
   move_to(0);
   if (!varies()) frames_.clear();
@@ -203,9 +209,11 @@ FaceFlows::Raw FaceFlows::integrate_velocity(double t) const {
     terms.clear();
   };
   std::vector<Simplex> pieces;
+  std::vector<bool> is_rough(volumes_.faces());
+  for (const int f : rough_->rough_at(t)) is_rough[f] = true;
   for (int f = 0; f < volumes_.faces(); ++f) {
     pieces.clear();
-    volumes_.add_face_simplices(f, pieces);
+    if (!is_rough[f]) volumes_.add_face_simplices(f, pieces);
     for (const Simplex& piece : pieces) {
       const std::array edges{difference(piece.x[1], piece.x[0]), difference(piece.x[2], piece.x[0])};
       const Point area = dim == 3 ? cross(edges[0], edges[1]) : volumes_.areas[f];
@@ -228,16 +236,19 @@ FaceFlows::Raw FaceFlows::integrate_velocity(double t) const {
   rough_->for_each_rule(t, [&](const RoughParts::Rule& rule) {
     constexpr double of_pieces = 1e-2;  // the relative error of the rules on the pieces that count as smooth
     const Point& area = volumes_.areas[rule.item];
-    raw.flows[rule.item] = 0;
+    std::vector<double> across(rule.weights.size());
     for (int k = 0; k < dim; ++k) {
       const std::vector<double> values = rule.samples.of(problem_.velocity[k], t);
-      const double mean = std::inner_product(values.begin(), values.end(), rule.weights.begin(), 0.0);
-      double deviation = 0;
-      for (std::size_t q = 0; q < values.size(); ++q)
-        deviation += rule.weights[q] * std::abs(values[q] - mean);
-      raw.flows[rule.item] += mean * area[k];
-      raw.errors[rule.item] += norm(area) * (of_pieces * deviation + rule.unresolved * std::abs(mean));
+      for (std::size_t q = 0; q < values.size(); ++q) {
+        across[q] += area[k] * values[q];
+        speeds[rule.item] = std::max(speeds[rule.item], std::abs(values[q]));
+      }
     }
+    const double flow = raw.flows[rule.item] =
+        std::inner_product(across.begin(), across.end(), rule.weights.begin(), 0.0);
+    raw.errors[rule.item] = rule.unresolved * std::abs(flow);
+    for (std::size_t q = 0; q < across.size(); ++q)
+      raw.errors[rule.item] += of_pieces * rule.weights[q] * std::abs(across[q] - flow);
   });
   for (int f = 0; interpolated_ && f < volumes_.faces(); ++f)
     raw.leaks.push_back(grazing_from_cell * speeds[f] * norm(volumes_.areas[f]));

@@ -1,5 +1,7 @@
 #include "flow/interpolation_error.hpp"
 
+#include <fmt/format.h>
+
 #include "mesh/jacobian.hpp"
 #include "mesh/plex.hpp"
 #include "mesh/topology.hpp"
@@ -137,6 +139,14 @@ std::optional<Point> find_well(const Mesh& mesh, Slopes& slopes, double measure)
 }
 
 }  // namespace
+
+void warn_of_well(const Mesh& mesh, const Point& place) {
+  warn(mesh.comm,
+       fmt::format(
+           "the velocity seems to have a well near {}, which is removed with the rest of its divergence. "
+           "Give -injection to keep it, or -velocity_divergence remove if it is an error",
+           describe(place, mesh.dimension)));
+}
 
 VelocityNorms measure_velocity(const VelocitySource& source, double t) {
   const Mesh& mesh = source.space.mesh();

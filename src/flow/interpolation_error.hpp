@@ -26,4 +26,7 @@ struct VelocityNorms {
 /// Collective.
 VelocityNorms measure_velocity(const VelocitySource& source, double t);
 
+/// Says that the removal of the divergence takes a well with it.
+void warn_of_well(const Mesh& mesh, const Point& place);
+
 }  // namespace subcell

@@ -124,12 +124,7 @@ bool VelocityFrames::remove_divergence() {
   const VelocityNorms norms = measure_velocity(source_, time_of(key));
   const bool from_flows = is_flow_field(space.mesh(), source_.problem.velocity_field);
   if (change <= (from_flows ? trusted.low * norms.velocity : tolerated_change(norms))) {
-    if (norms.well)
-      warn(space.comm(),
-           fmt::format(
-               "the velocity seems to have a well near {}, which is removed with the rest of its divergence. "
-               "Give -injection to keep it, or -velocity_divergence remove if it is an error",
-               describe(*norms.well, space.mesh().dimension)));
+    if (norms.well) warn_of_well(space.mesh(), *norms.well);
     return true;
   }
   warn(space.comm(),

@@ -1,4 +1,4 @@
-"""The sources and sinks of a velocity on finite elements, against closed forms."""
+"""The sources and sinks of a velocity, against closed forms."""
 
 import numpy as np
 import pytest
@@ -22,7 +22,8 @@ def values(summary):
 
 
 @pytest.mark.parametrize("place, options", [
-    *((place, "-degree 2") for place in PLACES), ("vertex", "-degree 1"), ("centre", "-degree 4"),
+    *((place, f"-degree {degree}") for place in PLACES for degree in (0, 2)),
+    ("vertex", "-degree 1"), ("centre", "-degree 4"),
     ("vertex", "-dm_plex_simplex"), ("inside", "-dm_plex_simplex -degree 3"), ("inside", "-ts_type bounded_dirk")])
 def test_a_well_fills_a_growing_disc(subcell, place, options):
     probes = "-probe_points 0.35,0,0.25,0.25,-0.1,-0.3,0.9,0,-0.64,0.64"
@@ -97,8 +98,9 @@ def regional_flow(rate):
 
 
 @pytest.mark.parametrize("where, ranks", [("at_points", 1), ("on_cells", 2)])
-def test_a_small_well_in_a_strong_flow_is_not_removed_silently(subcell, tmp_path, where, ranks):
-    grid, short = Grid("quadrilaterals", (32, 32)), "-velocity_field U -degree 1 -ts_max_time 0.01"
+@pytest.mark.parametrize("degree", [0, 1])
+def test_a_small_well_in_a_strong_flow_is_not_removed_silently(subcell, tmp_path, where, ranks, degree):
+    grid, short = Grid("quadrilaterals", (32, 32)), f"-velocity_field U -degree {degree} -ts_max_time 0.01"
     assert subcell(grid.write(tmp_path / "flow.vtu", **{where: regional_flow(0)}), short).err == ""
     mesh = grid.write(tmp_path / "flow.vtu", **{where: regional_flow(0.002)})
     warning = subcell(mesh, short, ranks=ranks).err

@@ -29,7 +29,6 @@ Preconditioner::Preconditioner(const Terms& terms, const NonlinearSettings& sett
       own_zero_pivot_(settings.own_zero_pivot),
       modified_(terms.space().degree() == 0 && !settings.tunes_preconditioner) {
   register_flow_order();
-  register_modified_ilu();
   if (!has_diffusion(terms.problem())) return;
   const Space& space = terms.space();
   const auto [share, eddy_peclet, least_peclet, ignored] = terms.survey();

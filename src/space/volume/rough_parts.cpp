@@ -162,7 +162,7 @@ RoughParts::Rule RoughParts::rule_for(int item, Range times) const {
       rule.weights.push_back(piece.measure / piece.corners);
     }
   };
-  constexpr int most_rounds = 90;  // 30 halvings in each direction
+  const int most_rounds = 30 * (volumes.dimension - (on_face ? 1 : 0));  // halvings in each direction
   for (int left = budget_, round = 0;
        !pieces.empty() && (left -= std::ssize(pieces)) >= 0 && round < most_rounds; ++round) {
     for (const Simplex& piece : std::exchange(pieces, {})) {
