@@ -56,10 +56,11 @@ class Grid:
         return self.cells * self.degree
 
     @staticmethod
-    def draw(random: Random) -> "Grid":
+    def draw(random: Random, linear: bool = False) -> "Grid":
         shape = str(random.choice([*BOXES, *SCRIPTS, "segments", "segments", "squares"]))
         dimension = (BOXES[shape] if shape in BOXES else SCRIPTS[shape])[0]
         degree = int(random.choice([1, 2, 2, 2, 3, 4] + [5, 6] * (dimension < 3)))
+        degree = 1 if linear else degree
         nodes = {1: 128, 2: 48, 3: 24}[dimension] * random.uniform(0.6, 1.2)
         cells = 4 * max(1, round(nodes / degree / 4))
         across = 4.5 - dimension if shape in SCRIPTS else decades(random, -0.5, 1.3)

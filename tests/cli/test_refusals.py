@@ -17,7 +17,7 @@ CASES = [
     (STEADY + "-sub_pc_typ lu", ["-sub_pc_typ "]),
     (STEADY + "-sub_pc_type lux", ["-sub_pc_type lux"]),
     (STEADY + "-ts_max_time 2", ["-ts_max_time", "does not apply"]),
-    (STEADY + "-degree 7", ["-degree 7", "1 to 6"]),
+    (STEADY + "-degree 7", ["-degree 7", "0 to 6"]),
     (STEADY + "-degree=3", ["-degree 3"]),
     (STEADY + "-ksp_type gmres -ksp_rtol small", ["-ksp_rtol small"]),
     (STEADY + "-ksp_type preonly -ksp_rtol 0.1", ["-ksp_rtol", "-ksp_type gmres"]),

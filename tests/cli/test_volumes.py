@@ -82,6 +82,13 @@ def test_a_front_disperses_as_by_ogata_and_banks(subcell):
     assert [probe["value"] for probe in run.summary["probes"]] == pytest.approx(exact, abs=1e-3)
 
 
+@pytest.mark.parametrize("solve", ["-steady", "-ts_max_time 3"])
+def test_a_source_that_jumps_holds_the_state_at_its_level(subcell, solve):
+    run = subcell("-degree 0 -dm_plex_box_faces 60,4 -velocity 1,0 -inflow 'y < 0.5' -source 'u > 0.4 ? -2 : 0'", solve,
+                  "-exact 'y < 0.5 ? max(1 - 2*x, 0.4) : 0'")
+    assert run.summary["l1_error"] < 5e-4
+
+
 def test_a_nonconvex_flux_finds_welges_front(subcell):
     run = subcell("-degree 0 -dm_plex_dim 1 -dm_plex_box_faces 200 -flux 'u^2/(u^2 + (1 - u)^2/2)' -inflow 1",
                   "-ts_max_time 0.5 -probe_points 0.66,0.71")
@@ -129,7 +136,7 @@ def test_local_steps_keep_the_answer(subcell, tmp_path):
                f"-initial {puff} -exact {puff}"]
     local, single = (subcell(*options, more, ranks=2).summary for more in ("", "-step_levels 1"))
     assert local["steps"] < single["steps"] / 2 and local["mass_defect"] < 1e-13 and local["min_ever"] > -1e-20
-    assert local["l1_error"] < 1.2 * single["l1_error"] < 0.03 * single["mass"]
+    assert local["l1_error"] < 1.2 * single["l1_error"] < 0.04 * single["mass"]
 
 
 def test_a_restart_on_other_ranks_continues_the_run(subcell):

@@ -236,7 +236,7 @@ TEST(ParallelSolver, ThrowsOnEveryRank) {
   problem.source = [](Point x) { return std::log(x[0] + x[1] - 0.2); };
   EXPECT_THROW(Solver{problem}, InputError);
   problem.source = {};
-  EXPECT_THROW(Solver(problem, PETSC_COMM_WORLD, 0), InputError);
+  EXPECT_THROW(Solver(problem, PETSC_COMM_WORLD, 7), InputError);
   EXPECT_THROW(Solver(problem, petsc_mesh("-dm_plex_dim 1")), InputError);
 }
 

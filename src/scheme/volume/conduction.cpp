@@ -138,9 +138,16 @@ void Conduction::move_to(double t) {
     conductances_[seams[k].face] = (conductances_[seams[k].face] + numbers[k]) / 2;
 }
 
+void Conduction::release_halves() {
+  if (varies()) return;
+  across_ = std::vector<double>();
+  leans_ = std::vector<Point>();
+}
+
 // Any depth d gives a consistent flux. It is shortened where m leans far, so that x' stays near the cell.
 Conduction::Half Conduction::half(int half) const {
   constexpr double least_depth = 0.05;  // of the distance to the face's centre
+  assert(!across_.empty() || conductances_.empty());
   if (across_.empty() || across_[half] == 0) return {};
   const Point& area = volumes_.areas[half / 2];
   const Point reach = volumes_.reach(half);

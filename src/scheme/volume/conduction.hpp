@@ -33,6 +33,8 @@ class Conduction {
   };
   /// A port has none. The other half of a seam is in the directions of this side.
   Half half(int half) const;
+  /// Frees what `half` needs, unless it changes in time. No call of that may follow.
+  void release_halves();
   /// That of both halves together, or of a boundary face's only one.
   double conductance(int face) const { return conductances_.empty() ? 0 : conductances_[face]; }
 

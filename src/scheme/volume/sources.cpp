@@ -5,13 +5,20 @@
 #include "mesh/poly/find_cells.hpp"
 #include "mesh/topology.hpp"
 #include "problem/terms.hpp"
+#include "scheme/kinetics/source_jumps.hpp"
 #include "subcell/error.hpp"
 
 namespace subcell {
 namespace {
 
-/// The width of the ramp at an end of the invariant set, as a fraction of the states' range.
+/// The width of the ramp at an end of the invariant set or at a jump, as a fraction of the states' range.
 constexpr double ramp = 1e-3;
+
+Packs in_packs(const std::vector<double>& values) {
+  Packs packs((values.size() + lanes - 1) / lanes, Pack{});
+  std::ranges::copy(values, scalars(packs.data()));
+  return packs;
+}
 
 }  // namespace
 
@@ -82,6 +89,39 @@ std::vector<double> Sources::react(const std::vector<double>& u) const {
   return values;
 }
 
+std::vector<double> Sources::react_without_jumps(const std::vector<double>& u) const {
+  if (levels_.empty()) return react(u);
+  const double half = ramp * width_ / 2;
+  std::array ends{u, u};
+  for (std::size_t cell = 0; cell < u.size(); ++cell)
+    if (std::abs(u[cell] - levels_[cell]) < half)
+      std::tie(ends[0][cell], ends[1][cell]) = std::pair(levels_[cell] - half, levels_[cell] + half);
+  std::vector<double> values = react(ends[0]);
+  const std::vector<double> above = react(ends[1]);
+  for (std::size_t cell = 0; cell < u.size(); ++cell)
+    values[cell] += (u[cell] - ends[0][cell]) / (2 * half) * (above[cell] - values[cell]);
+  return values;
+}
+
+/// `values` holds the source's integrals at each of the states.
+void Sources::find_levels(std::span<const double> states, std::span<const Packs> values) {
+  const int cells = volumes_.cells();
+  const auto sample = [&](const Packs& u, Packs& s) {
+    s = in_packs(react({scalars(u.data()), scalars(u.data()) + cells}));
+  };
+  std::vector<SourceJump> jumps(values[0].size());
+  find_jumps(sample, states, values, 1e-3 * ramp * width_, jumps.data());
+  levels_.clear();
+  for (int cell = 0; cell < cells; ++cell) {
+    const double level = jumps[cell / lanes].level[cell % lanes];
+    const double drop = jumps[cell / lanes].drop[cell % lanes];
+    if (!(drop > 0) || std::min(level - states.front(), states.back() - level) < ramp * width_) continue;
+    levels_.resize(cells, infinity);
+    levels_[cell] = level;
+    slopes_[cell] += drop / (ramp * width_);
+  }
+}
+
 // The secants are taken on even intervals, and on ones that narrow towards the ends of the range.
 void Sources::bound_slopes(Range states) {
   constexpr int even = 16;
@@ -95,8 +135,12 @@ void Sources::bound_slopes(Range states) {
   std::vector<double> before(volumes_.cells(), NAN);
   std::vector<char> ever_finite(volumes_.cells());
   double widest_secant = 0;
+  std::vector<double> samples;
+  std::vector<Packs> sampled;
   for (std::size_t k = 0; k < fractions.size(); ++k) {
-    std::vector<double> values = react(std::vector(volumes_.cells(), states.low + fractions[k] * width_));
+    std::vector<double> values =
+        react(std::vector(volumes_.cells(), samples.emplace_back(states.low + fractions[k] * width_)));
+    sampled.push_back(in_packs(values));
     const double step = k == 0 ? 1 : fractions[k] - fractions[k - 1];
     for (int cell = 0; cell < volumes_.cells(); ++cell) {
       if (std::isfinite(values[cell])) ever_finite[cell] = 1;
@@ -107,6 +151,7 @@ void Sources::bound_slopes(Range states) {
     }
     before = std::move(values);
   }
+  find_levels(samples, sampled);
   constexpr double steep = 5;  // times the secants within the range
   rounded_ = std::ranges::any_of(slopes_, [&](double slope) { return slope > steep * widest_secant; });
   collectively(volumes_.comm(), [&] {
@@ -123,11 +168,11 @@ void Sources::linearise_at(const double* u, Range set, bool tangent) {
   constexpr double relative_step = 1e-3 * ramp;
   std::vector<double> states(volumes_.cells());
   for (int cell = 0; cell < volumes_.cells(); ++cell) states[cell] = std::clamp(u[cell], set.low, set.high);
-  const std::vector<double> values = react(states);
+  const std::vector<double> values = react_without_jumps(states);
   std::vector<double> aside = states;
   for (double& state : aside)
     state += (state + relative_step * width_ > set.high ? -1 : 1) * relative_step * width_;
-  const std::vector<double> beside = tangent ? react(aside) : values;
+  const std::vector<double> beside = tangent ? react_without_jumps(aside) : values;
   for (int cell = 0; cell < volumes_.cells(); ++cell) {
     double value = values[cell];
     double slope =

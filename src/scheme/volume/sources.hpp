@@ -1,5 +1,6 @@
 #pragma once
 
+#include "element/pack.hpp"
 #include "flow/face_flows.hpp"
 
 namespace subcell {
@@ -8,7 +9,8 @@ namespace subcell {
 /// reaction, and the divergence of a flow that has one and no injection.
 ///
 /// A source in u is taken at the cell's centre. It may drive a cell towards an end of the invariant set only
-/// as fast as a bound on its slope allows, so a sink of order below 1 ends in a narrow ramp.
+/// as fast as a bound on its slope allows, so a sink of order below 1 ends in a narrow ramp. So does a
+/// downward jump within the set.
 class Sources {
  public:
   /// At t = 0. Throws an InputError if a point source is outside the mesh. Only this is collective.
@@ -52,6 +54,8 @@ class Sources {
   void evaluate(double t);
   /// The integrals of the source in u.
   std::vector<double> react(const std::vector<double>& u) const;
+  std::vector<double> react_without_jumps(const std::vector<double>& u) const;
+  void find_levels(std::span<const double> states, std::span<const Packs> values);
 
   const Volumes& volumes_;
   const Problem& problem_;
@@ -65,7 +69,8 @@ class Sources {
   Samples centres_;  ///< with a source in u
   double time_ = 0;
   std::vector<double> fixed_load_, fixed_reaction_, slopes_;
-  double width_ = 0;  ///< of the states on which the slopes are bounded
+  std::vector<double> levels_;  ///< the state at which each cell's source jumps, or infinity; or empty
+  double width_ = 0;            ///< of the states on which the slopes are bounded
   bool rounded_ = false;
 };
 

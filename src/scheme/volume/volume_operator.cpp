@@ -24,7 +24,9 @@ S flux_along(const Flux& flux, const Point& couplings, const S& u) {
 }  // namespace
 
 VolumeOperator::VolumeOperator(VolumeTerms& terms)
-    : EdgeOperator(terms, face_rows(terms)), volume_terms_(terms), version_(terms.version()) {}
+    : EdgeOperator(terms, face_rows(terms)), volume_terms_(terms), version_(terms.version()) {
+  terms.release_halves();
+}
 
 void VolumeOperator::update_cfl(CflCondition& cfl) {
   const VolumeTerms& terms = volume_terms_;

@@ -16,6 +16,8 @@ class VolumeTerms final : public Terms {
   const Volumes& volumes() const { return *space_.mesh().volumes; }
   const FaceFlows& flows() const { return flows_; }
   const Conduction& conduction() const { return conduction_; }
+  /// For the one operator of these terms, once it has made its rows.
+  void release_halves() { conduction_.release_halves(); }
   const Openings& openings() const { return openings_; }
   const Sources& sources() const { return sources_; }
   /// A number that grows whenever the flows or the conductances change.
