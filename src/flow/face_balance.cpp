@@ -24,11 +24,11 @@ void spread_distances(const Volumes& volumes, Leads leads, std::vector<int>& dis
     queue.push_back(cell);
   };
   do {
-    for (std::size_t next = 0; next < queue.size(); ++next)
-      for (const int half : volumes.halves(queue[next]))
-        if (const int other = volumes.across(half); other >= 0 && other < volumes.cells() && leads(half))
-          offer(other, distances[queue[next]] + 1);
-    queue.clear();
+    while (!queue.empty())
+      for (const int cell : std::exchange(queue, {}))
+        for (const int half : volumes.halves(cell))
+          if (const int other = volumes.across(half); other >= 0 && other < volumes.cells() && leads(half))
+            offer(other, distances[cell] + 1);
     volumes.share(distances);
     for (const Volumes::Seam& seam : volumes.seams)
       if (leads(2 * seam.face + 1)) offer(volumes.owners[seam.face], distances[seam.beyond] + 1);

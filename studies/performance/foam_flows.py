@@ -26,8 +26,10 @@ class Folder:
         file.write_bytes(head.replace(b"binary", b"ascii") + text.encode() if isinstance(text, str) else head + text)
 
     def field(self, name: str, unit: str, inside: str | Array, patches: str) -> None:
-        values = f"internalField uniform {inside};".encode() if isinstance(inside, str) else entry("internalField", inside)
-        self.put(f"0/{name}", f"dimensions [0 {unit} 0 0 0 0];".encode() + values + f"boundaryField{{{patches}}}".encode(),
+        body = f"dimensions [0 {unit} 0 0 0 0];".encode()
+        body += f"internalField uniform {inside};".encode() if isinstance(inside, str) else \
+            entry("internalField", inside)
+        self.put(f"0/{name}", body + f"boundaryField{{{patches}}}".encode(),
                  "volVectorField" if name == "U" else "volScalarField")
 
     def read(self, name: str) -> Array:

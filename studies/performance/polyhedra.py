@@ -67,8 +67,8 @@ class Pair:
         self.case.put("system/fvSchemes", SCHEMES + f"""divSchemes{{default Gauss {scheme};}}
             ddtSchemes{{default {'steadyState' if steady else 'CrankNicolson 0.9'};}}""")
         linear, outer = ("1e-12; relTol 0.1", f"T {TOLERANCE};") if steady else ("1e-7; relTol 0", "")
-        self.case.put("system/fvSolution", f"""solvers{{T{{solver PBiCGStab; preconditioner DILU; tolerance {linear};}}}}
-            SIMPLE{{residualControl{{{outer}}}}}
+        self.case.put("system/fvSolution", f"""SIMPLE{{residualControl{{{outer}}}}}
+            solvers{{T{{solver PBiCGStab; preconditioner DILU; tolerance {linear};}}}}
             relaxationFactors{{equations{{{'T 0.7;' * (steady and scheme == 'vanLeer')}}}}}""")
         process = fastest(["scalarTransportFoam"], self.case.path)
         return self.result("T"), process

@@ -85,8 +85,8 @@ def test_a_front_disperses_as_by_ogata_and_banks(subcell):
 @pytest.mark.parametrize("solve", ["-steady", "-ts_max_time 3"])
 def test_a_source_that_jumps_holds_the_state_at_its_level(subcell, solve):
     run = subcell("-degree 0 -dm_plex_box_faces 60,4 -velocity 1,0 -inflow 'y < 0.5' -source 'u > 0.4 ? -2 : 0'", solve,
-                  "-exact 'y < 0.5 ? max(1 - 2*x, 0.4) : 0'")
-    assert run.summary["l1_error"] < 5e-4
+                  "-exact 'y < 0.5 ? max(1 - 2*x, 0.4) : 0' -probe_points 0.9,0.6")
+    assert run.summary["l1_error"] < 1e-3 and run.summary["probes"][0]["value"] < 1e-9
 
 
 def test_a_nonconvex_flux_finds_welges_front(subcell):

@@ -104,8 +104,10 @@ void add_volumes(Mesh& mesh) {
     const CellBlock& block = mesh.blocks[b];
     loop = loops[b][face];
     if (mesh.dimension == 3)
-      std::ranges::rotate(loop, std::ranges::min_element(
-                                    loop, {}, [&, c = cell](int v) { return vertex_id(mesh, block, c, v); }));
+      std::rotate(
+          loop.begin(),
+          std::ranges::min_element(loop, {}, [&, c = cell](int v) { return vertex_id(mesh, block, c, v); }),
+          loop.end());
     for (int& vertex : loop) vertex = point_at(b, cell, vertex);
     piece.add_face(loop, first_cells[b] + cell);
     if (beyond >= 0)

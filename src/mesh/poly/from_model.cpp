@@ -79,7 +79,8 @@ class FaceIndex {
 
   void add(int cell, Loop loop) {
     if (loop.size() > 2)
-      std::ranges::rotate(loop, std::ranges::min_element(loop, {}, [&](int v) { return same_[v]; }));
+      std::rotate(loop.begin(), std::ranges::min_element(loop, {}, [&](int v) { return same_[v]; }),
+                  loop.end());
     uses[key(loop)].push_back({cell, loop});
   }
   /// Cuts each quadrilateral that lies against two triangles.

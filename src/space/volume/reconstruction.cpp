@@ -26,8 +26,11 @@ double reconstruct(const CellValues& u, int cell, const Point& offset) {
   double rise = 0;
   for (int k = 0; k < volumes.dimension; ++k)
     rise += offset[k] * dot(rises, cross(moments[(k + 1) % 3], moments[(k + 2) % 3]));
-  return std::clamp(own + rise / (dot(moments[0], cross(moments[1], moments[2])) + tiny), range.low,
-                    range.high);
+  rise /= dot(moments[0], cross(moments[1], moments[2])) + tiny;
+  constexpr double stretch = 3;  // a cell on a plateau has no slope, whatever lies on its other side
+  const double below = own - range.low;
+  const double above = range.high - own;
+  return own + std::clamp(rise, -std::min(below, stretch * above), std::min(above, stretch * below));
 }
 
 }  // namespace subcell
