@@ -74,6 +74,12 @@ def test_layers_conduct_in_series_and_a_wall_transfers(subcell):
         assert run.summary["boundary_flux"]["right"] == pytest.approx(1 / (edge + 1e3 * (1 - edge) + 0.25), rel=1e-5)
 
 
+def test_a_bar_cools_in_implicit_steps_on_ranks_without_a_wall(subcell):
+    run = subcell("-degree 0 -dm_plex_box_faces 60,2 -dm_plex_box_upper 1,0.02 -diffusion 1 -initial 1",
+                  "-dirichlet_left 0 -ts_max_time 0.01", ranks=3)
+    assert run.summary["mass"] == pytest.approx(0.02 * (1 - 2 * math.sqrt(0.01 / math.pi)), rel=1e-3)
+
+
 def test_a_front_disperses_as_by_ogata_and_banks(subcell):
     run = subcell("-degree 0 -dm_plex_dim 1 -dm_plex_box_faces 400 -dm_plex_box_upper 400 -velocity 1e-6",
                   "-storage 0.25 -dispersion 5,0 -dirichlet_left 1 -ts_max_time 2.5e7 -probe_points 80.3,100,131")

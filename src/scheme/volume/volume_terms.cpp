@@ -28,6 +28,7 @@ void VolumeTerms::add_up_walls() {
     wall_conductance_.resize(space_.padded());
     wall_conductance_[opening.cell] += opening.conductance;
   }
+  if (on_any_rank(space_.comm(), !wall_conductance_.empty())) wall_conductance_.resize(space_.padded());
 }
 
 bool VolumeTerms::move_data_to(double t) {
