@@ -49,6 +49,9 @@ void Terms::move_to(const Parameters& at) {
   Range reach = at.states;
   for (const double end : {at.invariant.low, at.invariant.high})
     if (std::isfinite(end)) reach = hull(reach, {end, end});
+  // A finite volume's source is never taken beyond the equation's own set, whose ends the samples must meet.
+  if (space_.degree() == 0 && scheme_.preserves_bounds())
+    reach = {std::max(reach.low, at.physical.low), std::min(reach.high, at.physical.high)};
   if (holds(slopes_for_, reach)) return;
   bound_slopes(slopes_for_ = reach);
   ++cfl_version_;

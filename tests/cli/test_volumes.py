@@ -95,6 +95,13 @@ def test_a_source_that_jumps_holds_the_state_at_its_level(subcell, solve):
     assert run.summary["l1_error"] < 1e-3 and run.summary["probes"][0]["value"] < 1e-9
 
 
+@pytest.mark.parametrize("solve", ["-steady", "-ts_max_time 2", "-ts_max_time 2 -afc_range -1,2"])
+def test_a_sharp_monod_sink_exhausts_the_stream(subcell, solve):
+    run = subcell("-degree 0 -dm_plex_dim 1 -dm_plex_box_faces 80 -velocity 1 -inflow 1", solve,
+                  "-source '-3*u/(u + 1e-7)' -exact 'max(1 - 3*x, 0)'")
+    assert run.summary["l1_error"] < 1e-3
+
+
 def test_a_nonconvex_flux_finds_welges_front(subcell):
     run = subcell("-degree 0 -dm_plex_dim 1 -dm_plex_box_faces 200 -flux 'u^2/(u^2 + (1 - u)^2/2)' -inflow 1",
                   "-ts_max_time 0.5 -probe_points 0.66,0.71")
