@@ -30,7 +30,7 @@ Probes::Probes(const Mesh& mesh, std::vector<Point> points)
   for (const Claim& claim : claims) owners_.push_back(claim.miss < infinity ? claim.rank : -1);
 }
 
-std::vector<double> Probes::values(const CellValues& u) const {
+std::vector<double> Probes::values(const CellValues& u, std::span<const float> kinks) const {
   const int rank = rank_of(u.mesh->comm);
   std::vector<double> values(points_.size());
   for (std::size_t i = 0; i < values.size(); ++i) {
@@ -38,7 +38,7 @@ std::vector<double> Probes::values(const CellValues& u) const {
     if (owners_[i] != rank) continue;
     const CellPoint& place = places_[i];
     if (u.degree == 0) {
-      values[i] = reconstruct(u, place.cell, place.xi);
+      values[i] = reconstruct(u, kinks, place.cell, place.xi);
       continue;
     }
     const Table basis = basis_values(u.mesh->blocks[place.block].shape, u.degree, {&place.xi, 1});

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <span>
 #include <vector>
 
 #include "mesh/locate.hpp"
@@ -16,8 +17,8 @@ class Probes {
 
   const std::vector<Point>& points() const { return points_; }
   bool inside(std::size_t i) const { return owners_[i] >= 0; }
-  /// u at each point, or NaN for a point outside the mesh.
-  std::vector<double> values(const CellValues& u) const;
+  /// u at each point, or NaN for a point outside the mesh. At degree 0, `kinks` is as Conduction::shares.
+  std::vector<double> values(const CellValues& u, std::span<const float> kinks = {}) const;
 
  private:
   std::vector<Point> points_;

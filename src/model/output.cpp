@@ -85,7 +85,11 @@ ProbeSet::ProbeSet(const Domain& domain, std::vector<Point> points)
 
 const std::vector<Point>& ProbeSet::points() const { return probes_->points(); }
 bool ProbeSet::inside(std::size_t i) const { return probes_->inside(i); }
-std::vector<double> ProbeSet::values(const Solver& solver) const { return probes_->values(on_cells(solver)); }
+std::vector<double> ProbeSet::values(const Solver& solver) const {
+  const auto* terms = dynamic_cast<const VolumeTerms*>(Simulation::of(solver).terms.get());
+  const CellValues u = on_cells(solver);
+  return terms != nullptr ? probes_->values(u, terms->conduction().shares()) : probes_->values(u);
+}
 
 std::vector<double> Solver::values(const std::vector<Point>& points) const {
   return ProbeSet(domain(), points).values(*this);

@@ -74,6 +74,12 @@ def test_layers_conduct_in_series_and_a_wall_transfers(subcell):
         assert run.summary["boundary_flux"]["right"] == pytest.approx(1 / (edge + 1e3 * (1 - edge) + 0.25), rel=1e-5)
 
 
+def test_probes_follow_a_kink(subcell):
+    run = subcell("-degree 0 -dm_plex_box_faces 6,4 -dm_plex_simplex -steady -diffusion 'x < 0.5 ? 1 : 9'",
+                  "-dirichlet_left 0 -dirichlet_right 1 -probe_points 0.48,0.4,0.53,0.4,0.45,0.02", ranks=2)
+    assert [probe["value"] for probe in run.summary["probes"]] == pytest.approx([0.864, 0.906, 0.81], abs=1e-6)
+
+
 def test_a_bar_cools_in_implicit_steps_on_ranks_without_a_wall(subcell):
     run = subcell("-degree 0 -dm_plex_box_faces 60,2 -dm_plex_box_upper 1,0.02 -diffusion 1 -initial 1",
                   "-dirichlet_left 0 -ts_max_time 0.01", ranks=3)

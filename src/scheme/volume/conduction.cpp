@@ -126,10 +126,17 @@ void Conduction::move_to(double t) {
     if (!isotropic()) leans_[2 * seams[k].face + 1] = vectors[k];
   }
   conductances_.resize(volumes_.faces());
+  shares_.clear();
   for (int f = 0; f < volumes_.faces(); ++f) {
     const double own = half(2 * f).conductance;
     const double other = volumes_.across(2 * f) < 0 ? infinity : half(2 * f + 1).conductance;
     conductances_[f] = own > 0 && other > 0 ? 1 / (1 / own + 1 / other) : 0;
+    const double flow = std::abs(flows_.flows()[f]);
+    if (other == infinity || std::abs(across_[2 * f] - across_[2 * f + 1]) <= 1e-3 * across_[2 * f] ||
+        flow >= own + other)
+      continue;
+    shares_.resize(volumes_.faces(), NAN);
+    shares_[f] = static_cast<float>((other + flow) / (own + other + 2 * flow));
   }
   // Rounding must not make mass.
   for (std::size_t k = 0; k < seams.size(); ++k) numbers[k] = conductances_[seams[k].face];

@@ -37,6 +37,9 @@ class Conduction {
   void release_halves();
   /// That of both halves together, or of a boundary face's only one.
   double conductance(int face) const { return conductances_.empty() ? 0 : conductances_[face]; }
+  /// For each face on which D jumps, so that u has a kink: the share of the difference between the cells that
+  /// falls within the owner. Other faces have NaN. It is empty if there is no such face.
+  const std::vector<float>& shares() const { return shares_; }
 
  private:
   void sample(const Samples& places, const std::vector<int>& halves, double t, std::string& fault);
@@ -51,6 +54,7 @@ class Conduction {
   std::vector<double> across_;
   std::vector<Point> leans_;
   std::vector<double> conductances_;
+  std::vector<float> shares_;
 };
 
 }  // namespace subcell

@@ -1,12 +1,13 @@
 #include "space/volume/reconstruction.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "mesh/poly/volumes.hpp"
 
 namespace subcell {
 
-double reconstruct(const CellValues& u, int cell, const Point& offset) {
+double reconstruct(const CellValues& u, std::span<const float> kinks, int cell, const Point& offset) {
   const Volumes& volumes = *u.mesh->volumes;
   const double own = u.blocks[0][cell];
   Range range{own, own};
@@ -14,10 +15,21 @@ double reconstruct(const CellValues& u, int cell, const Point& offset) {
   Point rises{};
   for (const int half : volumes.halves(cell)) {
     if (volumes.is_port(half / 2)) continue;
+    const int face = half / 2;
     const int other = volumes.across(half);
-    const double value = other >= 0 ? u.blocks[0][other] : u.side_values[half / 2 - volumes.inner_faces()];
-    const Point way = other >= 0 ? volumes.offset(half) : volumes.reach(half);
-    const Point weighted = scaled(1 / dot(way, way), way);
+    double value = other >= 0 ? u.blocks[0][other] : u.side_values[face - volumes.inner_faces()];
+    Point way = other >= 0 ? volumes.offset(half) : volumes.reach(half);
+    const Point& area = volumes.areas[face];
+    const bool closed = other < 0 && value == own;
+    if (closed || (!kinks.empty() && !std::isnan(kinks[face]))) {
+      // The value is then that at a point on the face: the foot of the normal, or the harmonic point.
+      const double share = closed ? 0 : half % 2 == 0 ? kinks[face] : 1 - kinks[face];
+      value = own + share * (value - own);
+      way = scaled(share, way);
+      way = shifted(way, dot(difference(volumes.reach(half), way), area) / dot(area, area), area);
+    }
+    constexpr double closed_trust = 0.01;  // only diffusion takes the slope from a closed wall
+    const Point weighted = scaled((closed ? closed_trust : 1) / (dot(way, way) + tiny), way);
     for (int k = 0; k < 3; ++k) moments[k] = shifted(moments[k], way[k], weighted);
     rises = shifted(rises, value - own, weighted);
     range = hull(range, {value, value});
