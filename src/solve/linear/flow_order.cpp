@@ -119,6 +119,13 @@ SeqRows::~SeqRows() {
   MatRestoreRowIJ(matrix_, 0, PETSC_FALSE, PETSC_FALSE, &n, &first, &columns, &done);
 }
 
+std::vector<double> SeqRows::mirrored() const {
+  std::vector<PetscInt> next(starts.begin(), starts.end());
+  std::vector<double> entries(starts.back());
+  for (std::size_t k = 0; k < entries.size(); ++k) entries[k] = values[next[columns[k]]++];
+  return entries;
+}
+
 std::vector<PetscInt> flow_order(std::span<const PetscInt> starts, const PetscInt* columns,
                                  const double* values) {
   const Upstream upstream =

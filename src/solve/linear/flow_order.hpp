@@ -15,6 +15,9 @@ class SeqRows {
   SeqRows& operator=(const SeqRows&) = delete;
   ~SeqRows();
 
+  /// a_ji in the place of each a_ij. The pattern must be symmetric.
+  std::vector<double> mirrored() const;
+
   std::span<const PetscInt> starts;
   const PetscInt* columns = nullptr;
   const double* values = nullptr;

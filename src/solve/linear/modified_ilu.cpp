@@ -17,10 +17,8 @@ namespace {
 
 /// For each entry a_ij of a matrix whose pattern is symmetric, the flow from i to j: a_ij - a_ji.
 std::vector<double> net_flows(const SeqRows& rows) {
-  std::vector<PetscInt> next(rows.starts.begin(), rows.starts.end());
-  std::vector<double> flows(rows.starts.back());
-  for (std::size_t k = 0; k < flows.size(); ++k)
-    flows[k] = rows.values[k] - rows.values[next[rows.columns[k]]++];
+  std::vector<double> flows = rows.mirrored();
+  for (std::size_t k = 0; k < flows.size(); ++k) flows[k] = rows.values[k] - flows[k];
   return flows;
 }
 

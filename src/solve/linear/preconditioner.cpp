@@ -2,6 +2,7 @@
 
 #include "base/amg.hpp"
 #include "solve/linear/flow_order.hpp"
+#include "solve/linear/frontal_lu.hpp"
 #include "solve/linear/modified_ilu.hpp"
 
 namespace subcell {
@@ -29,6 +30,8 @@ Preconditioner::Preconditioner(const Terms& terms, const NonlinearSettings& sett
       own_zero_pivot_(settings.own_zero_pivot),
       modified_(terms.space().degree() == 0 && !settings.tunes_preconditioner) {
   register_flow_order();
+  register_frontal_lu();
+  register_modified_ilu();
   if (!has_diffusion(terms.problem())) return;
   const Space& space = terms.space();
   const auto [share, eddy_peclet, least_peclet, ignored] = terms.survey();

@@ -3,7 +3,6 @@
 #include <petsc/private/snesimpl.h>
 
 #include "base/vec.hpp"
-#include "solve/linear/modified_ilu.hpp"
 
 namespace subcell {
 namespace {
@@ -33,7 +32,6 @@ PetscErrorCode create_own_snes(SNES snes) {
 void register_snes_types() {
   for (const char* type : {snes_type::anderson, snes_type::march, snes_type::composite})
     check(SNESRegister(type, create_own_snes));
-  register_modified_ilu();
 }
 
 bool has_own_type(SNES snes) {
