@@ -9,7 +9,7 @@ namespace subcell {
 /// The pulled-back fields V_m on one block of cells. Points are those of the rule of twice the degree.
 struct CellFlow {
   PerBatch<Pack> nodal;       ///< as [axis][component][node]
-  PerBatch<Pack> at_points;   ///< as [direction][component][point]; on boxes a velocity may do without
+  PerBatch<Pack> at_points;   ///< as [direction][component][point]; a velocity may do without
   PerBatch<Pack> speed;       ///< for a velocity: the largest |V| on the cell, and its inverse
   PerBatch<Pack> axis_speed;  ///< for its Rusanov viscosity: max |v| times max |G|, for each axis
 

@@ -47,8 +47,10 @@ Flow::Flow(const Space& space, const Problem& problem)
   for (int b = 0; b < static_cast<int>(space.blocks.size()); ++b) {
     const Batches& batches = space.blocks[b];
     const int axes = axis_count(batches.shape);
-    // On a box a velocity is as quickly interpolated as read, unless three passes in 2D need it.
-    const bool kept = problem.flux || !is_box(batches.shape) || (dim < 3 && !problem.steady);
+    // On a box or a linear element a velocity is as quickly interpolated as read, unless three passes in 2D
+    // need it.
+    const bool kept =
+        problem.flux || (!is_box(batches.shape) && space.degree() > 1) || (dim < 3 && !problem.steady);
     blocks_.push_back({{batches.count, axes * components() * batches.nodes},
                        {batches.count,
                         kept ? dim * components() * quadrature(batches.shape, 2 * space.degree()).size() : 0},

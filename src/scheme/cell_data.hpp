@@ -26,6 +26,10 @@ class CellNumbers {
   const PerBatch<Pack>& all() const { return all_; }
   /// Copies one number per cell or all of them, according to the storage.
   void set(int batch, const Pack* numbers) { std::copy_n(numbers, all_.stride(), all_[batch]); }
+  /// The stored numbers of a batch, to be changed in place.
+  Pack* stored(int batch) { return all_[batch]; }
+  /// Keeps one number per cell from now on, if those of each cell are equal up to rounding.
+  void compact();
 
  private:
   PerBatch<Pack> all_;
@@ -49,23 +53,30 @@ struct CellData {
   CellNumbers volume_ratio;  ///< the cell's mass divided by `determinant`, at the points
 
   /// Terms of order zero: the divergence of a velocity that has one, the reaction sigma and the source s.
-  PerBatch<Pack> decay;  ///< the integral of phi_i (sigma + div v), with the divergence lumped
-  PerBatch<Pack> load;   ///< the integral of phi_i s
-  PerBatch<Pack> local;  ///< J sigma, J sigma + div V and J s, each at the points
+  CellNumbers decay;  ///< the integral of phi_i (sigma + div v), with the divergence lumped
+  CellNumbers load;   ///< the integral of phi_i s
+  struct AtPoints {
+    CellNumbers reaction;  ///< J sigma
+    CellNumbers decay;     ///< J sigma + div V
+    CellNumbers source;    ///< J s
+
+    explicit operator bool() const { return static_cast<bool>(reaction); }
+  } local;
   /// Under a nonlinear flux div v multiplies g(u), and is stored here: lumped, and then at the points.
   PerBatch<Pack> divergence;
 
-  /// With a velocity and local terms: the time that the cell's mean velocity takes from node 0 to each node,
+  /// With `source_edge`: the time that the cell's mean velocity takes from node 0 to each node,
   /// and then one over the integral of each basis function.
   PerBatch<Pack> travel;
 
   /// With a velocity and local terms: the jump of a node's load near each cell; 0 where the source is smooth.
+  /// It is empty if a constant source is smooth on the whole block.
   Packs source_edge;
 
   /// With a target in advective form: weights n_j, which sum to zero. The sum of n_j u_j is the group flux
   /// less v u_h, integrated outwards over the cell's interior faces.
   PerBatch<Pack> face_defects;
-  PerBatch<Pack> inner_faces;  ///< for each face, 0 on the boundary and else 1
+  PerBatch<Pack> outer_faces;  ///< 1 on the boundary and else 0, as [batch - interior][face]
   Packs at_inlet;              ///< 1 if the flow enters the cell from outside, and else 0
 
   PerBatch<Pack> diffusivity;        ///< K = J (dxi/dx) D (dxi/dx)^T, as [pair of directions][point]

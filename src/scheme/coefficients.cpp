@@ -90,6 +90,18 @@ std::vector<CellData> blocks_with_flow(const Space& space, const Flow& flow, con
 
 }  // namespace
 
+void CellNumbers::compact() {
+  constexpr double rounding = 1e-14;
+  const int count = all_.stride();
+  PerBatch<Pack> one(static_cast<int>(all_.all().size() / count), 1);
+  for (int batch = 0; batch < std::ssize(one.all()); ++batch) {
+    const Pack first = one[batch][0] = all_[batch][0];
+    for (int k = 1; k < count; ++k)
+      if (!(largest(abs(all_[batch][k] - first) - rounding * abs(first)) <= 0)) return;
+  }
+  all_ = std::move(one);
+}
+
 Coefficients::Coefficients(const Space& space, const Problem& problem, const Flow& flow, const Scheme& scheme)
     : flow(flow),
       has_trends(by_velocity(problem, scheme) && (has_local_terms(problem) || !flow.divergence_free())),
@@ -107,6 +119,11 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Flo
   if (mass_term) average_weight.resize(space.padded());
   if (sweeps > 0) sweep_weight.resize(space.padded());
   for (CellData& data : blocks) {
+    if (!local.source_varies() &&
+        std::ranges::none_of(data.source_edge, [](Pack jump) { return largest(jump) > 0; })) {
+      data.source_edge = Packs();
+      data.travel = {};
+    }
     const int points = data.ref.rule.size();
     const bool uniform = mass_term && has_uniform_density(space, data);
     const auto keep = [&](bool needed, int count) {

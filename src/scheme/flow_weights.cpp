@@ -25,12 +25,12 @@ void compute_face_defects(const Space& space, int block, CellData& data) {
   const Batches& batches = *data.batches;
   if (!data.face_defects) {
     data.face_defects = {batches.count, ref.nodes};
-    data.inner_faces = {batches.count, face_count(ref.shape)};
-    std::ranges::fill(data.inner_faces.all(), splat(1));
+    data.outer_faces = {batches.count - batches.interior, face_count(ref.shape)};
     const std::map<int, int> places = border_places(batches);
     for (const BoundaryFace& face : space.mesh().boundary)
       if (face.block == block)
-        data.inner_faces[places.at(face.cell) / lanes][face.face][places.at(face.cell) % lanes] = 0;
+        data.outer_faces[places.at(face.cell) / lanes - batches.interior][face.face]
+                        [places.at(face.cell) % lanes] = 1;
   }
   std::ranges::fill(data.face_defects.all(), Pack{});
   data.at_inlet.assign(batches.count, Pack{});
@@ -39,14 +39,15 @@ void compute_face_defects(const Space& space, int block, CellData& data) {
     const Table& mass = ref.face_mass[f];
     for (int batch = 0; batch < batches.count; ++batch) {
       const Pack* normal = &data.flow.nodal[batch][face.axis * ref.nodes];
+      const Pack outer = batch < batches.interior ? Pack{} : data.outer_faces[batch - batches.interior][f];
       for (int a = 0; a < mass.rows(); ++a) {
-        const Pack entering = -face.sign * (1 - data.inner_faces[batch][f]) * normal[face.nodes[a]];
+        const Pack entering = -face.sign * outer * normal[face.nodes[a]];
         data.at_inlet[batch] =
             entering > grazing * data.flow.speed[batch][0] ? splat(1) : data.at_inlet[batch];
         Pack defect{};
         for (int b = 0; b < mass.rows(); ++b)
           defect += mass(a, b) * (normal[face.nodes[a]] - normal[face.nodes[b]]);
-        data.face_defects[batch][face.nodes[a]] += face.sign * data.inner_faces[batch][f] * defect;
+        data.face_defects[batch][face.nodes[a]] += face.sign * (1 - outer) * defect;
       }
     }
   }

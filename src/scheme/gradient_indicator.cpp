@@ -1,8 +1,10 @@
 #include "scheme/gradient_indicator.hpp"
 
 #include <algorithm>
+#include <bit>
 
 #include "element/graph.hpp"
+#include "scheme/cell/records.hpp"
 
 namespace subcell {
 namespace {
@@ -37,7 +39,29 @@ int in_cells(int nodes, int degree) { return degree == 0 ? nodes : (nodes + degr
 
 Pack ramp(Pack x) { return min(max(x / transition, Pack{}), splat(1)); }
 
-constexpr auto raise = [](auto& own, const auto& other) { own.at = own.at > other.at ? own.at : other.at; };
+constexpr auto raise = []<class Record>(Record& own, const Record& other) {
+  repeat(Fixed<sizeof(Record) / sizeof(Pack)>{},
+         [&](int k) { own.parts[k] = max(own.parts[k], other.parts[k]); });
+};
+
+/// Transposes `lanes` packs, by exchanging blocks of `Width` lanes and then wider ones.
+template <std::size_t Width = 1>
+[[gnu::always_inline]] inline void transpose_lanes(Pack* rows) {
+  [&]<std::size_t... Lane>(std::index_sequence<Lane...>) {
+    repeat(Fixed<lanes>{}, [&](int i) {
+      if ((i & Width) != 0) return;
+      const Pack a = rows[i];
+      const Pack b = rows[i + Width];
+      rows[i] = __builtin_shufflevector(a, b, ((Lane & Width) != 0 ? lanes + (Lane ^ Width) : Lane)...);
+      rows[i + Width] = __builtin_shufflevector(a, b, ((Lane & Width) != 0 ? lanes + Lane : Lane ^ Width)...);
+    });
+  }
+  (std::make_index_sequence<lanes>{});
+  if constexpr (2 * Width < lanes) transpose_lanes<2 * Width>(rows);
+}
+
+/// How many batches ahead the loops over cells prefetch.
+constexpr int batches_ahead = 8;
 
 }  // namespace
 
@@ -57,7 +81,6 @@ GradientIndicator::GradientIndicator(const Space& space, double constant)
         if (next.i == edge.j && next.axis_ij == edge.axis_ij && next.axis_ji == edge.axis_ji)
           block.triples.push_back({edge.i, edge.j, next.j});
     }
-    block.exempt = Packs(batches.count);
     whole_.batches.emplace_back(batches.count);
   }
   whole_.vertices = Runs(graph_.size());
@@ -82,9 +105,12 @@ GradientIndicator::GradientIndicator(const Space& space, double constant, Vertex
       blocks_(1),
       u_exchange_(graph_.halo()),
       exchange_(graph_.halo()) {
-  Block& block = blocks_.front();
-  block.exempt = Packs((space.owned() + lanes - 1) / lanes);
-  whole_ = {Runs(graph_.size()), {Runs(batches(0))}, {}};
+  whole_ = {Runs(graph_.size()), {Runs((space.owned() + lanes - 1) / lanes)}, {}};
+}
+
+void GradientIndicator::exempt(const CellPlace& cell) {
+  blocks_[cell.block].exempt.resize(batches(cell.block));
+  blocks_[cell.block].exempt[cell.batch][cell.lane] = 1;
 }
 
 int GradientIndicator::spreads() const { return std::max(in_cells(farthest, space_.degree()), 3) - 1; }
@@ -129,19 +155,24 @@ void GradientIndicator::evaluate(const double* u, Range data, SmoothnessMarks& m
   const LogScope event("SubcellIndicator");
   [[maybe_unused]] const FlushSubnormals flush;
   if (scope == nullptr) scope = &whole_;
-  u_.resize(std::max(space_.padded(), graph_.size()));
-  around_.resize(graph_.size() + 1);
-  before_.resize(around_.size());
-  std::copy_n(u, space_.owned(), u_.begin());
-  u_exchange_.share(u_.data());
+  const int records = graph_.size() + 1;
+  storage_.resize(records + std::max(records, space_.padded() / entries + 1));
+  around_ = storage_.data();
+  before_ = around_ + records;
+  double* local = scalars(before_->parts.data());
+  std::copy_n(u, space_.owned(), local);
+  local[space_.local()] = 0;
+  u_exchange_.share(local);
   const int blocks = static_cast<int>(blocks_.size());
   if (by_nodes_) {
-    start_from_nodes(scope->vertices);
+    start_from_nodes(local, scope->vertices);
   } else {
-    scope->vertices.for_each([&](int v) { around_[v].at = Simd<entries>::type{} - infinity; });
-    for (int block = 0; block < blocks; ++block) start(block, scope->batches[block]);
+    Surroundings none{};
+    none.parts.fill(splat(-infinity));
+    for (const auto [begin, end] : scope->vertices.runs()) std::fill(around_ + begin, around_ + end, none);
+    for (int block = 0; block < blocks; ++block) start(block, local, scope->batches[block]);
   }
-  exchange_.combine(around_.data(), raise);
+  exchange_.combine(around_, raise);
   const int degree = space_.degree();
   // A cell gets its `step` from its vertices, so only a node needs it spread from the neighbours.
   for (int radius = 1; radius <= spreads(); ++radius) {
@@ -149,41 +180,54 @@ void GradientIndicator::evaluate(const double* u, Range data, SmoothnessMarks& m
     if (radius == 2 * in_cells(ball, degree)) start_terrace(scope->vertices, wide_terrace);
     spread(scope->vertices, radius < in_cells(reach_of_roughness, degree), by_nodes_ && radius == 1);
   }
+  around_[graph_.size()] = {};  // for unfilled lanes
   marks.resize(blocks);
   for (int block = 0; block < blocks; ++block) mark_cells(block, *scope, data, marks[block]);
 }
 
 /// Gives each vertex the extremes of the cells round it.
-void GradientIndicator::start(int block, const Runs& some) {
+[[gnu::flatten]] void GradientIndicator::start(int block, const double* u, const Runs& some) {
   const Batches& batches = space_.blocks[block];
   const PerBatch<int>& vertices = graph_.of_block(block);
   // A second difference of the coefficients is p / (p - 1) times that of the values.
   constexpr double bend_of_values = 2.5;
   const double bend_weight = bend_of_values * (space_.degree() - 1) / space_.degree();
-  Packs u(batches.nodes);
-  some.for_each([&](int batch) {
-    gather(u_.data(), batches.dofs[batch], batches.nodes, u.data());
-    Pack low = u[0];
-    Pack high = u[0];
-    for (const Pack& value : u) {
-      low = min(value, low);
-      high = max(value, high);
+  const std::span edges(blocks_[block].edges);
+  const std::span triples(blocks_[block].triples);
+  Packs storage(batches.nodes);
+  some.for_each([&, at = storage.data(), nodes = batches.nodes, around = around_](int batch) {
+    if (batch + batches_ahead < batches.count) {
+      prefetch(batches.dofs, batch + batches_ahead);
+      prefetch(vertices, batch + batches_ahead);
+    }
+    const int* dofs = batches.dofs[batch];
+    Pack low = splat(infinity);
+    Pack high = -low;
+    for (int i = 0; i < nodes; ++i) {
+      at[i] = gather_values(u, dofs + i * lanes);
+      low = min(at[i], low);
+      high = max(at[i], high);
     }
     Pack first{};
     Pack second{};
-    for (const auto [i, j] : blocks_[block].edges) first = max(abs(u[i] - u[j]), first);
-    for (const auto [i, j, k] : blocks_[block].triples) second = max(abs(u[i] - 2 * u[j] + u[k]), second);
-    const Pack rough = max(bend_weight * second, first);
-    for (int lane = 0; lane < batches.filled[batch]; ++lane) {
-      const Surroundings cell{{high[lane], -low[lane], 0, 0, 0, 0, rough[lane], first[lane]}};
-      for (int k = lane; k < vertices.stride(); k += lanes) raise(around_[vertices[batch][k]], cell);
-    }
+    for (const auto [i, j] : edges) first = max(abs(at[i] - at[j]), first);
+    for (const auto [i, j, k] : triples) second = max(abs(at[i] - 2 * at[j] + at[k]), second);
+    std::array<Pack, entries> cells{
+        high, -low, Pack{}, Pack{}, Pack{}, Pack{}, max(bend_weight * second, first), first};
+    repeat(Fixed<entries / lanes>{}, [&](int k) { transpose_lanes(&cells[k * lanes]); });
+    for (const int *corner = vertices[batch], *end = corner + vertices.stride(); corner < end;
+         corner += lanes)
+      repeat(Fixed<lanes>{}, [&](int lane) {
+        Surroundings cell{};
+        repeat(Fixed<entries / lanes>{}, [&](int k) { cell.parts[k] = cells[k * lanes + lane]; });
+        raise(around[corner[lane]], cell);
+      });
   });
 }
 
 /// Gives each vertex the extremes of its edges.
-void GradientIndicator::start_from_nodes(const Runs& vertices) {
-  vertices.for_each([&, u = u_.data()](int v) {
+void GradientIndicator::start_from_nodes(const double* u, const Runs& vertices) {
+  vertices.for_each([&](int v) {
     double low = u[v];
     double high = u[v];
     for (const int neighbour : graph_.around(v)) {
@@ -191,61 +235,83 @@ void GradientIndicator::start_from_nodes(const Runs& vertices) {
       high = max(u[neighbour], high);
     }
     const double first = max(high - u[v], u[v] - low);
-    around_[v].at = Simd<entries>::type{high, -low, 0, 0, 0, 0, first, first};
+    around_[v] =
+        std::bit_cast<Surroundings>(std::array<double, entries>{high, -low, 0, 0, 0, 0, first, first});
   });
 }
 
 /// Starts a terrace from the least value of the surroundings so far, which form the ball.
 void GradientIndicator::start_terrace(const Runs& vertices, Entry entry) {
   const bool deepens = !on_boundary_.empty() && (entry == wide_terrace || space_.degree() >= 4);
-  vertices.for_each([&](int v) {
+  vertices.for_each([&, around = around_](int v) {
+    Surroundings& own = around[v];
     // The boundary leaves half a ball, over which a peak falls less. So its fall counts twice.
-    const double fall = deepens && on_boundary_[v] ? around_[v].at[top] + around_[v].at[top + 1] : 0;
-    around_[v].at[entry] = -around_[v].at[top + 1] - fall;
-    around_[v].at[entry + 1] = -around_[v].at[top] - fall;
+    const double fall = deepens && on_boundary_[v] ? own[top] + own[top + 1] : 0;
+    own[entry] = -own[top + 1] - fall;
+    own[entry + 1] = -own[top] - fall;
   });
 }
 
 /// Makes the surroundings one cell wider.
-void GradientIndicator::spread(const Runs& vertices, bool with_roughness, bool with_step) {
-  const auto moves =
-      Simd<entries>::type{1, 1, 1, 1, 1, 1, with_roughness ? 1.0 : 0.0, with_step ? 1.0 : 0.0} > 0;
-  around_.swap(before_);
-  vertices.for_each([&, before = before_.data(), around = around_.data()](int v) {
+[[gnu::flatten]] void GradientIndicator::spread(const Runs& vertices, bool with_roughness, bool with_step) {
+  // What the neighbours give is capped by this, so the entries that do not spread stay as they are.
+  Surroundings cap{};
+  cap.parts.fill(splat(infinity));
+  if (!with_roughness) cap[roughness] = -infinity;
+  if (!with_step) cap[step] = -infinity;
+  std::swap(around_, before_);
+  vertices.for_each([this, cap, before = before_, around = around_](int v) {
+    const std::span neighbours = graph_.around(v);
     Surroundings all = before[v];
-    for (const int neighbour : graph_.around(v)) raise(all, before[neighbour]);
-    around[v].at = moves ? all.at : before[v].at;
+    for (std::size_t k = 0; k < neighbours.size(); k += VertexGraph::group) {
+      Surroundings some = before[neighbours[k]];
+      repeat(Fixed<VertexGraph::group - 1>{}, [&](int n) { raise(some, before[neighbours[k + n + 1]]); });
+      raise(all, some);
+    }
+    repeat(Fixed<entries / lanes>{},
+           [&](int k) { around[v].parts[k] = max(min(all.parts[k], cap.parts[k]), before[v].parts[k]); });
   });
-  exchange_.combine(around_.data(), raise);
+  exchange_.combine(around_, raise);
 }
 
-void GradientIndicator::mark_cells(int block, const Scope& scope, Range data, PerBatch<Pack>& marks) const {
+[[gnu::flatten]] void GradientIndicator::mark_cells(int block, const Scope& scope, Range data,
+                                                    PerBatch<Pack>& marks) const {
   const PerBatch<int>& vertices = graph_.of_block(block);
+  const Packs& exempt = blocks_[block].exempt;
   const int degree = std::max(space_.degree(), 1);
   if (!marks) marks = {batches(block), mark::count};
-  scope.batches[block].for_each([&](int batch) {
-    const Pack marked = scope.cells.empty() ? splat(1) : scope.cells[block][batch];
-    if (largest(marked) == 0) return;
-    std::array<Pack, mark::count> found{};
-    std::array<Pack, entries> cell{};
-    for (int lane = 0; lane < lanes; ++lane) {
-      Surroundings all = around_[vertices[batch][lane]];
-      for (int k = lane + lanes; k < vertices.stride(); k += lanes) raise(all, around_[vertices[batch][k]]);
-      repeat(Fixed<entries>{}, [&](int entry) { cell[entry][lane] = all.at[entry]; });
+  scope.batches[block].for_each([&, around = around_](int batch) {
+    if (!scope.cells.empty() && largest(scope.cells[block][batch]) == 0) return;
+    if (batch + batches_ahead < batches(block)) {
+      prefetch(vertices, batch + batches_ahead);
+      prefetch(marks, batch + batches_ahead);
     }
+    std::array<Surroundings, lanes> all{};
+    const int* corners = vertices[batch];
+    repeat(Fixed<lanes>{}, [&](int lane) { all[lane] = around[corners[lane]]; });
+    for (int k = lanes; k < vertices.stride(); k += lanes)
+      repeat(Fixed<lanes>{}, [&](int lane) { raise(all[lane], around[corners[k + lane]]); });
+    std::array<Pack, entries> cell{};
+    repeat(Fixed<entries>{}, [&](int k) { cell[k] = all[k % lanes].parts[k / lanes]; });
+    repeat(Fixed<entries / lanes>{}, [&](int k) { transpose_lanes(&cell[k * lanes]); });
+    std::array<Pack, mark::count> found{};
     const Pack amplitude = cell[top] + cell[top + 1] + (noise * (data.high - data.low) + tiny);
     const Pack inverse = 1 / amplitude;
     const Pack resolved = ramp(steep - constant_ * inverse * cell[roughness]);
-    for (const int side : {mark::up, mark::down}) {
+    repeat(Fixed<2>{}, [&](int side) {
       // An overshoot lifts a top above its terrace, but not one terrace above the other, so it cannot keep
       // its own bound wide. From degree 4 the wider ball is not used, since it would hide resolved peaks.
       Pack prominence = cell[top + side] - cell[terrace + side];
       if (degree < 4) prominence = min(2 * prominence, cell[terrace + side] - cell[wide_terrace + side]);
-      found[side] = 2 * resolved * min(max(prominence - flat * amplitude, Pack{}), degree * cell[step]) +
-                    exempt_widening * blocks_[block].exempt[batch] * (amplitude + (data.high - data.low));
-    }
+      found[side] = 2 * resolved * min(max(prominence - flat * amplitude, Pack{}), degree * cell[step]);
+      if (!exempt.empty())
+        found[side] += exempt_widening * exempt[batch] * (amplitude + (data.high - data.low));
+    });
     found[mark::front] = ramp(constant_ * inverse * cell[step] - steepest(degree));
-    for (int k = 0; k < mark::count; ++k) marks[batch][k] = marked > 0 ? found[k] : marks[batch][k];
+    Pack* own = marks[batch];
+    repeat(Fixed<mark::count>{}, [&](int k) {
+      own[k] = scope.cells.empty() ? found[k] : scope.cells[block][batch] > 0 ? found[k] : own[k];
+    });
   });
 }
 

@@ -32,7 +32,7 @@ class GradientIndicator {
   GradientIndicator(const Space& space, double constant, VertexGraph nodes);
 
   /// Widens a cell's local bounds so far that they never act, whatever the state.
-  void exempt(const CellPlace& cell) { blocks_[cell.block].exempt[cell.batch][cell.lane] = 1; }
+  void exempt(const CellPlace& cell);
   /// The cells that touch the chosen unknowns. Collective.
   Scope cells_touching(const NodeFlags& chosen) const;
 
@@ -52,18 +52,20 @@ class GradientIndicator {
     entries = 8,
   };
   struct alignas(entries * sizeof(double)) Surroundings {
-    Simd<entries>::type at;
+    std::array<Pack, entries / lanes> parts;
+
+    double& operator[](int entry) { return scalars(parts.data())[entry]; }
   };
   struct Block {
     std::vector<std::array<int, 2>> edges;
     std::vector<std::array<int, 3>> triples;  ///< three consecutive nodes of a grid line
-    Packs exempt;
+    Packs exempt;                             ///< 1 on the exempt cells; or empty
   };
 
   int spreads() const;
-  int batches(int block) const { return static_cast<int>(blocks_[block].exempt.size()); }
-  void start(int block, const Runs& some);
-  void start_from_nodes(const Runs& vertices);
+  int batches(int block) const { return whole_.batches[block].size(); }
+  void start(int block, const double* u, const Runs& some);
+  void start_from_nodes(const double* u, const Runs& vertices);
   void start_terrace(const Runs& vertices, Entry entry);
   void spread(const Runs& vertices, bool with_roughness, bool with_step);
   void mark_cells(int block, const Scope& scope, Range data, PerBatch<Pack>& marks) const;
@@ -75,9 +77,11 @@ class GradientIndicator {
   std::vector<Block> blocks_;
   std::vector<bool> on_boundary_;  ///< for each vertex, from degree 3
   Scope whole_;
-  std::vector<double> u_;
   Exchange<double> u_exchange_;
-  std::vector<Surroundings> around_, before_;
+  /// The surroundings of the vertices, and then room for those of the last spread, which first holds u.
+  std::vector<Surroundings> storage_;
+  Surroundings* around_ = nullptr;
+  Surroundings* before_ = nullptr;
   Exchange<Surroundings> exchange_;
 };
 

@@ -94,7 +94,7 @@ class Injection::OnBlock {
       nodal_[i] = data_.face_defects ? -nodal_[i] : -lumped[i];
     }
     add_to(owner_.sums_of(0).drain, nodal_);
-    for (int q = 0; q < points_; ++q) data_.local[batch_][q] -= density_[q];
+    for (int q = 0; q < points_; ++q) data_.local.reaction.stored(batch_)[q] -= density_[q];
   }
 
   /// Keeps the positive part of the divergence, scaled to the cell's net outflow, which it returns. The fit
@@ -119,18 +119,17 @@ class Injection::OnBlock {
     map_.move_to(batch_);
     Ports::sample(set, map_, time_, values_.data());
     owner_.values_ = hull(owner_.values_, range_on(values_, wetted));
-    Pack* local = data_.local[batch_];
     multiply(test_, density_.data(), nodal_.data());
-    for (int i = 0; i < n_; ++i) data_.decay[batch_][i] += nodal_[i];
+    for (int i = 0; i < n_; ++i) data_.decay.stored(batch_)[i] += nodal_[i];
     add_to(owner_.sums_of(set.membership).intake, nodal_);
     add_to(owner_.sums_of(0).drain, nodal_);
     for (int q = 0; q < points_; ++q) {
-      local[q] += density_[q];
-      local[points_ + q] += density_[q];
-      local[2 * points_ + q] += density_[q] *= values_[q];
+      data_.local.reaction.stored(batch_)[q] += density_[q];
+      data_.local.decay.stored(batch_)[q] += density_[q];
+      data_.local.source.stored(batch_)[q] += density_[q] *= values_[q];
     }
     multiply(test_, density_.data(), nodal_.data());
-    for (int i = 0; i < n_; ++i) data_.load[batch_][i] += nodal_[i];
+    for (int i = 0; i < n_; ++i) data_.load.stored(batch_)[i] += nodal_[i];
     add_to(owner_.sums_of(set.membership).supply, nodal_);
     return true;
   }

@@ -59,8 +59,8 @@ class Moments {
 /// diffusion they would make u grow, so the reaction is spread over the cell instead, with the same integral.
 void flatten_lobes(CellData& data, int batch, const Table& basis, const Table& test) {
   const int n = data.ref.nodes;
-  Pack* at_points = data.local[batch];
-  Pack* moments = data.decay[batch];
+  Pack* at_points = data.local.reaction.stored(batch);
+  Pack* moments = data.decay.stored(batch);
   const double share = reference_measure(data.ref.shape) / n;
   const Pack others =
       data.diffusive_rate(batch) +
@@ -105,13 +105,18 @@ LocalTerms::LocalTerms(const Space& space, const Problem& problem, const Flow& f
     const Batches& batches = *data.batches;
     const int points = data.ref.rule.size();
     data.decay = data.load = {batches.count, batches.nodes};
-    data.local = {batches.count, 3 * points};
+    data.local.reaction = data.local.decay = data.local.source = {batches.count, points};
     if (carried_ != nullptr) data.divergence = {batches.count, batches.nodes + points};
     const auto region = [&] { return Region(space.mesh(), batches, problem.end_time); };
     rough_source_.emplace_back(source_.fields(), settings, problem.end_time, region);
     rough_reaction_.emplace_back(reaction_.fields(), settings, problem.end_time, region);
   }
   evaluate(0);
+  if (varies() || kinetics_) return;
+  for (CellData& data : blocks)
+    for (CellNumbers* numbers :
+         {&data.decay, &data.load, &data.local.reaction, &data.local.decay, &data.local.source})
+      numbers->compact();
 }
 
 void LocalTerms::move_to(double t) {
@@ -122,8 +127,8 @@ void LocalTerms::add_divergence(CellData& data, int batch, const Table& basis,
                                 const std::vector<Table>& derivatives) {
   const int n = data.ref.nodes;
   const int points = basis.rows();
-  Pack* lumped = data.divergence ? data.divergence[batch] : data.decay[batch];
-  Pack* at_points = data.divergence ? &lumped[n] : &data.local[batch][points];
+  Pack* lumped = data.divergence ? data.divergence[batch] : data.decay.stored(batch);
+  Pack* at_points = data.divergence ? &lumped[n] : data.local.decay.stored(batch);
   if (data.divergence) std::fill_n(lumped, n + points, Pack{});
   std::array<Pack, node_count(Shape::hexahedron, max_degree(Shape::hexahedron))> nodal;
   for (std::size_t k = 0; k < derivatives.size(); ++k) {
@@ -154,19 +159,20 @@ void LocalTerms::evaluate_block(int block, double t) {
   Moments of_reaction(reaction_, rough_reaction_[block], data.ref, basis, test, t);
   for (int batch = 0; batch < batches.count; ++batch) {
     if (source_ || reaction_) map.move_to(batch);
-    Pack* sigma = data.local[batch];
-    of_source.evaluate(map, batch, &sigma[2 * points], data.load[batch]);
-    scatter_add(data.load[batch], batches.dofs[batch], n, load.data());
-    of_reaction.evaluate(map, batch, sigma, data.decay[batch]);
+    Pack* sigma = data.local.reaction.stored(batch);
+    Pack* decays = data.decay.stored(batch);
+    of_source.evaluate(map, batch, data.local.source.stored(batch), data.load.stored(batch));
+    scatter_add(data.load.stored(batch), batches.dofs[batch], n, load.data());
+    of_reaction.evaluate(map, batch, sigma, decays);
     if (const auto [first, last] = rough_reaction_[block].in_batch(batch); first < last)
       flatten_lobes(data, batch, basis, test);
-    if (reaction_) scatter_add(data.decay[batch], batches.dofs[batch], n, reaction.data());
-    std::copy_n(sigma, points, &sigma[points]);
+    if (reaction_) scatter_add(decays, batches.dofs[batch], n, reaction.data());
+    std::copy_n(sigma, points, data.local.decay.stored(batch));
     if (!derivatives.empty()) add_divergence(data, batch, basis, derivatives);
     // Where the velocity jumps at a face, the face defects of its two sides do not cancel.
     if (!derivatives.empty() && data.face_defects)
       scatter_add(data.face_defects[batch], batches.dofs[batch], n, decay.data());
-    scatter_add(data.decay[batch], batches.dofs[batch], n, decay.data());
+    scatter_add(decays, batches.dofs[batch], n, decay.data());
   }
 }
 
@@ -217,13 +223,14 @@ void LocalTerms::linearise_at(const double* u, const Kinetics::Use& use) {
     const Linear::Block& fixed = fixed_.blocks[block];
     const int n = data.ref.nodes;
     const int points = data.ref.rule.size();
-    for (int k = 0; k < 3; ++k)
-      for (int q = 0; q < points; ++q)
-        data.local[batch][k * points + q] =
-            fixed.local[batch][k * points + q] + (k < 2 ? parts.b : parts.a)[q];
+    for (int q = 0; q < points; ++q) {
+      data.local.reaction.stored(batch)[q] = fixed.local.reaction[batch][q] + parts.b[q];
+      data.local.decay.stored(batch)[q] = fixed.local.decay[batch][q] + parts.b[q];
+      data.local.source.stored(batch)[q] = fixed.local.source[batch][q] + parts.a[q];
+    }
     for (int i = 0; i < n; ++i) {
-      data.load[batch][i] = fixed.load[batch][i] + parts.load[i];
-      data.decay[batch][i] = fixed.decay[batch][i] + parts.decay[i];
+      data.load.stored(batch)[i] = fixed.load[batch][i] + parts.load[i];
+      data.decay.stored(batch)[i] = fixed.decay[batch][i] + parts.decay[i];
     }
     for (const int side : {0, 1}) {
       const double end = side == 0 ? use.set.low : use.set.high;
@@ -259,8 +266,8 @@ Range LocalTerms::drift(double u) const {
   std::vector<double> sums(kinetics_ ? space_.padded() : 0);
   for (int block = 0; block < static_cast<int>(blocks_.size()); ++block) {
     const CellData& data = blocks_[block];
-    const PerBatch<Pack>& loads = kinetics_ ? fixed_.blocks[block].load : data.load;
-    const PerBatch<Pack>& decays = kinetics_ ? fixed_.blocks[block].decay : data.decay;
+    const CellNumbers& loads = kinetics_ ? fixed_.blocks[block].load : data.load;
+    const CellNumbers& decays = kinetics_ ? fixed_.blocks[block].decay : data.decay;
     Packs more(data.ref.nodes);
     for (int batch = 0; batch < data.batches->count; ++batch) {
       if (kinetics_) kinetics_.integrate(block, batch, u, more.data());

@@ -62,7 +62,8 @@ class LocalTerms {
   /// A copy of the terms that do not depend on u, to which the linearised source is added.
   struct Linear {
     struct Block {
-      PerBatch<Pack> decay, load, local;
+      CellNumbers decay, load;
+      CellData::AtPoints local;
     };
     std::vector<Block> blocks;
     std::vector<double> decay, reaction, load;

@@ -44,9 +44,9 @@ void PointSources::add(double t, std::vector<CellData>& blocks, std::vector<doub
     CellData& data = blocks[part.block];
     const int points = data.ref.rule.size();
     for (int q = 0; q < points; ++q)
-      data.local[part.place / lanes][2 * points + q][part.place % lanes] += rate * part.at_points[q];
+      data.local.source.stored(part.place / lanes)[q][part.place % lanes] += rate * part.at_points[q];
     for (int i = 0; i < data.ref.nodes; ++i) {
-      data.load[part.place / lanes][i][part.place % lanes] += rate * part.weights[i];
+      data.load.stored(part.place / lanes)[i][part.place % lanes] += rate * part.weights[i];
       load[data.batches->dofs[part.place / lanes][i * lanes + part.place % lanes]] += rate * part.weights[i];
     }
   }

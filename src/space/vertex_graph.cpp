@@ -7,8 +7,12 @@ namespace subcell {
 
 VertexGraph::VertexGraph(const Space& space) { link(number_vertices(space)); }
 
-VertexGraph::VertexGraph(Halo halo, std::vector<std::size_t> starts, std::vector<int> neighbours)
-    : starts_(std::move(starts)), neighbours_(std::move(neighbours)), halo_(std::move(halo)) {
+VertexGraph::VertexGraph(Halo halo, const std::function<void(int, std::vector<int>&)>& append)
+    : halo_(std::move(halo)) {
+  for (int v = 0; v < halo_.owned() + halo_.ghosts(); ++v) {
+    if (v < halo_.owned()) append(v, neighbours_);
+    end_list(v);
+  }
   std::vector<int>& own = cells_.emplace_back((halo_.owned() + lanes - 1) / lanes, lanes).all();
   for (int v = 0; v < std::ssize(own); ++v) own[v] = v < halo_.owned() ? v : size();
 }
@@ -43,6 +47,11 @@ int VertexGraph::number_vertices(const Space& space) {
   return count;
 }
 
+void VertexGraph::end_list(int vertex) {
+  neighbours_.resize((neighbours_.size() + group - 1) / group * group, vertex);
+  starts_.push_back(static_cast<unsigned>(neighbours_.size() / group));
+}
+
 void VertexGraph::link(int count) {
   const auto for_each_pair = [&](auto visit) {
     for (const PerBatch<int>& cells : cells_) {
@@ -51,7 +60,7 @@ void VertexGraph::link(int count) {
       for (std::size_t first = 0; first < all.size(); first += stride)
         for (std::size_t a = 0; a < stride; ++a)
           for (std::size_t b = a % lanes; b < stride && all[first + a] < count; b += lanes)
-            visit(all[first + a], all[first + b]);
+            if (a != b) visit(all[first + a], all[first + b]);
     }
   };
   std::vector<std::size_t> ends(count + 1);
@@ -61,11 +70,10 @@ void VertexGraph::link(int count) {
   for_each_pair([&](int vertex, int other) { repeated[ends[vertex]++] = other; });
 
   std::vector<int> seen_by(count, -1);
-  starts_.assign(1, 0);
   for (int vertex = 0; vertex < count; ++vertex) {
     for (std::size_t k = vertex > 0 ? ends[vertex - 1] : 0; k < ends[vertex]; ++k)
       if (std::exchange(seen_by[repeated[k]], vertex) != vertex) neighbours_.push_back(repeated[k]);
-    starts_.push_back(neighbours_.size());
+    end_list(vertex);
   }
   neighbours_.shrink_to_fit();
   starts_.shrink_to_fit();

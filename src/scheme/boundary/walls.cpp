@@ -173,7 +173,7 @@ void Walls::update_bypass() {
     for (int batch = 0; data.flow.speed && batch < data.batches->count; ++batch) {
       if (!nodes_[b].touched[batch]) continue;
       gather(held.data(), data.batches->dofs[batch], data.ref.nodes, on_wall.data());
-      const Pack* load = data.load[batch];
+      const auto load = data.load[batch];
       Pack near = splat(tiny);
       Pack far = splat(-1);
       for (int j = 0; j < data.ref.nodes; ++j) {

@@ -6,22 +6,31 @@
 
 namespace subcell {
 
-/// What a kernel may assume at compile time: nothing, or the default scheme for pure transport by a velocity.
-enum class KernelAssumption { none, steady_transport, transport_in_time };
+/// What a kernel may assume at compile time: nothing, or a default scheme for a velocity.
+enum class KernelAssumption {
+  none,
+  steady_transport,
+  steady_with_terms,  ///< diffusion, a reaction or a source
+  transport_in_time,
+};
 
 template <KernelAssumption P, class S>
 bool fits(const Work<S>& work) {
   if constexpr (P == KernelAssumption::none) return true;
   const Scheme& s = work.scheme;
   const CellData& data = work.data;
-  if (data.local || data.diffusivity || data.conductance || data.face_defects || s.diffusive_room)
-    return false;
   if (!s.limits_net()) return false;
-  if constexpr (P == KernelAssumption::steady_transport)
-    return s.rate == Scheme::Rate::none && s.bounds == Scheme::Bounds::upwind && s.lumped_stabilisation > 0 &&
-           !(s.streamline_stabilisation > 0);
-  return s.rate == Scheme::Rate::local && s.bounds == Scheme::Bounds::element &&
-         s.streamline_stabilisation > 0 && !(s.lumped_stabilisation > 0);
+  if constexpr (P == KernelAssumption::steady_with_terms) {
+    if (!data.face_defects || work.inverse_step != 0) return false;
+  } else if (data.local || data.diffusivity || data.conductance || data.face_defects || s.diffusive_room ||
+             !data.source_edge.empty()) {
+    return false;
+  }
+  if constexpr (P == KernelAssumption::transport_in_time)
+    return s.rate == Scheme::Rate::local && s.bounds == Scheme::Bounds::element &&
+           s.streamline_stabilisation > 0 && !(s.lumped_stabilisation > 0);
+  return s.rate == Scheme::Rate::none && s.bounds == Scheme::Bounds::upwind && s.lumped_stabilisation > 0 &&
+         !(s.streamline_stabilisation > 0) && !(s.steepening > 0);
 }
 
 /// One pass over some batches. Inlining is left to the compiler, which keeps the general kernels small.
@@ -61,6 +70,8 @@ Kernels<double> kernels_of_degree(const Work<double>& work) {
   if constexpr (L::linear && Degree <= 2 && CellShape != Shape::prism) {
     using K = Kernel<Element<CellShape, Degree>, L, double, 0>;
     if (constexpr KernelAssumption p = KernelAssumption::steady_transport; fits<p>(work))
+      return {run_inlined<K, Precompute, p>, nullptr, run_inlined<K, Update, p>};
+    if (constexpr KernelAssumption p = KernelAssumption::steady_with_terms; fits<p>(work))
       return {run_inlined<K, Precompute, p>, nullptr, run_inlined<K, Update, p>};
     if (constexpr KernelAssumption p = KernelAssumption::transport_in_time; fits<p>(work))
       return {run_inlined<K, Precompute, p>, run_inlined<K, Sweep, p>, run_inlined<K, Update, p>};

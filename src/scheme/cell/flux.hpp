@@ -16,7 +16,7 @@ class CellFlux : public Couplings<K> {
   using Couplings<K>::batch_;
   static constexpr int components = K::components;
   static constexpr int Q = E::max_points;
-  static constexpr bool interpolates = L::linear && is_box(E::shape);
+  static constexpr bool interpolates = L::linear;
 
  public:
   CellFlux(const E& element, const Work<typename K::Scalar>& work, int batch)
@@ -114,10 +114,9 @@ class CellFlux : public Couplings<K> {
   /// Adds J ((sigma + div v) u - s), if there are such terms, to values at the quadrature points.
   void add_local_terms(const T* u_q, T* values) const {
     if (!work_.data.local) return;
-    const Pack* local = work_.data.local[batch_];
-    const int points = element_.points();
-    repeat(element_.points(),
-           [&](int q) { values[q] += local[points + q] * u_q[q] - local[2 * points + q]; });
+    const auto decay = work_.data.local.decay[batch_];
+    const auto source = work_.data.local.source[batch_];
+    repeat(element_.points(), [&](int q) { values[q] += decay[q] * u_q[q] - source[q]; });
     if (!diverges()) return;
     const Pack* divergence = &work_.data.divergence[batch_][element_.nodes()];
     repeat(element_.points(), [&](int q) { values[q] += divergence[q] * point_flux_[q]; });

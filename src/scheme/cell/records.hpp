@@ -25,6 +25,19 @@ namespace sensor {
 enum : int { entropy_divergence, flux_divergence, entropy, smooth };
 }
 
+/// The values at one node of each cell.
+template <class S>
+Batched<S> gather_values(const S* u, const int* nodes) {
+  Batched<S> values{};
+  for (int lane = 0; lane < lanes; ++lane) set_lane(values, lane, u[nodes[lane]]);
+  return values;
+}
+
+inline Pack gather_values(const double* u, const int* nodes) {
+  return [&]<std::size_t... Lane>(std::index_sequence<Lane...>) { return Pack{u[nodes[Lane]]...}; }
+  (std::make_index_sequence<lanes>{});
+}
+
 /// Entry `k` of one node of each cell.
 template <class S>
 Batched<S> gather_entry(const Record<S>* records, const int* dofs, int k) {

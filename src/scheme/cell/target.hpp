@@ -68,7 +68,7 @@ class Target {
     if (advective_form())
       repeat(element_.points(), [&](int p) { s[p] -= flux_.advective_derivative(du, p); });
     if (data_.local) {
-      const Pack* sigma = &data_.local[batch_][advective_form() ? element_.points() : 0];
+      const auto sigma = (advective_form() ? data_.local.decay : data_.local.reaction)[batch_];
       repeat(element_.points(), [&](int p) { s[p] -= sigma[p] * u_q[p]; });
     }
     element_.integrate(element_.ref.tests, s, flux, q, only_fluxes() && !advective_form());
@@ -136,8 +136,9 @@ class Target {
     T s[Q];
     repeat(element_.points(), [&](int p) { s[p] = inertia[p]; });
     if (data_.local) {
-      const Pack* local = data_.local[batch_];
-      repeat(element_.points(), [&](int p) { s[p] += local[p] * u_q[p] - local[2 * element_.points() + p]; });
+      const auto reaction = data_.local.reaction[batch_];
+      const auto source = data_.local.source[batch_];
+      repeat(element_.points(), [&](int p) { s[p] += reaction[p] * u_q[p] - source[p]; });
     }
     element_.fit_divergence(s, flux, residual, only_fluxes());
   }

@@ -35,6 +35,11 @@ class Update {
     for (const PerBatch<Pack>* numbers :
          {&data.flow.nodal, &data.flow.at_points, &data.determinant.all(), &data.lumped_mass.all()})
       subcell::prefetch(*numbers, batch);
+    if (!data.face_defects && !data.diffusivity && !data.local) return;
+    for (const PerBatch<Pack>* numbers :
+         {&data.face_defects, &data.diffusivity, &data.conductance, &data.decay.all(), &data.load.all(),
+          &data.local.reaction.all(), &data.local.decay.all(), &data.local.source.all()})
+      subcell::prefetch(*numbers, batch);
   }
 
   void gather(Input& in) const {

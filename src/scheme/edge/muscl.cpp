@@ -9,18 +9,6 @@ namespace subcell {
 namespace {
 
 template <class S>
-Batched<S> gather_values(const S* u, const int* nodes) {
-  Batched<S> values{};
-  for (int lane = 0; lane < lanes; ++lane) set_lane(values, lane, u[nodes[lane]]);
-  return values;
-}
-
-Pack gather_values(const double* u, const int* nodes) {
-  return [&]<std::size_t... Lane>(std::index_sequence<Lane...>) { return Pack{u[nodes[Lane]]...}; }
-  (std::make_index_sequence<lanes>{});
-}
-
-template <class S>
 Batched<S> load(const S* first) {
   Batched<S> values{};
   repeat(Fixed<lanes>{}, [&](int lane) { set_lane(values, lane, first[lane]); });

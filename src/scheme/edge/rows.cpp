@@ -225,17 +225,12 @@ void EdgeRows::extend(Selection& selection) const {
 }
 
 VertexGraph EdgeRows::graph() const {
-  std::vector<std::size_t> starts{0};
-  std::vector<int> around;
-  for (int i = 0; i < halo_.owned(); ++i) {
-    const Batch& batch = batches_[i / lanes];
-    for (int e = 0; e < batch.edges; ++e)
-      if (const int j = neighbours(batch)[e * lanes + i % lanes]; j != i && j < first_slot())
-        around.push_back(j);
-    starts.push_back(around.size());
-  }
-  starts.resize(starts.size() + halo_.ghosts(), around.size());
-  return {Halo(comm_, halo_.owned(), halo_.owners()), std::move(starts), std::move(around)};
+  return {Halo(comm_, halo_.owned(), halo_.owners()), [&](int i, std::vector<int>& around) {
+            const Batch& batch = batches_[i / lanes];
+            for (int e = 0; e < batch.edges; ++e)
+              if (const int j = neighbours(batch)[e * lanes + i % lanes]; j != i && j < first_slot())
+                around.push_back(j);
+          }};
 }
 
 }  // namespace subcell
