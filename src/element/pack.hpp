@@ -50,6 +50,16 @@ inline Pack min(Pack a, Pack b) { return a < b ? a : b; }
 inline Pack max(Pack a, Pack b) { return a > b ? a : b; }
 #endif
 
+/// A Pack in single precision, for weights on which neither the bounds nor the mass depend.
+using Singles [[gnu::vector_size(lanes * sizeof(float))]] = float;
+
+// For AVX-512, GCC would convert the two halves separately.
+#if defined(__AVX512F__)
+inline Pack widened(Singles x) { return _mm512_maskz_cvtps_pd(0xFF, x); }
+#else
+inline Pack widened(Singles x) { return __builtin_convertvector(x, Pack); }
+#endif
+
 /// Loads the two halves of a Pack from two aligned addresses.
 inline Pack load_halves(const double* low, const double* high) {
 #if defined(__AVX512F__)
@@ -120,7 +130,7 @@ void repeat(Fixed<N>, F body) {
 /// Hides a pointer's origin, so that the compiler reloads values instead of keeping them in registers.
 template <class T>
 const T* reloaded(const T* pointer) {
-  asm("" : "+r"(pointer));
+  asm volatile("" : "+r"(pointer));
   return pointer;
 }
 
@@ -195,11 +205,14 @@ class PerBatch {
   std::vector<T> data_;
 };
 
-/// Prefetches a range of memory into the cache.
+/// How many batches ahead the loops over cells prefetch.
+inline constexpr int batches_ahead = 4;
+
+/// Prefetches a range of memory into the cache. A processor drops requests beyond about twenty lines at a
+/// time.
 inline void prefetch(const void* begin, const void* end) {
-#pragma GCC unroll 4
   for (const char* line = static_cast<const char*>(begin); line < end; line += 64) {
-    __builtin_prefetch(line, 0, 2);
+    __builtin_prefetch(line, 0, 3);
     asm volatile("");  // or GCC removes the loop as empty
   }
 }

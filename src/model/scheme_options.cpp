@@ -250,7 +250,7 @@ void SchemeOptions::require_honoured(const Scheme& chosen) const {
   if ((wants_edges_ || choice.name == "explicit_muscl") && !chosen.edge_based)
     throw InputError(
         fmt::format("{} needs explicit steps at -degree 1, regular cells, a steady flow without divergence, "
-                    "no other terms, and its own ingredients",
+                    "steady diffusion, no source in u, and its own ingredients",
                     wants_edges_ ? "-afc_target muscl" : "-afc_scheme explicit_muscl"));
   if (choice.name != "default" && choice.name != chosen.preset)
     throw InputError(

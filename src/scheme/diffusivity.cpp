@@ -8,14 +8,6 @@
 namespace subcell {
 namespace {
 
-/// The simplex factor of the cell that an axis belongs to.
-Factor factor_of(Shape shape, int axis) {
-  const auto all = factors(shape);
-  return axis < dimension(shape)
-             ? *std::find_if(all.begin(), all.end(), [&](Factor f) { return f.has(axis); })
-             : all.front();
-}
-
 /// The weight of one edge along a factor, in the lumped integral of a product of two derivatives.
 double edge_weight(Shape shape, int degree, Factor factor) {
   const int copies = node_count(shape, degree) / simplex_node_count(factor.dimension(), degree);
@@ -99,6 +91,13 @@ double stiffest_mode_along(Shape shape, int degree, Factor factor) {
 }
 
 }  // namespace
+
+Factor factor_of(Shape shape, int axis) {
+  const auto all = factors(shape);
+  return axis < dimension(shape)
+             ? *std::find_if(all.begin(), all.end(), [&](Factor f) { return f.has(axis); })
+             : all.front();
+}
 
 double stiffest_mode(Shape shape, int degree) {
   const double first = stiffest_mode_along(shape, degree, factors(shape).front());

@@ -41,6 +41,9 @@ class Diffusivity {
   bool varies_ = false;
 };
 
+/// The simplex factor of the cell that an axis belongs to.
+Factor factor_of(Shape shape, int axis);
+
 /// The largest eigenvalue of Galerkin diffusion on a cell, relative to `diffusive_rate` over the lumped mass.
 double stiffest_mode(Shape shape, int degree);
 

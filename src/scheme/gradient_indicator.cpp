@@ -60,9 +60,6 @@ template <std::size_t Width = 1>
   if constexpr (2 * Width < lanes) transpose_lanes<2 * Width>(rows);
 }
 
-/// How many batches ahead the loops over cells prefetch.
-constexpr int batches_ahead = 8;
-
 }  // namespace
 
 GradientIndicator::GradientIndicator(const Space& space, double constant)
@@ -264,8 +261,9 @@ void GradientIndicator::start_terrace(const Runs& vertices, Entry entry) {
     const std::span neighbours = graph_.around(v);
     Surroundings all = before[v];
     for (std::size_t k = 0; k < neighbours.size(); k += VertexGraph::group) {
-      Surroundings some = before[neighbours[k]];
-      repeat(Fixed<VertexGraph::group - 1>{}, [&](int n) { raise(some, before[neighbours[k + n + 1]]); });
+      const std::array group = load_indices<VertexGraph::group>(&neighbours[k]);
+      Surroundings some = before[group[0]];
+      repeat(Fixed<VertexGraph::group - 1>{}, [&](int n) { raise(some, before[group[n + 1]]); });
       raise(all, some);
     }
     repeat(Fixed<entries / lanes>{},

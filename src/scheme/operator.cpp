@@ -49,8 +49,9 @@ const SmoothnessMarks* Operator::marks_for(const Parameters& at, const Scheme& s
 }
 
 template <class S>
-void Operator::add_local_terms(const Parameters& at, const S* u, S* sums, Byproducts& found) const {
-  const double* load = terms_.load().data();
+void Operator::add_local_terms(const Parameters& at, const S* u, S* sums, Byproducts& found,
+                               const double* load) const {
+  if (load == nullptr) load = terms_.load().data();
   const double* reaction = terms_.reaction().data();
   const double* decay = terms_.decay().data();
   double gains = 0;
@@ -71,9 +72,10 @@ void Operator::add_local_terms(const Parameters& at, const S* u, S* sums, Byprod
   found.turnover += turnover;
 }
 
-template void Operator::add_local_terms(const Parameters&, const double*, double*, Byproducts&) const;
-template void Operator::add_local_terms(const Parameters&, const Dual<double>*, Dual<double>*,
-                                        Byproducts&) const;
+template void Operator::add_local_terms(const Parameters&, const double*, double*, Byproducts&,
+                                        const double*) const;
+template void Operator::add_local_terms(const Parameters&, const Dual<double>*, Dual<double>*, Byproducts&,
+                                        const double*) const;
 
 void Operator::store(const Parameters& at, const double* sums, Form form, double* out) const {
   const double* inverse_mass = cfl_.inverse_mass().data();

@@ -74,9 +74,21 @@ class Operator {
   /// The indicator's values if the scheme uses them: those that the parameters give, or else those of u.
   const SmoothnessMarks* marks_for(const Parameters& at, const Scheme& scheme, const double* u);
   const Selection& selection_of(const Parameters& at) const { return at.part != nullptr ? *at.part : whole_; }
-  /// Adds the source, the reaction and a linear flux's divergence to the sums of the selected nodes.
+  /// Adds the source, the reaction and a linear flux's divergence to the sums of the selected nodes. A `load`
+  /// replaces that of the terms.
   template <class S>
-  void add_local_terms(const Parameters& at, const S* u, S* sums, Byproducts& found) const;
+  void add_local_terms(const Parameters& at, const S* u, S* sums, Byproducts& found,
+                       const double* load = nullptr) const;
+  /// Lets the walls take whatever would push one of their nodes out of the invariant set.
+  template <class S>
+  void limit_on_walls(const Walls& walls, const Parameters& at, const Scheme& scheme, const S* u, S* sums,
+                      Byproducts& found) const {
+    const auto rate = [&](int i) {
+      const double own = at.step_fractions != nullptr ? at.step_fractions[i] : 1;
+      return own <= at.ending_fraction ? own * last_cfl().rate(i, stretch_[i] / 2) : infinity;
+    };
+    if (scheme.limited() && !at.bounded_later) walls.absorb(u, at.invariant, rate, sums, found.outflow);
+  }
   /// Writes the loops' sums to the nodes of the selection, in the form that is wanted.
   void store(const Parameters& at, const double* sums, Form form, double* out) const;
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <array>
 
+#include "mesh/poly/imported_case.hpp"
+#include "scheme/diffusion_data.hpp"
 #include "scheme/edge/regularity.hpp"
 #include "subcell/error.hpp"
 
@@ -226,6 +228,14 @@ bool edges_serve(const Scheme& preset, Scheme wanted) {
   return wanted == preset;
 }
 
+/// The edges' weights are made once, for a flow in which all that enters a node leaves it. A source in u
+/// needs the cells' quadrature, and so would gain little.
+bool terms_suit_edges(const Space& space, const Problem& problem, const Flow& flow) {
+  return !problem.steady && !problem.flux && has_flow(problem) && flow.divergence_free() && !flow.varies() &&
+         !has_kinetics(problem) && !flows_through_ports(space.mesh(), problem.velocity_field) &&
+         DiffusionData(space.mesh(), problem).changing.empty();
+}
+
 /// Sets the defaults that follow from other ingredients.
 void follow_ingredients(Scheme& scheme, Scheme wanted, int degree) {
   if (wanted.relax == Scheme::Relax::flux) scheme.indicator = Scheme::Indicator::laplacian;
@@ -255,8 +265,6 @@ void refuse_conflicts(const Scheme& s) {
 
 Situation situation_of(const Space& space, const Problem& problem, const Flow& flow, Range states) {
   const Equation equation = equation_of(problem);
-  const bool pure_transport = equation.linear() && !beyond_transport(problem) && !has_local_terms(problem) &&
-                              flow.divergence_free() && !flow.varies();
   return {
       .steps = problem.steady ? Steps::none : Steps::explicit_,
       .degree = space.degree(),
@@ -266,7 +274,8 @@ Situation situation_of(const Space& space, const Problem& problem, const Flow& f
       .flow = has_flow(problem),
       .beyond_transport = beyond_transport(problem),
       .boxes = std::ranges::all_of(space.blocks, [](const Batches& block) { return is_box(block.shape); }),
-      .suits_edges = space.degree() == 1 && !problem.steady && pure_transport && has_regular_edges(space)};
+      .suits_edges =
+          space.degree() == 1 && terms_suit_edges(space, problem, flow) && has_regular_edges(space)};
 }
 
 Situation situation_of(const Problem& problem) {

@@ -1,4 +1,4 @@
-"""The edge-based scheme, which linear elements take for pure transport."""
+"""The edge-based scheme, which linear elements take for explicit steps."""
 
 import math
 
@@ -66,3 +66,41 @@ def test_the_history_has_the_fluxes_of_the_summary(subcell, tmp_path):
     row = dict(zip(names, last))
     assert float(row["flux_left"]) == pytest.approx(-2) and summary["boundary_flux"]["right"] > 0.5
     assert float(row["flux_right"]) == pytest.approx(summary["boundary_flux"]["right"], rel=1e-9)
+
+
+@pytest.mark.parametrize("cells", ["squares", "triangles"])
+@pytest.mark.parametrize("wall", ["dirichlet", "robin"])
+def test_a_tensor_a_source_and_walls_converge_at_second_order(subcell, tmp_path, cells, wall):
+    """The tensor is not monotone on either mesh. The source is that of u = 1 + exp(-t) sin(4x + 3y)."""
+    wave, slope = "exp(-t)*sin(4*x + 3*y)", "exp(-t)*cos(4*x + 3*y)"
+    xx, xy, yy = 2e-3, 0.9e-3, 0.5e-3
+    options = [f"-velocity 1,0 -diffusion {xx},{xy},{xy},{yy} -reaction 1 -initial '1 + {wave}' -exact '1 + {wave}'",
+               f"-source '1 + 4*{slope} + {16 * xx + 24 * xy + 9 * yy}*{wave}' -dirichlet '1 + {wave}' -ts_max_time 0.5"]
+    if wall == "robin":
+        options.append(f"-robin_top '0.01,1 + {wave} + {(4 * xy + 3 * yy) / 0.01}*{slope}'")
+    errors = []
+    for n in (20, 40):
+        mesh = f"-dm_plex_box_faces {n},{n}" if cells == "squares" else \
+            square(tmp_path, 1 / n, 'Physical Curve("top") = {3}; Physical Surface("all") = {1};')
+        errors.append(by_edges(subcell, mesh, *options)["l1_error"])
+    assert math.log2(errors[0] / errors[1]) > 1.8 and errors[1] < 5e-4
+
+
+def test_the_layer_on_a_wall_converges_on_triangles(subcell, tmp_path):
+    """The wall's nodes lie on a bound, and the flow leaves them along slanted edges."""
+    errors = [by_edges(subcell, square(tmp_path, h, 'Physical Curve("bottom") = {1}; Physical Surface("all") = {1};'),
+                       "-velocity 1,0 -diffusion 1e-3 -dirichlet_bottom 1 -inflow 0 -ts_max_time 0.7",
+                       "-exact '1 - erf(y/sqrt(4e-3*min(x, t) + 1e-30))'")["l1_error"] for h in (1 / 32, 1 / 64)]
+    assert errors[1] < errors[0] / 2.8 and errors[1] < 2.5e-3
+
+
+def test_local_steps_take_every_term_on_any_ranks(subcell, tmp_path):
+    mesh = square(tmp_path, 0.04, """Mesh.MeshSizeMin = 0; Field[1] = MathEval; Background Field = 1;
+        Field[1].F = "0.002 + 0.2*sqrt((x - 0.6)^2 + y^2)"; Physical Curve("bottom") = {1}; Physical Surface("all") = {1};""")
+    options = [mesh, "-velocity 1,0.1 -dispersion 1e-3,1e-4 -reaction 0.5 -source '0.4*(abs(y - 0.3) < 0.1)'",
+               "-dirichlet_bottom 'x > 0.5' -inflow 'y < 0.2' -ts_max_time 2"]
+    one, two = (by_edges(subcell, *options, ranks=ranks) for ranks in (1, 2))
+    even = by_edges(subcell, *options, "-step_levels 1")
+    assert one["steps"] < even["steps"] / 3
+    assert all(run["min_ever"] > -1e-14 and run["max_ever"] < 1 + 1e-14 for run in (one, two))
+    assert two["mass"] == pytest.approx(one["mass"], rel=1e-9) and one["mass"] == pytest.approx(even["mass"], rel=2e-3)

@@ -65,24 +65,57 @@ void for_each_case(const std::vector<std::string>& settings, Test test) {
 
 // A node on a bound must not be moved beyond it, however short the step: the state has nothing but such
 // nodes.
+void expect_bounds_and_mass(const Mesh& mesh, int degree, const Problem& problem,
+                            const std::string& options) {
+  const Case c(mesh, degree, problem, options);
+  ASSERT_EQ(c.residual->guarantee.invariant_set().bounds, (Range{0, 1}));
+  project(c.space, Field([](const Point& x) { return noise(2).at(x, 0) > 0.5 ? 1.0 : 0.0; }), 0,
+          Projection::nodal, c.u);
+  const double dt = c.residual->take_longest_step();
+  for (int step = 0; step < 4; ++step) {
+    const double before = mass(c.space, c.u);
+    const double supply = c.residual->evaluate_rate(c.u, c.r);
+    check(VecAXPY(c.u, dt, c.r));
+    EXPECT_GE(c.space.range_of(c.u).low, -1e-14);
+    EXPECT_LE(c.space.range_of(c.u).high, 1 + 1e-14);
+    EXPECT_NEAR(mass(c.space, c.u) - before, dt * supply, 1e-14);
+  }
+}
+
 TEST(ParallelDiffusion, AnEulerStepAtTheLimitKeepsBoundsAndMass) {
-  for_each_case({"", "-afc_time_derivative none", "-afc_limiter smooth", "-afc_scheme lo",
-                 "-afc_bounds upwind -afc_limiter net -afc_lumped_stabilisation 0.25"},
-                [](const Mesh& mesh, int degree, const Problem& problem, const std::string& options) {
-                  const Case c(mesh, degree, problem, options);
-                  ASSERT_EQ(c.residual->guarantee.invariant_set().bounds, (Range{0, 1}));
-                  project(c.space, Field([](const Point& x) { return noise(2).at(x, 0) > 0.5 ? 1.0 : 0.0; }),
-                          0, Projection::nodal, c.u);
-                  const double dt = c.residual->take_longest_step();
-                  for (int step = 0; step < 4; ++step) {
-                    const double before = mass(c.space, c.u);
-                    const double supply = c.residual->evaluate_rate(c.u, c.r);
-                    check(VecAXPY(c.u, dt, c.r));
-                    EXPECT_GE(c.space.range_of(c.u).low, -1e-14);
-                    EXPECT_LE(c.space.range_of(c.u).high, 1 + 1e-14);
-                    EXPECT_NEAR(mass(c.space, c.u) - before, dt * supply, 1e-14);
-                  }
-                });
+  for_each_case({"", "-afc_target galerkin", "-afc_time_derivative none", "-afc_limiter smooth",
+                 "-afc_scheme lo", "-afc_bounds upwind -afc_limiter net -afc_lumped_stabilisation 0.25"},
+                expect_bounds_and_mass);
+}
+
+TEST(ParallelDiffusion, EdgesKeepBoundsMassAndConstantsOnAnyRanks) {
+  for (const std::string& cells : {segments, triangles, quadrilaterals, tetrahedra, hexahedra}) {
+    const double warp = cells == quadrilaterals || cells == hexahedra ? 0 : 0.3;
+    const Mesh shared = warped_box(PETSC_COMM_WORLD, cells, warp);
+    const Mesh alone = warped_box(PETSC_COMM_SELF, cells, warp);
+    for (const double size : {1e-6, 1e-2, 10.0}) {
+      SCOPED_TRACE(fmt::format("{}, D = {}", cells, size));
+      Problem problem = bounded_problems(shared.dimension)[1];
+      problem.diffusion = turning_tensor(shared.dimension, size);
+      problem.dispersion = {size, 0.0};
+      expect_bounds_and_mass(shared, 1, problem, "-afc_target muscl");
+      const Case spread(shared, 1, problem, "");
+      const Case whole(alone, 1, problem, "");
+      ASSERT_TRUE(spread.residual->op.scheme().edge_based);
+      for (const Case* c : {&spread, &whole}) c->residual->evaluate(c->u, c->r);
+      EXPECT_NEAR(norm_of(spread.r), norm_of(whole.r), 1e-11 * norm_of(whole.r));
+
+      // The source balances the reaction at u = 1, which is an end of the invariant set.
+      // A Dirichlet wall would take a part of so rough a source, and none of the reaction.
+      problem.dirichlet = {};
+      problem.robin = problem.group_robin["left"] = {noise(3), 1.0};
+      problem.source = problem.reaction;
+      const Case level(shared, 1, problem, "");
+      check(VecSet(level.u, 1));
+      level.residual->evaluate(level.u, level.r);
+      EXPECT_LT(largest_entry(level.r), 1e-13 * (1 + size));
+    }
+  }
 }
 
 TEST(ParallelDiffusion, TheResidualDoesNotDependOnTheRanks) {

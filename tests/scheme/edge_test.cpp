@@ -19,7 +19,7 @@ bool goes_by_edges(const Mesh& mesh, const Problem& problem, const std::string& 
   return Case(mesh, 1, problem, options).residual->op.scheme().edge_based;
 }
 
-TEST(ParallelEdges, ServePureTransportOnRegularCells) {
+TEST(ParallelEdges, ServeSteadyCoefficientsOnRegularCells) {
   for (const std::string& cells : {triangles, quadrilaterals, tetrahedra, hexahedra}) {
     const Mesh straight = warped_box(PETSC_COMM_WORLD, cells, 0);
     const Problem problem = drift(straight.dimension);
@@ -34,10 +34,38 @@ TEST(ParallelEdges, ServePureTransportOnRegularCells) {
   std::array<Problem, 5> others{drift(2), drift(2), drift(2), drift(2), drift(2)};
   others[0].velocity[0] = [](const Point& x) { return x[0]; };
   others[1].velocity[0] = [](const Point&, double t) { return 1 + t; };
-  others[2].source = 1.0;
-  others[3].reaction = 1.0;
+  others[2].source = Field::of_state([](const Point&, double u) { return u * (1 - u); });
+  others[3].diffusion = {[](const Point&, double t) { return 1 + t; }};
   others[4].steady = true;
   for (const Problem& problem : others) EXPECT_FALSE(goes_by_edges(mesh, problem));
+}
+
+// The sum of u_i r_i is minus the integral of grad u . D grad u. This D is not monotone on any of the meshes.
+TEST(ParallelEdges, DissipateTheEnergyOfALinearState) {
+  const Point slope{0.3, 0.5, -0.2};
+  const Point strong{0.1, -1, 0.6};
+  for (const std::string& cells : {triangles, quadrilaterals, tetrahedra, hexahedra}) {
+    const Mesh mesh =
+        warped_box(PETSC_COMM_WORLD, cells, cells == triangles || cells == tetrahedra ? 0.5 : 0);
+    const int dim = mesh.dimension;
+    Problem problem;
+    problem.velocity.assign(dim, 1e-12);
+    double energy = 0;
+    for (int k = 0; k < dim * dim; ++k) {
+      const double entry = strong[k / dim] * strong[k % dim] + (k % (dim + 1) == 0 ? 1e-3 : 0);
+      problem.diffusion.emplace_back(entry);
+      energy += slope[k / dim] * entry * slope[k % dim];
+    }
+    const Case c(mesh, 1, problem, "-afc_range -9,9");
+    ASSERT_TRUE(c.residual->op.scheme().edge_based);
+    project(
+        c.space, [&](const Point& x) { return slope[0] * x[0] + slope[1] * x[1] + slope[2] * x[2]; }, 0,
+        Projection::nodal, c.u);
+    c.residual->evaluate(c.u, c.r);
+    double product = 0;
+    check(VecDot(c.u, c.r, &product));
+    EXPECT_NEAR(product, -energy, 1e-6 * energy) << cells;
+  }
 }
 
 TEST(Edges, AreTheUpwindSchemeOfThirdOrderOnAUniformLine) {

@@ -17,19 +17,22 @@ bool lumps(const Wall& wall, const Scheme& scheme) {
   return !scheme.target || (wall.holds_value() && !scheme.finds_rate());
 }
 
+/// Whether the scheme has the fit of g and the term B. The edge-based scheme passes its low-order part here.
+bool is_consistent(const Scheme& scheme) { return scheme.target || scheme.edge_based; }
+
 /// The terms of one batch of a wall's faces.
 template <class S, class T = Batched<S>>
 struct WallTerms {
   WallTerms(const Wall& wall, const Work<S>& work, int batch)
       : nodes(wall.faces().nodes),
-        to_cell(wall.normal_flux && work.scheme.target && largest(wall.nitsche[batch][0]) > 0) {
+        to_cell(wall.normal_flux && is_consistent(work.scheme) && largest(wall.nitsche[batch][0]) > 0) {
     for (int a = 0; a < nodes; ++a)
       on_face[a] = lift<T>(wall.load ? wall.load[batch][a] : wall.bypass ? -wall.bypass[batch][a] : Pack{});
     if (wall.load) return;
     const Range set = work.scheme.limited() ? work.reach : whole_line;
     T gap[most_face_nodes];
     for (int a = 0; a < nodes; ++a) {
-      const Pack outside = work.scheme.target
+      const Pack outside = is_consistent(work.scheme)
                                ? min(max(wall.values[batch][a], splat(set.low)), splat(set.high))
                                : wall.means(batch)[a];
       gap[a] = outside - gather_entry(work.states, &wall.faces().dofs[batch][a * lanes], state::u);
@@ -58,7 +61,7 @@ struct WallTerms {
       gap[a] = wall.symmetric(batch) * gap[a];
       on_face[a] += alpha * flux;
     }
-    for (int j = 0; j < n; ++j) {
+    for (int j = 0; work.scheme.target && j < n; ++j) {
       in_cell[j] = T{};
       for (int a = 0; a < nodes; ++a) in_cell[j] -= wall.normal_flux[batch][a * n + j] * gap[a];
     }
@@ -263,7 +266,7 @@ void Walls::apply(const std::vector<Work<S>>& work, Outflow& outflow) const {
                        wall.inlet[batch][0] * terms.on_face[a], block.face_terms);
       }
       outflow.add(set.membership, -weights * inflow, set.filled[batch]);
-      for (int j = 0; terms.to_cell && j < block.data.ref.nodes; ++j)
+      for (int j = 0; terms.to_cell && block.scheme.target && j < block.data.ref.nodes; ++j)
         add_to_cells(set, batch, *block.data.batches, j, terms.in_cell[j], block.boundary);
     }
   }

@@ -131,18 +131,6 @@ void CellOperator::stop_sinks(const Parameters& at, const Inputs& in, const S* u
   found.reaction -= sink_stops_.apply({at.physical, rate, du_dt, in.rate_slope}, u, sums);
 }
 
-/// A wall takes whatever would push one of its nodes out of the invariant set.
-template <class S>
-void CellOperator::limit_on_walls(const Parameters& at, const Scheme& scheme, const S* u, S* sums,
-                                  Byproducts& found) const {
-  const auto rate = [&](int i) {
-    const double own = at.step_fractions != nullptr ? at.step_fractions[i] : 1;
-    return own <= at.ending_fraction ? own * last_cfl().rate(i, stretch_[i] / 2) : infinity;
-  };
-  if (scheme.limited() && !at.bounded_later)
-    elements_.boundary().walls().absorb(u, at.invariant, rate, sums, found.outflow);
-}
-
 /// The residual before the walls limit it. The passes' nodal records stay in place.
 double* CellOperator::add_up(const Parameters& at, const Scheme& scheme, const double* u, Byproducts& found) {
   Inputs in = cell_inputs(at, scheme, u);
@@ -178,9 +166,11 @@ Byproducts CellOperator::evaluate(const Parameters& at, Vec u, Vec out, Form for
   Byproducts found;
   double* sums = add_up(at, used, values.data(), found);
   // With local steps a node's residual is whole only in `out`.
-  if (form != Form::accumulated) limit_on_walls(at, used, values.data(), sums, found);
+  if (form != Form::accumulated)
+    limit_on_walls(elements_.boundary().walls(), at, used, values.data(), sums, found);
   store(at, sums, form, result.data());
-  if (form == Form::accumulated) limit_on_walls(at, used, values.data(), result.data(), found);
+  if (form == Form::accumulated)
+    limit_on_walls(elements_.boundary().walls(), at, used, values.data(), result.data(), found);
   return found;
 }
 
@@ -190,7 +180,8 @@ Byproducts CellOperator::balance(const Parameters& at, Vec u) {
   const ReadView values(u);
   terms_.linearise_source(at, values.data(), false);
   Byproducts found;
-  limit_on_walls(at, scheme(), values.data(), add_up(at, scheme(), values.data(), found), found);
+  limit_on_walls(elements_.boundary().walls(), at, scheme(), values.data(),
+                 add_up(at, scheme(), values.data(), found), found);
   return found;
 }
 
@@ -210,7 +201,7 @@ Byproducts CellOperator::differentiate(const Parameters& at, Vec u, Vec directio
     Dual<double>* sums = slopes_->run(in, state.data(), found.outflow);
     add_nodal_terms(at, state.data(), sums, found);
     stop_sinks(at, in, state.data(), sums, found);
-    limit_on_walls(at, in.scheme, state.data(), sums, found);
+    limit_on_walls(elements_.boundary().walls(), at, in.scheme, state.data(), sums, found);
     const WriteView out(target);
     for (int i = 0; i < owned; ++i) out[i] = sums[i].slope;
     return found;

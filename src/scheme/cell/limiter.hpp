@@ -62,6 +62,14 @@ Allowance<T> keep_entropy(const Allowance<T>& a, const T& d, const T& w, const T
   return {max(a.least, -radius - w), min(a.most, radius - w)};
 }
 
+/// The fraction of the steepening that acts where the flow and diffusion have these rates. A front that
+/// diffuses must be free to widen.
+template <class T>
+T steepening_fraction(const T& flow, const T& diffusion) {
+  constexpr double least_peclet = 1000;
+  return max(1 - least_peclet * diffusion / (flow + tiny), T{});
+}
+
 /// An edge's weight in steepening, given its difference in u as a fraction of the largest nearby. Only edges
 /// that cross the jump count: along a shear layer, the others would turn a ramp into stairs.
 template <class T>

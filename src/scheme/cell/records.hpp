@@ -1,5 +1,9 @@
 #pragma once
 
+#include <array>
+#include <bit>
+#include <cstdint>
+#include <cstring>
 #include <utility>
 
 #include "base/range.hpp"
@@ -23,6 +27,21 @@ enum : int { u, rate, down, up };
 /// which give the entropy sensor R_i in `entropy`. `smooth` is gamma_i.
 namespace sensor {
 enum : int { entropy_divergence, flux_divergence, entropy, smooth };
+}
+
+/// Some consecutive indices, which are not negative. They are read in pairs, since loads limit loops that
+/// gather.
+template <int Count>
+std::array<std::size_t, Count> load_indices(const int* indices) {
+  constexpr int first = std::endian::native == std::endian::little ? 0 : 1;
+  std::array<std::size_t, Count> all{};
+  repeat(Fixed<Count / 2>{}, [&](int k) {
+    std::uint64_t both = 0;
+    std::memcpy(&both, indices + 2 * k, sizeof(both));
+    all[2 * k + first] = static_cast<std::uint32_t>(both);
+    all[2 * k + 1 - first] = both >> 32U;
+  });
+  return all;
 }
 
 /// The values at one node of each cell.

@@ -28,13 +28,6 @@ void store(const Batched<S>& values, S* first) {
 
 void store(Pack values, double* first) { std::memcpy(first, &values, sizeof(Pack)); }
 
-// Converts floats to doubles. For AVX-512, GCC would convert the two halves separately.
-#if defined(__AVX512F__)
-Pack widened(EdgeRows::Singles x) { return _mm512_maskz_cvtps_pd(0xFF, x); }
-#else
-Pack widened(EdgeRows::Singles x) { return __builtin_convertvector(x, Pack); }
-#endif
-
 /// Diffusion widens a node's local bounds by up to this many times the range of its neighbours. That leaves a
 /// smooth peak, and the skew fluxes of a linear state, unlimited.
 constexpr double diffusive_widening = 4;
@@ -89,42 +82,42 @@ void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
   }
   const Pack* conductances = rows_.conductances(row);
   T diffused{};
-  for (int e = 0, edges = row.conducting; e < edges; ++e) diffused += conductances[e] * along[e];
+  for (int e = 0, edges = row.conducting; e < edges; ++e) diffused += abs(conductances[e]) * along[e];
   S* residual = residual_.data();
   if constexpr (Constant<S>)
     if (largest(below + above) <= inputs.negligible)
       return store(load(residual + first) + weight * diffused, residual + first);
   rows_.prefetch_weights(batch + 2);
   T gradient[Dim] = {};
-  const EdgeRows::Singles* to_gradient = rows_.to_gradient(row);
+  const Singles* to_gradient = rows_.to_gradient(row);
   for (int e = 0, edges = row.edges; e < edges; ++e)
     repeat(Fixed<Dim>{}, [&](int k) { gradient[k] += widened(to_gradient[e * Dim + k]) * along[e]; });
-  const auto slope_along = [&](const EdgeRows::Singles* weights, T sum) {
+  const auto slope_along = [&](const Singles* weights, T sum) {
     repeat(Fixed<Dim>{}, [&](int k) { sum += widened(weights[k]) * gradient[k]; });
     return sum;
   };
 
   // A value that leaves must lie within the bounds, and must not push the node itself beyond them.
-  const auto allowed = [&](const T& down, const T& up, Pack stretch) {
+  const auto allowed = [&](const T& down, const T& up, Pack stretch, Pack held) {
     if (!scheme.limited())
       return Allowance<T>{lift<T>(scheme.target ? -infinity : 0), lift<T>(scheme.target ? infinity : 0)};
     const T to_low = max(min(down, u - inputs.invariant.low), T{});
     const T to_high = max(min(up, inputs.invariant.high - u), T{});
-    return Allowance<T>{-min(scheme.cancellation * to_low, stretch * to_high),
-                        min(scheme.cancellation * to_high, stretch * to_low)};
+    return Allowance<T>{-min(scheme.cancellation * to_low, stretch * to_high + held * to_low),
+                        min(scheme.cancellation * to_high, stretch * to_low + held * to_high)};
   };
   const T widening = diffusive_widening * (below + above);
   const T room = widened(row.room) * widening;
   const Pack* marks = inputs.marks != nullptr ? inputs.marks->front()[batch] : no_marks_.data();
   const auto [least, most] = allowed(below + room + marks[mark::down], above + room + marks[mark::up],
-                                     0.5 * load(inputs.stretch + first));
-  const Pack steepening = 2 * scheme.steepening * marks[mark::front];
+                                     0.5 * load(inputs.stretch + first), widened(row.held));
+  const Pack steepening = 2 * scheme.steepening * widened(row.steepening) * marks[mark::front];
   const bool steepens = inputs.marks != nullptr && largest(steepening) > 0;
   const T inverse_jump = steepens ? lift<T>(1.0) / (max(below, above) + 1e-150) : T{};
 
   T leaving{};
   const Pack own_edge = widened(row.own_edge);
-  const EdgeRows::Singles* from_gradient = rows_.from_gradient(row);
+  const Singles* from_gradient = rows_.from_gradient(row);
   const Pack* flows = rows_.flows(row);
   const int out = row.out;
   for (int e = 0; e < out; ++e) {
@@ -143,14 +136,18 @@ void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
   if (inputs.flux != nullptr) leaving = send_fluxes(*inputs.flux, row, u, weight);
 
   leaving -= weight * diffused;
-  const int sending = row.skewed ? std::max(out, row.conducting) : out;
-  if (row.skewed) {
-    const Allowance<T> wide = allowed(below + widening, above + widening, splat(1));
+  const int corrected = row.skewed ? row.conducting : row.opposing;
+  const int sending = std::max(out, corrected);
+  if (corrected > 0) {
+    const Allowance<T> wide = allowed(below + widening, above + widening, splat(1), widened(row.held));
     const Pack share = scheme.limited() ? widened(row.skew_share) : splat(1);
-    const EdgeRows::Singles* skews = rows_.skews(row);
-    for (int e = 0, edges = row.conducting; e < edges; ++e) {
-      const T flux = weight * conductances[e] *
-                     max(share * wide.least, min(share * wide.most, slope_along(skews + e * Dim, T{})));
+    const Singles* skews = rows_.skews(row);
+    const T lowest = share * wide.least;
+    const T highest = share * wide.most;
+    for (int e = 0; e < corrected; ++e) {
+      T delta = if_positive(lift<T>(-conductances[e]), along[e], T{});
+      if (row.skewed) delta = slope_along(skews + e * Dim, delta);
+      const T flux = weight * abs(conductances[e]) * max(lowest, min(highest, delta));
       leaving += flux;
       sent[e] = e < out ? sent[e] + flux : flux;
     }

@@ -81,16 +81,23 @@ void EdgeRows::fit(int node, const Row& row, FittedRow& fitted) const {
   const InverseRoot isotropic(spread);
   const bool central = row.central || !std::isfinite(isotropic.determinant());
   Symmetric normal(dim_);
-  fitted.out = fitted.conducting = 0;
-  for (const int kind : {0, 1, 2}) {
+  fitted.out = fitted.conducting = fitted.opposing = 0;
+  fitted.skewed = false;
+  enum Kind { carrying, opposing, conducting, other };
+  for (const Kind kind : {carrying, opposing, conducting, other}) {
     for (const Edge& edge : row.edges) {
-      if (kind != (edge.carries ? 0 : edge.conducts ? 1 : 2)) continue;
+      if (kind != (edge.carries           ? carrying
+                   : edge.conductance < 0 ? opposing
+                   : edge.conducts        ? conducting
+                                          : other))
+        continue;
       const Point x = central ? Point{} : isotropic.times(edge.offset);
       const double weight = edge.trust / (dot(x, x) + tiny);
       normal.add_square(weight, x);
-      if (kind == 2 && edge.node == node) continue;
+      if (kind == other && edge.node == node) continue;
       const double to = edge.gain * weight;
-      fitted.edges.push_back({edge.node,
+      fitted.edges.push_back({&edge,
+                              edge.node,
                               edge.tag,
                               edge.flow,
                               edge.conductance,
@@ -99,10 +106,13 @@ void EdgeRows::fit(int node, const Row& row, FittedRow& fitted) const {
                               {}});
       if (edge.carries) ++fitted.out;
       if (edge.conducts) fitted.conducting = static_cast<int>(fitted.edges.size());
+      if (edge.conductance < 0) fitted.opposing = fitted.conducting;
     }
   }
   fitted.own_edge = central ? 0.5 : muscl_kappa / 2;
   fitted.skew_share = row.skew_share;
+  fitted.room = row.room;
+  fitted.steepening = row.steepening;
   if (central) return;
 
   // The edges of a node in a corner may tell next to nothing of some direction, along which u then counts as
@@ -114,12 +124,12 @@ void EdgeRows::fit(int node, const Row& row, FittedRow& fitted) const {
     for (const int k : {0, 2, 5}) normal.a[k] += flatness;
     weights = InverseRoot(normal);
   }
-  std::array next{0, fitted.out};
-  for (const Edge& edge : row.edges) {
-    if (!edge.carries && !edge.conducts) continue;
-    Fitted& own = fitted.edges[next[edge.carries ? 0 : 1]++];
+  for (Fitted& own : fitted.edges) {
+    const Edge& edge = *own.given;
     if (edge.carries) own.from_gradient = in_singles(weights.solve(isotropic.times(edge.reach)));
-    if (edge.conducts && row.skew_share > 0) own.skew = in_singles(weights.solve(isotropic.times(edge.skew)));
+    if (!edge.conducts || row.skew_share == 0 || edge.skew == Point{}) continue;
+    own.skew = in_singles(weights.solve(isotropic.times(edge.skew)));
+    fitted.skewed = true;
   }
 }
 
@@ -136,7 +146,8 @@ void EdgeRows::add_batch(int count) {
     batch.edges = std::max(batch.edges, static_cast<int>(row.edges.size()));
     batch.out = std::max(batch.out, row.out);
     batch.conducting = std::max(batch.conducting, row.conducting);
-    batch.skewed = batch.skewed || row.skew_share > 0;
+    batch.opposing = std::max(batch.opposing, row.opposing);
+    batch.skewed = batch.skewed || row.skewed;
   }
   // The first batches foretell the size of all, which saves the copies of arrays that grow.
   const auto grow = [&](auto& values, std::size_t more, auto fill) {
@@ -159,6 +170,8 @@ void EdgeRows::add_batch(int count) {
     const FittedRow& row = pending_[lane];
     batch.own_edge[lane] = static_cast<float>(row.own_edge);
     batch.skew_share[lane] = static_cast<float>(row.skew_share);
+    batch.room[lane] = static_cast<float>(row.room);
+    batch.steepening[lane] = static_cast<float>(row.steepening);
     const auto put = [&](std::vector<Singles>& all, std::size_t edge, const std::array<float, 3>& weights) {
       for (std::size_t k = 0; k < dim; ++k) all[edge * dim + k][lane] = weights[k];
     };

@@ -13,6 +13,13 @@ namespace subcell {
 /// The parameter of van Leer's MUSCL reconstruction. This value gives third order on a uniform grid.
 inline constexpr double muscl_kappa = 1.0 / 3;
 
+/// How far diffusion frees a node from its local bounds, from the sums of its conductances and of its flows
+/// out: in full below a Peclet number of about 10.
+inline double diffusive_room(double conductance, double leaving) {
+  constexpr double per_conductance = 2;
+  return std::min(per_conductance * conductance / (leaving + tiny), 1.0);
+}
+
 /// The graph of the edge-based scheme: the edges of each owned node. At degree 1 its nodes are the mesh's
 /// vertices. At degree 0 they are its cells, and the edges are its faces.
 ///
@@ -21,9 +28,6 @@ inline constexpr double muscl_kappa = 1.0 / 3;
 /// stands for a face of the boundary. The slots follow the ghosts in nodal arrays.
 class EdgeRows {
  public:
-  /// Single precision suffices for the reconstruction's weights, since bounds and mass do not depend on them.
-  using Singles [[gnu::vector_size(lanes * sizeof(float))]] = float;
-
   /// An edge as its node i sees it.
   struct Edge {
     int node = 0;  ///< j. An edge to i itself says that u has no slope along `offset`
@@ -36,7 +40,9 @@ class EdgeRows {
     bool carries = false;
     double flow = 0;
     Point reach{};
-    /// Diffusion passes conductance (u_i - u_j) along it, and then each end adds conductance g . skew.
+    /// Diffusion passes conductance (u_i - u_j) along it, and then each end adds |conductance| g . skew.
+    /// A negative conductance is not monotone. The edge then conducts by its absolute value, and each end
+    /// adds |conductance| (u_j - u_i) to its skew flux, which is limited.
     bool conducts = false;
     double conductance = 0;
     Point skew{};
@@ -46,19 +52,25 @@ class EdgeRows {
     std::vector<Edge> edges;
     bool central = false;   ///< whether there is no gradient, and the edges carry the means of their ends
     double skew_share = 0;  ///< the fraction of each conductance that the limiter grants its skew flux
+    double room = 0;        ///< see Batch
+    double steepening = 1;  ///< the fraction of the scheme's steepening that the node applies
   };
 
   struct Batch {
     /// The indices of its first edge, among all edges and among those of each kind.
     std::size_t first = 0, first_out = 0, first_conducting = 0, first_skew = 0;
     int edges = 0;
-    int out = 0;         ///< the first so many edges carry
-    int conducting = 0;  ///< the first so many conduct
-    bool skewed = false;
-    Singles own_edge{};  ///< the weight of u_j - u_i in delta_ij
+    int out = 0;          ///< the first so many edges carry
+    int conducting = 0;   ///< the first so many conduct
+    int opposing = 0;     ///< the negative conductances are among the first so many
+    bool skewed = false;  ///< whether it has `skews`
+    Singles own_edge{};   ///< the weight of u_j - u_i in delta_ij
     Singles skew_share{};
     /// From 0 to 1: how far diffusion, which smooths the state, frees each node from its local bounds.
     Singles room{};
+    Singles steepening{};
+    /// From 0 to 1: how far a wall makes up for what each node sends, so that its own bounds need not.
+    Singles held{};
   };
 
   /// Rows are then added for the owned nodes in turn. If `keeps_tags`, their flows can be changed later.
@@ -115,6 +127,10 @@ class EdgeRows {
     batches_[node / lanes].room[node % lanes] = static_cast<float>(room);
   }
 
+  void set_held(int node, double held) {
+    batches_[node / lanes].held[node % lanes] = static_cast<float>(held);
+  }
+
   /// Appends a block to a selection: the batches of rows that read a selected node. Collective.
   void extend(Selection& selection) const;
   /// The graph of the nodes, in which each vertex also stands for a cell. Collective.
@@ -123,6 +139,7 @@ class EdgeRows {
  private:
   /// An edge's weights, in coordinates in which the edges of its node are isotropic.
   struct Fitted {
+    const Edge* given;  ///< valid during `fit`
     int node, tag;
     double flow, conductance;
     std::array<float, 3> to_gradient, from_gradient, skew;
@@ -131,8 +148,12 @@ class EdgeRows {
     std::vector<Fitted> edges;
     int out = 0;
     int conducting = 0;
+    int opposing = 0;
+    bool skewed = false;
     double own_edge = 0;
     double skew_share = 0;
+    double room = 0;
+    double steepening = 0;
   };
 
   void fit(int node, const Row& row, FittedRow& fitted) const;

@@ -5,12 +5,13 @@
 
 namespace subcell {
 
-/// The edge-based scheme for linear elements. It serves explicit steps of pure transport by a steady flow
-/// without divergence, so it has no other terms, and no assembled Jacobian.
+/// The edge-based scheme for linear elements. It serves explicit steps where the velocity and the diffusion
+/// are constant in time, so it has no assembled Jacobian.
 class VertexOperator final : public EdgeOperator {
  public:
   explicit VertexOperator(ElementTerms& terms);
 
+  Byproducts evaluate(const Parameters& at, Vec u, Vec out, Form form) override;
   void add_jacobian(const Parameters& at, Vec u, LowOrderWeights low_order_weights, CellSum& matrix) override;
   Byproducts balance(const Parameters& at, Vec u) override;
 
@@ -19,13 +20,21 @@ class VertexOperator final : public EdgeOperator {
   Byproducts add_terms(const Parameters& at, const MusclInputs& inputs, Muscl<double>& pass) override;
   Byproducts add_terms(const Parameters& at, const MusclInputs& inputs, Muscl<Dual<double>>& pass) override;
   template <class S>
+  Byproducts add_all(const Parameters& at, const MusclInputs& inputs, Muscl<S>& pass,
+                     std::vector<Record<S>>& states);
+  const double* load_at(const Parameters& at);
+  template <class S>
   Byproducts add_boundary(const Parameters& at, Muscl<S>& pass, std::vector<Record<S>>& states) const;
 
   const ElementTerms& elements_;
-  std::vector<int> open_nodes_;  ///< the nodes of the boundary faces that the flow crosses
+  std::vector<NodeRates> edge_rates_;  ///< without the walls and the reaction
+  std::vector<int> boundary_nodes_;    ///< the nodes that the boundary's terms read
   /// Their values, in the form that Boundary reads.
   std::vector<Record<double>> states_;
   std::vector<Record<Dual<double>>> dual_states_;
+  /// The `projected_load`, and the time and the invariant set that it was made for.
+  std::vector<double> load_;
+  std::optional<std::pair<double, Range>> load_for_;
 };
 
 }  // namespace subcell

@@ -172,15 +172,14 @@ class RowMaker {
   std::vector<Ring> beyond_seams_;
 };
 
-/// Diffusion frees a cell from its local bounds in full from a Peclet number of about 10. In a steady state
-/// an outlet's cell has some room too: nothing lies downstream of it, to bound the value that leaves.
+/// In a steady state an outlet's cell has some room without diffusion too: nothing lies downstream of it, to
+/// bound the value that leaves.
 void set_rooms(const VolumeTerms& terms, EdgeRows& rows) {
-  constexpr double per_conductance = 2;
   constexpr double at_outlet = 0.25;
   const Volumes& volumes = terms.volumes();
   for (int cell = 0; cell < volumes.cells(); ++cell) {
     double diffusion = 0;
-    double leaving = tiny;
+    double leaving = 0;
     double least = 0;
     for (const int half : volumes.halves(cell)) {
       const double flow = terms.speeds(terms.couplings(half)).high;
@@ -190,7 +189,7 @@ void set_rooms(const VolumeTerms& terms, EdgeRows& rows) {
           volumes.across(half) < 0 && !volumes.is_port(half / 2) && flow > terms.openings().negligible())
         least = at_outlet;
     }
-    rows.set_room(cell, std::clamp(per_conductance * diffusion / leaving, least, 1.0));
+    rows.set_room(cell, std::max(diffusive_room(diffusion, leaving), least));
   }
 }
 
