@@ -20,9 +20,9 @@ endforeach()
 set_source_files_properties(${subcell_kernels} src/scheme/cell/general.cpp src/scheme/cell/derivatives.cpp
   src/scheme/cell/tuned_jacobians.cpp src/scheme/boundary/terms.cpp PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
 
-# Tuned kernels are unrolled and inlined by their source. So GCC's -O2 gains about 5% on -O1, and takes two thirds longer
+# Tuned kernels are unrolled and inlined by their source. So -O2 gains 5 to 15% on -O1 in GCC, and takes two thirds longer
 # to compile: only the commonest get it. The two further flags fuse multiply-adds, and keep numbers in registers.
 set(rarer_kernels ${subcell_kernels})
-list(FILTER rarer_kernels EXCLUDE REGEX "Advection_(quadrilateral|triangle)")
+list(FILTER rarer_kernels EXCLUDE REGEX "Advection_(quadrilateral|triangle|tetrahedron)")
 set_property(SOURCE ${rarer_kernels} APPEND
   PROPERTY COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-O1;-fexpensive-optimizations;-fstrict-aliasing>")

@@ -229,11 +229,14 @@ class Element {
     if constexpr (std::is_same_v<Columns, int>) {
       multiply<Add>(entries, rows, columns, x, y);
     } else {
-      repeat(rows, [&](int i) {
-        T total = Add ? y[i] : -T{};
-        repeat(columns, [&](int j) { total += entries[i * columns + j] * x[j]; });
-        y[i] = total;
-      });
+      // Column by column, so that consecutive operations are independent. The compiler would spill entries
+      // that it kept for the next call.
+      entries = reloaded(entries);
+      T sums[std::max(max_nodes, max_points)];
+      repeat(rows, [&](int i) { sums[i] = Add ? y[i] : -T{}; });
+      repeat(columns,
+             [&](int j) { repeat(rows, [&](int i) { sums[i] += entries[i * columns + j] * x[j]; }); });
+      repeat(rows, [&](int i) { y[i] = sums[i]; });
     }
   }
 

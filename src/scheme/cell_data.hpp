@@ -73,6 +73,9 @@ struct CellData {
   /// It is empty if a constant source is smooth on the whole block.
   Packs source_edge;
 
+  /// With a steady velocity and upwind bounds: the result of `weigh_entries` for each face.
+  PerBatch<Singles> entry_weights;
+
   /// With a target in advective form: weights n_j, which sum to zero. The sum of n_j u_j is the group flux
   /// less v u_h, integrated outwards over the cell's interior faces.
   PerBatch<Pack> face_defects;
@@ -86,6 +89,15 @@ struct CellData {
   /// For each node, the extra rate in its allowance that it borrows from a far stiffer cell; or empty.
   PerBatch<Pack> borrowed_rate;
   Packs in_eddy;  ///< 1 on the cells in the eddies of a steady flow with diffusion; or empty
+
+  /// Prefetches one of some equal parts of an array's entries, for a batch that comes a little after this
+  /// one. Kernels spread the parts of their large arrays over their work.
+  template <class T>
+  void prefetch_after(int batch, const PerBatch<T>& numbers, int part = 0, int parts = 1) const {
+    if (batch + batches_ahead >= batches->count) return;
+    const T* first = numbers[batch + batches_ahead];
+    prefetch(first + numbers.stride() * part / parts, first + numbers.stride() * (part + 1) / parts);
+  }
 
   Pack diffusivity_at(int batch, int k, int l, int q) const {
     return diffusivity[batch]

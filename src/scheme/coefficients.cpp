@@ -83,6 +83,8 @@ std::vector<CellData> blocks_with_flow(const Space& space, const Flow& flow, con
     CellData& data =
         blocks.emplace_back(space.blocks[b], flow.blocks()[b], space.degree(), scheme.flux_graph);
     if (in_advective_form) compute_face_defects(space, b, data);
+    if (scheme.bounds == Scheme::Bounds::upwind && data.flow.speed && !flow.varies())
+      compute_entry_weights(data);
     if (with_trends) compute_travel_times(data);
   }
   return blocks;
@@ -113,7 +115,7 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Flo
       space_(space),
       point_sweeps_(has_diffusion(problem) && !problem.point_sources.empty() && space.degree() > 1 ? 1 : 0) {
   const bool mass_term = scheme.rate != Scheme::Rate::none;
-  choose_sweeps(scheme);
+  follow(scheme);
   if (has_trends) find_source_edges(space, blocks);
   if (diffusivity) compute_borrowed_rates(space, blocks);
   if (mass_term) average_weight.resize(space.padded());
@@ -140,7 +142,8 @@ Coefficients::Coefficients(const Space& space, const Problem& problem, const Flo
   }
 }
 
-void Coefficients::choose_sweeps(const Scheme& scheme) {
+void Coefficients::follow(const Scheme& scheme) {
+  by_edges_ = scheme.edge_based;
   const bool local_rate = scheme.rate == Scheme::Rate::local;
   sweeps =
       local_rate ? scheme.sweeps.value_or(stable_sweeps(space_) + scheme.spare_sweeps + point_sweeps_) : 0;
@@ -192,7 +195,7 @@ void Coefficients::move_to(double t) {
   if (diffusivity.varies()) diffusivity.move_to(t);
   local.move_to(t);
   if (diffusivity && rates_vary()) compute_borrowed_rates(space_, blocks);
-  if (has_trends && local.source_varies()) find_source_edges(space_, blocks);
+  if (has_trends && local.source_varies() && !by_edges_) find_source_edges(space_, blocks);
 }
 
 }  // namespace subcell

@@ -15,8 +15,8 @@ class Coefficients {
   /// At t = 0, where the flow must be. Collective.
   Coefficients(const Space& space, const Problem& problem, const Flow& flow, const Scheme& scheme);
 
-  /// Sets `sweeps` for a scheme, which must need no more than the first did.
-  void choose_sweeps(const Scheme& scheme);
+  /// Follows a change of the scheme, which must need no more sweeps than the first did.
+  void follow(const Scheme& scheme);
 
   /// The flow must be at time t already. Collective.
   void move_to(double t);
@@ -43,6 +43,7 @@ class Coefficients {
   const Space& space_;
   /// Round a point source, diffusion passes between the cells what their own rates do not show.
   int point_sweeps_;
+  bool by_edges_ = false;  ///< whether the scheme is the edge-based one, which needs no `source_edge`
 };
 
 }  // namespace subcell

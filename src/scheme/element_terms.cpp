@@ -36,7 +36,7 @@ void ElementTerms::set_scheme(Scheme scheme) {
   assert(stored(scheme) == stored(scheme_) &&
          (scheme.rate == Scheme::Rate::none) == (scheme_.rate == Scheme::Rate::none));
   Terms::set_scheme(scheme);
-  coefficients_.choose_sweeps(scheme_);
+  coefficients_.follow(scheme_);
 }
 
 bool ElementTerms::move_data_to(double t) {

@@ -1,6 +1,7 @@
 #include "scheme/flow_weights.hpp"
 
 #include "element/bernstein.hpp"
+#include "scheme/cell/bounds.hpp"
 #include "space/batch_map.hpp"
 #include "space/node_cells.hpp"
 
@@ -51,6 +52,22 @@ void compute_face_defects(const Space& space, int block, CellData& data) {
       }
     }
   }
+}
+
+void compute_entry_weights(CellData& data) {
+  const int faces = face_count(data.ref.shape);
+  data.entry_weights = {data.batches->count, faces};
+  with_shape(data.ref.shape, [&]<Shape CellShape>(std::integral_constant<Shape, CellShape>) {
+    const Element<CellShape, 0> element(data.ref);
+    std::array<Pack, face_count(CellShape)> weights{};
+    for (int batch = 0; batch < data.batches->count; ++batch) {
+      weigh_entries(
+          element, [&](int axis, int j) { return data.flow.nodal[batch][axis * data.ref.nodes + j]; },
+          weights.data());
+      for (int f = 0; f < faces; ++f)
+        data.entry_weights[batch][f] = __builtin_convertvector(weights[f], Singles);
+    }
+  });
 }
 
 void find_source_edges(const Space& space, std::vector<CellData>& blocks) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "element/dual.hpp"
 #include "element/element.hpp"
 
 // One cell's contribution to the local bounds of its nodes.
@@ -37,6 +38,23 @@ void subcell_bounds(const E& element, const T* u, T* low, T* high) {
       high[edge.j] = max(old_high[edge.i], high[edge.j]);
     });
   });
+}
+
+/// Sets a face's weight to 1 if waves enter the cell through it. The weight falls to 0 as they become
+/// tangential, and is negative where they leave. `velocity(axis, node)` is that of the waves.
+template <class E, class Velocity, class T>
+void weigh_entries(const E& element, Velocity velocity, T* weights) {
+  constexpr double grazing = 0.05;
+  T fastest = lift<T>(1e-150);
+  repeat(element.faces(), [&](int f) {
+    const Face& face = element.face(f);
+    weights[f] = T{};
+    repeat(element.face_nodes(f),
+           [&](int a) { weights[f] -= static_cast<double>(face.sign) * velocity(face.axis, face.nodes[a]); });
+    fastest = max(abs(weights[f]), fastest);
+  });
+  const T scale = lift<T>(1 / grazing) / fastest;
+  repeat(element.faces(), [&](int f) { weights[f] = min(scale * weights[f], lift<T>(1.0)); });
 }
 
 /// For each node, the extremes over the faces through which the flow enters the cell. `entry` is 1 at the

@@ -37,6 +37,8 @@ class ByEdges {
       return;
     }
     flux.forget();
+    terms_.prefetch_part(1);
+    terms_.prefetch_part(2);
     if (scheme_.limiter == Scheme::Limiter::smooth)
       add_fluxes<true>(in, flux, edges, r);
     else

@@ -25,6 +25,7 @@ class ByNodes {
     T f[N];
     terms_.target_contributions(in, flux, u_q, f);
     flux.forget();
+    terms_.prefetch_part(1);
     T capacity[N];
     repeat(element_.nodes(), [&](int i) { capacity[i] = -T{}; });
     const T least = terms_.least_capacity(flux);
@@ -47,6 +48,7 @@ class ByNodes {
       f[i] -= diffusion;
       f[j] += diffusion;
     });
+    terms_.prefetch_part(2);
     Allowance<T> allowed[N];
     repeat(element_.nodes(), [&](int i) {
       const T low_order = terms_.border() >= 0 ? r[i] + work_.face_terms[terms_.border() + i] : r[i];

@@ -30,18 +30,17 @@ bool fits(const Work<S>& work) {
     return s.rate == Scheme::Rate::local && s.bounds == Scheme::Bounds::element &&
            s.streamline_stabilisation > 0 && !(s.lumped_stabilisation > 0);
   return s.rate == Scheme::Rate::none && s.bounds == Scheme::Bounds::upwind && s.lumped_stabilisation > 0 &&
-         !(s.streamline_stabilisation > 0) && !(s.steepening > 0);
+         !(s.streamline_stabilisation > 0) && !(s.steepening > 0) && data.entry_weights;
 }
 
 /// One pass over some batches. Inlining is left to the compiler, which keeps the general kernels small.
 template <class K, template <class> class Pass, KernelAssumption P = KernelAssumption::none>
 void run_pass(const Work<typename K::Scalar>& work, std::span<const int> batches) {
   const typename K::E element(work.data.ref);
-  constexpr std::size_t ahead = 4;
   for (std::size_t k = 0; k < batches.size(); ++k) {
-    if (k + ahead < batches.size()) {
-      work.prefetch(batches[k + ahead]);
-      Pass<K>::prefetch(work, batches[k + ahead]);
+    if (k + batches_ahead < batches.size()) {
+      work.prefetch(batches[k + batches_ahead]);
+      Pass<K>::prefetch(work, batches[k + batches_ahead]);
     }
     // The compiler drops the branches that P rules out, and can then keep more in registers.
     if (!fits<P>(work)) __builtin_unreachable();

@@ -16,7 +16,7 @@ class CellFlux : public Couplings<K> {
   using Couplings<K>::batch_;
   static constexpr int components = K::components;
   static constexpr int Q = E::max_points;
-  static constexpr bool interpolates = L::linear;
+  static constexpr bool interpolates = L::linear && (is_box(E::shape) || E::any_degree || E::top_degree == 1);
 
  public:
   CellFlux(const E& element, const Work<typename K::Scalar>& work, int batch)
@@ -26,6 +26,11 @@ class CellFlux : public Couplings<K> {
 
   /// Whether the advective form needs u itself at the quadrature points, and not only its gradient.
   bool rate_needs_values() const { return is_box(E::shape) || !L::linear || work_.data.local; }
+
+  /// Prefetches a third of what `load_points` reads of a later batch.
+  void prefetch_points(int third) const {
+    work_.data.prefetch_after(batch_, work_.data.flow.for_points(), third, 3);
+  }
 
   /// `load_nodes` must precede any use of nodal values, and `load_points` any use of values at the quadrature
   /// points. The arrays must outlive those uses.

@@ -43,11 +43,11 @@ class Precompute {
   }
 
   static void prefetch(const Work<S>& work, int batch) {
-    if (work.scheme.rate == Scheme::Rate::local) {
-      subcell::prefetch(work.data.flow.for_points(), batch);
-      subcell::prefetch(work.data.volume_ratio.all(), batch);
-    }
-    if (work.scheme.bounds == Scheme::Bounds::upwind) subcell::prefetch(work.data.flow.nodal, batch);
+    const CellData& data = work.data;
+    if (work.scheme.rate == Scheme::Rate::local) subcell::prefetch(data.volume_ratio.all(), batch);
+    if (work.scheme.bounds != Scheme::Bounds::upwind) return;
+    subcell::prefetch(data.entry_weights, batch);
+    if (!data.entry_weights || data.local) subcell::prefetch(data.flow.nodal, batch);
   }
 
  private:
@@ -81,8 +81,9 @@ class Precompute {
       spread_element_bounds(u, low, high);
     if (upwind && work_.data.local) widen_for_sources(flux, low, high);
     if (follows_trend()) follow_trend(flux, u, entry, low, high);
-    for (int i = 0, nodes = element_.nodes(); i < nodes; ++i)
+    repeat(element_.nodes(), [&](int i) {
       LanePairs<S>(down - low[i], high[i] + up).scatter_max(dofs(i), state::down, work_.states);
+    });
   }
 
   void spread_element_bounds(const T* u, T* low, T* high) const {
@@ -110,27 +111,20 @@ class Precompute {
     }
   }
 
-  /// Sets `entry` to 1 at the nodes of the faces through which waves enter the cell. It falls to 0 as the
-  /// waves become tangential to a face.
+  /// Gives each node the largest entry weight of its faces.
   void find_entries(const CellFlux<K>& flux, T* entry) const {
-    constexpr double grazing = 0.05;
-    T inward[face_count(E::shape)];
-    T fastest = lift<T>(1e-150);
-    repeat(element_.faces(), [&](int f) {
-      const Face& face = element_.face(f);
-      inward[f] = T{};
-      repeat(element_.face_nodes(f), [&](int a) {
-        inward[f] -= lift<T>(static_cast<double>(face.sign) * flux.nodal_velocity(face.axis, face.nodes[a]));
-      });
-      fastest = max(abs(inward[f]), fastest);
-    });
-    const T scale = lift<T>(1 / grazing) / fastest;
+    T weights[face_count(E::shape)];
+    if (K::KernelLaw::linear && work_.data.entry_weights)
+      repeat(element_.faces(),
+             [&](int f) { weights[f] = lift<T>(widened(work_.data.entry_weights[batch_][f])); });
+    else
+      weigh_entries(
+          element_, [&](int axis, int j) { return lift<T>(flux.nodal_velocity(axis, j)); }, weights);
     repeat(element_.nodes(), [&](int i) { entry[i] = T{}; });
     repeat(element_.faces(), [&](int f) {
-      const T weight = min(scale * inward[f], lift<T>(1.0));
       repeat(element_.face_nodes(f), [&](int a) {
         T& at_node = entry[element_.face(f).nodes[a]];
-        at_node = max(weight, at_node);
+        at_node = max(weights[f], at_node);
       });
     });
   }
@@ -154,12 +148,14 @@ class Precompute {
     CellFlux<K> flux(element_, work_, batch_);
     T u_q[Q];
     T du[E::dim][Q];
+    flux.prefetch_points(0);
     if (flux.rate_needs_values()) element_.to_points(element_.ref.values, u, u_q);
     element_.gradient(u, u_q, du);
     flux.load_points(u_q, false);
     T rate_q[Q];
     repeat(element_.points(), [&](int q) { rate_q[q] = flux.advective_derivative(du, q); });
     flux.add_local_terms(u_q, rate_q);
+    flux.prefetch_points(1);
     if (work_.data.diffusivity) {
       T diffusion[E::dim][Q];
       diffusive_flux(element_, work_.data, batch_, du, diffusion);
@@ -168,6 +164,7 @@ class Precompute {
     const auto ratio = work_.data.volume_ratio[batch_];
     repeat(element_.points(), [&](int q) { rate_q[q] = -ratio[q] * rate_q[q]; });
     element_.to_nodes(element_.ref.points_to_lobatto, rate_q, rate);
+    flux.prefetch_points(2);
   }
 
   /// The sums over j of c_ij . F_j and c_ij . f_j, with the consistent gradient C = M_C M_L^-1 (lumped

@@ -23,16 +23,17 @@ class Sweep {
     });
     T u_q[E::max_points];
     CellFlux<K> flux(element_, work_, batch_);
+    flux.prefetch_points(0);
     if (flux.rate_needs_values()) element_.to_points(element_.ref.values, cell.u, u_q);
     flux.load_points(u_q, false);
     T defect[E::max_nodes];
     Target<K>(element_, work_.data, work_.scheme, batch_, flux).rate_defect(cell.u, u_q, cell.rate, defect);
+    flux.prefetch_points(2);
     repeat(element_.nodes(), [&](int i) { scatter_sum(defect[i], &dofs[i * lanes], work_.residual); });
   }
 
   static void prefetch(const Work<S>& work, int batch) {
     work.prefetch_sums(batch);
-    subcell::prefetch(work.data.flow.for_points(), batch);
     subcell::prefetch(work.data.determinant.all(), batch);
   }
 

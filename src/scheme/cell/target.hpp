@@ -95,6 +95,7 @@ class Target {
     T du[E::dim][Q];
     element_.gradient(u, u_q, du);
     strong_residual(du, u_q, inertia, s);
+    flux_.prefetch_points(1);
     if (data_.diffusivity) {
       diffusive_flux(element_, data_, batch_, du, flux);
       T whole[Q];

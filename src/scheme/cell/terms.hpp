@@ -38,6 +38,23 @@ class CellTerms {
   bool has(Feature feature) const { return K::has(work, feature); }
   Phase phase() const { return has(assembled) ? work.phase : Phase::whole; }
 
+  /// Prefetches one of four parts of what the update reads of a later batch. The calls are spread over the
+  /// update.
+  void prefetch_part(int part) const {
+    constexpr int parts = 4;
+    const CellData& data = work.data;
+    const auto fetch = [&](const auto&... arrays) { (data.prefetch_after(batch, arrays), ...); };
+    if (!Constant<typename K::Scalar>) return;
+    data.prefetch_after(batch, data.flow.nodal, part, parts);
+    data.prefetch_after(batch, data.flow.at_points, part, parts);
+    if (part == 0 && scheme.rate != Scheme::Rate::none) fetch(data.determinant.all(), data.lumped_mass.all());
+    if (part == 1 && data.face_defects) fetch(data.face_defects);
+    if (part == 2 && data.diffusivity) fetch(data.diffusivity, data.conductance);
+    if (part == 3 && data.local)
+      fetch(data.decay.all(), data.load.all(), data.local.reaction.all(), data.local.decay.all(),
+            data.local.source.all());
+  }
+
   EdgeTerms<T> low_order(const Flux& flux, int e) const {
     return flux.on_edge(e, phase() == Phase::apply_fluxes,
                         [&](const auto&... pair) { return flux.edge_terms(pair...); });
@@ -91,10 +108,8 @@ class CellTerms {
     Pack steepening{};
     if (scheme.limited() && scheme.steepening > 0) {
       steepening = scheme.steepening * (*work.marks)[batch][mark::front];
-      // A front that diffuses must be free to widen, so there is no steepening below this Peclet number.
-      constexpr double least_peclet = 1000;
       if (work.data.conductance)
-        steepening *= max(1 - least_peclet * work.data.diffusive_rate(batch) / flow_rate(flux), Pack{});
+        steepening *= steepening_fraction(flow_rate(flux), work.data.diffusive_rate(batch));
     }
     T scale{};
     if (largest(steepening) > 0) {

@@ -23,24 +23,15 @@ class Update {
   void run() const {
     Input input;
     gather(input);
+    terms_.prefetch_part(0);
     T r[E::max_nodes];
     contributions(input, r);
+    terms_.prefetch_part(3);
     const double weight = work_.weight(terms_.batch);
     repeat(element_.nodes(), [&](int i) { scatter_sum(weight * r[i], dofs(i), work_.residual); });
   }
 
-  static void prefetch(const Work<typename K::Scalar>& work, int batch) {
-    work.prefetch_sums(batch);
-    const CellData& data = work.data;
-    for (const PerBatch<Pack>* numbers :
-         {&data.flow.nodal, &data.flow.at_points, &data.determinant.all(), &data.lumped_mass.all()})
-      subcell::prefetch(*numbers, batch);
-    if (!data.face_defects && !data.diffusivity && !data.local) return;
-    for (const PerBatch<Pack>* numbers :
-         {&data.face_defects, &data.diffusivity, &data.conductance, &data.decay.all(), &data.load.all(),
-          &data.local.reaction.all(), &data.local.decay.all(), &data.local.source.all()})
-      subcell::prefetch(*numbers, batch);
-  }
+  static void prefetch(const Work<typename K::Scalar>& work, int batch) { work.prefetch_sums(batch); }
 
   void gather(Input& in) const {
     repeat(element_.nodes(), [&](int i) {
