@@ -109,8 +109,27 @@ void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
   const T widening = diffusive_widening * (below + above);
   const T room = widened(row.room) * widening;
   const Pack* marks = inputs.marks != nullptr ? inputs.marks->front()[batch] : no_marks_.data();
-  const auto [least, most] = allowed(below + room + marks[mark::down], above + room + marks[mark::up],
-                                     0.5 * load(inputs.stretch + first), widened(row.held));
+  const auto within = [&](const T& down, const T& up) {
+    return allowed(down + room + marks[mark::down], up + room + marks[mark::up],
+                   0.5 * load(inputs.stretch + first), widened(row.held));
+  };
+  const auto [least, most] = within(below, above);
+  // A steady flow carries u less what the source has added. Bounds on u alone would let a ridge grow along
+  // the source's edge, so that quantity is limited too.
+  const Singles* travel = rows_.travel(row);
+  T source{};
+  Allowance<T> round_trend{};
+  if (row.travels) {
+    source = load(inputs.load + first) - load(inputs.decay + first) * u;
+    T down{};
+    T up{};
+    for (int e = 0; e < row.edges; ++e) {
+      const T difference = along[e] - widened(travel[e]) * source;
+      down = max(-difference, down);
+      up = max(difference, up);
+    }
+    round_trend = within(down, up);
+  }
   const Pack steepening = 2 * scheme.steepening * widened(row.steepening) * marks[mark::front];
   const bool steepens = inputs.marks != nullptr && largest(steepening) > 0;
   const T inverse_jump = steepens ? lift<T>(1.0) / (max(below, above) + 1e-150) : T{};
@@ -124,7 +143,12 @@ void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
     const T difference = along[e];
     T delta = own_edge * difference;
     if (steepens) delta += steepening * crosses_front(abs(difference) * inverse_jump) * difference;
-    delta = max(least, min(most, slope_along(from_gradient + e * Dim, delta)));
+    delta = slope_along(from_gradient + e * Dim, delta);
+    if (row.travels) {
+      const T trend = 0.5 * widened(travel[e]) * source;
+      delta = max(trend + round_trend.least, min(trend + round_trend.most, delta));
+    }
+    delta = max(least, min(most, delta));
     if (inputs.flux != nullptr) {
       sent[e] = delta;
       continue;

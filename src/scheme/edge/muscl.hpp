@@ -18,6 +18,9 @@ struct MusclInputs {
   /// place of its flow.
   const Flux* flux = nullptr;
   double negligible = 0;  ///< nodes whose neighbours differ from them by no more than this only diffuse
+  /// For rows that have `travel`: the nodes' source is load - decay u. Both have room for a last batch.
+  const double* load = nullptr;
+  const double* decay = nullptr;
 };
 
 /// The edges' part of the residual of the edge-based scheme, in numbers of type S. The flow a_ij along an

@@ -82,7 +82,7 @@ void EdgeRows::fit(int node, const Row& row, FittedRow& fitted) const {
   const bool central = row.central || !std::isfinite(isotropic.determinant());
   Symmetric normal(dim_);
   fitted.out = fitted.conducting = fitted.opposing = 0;
-  fitted.skewed = false;
+  fitted.skewed = fitted.travels = false;
   enum Kind { carrying, opposing, conducting, other };
   for (const Kind kind : {carrying, opposing, conducting, other}) {
     for (const Edge& edge : row.edges) {
@@ -101,10 +101,12 @@ void EdgeRows::fit(int node, const Row& row, FittedRow& fitted) const {
                               edge.tag,
                               edge.flow,
                               edge.conductance,
+                              edge.travel,
                               in_singles({to * x[0], to * x[1], to * x[2]}),
                               {},
                               {}});
       if (edge.carries) ++fitted.out;
+      if (edge.travel != 0) fitted.travels = true;
       if (edge.conducts) fitted.conducting = static_cast<int>(fitted.edges.size());
       if (edge.conductance < 0) fitted.opposing = fitted.conducting;
     }
@@ -140,14 +142,15 @@ void EdgeRows::add(const Row& row) {
 
 void EdgeRows::add_batch(int count) {
   const int first_node = static_cast<int>(batches_.size()) * lanes;
-  Batch& batch = batches_.emplace_back(
-      Batch{neighbours_.size() / lanes, flows_.size(), conductances_.size(), skews_.size() / dim_});
+  Batch& batch = batches_.emplace_back(Batch{neighbours_.size() / lanes, flows_.size(), conductances_.size(),
+                                             skews_.size() / dim_, travel_.size()});
   for (const FittedRow& row : std::span(pending_).first(count)) {
     batch.edges = std::max(batch.edges, static_cast<int>(row.edges.size()));
     batch.out = std::max(batch.out, row.out);
     batch.conducting = std::max(batch.conducting, row.conducting);
     batch.opposing = std::max(batch.opposing, row.opposing);
     batch.skewed = batch.skewed || row.skewed;
+    batch.travels = batch.travels || row.travels;
   }
   // The first batches foretell the size of all, which saves the copies of arrays that grow.
   const auto grow = [&](auto& values, std::size_t more, auto fill) {
@@ -163,6 +166,7 @@ void EdgeRows::add_batch(int count) {
   grow(from_gradient_, batch.out * dim, Singles{});
   grow(conductances_, batch.conducting, Pack{});
   grow(skews_, batch.skewed ? batch.conducting * dim : 0, Singles{});
+  travel_.resize(travel_.size() + (batch.travels ? batch.edges : 0));
   grow(out_tags_, keeps_tags_ ? batch.out * lanes : 0, -1);
   grow(conducting_tags_, keeps_tags_ ? batch.conducting * lanes : 0, -1);
   for (int k = 0; k < batch.edges * lanes; ++k) neighbours_[batch.first * lanes + k] = first_node + k % lanes;
@@ -179,6 +183,7 @@ void EdgeRows::add_batch(int count) {
       const Fitted& edge = row.edges[e];
       neighbours_[(batch.first + e) * lanes + lane] = edge.node;
       put(to_gradient_, batch.first + e, edge.to_gradient);
+      if (batch.travels) travel_[batch.first_travel + e][lane] = static_cast<float>(edge.travel);
       if (e < row.out) {
         flows_[batch.first_out + e][lane] = edge.flow;
         put(from_gradient_, batch.first_out + e, edge.from_gradient);

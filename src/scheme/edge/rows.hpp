@@ -46,6 +46,8 @@ class EdgeRows {
     bool conducts = false;
     double conductance = 0;
     Point skew{};
+    /// At the edge of a source: the time that the flow takes along it, over the node's mass.
+    double travel = 0;
     int tag = -1;  ///< the caller's name for it
   };
   struct Row {
@@ -58,13 +60,14 @@ class EdgeRows {
 
   struct Batch {
     /// The indices of its first edge, among all edges and among those of each kind.
-    std::size_t first = 0, first_out = 0, first_conducting = 0, first_skew = 0;
+    std::size_t first = 0, first_out = 0, first_conducting = 0, first_skew = 0, first_travel = 0;
     int edges = 0;
-    int out = 0;          ///< the first so many edges carry
-    int conducting = 0;   ///< the first so many conduct
-    int opposing = 0;     ///< the negative conductances are among the first so many
-    bool skewed = false;  ///< whether it has `skews`
-    Singles own_edge{};   ///< the weight of u_j - u_i in delta_ij
+    int out = 0;           ///< the first so many edges carry
+    int conducting = 0;    ///< the first so many conduct
+    int opposing = 0;      ///< the negative conductances are among the first so many
+    bool skewed = false;   ///< whether it has `skews`
+    bool travels = false;  ///< whether it has `travel`
+    Singles own_edge{};    ///< the weight of u_j - u_i in delta_ij
     Singles skew_share{};
     /// From 0 to 1: how far diffusion, which smooths the state, frees each node from its local bounds.
     Singles room{};
@@ -102,6 +105,8 @@ class EdgeRows {
   /// The same for those that conduct.
   const Singles* skews(const Batch& batch) const { return skews_.data() + batch.first_skew * dim_; }
   const Pack* conductances(const Batch& batch) const { return conductances_.data() + batch.first_conducting; }
+
+  const Singles* travel(const Batch& batch) const { return travel_.data() + batch.first_travel; }
 
   /// Asks the cache for the data of a batch, if there is such a one.
   void prefetch_weights(int batch) const;
@@ -141,7 +146,7 @@ class EdgeRows {
   struct Fitted {
     const Edge* given;  ///< valid during `fit`
     int node, tag;
-    double flow, conductance;
+    double flow, conductance, travel;
     std::array<float, 3> to_gradient, from_gradient, skew;
   };
   struct FittedRow {
@@ -150,6 +155,7 @@ class EdgeRows {
     int conducting = 0;
     int opposing = 0;
     bool skewed = false;
+    bool travels = false;
     double own_edge = 0;
     double skew_share = 0;
     double room = 0;
@@ -169,7 +175,7 @@ class EdgeRows {
   Halo halo_;
   std::vector<Batch> batches_;
   std::vector<int> neighbours_;
-  std::vector<Singles> to_gradient_, from_gradient_, skews_;
+  std::vector<Singles> to_gradient_, from_gradient_, skews_, travel_;
   Packs flows_, conductances_;
   std::vector<int> out_tags_, conducting_tags_;
 

@@ -25,13 +25,41 @@ double conduct(const Link& link, EdgeRows::Edge& edge) {
   return edge.conductance < 0 ? 1 : std::min(per_skew * link.skew_size / edge.conductance, 1.0);
 }
 
+/// For each local node, a positive number if it lies at the edge of a source. Collective.
+std::vector<double> at_source_edges(const Space& space, const Coefficients& coefficients) {
+  std::vector<double> sums(space.padded());
+  for (const CellData& data : coefficients.blocks)
+    for (int batch = 0; batch < std::ssize(data.source_edge); ++batch)
+      for (int i = 0; i < data.ref.nodes; ++i)
+        scatter_sum(data.source_edge[batch], data.batches->dofs[batch] + i * lanes, sums.data());
+  space.assemble(sums);
+  return sums;
+}
+
+/// Prepares the row of a node at the edge of a source. The jump there is renewed at each node, and steepening
+/// would build it into a ridge.
+void follow_source(const std::vector<Link>& links, EdgeRows::Row& row) {
+  row.steepening = 0;
+  if (row.central) return;
+  Point momentum{};  // the node's mass times its velocity
+  double size = 0;
+  for (const Link& link : links) {
+    momentum = shifted(momentum, link.flow / 2, link.offset);
+    size += std::abs(link.flow) * norm(link.offset);
+  }
+  constexpr double stagnant = 1e-3;  // of the flows round the node
+  if (!(norm(momentum) > stagnant * size)) return;
+  for (EdgeRows::Edge& edge : row.edges) edge.travel = dot(momentum, edge.offset) / dot(momentum, momentum);
+}
+
 /// On a rotated seam there is no gradient.
 EdgeRows vertex_rows(const ElementTerms& terms) {
   const LogScope event("SubcellEdges");
   const bool diffuses = static_cast<bool>(terms.coefficients().diffusivity);
+  const std::vector<double> source_edges = at_source_edges(terms.space(), terms.coefficients());
   EdgeRows rows(terms.space());
   EdgeRows::Row row;
-  for_each_star(terms.space(), terms.coefficients(), [&](int, const std::vector<Link>& links) {
+  for_each_star(terms.space(), terms.coefficients(), [&](int node, const std::vector<Link>& links) {
     row.edges.clear();
     row.central = std::ranges::any_of(links, &Link::turned);
     row.skew_share = 0;
@@ -49,6 +77,7 @@ EdgeRows vertex_rows(const ElementTerms& terms) {
     }
     row.room = diffusive_room(conductance, leaving);
     row.steepening = steepening_fraction(leaving, conductance);
+    if (source_edges[node] > 0) follow_source(links, row);
     rows.add(row);
   });
   rows.finish();
@@ -125,19 +154,23 @@ Byproducts VertexOperator::add_boundary(const Parameters& at, Muscl<S>& pass,
   return found;
 }
 
-const double* VertexOperator::load_at(const Parameters& at) {
+void VertexOperator::update_local_terms(const Parameters& at) {
   const std::pair wanted{terms_.local_terms_vary() ? at.time : 0, at.invariant};
-  if (std::exchange(load_for_, wanted) != wanted)
-    load_ = projected_load(space(), elements_.coefficients(), at.invariant);
-  return load_.data();
+  if (!terms_.has_local_terms() || std::exchange(load_for_, wanted) == wanted) return;
+  load_ = projected_load(space(), elements_.coefficients(), at.invariant);
+  decay_ = terms_.decay();
+  for (std::vector<double>* values : {&load_, &decay_}) values->resize(rows_.padded());
 }
 
 template <class S>
-Byproducts VertexOperator::add_all(const Parameters& at, const MusclInputs& inputs, Muscl<S>& pass,
+Byproducts VertexOperator::add_all(const Parameters& at, MusclInputs inputs, Muscl<S>& pass,
                                    std::vector<Record<S>>& states) {
   Byproducts found = add_boundary(at, pass, states);
+  update_local_terms(at);
+  inputs.load = load_.data();
+  inputs.decay = decay_.data();
   pass.add_edges(inputs);
-  if (terms_.has_local_terms()) add_local_terms(at, pass.values(), pass.sums(), found, load_at(at));
+  if (terms_.has_local_terms()) add_local_terms(at, pass.values(), pass.sums(), found, load_.data());
   // With local steps a node's residual is whole only in the output of `evaluate`.
   if (at.step_fractions == nullptr)
     limit_on_walls(elements_.boundary().walls(), at, inputs.scheme, pass.values(), pass.sums(), found);

@@ -20,9 +20,9 @@ class VertexOperator final : public EdgeOperator {
   Byproducts add_terms(const Parameters& at, const MusclInputs& inputs, Muscl<double>& pass) override;
   Byproducts add_terms(const Parameters& at, const MusclInputs& inputs, Muscl<Dual<double>>& pass) override;
   template <class S>
-  Byproducts add_all(const Parameters& at, const MusclInputs& inputs, Muscl<S>& pass,
+  Byproducts add_all(const Parameters& at, MusclInputs inputs, Muscl<S>& pass,
                      std::vector<Record<S>>& states);
-  const double* load_at(const Parameters& at);
+  void update_local_terms(const Parameters& at);
   template <class S>
   Byproducts add_boundary(const Parameters& at, Muscl<S>& pass, std::vector<Record<S>>& states) const;
 
@@ -32,8 +32,8 @@ class VertexOperator final : public EdgeOperator {
   /// Their values, in the form that Boundary reads.
   std::vector<Record<double>> states_;
   std::vector<Record<Dual<double>>> dual_states_;
-  /// The `projected_load`, and the time and the invariant set that it was made for.
-  std::vector<double> load_;
+  /// The `projected_load` and the decay, and the time and the invariant set that they were made for.
+  std::vector<double> load_, decay_;
   std::optional<std::pair<double, Range>> load_for_;
 };
 
