@@ -130,8 +130,9 @@ def test_each_ts_type_converges_or_is_refused(subcell):
     assert accepted >= set("euler ssp rk beuler cn theta alpha bdf arkimex rosw eimex glee".split())
 
 
-@pytest.mark.parametrize("base", [f"{EXACT} -ts_type beuler -ts_dt 0.02", STEADY + " -snes_max_it 2000"])
+@pytest.mark.parametrize("base", [f"{EXACT} -ts_type beuler -ts_dt 0.02", STEADY + " -degree 1 -snes_max_it 2000"])
 def test_each_snes_type_finds_the_root_or_says_that_it_has_not(subcell, base):
+    """At degree 2, rounding decides whether PETSc's own `anderson` finds the steady state."""
     right = subcell(base).summary["l1_error"]
     found = set()
     for name in types(listed(subcell, base)["-snes_type"]):
