@@ -13,6 +13,13 @@ namespace subcell {
 /// The parameter of van Leer's MUSCL reconstruction. This value gives third order on a uniform grid.
 inline constexpr double muscl_kappa = 1.0 / 3;
 
+/// How far diffusion frees a node from its local bounds, from the sums of its conductances and of its flows
+/// out: in full below a Peclet number of about 10.
+inline double diffusive_room(double conductance, double leaving) {
+  constexpr double per_conductance = 2;
+  return std::min(per_conductance * conductance / (leaving + tiny), 1.0);
+}
+
 /// The graph of the edge-based scheme: the edges of each owned node. At degree 1 its nodes are the mesh's
 /// vertices. At degree 0 they are its cells, and the edges are its faces.
 ///
@@ -21,9 +28,6 @@ inline constexpr double muscl_kappa = 1.0 / 3;
 /// stands for a face of the boundary. The slots follow the ghosts in nodal arrays.
 class EdgeRows {
  public:
-  /// Single precision suffices for the reconstruction's weights, since bounds and mass do not depend on them.
-  using Singles [[gnu::vector_size(lanes * sizeof(float))]] = float;
-
   /// An edge as its node i sees it.
   struct Edge {
     int node = 0;  ///< j. An edge to i itself says that u has no slope along `offset`
@@ -36,29 +40,40 @@ class EdgeRows {
     bool carries = false;
     double flow = 0;
     Point reach{};
-    /// Diffusion passes conductance (u_i - u_j) along it, and then each end adds conductance g . skew.
+    /// Diffusion passes conductance (u_i - u_j) along it, and then each end adds |conductance| g . skew.
+    /// A negative conductance is not monotone. The edge then conducts by its absolute value, and each end
+    /// adds |conductance| (u_j - u_i) to its skew flux, which is limited.
     bool conducts = false;
     double conductance = 0;
     Point skew{};
+    /// At the edge of a source: the time that the flow takes along it, over the node's mass.
+    double travel = 0;
     int tag = -1;  ///< the caller's name for it
   };
   struct Row {
     std::vector<Edge> edges;
     bool central = false;   ///< whether there is no gradient, and the edges carry the means of their ends
     double skew_share = 0;  ///< the fraction of each conductance that the limiter grants its skew flux
+    double room = 0;        ///< see Batch
+    double steepening = 1;  ///< the fraction of the scheme's steepening that the node applies
   };
 
   struct Batch {
     /// The indices of its first edge, among all edges and among those of each kind.
-    std::size_t first = 0, first_out = 0, first_conducting = 0, first_skew = 0;
+    std::size_t first = 0, first_out = 0, first_conducting = 0, first_skew = 0, first_travel = 0;
     int edges = 0;
-    int out = 0;         ///< the first so many edges carry
-    int conducting = 0;  ///< the first so many conduct
-    bool skewed = false;
-    Singles own_edge{};  ///< the weight of u_j - u_i in delta_ij
+    int out = 0;           ///< the first so many edges carry
+    int conducting = 0;    ///< the first so many conduct
+    int opposing = 0;      ///< the negative conductances are among the first so many
+    bool skewed = false;   ///< whether it has `skews`
+    bool travels = false;  ///< whether it has `travel`
+    Singles own_edge{};    ///< the weight of u_j - u_i in delta_ij
     Singles skew_share{};
     /// From 0 to 1: how far diffusion, which smooths the state, frees each node from its local bounds.
     Singles room{};
+    Singles steepening{};
+    /// From 0 to 1: how far a wall makes up for what each node sends, so that its own bounds need not.
+    Singles held{};
   };
 
   /// Rows are then added for the owned nodes in turn. If `keeps_tags`, their flows can be changed later.
@@ -91,6 +106,8 @@ class EdgeRows {
   const Singles* skews(const Batch& batch) const { return skews_.data() + batch.first_skew * dim_; }
   const Pack* conductances(const Batch& batch) const { return conductances_.data() + batch.first_conducting; }
 
+  const Singles* travel(const Batch& batch) const { return travel_.data() + batch.first_travel; }
+
   /// Asks the cache for the data of a batch, if there is such a one.
   void prefetch_weights(int batch) const;
 
@@ -115,6 +132,10 @@ class EdgeRows {
     batches_[node / lanes].room[node % lanes] = static_cast<float>(room);
   }
 
+  void set_held(int node, double held) {
+    batches_[node / lanes].held[node % lanes] = static_cast<float>(held);
+  }
+
   /// Appends a block to a selection: the batches of rows that read a selected node. Collective.
   void extend(Selection& selection) const;
   /// The graph of the nodes, in which each vertex also stands for a cell. Collective.
@@ -123,16 +144,22 @@ class EdgeRows {
  private:
   /// An edge's weights, in coordinates in which the edges of its node are isotropic.
   struct Fitted {
+    const Edge* given;  ///< valid during `fit`
     int node, tag;
-    double flow, conductance;
+    double flow, conductance, travel;
     std::array<float, 3> to_gradient, from_gradient, skew;
   };
   struct FittedRow {
     std::vector<Fitted> edges;
     int out = 0;
     int conducting = 0;
+    int opposing = 0;
+    bool skewed = false;
+    bool travels = false;
     double own_edge = 0;
     double skew_share = 0;
+    double room = 0;
+    double steepening = 0;
   };
 
   void fit(int node, const Row& row, FittedRow& fitted) const;
@@ -148,7 +175,7 @@ class EdgeRows {
   Halo halo_;
   std::vector<Batch> batches_;
   std::vector<int> neighbours_;
-  std::vector<Singles> to_gradient_, from_gradient_, skews_;
+  std::vector<Singles> to_gradient_, from_gradient_, skews_, travel_;
   Packs flows_, conductances_;
   std::vector<int> out_tags_, conducting_tags_;
 
