@@ -10,7 +10,7 @@ namespace subcell {
 // In 3D, BoomerAMG's own coarsening leaves operators that are nearly dense. PETSc has no functions for these
 // settings.
 void prefer_amg(PC pc, int dimension, bool for_few_solves) {
-  check(PCSetType(pc, PetscDefined(HAVE_HYPRE) ? PCHYPRE : PCGAMG));
+  check(PCSetType(pc, amg_type));
   if (dimension < 3) return;
   const char* prefix = get(PCGetOptionsPrefix, pc);
   PetscOptions options = nullptr;

@@ -33,6 +33,7 @@ struct NonlinearSettings {
   /// Whether other options configure the preconditioner or its matrix. Monitors and views do not.
   bool tunes_preconditioner = false;
   bool own_zero_pivot = false;
+  bool own_lag = false;  ///< of the Jacobian
 };
 
 enum class SteadyMethod { automatic, anderson, newton, pseudo, march };

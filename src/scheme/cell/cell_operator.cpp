@@ -226,6 +226,23 @@ Byproducts CellOperator::differentiate(const Parameters& at, Vec u, Vec directio
   return run(in, product);
 }
 
+/// Evaluates the residual. Returns for each local node its rate if a wall holds it at an end of the invariant
+/// set, and otherwise 0; or nothing, without walls. The residual of such a node is its rate times its
+/// distance from that end.
+std::vector<double> CellOperator::held_by_walls(const Parameters& at, const Scheme& scheme, const double* u) {
+  Byproducts ignored;
+  double* sums = add_up(at, scheme, u, ignored);
+  const Walls& walls = elements_.boundary().walls();
+  if (walls.conductance().empty()) return {};
+  std::vector<double> rates(sums, sums + space().owned());
+  limit_on_walls(walls, at, scheme, u, sums, ignored);
+  for (int i = 0; i < space().owned(); ++i)
+    rates[i] = rates[i] != sums[i] ? last_cfl().rate(i, stretch_[i] / 2) : 0;
+  rates.resize(space().padded());
+  Exchange<double>(space().halo).share(rates.data());
+  return rates;
+}
+
 void CellOperator::add_jacobian(const Parameters& at, Vec u, LowOrderWeights low_order_weights,
                                 CellSum& matrix) {
   prepare(at);
@@ -233,9 +250,11 @@ void CellOperator::add_jacobian(const Parameters& at, Vec u, LowOrderWeights low
   const Boundary& boundary = elements_.boundary();
   const ReadView values(u);
   terms_.linearise_source(at, values.data(), true);
-  Byproducts ignored;
-  add_up(at, used, values.data(), ignored);
-  WithoutRows rows = sink_stops_.add_jacobian(at.shift, matrix);
+  const std::vector<double> held = held_by_walls(at, used, values.data());
+  for (int i = 0; !held.empty() && i < space().owned(); ++i)
+    if (held[i] > 0) matrix.add_to_diagonal(i, held[i]);
+  WithoutRows free_rows(space(), held, matrix);
+  WithoutRows rows = sink_stops_.add_jacobian(at.shift, free_rows);
   [[maybe_unused]] const FlushSubnormals flush;
   for (int block = 0; block < static_cast<int>(space().blocks.size()); ++block)
     cell_jacobians(values_.work()[block], low_order_weights, selection_of(at).batches[block],

@@ -34,6 +34,7 @@ class CellOperator final : public Operator {
   void add_nodal_terms(const Parameters& at, const S* u, S* sums, Byproducts& found) const;
   template <class S>
   void stop_sinks(const Parameters& at, const Inputs& in, const S* u, S* sums, Byproducts& found);
+  std::vector<double> held_by_walls(const Parameters& at, const Scheme& scheme, const double* u);
   void solve_for_rate(const Parameters& at, const double* u);
 
   ElementTerms& elements_;

@@ -120,7 +120,7 @@ Kernels<Dual<double>> choose_kernels(const Work<Dual<double>>& work);
 struct LowOrderWeights {
   double usual = 0;
   double in_eddies = usual;
-  double relaxed = usual;  ///< applies, if smaller, where both bounds are widened and the limiter is idle
+  double unlimited = usual;  ///< applies, if smaller, in the cells where the limiter is idle
 };
 
 using JacobianVisitor = std::function<void(int batch, const Pack* entries)>;

@@ -172,11 +172,14 @@ void CompactFactors::exchange_entries() {
   }
 }
 
-void CompactFactors::factor() {
+void CompactFactors::factor(const std::function<double(int i)>& least_pivot) {
   const LogScope event("SubcellFactor");
   [[maybe_unused]] const FlushSubnormals flush;
   const std::vector<PetscInt>& upper = pattern_.upper;
   const std::vector<PetscInt>& columns = pattern_.columns;
+  nodes_.for_each([&](int i) {
+    slot_values()[pattern_.slots[i]] = static_cast<float>(inverse_scales_[i] * least_pivot(i));
+  });
   std::vector<PetscInt> place(pattern_.rows(), -1);
   for (const int row : rows_) {
     pattern_.for_each_block(row, [&](PetscInt k) { place[columns[k]] = k; });
@@ -186,7 +189,7 @@ void CompactFactors::factor() {
         if (const PetscInt at = place[columns[l]]; at >= 0) values_[at] -= factor * values_[l];
       values_[k] = factor * values_[upper[columns[k]]];
     }
-    const SmallBlock inverse = values_[upper[row]] = values_[upper[row]].inverse();
+    const SmallBlock inverse = values_[upper[row]] = values_[upper[row]].inverse(work_[row]);
     for (PetscInt k = upper[row] + 1; k < upper[row + 1]; ++k) values_[k] = inverse * values_[k];
     pattern_.for_each_block(row, [&](PetscInt k) { place[columns[k]] = -1; });
   }

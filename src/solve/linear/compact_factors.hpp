@@ -37,7 +37,8 @@ class CompactFactors final : public CellSum {
   void order(std::vector<double> scales, const Assembly& assembly);
   /// Collective.
   void assemble(std::vector<double> scales, const Assembly& assembly);
-  void factor();
+  /// Keeps the pivot of each own node i from falling below `least_pivot(i)`.
+  void factor(const std::function<double(int i)>& least_pivot);
   void solve(const double* b, double* x);
 
   void add(int block, int place, const Pack* entries, int lane) override;
@@ -64,7 +65,8 @@ class CompactFactors final : public CellSum {
   /// Each row is divided by its scale. The factors are L D U, with the inverse of D in its place.
   std::vector<SmallBlock> values_;
   std::vector<double> inverse_scales_;  ///< for each own node
-  std::vector<GroupValues> work_;       ///< for each row, a solution or a diagonal; 0 on those not in use
+  std::vector<GroupValues>
+      work_;  ///< for each row, a solution, a diagonal or least pivots; 0 on those not in use
   std::vector<std::uint8_t> in_cell_;  ///< for each row, 1 more than its number in the cell being added, or 0
   std::vector<PetscInt> places_;       ///< of that cell's blocks
   std::vector<std::vector<Entry>> outgoing_;

@@ -236,9 +236,12 @@ PetscErrorCode create_frontal_lu(PC pc) {
     return callback([&] { static_cast<GatheredFactors*>(self->data)->solve(b, x); });
   };
   pc->ops->view = [](PC, PetscViewer viewer) {
-    return view_lines(viewer, {"multifrontal LU in the order of nested dissection, without pivoting, on rank 0"});
+    return view_lines(viewer,
+                      {"multifrontal LU in the order of nested dissection, without pivoting, on rank 0"});
   };
-  pc->ops->destroy = [](PC self) { return callback([&] { delete static_cast<GatheredFactors*>(self->data); }); };
+  pc->ops->destroy = [](PC self) {
+    return callback([&] { delete static_cast<GatheredFactors*>(self->data); });
+  };
   return callback([&] { pc->data = new GatheredFactors; });
 }
 

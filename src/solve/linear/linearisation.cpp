@@ -7,7 +7,6 @@
 
 #include "base/vec.hpp"
 #include "mesh/poly/volumes.hpp"
-#include "problem/terms.hpp"
 #include "solve/linear/modified_ilu.hpp"
 #include "subcell/error.hpp"
 
@@ -138,33 +137,32 @@ CellMatrix& Linearisation::assembled() {
 }
 
 void Linearisation::prefer_factors(KSP ksp) const {
-  const Problem& problem = op_.terms().problem();
   const bool open = settings_.pc_type.empty() && !settings_.tunes_preconditioner &&
                     (settings_.ksp_type.empty() || settings_.ksp_type == KSPPREONLY);
   if (settings_.pc_type == CompactFactors::type && space().degree() == 0)
     throw InputError(fmt::format("-pc_type {} needs -degree 1 or more. At degree 0, give -pc_type {}",
                                  CompactFactors::type, modified_ilu));
   if (settings_.pc_type == CompactFactors::type ||
-      (open && problem.steady && !has_diffusion(problem) && space().degree() > 0))
+      (open && op_.terms().problem().steady && preconditioner_.kind() == Preconditioner::Kind::incomplete &&
+       space().degree() > 0))
     check(PCSetType(get(KSPGetPC, ksp), CompactFactors::type));
   else
     preconditioner_.prefer(ksp);
 }
 
 bool Linearisation::strengthen(KSP ksp) {
-  if (!settings_.pc_type.empty() || !approximate_ || !preconditioner_.provide_for_eddies(op_.terms()))
-    return false;
-  if (preconditioner_.direct())
+  if (!settings_.pc_type.empty() || !preconditioner_.strengthen()) return false;
+  if (preconditioner_.kind() == Preconditioner::Kind::direct && space().degree() == 0)
     probed_.emplace(exact(), approximate(), space().mesh().volumes->has_simplices() ? 3 : 2);
+  compact_.reset();
   preconditioner_.prefer(ksp);
   factored_ = nullptr;
   return true;
 }
 
 bool Linearisation::approximates_inverse(KSP ksp) const {
-  PC pc = get(KSPGetPC, ksp);
-  return is_compact(ksp) || has_type(pc, PCLU) ||
-         (!settings_.tunes_preconditioner && has_type(pc, preconditioner_.type()));
+  return is_compact(ksp) || is_direct(ksp) ||
+         (!settings_.tunes_preconditioner && has_type(get(KSPGetPC, ksp), preconditioner_.type()));
 }
 
 void Linearisation::confine(const Selection* part) {
@@ -175,8 +173,8 @@ void Linearisation::confine(const Selection* part) {
 
 void Linearisation::add_terms(Blend mix, CellSum& sum) {
   const LogScope event("SubcellAssembly");
-  const double in_eddies = preconditioner_.direct() ? trace : 1;
-  op_.add_jacobian(at_, state_, {mix.low_order, in_eddies * mix.low_order, mix.relaxed}, sum);
+  const double in_eddies = preconditioner_.kind() == Preconditioner::Kind::direct ? trace : 1;
+  op_.add_jacobian(at_, state_, {mix.low_order, in_eddies * mix.low_order, mix.unlimited}, sum);
   const CflCondition& cfl = op_.cfl(at_);
   const std::vector<double> rates = node_rates(op_.space(), cfl, 0);
   const double diagonal = in_eddies * mix.diagonal;
@@ -189,19 +187,22 @@ void Linearisation::add_terms(Blend mix, CellSum& sum) {
   });
 }
 
-/// The limiter can make a diagonal entry negative, as where an inlet meets a no-slip wall. The correction
-/// then opposes the residual, and a node that lies on a bound never leaves it.
-void Linearisation::raise_negative_diagonal() {
-  constexpr double of_flow = 0.05;  // about the entry of the unlimited scheme there
+/// The limiter can make a pivot small or negative, as where an inlet meets a no-slip wall. The correction
+/// then overshoots or opposes the residual. A source that grows with u may rightly do the same.
+double Linearisation::least_pivot(int i) const {
+  constexpr double of_flow = 0.02;  // the unlimited scheme has a few times more
+  const double flow = op_.last_cfl().rate(i, 0) - op_.last_cfl().stiff_rate(i);
+  return op_.scheme().limited() && flow > op_.terms().reaction_rate(i) ? of_flow * flow : -infinity;
+}
+
+/// PETSc's factors have no floor for their pivots, so the diagonal gets it.
+void Linearisation::raise_diagonal() {
   const Handle<Vec> diagonal = duplicate(state_);
   check(MatGetDiagonal(approximate(), diagonal));
-  const CflCondition& cfl = op_.cfl(at_);
   {
     const WriteView entries(diagonal);
     for (int i = 0; i < op_.space().owned(); ++i)
-      if (const double flow = cfl.rate(i, 0) - cfl.stiff_rate(i);
-          entries[i] < 0 && flow > op_.terms().reaction_rate(i))
-        entries[i] = of_flow * flow;
+      if (const double least = least_pivot(i); entries[i] < least) entries[i] = std::max(least, -entries[i]);
   }
   check(MatDiagonalSet(approximate(), diagonal, INSERT_VALUES));
 }
@@ -213,8 +214,8 @@ void Linearisation::set_up(KSP ksp, Mat a) {
   if (scale != nullptr) {
     check(MatDiagonalScale(assembled().mat(), scale, nullptr));
     check(MatShift(assembled().mat(), shift_));
-  } else if (op_.scheme().limited() && !preconditioner_.direct()) {
-    raise_negative_diagonal();
+  } else if (preconditioner_.kind() != Preconditioner::Kind::direct) {
+    raise_diagonal();
   }
   if (probed_) probed_->mix(blend.low_order == 1 ? 1 : trace * blend.low_order);
   if (ksp == nullptr) return;
@@ -227,7 +228,7 @@ void Linearisation::set_up_compact() {
   if (!compact_->ordered()) compact_->order(scales(), [&](CellSum& sum) { add_terms({1, 0}, sum); });
   confine(at_.part = part_);
   compact_->assemble(scales(), [&](CellSum& sum) { add_terms(blend, sum); });
-  compact_->factor();
+  compact_->factor([this](int i) { return least_pivot(i); });
   confine(at_.part = nullptr);
 }
 

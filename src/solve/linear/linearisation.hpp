@@ -5,6 +5,7 @@
 #include "solve/context.hpp"
 #include "solve/guarantee.hpp"
 #include "solve/linear/compact_factors.hpp"
+#include "solve/linear/frontal_lu.hpp"
 #include "solve/linear/preconditioner.hpp"
 #include "solve/linear/probed_matrix.hpp"
 
@@ -40,12 +41,17 @@ inline bool is_compact(KSP ksp) {
   return ksp != nullptr && has_type(get(KSPGetPC, ksp), CompactFactors::type);
 }
 
+/// Whether it has full factors, which need no blend to be stable.
+inline bool is_direct(KSP ksp) {
+  return has_type(get(KSPGetPC, ksp), frontal_lu) || has_type(get(KSPGetPC, ksp), PCLU);
+}
+
 /// What is mixed into the Jacobian, which alone may be singular and has no stable incomplete factors.
 struct Blend {
   double low_order = 0;  ///< the fraction of the low-order scheme's Jacobian
   /// A multiple of the flow's part of its diagonal: the inverse of a local Courant number.
   double diagonal = 0;
-  double relaxed = low_order;  ///< the fraction in cells whose bounds are widened, where the limiter rests
+  double unlimited = low_order;  ///< the fraction in the cells where the limiter is idle
 };
 
 /// The derivatives of F(u) = -r(u), which a steady solve brings to zero, or of F(u) = shift u - W^-1 r(u) in
@@ -73,21 +79,22 @@ class Linearisation {
   void move_to(const Parameters& at, Vec u, double shift, Mat a, KSP ksp);
   /// Gives `ksp` the default preconditioner. Call it before the options are read.
   void prefer_preconditioner(KSP ksp) const { preconditioner_.prefer(ksp); }
-  /// The same for a method that has no other use for `approximate()`. In a steady solve without diffusion
-  /// that is CompactFactors, unless options configure PETSc's own factors or a Krylov method.
+  /// The same for a method that has no other use for `approximate()`. In a steady solve its incomplete
+  /// factors are CompactFactors, unless options configure PETSc's own or a Krylov method.
   void prefer_factors(KSP ksp) const;
   /// After a steady solve has stalled: gives `ksp` a stronger default, if there is one. Returns whether there
   /// is.
   bool strengthen(KSP ksp);
   /// Whether the preconditioner of `ksp` is known to be near the inverse: it is a default, or a direct solve.
   bool approximates_inverse(KSP ksp) const;
-  /// Whether the factors are compact and only the limiter ages them; and whether there are any yet.
-  bool factors_last(KSP ksp) const { return is_compact(ksp) && !op_.terms().rates_depend_on_state(); }
+  /// Whether `ksp` has compact factors, which only the limiter ages.
+  bool has_lasting_factors(KSP ksp) const {
+    return is_compact(ksp) && compact_ && compact_->ordered() && !op_.terms().rates_depend_on_state();
+  }
   /// Whether the matrix does not depend on the state, as it is the low-order scheme's.
   bool is_constant() const {
     return space().degree() == 0 && !probed_ && !op_.terms().rates_depend_on_state();
   }
-  bool has_factors() const { return compact_ && compact_->ordered(); }
   const BlockPattern& compact_pattern() const { return compact_->pattern(); }
   /// Confines solves with compact factors to a part of whole groups, or with null frees them. From then on
   /// `move_to` renews the factors on that part alone, which must live until the next is given.
@@ -108,7 +115,8 @@ class Linearisation {
   void multiply(Vec x, Vec y);
   CellMatrix& assembled();
   void add_terms(Blend mix, CellSum& sum);
-  void raise_negative_diagonal();
+  double least_pivot(int i) const;
+  void raise_diagonal();
   void set_up(KSP ksp, Mat a);
   static PetscErrorCode create_compact_pc(PC pc);
   void set_up_compact();

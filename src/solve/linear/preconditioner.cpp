@@ -8,9 +8,12 @@
 namespace subcell {
 namespace {
 
+using Kind = Preconditioner::Kind;
+
 /// Incomplete factors take about as many iterations as there are nodes in a line along which diffusion
-/// counts.
+/// counts. The limiter makes a steady solve take as many anyway, and an active set makes them cheap.
 constexpr double most_diffusive_nodes = 30;
+constexpr double most_diffusive_nodes_if_steady = 200;
 /// Multigrid takes over 100 iterations from about here.
 constexpr double most_eddy_peclet = 8;
 
@@ -18,55 +21,74 @@ constexpr double most_eddy_peclet = 8;
 /// level.
 constexpr double conductor_peclet = 1e-3;
 
-/// Full factors of this many unknowns take some seconds, and a few gigabytes.
-double most_direct_unknowns(int dimension) { return dimension < 3 ? 1.5e6 : 1e5; }
+/// Full factors of this many unknowns take a few gigabytes.
+double most_direct_unknowns(int dimension) { return dimension < 3 ? 1.5e6 : 1.5e5; }
+/// In 3D their cost grows as the square of the unknowns. Beyond this many, cheaper factors are tried first.
+constexpr double most_cheap_direct_unknowns_3d = 3e4;
 
-constexpr bool has_mumps = PetscDefined(HAVE_MUMPS);
+Kind first_choice(const Terms& terms) {
+  if (!has_diffusion(terms.problem())) return Kind::incomplete;
+  const Space& space = terms.space();
+  const int dimension = space.mesh().dimension;
+  const auto [share, eddy_peclet, least_peclet, ignored] = terms.survey();
+  if (eddy_peclet > most_eddy_peclet &&
+      static_cast<double>(space.global_size) <=
+          (dimension < 3 ? most_direct_unknowns(dimension) : most_cheap_direct_unknowns_3d))
+    return Kind::direct;
+  const double most_nodes =
+      terms.problem().steady && space.degree() > 0 ? most_diffusive_nodes_if_steady : most_diffusive_nodes;
+  const bool far_reaching = share > 0.5 || share * space.nodes_across() > most_nodes ||
+                            (eddy_peclet > 0 && eddy_peclet <= most_eddy_peclet);
+  return far_reaching || least_peclet < conductor_peclet || terms.rates_vary() ? Kind::multigrid
+                                                                               : Kind::incomplete;
+}
 
 }  // namespace
 
 Preconditioner::Preconditioner(const Terms& terms, const NonlinearSettings& settings)
-    : alone_(size_of(terms.space().comm()) == 1),
-      own_zero_pivot_(settings.own_zero_pivot),
-      modified_(terms.space().degree() == 0 && !settings.tunes_preconditioner) {
+    : terms_(terms), own_zero_pivot_(settings.own_zero_pivot), tuned_(settings.tunes_preconditioner) {
   register_flow_order();
   register_frontal_lu();
   register_modified_ilu();
-  if (!has_diffusion(terms.problem())) return;
-  const Space& space = terms.space();
-  const auto [share, eddy_peclet, least_peclet, ignored] = terms.survey();
-  const auto unknowns = static_cast<double>(space.global_size);
-  direct_ = eddy_peclet > most_eddy_peclet && unknowns <= most_direct_unknowns(space.mesh().dimension);
-  const double nodes = share * std::pow(unknowns, 1.0 / space.mesh().dimension);
-  if (direct_ || !(eddy_peclet > 0 || share > 0.5 || nodes > most_diffusive_nodes ||
-                   least_peclet < conductor_peclet || terms.rates_vary()))
-    return;
-  if (space.degree() == 0)
-    algebraic_dimension_ = space.mesh().dimension;
-  else
-    multigrid_.emplace(space);
+  choose(first_choice(terms));
 }
 
-bool Preconditioner::provide_for_eddies(const Terms& terms) {
-  constexpr double wider_stencil = 3;  // makes the factors as dear as so many times the unknowns
-  if (!modified_ || direct_ || !terms.circulates()) return false;
-  const int dimension = terms.space().mesh().dimension;
-  direct_ = wider_stencil * static_cast<double>(terms.space().global_size) <= most_direct_unknowns(dimension);
-  return std::exchange(algebraic_dimension_, direct_ ? 0 : dimension) == 0 || direct_;
+void Preconditioner::choose(Kind kind) {
+  kind_ = kind;
+  multigrid_.reset();
+  if (kind == Kind::multigrid && terms_.space().degree() > 0) multigrid_.emplace(terms_.space());
+}
+
+bool Preconditioner::strengthen() {
+  const Space& space = terms_.space();
+  const bool volumes = space.degree() == 0;
+  if (tuned_ || kind_ == Kind::direct || !(volumes ? terms_.circulates() : terms_.survey().eddy_peclet > 0))
+    return false;
+  constexpr double wider_stencil =
+      3;  // at degree 0 it makes the factors as dear as so many times the unknowns
+  const bool fits = (volumes ? wider_stencil : 1) * static_cast<double>(space.global_size) <=
+                    most_direct_unknowns(space.mesh().dimension);
+  if (!fits && kind_ == Kind::multigrid) return false;
+  choose(fits ? Kind::direct : Kind::multigrid);
+  return true;
 }
 
 PCType Preconditioner::type() const {
-  if (direct_) return has_mumps || alone_ ? PCLU : PCREDUNDANT;
-  if (algebraic_dimension_ > 0) return PetscDefined(HAVE_HYPRE) ? PCHYPRE : PCGAMG;
-  return multigrid_ ? PCMG : modified_ ? modified_ilu : alone_ ? PCILU : PCBJACOBI;
+  const bool alone = size_of(terms_.space().comm()) == 1;
+  if (kind_ == Kind::multigrid) return multigrid_ ? PCMG : amg_type;
+  if (kind_ == Kind::direct)
+    return !tuned_ ? frontal_lu : PetscDefined(HAVE_MUMPS) || alone ? PCLU : PCREDUNDANT;
+  return terms_.space().degree() == 0 && !tuned_ ? modified_ilu : alone ? PCILU : PCBJACOBI;
 }
 
 void Preconditioner::prefer(KSP ksp) const {
+  PC pc = get(KSPGetPC, ksp);
   if (multigrid_) return multigrid_->prefer(ksp);
-  if (algebraic_dimension_ > 0) return prefer_amg(get(KSPGetPC, ksp), algebraic_dimension_);
-  if (!direct_ && !modified_) return prefer_flow_ordered_ilu(ksp);
-  check(PCSetType(get(KSPGetPC, ksp), type()));
-  if (direct_ && has_mumps) check(PCFactorSetMatSolverType(get(KSPGetPC, ksp), MATSOLVERMUMPS));
+  if (kind_ == Kind::multigrid) return prefer_amg(pc, terms_.space().mesh().dimension);
+  if (kind_ == Kind::incomplete && std::string_view(type()) != modified_ilu)
+    return prefer_flow_ordered_ilu(ksp);
+  check(PCSetType(pc, type()));
+  if (has_type(pc, PCLU) && PetscDefined(HAVE_MUMPS)) check(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
 }
 
 void Preconditioner::set_up(KSP ksp, Mat matrix, Vec scale) {

@@ -9,20 +9,22 @@
 namespace subcell {
 
 /// The default preconditioner, by what carries information across the mesh. Methods are collective.
-///
-/// - The flow: incomplete factors in its order, and at degree 0 the modified ones.
-/// - Diffusion, over many nodes: Multigrid, and at degree 0 its algebraic part alone.
-/// - In an eddy whose cells have a high Peclet number, neither does. Its slow modes are lost in any
-///   approximation, so the matrix is factored in full if that fits.
 class Preconditioner {
  public:
+  enum class Kind {
+    incomplete,  ///< for the flow: incomplete factors in its order, and at degree 0 the modified ones
+    multigrid,   ///< for diffusion over many nodes: Multigrid, and at degree 0 its algebraic part alone
+    /// For an eddy whose cells have a high Peclet number: full factors. Its slow modes are lost in any
+    /// approximation.
+    direct,
+  };
+
   Preconditioner(const Terms& terms, const NonlinearSettings& settings);
 
-  /// Whether it is a direct solve, which needs no blend to be stable.
-  bool direct() const { return direct_; }
-  /// At degree 0 the matrix is the low-order scheme's, and most eddies are not worth more. This makes it what
-  /// an eddy needs: direct if that fits, and otherwise multigrid. Returns whether anything has changed.
-  bool provide_for_eddies(const Terms& terms);
+  Kind kind() const { return kind_; }
+  /// After a stall in a flow with eddies: changes to full factors if they fit, and otherwise to multigrid.
+  /// Returns whether the kind has changed.
+  bool strengthen();
   /// Its PETSc type.
   PCType type() const;
   /// Makes it that of `ksp`. Call it before the options are read.
@@ -32,11 +34,12 @@ class Preconditioner {
   void set_up(KSP ksp, Mat matrix, Vec scale);
 
  private:
-  bool alone_;  ///< whether there is one rank
+  void choose(Kind kind);
+
+  const Terms& terms_;
   bool own_zero_pivot_;
-  bool modified_;  ///< whether incomplete factors are the modified ones
-  bool direct_ = false;
-  int algebraic_dimension_ = 0;  ///< the mesh's, if algebraic multigrid works alone
+  bool tuned_;  ///< whether options configure PETSc's own factors, which then take the place of ours
+  Kind kind_ = Kind::incomplete;
   std::optional<Multigrid> multigrid_;
 };
 

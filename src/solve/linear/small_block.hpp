@@ -34,13 +34,14 @@ struct alignas(group_size * sizeof(GroupValues)) SmallBlock {
     repeat(Fixed<group_size>{}, [&](int k) { columns[k] -= other.columns[k]; });
   }
 
-  /// By Gauss and Jordan, for entries of about 1. A pivot that vanishes, as where a group is not full, counts
-  /// as 1.
-  SmallBlock inverse() const {
+  /// By Gauss and Jordan, for entries of about 1. A pivot below `least` is replaced by that or by its own
+  /// size, whichever is larger. One that vanishes, as where a group is not full, counts as 1.
+  SmallBlock inverse(const GroupValues& least) const {
     SmallBlock a = *this;
     SmallBlock result{{{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0, 0, 0, 1}}};
     repeat(Fixed<group_size>{}, [&](int k) {
-      const float scale = std::abs(a.columns[k][k]) > 1e-20F ? 1 / a.columns[k][k] : 1;
+      const float pivot = a.columns[k][k] < least[k] ? std::max(least[k], -a.columns[k][k]) : a.columns[k][k];
+      const float scale = std::abs(pivot) > 1e-20F ? 1 / pivot : 1;
       a.columns[k] *= scale;
       result.columns[k] *= scale;
       repeat(Fixed<group_size>{}, [&](int l) {

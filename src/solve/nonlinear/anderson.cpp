@@ -15,6 +15,9 @@ namespace {
 /// So many entries stay in the cache while the columns go past.
 constexpr int chunk = 512;
 
+/// The iterations for which an active set lasts.
+constexpr int run_length = 15;
+
 /// Calls `visit(first entry, count, place in a column)` for pieces of at most a chunk.
 template <class Visit>
 void for_each_chunk(const Runs& entries, Visit visit) {
@@ -30,22 +33,15 @@ void for_each_chunk(const Runs& entries, Visit visit) {
 }  // namespace
 
 Anderson::Anderson(SNES snes, Linearisation& linearisation) : Iteration(snes), linearisation_(linearisation) {
-  // A matrix costs as much as five to ten iterations. It lasts longer where only the limiter ages it.
-  constexpr PetscInt usual_lag = 20;
-  constexpr PetscInt long_lag = 30;
   KSP ksp = get(SNESGetKSP, snes);
   check(KSPSetType(ksp, KSPPREONLY));
   linearisation.prefer_factors(ksp);
-  check(SNESSetLagJacobian(snes, linearisation.factors_last(ksp) ? long_lag : usual_lag));
+  check(SNESSetLagJacobian(snes, given_lag_));
   check(SNESSetMaxLinearSolveFailures(snes, no_limit));
 }
 
 bool Anderson::new_matrix_at(PetscInt iteration) const {
   return snes_->lagjacobian > 0 && (iteration + snes_->jac_iter) % snes_->lagjacobian == 0;
-}
-
-bool Anderson::is_full() const {
-  return std::ssize(products_) >= (active_part() != nullptr ? settings.active_depth : settings.depth);
 }
 
 void Anderson::restart() {
@@ -63,14 +59,17 @@ void Anderson::begin() {
   restart();
   linearisation_.blend = settings.blend;
   KSP ksp = get(SNESGetKSP, snes_);
+  if (snes_->lagjacobian == given_lag_ && !linearisation_.settings().own_lag)
+    check(SNESSetLagJacobian(snes_, given_lag_ = settings.lag));
   Mat matrix = linearisation_.preconditioning(ksp);
   check(SNESSetJacobian(snes_, matrix, matrix, nullptr, nullptr));
   // A matrix from the smeared state of a start is soon stale, so the factors that found that state serve the
   // first run of iterations. The lag counts from the first new matrix.
+  constexpr PetscInt first_run = 10;
   const PetscInt lag = snes_->lagjacobian;
-  const bool keeps = linearisation_.factors_last(ksp) && linearisation_.has_factors() && lag > settings.depth;
+  const bool keeps = snes_->iter == 0 && linearisation_.has_lasting_factors(ksp) && lag > first_run;
   if (lag > 0 && snes_->lagjac_persist == PETSC_FALSE)
-    snes_->jac_iter = lag - (snes_->iter + (keeps ? settings.depth : 0)) % lag;
+    snes_->jac_iter = lag - (snes_->iter + (keeps ? first_run : 0)) % lag;
 }
 
 /// correction = P^-1 f. Returns whether the linear solve has given one.
@@ -188,7 +187,7 @@ double Anderson::advance(Vec u, Vec f, double norm) {
   const bool narrows = active_set != nullptr && is_compact(ksp) && has_type(ksp, KSPPREONLY);
   if (narrows && active_part() == nullptr) {
     active_set->narrow(f, correction);
-    active_until_ = number + settings.active_length;
+    active_for_ = 0;
   }
   {
     const LogScope event("SubcellAnderson");
@@ -203,7 +202,7 @@ double Anderson::advance(Vec u, Vec f, double norm) {
       move<double>(entries, WriteView(u).data());
     }
   }
-  if (narrows && (number + 1 == active_until_ || new_matrix_at(number + 1))) widen();
+  if (narrows && (++active_for_ == run_length || new_matrix_at(number + 1))) widen();
   if (active_part() == nullptr) return evaluate_norm(snes_, u, f);
   check(SNESComputeFunction(snes_, u, f));
   norm = active_set->norm_after(f);

@@ -20,8 +20,7 @@ class Anderson : public Iteration {
     int depth = 10;  ///< iterations between restarts
     double damping = 0.8;
     Blend blend{0.2, 0.01};
-    int active_depth = depth;   ///< iterations between restarts on an active set
-    int active_length = depth;  ///< the most iterations for which an active set lasts
+    int lag = 20;  ///< iterations between two matrices, each of which costs as much as five to ten
   };
 
   /// Sets the defaults of the KSP of `snes`, which must have its Jacobian. Options are read after it.
@@ -37,7 +36,7 @@ class Anderson : public Iteration {
   bool find_correction(Vec u, Vec f, Vec correction);
   bool new_matrix_at(PetscInt iteration) const;
   const Selection* active_part() const { return active_set != nullptr ? active_set->part() : nullptr; }
-  bool is_full() const;
+  bool is_full() const { return std::ssize(products_) >= settings.depth; }
   void restart();
   void widen();
   std::vector<double> weights() const;
@@ -59,7 +58,8 @@ class Anderson : public Iteration {
   };
 
   Linearisation& linearisation_;
-  PetscInt active_until_ = 0;  ///< the iteration at which the active set ends
+  int active_for_ = 0;                 ///< the iterations on the present active set
+  PetscInt given_lag_ = settings.lag;  ///< the lag last given to the SNES. Any other there is the user's
   std::vector<Column> corrections_;
   std::vector<Column> steps_;                  ///< u_(k + 1) - u_k
   std::vector<std::vector<double>> products_;  ///< z_k . z_l, for l <= k

@@ -14,8 +14,9 @@ struct Attempt {
   Anderson::Settings anderson{};
 };
 
-/// The attempts of a method, in the order in which a solve goes round them.
-std::vector<Attempt> attempts_of(SteadyMethod method, const Operator& op);
+/// The attempts of a method, in the order in which a solve goes round them. They suit the preconditioner
+/// of `ksp`.
+std::vector<Attempt> attempts_of(SteadyMethod method, const Operator& op, KSP ksp);
 
 /// The word for a method in -steady_method.
 const char* name(SteadyMethod method);

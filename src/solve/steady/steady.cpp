@@ -118,13 +118,15 @@ SteadyMethod Steady::method() const {
   return SteadyMethod::newton;
 }
 
+std::vector<Attempt> Steady::attempts() const { return attempts_of(method(), op_, get(SNESGetKSP, snes_)); }
+
 std::string Steady::description() const {
-  std::vector<std::string> attempts;
-  for (const Attempt& attempt : attempts_of(method(), op_))
-    attempts.push_back(attempt.method == SteadyMethod::anderson
-                           ? fmt::format("anderson (depth {})", attempt.anderson.depth)
-                           : name(attempt.method));
-  return fmt::format("attempts, each until it stalls: {}", fmt::join(attempts, ", "));
+  std::vector<std::string> names;
+  for (const Attempt& attempt : attempts())
+    names.push_back(attempt.method == SteadyMethod::anderson
+                        ? fmt::format("anderson (depth {})", attempt.anderson.depth)
+                        : name(attempt.method));
+  return fmt::format("attempts, each until it stalls: {}", fmt::join(names, ", "));
 }
 
 Byproducts Steady::evaluate(Vec u, Vec out, Operator::Form form) {
@@ -245,19 +247,18 @@ void Steady::run_attempts(Vec u) {
   // The smallest residual may be a false minimum, so an attempt goes on from the last iterate unless that has
   // gone astray by this factor.
   constexpr double astray = 100;
-  const std::vector<Attempt> attempts = attempts_of(method(), op_);
   SteadyEnd& end = result_.end = SteadyEnd::stalled;
   bool met = monitor_.residual_met();
   for (double before = infinity;
        end == SteadyEnd::stalled && (monitor_.best_norm() < before / 2 || met != monitor_.residual_met());) {
     before = monitor_.best_norm();
     met = monitor_.residual_met();
-    for (const Attempt& attempt : attempts) {
+    for (std::size_t next = 0; next < attempts().size();) {
+      const Attempt attempt = attempts()[next++];
       end = run(attempt, u);
-      if (end == SteadyEnd::stalled && attempt.method == SteadyMethod::anderson &&
-          linearisation_.strengthen(get(SNESGetKSP, snes_)))
-        end = run(attempt, u);
       if (end != SteadyEnd::stalled) break;
+      if (attempt.method == SteadyMethod::anderson && linearisation_.strengthen(get(SNESGetKSP, snes_)))
+        next = 0;
       if (!(monitor_.last_norm() < astray * monitor_.best_norm())) check(VecCopy(monitor_.best(), u));
     }
   }

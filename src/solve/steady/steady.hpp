@@ -61,6 +61,7 @@ class Steady {
 
   Handle<SNES> create_snes(SNESType type);
   SteadyMethod method() const;
+  std::vector<Attempt> attempts() const;
   std::string description() const;
   Byproducts evaluate(Vec u, Vec out, Operator::Form form);
   double norm_at(Vec u);
