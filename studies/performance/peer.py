@@ -13,6 +13,7 @@ from scipy.interpolate import BPoly, CubicSpline
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
+import plume
 from bench import ROOT, Bench, Summary, box, execute, table
 from channels import Channel, SmoothFlow, elbow_grid, face_fluxes, step_grid
 from foam import Array, Case, Grid, require
@@ -153,6 +154,29 @@ def smith_hutton(bench: Bench) -> tuple[Outcome, Outcome]:
                               lambda summary: abs([point["value"] for point in summary["probes"]] - exact).max(), 2)
 
 
+def steady_plume(bench: Bench, dimension: int, cells: int) -> tuple[Outcome, Outcome]:
+    """Subcell's error is that of the function, which is at least that of its averages."""
+    grid, exact = plume.grid(dimension, cells)
+    velocity = np.append(plume.VELOCITY[dimension], [0] * (3 - dimension))
+    case = Case(bench.folder / f"plume_{dimension}", grid)
+    case.velocity(lambda x: 0 * x + velocity)
+    case.field("T", "0 0", 0 * exact,
+               {"sides": ("fixedValue", plume.values(dimension, grid.face_centres[grid.patches["sides"]]))})
+    process = case.transport(plume.DIFFUSIVITY, "steadyState", "linear", 1, 1, tolerance=1e-6)
+    power = "²³"[dimension - 2]
+    peer = Outcome(f"linear, {cells}{power}", abs(case.result() - exact).mean(), process.seconds, excess(case.result()))
+    problem = (f"-steady -velocity {','.join(map(str, velocity[:dimension]))} -diffusion {plume.DIFFUSIVITY} "
+               f"-dirichlet {plume.formula(dimension)} -exact {plume.formula(dimension)} -output u.vtu")
+
+    def at(degree: int) -> Outcome:
+        counts = (round(1.1**k * 24 / degree) for k in range(40))
+        runs = ((f"degree {degree}, {degree * count + 1}{power} unknowns",
+                 f"{problem} -degree {degree} {box(count, dimension)}") for count in counts)
+        return first_within(bench, peer.error, runs, lambda summary: summary["l1_error"])
+
+    return peer, min(map(at, (2, 3, 4)), key=lambda outcome: outcome.seconds)
+
+
 def outlet_curve(bench: Bench, channel: Channel, level: float, div: str, steps: int) -> tuple[Outcome, Outcome]:
     """Subcell reads the peer's case, with its mesh of that level."""
     case = channel.flow(bench.folder, level)
@@ -190,6 +214,8 @@ CASES: dict[str, Callable[[Bench], tuple[Outcome, Outcome]]] = {
     "step": lambda bench: outlet_curve(bench, STEP, 4, "vanLeer", 6000),
     "elbow": lambda bench: outlet_curve(bench, ELBOW, 2, "deferredCorrection vanLeer", 1200),
     "smith_hutton": smith_hutton,
+    "plume_2d": lambda bench: steady_plume(bench, 2, 1200),
+    "plume_3d": lambda bench: steady_plume(bench, 3, 128),
 }
 
 

@@ -49,6 +49,26 @@ FILES = {
     "curved triangles": "annulus.geo",
     "curved hexahedra": "pipe.geo",
 }
+# Scripts for a count n of cells along a side. Graded cells are thirty times as small at y = 0 as at y = 1.
+SQUARE = """Point(1) = {0, 0, 0, 0.1 / n}; Point(2) = {1, 0, 0, 0.1 / n};
+Point(3) = {1, 1, 0, 3 / n}; Point(4) = {0, 1, 0, 3 / n};
+For k In {1:4}
+  Line(k) = {k, k % 4 + 1};
+EndFor
+Curve Loop(1) = {1:4}; Plane Surface(1) = {1}; Physical Surface("fluid") = {1};
+Physical Curve("bottom") = {1}; Physical Curve("right") = {2};
+Physical Curve("top") = {3}; Physical Curve("left") = {4};
+"""
+SCRIPTS = {
+    "graded triangles": SQUARE,
+    "graded quadrilaterals": SQUARE + """Transfinite Curve{1, 3} = n + 1;
+Transfinite Curve{2, -4} = n + 1 Using Progression 30^(1 / n); Transfinite Surface{1}; Recombine Surface{1};
+""",
+    "unstructured tetrahedra": """SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1}; Mesh.MeshSizeMax = 1 / n;
+Physical Volume("fluid") = {1}; Physical Surface("left") = {1}; Physical Surface("bottom") = {5};
+Physical Surface("others") = {2, 3, 4, 6};
+""",
+}
 
 
 @dataclass(frozen=True)
@@ -64,10 +84,10 @@ class Case:
         if self.cells in BOXES:
             return [*BOXES[self.cells].split(), "-dm_plex_box_faces", ",".join([str(count)] * (3 if solid else 2))]
         sizes = {"h": 1 / count, "across": max(2, count // 2), "outward": max(1, count // 4), "along": 2 * count}
-        text = (MESHES / FILES[self.cells]).read_text()
+        text = SCRIPTS.get(self.cells) or (MESHES / FILES[self.cells]).read_text()
         for name, size in sizes.items():
             text = re.sub(f"^{name} = .*$", f"{name} = {size};", text, flags=re.MULTILINE)
-        (folder / "case.geo").write_text(text)
+        (folder / "case.geo").write_text(f"n = {count};\n{text}")
         return ["-dm_plex_filename", str(folder / "case.geo")]
 
     def options(self, nodes: int, folder: Path) -> list[str]:
@@ -96,6 +116,9 @@ CASES = [
     Case("jet", "tetrahedra", 1),
     Case("jet", "tetrahedra", 3),
     Case("swirl", "curved hexahedra", 2),
+    Case("circular", "graded triangles", 2),
+    Case("circular", "graded quadrilaterals", 1),
+    Case("jet", "unstructured tetrahedra", 2),
 ]
 
 # Flows with diffusion on the unit square. Speeds are about 1, so the Peclet number is one over the diffusivity.
@@ -118,3 +141,28 @@ PECLET_NUMBERS = (1e-2, 1, 1e2, 1e4, 1e6, 1e8)
 def diffusive_options(flow: str, peclet: float, nodes: int) -> list[str]:
     box = ["-dm_plex_box_faces", f"{nodes // 2},{nodes // 2}"]
     return ["-steady", *DIFFUSIVE[flow].options, "-diffusion", f"{1 / peclet:g}", *box, "-steady_rtol", "1e-10"]
+
+
+# Flows with diffusion on other meshes. Speeds and sizes are about 1, except in the flow solver's own units.
+HOT_FLOOR = "-inflow 0 -dirichlet_bottom 1".split()
+WALLED = {
+    "channel, graded quadrilaterals": (["-velocity", "4*y*(1-y),0", *HOT_FLOOR], "graded quadrilaterals", 2),
+    "channel, graded triangles": (["-velocity", "4*y*(1-y),0", *HOT_FLOOR], "graded triangles", 2),
+    "duct, hexahedra": (["-velocity", "16*y*(1-y)*z*(1-z),0,0", *HOT_FLOOR], "hexahedra", 2),
+    "duct, tetrahedra": (["-velocity", "16*y*(1-y)*z*(1-z),0,0", *HOT_FLOOR], "unstructured tetrahedra", 2),
+    "duct, linear tetrahedra": (["-velocity", "16*y*(1-y)*z*(1-z),0,0", *HOT_FLOOR], "unstructured tetrahedra", 1),
+    "eddy, graded triangles": (list(DIFFUSIVE["no-slip eddy"].options), "graded triangles", 2),
+    "eddy, graded quadrilaterals": (list(DIFFUSIVE["no-slip eddy"].options), "graded quadrilaterals", 3),
+}
+# The age of the fluid behind a step, whose mean at the outlet is known. Speed times height is 6e-4 there.
+STEP = "step, imported"
+STEP_MEAN_AGE = 7.387
+
+
+def walled_options(flow: str, peclet: float, nodes: int, folder: Path) -> list[str]:
+    if flow == STEP:
+        return ["-dm_plex_filename", str(MESHES / "step" / "step_157.vtm"), "-velocity_field", "U", "-steady",
+                "-source", "1", "-inflow_inlet", "0", "-diffusion", f"{6e-4 / peclet:g}"]
+    options, cells, degree = WALLED[flow]
+    mesh = Case("", cells, degree).mesh(nodes, folder)
+    return ["-steady", *options, "-diffusion", f"{1 / peclet:g}", "-degree", str(degree), *mesh]

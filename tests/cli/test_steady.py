@@ -34,6 +34,34 @@ def test_the_default_solves_the_coarse_suite_with_diffusion(subcell, flow):
         assert SUITE["DIFFUSIVE"][flow].low <= result["min"] and result["max"] <= SUITE["DIFFUSIVE"][flow].high
 
 
+@pytest.mark.parametrize("flow", SUITE["WALLED"])
+def test_the_default_solves_flows_along_walls_on_other_meshes(subcell, tmp_path, flow):
+    for peclet in (1, 1e4, 1e8):
+        result = subcell(SUITE["walled_options"](flow, peclet, 32, tmp_path)).summary
+        assert result["iterations"] <= 500 and result["mass_defect"] < 1e-6, peclet
+
+
+@pytest.mark.parametrize("peclet", [1e2, 1e5, 1e8])
+def test_the_mean_age_behind_a_step_is_the_volume_over_the_flow(subcell, tmp_path, peclet):
+    result = subcell(SUITE["walled_options"](SUITE["STEP"], peclet, 0, tmp_path)).summary
+    assert result["boundary_mean"]["outlet"] == pytest.approx(SUITE["STEP_MEAN_AGE"], rel=5e-3)
+
+
+@pytest.mark.parametrize("term", ["-diffusion 1e-8", "-diffusion 1e-4", "-reaction 1", "-dispersion 1e-4,1e-5"])
+def test_a_small_term_keeps_the_compact_factors_and_their_accuracy(subcell, term):
+    fast, exact = (subcell(circular(32), term, more).summary for more in ("", "-pc_type lu -steady_rtol 1e-12"))
+    assert fast["preconditioner"] == "compact_ilu" and fast["methods"] == ["anderson"]
+    assert fast["mass"] == pytest.approx(exact["mass"], rel=1e-7)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_an_eddy_between_no_slip_walls_converges_to_its_symmetric_state(subcell, ranks):
+    """Half a turn exchanges the hot wall and the cold one, so the mean is 1/2."""
+    result = subcell(SUITE["diffusive_options"]("no-slip eddy", 1e6, 128), ranks=ranks).summary
+    assert result["preconditioner"] == "frontal_lu" and result["iterations"] < 100
+    assert result["mass"] == pytest.approx(0.5, abs=1e-6)
+
+
 def test_circular_advection_beats_the_paper_in_few_evaluations(subcell):
     result = subcell(circular(64), "-steady_rtol 1e-10").summary
     assert result["residual_evaluations"] <= 400

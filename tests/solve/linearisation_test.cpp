@@ -117,6 +117,32 @@ TEST(ParallelLinearisation, TheJacobianAgreesWithDifferences) {
   }
 }
 
+// The largest fronts have several packs of pivots, and the torus has no corner at which to begin.
+TEST(ParallelLinearisation, TheFrontalFactorsInvertEachNewMatrix) {
+  for (const Case& c : std::vector<Case>{{"-dm_plex_box_faces 23,17", "y,-x", 2},
+                                         {"-dm_plex_box_faces 31,9 " + simplex, "1e-60,1e-60*x", 1},
+                                         {torus, "1,0.4", 5},
+                                         {"-dm_plex_dim 1 -dm_plex_box_faces 3", "1", 1},
+                                         {"-dm_plex_dim 3 -dm_plex_box_faces 5,4,3", "1,z,-y", 3}}) {
+    Bench s(c.options, c.law, c.degree);
+    const Handle<Vec> x = s.rough(3);
+    const Handle<Vec> b = duplicate(x);
+    const Handle<Vec> found = duplicate(x);
+    Linearisation linearisation(s.residual.op, s.residual.guarantee, x, {});
+    linearisation.blend = {0.3, 0.01};
+    Handle<KSP> ksp;
+    check(KSPCreate(s.mesh.comm, ksp.out()));
+    check(KSPSetType(ksp, KSPPREONLY));
+    check(PCSetType(get(KSPGetPC, ksp), frontal_lu));
+    for (const int seed : {1, 2}) {
+      linearisation.move_to(0, s.rough(seed), 0, nullptr, ksp);
+      check(MatMult(linearisation.approximate(), x, b));
+      check(KSPSolve(ksp, b, found));
+      EXPECT_LT(relative_distance(found, x), 1e-9) << c.options;
+    }
+  }
+}
+
 TEST(ParallelLinearisation, TheAssembledMatrixIsExactWhereCellsNeedNothingFromOthers) {
   for (const Case& c : std::vector<Case>{{box + "-afc_scheme lo", "y,-x", 3},
                                          {box + "-afc_scheme lo_full", "1+x,y", 2},
