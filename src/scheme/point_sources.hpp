@@ -4,6 +4,7 @@
 
 #include "scheme/cell_data.hpp"
 #include "space/space.hpp"
+#include "subcell/problem.hpp"
 
 namespace subcell {
 

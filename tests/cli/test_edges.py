@@ -75,7 +75,8 @@ def test_a_tensor_a_source_and_walls_converge_at_second_order(subcell, tmp_path,
     wave, slope = "exp(-t)*sin(4*x + 3*y)", "exp(-t)*cos(4*x + 3*y)"
     xx, xy, yy = 2e-3, 0.9e-3, 0.5e-3
     options = [f"-velocity 1,0 -diffusion {xx},{xy},{xy},{yy} -reaction 1 -initial '1 + {wave}' -exact '1 + {wave}'",
-               f"-source '1 + 4*{slope} + {16 * xx + 24 * xy + 9 * yy}*{wave}' -dirichlet '1 + {wave}' -ts_max_time 0.5"]
+               f"-source '1 + 4*{slope} + {16 * xx + 24 * xy + 9 * yy}*{wave}'",
+               f"-dirichlet '1 + {wave}' -ts_max_time 0.5"]
     if wall == "robin":
         options.append(f"-robin_top '0.01,1 + {wave} + {(4 * xy + 3 * yy) / 0.01}*{slope}'")
     errors = []
@@ -96,7 +97,8 @@ def test_the_layer_on_a_wall_converges_on_triangles(subcell, tmp_path):
 
 def test_local_steps_take_every_term_on_any_ranks(subcell, tmp_path):
     mesh = square(tmp_path, 0.04, """Mesh.MeshSizeMin = 0; Field[1] = MathEval; Background Field = 1;
-        Field[1].F = "0.002 + 0.2*sqrt((x - 0.6)^2 + y^2)"; Physical Curve("bottom") = {1}; Physical Surface("all") = {1};""")
+        Field[1].F = "0.002 + 0.2*sqrt((x - 0.6)^2 + y^2)";
+        Physical Curve("bottom") = {1}; Physical Surface("all") = {1};""")
     options = [mesh, "-velocity 1,0.1 -dispersion 1e-3,1e-4 -reaction 0.5 -source '0.4*(abs(y - 0.3) < 0.1)'",
                "-dirichlet_bottom 'x > 0.5' -inflow 'y < 0.2' -ts_max_time 2"]
     one, two = (by_edges(subcell, *options, ranks=ranks) for ranks in (1, 2))
