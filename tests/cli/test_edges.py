@@ -106,3 +106,11 @@ def test_local_steps_take_every_term_on_any_ranks(subcell, tmp_path):
     assert one["steps"] < even["steps"] / 3
     assert all(run["min_ever"] > -1e-14 and run["max_ever"] < 1 + 1e-14 for run in (one, two))
     assert two["mass"] == pytest.approx(one["mass"], rel=1e-9) and one["mass"] == pytest.approx(even["mass"], rel=2e-3)
+
+
+@pytest.mark.parametrize("cells", [64, 144, 256])
+def test_a_front_draws_the_right_mass_from_a_dirichlet_inlet(subcell, cells):
+    """By Ogata and Banks's solution that is v t + D / v. The Péclet numbers of the cells run from 8 to 2."""
+    summary = by_edges(subcell, f"-dm_plex_dim 1 -dm_plex_box_faces {cells} -velocity 1 -diffusion 2e-3",
+                       "-dirichlet_left 1 -initial 0 -ts_max_time 0.5 -ts_type multirate_ssp")
+    assert summary["mass"] == pytest.approx(0.502, abs=5e-4)

@@ -109,11 +109,14 @@ void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
   const T widening = diffusive_widening * (below + above);
   const T room = widened(row.room) * widening;
   const Pack* marks = inputs.marks != nullptr ? inputs.marks->front()[batch] : no_marks_.data();
-  const auto within = [&](const T& down, const T& up) {
+  const auto within = [&](const T& down, const T& up, Pack held) {
     return allowed(down + room + marks[mark::down], up + room + marks[mark::up],
-                   0.5 * load(inputs.stretch + first), widened(row.held));
+                   0.5 * load(inputs.stretch + first), held);
   };
-  const auto [least, most] = within(below, above);
+  const auto [least, most] = within(below, above, Pack{});
+  const Pack held = widened(row.held);
+  const bool holds = row.conducting > 0 && largest(held) > 0;
+  const Allowance<T> if_held = holds ? within(below, above, splat(1)) : Allowance<T>{};
   // A steady flow carries u less what the source has added. Bounds on u alone would let a ridge grow along
   // the source's edge, so that quantity is limited too.
   const Singles* travel = rows_.travel(row);
@@ -128,7 +131,7 @@ void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
       down = max(-difference, down);
       up = max(difference, up);
     }
-    round_trend = within(down, up);
+    round_trend = within(down, up, held);
   }
   const Pack steepening = 2 * scheme.steepening * widened(row.steepening) * marks[mark::front];
   const bool steepens = inputs.marks != nullptr && largest(steepening) > 0;
@@ -148,7 +151,8 @@ void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
       const T trend = 0.5 * widened(travel[e]) * source;
       delta = max(trend + round_trend.least, min(trend + round_trend.most, delta));
     }
-    delta = max(least, min(most, delta));
+    const T limited = max(least, min(most, delta));
+    delta = holds ? limited + held * (max(if_held.least, min(if_held.most, delta)) - limited) : limited;
     if (inputs.flux != nullptr) {
       sent[e] = delta;
       continue;
@@ -163,7 +167,7 @@ void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
   const int corrected = row.skewed ? row.conducting : row.opposing;
   const int sending = std::max(out, corrected);
   if (corrected > 0) {
-    const Allowance<T> wide = allowed(below + widening, above + widening, splat(1), widened(row.held));
+    const Allowance<T> wide = allowed(below + widening, above + widening, splat(1), held);
     const Pack share = scheme.limited() ? widened(row.skew_share) : splat(1);
     const Singles* skews = rows_.skews(row);
     const T lowest = share * wide.least;

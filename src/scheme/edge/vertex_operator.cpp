@@ -123,10 +123,17 @@ VertexOperator::VertexOperator(ElementTerms& terms)
 void VertexOperator::update_cfl(CflCondition& cfl) {
   const std::vector<double>& walls = terms_.wall_conductance();
   // A node on a wall lies on a bound, and would otherwise send its own value into the layer beside it.
-  const WallNodes* intake = elements_.boundary().walls().nodes(0);
-  for (int i = 0; intake != nullptr && i < space().owned(); ++i)
-    rows_.set_held(
-        i, std::min(diffusive_stretch * intake->conductance[i] / (edge_rates_[i].leaving + tiny), 1.0));
+  // A front that enters would lose mass to the wall by that, and gain some without it, in the ratio of the
+  // inflow to the wall's conductance.
+  if (const WallNodes* intake = elements_.boundary().walls().nodes(0)) {
+    std::vector<double> inflow = terms_.boundary_rates().entering;
+    space().assemble(inflow);
+    for (int i = 0; i < space().owned(); ++i) {
+      const double wall = intake->conductance[i];
+      rows_.set_held(i, std::min(diffusive_stretch * wall / (edge_rates_[i].leaving + tiny),
+                                 wall / (wall + inflow[i] + tiny)));
+    }
+  }
   cfl.update(scheme(), [&](int i) {
     NodeRates rates = edge_rates_[i];
     if (!walls.empty()) rates.diffusion += walls[i];
