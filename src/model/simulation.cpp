@@ -93,6 +93,9 @@ void Simulation::set_up_state() {
     situation_ = situation_of(space, problem, *flow.on_elements);
     terms = std::make_unique<ElementTerms>(space, problem, *flow.on_elements, choice.resolve(situation_),
                                            series_);
+    // This share of diffusion resolves jumps, and the Galerkin target then has a third of the edges' error.
+    constexpr double smoothing_share = 0.1;
+    situation_.smoothed = situation_.suits_edges && terms->survey().diffusive_share > smoothing_share;
   } else if (flow.through_faces) {
     // With this share of diffusion, the room that it gives a cell holds a smooth peak.
     constexpr double smoothing_share = 0.01;

@@ -313,7 +313,9 @@ Scheme SchemeChoice::resolve(const Situation& situation) const {
   const auto choose = [&] {
     if (const PaperScheme* row = named(paper_schemes, name)) return make(*row, situation);
     const Preset* asked = named(presets, name);
-    if (situation.suits_edges && situation.steps == muscl.steps && (asked == nullptr || asked == &muscl))
+    const bool wants_edges =
+        asked != nullptr ? asked == &muscl : !situation.smoothed || overridden({}).edge_based;
+    if (situation.suits_edges && situation.steps == muscl.steps && wants_edges)
       if (const Scheme edges = make(muscl, situation); edges_serve(edges, overridden(edges))) return edges;
     const Preset& stiff_upwind = *named(presets, "stiff_upwind");
     Scheme usual = make(preset_for(situation.steps, true), situation);

@@ -83,14 +83,14 @@ def test_a_tensor_a_source_and_walls_converge_at_second_order(subcell, tmp_path,
     for n in (20, 40):
         mesh = f"-dm_plex_box_faces {n},{n}" if cells == "squares" else \
             square(tmp_path, 1 / n, 'Physical Curve("top") = {3}; Physical Surface("all") = {1};')
-        errors.append(by_edges(subcell, mesh, *options)["l1_error"])
+        errors.append(by_edges(subcell, mesh, *options, "-afc_target muscl")["l1_error"])
     assert math.log2(errors[0] / errors[1]) > 1.8 and errors[1] < 5e-4
 
 
 def test_the_layer_on_a_wall_converges_on_triangles(subcell, tmp_path):
     """The wall's nodes lie on a bound, and the flow leaves them along slanted edges."""
     errors = [by_edges(subcell, square(tmp_path, h, 'Physical Curve("bottom") = {1}; Physical Surface("all") = {1};'),
-                       "-velocity 1,0 -diffusion 1e-3 -dirichlet_bottom 1 -inflow 0 -ts_max_time 0.7",
+                       "-velocity 1,0 -diffusion 1e-3 -dirichlet_bottom 1 -inflow 0 -ts_max_time 0.7 -afc_target muscl",
                        "-exact '1 - erf(y/sqrt(4e-3*min(x, t) + 1e-30))'")["l1_error"] for h in (1 / 32, 1 / 64)]
     assert errors[1] < errors[0] / 2.8 and errors[1] < 2.5e-3
 
@@ -100,17 +100,24 @@ def test_local_steps_take_every_term_on_any_ranks(subcell, tmp_path):
         Field[1].F = "0.002 + 0.2*sqrt((x - 0.6)^2 + y^2)";
         Physical Curve("bottom") = {1}; Physical Surface("all") = {1};""")
     options = [mesh, "-velocity 1,0.1 -dispersion 1e-3,1e-4 -reaction 0.5 -source '0.4*(abs(y - 0.3) < 0.1)'",
-               "-dirichlet_bottom 'x > 0.5' -inflow 'y < 0.2' -ts_max_time 2"]
+               "-dirichlet_bottom 'x > 0.5' -inflow 'y < 0.2' -ts_max_time 2 -afc_target muscl"]
     one, two = (by_edges(subcell, *options, ranks=ranks) for ranks in (1, 2))
     even = by_edges(subcell, *options, "-step_levels 1")
     assert one["steps"] < even["steps"] / 3
     assert all(run["min_ever"] > -1e-14 and run["max_ever"] < 1 + 1e-14 for run in (one, two))
-    assert two["mass"] == pytest.approx(one["mass"], rel=1e-9) and one["mass"] == pytest.approx(even["mass"], rel=2e-3)
+    # The edges' weights are rounded to single precision after sums whose order depends on the ranks.
+    assert two["mass"] == pytest.approx(one["mass"], rel=1e-7) and one["mass"] == pytest.approx(even["mass"], rel=2e-3)
 
 
 @pytest.mark.parametrize("cells", [64, 144, 256])
 def test_a_front_draws_the_right_mass_from_a_dirichlet_inlet(subcell, cells):
     """By Ogata and Banks's solution that is v t + D / v. The Péclet numbers of the cells run from 8 to 2."""
     summary = by_edges(subcell, f"-dm_plex_dim 1 -dm_plex_box_faces {cells} -velocity 1 -diffusion 2e-3",
-                       "-dirichlet_left 1 -initial 0 -ts_max_time 0.5 -ts_type multirate_ssp")
+                       "-dirichlet_left 1 -initial 0 -ts_max_time 0.5 -ts_type multirate_ssp -afc_target muscl")
     assert summary["mass"] == pytest.approx(0.502, abs=5e-4)
+
+
+def test_only_a_diffusion_that_smooths_the_state_takes_the_galerkin_target(subcell):
+    flow = "-dm_plex_box_faces 32,32 -velocity 1,0.5 -inflow y -reaction 1 -ts_max_time 0.5"
+    by_edges(subcell, flow, "-diffusion 1e-4")
+    assert "explicit_muscl" not in subcell(flow, "-degree 1 -diffusion 5e-3").out

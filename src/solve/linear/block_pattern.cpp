@@ -31,6 +31,7 @@ BlockPattern::BlockPattern(const Space& space)
     }
     upper.push_back(static_cast<PetscInt>(columns.size()));
   }
+  columns.shrink_to_fit();
 }
 
 PetscInt BlockPattern::find(int row, int column) const {

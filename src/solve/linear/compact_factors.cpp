@@ -30,23 +30,25 @@ void CompactFactors::confine(const Runs* nodes) {
     if (in_use_[row] != 0) rows_.push_back(row);
 }
 
-// The flow between two groups is the sum over their block.
 void CompactFactors::order(std::vector<double> scales, const Assembly& assembly) {
   const LogScope event("SubcellOrder");
   confine(nullptr);
   assemble(std::move(scales), assembly);
-  std::vector<std::array<double, group_size>> sizes(pattern_.rows());
-  for (int i = 0; i < space_.owned(); ++i)
-    sizes[pattern_.row_of(i)][pattern_.within_row(i)] = 1 / inverse_scales_[i];
+  const std::vector<PetscInt> rows = flow_order(pattern_.upper, pattern_.columns.data(), block_sums().data());
+  pattern_.reorder(rows);
+  ordered_ = true;
+}
+
+/// The flow between two groups is the sum over their block, as it was before the scaling.
+std::vector<double> CompactFactors::block_sums() const {
   std::vector<double> sums(values_.size());
-  for (int row = 0; row < pattern_.rows(); ++row) {
-    pattern_.for_each_block(row, [&](PetscInt k) {
-      const GroupValues of_rows = values_[k] * GroupValues{1, 1, 1, 1};
-      repeat(Fixed<group_size>{}, [&](int a) { sums[k] += sizes[row][a] * of_rows[a]; });
+  for (int i = 0; i < space_.owned(); ++i) {
+    const double scale = 1 / inverse_scales_[i];
+    pattern_.for_each_block(pattern_.row_of(i), [&](PetscInt k) {
+      sums[k] += scale * (values_[k] * GroupValues{1, 1, 1, 1})[pattern_.within_row(i)];
     });
   }
-  pattern_.reorder(flow_order(pattern_.upper, pattern_.columns.data(), sums.data()));
-  ordered_ = true;
+  return sums;
 }
 
 void CompactFactors::assemble(std::vector<double> scales, const Assembly& assembly) {

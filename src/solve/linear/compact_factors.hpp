@@ -51,6 +51,7 @@ class CompactFactors final : public CellSum {
   };
 
   float* slot_values() { return reinterpret_cast<float*>(work_.data()); }
+  std::vector<double> block_sums() const;
   void prefetch_rows(const Batches& batches, int place) const;
   void send_ghost_rows(int block, int place, const Pack* entries, int lane);
   void exchange_entries();

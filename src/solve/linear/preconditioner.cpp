@@ -14,8 +14,8 @@ using Kind = Preconditioner::Kind;
 /// counts. The limiter makes a steady solve take as many anyway, and an active set makes them cheap.
 constexpr double most_diffusive_nodes = 30;
 constexpr double most_diffusive_nodes_if_steady = 200;
-/// Multigrid takes over 100 iterations from about here.
-constexpr double most_eddy_peclet = 8;
+/// From about here multigrid takes over 40 iterations, which cost as much as full factors.
+constexpr double most_eddy_peclet = 3;
 
 /// Cells with a lower Peclet number form a conductor, however few they are. Incomplete factors miss its
 /// level.
@@ -62,8 +62,8 @@ void Preconditioner::choose(Kind kind) {
 bool Preconditioner::strengthen() {
   const Space& space = terms_.space();
   const bool volumes = space.degree() == 0;
-  if (tuned_ || kind_ == Kind::direct || !(volumes ? terms_.circulates() : terms_.survey().eddy_peclet > 0))
-    return false;
+  if (tuned_ || kind_ == Kind::direct) return false;
+  if (!multigrid_ && !(volumes ? terms_.circulates() : terms_.survey().eddy_peclet > 0)) return false;
   constexpr double wider_stencil =
       3;  // at degree 0 it makes the factors as dear as so many times the unknowns
   const bool fits = (volumes ? wider_stencil : 1) * static_cast<double>(space.global_size) <=

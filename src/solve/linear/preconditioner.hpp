@@ -22,8 +22,8 @@ class Preconditioner {
   Preconditioner(const Terms& terms, const NonlinearSettings& settings);
 
   Kind kind() const { return kind_; }
-  /// After a stall in a flow with eddies: changes to full factors if they fit, and otherwise to multigrid.
-  /// Returns whether the kind has changed.
+  /// After a stall in a flow with eddies, or under Multigrid, whose smoother may fail at a high degree:
+  /// changes to full factors if they fit, and otherwise to multigrid. Returns whether the kind has changed.
   bool strengthen();
   /// Its PETSc type.
   PCType type() const;

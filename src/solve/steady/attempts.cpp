@@ -16,7 +16,8 @@ std::vector<Attempt> attempts_of(SteadyMethod method, const Operator& op, KSP ks
   using enum SteadyMethod;
   const auto line = static_cast<long>(op.space().nodes_across());
   const long blocks = 4 * static_cast<long>(std::sqrt(size_of(op.space().comm())));
-  if (method == march) return {{march, {.window = 2000 + 200 * line}}};
+  const Attempt long_march{march, {.window = 2000 + 200 * line}};
+  if (method == march) return {long_march};
   if (method == newton || method == pseudo) return {{method, {.window = 60}}};
 
   // A short history and a lasting matrix are the fastest where the flow carries the errors away. Wave speeds
@@ -46,9 +47,12 @@ std::vector<Attempt> attempts_of(SteadyMethod method, const Operator& op, KSP ks
   std::vector<Attempt> all{quick};
   if (diffuses) all = {diffusive, {newton, {.window = 12, .required_reduction = 2}}};
   // A source in u may give the residual false minima, which only a path in time leads past. One that ignites
-  // has many roots, and that path leads to the right one.
-  if (has_kinetics(op.terms().problem()))
-    all.insert(op.terms().ignites() ? all.begin() : all.end(), {pseudo, {.window = 60}});
+  // has many roots, and that path leads to the right one, if need be in short steps.
+  const Attempt in_pseudo_time{pseudo, {.window = 60}};
+  if (op.terms().ignites())
+    all.insert(all.begin(), {in_pseudo_time, long_march});
+  else if (has_kinetics(op.terms().problem()))
+    all.push_back(in_pseudo_time);
   all.insert(all.end(), {patient, {newton, {.window = 30}}, {march, {.window = 200 + 2 * line}}});
   return all;
 }

@@ -77,29 +77,30 @@ double ErrorCheck::least_error(Range range) {
   if (size > vanishing * start_size_) return rounding_of_u * size;
   if (!zero_is_root_) {
     const Handle<Vec> zero = op_.space().create_vector();
+    const Handle<Vec> residual = duplicate(zero);
     check(VecZeroEntries(zero));
-    evaluate_(zero, residual_);
-    zero_is_root_ = norm_of(residual_) == 0;
+    evaluate_(zero, residual);
+    zero_is_root_ = norm_of(residual) == 0;
   }
   return rounding_of_u * (*zero_is_root_ ? start_size_ : size);
 }
 
 double ErrorCheck::excess(Vec u) {
   const Space& space = op_.space();
-  for (Handle<Vec>* vector : {&residual_, &correction_})
-    if (*vector == nullptr) *vector = space.create_vector();
+  const Handle<Vec> residual = duplicate(u);
+  const Handle<Vec> correction = duplicate(u);
   const Range range = space.range_of(u);
   const double least = least_error(range);
-  const Balance balance(space, evaluate_(u, residual_));
-  if (norm_of(residual_) == 0) return relative_error_ = 0;
-  check(PCApply(get(KSPGetPC, preconditioner(u)), residual_, correction_));
-  const double error = largest_entry(correction_);
+  const Balance balance(space, evaluate_(u, residual));
+  if (norm_of(residual) == 0) return relative_error_ = 0;
+  check(PCApply(get(KSPGetPC, preconditioner(u)), residual, correction));
+  const double error = largest_entry(correction);
   const double width = range.high - range.low;
   relative_error_ = error / std::max(width, least);
   const double of_error = error / std::max(error_per_tolerance * tolerance_ * width, least);
   if (std::max(-range.low, range.high) <= least) return of_error;
   const double allowed = std::max(imbalance_per_tolerance * tolerance_, rounding_of_u) * balance.throughput;
-  return std::max(of_error, std::abs(get(VecSum, residual_)) / (allowed + rounding_of_fluxes(u) + tiny));
+  return std::max(of_error, std::abs(get(VecSum, residual)) / (allowed + rounding_of_fluxes(u) + tiny));
 }
 
 // The matrix's rows have rounding errors of epsilon times their rates. If those alone would change u by a
@@ -110,23 +111,25 @@ bool ErrorCheck::is_blind() {
   const Range rates = op_.terms().survey().rates;
   KSP ksp = linearisation_.factored();
   if (!(rates.high > visible_contrast * rates.low) || ksp == nullptr) return false;
-  std::ranges::copy(node_rates(space, op_.cfl(guarantee_.at(0)), 0), WriteView(residual_).data());
-  check(PCApply(get(KSPGetPC, ksp), residual_, correction_));
-  return !(epsilon * largest_entry(correction_) < noticeable);
+  const Handle<Vec> residual = space.create_vector();
+  const Handle<Vec> correction = duplicate(residual);
+  std::ranges::copy(node_rates(space, op_.cfl(guarantee_.at(0)), 0), WriteView(residual).data());
+  check(PCApply(get(KSPGetPC, ksp), residual, correction));
+  return !(epsilon * largest_entry(correction) < noticeable);
 }
 
 // The residual is then the noise of the large terms. The low-order scheme leads it to the walls that it came
 // from.
 Balance ErrorCheck::balance(Vec u) {
   const Space& space = op_.space();
-  for (Handle<Vec>* vector : {&residual_, &correction_})
-    if (*vector == nullptr) *vector = space.create_vector();
-  Byproducts found = evaluate_(u, residual_);
+  const Handle<Vec> residual = duplicate(u);
+  const Handle<Vec> correction = duplicate(u);
+  Byproducts found = evaluate_(u, residual);
   const double rounding = rounding_of_fluxes(u);
   Balance balance(space, found);
-  if (rounding > std::max(tolerance_, rounding_of_u) * balance.throughput && norm_of(residual_) > 0) {
-    check(KSPSolve(own_solver(u, {1, 0}), residual_, correction_));
-    found.add(op_.differentiate(guarantee_.at(0), u, correction_, residual_, Operator::Form::low_order));
+  if (rounding > std::max(tolerance_, rounding_of_u) * balance.throughput && norm_of(residual) > 0) {
+    check(KSPSolve(own_solver(u, {1, 0}), residual, correction));
+    found.add(op_.differentiate(guarantee_.at(0), u, correction, residual, Operator::Form::low_order));
     balance = Balance(space, found);
   }
   balance.throughput = std::max(balance.throughput, rounding);

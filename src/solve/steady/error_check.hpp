@@ -46,7 +46,6 @@ class ErrorCheck {
   Residual evaluate_;
   double tolerance_;
   double start_size_;
-  Handle<Vec> residual_, correction_;
   Handle<KSP> own_;
   std::optional<bool> zero_is_root_;
   double relative_error_ = 0;

@@ -242,11 +242,19 @@ SteadyEnd Steady::run(const Attempt& attempt, Vec u) {
   return monitor_.end();
 }
 
+/// Changes to a stronger preconditioner, if there is one. The inner solvers are then made anew with it.
+bool Steady::strengthen() {
+  if (!linearisation_.strengthen(get(SNESGetKSP, snes_))) return false;
+  inner_newton_.reset();
+  pseudo_.reset();
+  return true;
+}
+
 /// Goes round the attempts for as long as a round halves the residual, and leaves the best state in u.
 void Steady::run_attempts(Vec u) {
   // The smallest residual may be a false minimum, so an attempt goes on from the last iterate unless that has
-  // gone astray by this factor.
-  constexpr double astray = 100;
+  // gone astray by this factor. An ignition front that has gone astray would not come back.
+  const double astray = op_.terms().ignites() ? 1 : 100;
   SteadyEnd& end = result_.end = SteadyEnd::stalled;
   bool met = monitor_.residual_met();
   for (double before = infinity;
@@ -257,8 +265,7 @@ void Steady::run_attempts(Vec u) {
       const Attempt attempt = attempts()[next++];
       end = run(attempt, u);
       if (end != SteadyEnd::stalled) break;
-      if (attempt.method == SteadyMethod::anderson && linearisation_.strengthen(get(SNESGetKSP, snes_)))
-        next = 0;
+      if (attempt.method == SteadyMethod::anderson && strengthen()) next = 0;
       if (!(monitor_.last_norm() < astray * monitor_.best_norm())) check(VecCopy(monitor_.best(), u));
     }
   }

@@ -71,6 +71,7 @@ class Steady {
   void run_newton(Vec u);
   bool run_pseudo(Vec u);
   SteadyEnd run(const Attempt& attempt, Vec u);
+  bool strengthen();
   void run_attempts(Vec u);
 
   Operator& op_;
