@@ -154,7 +154,7 @@ def smith_hutton(bench: Bench) -> tuple[Outcome, Outcome]:
                               lambda summary: abs([point["value"] for point in summary["probes"]] - exact).max(), 2)
 
 
-def steady_plume(bench: Bench, dimension: int, cells: int) -> tuple[Outcome, Outcome]:
+def steady_plume(bench: Bench, dimension: int, cells: int, degree: int) -> tuple[Outcome, Outcome]:
     """Subcell's error is that of the function, which is at least that of its averages."""
     grid, exact = plume.grid(dimension, cells)
     velocity = np.append(plume.VELOCITY[dimension], [0] * (3 - dimension))
@@ -167,14 +167,10 @@ def steady_plume(bench: Bench, dimension: int, cells: int) -> tuple[Outcome, Out
     peer = Outcome(f"linear, {cells}{power}", abs(case.result() - exact).mean(), process.seconds, excess(case.result()))
     problem = (f"-steady -velocity {','.join(map(str, velocity[:dimension]))} -diffusion {plume.DIFFUSIVITY} "
                f"-dirichlet {plume.formula(dimension)} -exact {plume.formula(dimension)} -output u.vtu")
-
-    def at(degree: int) -> Outcome:
-        counts = (round(1.1**k * 24 / degree) for k in range(40))
-        runs = ((f"degree {degree}, {degree * count + 1}{power} unknowns",
-                 f"{problem} -degree {degree} {box(count, dimension)}") for count in counts)
-        return first_within(bench, peer.error, runs, lambda summary: summary["l1_error"])
-
-    return peer, min(map(at, (2, 3, 4)), key=lambda outcome: outcome.seconds)
+    counts = (round(1.1**k * cells / 5 / degree) for k in range(20))
+    runs = ((f"degree {degree}, {degree * count + 1}{power} unknowns",
+             f"{problem} -degree {degree} {box(count, dimension)}") for count in counts)
+    return peer, first_within(bench, peer.error, runs, lambda summary: summary["l1_error"])
 
 
 def outlet_curve(bench: Bench, channel: Channel, level: float, div: str, steps: int) -> tuple[Outcome, Outcome]:
@@ -214,8 +210,8 @@ CASES: dict[str, Callable[[Bench], tuple[Outcome, Outcome]]] = {
     "step": lambda bench: outlet_curve(bench, STEP, 4, "vanLeer", 6000),
     "elbow": lambda bench: outlet_curve(bench, ELBOW, 2, "deferredCorrection vanLeer", 1200),
     "smith_hutton": smith_hutton,
-    "plume_2d": lambda bench: steady_plume(bench, 2, 1200),
-    "plume_3d": lambda bench: steady_plume(bench, 3, 128),
+    "plume_2d": lambda bench: steady_plume(bench, 2, 1200, 3),
+    "plume_3d": lambda bench: steady_plume(bench, 3, 128, 2),
 }
 
 

@@ -62,14 +62,14 @@ def test_an_eddy_between_no_slip_walls_converges_to_its_symmetric_state(subcell,
     assert result["mass"] == pytest.approx(0.5, abs=1e-6)
 
 
-def test_a_stall_under_multigrid_changes_to_full_factors(subcell):
-    """Incomplete factors are a poor smoother at this degree. With a free outlet, u is two exponentials."""
+def test_diffusion_converges_on_hexahedra_of_degree_4(subcell):
+    """Multigrid stalls here. With a free outlet, u is two exponentials."""
     roots = [(1 + sign * math.sqrt(1 + 4 * 0.74 * 3)) / (2 * 0.74) for sign in (1, -1)]
     weights = [-roots[1] * math.exp(roots[1]), roots[0] * math.exp(roots[0])]
     exact = "+".join(f"({weight / sum(weights)})*exp({root}*x)" for weight, root in zip(weights, roots))
     result = subcell("-steady -dm_plex_dim 3 -dm_plex_box_faces 8,2,2 -dm_plex_box_upper 1,0.394,0.394 -degree 4",
                      "-velocity 1,0,0 -diffusion 0.74 -dirichlet_left 1 -reaction 3 -exact", [exact]).summary
-    assert result["l1_error"] < 1e-7 and result["iterations"] < 400
+    assert result["l1_error"] < 1e-7 and result["iterations"] < 30
 
 
 def test_circular_advection_beats_the_paper_in_few_evaluations(subcell):

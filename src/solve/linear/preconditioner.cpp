@@ -26,21 +26,26 @@ double most_direct_unknowns(int dimension) { return dimension < 3 ? 1.5e6 : 1.5e
 /// In 3D their cost grows as the square of the unknowns. Beyond this many, cheaper factors are tried first.
 constexpr double most_cheap_direct_unknowns_3d = 3e4;
 
+/// From this degree, multigrid's smoother leaves errors in the coefficients on which the limiter can stall.
+constexpr int least_degree_for_direct = 4;
+
 Kind first_choice(const Terms& terms) {
   if (!has_diffusion(terms.problem())) return Kind::incomplete;
   const Space& space = terms.space();
   const int dimension = space.mesh().dimension;
+  const bool steady = terms.problem().steady && space.degree() > 0;
   const auto [share, eddy_peclet, least_peclet, ignored] = terms.survey();
-  if (eddy_peclet > most_eddy_peclet &&
-      static_cast<double>(space.global_size) <=
-          (dimension < 3 ? most_direct_unknowns(dimension) : most_cheap_direct_unknowns_3d))
+  const bool far_reaching =
+      share > 0.5 ||
+      share * space.nodes_across() > (steady ? most_diffusive_nodes_if_steady : most_diffusive_nodes) ||
+      (eddy_peclet > 0 && eddy_peclet <= most_eddy_peclet) || least_peclet < conductor_peclet ||
+      terms.rates_vary();
+  const bool cheap = static_cast<double>(space.global_size) <=
+                     (dimension < 3 ? most_direct_unknowns(dimension) : most_cheap_direct_unknowns_3d);
+  if (cheap && (eddy_peclet > most_eddy_peclet ||
+                (far_reaching && steady && space.degree() >= least_degree_for_direct)))
     return Kind::direct;
-  const double most_nodes =
-      terms.problem().steady && space.degree() > 0 ? most_diffusive_nodes_if_steady : most_diffusive_nodes;
-  const bool far_reaching = share > 0.5 || share * space.nodes_across() > most_nodes ||
-                            (eddy_peclet > 0 && eddy_peclet <= most_eddy_peclet);
-  return far_reaching || least_peclet < conductor_peclet || terms.rates_vary() ? Kind::multigrid
-                                                                               : Kind::incomplete;
+  return far_reaching ? Kind::multigrid : Kind::incomplete;
 }
 
 }  // namespace
@@ -63,9 +68,9 @@ bool Preconditioner::strengthen() {
   const Space& space = terms_.space();
   const bool volumes = space.degree() == 0;
   if (tuned_ || kind_ == Kind::direct) return false;
-  if (!multigrid_ && !(volumes ? terms_.circulates() : terms_.survey().eddy_peclet > 0)) return false;
-  constexpr double wider_stencil =
-      3;  // at degree 0 it makes the factors as dear as so many times the unknowns
+  if (!(volumes ? terms_.circulates() : terms_.survey().eddy_peclet > 0)) return false;
+  // At degree 0 the stencil makes the factors as dear as so many times the unknowns.
+  constexpr double wider_stencil = 3;
   const bool fits = (volumes ? wider_stencil : 1) * static_cast<double>(space.global_size) <=
                     most_direct_unknowns(space.mesh().dimension);
   if (!fits && kind_ == Kind::multigrid) return false;

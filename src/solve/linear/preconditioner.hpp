@@ -15,15 +15,15 @@ class Preconditioner {
     incomplete,  ///< for the flow: incomplete factors in its order, and at degree 0 the modified ones
     multigrid,   ///< for diffusion over many nodes: Multigrid, and at degree 0 its algebraic part alone
     /// For an eddy whose cells have a high Peclet number: full factors. Its slow modes are lost in any
-    /// approximation.
+    /// approximation. They also replace multigrid at a high degree.
     direct,
   };
 
   Preconditioner(const Terms& terms, const NonlinearSettings& settings);
 
   Kind kind() const { return kind_; }
-  /// After a stall in a flow with eddies, or under Multigrid, whose smoother may fail at a high degree:
-  /// changes to full factors if they fit, and otherwise to multigrid. Returns whether the kind has changed.
+  /// After a stall in a flow with eddies: changes to full factors if they fit, and otherwise to multigrid.
+  /// Returns whether the kind has changed.
   bool strengthen();
   /// Its PETSc type.
   PCType type() const;
