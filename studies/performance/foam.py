@@ -144,13 +144,14 @@ class Case:
         return (execute if solver == "simpleFoam" or writes > 1 else fastest)([solver], self.folder)
 
     def transport(self, diffusivity: float, ddt: str, div: str, end: float, steps: int, relaxation: float = 1,
-                  tolerance: float = 1e-8, writes: int = 1) -> Process:
+                  tolerance: float = 1e-8, writes: int = 1,
+                  solver: str = "PBiCGStab;preconditioner DILU") -> Process:
         """A steady solve ends at `tolerance`. Each linear solve in time goes that far."""
         self.dictionary("constant/transportProperties", f"DT {diffusivity};")
         steady = ddt == "steadyState"
         linear = f"tolerance 1e-30;relTol {0.1 if relaxation < 1 else tolerance};" if steady else \
             f"tolerance {tolerance};relTol 0;"
-        solution = f"solvers{{T{{solver PBiCGStab;preconditioner DILU;{linear}}}}}"
+        solution = f"solvers{{T{{solver {solver};{linear}}}}}"
         solution += f"SIMPLE{{residualControl{{T {tolerance};}}}}" if steady else "SIMPLE{}"
         if relaxation < 1:
             solution += f"relaxationFactors{{equations{{T {relaxation};}}}}"

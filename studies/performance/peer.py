@@ -162,10 +162,12 @@ def steady_plume(bench: Bench, dimension: int, cells: int, degree: int) -> tuple
     case.velocity(lambda x: 0 * x + velocity)
     case.field("T", "0 0", 0 * exact,
                {"sides": ("fixedValue", plume.values(dimension, grid.face_centres[grid.patches["sides"]]))})
-    process = case.transport(plume.DIFFUSIVITY, "steadyState", "linear", 1, 1, tolerance=1e-6)
+    diffusivity = plume.DIFFUSIVITY[dimension]
+    # Its Krylov solver takes several times as long as its multigrid here.
+    process = case.transport(diffusivity, "steadyState", "linear", 1, 1, tolerance=1e-6, solver="GAMG;smoother DILU")
     power = "²³"[dimension - 2]
     peer = Outcome(f"linear, {cells}{power}", abs(case.result() - exact).mean(), process.seconds, excess(case.result()))
-    problem = (f"-steady -velocity {','.join(map(str, velocity[:dimension]))} -diffusion {plume.DIFFUSIVITY} "
+    problem = (f"-steady -velocity {','.join(map(str, velocity[:dimension]))} -diffusion {diffusivity} "
                f"-dirichlet {plume.formula(dimension)} -exact {plume.formula(dimension)} -output u.vtu")
     counts = (round(1.1**k * cells / 5 / degree) for k in range(20))
     runs = ((f"degree {degree}, {degree * count + 1}{power} unknowns",
@@ -210,7 +212,7 @@ CASES: dict[str, Callable[[Bench], tuple[Outcome, Outcome]]] = {
     "step": lambda bench: outlet_curve(bench, STEP, 4, "vanLeer", 6000),
     "elbow": lambda bench: outlet_curve(bench, ELBOW, 2, "deferredCorrection vanLeer", 1200),
     "smith_hutton": smith_hutton,
-    "plume_2d": lambda bench: steady_plume(bench, 2, 1200, 3),
+    "plume_2d": lambda bench: steady_plume(bench, 2, 1400, 2),
     "plume_3d": lambda bench: steady_plume(bench, 3, 128, 2),
 }
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from foam import Array, Grid
 
-DIFFUSIVITY = 1e-3
+# With less, OpenFOAM's central differences would oscillate, and its solver diverge.
+DIFFUSIVITY = {2: 1e-3, 3: 4e-3}
 # The velocity has length 1, and follows no line of the grid.
 VELOCITY = {2: np.array([0.8, 0.6]), 3: np.array([0.8, 0.48, 0.36])}
 SOURCE = {2: np.array([-0.2, 0.05]), 3: np.array([-0.2, 0.1, 0.15])}
@@ -16,13 +17,14 @@ PEAK_DISTANCE = 0.2  # at which the plume would be 1
 
 def formula(dimension: int) -> str:
     """In 2D this is the series of K0 for large arguments, which is exact to 1e-7 here."""
+    d = DIFFUSIVITY[dimension]
     offsets = [f"({axis}-({place}))" for axis, place in zip("xyz", SOURCE[dimension])]
     r = "sqrt(" + "+".join(f"{offset}^2" for offset in offsets) + ")"
     along = "+".join(f"{speed}*{offset}" for speed, offset in zip(VELOCITY[dimension], offsets))
-    decay = f"exp(({along}-{r})/{2 * DIFFUSIVITY})"
+    decay = f"exp(({along}-{r})/{2 * d})"
     if dimension == 3:
         return f"{decay}*{PEAK_DISTANCE}/{r}"
-    return f"{decay}*sqrt({PEAK_DISTANCE}/{r})*(1-{DIFFUSIVITY / 4}/{r}+{9 * DIFFUSIVITY**2 / 32}/{r}^2)"
+    return f"{decay}*sqrt({PEAK_DISTANCE}/{r})*(1-{d / 4}/{r}+{9 * d**2 / 32}/{r}^2)"
 
 
 def values(dimension: int, places: Array) -> Array:
