@@ -38,6 +38,9 @@ NonlinearSettings nonlinear_settings(MPI_Comm comm, const Given& given, const st
           .pc_type = value_of_option(given, "-pc_type"),
           .tunes_preconditioner = std::ranges::any_of(
               given, [&](const auto& option) { return tunes_preconditioner(option.first, has_blocks); }),
+          .wants_multigrid =
+              value_of_option(given, "-pc_type") == PCMG ||
+              std::ranges::any_of(given, [](const auto& option) { return option.first.starts_with("-mg_"); }),
           .own_zero_pivot = given.contains("-pc_factor_zeropivot"),
           .own_lag = given.contains("-snes_lag_jacobian")};
 }

@@ -32,6 +32,7 @@ struct NonlinearSettings {
   std::string ksp_type, pc_type;
   /// Whether other options configure the preconditioner or its matrix. Monitors and views do not.
   bool tunes_preconditioner = false;
+  bool wants_multigrid = false;  ///< whether an option names PCMG, or configures its levels
   bool own_zero_pivot = false;
   bool own_lag = false;  ///< of the Jacobian
 };

@@ -72,6 +72,19 @@ def test_diffusion_converges_on_hexahedra_of_degree_4(subcell):
     assert result["l1_error"] < 1e-7 and result["iterations"] < 30
 
 
+@pytest.mark.parametrize("option", ["-pc_type mg", "-mg_coarse_pc_type lu"])
+def test_an_option_of_multigrid_chooses_it(subcell, option):
+    run = subcell(circular(8), "-degree 4 -diffusion 1 -snes_view", option)
+    assert run.summary["preconditioner"] == "mg" and "levels=2" in run.out and run.err == ""
+
+
+@pytest.mark.parametrize("method", ["newton", "pseudo"])
+@pytest.mark.parametrize("peclet, preconditioner", [(1, "mg"), (1e4, "frontal_lu")])
+def test_the_other_methods_have_the_default_preconditioners(subcell, method, peclet, preconditioner):
+    result = subcell(SUITE["diffusive_options"]("no-slip eddy", peclet, 24), "-steady_method", method).summary
+    assert result["preconditioner"] == preconditioner and result["mass"] == pytest.approx(0.5, abs=1e-6)
+
+
 def test_circular_advection_beats_the_paper_in_few_evaluations(subcell):
     result = subcell(circular(64), "-steady_rtol 1e-10").summary
     assert result["residual_evaluations"] <= 400

@@ -173,16 +173,16 @@ void FrontalFactors::solve(const double* b, double* x) {
     for (const double* next = w + front.pivots; const int j : front.border) y[j] = *next++;
   }
   const double* row = upper_.data() + upper_.size();
-  for (auto front = fronts_.rbegin(); front != fronts_.rend(); ++front) {
-    gather_front(*front);
-    for (int k = front->pivots - 1, size = front->size(); k >= 0; --k) {
+  std::for_each(fronts_.rbegin(), fronts_.rend(), [&](const Front& front) {
+    gather_front(front);
+    for (int k = front.pivots - 1, size = front.size(); k >= 0; --k) {
       row -= size - k;
       double sum = 0;
 #pragma omp simd reduction(+ : sum)
       for (int j = 1; j < size - k; ++j) sum += row[j] * w[k + j];
-      x[order_[front->first + k]] = y[front->first + k] = w[k] -= sum;
+      x[order_[front.first + k]] = y[front.first + k] = w[k] -= sum;
     }
-  }
+  });
 }
 
 /// Takes the matrix and the vectors of a PC to rank 0.

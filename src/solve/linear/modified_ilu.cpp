@@ -10,6 +10,7 @@
 
 #include "base/range.hpp"
 #include "base/vec.hpp"
+#include "element/pack.hpp"
 #include "solve/linear/flow_order.hpp"
 
 namespace subcell {

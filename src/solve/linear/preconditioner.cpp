@@ -29,9 +29,10 @@ constexpr double most_cheap_direct_unknowns_3d = 3e4;
 /// From this degree, multigrid's smoother leaves errors in the coefficients on which the limiter can stall.
 constexpr int least_degree_for_direct = 4;
 
-Kind first_choice(const Terms& terms) {
+Kind first_choice(const Terms& terms, const NonlinearSettings& settings) {
   if (!has_diffusion(terms.problem())) return Kind::incomplete;
   const Space& space = terms.space();
+  if (settings.wants_multigrid && space.degree() > 0) return Kind::multigrid;
   const int dimension = space.mesh().dimension;
   const bool steady = terms.problem().steady && space.degree() > 0;
   const auto [share, eddy_peclet, least_peclet, ignored] = terms.survey();
@@ -55,7 +56,7 @@ Preconditioner::Preconditioner(const Terms& terms, const NonlinearSettings& sett
   register_flow_order();
   register_frontal_lu();
   register_modified_ilu();
-  choose(first_choice(terms));
+  choose(first_choice(terms, settings));
 }
 
 void Preconditioner::choose(Kind kind) {

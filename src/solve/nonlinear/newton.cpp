@@ -54,6 +54,8 @@ Newton::Newton(SNES snes, Linearisation& linearisation)
   check(SNESSetJacobian(snes, linearisation.exact(), linearisation.approximate(), nullptr, nullptr));
   check(
       KSPSetTolerances(get(SNESGetKSP, snes), linear_tolerance, tiny, PETSC_DEFAULT, most_linear_iterations));
+  if (KSP ksp = get(SNESGetKSP, snes); get(PCGetType, get(KSPGetPC, ksp)) == nullptr)
+    linearisation.prefer_preconditioner(ksp);
   require_krylov_method();
 }
 

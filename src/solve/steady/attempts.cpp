@@ -27,7 +27,7 @@ std::vector<Attempt> attempts_of(SteadyMethod method, const Operator& op, KSP ks
                       {.depth = is_compact(ksp) ? 5 : 10,
                        .damping = 0.8,
                        .blend = {.low_order = 0.2, .diagonal = 0.003, .unlimited = 0.04},
-                       .lag = is_compact(ksp) && !op.terms().rates_depend_on_state() ? 30 : 15}};
+                       .lag = is_compact(ksp) && !op.terms().rates_depend_on_state() ? 30 : 20}};
   // A diagonal in the blend would hide the smooth modes that multigrid and full factors are there for.
   const bool volumes = op.space().degree() == 0;
   Attempt diffusive{anderson,
