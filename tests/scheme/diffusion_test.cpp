@@ -63,23 +63,11 @@ void for_each_case(const std::vector<std::string>& settings, Test test) {
   }
 }
 
-// A node on a bound must not be moved beyond it, however short the step: the state has nothing but such
-// nodes.
 void expect_bounds_and_mass(const Mesh& mesh, int degree, const Problem& problem,
                             const std::string& options) {
   const Case c(mesh, degree, problem, options);
   ASSERT_EQ(c.residual->guarantee.invariant_set().bounds, (Range{0, 1}));
-  project(c.space, Field([](const Point& x) { return noise(2).at(x, 0) > 0.5 ? 1.0 : 0.0; }), 0,
-          Projection::nodal, c.u);
-  const double dt = c.residual->take_longest_step();
-  for (int step = 0; step < 4; ++step) {
-    const double before = mass(c.space, c.u);
-    const double supply = c.residual->evaluate_rate(c.u, c.r);
-    check(VecAXPY(c.u, dt, c.r));
-    EXPECT_GE(c.space.range_of(c.u).low, -1e-14);
-    EXPECT_LE(c.space.range_of(c.u).high, 1 + 1e-14);
-    EXPECT_NEAR(mass(c.space, c.u) - before, dt * supply, 1e-14);
-  }
+  expect_euler_steps_keep_bounds_and_mass(c);
 }
 
 TEST(ParallelDiffusion, AnEulerStepAtTheLimitKeepsBoundsAndMass) {

@@ -64,19 +64,7 @@ TEST(ParallelResidual, AnEulerStepAtTheLimitKeepsBoundsAndMass) {
         const Mesh mesh = warped_box(PETSC_COMM_WORLD, cells);
         const Case c(mesh, degree, problem, options);
         ASSERT_EQ(c.residual->guarantee.invariant_set().kind, InvariantSet::Kind::range);
-        // Only the ends of the range, so that any overshoot shows.
-        project(
-            c.space, [](const Point& x) { return noise(2).at(x, 0) > 0.5 ? 1.0 : 0.0; }, 0, Projection::nodal,
-            c.u);
-        const double dt = c.residual->take_longest_step();
-        for (int step = 0; step < 4; ++step) {
-          const double before = mass(c.space, c.u);
-          const double supply = c.residual->evaluate_rate(c.u, c.r);
-          check(VecAXPY(c.u, dt, c.r));
-          EXPECT_GE(c.space.range_of(c.u).low, -1e-14);
-          EXPECT_LE(c.space.range_of(c.u).high, 1 + 1e-14);
-          EXPECT_NEAR(mass(c.space, c.u) - before, dt * supply, 1e-14);
-        }
+        expect_euler_steps_keep_bounds_and_mass(c);
       });
 }
 

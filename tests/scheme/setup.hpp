@@ -7,6 +7,7 @@
 #include <string>
 
 #include "base/vec.hpp"
+#include "space/integrals.hpp"
 #include "space/projection.hpp"
 #include "support/operator.hpp"
 #include "support/options.hpp"
@@ -61,6 +62,21 @@ struct Case {
   Handle<Vec> r;
   std::unique_ptr<Residual> residual;
 };
+
+/// Takes the longest Euler steps from a state whose nodes all lie on 0 or 1, so that any overshoot shows.
+inline void expect_euler_steps_keep_bounds_and_mass(const Case& c) {
+  project(c.space, Field([](const Point& x) { return noise(2).at(x, 0) > 0.5 ? 1.0 : 0.0; }), 0,
+          Projection::nodal, c.u);
+  const double dt = c.residual->take_longest_step();
+  for (int step = 0; step < 4; ++step) {
+    const double before = mass(c.space, c.u);
+    const double supply = c.residual->evaluate_rate(c.u, c.r);
+    check(VecAXPY(c.u, dt, c.r));
+    EXPECT_GE(c.space.range_of(c.u).low, -1e-14);
+    EXPECT_LE(c.space.range_of(c.u).high, 1 + 1e-14);
+    EXPECT_NEAR(mass(c.space, c.u) - before, dt * supply, 1e-14);
+  }
+}
 
 inline double largest_entry(Vec v) {
   double norm = 0;

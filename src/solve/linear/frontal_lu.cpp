@@ -189,11 +189,13 @@ void FrontalFactors::solve(const double* b, double* x) {
 class GatheredFactors {
  public:
   void factor(Mat matrix) {
-    Handle<Vec> like;
-    check(MatCreateVecs(matrix, like.out(), nullptr));
-    check(VecScatterCreateToZero(like, scatter_.out(), whole_.out()));
+    if (scatter_ == nullptr) {
+      Handle<Vec> like;
+      check(MatCreateVecs(matrix, like.out(), nullptr));
+      check(VecScatterCreateToZero(like, scatter_.out(), whole_.out()));
+    }
+    if (size_of(PetscObjectComm(reinterpret_cast<PetscObject>(matrix))) == 1) return factors_.factor(matrix);
     const PetscInt count = get(VecGetLocalSize, whole_);
-    if (size_of(PetscObjectComm(like.object())) == 1) return factors_.factor(matrix);
     Handle<IS> all;
     check(ISCreateStride(PETSC_COMM_SELF, count, 0, 1, all.out()));
     Mat* parts = nullptr;

@@ -84,15 +84,14 @@ PCType Preconditioner::type() const {
   if (kind_ == Kind::multigrid) return multigrid_ ? PCMG : amg_type;
   if (kind_ == Kind::direct)
     return !tuned_ ? frontal_lu : PetscDefined(HAVE_MUMPS) || alone ? PCLU : PCREDUNDANT;
-  return terms_.space().degree() == 0 && !tuned_ ? modified_ilu : alone ? PCILU : PCBJACOBI;
+  return has_modified_factors() ? modified_ilu : alone ? PCILU : PCBJACOBI;
 }
 
 void Preconditioner::prefer(KSP ksp) const {
   PC pc = get(KSPGetPC, ksp);
   if (multigrid_) return multigrid_->prefer(ksp);
   if (kind_ == Kind::multigrid) return prefer_amg(pc, terms_.space().mesh().dimension);
-  if (kind_ == Kind::incomplete && std::string_view(type()) != modified_ilu)
-    return prefer_flow_ordered_ilu(ksp);
+  if (kind_ == Kind::incomplete && !has_modified_factors()) return prefer_flow_ordered_ilu(ksp);
   check(PCSetType(pc, type()));
   if (has_type(pc, PCLU) && PetscDefined(HAVE_MUMPS)) check(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
 }

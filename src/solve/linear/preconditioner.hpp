@@ -35,6 +35,7 @@ class Preconditioner {
 
  private:
   void choose(Kind kind);
+  bool has_modified_factors() const { return terms_.space().degree() == 0 && !tuned_; }
 
   const Terms& terms_;
   bool own_zero_pivot_;

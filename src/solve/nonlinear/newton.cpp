@@ -54,8 +54,6 @@ Newton::Newton(SNES snes, Linearisation& linearisation)
   check(SNESSetJacobian(snes, linearisation.exact(), linearisation.approximate(), nullptr, nullptr));
   check(
       KSPSetTolerances(get(SNESGetKSP, snes), linear_tolerance, tiny, PETSC_DEFAULT, most_linear_iterations));
-  if (KSP ksp = get(SNESGetKSP, snes); get(PCGetType, get(KSPGetPC, ksp)) == nullptr)
-    linearisation.prefer_preconditioner(ksp);
   require_krylov_method();
 }
 
@@ -67,7 +65,8 @@ Newton::~Newton() {
 
 void Newton::require_krylov_method() const {
   KSP ksp = get(SNESGetKSP, snes_);
-  if (is_compact(ksp)) linearisation_.prefer_preconditioner(ksp);
+  if (get(PCGetType, get(KSPGetPC, ksp)) == nullptr || is_compact(ksp))
+    linearisation_.prefer_preconditioner(ksp);
   if (!has_type(ksp, KSPPREONLY)) return;
   check(KSPSetType(ksp, KSPGMRES));
   check(KSPSetPCSide(ksp, PC_RIGHT));

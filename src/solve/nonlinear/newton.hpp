@@ -25,6 +25,7 @@ class Newton {
   double enough = 0;  ///< a residual below this norm may be made of rounding errors, and need not fall
 
   /// Replaces what suits only Anderson's method in the KSP: no Krylov method, and the compact factors.
+  /// The default preconditioner takes their place, or that of none.
   void require_krylov_method() const;
   /// The length of the last step, as a fraction of the full one.
   double last_length() const;
