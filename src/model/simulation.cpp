@@ -70,7 +70,6 @@ void Simulation::set_up_species() {
   std::vector<std::string> names(all.size());
   std::ranges::transform(all, names.begin(), &Species::name);
   if (coupled) fields_.emplace(mesh, names);
-  std::vector<Unknown*> unknowns;
   for (int k = 0; k < std::ssize(all); ++k) {
     Component::Setting setting{domain,
                                prefix(),
@@ -87,10 +86,10 @@ void Simulation::set_up_species() {
     }
     for_species(all[k].name, [&] { components.emplace_back(all[k], setting); });
     components.back().on_new_operator = [this] { spectrum.reset(); };
-    unknowns.push_back(&components.back().unknown);
+    unknowns_.push_back(&components.back().unknown);
   }
   if (!coupled) return;
-  mixture.emplace(unknowns, all, *fields_, [this](const std::string& option, const Field& field) {
+  mixture.emplace(unknowns_, all, *fields_, [this](const std::string& option, const Field& field) {
     return on_mesh(field, mesh.embedding, mesh.dimension,
                    [&](const std::string& name) { return first_frame(mesh, problem, option, name); });
   });
@@ -139,7 +138,7 @@ void Simulation::create_solver() {
         read_time_settings(mesh.comm, prefix(), first.scheme_options->choice.from_paper());
     settings.long_steps = std::ranges::all_of(
         components, [](const Component& one) { return one.situation().suits_long_steps(); });
-    transient.emplace(mixture ? mixture->unknowns() : std::vector{&first.unknown},
+    transient.emplace(unknowns_,
                       mixture ? &*mixture : nullptr, settings, problem.end_time);
     transient->after_step = [this, tell](double dt, bool landed) {
       return tell({.number = transient->progress().steps, .time = time(), .step = dt, .landed = landed});
@@ -226,11 +225,6 @@ Byproducts Simulation::fluxes(int k) {
   mixture->evaluate_gains(at.time, u, component.op().whole().nodes, k);
   mixture->add_byproducts(k, at, u, found);
   return found;
-}
-
-long Simulation::evaluations() const {
-  return std::transform_reduce(components.begin(), components.end(), 0L, std::plus(),
-                               [](const Component& one) { return one.op().evaluations(); });
 }
 
 }  // namespace subcell

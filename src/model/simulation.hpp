@@ -57,7 +57,7 @@ class Simulation {
   /// Its fluxes at the present state, without the residual.
   Byproducts fluxes(int k);
   /// Those of all species' operators so far.
-  long evaluations() const;
+  long evaluations() const { return evaluations_of(unknowns_); }
 
  private:
   void set_up_species();
@@ -74,6 +74,7 @@ class Simulation {
 
  private:
   std::optional<StateFields> fields_;
+  std::vector<Unknown*> unknowns_;  ///< of the components
   std::string checked_method_;  ///< the type of the TS when it was last checked
   bool begun_ = false;
 

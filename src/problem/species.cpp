@@ -195,14 +195,6 @@ std::vector<Species> complete_species(const Problem& whole) {
   return all;
 }
 
-bool diffusion_depends_on_state(const Problem& problem) {
-  bool depends = false;
-  for_each_field(problem, [&](const std::string& option, const Field& field) {
-    depends = depends || (field.state_dependent() && option.starts_with("-diffusion"));
-  });
-  return depends;
-}
-
 // What one species loses to another must be integrated as the other's gain is.
 bool has_nodal_terms(const std::vector<Species>& all, std::size_t k) {
   const auto& [name, problem, immobile] = all[k];

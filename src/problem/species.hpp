@@ -24,7 +24,6 @@ std::vector<Species> complete_species(const Problem& whole);
 bool may_depend_on_state(const std::string& option);
 
 inline bool has_content(const Problem& problem) { return problem.content || !problem.region_content.empty(); }
-bool diffusion_depends_on_state(const Problem& problem);
 
 /// Whether species k has terms that are taken at its nodes. A source in u of a problem without species is no
 /// such term, unless the problem has others.

@@ -89,6 +89,8 @@ struct CellData {
   /// For each node, the extra rate in its allowance that it borrows from a far stiffer cell; or empty.
   PerBatch<Pack> borrowed_rate;
   Packs in_eddy;  ///< 1 on the cells in the eddies of a steady flow with diffusion; or empty
+  /// The least Parameters::antidiffusion of each cell's nodes; or empty.
+  Packs antidiffusion;
 
   /// Prefetches one of some equal parts of an array's entries, for a batch that comes a little after this
   /// one. Kernels spread the parts of their large arrays over their work.

@@ -164,11 +164,13 @@ void CflCondition::update(const Scheme& scheme, const std::function<NodeRates(in
 void CflCondition::add_reaction(const Scheme& scheme, const std::vector<double>& rates) {
   constexpr double per_decay = 2;  // SourceCorrection may double a sink
   stiff_.resize(space_.padded());
+  of_sources_.assign(scheme.rate == Scheme::Rate::integrator ? 0 : space_.owned(), 0);
   for (int i = 0; i < space_.owned(); ++i) {
     if (rates[i] > 0) reaction_time_ = std::min(reaction_time_, space_.lumped_mass()[i] / rates[i]);
-    if (scheme.rate == Scheme::Rate::integrator) continue;
-    stiff_[i] += per_decay * rates[i];
-    sums_[i].fixed += per_decay * rates[i];
+    if (of_sources_.empty()) continue;
+    of_sources_[i] = per_decay * rates[i];
+    stiff_[i] += of_sources_[i];
+    sums_[i].fixed += of_sources_[i];
   }
   safe_step_ = step_limit(scheme.stretch_by_step || !scheme.target ? 0 : scheme.stretch);
 }

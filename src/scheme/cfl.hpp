@@ -42,6 +42,8 @@ class CflCondition {
   }
   /// The part of `rate` that is due to diffusion, walls and reaction.
   double stiff_rate(int i) const { return stiff_.empty() ? 0 : stiff_[i]; }
+  /// The rate of the low-order scheme, without what `add_reaction` has added.
+  double transport_rate(int i) const { return rate(i, 0) - (of_sources_.empty() ? 0 : of_sources_[i]); }
   /// One over the longest step that leaves node i this stretch.
   double frequency(int i, double stretch) const { return rate(i, stretch) * inverse_mass_[i]; }
 
@@ -89,6 +91,7 @@ class CflCondition {
   std::vector<double> inverse_mass_;
   std::vector<Sums> sums_;
   std::vector<double> stiff_;  ///< the rates of diffusion, walls and reaction; or empty
+  std::vector<double> of_sources_;  ///< the part of those that is due to nodal sources; or empty
   std::vector<Inlet> inlets_;
   double safe_step_ = infinity;
   double diffusion_time_ = infinity;

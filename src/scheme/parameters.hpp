@@ -39,6 +39,9 @@ struct Parameters {
   /// A further source, as its integral against each own node's basis function; or null. The limiter allows
   /// for it, but the Byproducts do not count it. The problem must have a source of its own, which may be 0.
   const double* source = nullptr;
+  /// For each local node, and padded: the share of the limited antidiffusive fluxes that it takes. Null means
+  /// all of them.
+  const double* antidiffusion = nullptr;
 };
 
 /// What an evaluation finds besides the residual, on this rank.

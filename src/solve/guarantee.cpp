@@ -72,7 +72,8 @@ Parameters Guarantee::at(double t) const {
           .invariant = given_ && within_given_ ? *given_ : set_.bounds,
           .data = data(),
           .states = states_,
-          .physical = searches_ ? hull(kept_, data()) : set_.bounds};
+          .physical = searches_ ? hull(kept_, data()) : set_.bounds,
+          .antidiffusion = antidiffusion};
 }
 
 InvariantSet Guarantee::set_for(Range states) const {

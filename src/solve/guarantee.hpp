@@ -26,6 +26,8 @@ class Guarantee {
 
   /// The operator's parameters at a time, outside explicit steps.
   Parameters at(double t) const;
+  /// It passes this on as Parameters::antidiffusion.
+  const double* antidiffusion = nullptr;
   /// Makes `at` take the nearest of these times, so that a step sees one side of a jump in the data.
   void confine_times(Range times) { times_ = times; }
 

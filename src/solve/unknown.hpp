@@ -18,7 +18,7 @@ struct Unknown {
   std::function<std::vector<double>(double t, double u)> amounts_of{};
   /// Of a product whose own data are all 0: the width that its reactants may give it.
   double expected_width = 0;
-  bool reacts_nonlinearly = false;  ///< whether a source that is not linear reads it
+  bool reacts_nonlinearly = false;  ///< whether a source or a wall's flux that is not linear reads it
   bool has_nonlinear_source = false;
   bool has_ramps = false;  ///< whether a term of it jumps at some state
   bool immobile = false;
@@ -27,5 +27,12 @@ struct Unknown {
   double least_width() const { return 1e-4 * expected_width; }
   const Space& space() const { return op->space(); }
 };
+
+/// The evaluations of all their residuals so far.
+inline long evaluations_of(const std::vector<Unknown*>& unknowns) {
+  long count = 0;
+  for (const Unknown* unknown : unknowns) count += unknown->op->evaluations();
+  return count;
+}
 
 }  // namespace subcell

@@ -107,6 +107,7 @@ class ByEdges {
     const T* entropy_flux = terms_.has(entropy_limit) ? flux.entropy_flux(storage) : nullptr;
     const double beta = scheme_.cancellation;
     const bool limited = !terms_.has(unlimited);
+    const Pack share = terms_.antidiffusive_share();
     Allowance<T> room[N];
     if (scheme_.diffusive_room) extra_allowance(in, flux, room);
     repeat(element_.edges(), [&](int e) {
@@ -140,8 +141,8 @@ class ByEdges {
       const T passed = !limited ? target
                        : Smooth ? limit_smoothly(target, to_i, to_j)
                                 : limit(target, to_i, to_j);
-      r[i] += l_ij + passed;
-      r[j] += l_ji - passed;
+      r[i] += l_ij + share * passed;
+      r[j] += l_ji - share * passed;
     });
   }
 

@@ -65,7 +65,8 @@ class ByNodes {
       repeat(element_.nodes(), [&](int i) { allowed[i] = with_zero(allowed[i]); });
     limit_net(element_, allowed, f,
               work_.data.source_edge.empty() ? Pack{} : work_.data.source_edge[terms_.batch]);
-    repeat(element_.nodes(), [&](int i) { r[i] += f[i]; });
+    const Pack share = terms_.antidiffusive_share();
+    repeat(element_.nodes(), [&](int i) { r[i] += share * f[i]; });
   }
 
  private:

@@ -115,6 +115,16 @@ void CellOperator::find_eddies() {
   }
 }
 
+void CellOperator::share_antidiffusion(const Parameters& at) {
+  for (CellData& data : elements_.coefficients().blocks) {
+    data.antidiffusion.assign(at.antidiffusion != nullptr ? data.batches->count : 0, splat(1));
+    for (int batch = 0; batch < std::ssize(data.antidiffusion); ++batch)
+      for (int i = 0; i < data.batches->nodes; ++i)
+        data.antidiffusion[batch] = min(gather_values(at.antidiffusion, data.batches->dofs[batch] + i * lanes),
+                                        data.antidiffusion[batch]);
+  }
+}
+
 void CellOperator::update_cfl(CflCondition& cfl) {
   if (shared_edges_) shared_edges_->share_couplings(elements_.coefficients());
   cfl.update(elements_.coefficients(), elements_.boundary(), scheme(), terms_.equation());
@@ -126,6 +136,7 @@ bool CellOperator::takes_parts() const {
 }
 
 Inputs CellOperator::cell_inputs(const Parameters& at, const Scheme& scheme, const double* u) {
+  share_antidiffusion(at);
   Inputs in{scheme,
             terms_.equation(),
             elements_.coefficients(),

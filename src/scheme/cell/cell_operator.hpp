@@ -30,6 +30,7 @@ class CellOperator final : public Operator {
 
   void update_cfl(CflCondition& cfl) override;
   void find_eddies();
+  void share_antidiffusion(const Parameters& at);
   Inputs cell_inputs(const Parameters& at, const Scheme& scheme, const double* u);
   double* add_up(const Parameters& at, const Scheme& scheme, const double* u, Byproducts& found);
   template <class S>

@@ -130,6 +130,11 @@ class CellTerms {
     };
   }
 
+  /// The share of the limited antidiffusive fluxes that the cells take.
+  Pack antidiffusive_share() const {
+    return work.data.antidiffusion.empty() ? splat(1) : work.data.antidiffusion[batch];
+  }
+
   T least_capacity(const Flux& flux) const {
     return lift<T>(scheme.least_capacity * element.ref.coupling_unit) * flux.speed();
   }

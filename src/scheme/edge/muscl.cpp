@@ -142,6 +142,7 @@ void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
   const Singles* from_gradient = rows_.from_gradient(row);
   const Pack* flows = rows_.flows(row);
   const int out = row.out;
+  const Pack taken = inputs.antidiffusion != nullptr ? load(inputs.antidiffusion + first) : splat(1);
   for (int e = 0; e < out; ++e) {
     const T difference = along[e];
     T delta = own_edge * difference;
@@ -153,6 +154,7 @@ void Muscl<S>::add_batch(const MusclInputs& inputs, int batch, double weight) {
     }
     const T limited = max(least, min(most, delta));
     delta = holds ? limited + held * (max(if_held.least, min(if_held.most, delta)) - limited) : limited;
+    delta = taken * delta;
     if (inputs.flux != nullptr) {
       sent[e] = delta;
       continue;

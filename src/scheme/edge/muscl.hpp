@@ -21,6 +21,7 @@ struct MusclInputs {
   /// For rows that have `travel`: the nodes' source is load - decay u. Both have room for a last batch.
   const double* load = nullptr;
   const double* decay = nullptr;
+  const double* antidiffusion = nullptr;  ///< as in Parameters
 };
 
 /// The edges' part of the residual of the edge-based scheme, in numbers of type S. The flow a_ij along an

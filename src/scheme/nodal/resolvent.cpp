@@ -191,6 +191,10 @@ void Resolvent::finish(double shift, int p, int node, bool converged, std::span<
     own.gain[node] = terms[source] + terms[wall];
     if (!own.wall.empty()) own.wall[node] = terms[wall];
   }
+  if (lines_.empty()) return;
+  const double state = 1 / entry(0, 0)[p];
+  lines_[node] = {equation(0).total[node], state, state * slope(content, 0, 0)[p],
+                  state * (slope(source, 0, 0)[p] + slope(wall, 0, 0)[p]), state * slope(wall, 0, 0)[p]};
 }
 
 /// A single equation rises with u, so each defect narrows a bracket round its root. Returns false if that has
@@ -275,10 +279,26 @@ int Resolvent::solve(double t, double shift, std::span<double* const> u, double 
   for (int k = 0; is_nonlinear_group() && k < n_; ++k)
     for (std::vector<double>* values : {&equation(k).base, &equation(k).step})
       values->resize(equation(k).total.size());
+  lines_.resize(n_ == 1 && linear_ && equation(0).terms->held.empty() ? equation(0).total.size() : 0);
   int failures = 0;
   for_each_node_list(Runs(static_cast<int>(equation(0).total.size())),
                      [&](std::span<const int> nodes) { failures += solve_list(t, shift, nodes, u); });
+  if (failures > 0) lines_.clear();
   return failures;
+}
+
+int Resolvent::solve_again(double t, double shift, std::span<double* const> u) {
+  if (lines_.empty()) return solve(t, shift, u);
+  NodeEquation& own = equation(0);
+  for (std::size_t i = 0; i < lines_.size(); ++i) {
+    Line& line = lines_[i];
+    const double change = own.total[i] - std::exchange(line.total, own.total[i]);
+    u[members_[0]][i] += line.state * change;
+    own.content[i] += line.content * change;
+    own.gain[i] += line.gain * change;
+    if (!own.wall.empty()) own.wall[i] += line.wall * change;
+  }
+  return 0;
 }
 
 void Resolvent::linearise(double t, std::span<double* const> u,

@@ -38,6 +38,9 @@ class Resolvent {
   /// its square. Returns the number of nodes on this rank at which no root was found.
   int solve(double t, double shift, std::span<double* const> u, double last_defect = 1e-9);
 
+  /// The same, if nothing but y has changed since. One linear equation then needs no new evaluation.
+  int solve_again(double t, double shift, std::span<double* const> u);
+
   /// The derivatives at one node, as [row][column] of the members.
   struct Slopes {
     std::vector<double> content, source, wall;
@@ -83,6 +86,11 @@ class Resolvent {
   std::vector<char> floored_;      ///< for each member, whether a negative y is a deficit
   std::vector<int> others_;        ///< the other species that the terms read
   std::vector<double> by_others_;  ///< the slopes of a term by those
+  /// Of one linear equation at a node: the last y, and the slopes by y of u, C, S + B and B.
+  struct Line {
+    double total, state, content, gain, wall;
+  };
+  std::vector<Line> lines_;  ///< for each node, or empty
   std::vector<double> tangents_;   ///< the changes of u that the deficits give
 };
 

@@ -86,6 +86,7 @@ void Block::choose_fading(const Stage& stage) {
 }
 
 void Block::rescale(const Stage& stage) {
+  rescaled_ = true;
   choose_diagonals(stage);
   for (int j = 0; j < count(); ++j) {
     NodeEquation& own = equation(j);
@@ -160,7 +161,9 @@ void Block::evaluate(const Stage& stage, const double* w, double* f, Operator::F
     NodeEquation& own = equation(j);
     for (int i = 0; i < nodes(); ++i) own.total[i] = own.unit[i] * w[i * n + j];
   }
-  failures_ = resolvent_.solve(stage.time, stage.shift, StateViews(mixture).values());
+  failures_ = !std::exchange(rescaled_, false) && again
+                  ? resolvent_.solve_again(stage.time, stage.shift, StateViews(mixture).values())
+                  : resolvent_.solve(stage.time, stage.shift, StateViews(mixture).values());
   const SourceCorrection& correction = mixture.correction();
   if (std::ranges::any_of(members, [&](int k) { return correction.changes(k); })) {
     if (!again) choose_fading(stage);

@@ -76,6 +76,7 @@ class Block {
   std::vector<std::vector<char>> held_;  ///< for each member and node; or empty
   std::vector<double> fading_;           ///< of the sources' correction
   int failures_ = 0;
+  bool rescaled_ = false;  ///< since the last evaluation
 };
 
 }  // namespace subcell

@@ -16,11 +16,7 @@ Handle<SNES> steady_snes(MPI_Comm comm, const SteadySettings& settings) {
   return snes;
 }
 
-long evaluations_of(const Mixture& mixture) {
-  long count = 0;
-  for (const Unknown* unknown : mixture.unknowns()) count += unknown->op->evaluations();
-  return count;
-}
+const Attempt low_order{SteadyMethod::anderson, {.window = 25}, {.depth = 5, .damping = 1, .blend = {1, 1e-6}}};
 
 /// The states and the gains of a block, to go back to.
 class Snapshot {
@@ -85,7 +81,7 @@ bool CoupledSteady::count_iteration(double residual, const std::string& method) 
     ended_ = SteadyEnd::stopped;
   else if (result_.iterations >= given.most_iterations ||
            (given.most_evaluations >= 0 &&
-            evaluations_of(mixture_) - first_evaluation_ >= given.most_evaluations))
+            evaluations_of(mixture_.unknowns()) - first_evaluation_ >= given.most_evaluations))
     ended_ = SteadyEnd::iteration_limit;
   return !ended_;
 }
@@ -179,8 +175,10 @@ CoupledSteady::Distance CoupledSteady::measure(BlockSolver::Group& group, bool c
     Balance& balance = balances_[k].emplace(space, block.found(j).byproducts);
     balance.throughput =
         std::max(balance.throughput, (10 * rounding + of_rounding * sums.exchange) / allowed);
+    // A reaction at the inlet may leave a constant state, far from the data.
+    const Range spanned = hull(range, block.unknown(j).guarantee->inflow());
     const double width =
-        std::max(range.high - range.low, rounding_of_u * size / (error_per_tolerance * rtol)) + tiny;
+        std::max(spanned.high - spanned.low, rounding_of_u * size / (error_per_tolerance * rtol)) + tiny;
     all.residual = std::max(all.residual, norm / reference);
     all.error = std::max(all.error, error / width);
     all.excess = std::max({all.excess, norm / std::max(rtol * reference, settings().atol),
@@ -244,12 +242,29 @@ void CoupledSteady::find_ceilings(const Block& block) {
   }
 }
 
-SteadyEnd CoupledSteady::solve_group(BlockSolver::Group& group) {
+/// Solves the low-order scheme roughly. Fronts are found in that solution and then stay, so that they depend
+/// on no first guess.
+SteadyEnd CoupledSteady::guess(BlockSolver::Group& group) {
   // The two schemes differ by more. A group's ceilings need its first guess more exactly.
-  const double low_order_reduction = group.block.count() > 1 ? 1e-5 : 1e-3;
-  const Attempt low_order{
-      SteadyMethod::anderson, {.window = 25}, {.depth = 5, .damping = 1, .blend = {1, 1e-6}}};
-  // Steps in pseudo-time lead past the false minima of kinetics.
+  const double reduction = group.block.count() > 1 ? 1e-5 : 1e-3;
+  const SteadyEnd end = attempt(group, low_order, Operator::Form::low_order, reduction);
+  if (end != SteadyEnd::not_finite) mixture_.fronts().follow(StateViews(mixture_), mixture_.equations);
+  return end;
+}
+
+/// For a SNES of PETSc's own, which makes no such guess.
+void CoupledSteady::find_fronts() {
+  SteadySettings own;
+  own.nonlinear.prefix = "subcell_species_";
+  CoupledSteady rough(mixture_, own);
+  for (BlockSolver::Group& group : rough.solver_.groups) {
+    rough.start(group.block);
+    rough.guess(group);
+  }
+}
+
+SteadyEnd CoupledSteady::solve_group(BlockSolver::Group& group) {
+// Steps in pseudo-time lead past the false minima of kinetics.
   const Attempt damped{
       SteadyMethod::anderson, {.window = 150}, {.depth = 3, .damping = 0.6, .blend = {0.4, 0.1}, .lag = 6}};
   Block& block = group.block;
@@ -257,9 +272,8 @@ SteadyEnd CoupledSteady::solve_group(BlockSolver::Group& group) {
   const auto moves =
       std::ranges::find_if(block.members, [&](int k) { return !mixture_.unknown(k).immobile; });
   start(block);
-  SteadyEnd end =
-      warm_ ? SteadyEnd::stalled : attempt(group, low_order, Operator::Form::low_order, low_order_reduction);
-  if (ended_ || end == SteadyEnd::not_finite) return end;
+    SteadyEnd end = warm_ && !mixture_.fronts().may_form(block.members) ? SteadyEnd::stalled : guess(group);
+if (ended_ || end == SteadyEnd::not_finite) return end;
   find_ceilings(block);
   for (double before = infinity; last_.residual < before / 2;) {
     before = last_.residual;
@@ -307,12 +321,15 @@ SteadyResult CoupledSteady::solve(bool warm, const Effort& effort) {
   warm_ = warm;
   effort_ = effort;
   accuracy_ = effort.rtol.value_or(settings().rtol);
-  first_evaluation_ = evaluations_of(mixture_);
+  first_evaluation_ = evaluations_of(mixture_.unknowns());
   ended_.reset();
   result_ = {.end = SteadyEnd::converged, .methods = {}};
   mixture_.bounds().follow(0);
+  mixture_.fronts().forget();
+  for (NodeEquation& equation : mixture_.equations) std::ranges::fill(equation.gain, 0);
   BlockSolver::Group& all = solver_.groups.front();
   const bool foreign = !has_own_type(snes_);
+  if (foreign && mixture_.fronts().may_form(all.block.members)) find_fronts();
   if (foreign) start(all.block);
   solver_.solve([&] {
     const Distance distance = measure(all, true);

@@ -29,6 +29,8 @@ class CoupledSteady final : public SteadySolver {
 
   void solve_groups();
   SteadyEnd solve_plain(int k);
+  SteadyEnd guess(BlockSolver::Group& group);
+  void find_fronts();
   SteadyEnd solve_group(BlockSolver::Group& group);
   void start(Block& block);
   void find_ceilings(const Block& block);

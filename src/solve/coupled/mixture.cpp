@@ -43,6 +43,7 @@ Mixture::Mixture(std::vector<Unknown*> unknowns, const std::vector<Species>& spe
   }
   correction_.emplace(space, sites_ ? &*sites_ : nullptr, terms_);
   bounds_.emplace(unknowns_, terms_, table_);
+  fronts_.emplace(unknowns_, terms_, table_, *bounds_);
   for (int k = 0; k < size(); ++k) {
     unknown(k).op->terms().nodal_changes = changes;
     if (terms_[k].contents.empty()) continue;

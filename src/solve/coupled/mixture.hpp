@@ -7,7 +7,7 @@
 #include "scheme/nodal/resolvent.hpp"
 #include "scheme/nodal/source_correction.hpp"
 #include "scheme/nodal/state_fields.hpp"
-#include "solve/coupled/species_bounds.hpp"
+#include "solve/coupled/reaction_fronts.hpp"
 
 namespace subcell {
 
@@ -32,6 +32,7 @@ class Mixture {
   Unknown& unknown(int k) const { return *unknowns_[k]; }
   const NodalTerms& terms(int k) const { return terms_[k]; }
   SpeciesBounds& bounds() { return *bounds_; }
+  ReactionFronts& fronts() { return *fronts_; }
 
   bool diffusion_reads_state(int k) const { return !fields_.reads(k).empty(); }
   /// Whether a species' equation is its operator's alone.
@@ -57,6 +58,8 @@ class Mixture {
   void evaluate_gains(double t, std::span<const double* const> u, const Runs& nodes, int only = -1);
   /// The result for a species, as Parameters::source takes it.
   const double* gain(int k) const { return terms_[k].empty() ? nullptr : direct_[k].gain.data(); }
+  /// Lets the fronts follow that.
+  void follow_fronts(std::span<const double* const> u) { fronts_->follow(u, direct_); }
   /// Adds that, or what a solve has found, to the byproducts of the species' operator with these parameters.
   /// Only a solve knows what holds a node at a value.
   void add_byproducts(int k, const Parameters& at, std::span<const double* const> u, Byproducts& found,
@@ -83,6 +86,7 @@ class Mixture {
   std::vector<NodalTerms> terms_;
   std::optional<SourceCorrection> correction_;
   std::optional<SpeciesBounds> bounds_;
+  std::optional<ReactionFronts> fronts_;
   std::vector<Handle<Vec>> amounts_;
   std::vector<NodeEquation> direct_;  ///< with only the gains
 };
