@@ -138,8 +138,7 @@ void Simulation::create_solver() {
         read_time_settings(mesh.comm, prefix(), first.scheme_options->choice.from_paper());
     settings.long_steps = std::ranges::all_of(
         components, [](const Component& one) { return one.situation().suits_long_steps(); });
-    transient.emplace(unknowns_,
-                      mixture ? &*mixture : nullptr, settings, problem.end_time);
+    transient.emplace(unknowns_, mixture ? &*mixture : nullptr, settings, problem.end_time);
     transient->after_step = [this, tell](double dt, bool landed) {
       return tell({.number = transient->progress().steps, .time = time(), .step = dt, .landed = landed});
     };

@@ -75,7 +75,7 @@ class Simulation {
  private:
   std::optional<StateFields> fields_;
   std::vector<Unknown*> unknowns_;  ///< of the components
-  std::string checked_method_;  ///< the type of the TS when it was last checked
+  std::string checked_method_;      ///< the type of the TS when it was last checked
   bool begun_ = false;
 
  public:

@@ -131,6 +131,14 @@ void check_state_terms(const Species& species, const std::vector<std::string>& n
                                  called("-storage")));
 }
 
+bool source_reads(const Species& one, const Species& other) {
+  bool found = false;
+  for_each_field(one.problem, [&](const std::string& option, const Field& field) {
+    found = found || (option.starts_with("-source") && std::ranges::count(field.species(), other.name) > 0);
+  });
+  return found;
+}
+
 using Id = Expressions::Id;
 
 /// Adds the terms of a sum to the first or the second of `parts`.
@@ -202,24 +210,14 @@ bool has_nodal_terms(const std::vector<Species>& all, std::size_t k) {
   for_each_field(problem, [&, named = !name.empty()](const std::string& option, const Field& field) {
     found = found || (field.state_dependent() && (named || !option.starts_with("-source")));
   });
-  for (const Species& other : all)
-    for_each_field(other.problem, [&, &own = all[k]](const std::string& option, const Field& field) {
-      found = found || ((own.problem.reaction || !own.problem.region_reaction.empty()) &&
-                        option.starts_with("-source") && std::ranges::count(field.species(), own.name) > 0);
-    });
-  return found;
+  return found ||
+         ((problem.reaction || !problem.region_reaction.empty()) &&
+          std::ranges::any_of(all, [&](const Species& other) { return source_reads(other, all[k]); }));
 }
 
 bool trades_with_another(const std::vector<Species>& all, std::size_t k) {
-  const auto reads = [](const Species& one, const Species& other) {
-    bool found = false;
-    for_each_field(one.problem, [&](const std::string& option, const Field& field) {
-      found = found || (option.starts_with("-source") && std::ranges::count(field.species(), other.name) > 0);
-    });
-    return found;
-  };
   return std::ranges::any_of(all, [&](const Species& other) {
-    return &other != &all[k] && reads(all[k], other) && reads(other, all[k]);
+    return &other != &all[k] && source_reads(all[k], other) && source_reads(other, all[k]);
   });
 }
 

@@ -90,7 +90,7 @@ class CflCondition {
   const Space& space_;
   std::vector<double> inverse_mass_;
   std::vector<Sums> sums_;
-  std::vector<double> stiff_;  ///< the rates of diffusion, walls and reaction; or empty
+  std::vector<double> stiff_;       ///< the rates of diffusion, walls and reaction; or empty
   std::vector<double> of_sources_;  ///< the part of those that is due to nodal sources; or empty
   std::vector<Inlet> inlets_;
   double safe_step_ = infinity;

@@ -236,9 +236,13 @@ void Passes<S>::bound_inlet_rates(const Inputs& inputs) {
   for (const CflCondition::Inlet& inlet : inputs.cfl.inlets()) {
     S* at = states_.all[inlet.node].at;
     const double frequency = fraction * inlet.frequency / (inputs.stretch[inlet.node] + 1e-50);
+    // The cells' du/dt lacks a nodal source.
+    const double nodal =
+        inputs.source != nullptr ? inputs.source[inlet.node] * inputs.cfl.inverse_mass()[inlet.node] : 0;
+    const S rate = at[state::rate] + lift<S>(nodal);
     const S bounded =
-        max(min(frequency * at[state::down], S{}), min(max(frequency * at[state::up], S{}), at[state::rate]));
-    at[state::rate] += inlet.weight * (bounded - at[state::rate]);
+        max(min(frequency * at[state::down], S{}), min(max(frequency * at[state::up], S{}), rate));
+    at[state::rate] += inlet.weight * (bounded - rate);
   }
 }
 

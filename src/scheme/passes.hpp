@@ -24,9 +24,10 @@ struct Inputs {
   const double* smooth = nullptr;             ///< the Laplacian indicator, if the scheme uses it
   const double* rate = nullptr;               ///< a time derivative from elsewhere, if the scheme uses it
   const double* rate_slope = nullptr;         ///< the derivative of `rate`, when differentiating
-  double shift = 0;         ///< the derivative of an implicit method's du/dt with respect to u
-  double inverse_step = 0;  ///< roughly the inverse of that method's Euler step, or 0
-  Range reach = invariant;  ///< how far diffusion may move a node
+  double shift = 0;                ///< the derivative of an implicit method's du/dt with respect to u
+  double inverse_step = 0;         ///< roughly the inverse of that method's Euler step, or 0
+  Range reach = invariant;         ///< how far diffusion may move a node
+  const double* source = nullptr;  ///< as in Parameters
 };
 
 /// The passes of one residual and the messages between them, in numbers of type S.

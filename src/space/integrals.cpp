@@ -6,6 +6,26 @@
 #include "space/volume/rough_parts.hpp"
 
 namespace subcell {
+namespace {
+
+/// For each block and cell, the integrals of its basis functions. `density` includes the determinant.
+template <class Density>
+std::vector<PerBatch<Pack>> basis_integrals(const Space& space, Density density) {
+  std::vector<PerBatch<Pack>> all;
+  for (const Batches& batches : space.blocks) {
+    const Quadrature rule = space.mass_quadrature(batches);
+    const Table test = testing_table(basis_values(batches.shape, space.degree(), rule.points), rule);
+    BatchMap map(batches, rule.points);
+    PerBatch<Pack>& integrals = all.emplace_back(batches.count, batches.nodes);
+    for (int batch = 0; batch < batches.count; ++batch) {
+      map.move_to(batch);
+      multiply(test, density(map), integrals[batch]);
+    }
+  }
+  return all;
+}
+
+}  // namespace
 
 double mass(const Space& space, Vec u) {
   const ReadView values(u);
@@ -14,29 +34,21 @@ double mass(const Space& space, Vec u) {
   return reduce(space.comm(), static_cast<double>(total), MPI_SUM);
 }
 
+std::vector<PerBatch<Pack>> cell_volumes(const Space& space) {
+  return basis_integrals(space, [](const BatchMap& map) { return map.determinant(); });
+}
+
 std::vector<PerBatch<Pack>> cell_masses(const Space& space) {
+  if (space.degree() > 0)
+    return basis_integrals(space, [&](const BatchMap& map) { return space.density(map); });
+  // A finite volume shares its mass evenly among its pairs.
+  const std::vector<int>& nodes = space.blocks[0].dofs.all();
+  std::vector<double> pairs(space.padded());
+  for (const int i : nodes) ++pairs[i];
+  space.assemble(pairs);
   std::vector<PerBatch<Pack>> all;
-  if (space.degree() == 0) {
-    // A finite volume shares its mass evenly among its pairs.
-    const std::vector<int>& nodes = space.blocks[0].dofs.all();
-    std::vector<double> pairs(space.padded());
-    for (const int i : nodes) ++pairs[i];
-    space.assemble(pairs);
-    double* masses = scalars(all.emplace_back(space.blocks[0].count, 2).all().data());
-    for (std::size_t k = 0; k < nodes.size(); ++k)
-      masses[k] = space.lumped_mass()[nodes[k]] / pairs[nodes[k]];
-    return all;
-  }
-  for (const Batches& batches : space.blocks) {
-    const Quadrature rule = space.mass_quadrature(batches);
-    const Table test = testing_table(basis_values(batches.shape, space.degree(), rule.points), rule);
-    BatchMap map(batches, rule.points);
-    PerBatch<Pack>& masses = all.emplace_back(batches.count, batches.nodes);
-    for (int batch = 0; batch < batches.count; ++batch) {
-      map.move_to(batch);
-      multiply(test, space.density(map), masses[batch]);
-    }
-  }
+  double* masses = scalars(all.emplace_back(space.blocks[0].count, 2).all().data());
+  for (std::size_t k = 0; k < nodes.size(); ++k) masses[k] = space.lumped_mass()[nodes[k]] / pairs[nodes[k]];
   return all;
 }
 

@@ -9,6 +9,8 @@ double mass(const Space& space, Vec u);
 
 /// For each block, each cell's part of its nodes' lumped masses. Collective.
 std::vector<PerBatch<Pack>> cell_masses(const Space& space);
+/// From degree 1: the same without the storage.
+std::vector<PerBatch<Pack>> cell_volumes(const Space& space);
 
 struct Norms {
   double l1 = 0;

@@ -106,6 +106,35 @@ def test_steps_stay_long_when_a_reaction_becomes_fast(subcell):
     assert summary["steps"] < 200 and at_probes(summary).ravel() == pytest.approx([0, 1e-3 * np.exp(20)], 1e-3, 1e-9)
 
 
+STREAM = "-dm_plex_box_faces 10,3 -dm_plex_box_upper 1,0.3 -dm_plex_simplex 1 -velocity 1,0 -species a,b,c -c_inflow 0"
+OUTLET = "-probe_points " + ",".join(f"0.95,{0.01 + 0.04 * k:.2f}" for k in range(8))
+
+
+@pytest.mark.parametrize("rate, how, ranks", [
+    ("1e7", "-ts_max_time 2", 1), ("1e7*(x>0.3+0.3*y)", "-ts_max_time 2", 2), ("200", "-steady", 1),
+    ("1e7*(x>0.3+0.3*y)", "-ts_max_time 2 -degree 1 -ts_type bounded_dirk", 1), ("1e7", "-ts_max_time 2 -degree 0", 1),
+    ("1e7*(x>0.3+0.3*y)", "-steady -degree 3", 3), ("1e7*(x>0.3+0.3*y)", "-steady -snes_type newtonls", 1)])
+def test_mixed_reactants_leave_a_thin_front_without_stripes(subcell, rate, how, ranks):
+    """At an inlet or a barrier, all of a reacts. Limiters that differ between species would leave errors of 30%."""
+    summary = subcell(STREAM, OUTLET, "-a_inflow 1 -b_inflow 1.5", burning(rate), how, ranks=ranks).summary
+    assert at_probes(summary).T == pytest.approx(np.tile([0, 0.5, 1], (8, 1)), abs=2e-3)
+
+
+@pytest.mark.parametrize("rate", [200, 1e7])
+def test_reactants_that_enter_apart_keep_a_sharp_layer(subcell, rate):
+    """Only numerical diffusion mixes them, so the product measures it."""
+    options = STREAM, "-dm_plex_box_faces 20,6 -a_inflow y>0.14 -b_inflow y<=0.14 -steady", burning(rate)
+    high, low = (subcell(*options, more).summary["species"]["c"]["mass"] for more in ("", "-afc_scheme lo"))
+    assert high < 0.35 * low
+
+
+def test_a_resolved_reaction_at_an_inlet_keeps_its_accuracy(subcell):
+    a = "(0.5*exp(-2.3*x)/(1.5-exp(-2.3*x)))"
+    summary = subcell(STREAM, "-dm_plex_simplex 0 -degree 3 -a_inflow 1 -b_inflow 1.5 -ts_max_time 2", burning(4.6),
+                      f"-a_exact {a} -b_exact {a}+0.5 -c_exact 1-{a}").summary
+    assert each(summary, "l1_error").max() < 5e-5
+
+
 def test_a_fast_reaction_leaves_the_difference_of_its_reactants_as_a_tracer(subcell):
     """Here a - b = cos(pi x) exp(-pi^2 t), and the two do not meet."""
     run = subcell(LINE, "-dm_plex_box_faces 30 -diffusion 1 -species a,b,c -ts_max_time 0.1", burning(1e8),

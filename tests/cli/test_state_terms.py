@@ -80,6 +80,13 @@ def test_radiation(subcell, more, error):
     assert summary.get("steps", 0) < 300
 
 
+def test_a_total_flux_may_depend_on_u(subcell):
+    """u = u_0 everywhere, and the flow brings 3 - 2 u_0^2 = u_0."""
+    summary = subcell(LINE, "-dm_plex_box_faces 8 -velocity 1 -diffusion 0.1 -steady -total_flux_left 3-2*u^2",
+                      "-initial 0.5 -probe_points 0.7").summary
+    assert probed(summary) == pytest.approx([1], abs=1e-6)
+
+
 def test_a_surface_reaction_trades_one_species_for_another(subcell):
     """With D = 1, the wall has 1 - a = 6 a^2."""
     summary = subcell("-dm_plex_box_faces 4,4 -diffusion 1 -steady -species a,b -a_dirichlet_left 1",

@@ -120,8 +120,9 @@ void CellOperator::share_antidiffusion(const Parameters& at) {
     data.antidiffusion.assign(at.antidiffusion != nullptr ? data.batches->count : 0, splat(1));
     for (int batch = 0; batch < std::ssize(data.antidiffusion); ++batch)
       for (int i = 0; i < data.batches->nodes; ++i)
-        data.antidiffusion[batch] = min(gather_values(at.antidiffusion, data.batches->dofs[batch] + i * lanes),
-                                        data.antidiffusion[batch]);
+        data.antidiffusion[batch] =
+            min(gather_values(at.antidiffusion, data.batches->dofs[batch] + i * lanes),
+                data.antidiffusion[batch]);
   }
 }
 
@@ -148,6 +149,7 @@ Inputs CellOperator::cell_inputs(const Parameters& at, const Scheme& scheme, con
             stretch_.data(),
             nullptr,
             marks_for(at, scheme, u)};
+  in.source = at.source;
   if (shared_edges_) in.shared_edges = &*shared_edges_;
   if (scheme.rate == Scheme::Rate::integrator && at.rate != nullptr) {
     in.shift = at.shift;

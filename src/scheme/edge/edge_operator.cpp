@@ -25,9 +25,14 @@ Selection EdgeOperator::select(const NodeFlags& chosen) const {
 MusclInputs EdgeOperator::inputs(const Parameters& at, const Scheme& scheme, const double* u) {
   // A hundredth of the rounding error of the data. Only explicit steps spread tails that are so thin.
   const double negligible = at.euler_step > 0 ? 1e-18 * (at.data.high - at.data.low) : 0;
-  return {.scheme = scheme, .selection = selection_of(at), .invariant = at.invariant,
-          .stretch = stretch_.data(), .marks = marks_for(at, scheme, u), .flux = terms_.problem().flux.get(),
-          .negligible = negligible, .antidiffusion = at.antidiffusion};
+  return {.scheme = scheme,
+          .selection = selection_of(at),
+          .invariant = at.invariant,
+          .stretch = stretch_.data(),
+          .marks = marks_for(at, scheme, u),
+          .flux = terms_.problem().flux.get(),
+          .negligible = negligible,
+          .antidiffusion = at.antidiffusion};
 }
 
 Byproducts EdgeOperator::add_up(const Parameters& at, const double* u, Form form) {

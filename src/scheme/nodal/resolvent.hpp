@@ -90,8 +90,8 @@ class Resolvent {
   struct Line {
     double total, state, content, gain, wall;
   };
-  std::vector<Line> lines_;  ///< for each node, or empty
-  std::vector<double> tangents_;   ///< the changes of u that the deficits give
+  std::vector<Line> lines_;       ///< for each node, or empty
+  std::vector<double> tangents_;  ///< the changes of u that the deficits give
 };
 
 }  // namespace subcell

@@ -4,6 +4,7 @@
 
 #include "element/bernstein.hpp"
 #include "mesh/exchange.hpp"
+#include "space/integrals.hpp"
 #include "space/volume/samples.hpp"
 
 namespace subcell {
@@ -59,17 +60,7 @@ void move_to_owners(const Space& space, std::size_t width, std::vector<double>& 
 }  // namespace
 
 SiteMaker::SiteMaker(const Space& space) : space_(space) {
-  if (space.degree() == 0) return;
-  for (const Batches& batches : space.blocks) {
-    const Quadrature rule = space.mass_quadrature(batches);
-    const Table test = testing_table(basis_values(batches.shape, space.degree(), rule.points), rule);
-    BatchMap map(batches, rule.points);
-    PerBatch<Pack>& weights = weights_.emplace_back(batches.count, batches.nodes);
-    for (int batch = 0; batch < batches.count; ++batch) {
-      map.move_to(batch);
-      multiply(test, map.determinant(), weights[batch]);
-    }
-  }
+  if (space.degree() > 0) weights_ = cell_volumes(space);
 }
 
 std::vector<Point> SiteMaker::inner_nodes(Shape shape, int degree) {

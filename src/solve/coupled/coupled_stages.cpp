@@ -120,7 +120,7 @@ std::vector<Vec> CoupledStages::solve_stage() {
       track.account.note(first.time, track.last_stage, nullptr);
     }
   }
-  mixture_.fronts().follow(StateViews(mixture_), mixture_.equations);
+  mixture_.fronts().follow(solver_.stage.time, StateViews(mixture_), mixture_.equations);
   return {defects_.begin(), defects_.end()};
 }
 

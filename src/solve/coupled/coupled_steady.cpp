@@ -16,7 +16,8 @@ Handle<SNES> steady_snes(MPI_Comm comm, const SteadySettings& settings) {
   return snes;
 }
 
-const Attempt low_order{SteadyMethod::anderson, {.window = 25}, {.depth = 5, .damping = 1, .blend = {1, 1e-6}}};
+const Attempt low_order{
+    SteadyMethod::anderson, {.window = 25}, {.depth = 5, .damping = 1, .blend = {1, 1e-6}}};
 
 /// The states and the gains of a block, to go back to.
 class Snapshot {
@@ -248,7 +249,8 @@ SteadyEnd CoupledSteady::guess(BlockSolver::Group& group) {
   // The two schemes differ by more. A group's ceilings need its first guess more exactly.
   const double reduction = group.block.count() > 1 ? 1e-5 : 1e-3;
   const SteadyEnd end = attempt(group, low_order, Operator::Form::low_order, reduction);
-  if (end != SteadyEnd::not_finite) mixture_.fronts().follow(StateViews(mixture_), mixture_.equations);
+  if (end != SteadyEnd::not_finite && mixture_.fronts().may_form(group.block.members))
+    mixture_.fronts().follow(0, StateViews(mixture_), mixture_.equations);
   return end;
 }
 
@@ -264,7 +266,7 @@ void CoupledSteady::find_fronts() {
 }
 
 SteadyEnd CoupledSteady::solve_group(BlockSolver::Group& group) {
-// Steps in pseudo-time lead past the false minima of kinetics.
+  // Steps in pseudo-time lead past the false minima of kinetics.
   const Attempt damped{
       SteadyMethod::anderson, {.window = 150}, {.depth = 3, .damping = 0.6, .blend = {0.4, 0.1}, .lag = 6}};
   Block& block = group.block;
@@ -272,8 +274,8 @@ SteadyEnd CoupledSteady::solve_group(BlockSolver::Group& group) {
   const auto moves =
       std::ranges::find_if(block.members, [&](int k) { return !mixture_.unknown(k).immobile; });
   start(block);
-    SteadyEnd end = warm_ && !mixture_.fronts().may_form(block.members) ? SteadyEnd::stalled : guess(group);
-if (ended_ || end == SteadyEnd::not_finite) return end;
+  SteadyEnd end = warm_ && !mixture_.fronts().may_form(block.members) ? SteadyEnd::stalled : guess(group);
+  if (ended_ || end == SteadyEnd::not_finite) return end;
   find_ceilings(block);
   for (double before = infinity; last_.residual < before / 2;) {
     before = last_.residual;
@@ -285,6 +287,7 @@ if (ended_ || end == SteadyEnd::not_finite) return end;
       if (next == attempts.size()) break;
       end = attempt(group, attempts[next++], Operator::Form::residual, 0);
       if (end != SteadyEnd::stalled) return end;
+      mixture_.fronts().thicken();
       if (inverse.strengthen()) next = 0;
     }
   }

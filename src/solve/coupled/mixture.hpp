@@ -59,7 +59,7 @@ class Mixture {
   /// The result for a species, as Parameters::source takes it.
   const double* gain(int k) const { return terms_[k].empty() ? nullptr : direct_[k].gain.data(); }
   /// Lets the fronts follow that.
-  void follow_fronts(std::span<const double* const> u) { fronts_->follow(u, direct_); }
+  void follow_fronts(double t, std::span<const double* const> u) { fronts_->follow(t, u, direct_); }
   /// Adds that, or what a solve has found, to the byproducts of the species' operator with these parameters.
   /// Only a solve knows what holds a node at a value.
   void add_byproducts(int k, const Parameters& at, std::span<const double* const> u, Byproducts& found,

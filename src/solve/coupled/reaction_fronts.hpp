@@ -20,7 +20,9 @@ class ReactionFronts {
   /// Whether one of these species reacts fast enough to make a front.
   bool may_form(std::span<const int> species);
   /// Finds the fronts from the states, and the gains that those have.
-  void follow(std::span<const double* const> u, std::span<const NodeEquation> equations);
+  void follow(double t, std::span<const double* const> u, std::span<const NodeEquation> equations);
+  /// Adds a layer of cells to them, until `forget`. The limiter may keep switching in their tails.
+  void thicken();
   void forget();
 
  private:
@@ -29,22 +31,28 @@ class ReactionFronts {
     int species;
     std::vector<int> partners{};  ///< those that flow, and use it up as it does them
     long version = -1;            ///< of its terms, for which the rest holds
-    /// For each own node, what turns its gain into the share of its scale that reacts while the flow passes.
-    /// Empty if it is slow on all ranks.
-    std::vector<double> weights{};
-    std::vector<int> inlets{};  ///< the own nodes at which the flow enters
+    bool fast = false;            ///< whether the bound on its rate allows a front, on any rank
+    std::vector<int> inlets{};    ///< the own nodes at which the flow enters
   };
 
-  std::vector<double> slopes_of(std::span<const NodalTerms> terms, int k) const;
+  std::vector<double> slopes_of(int k) const;
   bool is_fast(Reactant& reactant) const;
-  std::vector<double> mixture_nearby(const Reactant& reactant, std::span<const double* const> u) const;
-  void add_inlets(const Reactant& reactant, const std::vector<double>& used, std::vector<double>& mixed) const;
+  std::vector<double> shares_used(int k, const NodeEquation& own) const;
+  void keep_unresolved(int k, double t, std::span<const double* const> u, std::vector<double>& used) const;
+  std::vector<double> mixture_nearby(const Reactant& reactant, std::span<const double* const> u,
+                                     const std::vector<double>& used) const;
+  void spread(int layers);
+  void add_inlets(const Reactant& reactant, const std::vector<double>& used,
+                  std::vector<double>& mixed) const;
 
   std::span<Unknown* const> unknowns_;
+  std::span<const NodalTerms> terms_;
   const SpeciesTable& table_;
   const SpeciesBounds& bounds_;
   std::vector<Reactant> reactants_;
-  std::vector<double> shares_;  ///< as Parameters::antidiffusion
+  std::vector<double> strengths_;  ///< for each local node, from 0 to 1; or empty, without fronts
+  std::vector<double> shares_;     ///< one less those, as Parameters::antidiffusion
+  int extra_layers_ = 0;
 };
 
 }  // namespace subcell

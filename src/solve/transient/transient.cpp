@@ -214,7 +214,7 @@ void Transient::right_hand_side(double t, Vec stacked, Vec rates) {
     mixture_->add_byproducts(k, at, values, track.last_stage);
     track.account.note(t, track.last_stage, rate[k]);
   }
-  if (stepping_ && first.ending_fraction >= 1) mixture_->follow_fronts(values);
+  if (stepping_ && first.ending_fraction >= 1) mixture_->follow_fronts(first.time, values);
 }
 
 /// For a single unknown without nodal terms.
