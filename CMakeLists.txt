@@ -5,6 +5,7 @@ project(subcell VERSION 0.1.0 LANGUAGES C CXX
 option(SUBCELL_PORTABLE "Build for any processor of this architecture, not for the host's vector width" OFF)
 option(SUBCELL_WERROR "Treat compiler warnings as errors" OFF)
 option(SUBCELL_VTK "Read VTK, Exodus, XDMF, CGNS and EnSight files, if VTK 9 is found" ON)
+option(SUBCELL_PYTHON_MODULE "Build the Python module" OFF)
 option(SUBCELL_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
@@ -64,15 +65,20 @@ target_link_libraries(subcell PRIVATE ${CMAKE_DL_LIBS} Iconv::Iconv)
 add_dependencies(subcell subcell_gmsh)
 include(cmake/Vtk.cmake)
 
-file(GLOB program_sources CONFIGURE_DEPENDS src/app/*.cpp)
-add_executable(subcell_program ${program_sources})
-subcell_join_sources(subcell_program ${program_sources})
-# The program only reads options and prints, so it need not take long to compile.
-target_compile_options(subcell_program PRIVATE $<$<CONFIG:Release>:-O1>)
+# The program and the Python module share all but main. That only reads options and prints, so it need not take long to compile.
+file(GLOB app_sources CONFIGURE_DEPENDS src/app/*.cpp)
+list(FILTER app_sources EXCLUDE REGEX "/main\\.cpp$")
+add_library(subcell_app OBJECT ${app_sources})
+subcell_join_sources(subcell_app ${app_sources})
+set_target_properties(subcell_app PROPERTIES POSITION_INDEPENDENT_CODE ON)
+target_compile_options(subcell_app PUBLIC $<$<CONFIG:Release>:-O1>)
+target_compile_definitions(subcell_app PUBLIC SUBCELL_VERSION="${PROJECT_VERSION}")
+target_link_libraries(subcell_app PUBLIC subcell subcell_options subcell_io_dependencies PkgConfig::SLEPC)
+add_executable(subcell_program src/app/main.cpp)
 set_target_properties(subcell_program PROPERTIES OUTPUT_NAME subcell)
-target_compile_definitions(subcell_program PRIVATE SUBCELL_VERSION="${PROJECT_VERSION}")
-target_link_libraries(subcell_program PRIVATE subcell subcell_options subcell_io_dependencies PkgConfig::SLEPC)
+target_link_libraries(subcell_program PRIVATE subcell_app)
 
+include(cmake/Python.cmake)
 include(cmake/Install.cmake)
 
 if(SUBCELL_TESTS)

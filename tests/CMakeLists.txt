@@ -43,7 +43,6 @@ foreach(area IN LISTS areas)
 endforeach()
 
 # The tests of the program need a Python that has pytest, VTK and meshio: the system's, by default.
-find_program(SUBCELL_PYTHON python3 HINTS /usr/bin REQUIRED)
 file(GLOB scripts CONFIGURE_DEPENDS cli/test_*.py)
 foreach(script IN LISTS scripts)
   get_filename_component(name ${script} NAME_WE)

@@ -6,9 +6,11 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
+#include "subcell/arrays.hpp"
 #include "subcell/box.hpp"
 #include "subcell/error.hpp"
 #include "subcell/options.hpp"
@@ -38,6 +40,9 @@ struct DomainSettings {
   /// A weight on every integral: 2 pi y round an axis, 4 pi x^2 in a sphere, or a layer's depth. It is
   /// constant in time, and positive except on the boundary. A formula may name fields of the mesh's file.
   Field thickness{};
+  std::shared_ptr<const MeshArrays> arrays{};  ///< a mesh in the place of a file's
+  /// Scalars as for Domain::set_field, which the thickness may name too.
+  std::map<std::string, std::vector<double>> fields{};
 };
 
 /// What a mesh is like. It is the same on every rank.
@@ -73,6 +78,16 @@ class Domain {
   /// that lists them if there is none.
   int find_group(const std::string& name) const;
   int find_region(const std::string& name) const;
+
+  /// Changes the velocity for the solvers that are made from now on.
+  void set_velocity(Velocity velocity);
+
+  /// The centres of the cells as they were given: in the order of the file or the arrays, before any was
+  /// split or refined. A box has x fastest.
+  std::vector<Point> cell_centres() const;
+  /// Gives each of those cells a value, as a scalar that the formulas of later solvers can name. Only the
+  /// values of rank 0 are read.
+  void set_field(const std::string& name, std::span<const double> values);
 
   /// Whether formulas can name this scalar of the mesh's file; and a sentence that lists the file's fields,
   /// which is empty if there is no open file.

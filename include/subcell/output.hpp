@@ -12,6 +12,8 @@
 
 namespace subcell {
 
+/// The arrays that `write_vtu` would write, whole on every rank.
+VtuGrid vtu_grid(const Solver& solver, const VtuStyle& style = {});
 /// Writes the state for ParaView.
 void write_vtu(const std::string& path, const Solver& solver, const VtuStyle& style = {});
 /// At degree 0: the same for the faces of the boundary, with the value and the flux on each.

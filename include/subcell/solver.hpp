@@ -94,13 +94,18 @@ class Solver {
   /// widen to hold it, and the mass account takes in the change. A steady solve starts from it.
   void set_state(Vec coefficients);
   void set_state(const Field& field);
+  /// Goes on from the state and the time of a solver of another problem, on the same domain and with the same
+  /// species. The mass account takes in any change of the storage.
+  void continue_from(const Solver& other);
   /// The solution at points, which every rank gives alike. NaN outside the mesh.
   std::vector<double> values(const std::vector<Point>& points) const;
 
   /// The result for the present state, without solving.
   Result inspect() const;
-  /// Only its time, range, mass and the groups' figures, which are cheap enough for every step.
+  /// Only its time, range, mass and the groups' figures, which are cheap enough for every step. The fluxes
+  /// cost a residual.
   Result figures() const;
+  Result figures(bool with_fluxes) const;
   /// The passes of adaptation so far.
   std::vector<Pass> passes() const;
   /// The bounds that the run has kept so far, and will keep with the data that it has met.

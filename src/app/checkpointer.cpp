@@ -4,7 +4,6 @@
 
 #include <algorithm>
 
-#include "app/process.hpp"
 #include "base/options.hpp"
 #include "base/petsc.hpp"
 #include "io/files.hpp"
@@ -46,11 +45,6 @@ bool Checkpointer::restart(Solver& solver) const {
   return true;
 }
 
-void Checkpointer::catch_signals() {
-  since_last_ = {};
-  if (path_) catch_stop_signals();
-}
-
 // The ranks' clocks differ, so they compare them: after half the steps that seem to be left, again and again.
 bool Checkpointer::due(long step) {
   if (!path_) return false;
@@ -62,11 +56,15 @@ bool Checkpointer::due(long step) {
   return seconds >= every_seconds_;
 }
 
+std::map<std::string, std::string> Checkpointer::notes() const {
+  std::map<std::string, std::string> all = formulas_;
+  all.insert(tables_.begin(), tables_.end());
+  return all;
+}
+
 void Checkpointer::write(const Solver& solver, Writes& writes) {
   if (!path_) return;
-  std::map<std::string, std::string> notes = formulas_;
-  notes.insert(tables_.begin(), tables_.end());
-  writes.attempt(*path_, [&] { solver.checkpoint(*path_, notes); });
+  writes.attempt(*path_, [&] { solver.checkpoint(*path_, notes()); });
   since_last_ = {};
   calls_ = next_look_ = 0;
 }

@@ -21,12 +21,14 @@ class Checkpointer {
   const std::optional<std::string>& path() const { return path_; }
   /// Restores the state of -restart, and returns whether there is one.
   bool restart(Solver& solver) const;
-  /// From now on SIGTERM and its like ask the solve to stop, if there is a checkpoint to write.
-  void catch_signals();
+  /// Starts the clock for the first checkpoint.
+  void begin() { since_last_ = {}; }
 
   /// To be asked after each step or iteration. It communicates only a few times between checkpoints.
   bool due(long step);
   void write(const Solver& solver, Writes& writes);
+  /// What that stores beside the state.
+  std::map<std::string, std::string> notes() const;
 
  private:
   MPI_Comm comm_;

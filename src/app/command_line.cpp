@@ -22,14 +22,6 @@ bool one_of(const std::string& word, std::initializer_list<const char*> words) {
 
 bool is_name_character(unsigned char c) { return std::isalnum(c) != 0 || c == '_'; }
 
-/// PETSc's rule: a word that begins with a minus sign is an option, unless it begins with a number.
-bool is_option(const std::string& word) {
-  if (word.size() < 2 || word[0] != '-') return false;
-  char* end = nullptr;
-  static_cast<void>(std::strtod(word.c_str(), &end));
-  return end == word.c_str() || is_name_character(*end);
-}
-
 /// `species` is their list, with a comma at each end.
 bool is_negated_formula(const std::string& word, const std::string& species) {
   if (!is_option(word) || word.starts_with("--") || takes_formula(word)) return false;
@@ -56,6 +48,13 @@ void check_option(const std::string& word) {
 }
 
 }  // namespace
+
+bool is_option(const std::string& word) {
+  if (word.size() < 2 || word[0] != '-') return false;
+  char* end = nullptr;
+  static_cast<void>(std::strtod(word.c_str(), &end));
+  return end == word.c_str() || is_name_character(*end);
+}
 
 std::vector<std::string> prepare_arguments(const std::vector<std::string>& arguments) {
   std::vector<std::string> words = expand_options_files(arguments);

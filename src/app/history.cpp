@@ -26,18 +26,21 @@ std::vector<double> rate_of(const std::vector<double>& values, const std::vector
 
 }  // namespace
 
-History::History(MPI_Comm comm, Writes& writes) : comm_(comm), writes_(writes) {
+History::History(MPI_Comm comm, Writes& writes, bool kept) : comm_(comm), writes_(writes), kept_(kept) {
   const OptionGroup options(comm, "History");
   path_ =
       options.text("-history", "mass, range, probes, and the groups' fluxes and means at every step (.csv)");
+  with_fluxes_ = path_.has_value();
+  if (kept && path_ == "memory") path_.reset();
   if (path_) check_writable(comm, "-history", *path_, {".csv"});
   plot_ = options.text("-history_plot", "a picture of those (.png)");
   if (plot_) check_writable(comm, "-history_plot", *plot_, {".png"});
+  with_fluxes_ = with_fluxes_ || plot_;
 }
 
 void History::set_up(const Solver& solver, const std::vector<Point>& points, const std::string& field_name,
                      bool restarted) {
-  if (!wanted()) return;
+  if (!has_files() && (!kept_ || solver.problem().steady)) return;
   if (plot_ && solver.problem().steady) throw InputError("-history_plot: a steady solve has no times");
   solver_ = &solver;
   if (!points.empty()) probes_.emplace(solver.domain(), points);
@@ -51,7 +54,8 @@ void History::set_up(const Solver& solver, const std::vector<Point>& points, con
       table_.names.push_back(fmt::format("{}probe_{}", start, k));
     for (const std::string& group : groups_)
       for (const char* figure : {"flux_", "flow_", "mean_"})
-        table_.names.push_back(fmt::format("{}{}{}", start, figure, group));
+        if (with_fluxes_ || figure != std::string_view("flux_"))
+          table_.names.push_back(fmt::format("{}{}{}", start, figure, group));
   });
   if (restarted && path_ && rank_of(comm_) == 0 && !table_.resume(*path_, solver.time()))
     warn(comm_,
@@ -60,20 +64,28 @@ void History::set_up(const Solver& solver, const std::vector<Point>& points, con
              *path_));
 }
 
+void History::continue_from(const History& before) {
+  if (table_.names == before.table_.names) table_ = before.table_;
+}
+
 void History::record() {
-  if (!wanted()) return;
+  if (solver_ == nullptr) return;
   const double t = solver_->time();
+  if (recorded_ == t) return;
+  recorded_ = t;
   std::vector<double> row{t};
   for_each_species(*solver_, [&](const Solver& one, const std::string&) {
-    const Result state = one.figures();
+    const Result state = one.figures(with_fluxes_);
     row.insert(row.end(), {state.mass, state.min, state.max});
     if (probes_)
       for (const double value : probes_->values(one)) row.push_back(value);
     for (const std::string& group : groups_)
       for (const auto* figure : {&state.boundary_flux, &state.boundary_flow, &state.boundary_mean})
-        row.push_back(figure->contains(group) ? figure->at(group) : NAN);
+        if (with_fluxes_ || figure != &state.boundary_flux)
+          row.push_back(figure->contains(group) ? figure->at(group) : NAN);
   });
-  if (rank_of(comm_) == 0 && (table_.rows.empty() || table_.rows.back()[0] < t)) table_.rows.push_back(row);
+  if ((kept_ || rank_of(comm_) == 0) && (table_.rows.empty() || table_.rows.back()[0] < t))
+    table_.rows.push_back(row);
   if (++records_ < next_write_) return;
   next_write_ += records_ / 4;
   write();
@@ -88,12 +100,6 @@ void History::finish(const std::string& title) const {
   if (plot_) writes_.attempt(*plot_, [&] { publish(comm_, *plot_, [&] { return draw(title); }); });
 }
 
-std::vector<double> History::column(std::size_t k) const {
-  std::vector<double> values(table_.rows.size());
-  std::ranges::transform(table_.rows, values.begin(), [k](const std::vector<double>& row) { return row[k]; });
-  return values;
-}
-
 /// The first panels have the probes, and the means of the groups through which the flow leaves.
 std::vector<Panel> History::panels(std::size_t species) const {
   const std::size_t width = (table_.names.size() - 1) / names_.size();
@@ -104,10 +110,10 @@ std::vector<Panel> History::panels(std::size_t species) const {
   const std::string of = solver_->species().empty() ? "" : " of " + name;
   const auto sum = [&](std::size_t k, auto term) {
     double total = 0;
-    for (const double value : column(k)) total += term(value);
+    for (const double value : table_.column(k)) total += term(value);
     return total;
   };
-  const std::vector<double> times = column(0);
+  const std::vector<double> times = table_.column(0);
   Panel values{name, {}};
   Panel fluxes{"net outflow" + of, {}};
   std::size_t colour = 0;
@@ -117,15 +123,15 @@ std::vector<Panel> History::panels(std::size_t species) const {
   for (std::size_t g = 0, k = first_group; g < groups_.size(); ++g, k += 3) {
     const bool leaves = sum(k + 1, std::identity()) > 0 && std::isfinite(table_.rows.back()[k + 2]);
     const bool crosses = sum(k, size) > 1e-10 * gross;
-    if (leaves) values.curves.push_back({"mean at " + groups_[g], column(k + 2), colour});
-    if (crosses) fluxes.curves.push_back({groups_[g], column(k), colour});
+    if (leaves) values.curves.push_back({"mean at " + groups_[g], table_.column(k + 2), colour});
+    if (crosses) fluxes.curves.push_back({groups_[g], table_.column(k), colour});
     colour += leaves || crosses ? 1 : 0;
   }
   for (std::size_t k = first_probe; k < first_group; ++k) {
     const Point& x = probes_->points()[k - first_probe];
     values.curves.push_back(
         {fmt::format("at ({:g})", fmt::join(x.begin(), x.begin() + solver_->domain().mesh().dimension, ", ")),
-         column(k), colour++});
+         table_.column(k), colour++});
   }
   std::vector<Panel> panels;
   if (!values.curves.empty()) {
@@ -134,9 +140,10 @@ std::vector<Panel> History::panels(std::size_t species) const {
     panels = {values, rates};
   }
   if (!fluxes.curves.empty()) panels.push_back(fluxes);
-  panels.push_back({"mass" + of, {{"", column(mass)}}});
+  panels.push_back({"mass" + of, {{"", table_.column(mass)}}});
   if (panels.size() % 2 == 1)
-    panels.push_back({"range of " + name, {{"min", column(mass + 1), 0}, {"max", column(mass + 2), 1}}});
+    panels.push_back(
+        {"range of " + name, {{"min", table_.column(mass + 1), 0}, {"max", table_.column(mass + 2), 1}}});
   return panels;
 }
 
@@ -144,7 +151,7 @@ std::string History::draw(const std::string& title) const {
   std::vector<Panel> all;
   for (std::size_t species = 0; species < names_.size(); ++species)
     std::ranges::move(panels(species), std::back_inserter(all));
-  return draw_chart(title, column(0), all);
+  return draw_chart(title, table_.column(0), all);
 }
 
 }  // namespace subcell

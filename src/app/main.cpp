@@ -29,15 +29,21 @@ int main(int argc, char** argv) {
 
     std::optional<Program> program;
     try {
-      program.emplace(PETSC_COMM_WORLD).set_up();
+      const ProblemOptions& options = program.emplace(PETSC_COMM_WORLD).options();
+      Domain domain = options.make_domain(PETSC_COMM_WORLD);
+      program->set_up(domain, options.problem(domain));
+      domain.close_file();
+      program->start();
     } catch (const InputError& error) {
       throw InputError(error.what() + likely_misspelling());
     }
     if (has_option("-help")) return done;
     refuse_unused_options(PETSC_COMM_WORLD, arguments);
 
-    program->run();
-    const int status = program->finish();
+    program->solve();
+    const auto [status, message] = program->finish();
+    if (!message.empty() && rank_of(PETSC_COMM_WORLD) == 0)
+      std::fprintf(stderr, "%s%s\n", program->report().result.stopped ? "" : "error: ", message.c_str());
     if (status == done) warn_of_unused_options(PETSC_COMM_WORLD, arguments);
     return status;
   });

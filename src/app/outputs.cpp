@@ -102,7 +102,6 @@ void Outputs::set_up(const Domain& domain, const Problem& problem) {
   if (!names_.empty() && is_given("-field_name"))
     throw InputError("-field_name: with -species, files have their names");
   if (names_.empty()) names_ = {vtu_style_.name};
-  values_.resize(names_.size());
   const MeshInfo& mesh = domain.mesh();
   dimension_ = mesh.dimension;
   axes_ = mesh.axes;
@@ -170,22 +169,29 @@ void Outputs::resume(const Solver& solver) {
     if (const double t = std::strtod(line.c_str(), nullptr); t <= solver.time()) rows_.emplace_back(t, line);
 }
 
+/// The values of each species at the probes.
+std::vector<std::vector<double>> Outputs::sample(const Solver& solver) const {
+  std::vector<std::vector<double>> all;
+  for_each_species(solver, [&](const Solver& one, const std::string&) {
+    all.push_back(probes_ ? probes_->values(one) : std::vector<double>());
+  });
+  return all;
+}
+
 void Outputs::record(const Solver& solver) {
   const double time = solver.time();
   // A series ends before its first lost frame, so that it lists none that is missing.
   if (series_ && !writes_.failed(*output_)) writes_.attempt(*output_, [&] { series_->add(solver); });
   if (case_style_ && has_frames())
     writes_.attempt(*output_, [&] { write_case(*output_, solver, *case_style_); });
-  std::size_t next = 0;
-  if (probes_)
-    for_each_species(solver,
-                     [&](const Solver& one, const std::string&) { values_[next++] = probes_->values(one); });
-  if (!table_ || rank_of(comm_) != 0) return;
+  if (!table_) return;
+  const std::vector<std::vector<double>> all = sample(solver);
+  if (rank_of(comm_) != 0) return;
   while (!rows_.empty() && rows_.back().first == time) rows_.pop_back();
   for (std::size_t i = 0; i < probes_->points().size(); ++i) {
     const Point& x = probes_->points()[i];
     std::string row = fmt::format("{},{}", time, fmt::join(x.begin(), x.begin() + dimension_, ","));
-    for (const std::vector<double>& values : values_)
+    for (const std::vector<double>& values : all)
       row += probes_->inside(i) ? fmt::format(",{}", values[i]) : ",";
     rows_.emplace_back(time, row);
   }
@@ -208,27 +214,36 @@ void Outputs::flush(const Solver& solver) {
 void Outputs::finish(const Solver& solver, const std::string& title, const std::string& subtitle) {
   record(solver);
   flush(solver);
-  if (case_style_ && !has_frames())
-    writes_.attempt(*output_, [&] { write_case(*output_, solver, *case_style_); });
-  if (output_ && !series_ && !case_style_)
-    writes_.attempt(*output_, [&] { write_vtu(*output_, solver, vtu_style_); });
+  if (output_ && !series_ && !(case_style_ && has_frames()))
+    writes_.attempt(*output_, [&] { write(*output_, solver); });
   if (output_ && !case_style_ && solver.domain().degree() == 0 && !solver.domain().mesh().groups.empty()) {
     const std::string faces = std::filesystem::path(*output_).replace_extension().concat("_boundary.vtu");
     writes_.attempt(faces, [&] { write_boundary_vtu(faces, solver, vtu_style_); });
   }
   if (mesh_output_) writes_.attempt(*mesh_output_, [&] { solver.write(*mesh_output_); });
-  if (!plot_) return;
-  plot_style_.title = this->title(title);
-  plot_style_.subtitle = subtitle;
-  plot_style_.exact = solver.problem().exact;
-  writes_.attempt(*plot_, [&] { write_plot(*plot_, solver, plot_style_); });
+  if (plot_) writes_.attempt(*plot_, [&] { plot(*plot_, solver, title, subtitle); });
+}
+
+void Outputs::write(const std::string& path, const Solver& solver) const {
+  if (path.ends_with(".vtu")) return write_vtu(path, solver, vtu_style_);
+  if (path.ends_with(".msh")) return solver.write(path);
+  write_case(path, solver, case_style_.value_or(CaseStyle{vtu_style_.name}));
+}
+
+void Outputs::plot(const std::string& path, const Solver& solver, const std::string& title,
+                   const std::string& subtitle) const {
+  PlotStyle style = plot_style_;
+  style.title = this->title(title);
+  style.subtitle = subtitle;
+  style.exact = solver.problem().exact;
+  write_plot(path, solver, style);
 }
 
 std::vector<Point> Outputs::points() const { return as_points("-probe_points", points_, dimension_); }
 
-ProbeValues Outputs::point_values() const {
+ProbeValues Outputs::point_values(const Solver& solver) const {
   ProbeValues all;
-  for (const std::vector<double>& values : values_) {
+  for (const std::vector<double>& values : sample(solver)) {
     auto& pairs = all.emplace_back();
     for (std::size_t i = 0; i < std::min(points_.size() / dimension_, values.size()); ++i)
       pairs.emplace_back(probes_->points()[i], values[i]);

@@ -33,6 +33,10 @@ class Outputs {
   void flush(const Solver& solver);
   /// Records the last state and writes the other files.
   void finish(const Solver& solver, const std::string& title, const std::string& subtitle);
+  /// Writes the state now, in the styles of the options.
+  void write(const std::string& path, const Solver& solver) const;
+  void plot(const std::string& path, const Solver& solver, const std::string& title,
+            const std::string& subtitle) const;
 
   const std::string& field_name() const { return vtu_style_.name; }
   std::string title(const std::string& fallback) const {
@@ -40,10 +44,9 @@ class Outputs {
   }
   /// Those of -probe_points.
   std::vector<Point> points() const;
-  /// The places of -probe_points, and the values last recorded there.
-  ProbeValues point_values() const;
+  /// The places of -probe_points, and the values there.
+  ProbeValues point_values(const Solver& solver) const;
   bool has_files() const { return output_ || mesh_output_ || plot_ || table_; }
-  bool wanted() const { return output_ || mesh_output_ || plot_ || probes_; }
 
  private:
   bool has_frames() const { return frames_.given() != nullptr; }
@@ -51,6 +54,7 @@ class Outputs {
   void read_probes(const OptionGroup& options);
   void find_probes(const Domain& domain);
   std::string table_header() const;
+  std::vector<std::vector<double>> sample(const Solver& solver) const;
 
   MPI_Comm comm_;
   Writes& writes_;
@@ -72,7 +76,6 @@ class Outputs {
   std::optional<std::string> table_;
   std::optional<ProbeSet> probes_;
   std::vector<std::string> names_;                    ///< of the species, or of u
-  std::vector<std::vector<double>> values_;           ///< of each, at the probes
   std::vector<std::pair<double, std::string>> rows_;  ///< of the table, by time; on rank 0
 };
 

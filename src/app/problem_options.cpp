@@ -134,7 +134,7 @@ bool takes_formula(const std::string& option) {
   return name == "-velocity" || name == "-stream_function" || name == "-flux" || name == "-thickness";
 }
 
-ProblemOptions::ProblemOptions(MPI_Comm comm) {
+ProblemOptions::ProblemOptions(MPI_Comm comm, Given given) : given_(std::move(given)) {
   const OptionGroup options(comm, "Problem");
   const std::string names = fmt::format("{}", fmt::join(problem_names(), ", "));
   const auto name =
@@ -195,7 +195,10 @@ void ProblemOptions::read_tables(MPI_Comm comm) {
           option +
           ": a table's name is made of letters, digits and _, and is not one that formulas already have");
     std::string bytes;
-    collectively(comm, [&] { bytes = rank_of(comm) == 0 ? read_file(path) : ""; });
+    collectively(comm, [&] {
+      if (rank_of(comm) == 0)
+        bytes = given_.tables.contains(option) ? given_.tables.at(option) : read_file(path);
+    });
     broadcast(comm, bytes);
     std::vector<std::string> warnings;
     vocabulary_.tables[name] = std::make_shared<TimeSeries>(parse_table(std::move(bytes), path, warnings));
@@ -235,17 +238,35 @@ void ProblemOptions::check_tables(MPI_Comm comm, double end_time) const {
 /// Until the mesh has been read, any name may be a field of its file.
 Vocabulary ProblemOptions::early_vocabulary() const {
   Vocabulary early = vocabulary_;
-  if (is_given("-dm_plex_filename")) early.is_field = [](const std::string&) { return true; };
+  early.is_field = [this, any = is_given("-dm_plex_filename")](const std::string& word) {
+    return any || given_.fields.contains(word);
+  };
   return early;
 }
 
-DomainSettings ProblemOptions::domain() const {
+std::vector<Field> ProblemOptions::fields_of(const std::string& option, bool with_state,
+                                             const Vocabulary& vocabulary) const {
+  std::vector<Field> fields = formula_list(option, formulas_.at(option), with_state, vocabulary);
+  for (const auto& [name, functions] : given_.functions)
+    for (std::size_t k = 0;
+         lower_ascii(name) == lower_ascii(option) && k < std::min(functions.size(), fields.size()); ++k)
+      if (functions[k]) fields[k] = functions[k];
+  return fields;
+}
+
+Domain ProblemOptions::make_domain(MPI_Comm comm) const {
   DomainSettings settings{
       .velocity = {.field = named_.problem.velocity_field, .file_time = named_.problem.file_time},
-      .box = {named_.dimension, named_.lower, named_.upper, named_.faces}};
-  if (const auto text = formulas_.find("-thickness"); text != formulas_.end())
-    settings.thickness = formula_list(text->first, text->second, false, early_vocabulary()).front();
-  return settings;
+      .box = {named_.dimension, named_.lower, named_.upper, named_.faces},
+      .arrays = given_.arrays,
+      .fields = given_.fields};
+  if (formulas_.contains("-thickness"))
+    settings.thickness = fields_of("-thickness", false, early_vocabulary()).front();
+  return given_.dm != nullptr ? Domain(given_.dm, std::move(settings)) : Domain(std::move(settings), comm);
+}
+
+void ProblemOptions::give_fields(Domain& domain) const {
+  for (const auto& [name, values] : given_.fields) domain.set_field(name, values);
 }
 
 void ProblemOptions::read_formulas(MPI_Comm comm) {
@@ -301,8 +322,16 @@ void ProblemOptions::set_flux(int dimension, const Vocabulary& vocabulary, Probl
   problem.flux.reset();
   for (const auto& [option, text] : formulas_) {
     if (option != "-velocity" && option != "-stream_function") continue;
-    const FactoredFields flow =
-        formula_fields(option, text, option == "-velocity" ? dimension : 1, vocabulary);
+    const int count = option == "-velocity" ? dimension : 1;
+    FactoredFields flow;
+    if (given_.functions.contains(option)) {
+      flow.fields = fields_of(option, false, vocabulary);
+      // One function for all directions comes as three, since the caller does not know the mesh.
+      if (std::ranges::count_if(given_.functions.at(option), &Field::operator bool) == 3)
+        flow.fields.resize(count);
+    } else {
+      flow = formula_fields(option, text, count, vocabulary);
+    }
     problem.velocity_factor = flow.factor;
     if (option == "-velocity") problem.velocity = flow.fields;
     if (option == "-stream_function") problem.stream_function = flow.fields[0];
@@ -354,7 +383,7 @@ void ProblemOptions::set_data(const Domain& domain, const Vocabulary& vocabulary
     } catch (const InputError& error) {
       throw InputError(fmt::format("{}: {}", option, error.what()));
     }
-    const std::vector<Field> fields = formula_list(option, text, may_depend_on_state(plain), vocabulary);
+    const std::vector<Field> fields = fields_of(option, may_depend_on_state(plain), vocabulary);
     if (place.second && datum->scope == Datum::Scope::boundary)
       own.region_dirichlet[group] = fields[0];
     else
@@ -382,7 +411,9 @@ Problem ProblemOptions::problem(const Domain& domain) const {
   for (const char* option : {"-dirichlet", "-neumann", "-robin", "-total_flux"}) {
     const auto inflow = formulas_.find("-inflow");
     if (formulas_.contains(option) &&
-        (inflow == formulas_.end() || (problem.dirichlet && inflow->second == formulas_.at(option))))
+        (inflow == formulas_.end() ||
+         (problem.dirichlet && inflow->second == formulas_.at(option) && !given_.functions.contains(option) &&
+          !given_.functions.contains("-inflow"))))
       problem.inflow = {};
   }
   return problem;

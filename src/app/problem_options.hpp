@@ -3,6 +3,7 @@
 #include <map>
 #include <string>
 
+#include "app/given.hpp"
 #include "app/species_options.hpp"
 #include "problem/catalogue.hpp"
 #include "problem/parser.hpp"
@@ -17,10 +18,12 @@ bool takes_formula(const std::string& option);
 /// depends on the problem's box, and the number of a flux's components on the mesh.
 class ProblemOptions {
  public:
-  explicit ProblemOptions(MPI_Comm comm);
+  ProblemOptions(MPI_Comm comm, Given given);
 
-  /// The box of a named problem, the velocity that is to be read with the mesh, and the thickness.
-  DomainSettings domain() const;
+  /// Reads the mesh, or makes the box. Collective.
+  Domain make_domain(MPI_Comm comm) const;
+  /// Gives the domain of an earlier run the fields of this one. Collective.
+  void give_fields(Domain& domain) const;
   /// The formulas as they were typed, by option.
   const std::map<std::string, std::string>& formulas() const { return formulas_; }
   /// A hash of the numbers of each table, under "table_" and its name.
@@ -41,10 +44,13 @@ class ProblemOptions {
   Vocabulary early_vocabulary() const;
   void read_formulas(MPI_Comm comm);
   void read_tables(MPI_Comm comm);
+  std::vector<Field> fields_of(const std::string& option, bool with_state,
+                               const Vocabulary& vocabulary) const;
   void set_flux(int dimension, const Vocabulary& vocabulary, Problem& problem) const;
   void set_data(const Domain& domain, const Vocabulary& vocabulary, Problem& problem) const;
   bool keeps_exact_solution(const MeshInfo& mesh) const;
 
+  Given given_;
   NamedProblem named_;
   SpeciesOptions species_;
   std::map<std::string, std::string> formulas_;

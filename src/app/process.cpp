@@ -56,14 +56,30 @@ void ask_for_huge_pages() {
 
 }  // namespace
 
+bool start_quickly_if_alone() {
+  for (const char* sign :
+       {"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "PMI_FD", "SLURM_STEP_ID", "ALPS_APP_PE"})
+    if (std::getenv(sign) != nullptr) return false;
+  setenv("OMPI_MCA_pml", "ob1", 0);
+  // Without a daemon, all lone processes would share one session folder, and remove it under each other.
+  if (std::getenv("OMPI_MCA_ess_singleton_isolated") != nullptr) return true;
+  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
+  return true;
+}
+
 void prepare_process() {
   // `open` gives the lowest free number, and writes to a file that is open for reading still fail.
   for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO})
     if (fcntl(stream, F_GETFD) < 0) open("/dev/null", O_RDONLY);
   std::signal(SIGXFSZ, SIG_IGN);
   ask_for_huge_pages();
-  // HDF5 crashes as it shuts down if a full disk has kept it from closing a file. Started before MPI and
-  // without its exit handler, it never shuts down.
+  start_hdf5();
+}
+
+// HDF5 crashes as it shuts down if a full disk has kept it from closing a file. Started before MPI and
+// without its exit handler, it never shuts down.
+void start_hdf5() {
   H5dont_atexit();
   H5open();
 }

@@ -11,6 +11,12 @@ namespace subcell {
 /// To be called first. Keeps files from taking the place of a closed standard stream, and makes a full disk
 /// or a limit on the size of files no more than an error of the write that meets it. Asks for huge pages.
 void prepare_process();
+/// The part of that which a process needs that is not the program's own.
+void start_hdf5();
+
+/// A process that no launcher started is alone, so Open MPI need not probe for networks or start a daemon,
+/// which take longer than a small solve. The user's own setting stands. Returns whether it is alone.
+bool start_quickly_if_alone();
 
 /// Lives while PETSc starts, which would answer signals that are no fault of the program with a crash report.
 /// It holds them back, and then gives them the actions that the process inherited.

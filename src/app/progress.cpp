@@ -40,11 +40,11 @@ std::string duration_text(double seconds) {
   return fmt::format("{} h {:02} min", whole / 3600, whole / 60 % 60);
 }
 
-Progress::Progress(MPI_Comm comm) {
+Progress::Progress(MPI_Comm comm, bool aloud) {
   mode_ =
       OptionGroup(comm, "Progress")
           .choice<Mode>(
-              "-progress", "a bar on a terminal, and lines in a log", Mode::automatic,
+              "-progress", "a bar on a terminal, and lines in a log", aloud ? Mode::automatic : Mode::none,
               {{"auto", Mode::automatic}, {"bar", Mode::bar}, {"lines", Mode::lines}, {"none", Mode::none}});
   if (mode_ == Mode::automatic)
     mode_ = terminal_width() > 0 && !petsc_prints_steps() ? Mode::bar : Mode::lines;

@@ -25,8 +25,8 @@ std::string duration_text(double seconds);
 /// time left. A log gets a plain line at each tenth of the way, and at least one a minute.
 class Progress {
  public:
-  /// Reads -progress.
-  explicit Progress(MPI_Comm comm);
+  /// Reads -progress, which is none by default unless `aloud`.
+  Progress(MPI_Comm comm, bool aloud);
   Progress(const Progress&) = delete;
   Progress& operator=(const Progress&) = delete;
   ~Progress() { clear(); }

@@ -1,12 +1,10 @@
 #include "app/session.hpp"
 
-#include <fmt/format.h>
 #include <slepcsys.h>
 
 #include <chrono>
 #include <csignal>
 #include <cstdlib>
-#include <regex>
 #include <thread>
 
 #include "app/command_line.hpp"
@@ -18,64 +16,6 @@ namespace subcell {
 namespace {
 
 using Words = std::vector<std::string>;
-
-struct Failure {
-  int status = done;
-  std::string message;
-};
-
-/// PETSc's messages quote a bad value, but seldom its option.
-std::string with_culprit(const std::string& message, const Words& arguments) {
-  const std::string spaced =
-      " " + std::regex_replace(message, std::regex("[\\s:\"']|[.,](\\s|$)"), " ") + " ";
-  for (std::size_t i = arguments.size(); i-- > 1;) {
-    const std::string& option = arguments[i - 1];
-    const bool petscs =
-        std::regex_search(option, std::regex("^-(\\w+_)?(snes|ksp|pc|ts|eps|st|mat|vec|log)_"));
-    if (petscs && spaced.find(" " + arguments[i] + " ") != std::string::npos)
-      return fmt::format("{} {}: {}", option, arguments[i], message);
-  }
-  return "PETSc: " + message;
-}
-
-bool is_users_fault(PetscErrorCode code) {
-  switch (code) {
-    case PETSC_ERR_ARG_OUTOFRANGE:
-    case PETSC_ERR_ARG_UNKNOWN_TYPE:
-    case PETSC_ERR_ARG_WRONG:
-    case PETSC_ERR_ARG_WRONGSTATE:
-    case PETSC_ERR_ARG_INCOMP:
-    case PETSC_ERR_FILE_OPEN:
-    case PETSC_ERR_FILE_WRITE:
-    case PETSC_ERR_MISSING_FACTOR:
-    case PETSC_ERR_OPT_OVERWRITE:
-    case PETSC_ERR_SUP:
-    case PETSC_ERR_USER:
-    case PETSC_ERR_USER_INPUT:
-      return true;
-    default:
-      return false;
-  }
-}
-
-/// Describes the exception in flight.
-Failure current_failure(const Words& arguments) {
-  const char* no_memory = "out of memory: use fewer cells, a lower degree or more machines";
-  try {
-    throw;
-  } catch (const InputError& error) {
-    return {bad_input, error.what()};
-  } catch (const PetscFailure& error) {
-    if (error.code() == PETSC_ERR_MEM) return {bad_input, no_memory};
-    if (error.code() == PETSC_ERR_NOT_CONVERGED)
-      return {not_converged, with_culprit(error.what(), arguments)};
-    return {is_users_fault(error.code()) ? bad_input : internal_error, with_culprit(error.what(), arguments)};
-  } catch (const std::bad_alloc&) {
-    return {bad_input, no_memory};
-  } catch (const std::exception& error) {
-    return {internal_error, error.what()};
-  }
-}
 
 /// Whether every rank gets here soon. If not, the others are waiting for this one somewhere else.
 bool all_arrive(MPI_Comm comm) {
@@ -123,23 +63,10 @@ Failure start_petsc(Words& words, std::vector<char*>& pointers) {
   try {
     check(PetscPushErrorHandler(PetscReturnErrorHandler, nullptr));
     check(SlepcInitialize(&count, &values, nullptr, guide()));
-  } catch (const PetscFailure& error) {
-    return {bad_input, with_culprit(error.what(), words)};
+  } catch (const PetscFailure&) {
+    return {bad_input, current_failure(words).message};
   }
   return {};
-}
-
-/// A process that no launcher started is alone, so Open MPI need not probe for networks or start a daemon,
-/// which take longer than a small solve. The user's own setting stands.
-void start_quickly_if_alone() {
-  for (const char* sign :
-       {"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "PMI_FD", "SLURM_STEP_ID", "ALPS_APP_PE"})
-    if (std::getenv(sign) != nullptr) return;
-  setenv("OMPI_MCA_pml", "ob1", 0);
-  // Without a daemon, all lone processes would share one session folder, and remove it under each other.
-  if (std::getenv("OMPI_MCA_ess_singleton_isolated") != nullptr) return;
-  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
-  setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
 }
 
 }  // namespace

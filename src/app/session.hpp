@@ -4,10 +4,9 @@
 #include <string>
 #include <vector>
 
-namespace subcell {
+#include "app/failure.hpp"
 
-/// The program's exit statuses. A run that a signal stops ends with 128 plus the signal's number.
-enum Status : int { done = 0, internal_error = 1, bad_input = 2, not_converged = 3 };
+namespace subcell {
 
 /// Runs `body` between PETSc's start and end, with the prepared arguments. An exception becomes one message
 /// and an exit status, with no traceback.

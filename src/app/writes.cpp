@@ -15,8 +15,9 @@ void Writes::attempt(const std::string& path, const std::function<void()>& write
     outcomes_.emplace_back(path, true);
   } catch (const InputError& error) {
     outcomes_.emplace_back(path, false);
-    if (!std::exchange(any_failed_, true) && rank_of(comm_) == 0)
-      std::fprintf(stderr, "error: %s\n", error.what());
+    if (first_failure_) return;
+    first_failure_ = error.what();
+    if (aloud_ && rank_of(comm_) == 0) std::fprintf(stderr, "error: %s\n", error.what());
   }
 }
 

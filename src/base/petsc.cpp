@@ -11,6 +11,7 @@
 namespace subcell {
 namespace {
 
+WarningList* warning_list = nullptr;
 int silences = 0;
 int without_repeats = 0;
 std::set<std::string> warnings_given;
@@ -103,6 +104,9 @@ void collectively(MPI_Comm comm, const std::function<void()>& body) {
   throw InputError(message);
 }
 
+WarningList::WarningList() : outer_(std::exchange(warning_list, this)) {}
+WarningList::~WarningList() { warning_list = outer_; }
+
 Silence::Silence() { ++silences; }
 Silence::~Silence() { --silences; }
 
@@ -113,7 +117,9 @@ NoRepeats::~NoRepeats() {
 
 void warn(MPI_Comm comm, const std::string& message) {
   if (silences == 0 && without_repeats > 0 && !warnings_given.insert(message).second) return;
-  if (silences == 0 && rank_of(comm) == 0) std::fprintf(stderr, "warning: %s\n", message.c_str());
+  if (silences > 0 || rank_of(comm) != 0) return;
+  if (warning_list != nullptr) return warning_list->messages.push_back(message);
+  std::fprintf(stderr, "warning: %s\n", message.c_str());
 }
 
 }  // namespace subcell

@@ -1,6 +1,23 @@
 #pragma once
 
+#include <string>
+#include <vector>
+
 namespace subcell {
+
+/// While one lives, `warn` puts its messages here, and does not print them.
+class WarningList {
+ public:
+  WarningList();
+  WarningList(const WarningList&) = delete;
+  WarningList& operator=(const WarningList&) = delete;
+  ~WarningList();
+
+  std::vector<std::string> messages;
+
+ private:
+  WarningList* outer_;
+};
 
 /// While one lives, `warn` prints nothing.
 class Silence {

@@ -27,6 +27,12 @@ std::vector<std::string> split_row(const std::string& line) {
 
 }  // namespace
 
+std::vector<double> HistoryTable::column(std::size_t k) const {
+  std::vector<double> values(rows.size());
+  std::ranges::transform(rows, values.begin(), [k](const std::vector<double>& row) { return row[k]; });
+  return values;
+}
+
 std::string HistoryTable::csv() const {
   std::string text;
   for (const std::string& name : names) text += csv_escaped(name) + ',';

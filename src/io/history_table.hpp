@@ -10,6 +10,7 @@ struct HistoryTable {
   std::vector<std::string> names;
   std::vector<std::vector<double>> rows;
 
+  std::vector<double> column(std::size_t k) const;
   std::string csv() const;
   /// Reads the rows up to a time from such a CSV file, if it exists. Its columns are matched by name, and
   /// those that this table lacks are appended. Returns whether it had the same columns.

@@ -57,25 +57,32 @@ VtuGrid grid_of(const NamedValues& field, VtuCells cells) {
   return grid;
 }
 
-/// Writes the grid of the first field, with the data of all.
-void write_fields(const std::string& path, const std::vector<NamedValues>& fields, double time,
-                  const std::function<VtuGrid(const NamedValues&)>& make) {
-  const LogScope scope("WriteVTU");
+/// The grid of the first field, with the data of all.
+VtuGrid with_all(const std::vector<NamedValues>& fields,
+                 const std::function<VtuGrid(const NamedValues&)>& make) {
   VtuGrid grid = make(fields.front());
   for (std::size_t k = 1; k < fields.size(); ++k)
     for (auto& data : make(fields[k]).fields) grid.fields.push_back(std::move(data));
-  write_grid(path, *fields.front().values.mesh, std::move(grid), time);
+  return grid;
 }
 
 }  // namespace
 
+VtuGrid share_of_grid(const std::vector<NamedValues>& fields, VtuCells cells) {
+  return with_all(fields, [cells](const NamedValues& field) { return grid_of(field, cells); });
+}
+
 void write_vtu(const std::string& path, const std::vector<NamedValues>& fields, double time, VtuCells cells) {
-  write_fields(path, fields, time, [cells](const NamedValues& field) { return grid_of(field, cells); });
+  const LogScope scope("WriteVTU");
+  write_grid(path, *fields.front().values.mesh, share_of_grid(fields, cells), time);
 }
 
 void write_boundary_vtu(const std::string& path, const std::vector<NamedValues>& fields, double time) {
-  write_fields(path, fields, time,
-               [](const NamedValues& field) { return boundary_grid(field.values, field.name); });
+  const LogScope scope("WriteVTU");
+  write_grid(
+      path, *fields.front().values.mesh,
+      with_all(fields, [](const NamedValues& field) { return boundary_grid(field.values, field.name); }),
+      time);
 }
 
 std::string VtuSeries::frame_name(std::size_t index) const {

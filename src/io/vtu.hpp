@@ -6,9 +6,13 @@
 #include <vector>
 
 #include "space/cell_values.hpp"
+#include "subcell/arrays.hpp"
 #include "subcell/style.hpp"
 
 namespace subcell {
+
+/// This rank's cells, with the fields on them.
+VtuGrid share_of_grid(const std::vector<NamedValues>& fields, VtuCells cells);
 
 /// Writes one file with the cells of all ranks. Collective.
 void write_vtu(const std::string& path, const std::vector<NamedValues>& fields, double time,

@@ -63,8 +63,10 @@ void write_array(MPI_Comm comm, std::ostream& out, const std::string& attributes
   out << "\n</DataArray>\n";
 }
 
-/// Gives the grid the indices of the whole file.
-void number_globally(MPI_Comm comm, VtuGrid& grid) {
+/// Gives the grid the indices and the coordinates of the whole file.
+void number_globally(const Mesh& mesh, VtuGrid& grid) {
+  MPI_Comm comm = mesh.comm;
+  for (Point& x : grid.points) x = mesh.embedding.in_file(x);
   const std::int64_t first_point = exclusive_sum(comm, std::ssize(grid.points));
   const std::int64_t first_offset = exclusive_sum(comm, std::ssize(grid.connectivity));
   const std::int64_t first_face = exclusive_sum(comm, std::ssize(grid.faces));
@@ -111,9 +113,26 @@ void write_xml(MPI_Comm comm, std::ostream& out, const VtuGrid& grid, double tim
 
 }  // namespace
 
+VtuGrid join_shares(const Mesh& mesh, VtuGrid grid) {
+  number_globally(mesh, grid);
+  const auto join = [&]<class T>(std::vector<T>& values) {
+    if (size_of(mesh.comm) == 1) return;
+    std::vector<T> all;
+    gather_in_pieces(mesh.comm, values, 1,
+                     [&](auto piece) { all.insert(all.end(), piece.begin(), piece.end()); });
+    broadcast(mesh.comm, all);
+    values = std::move(all);
+  };
+  join(grid.points);
+  join(grid.types);
+  for (auto* indices : {&grid.connectivity, &grid.offsets, &grid.faces, &grid.face_offsets}) join(*indices);
+  for (auto& field : grid.fields) join(field.second);
+  for (auto& label : grid.labels) join(label.second);
+  return grid;
+}
+
 void write_grid(const std::string& path, const Mesh& mesh, VtuGrid grid, double time) {
-  for (Point& x : grid.points) x = mesh.embedding.in_file(x);
-  number_globally(mesh.comm, grid);
+  number_globally(mesh, grid);
   std::optional<Replacement> file;
   std::ofstream out;  // stays closed on the other ranks
   if (rank_of(mesh.comm) == 0) out.open(file.emplace(path).temporary(), std::ios::binary);

@@ -13,6 +13,7 @@
 #include "mesh/box.hpp"
 #include "mesh/distribute.hpp"
 #include "mesh/exchange.hpp"
+#include "mesh/file/arrays.hpp"
 #include "mesh/file/import.hpp"
 #include "mesh/file/mesh_file.hpp"
 #include "mesh/foam/case.hpp"
@@ -167,12 +168,16 @@ void spread_and_refine(Mesh& mesh, int refinements) {
   collectively(mesh.comm, [&] {
     check_size(mesh.source + " with -dm_refine", mesh.blocks[0].shape, cells, size_of(mesh.comm));
   });
+  std::vector<int> origins;
+  for (const int origin : std::exchange(mesh.origins, {}))
+    origins.insert(origins.end(), std::size_t{1} << (mesh.dimension * refinements), origin);
   std::vector<AllToAll> routes = distribute(mesh);
   if (mesh.file) mesh.file->routes = std::move(routes);
   for (int i = 0; i < refinements; ++i) {
     std::vector<Splits> splits = refine(mesh);
     if (mesh.file) mesh.file->refinements.push_back(std::move(splits));
   }
+  mesh.origins = std::move(origins);
 }
 
 std::optional<std::string> read_path(const OptionGroup& options) {
@@ -192,10 +197,12 @@ bool names_flows(MPI_Comm comm, const std::string& velocity_field, const std::st
 }
 
 Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string& velocity_field,
-                       const std::string& prefix, bool as_volumes) {
+                       const std::string& prefix, bool as_volumes, const MeshArrays* arrays) {
   const LogScope scope("MeshSetUp");
   const OptionGroup options(comm, "Mesh", prefix);
-  const std::optional<std::string> path = read_path(options);
+  std::optional<std::string> path = read_path(options);
+  if (arrays != nullptr && std::exchange(path, arrays_source))
+    throw InputError("-dm_plex_filename cannot act, as the mesh is given by arrays");
   const double scale = read_scale(comm, prefix);
   const auto refinements =
       static_cast<int>(options.integer("-dm_refine", "halve all edges this many times", 0, 0, 30));
@@ -203,7 +210,7 @@ Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box, const std::string&
   if (path) {
     const bool flatten = !is_from_solver(*path) ||
                          options.flag("-dm_plex_flatten", "solve a mesh that is one cell thick in 2D", true);
-    mesh = file_mesh(comm, {*path, scale, flatten, velocity_field, as_volumes});
+    mesh = file_mesh(comm, {*path, scale, flatten, velocity_field, as_volumes, arrays});
     check_unused_box_options(options, mesh);
     if (mesh.volumes && refinements > 0)
       throw InputError(fmt::format(

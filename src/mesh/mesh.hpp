@@ -16,6 +16,7 @@
 namespace subcell {
 
 class FlowCase;
+struct MeshArrays;
 class MeshFile;
 class Thickness;
 class Volumes;
@@ -67,6 +68,9 @@ struct Mesh {
   std::int64_t global_cells = 0;
   std::string source;  ///< the file's name, or a description of the box, for messages
 
+  /// On rank 0, for each id: the number of the user's cell of which it is a piece. Empty if that is the id.
+  std::vector<int> origins;
+
   /// One block for each shape in the whole mesh, the same on every rank. A block may be empty.
   std::vector<CellBlock> blocks;
   /// A number for each vertex, on which all ranks agree, at the vertex's DMPlex point less `first_vertex`.
@@ -101,9 +105,11 @@ struct Mesh {
 };
 
 /// The mesh that -dm_plex_filename, -dm_plex_box_*, -dm_refine and the like describe. `velocity_field` names
-/// the velocity that will be read from it, if any. `as_volumes` is for degree 0. Collective.
+/// the velocity that will be read from it, if any. `as_volumes` is for degree 0. `arrays` take the place of a
+/// file. Collective.
 Mesh mesh_from_options(MPI_Comm comm, const BoxDefaults& box = {}, const std::string& velocity_field = "",
-                       const std::string& prefix = "", bool as_volumes = false);
+                       const std::string& prefix = "", bool as_volumes = false,
+                       const MeshArrays* arrays = nullptr);
 /// Whether that field of that mesh holds the flows through its faces. Collective.
 bool names_flows(MPI_Comm comm, const std::string& velocity_field, const std::string& prefix);
 

@@ -87,7 +87,7 @@ Adaptation::Stage Adaptation::make_stage(std::shared_ptr<const AdaptedMesh> mesh
     one.space.set_from({&s.mesh, degree(), {scatter_cells(s.mesh, coefficients, one.space.blocks[0].nodes)}},
                        one.u);
   }
-  s.start_from_state();
+  s.start_from_state(0);
   return stage;
 }
 

@@ -77,7 +77,7 @@ const Space& Component::prepare(const Setting& setting) {
 
 void Component::set_up_state(const Setting& setting) {
   if (setting.shares_flow) {
-    SharedFlow& shared = SharedDomain::of(setting.domain).flow_for(problem);
+    SharedFlow& shared = *(shared_flow_ = SharedDomain::of(setting.domain).flow_for(problem));
     watches_.push_back(shared.watch);
     if (shared.series) series_.push_back(shared.series);
     flow_ = &shared.flow;

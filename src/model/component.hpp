@@ -75,6 +75,7 @@ class Component {
   std::vector<DataWatch> watches_;
   std::optional<Space> own_space_;  ///< with a storage, which weights the masses
   std::optional<AnyFlow> own_flow_;
+  std::shared_ptr<SharedFlow> shared_flow_;
   AnyFlow* flow_ = nullptr;
   Projection projection_ = Projection::bounded;
   std::optional<Range> range_;

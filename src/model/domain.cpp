@@ -7,6 +7,7 @@
 
 #include "base/unused_options.hpp"
 #include "mesh/file/mesh_file.hpp"
+#include "mesh/given_cells.hpp"
 #include "mesh/groups.hpp"
 #include "mesh/poly/from_elements.hpp"
 #include "model/file_data.hpp"
@@ -78,11 +79,12 @@ SharedDomain::SharedDomain(DomainSettings settings, MPI_Comm comm, DM dm)
                          settings.degree != usual_degree ? settings.degree
                          : dm == nullptr && names_flows(comm, velocity_.field, options_.prefix()) ? 0
                                                                                                   : 2)),
-      mesh(dm != nullptr
-               ? mesh_on_dm(dm, degree)
-               : mesh_from_options(comm, settings.box, velocity_.field, options_.prefix(), degree == 0)),
+      mesh(dm != nullptr ? mesh_on_dm(dm, degree)
+                         : mesh_from_options(comm, settings.box, velocity_.field, options_.prefix(),
+                                             degree == 0, settings.arrays.get())),
       info(describe_mesh(mesh)) {
   refuse_unused_options(comm, options_.names(), options_.prefix());
+  for (const auto& [name, values] : settings.fields) give_field(mesh, name, values);
   weigh_mesh();
 }
 
@@ -141,10 +143,10 @@ bool SharedDomain::lend_velocity(Problem& problem) const {
 
 // A steady problem takes another frame of a series, a flux g(u) needs the velocity at more points,
 // and an injection keeps its divergence.
-SharedFlow& SharedDomain::flow_for(const Problem& problem) {
-  for (SharedFlow& shared : flows_)
-    if (shared.problem.steady == problem.steady && !shared.problem.flux == !problem.flux &&
-        !shared.problem.injection == !problem.injection)
+std::shared_ptr<SharedFlow> SharedDomain::flow_for(const Problem& problem) {
+  for (const std::shared_ptr<SharedFlow>& shared : flows_)
+    if (shared->problem.steady == problem.steady && !shared->problem.flux == !problem.flux &&
+        !shared->problem.injection == !problem.injection)
       return shared;
   Problem velocity_only;
   lend_velocity(velocity_only);
@@ -152,7 +154,12 @@ SharedFlow& SharedDomain::flow_for(const Problem& problem) {
   if (problem.injection) velocity_only.injection = 0.0;
   velocity_only.steady = problem.steady;
   velocity_only.end_time = problem.end_time;
-  return flows_.emplace_back(space(), std::move(velocity_only));
+  return flows_.emplace_back(std::make_shared<SharedFlow>(space(), std::move(velocity_only)));
+}
+
+void SharedDomain::set_velocity(Velocity velocity) {
+  velocity_ = std::move(velocity);
+  flows_.clear();
 }
 
 Domain::Domain(DomainSettings settings, MPI_Comm comm) {
@@ -170,6 +177,13 @@ int Domain::degree() const { return shared_->degree; }
 const MeshInfo& Domain::mesh() const { return shared_->info; }
 int Domain::find_group(const std::string& name) const { return subcell::find_group(shared_->mesh, name); }
 int Domain::find_region(const std::string& name) const { return subcell::find_region(shared_->mesh, name); }
+
+void Domain::set_velocity(Velocity velocity) { shared_->set_velocity(std::move(velocity)); }
+std::vector<Point> Domain::cell_centres() const { return given_centres(shared_->mesh); }
+
+void Domain::set_field(const std::string& name, std::span<const double> values) {
+  give_field(shared_->mesh, name, values);
+}
 
 bool Domain::has_field(const std::string& name) const {
   return shared_->mesh.file && shared_->mesh.file->has_scalar(name);

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <list>
 #include <optional>
 
 #include "base/options.hpp"
@@ -53,7 +52,8 @@ class SharedDomain : public std::enable_shared_from_this<SharedDomain> {
   /// Gives a problem the domain's velocity, unless it has a flow of its own. Returns whether it has done so.
   bool lend_velocity(Problem& problem) const;
   /// The flow for a problem that has been lent that velocity.
-  SharedFlow& flow_for(const Problem& problem);
+  std::shared_ptr<SharedFlow> flow_for(const Problem& problem);
+  void set_velocity(Velocity velocity);
 
  private:
   void weigh_mesh();
@@ -69,7 +69,7 @@ class SharedDomain : public std::enable_shared_from_this<SharedDomain> {
 
  private:
   std::optional<Space> space_;
-  std::list<SharedFlow> flows_;
+  std::vector<std::shared_ptr<SharedFlow>> flows_;
 };
 
 }  // namespace subcell

@@ -9,6 +9,7 @@
 #include "io/plot.hpp"
 #include "io/probe.hpp"
 #include "io/vtu.hpp"
+#include "io/vtu_grid.hpp"
 #include "model/adaptation.hpp"
 #include "scheme/volume/volume_terms.hpp"
 
@@ -74,6 +75,10 @@ void check_case(const std::string& path, const Solver& solver, const CaseStyle& 
     flow_case.check_output({case_path(path, solver, name), name, style.overwrite, frames},
                            {start + (frames ? solver.time() : end), start + end});
   }
+}
+
+VtuGrid vtu_grid(const Solver& solver, const VtuStyle& style) {
+  return join_shares(Simulation::of(solver).mesh, share_of_grid(fields_of(solver, style.name), style.cells));
 }
 
 void write_vtu(const std::string& path, const Solver& solver, const VtuStyle& style) {

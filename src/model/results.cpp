@@ -196,12 +196,18 @@ Result Solver::inspect() const {
   return species_ < 0 ? all : all.species[species_];
 }
 
-Result Solver::figures() const {
+Result Solver::figures() const { return figures(true); }
+
+Result Solver::figures(bool with_fluxes) const {
   Simulation& s = *simulation_;
   std::vector<Result> each;
   for (const int k : Simulation::numbers_in(*this)) {
-    const bool needs_fluxes = !s.mesh.groups.empty() && !(s.transient && s.transient->outflow(k));
+    // At degree 0 the values on the boundary come with the fluxes.
+    const bool needs_fluxes = (with_fluxes || domain().degree() == 0) && !s.mesh.groups.empty() &&
+                              !(s.transient && s.transient->outflow(k));
+    if (!with_fluxes) s.components[k].terms->move_to(s.components[k].guarantee->at(time()));
     add_figures(s, k, balance_of(s, k, needs_fluxes ? s.fluxes(k) : Byproducts()), each.emplace_back());
+    if (!with_fluxes) each.back().boundary_flux.clear();
   }
   return together(std::move(each), !species().empty());
 }

@@ -115,6 +115,7 @@ SteadySettings read_steady_settings(MPI_Comm comm, const std::string& prefix) {
   s.rtol = options.real("-steady_rtol", "Tolerance on the residual, relative to that of the initial state",
                         s.rtol, 0);
   s.atol = options.real("-snes_atol", "Absolute tolerance on the residual", 0, 0);
+  s.polish = options.flag("-steady_polish", "Then go on towards rounding errors, for smooth results", false);
   s.most_iterations = options.integer("-snes_max_it", "The most iterations, of all attempts together",
                                       no_limit, 0, no_limit + 1L);
   s.most_evaluations =

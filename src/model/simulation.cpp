@@ -178,7 +178,7 @@ void Simulation::begin_solve() {
   (steady ? steady->stop_wanted : transient->stop_wanted) = controls->stop_wanted;
 }
 
-void Simulation::start_from_state() {
+void Simulation::start_from_state(double t) {
   warm = true;
   last = {};
   for (Component& component : components) component.error_estimate.reset();
@@ -186,7 +186,7 @@ void Simulation::start_from_state() {
   for (Component& component : components)
     if (steady && has_kinetics(component.problem))
       component.guarantee->add_data({component.space.range_of(component.u)});
-  if (mixture) mixture->follow_states(time());
+  if (mixture) mixture->follow_states(t);
   if (mixture && transient) fractions->drop_broken();
 }
 

@@ -48,8 +48,8 @@ class Simulation {
   /// These solve, and note in `last` how it ended.
   void solve_steady(const Effort& effort = {});
   void step_in_time(double until, bool one_step);
-  /// Notes that species have been given states, from which a solve is to start.
-  void start_from_state();
+  /// Notes that species have been given states, from which a solve is to start at time t.
+  void start_from_state(double t);
   /// The first value of the data that is not finite, in words; or nothing.
   std::string bad_data() const;
   /// The norm of a species' residual at the present state.

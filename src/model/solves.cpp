@@ -69,6 +69,7 @@ void Simulation::solve_steady(const Effort& effort) {
     found = steady->solve(true, effort);
     found.iterations += before;
   }
+  if (steady->settings().polish && !adapt && found.converged()) found = steady->polish(std::move(found));
   if (fractions && found.converged()) fractions->level();
   last.converged = found.converged();
   last.reason = reason_for(found.end);

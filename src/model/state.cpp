@@ -8,6 +8,7 @@
 #include "base/vec.hpp"
 #include "io/checkpoint.hpp"
 #include "model/adaptation.hpp"
+#include "model/file_data.hpp"
 #include "problem/formula.hpp"
 #include "space/integrals.hpp"
 
@@ -96,7 +97,7 @@ void Solver::set_state(Vec coefficients) {
   std::vector<double> before;
   for (const Component& other : s.components) before.push_back(mass(other.space, other.unknown.amount));
   if (coefficients != one.u) check(VecCopy(coefficients, one.u));
-  s.start_from_state();
+  s.start_from_state(time());
   if (!s.transient) return;
   std::vector<TransientState> states = s.transient->states();
   for (std::size_t k = 0; k < states.size(); ++k) {
@@ -116,12 +117,34 @@ void Solver::set_state(const Field& field) {
   const Component& one = Simulation::first_in(*this);
   if (field.state_dependent()) throw InputError("Solver::set_state: the field may not depend on u");
   const Handle<Vec> projected = one.space.create_vector();
-  const auto refuse = [](const std::string& name) -> Field {
-    throw InputError(
-        fmt::format("Solver::set_state cannot read the field \"{}\": use Problem::initial", name));
+  const auto find = [&](const std::string& name) {
+    return first_frame(one.mesh, one.problem, "-initial", name);
   };
-  one.project_into(projected, on_mesh(field, one.mesh.embedding, one.mesh.dimension, refuse), time());
+  one.project_into(projected, on_mesh(field, one.mesh.embedding, one.mesh.dimension, find), time());
   set_state(projected);
+}
+
+void Solver::continue_from(const Solver& other) {
+  Simulation& s = whole("continue_from");
+  const Simulation& before = other.whole("continue_from");
+  if (&s.mesh != &before.mesh || species() != other.species())
+    throw InputError("a solver can go on only from one with the same mesh, degree and species");
+  for (std::size_t k = 0; k < s.components.size(); ++k)
+    check(VecCopy(before.components[k].u, s.components[k].u));
+  s.start_from_state(s.transient ? before.time() : 0);
+  if (!s.transient) return;
+  const std::vector<TransientState> fresh = s.transient->start();
+  std::vector<TransientState> states = before.transient ? before.transient->states() : fresh;
+  for (std::size_t k = 0; k < states.size(); ++k) {
+    TransientState& state = states[k];
+    state.data.states = hull(state.data.states, fresh[k].ever);
+    if (!before.transient) continue;
+    const Component& old = before.components[k];
+    const double change = fresh[k].expected_mass - mass(old.space, old.unknown.amount);
+    state.expected_mass += change;
+    state.mass_exchanged += std::abs(change) + old.absolute_mass();
+  }
+  s.transient->restart(states);
 }
 
 void Solver::checkpoint(const std::string& path, const std::map<std::string, std::string>& notes) const {

@@ -44,6 +44,7 @@ struct SteadySettings {
   NonlinearSettings nonlinear;
   double rtol = 1e-8;
   double atol = 0;
+  bool polish = false;  ///< whether a solve that has converged goes on towards rounding errors
   long most_iterations = no_limit;
   long most_evaluations = -1;  ///< negative for no limit
   double cfl = 1;              ///< of `march`

@@ -9,6 +9,7 @@
 
 #include "base/text.hpp"
 #include "mesh/draft.hpp"
+#include "mesh/file/arrays.hpp"
 #include "mesh/file/cell_flows.hpp"
 #include "mesh/file/flatten.hpp"
 #include "mesh/file/hanging.hpp"
@@ -192,7 +193,9 @@ std::vector<CellFields::Face> add_groups(const MeshModel& model, Mesh& mesh) {
 OpenFile load_file(const FileRequest& request) {
   if (is_foam_case(request.path)) return to_model(open_foam(MPI_COMM_SELF, request));
   if (is_modflow_grid(request.path)) return to_model(open_modflow(MPI_COMM_SELF, request));
-  OpenFile file = is_for_vtk(request.path) ? load_vtk(request.path) : load_gmsh(request.path);
+  OpenFile file = request.arrays != nullptr  ? OpenFile{model_of(*request.arrays), nullptr}
+                  : is_for_vtk(request.path) ? load_vtk(request.path)
+                                             : load_gmsh(request.path);
   for (Point& x : file.model.positions)
     for (double& coordinate : x) coordinate *= request.scale;
   for (GmshLink& link : file.model.links)
@@ -217,12 +220,27 @@ OpenFile open_file(const FileRequest& request) {
   return file;
 }
 
+/// As Mesh::origins. A file may count its faces among its cells.
+std::vector<int> origins_of(const MeshModel& model) {
+  std::vector<int> origins;
+  for (const ModelElements& cells : model.cells)
+    origins.insert(origins.end(), cells.origins.begin(), cells.origins.end());
+  for (const Polytope& cell : model.polytopes) origins.push_back(cell.origin);
+  std::vector<int> distinct = origins;
+  std::ranges::sort(distinct);
+  distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
+  for (int& origin : origins)
+    origin = static_cast<int>(std::ranges::lower_bound(distinct, origin) - distinct.begin());
+  return origins;
+}
+
 Mesh keep_polyhedra(OpenFile file, Mesh header, Polyhedra& piece) {
   MeshModel labels;
   labels.dimension = file.model.dimension;
   labels.names = file.model.names;
   for (const std::string& warning : file.model.warnings) warn(header.comm, header.source + ": " + warning);
   header.notes = file.model.notes;
+  header.origins = origins_of(file.model);
   auto [mesh, cells, fields] = as_polyhedra(std::move(file), std::move(header));
   name_groups(labels, mesh.dimension - 1, mesh, mesh.groups);
   name_groups(labels, mesh.dimension, mesh, mesh.regions);
@@ -280,6 +298,7 @@ Mesh import_mesh(MPI_Comm comm, const FileRequest& request, Polyhedra& piece) {
   compact_vertices(mesh, ids);
   for (const std::string& warning : model.warnings) warn(comm, path + ": " + warning);
   mesh.notes = model.notes;
+  mesh.origins = origins_of(model);
   if (file.flow_case) keep_case(file, faces, mesh);
   if (!file.fields) return mesh;
   const FileContents contents = file.fields->contents;

@@ -12,8 +12,9 @@ struct FileRequest {
   std::string path;
   double scale = 1;     ///< a factor on the coordinates
   bool flatten = true;  ///< whether a flow solver's mesh loses the directions in which it is one cell thick
-  std::string velocity_field;  ///< may be empty
-  bool as_volumes = false;     ///< whether the cells may have any shape
+  std::string velocity_field;          ///< may be empty
+  bool as_volumes = false;             ///< whether the cells may have any shape
+  const MeshArrays* arrays = nullptr;  ///< if not null, the mesh, of which `path` is only the name
 };
 
 /// Whether a path names a flow solver's results, and not one of Gmsh's files.

@@ -93,7 +93,23 @@ MeshField MeshFile::spread(const Mesh& mesh, const std::function<MeshField()>& r
   return field;
 }
 
+void MeshFile::give(const std::string& name, std::vector<double> values) {
+  std::erase_if(contents_.names, [&](const FieldName& field) { return field.name == name; });
+  contents_.names.push_back({name, 1});
+  given_[name] = std::move(values);
+}
+
 MeshField MeshFile::scalar(const Mesh& mesh, const std::string& word, int frame) const {
+  if (const std::vector<double>* values = given(word)) {
+    MeshField field{1, true, {}, {}};
+    auto value = values->begin();
+    for (const CellBlock& block : mesh.blocks) {
+      std::vector<double>& own = field.blocks.emplace_back();
+      for (int cell = 0; cell < block.size(); ++cell)
+        own.insert(own.end(), node_count(block.shape, block.geometry_degree), *value++);
+    }
+    return field;
+  }
   const std::pair<std::string, int> found = find_scalar(word).value();
   MeshField field = spread(mesh, [&] { return cells_->scalar(found.first, found.second, frame); });
   if (mesh.flow_case && found.second < 0) field.ports = ImportedCase::of(mesh).read_ports(found.first, frame);

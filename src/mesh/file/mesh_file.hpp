@@ -38,6 +38,14 @@ class MeshFile {
   /// A vector's components along the mesh's axes, or the pulled-back velocity of a field of flows.
   MeshField velocity(const Mesh& mesh, const std::string& name, int frame) const;
 
+  /// Adds or replaces a scalar that is not in the file. It has a value for each of this rank's cells: those
+  /// of the blocks in turn, or else the volumes.
+  void give(const std::string& name, std::vector<double> values);
+  /// The values of such a scalar, or null.
+  const std::vector<double>* given(const std::string& name) const {
+    return given_.contains(name) ? &given_.at(name) : nullptr;
+  }
+
   /// How the cells have been distributed and refined since they were read.
   std::vector<AllToAll> routes;
   std::vector<std::vector<Splits>> refinements;
@@ -51,6 +59,7 @@ class MeshFile {
 
   FileContents contents_;
   std::unique_ptr<CellFields> cells_;
+  std::map<std::string, std::vector<double>> given_;
 };
 
 inline bool carries_fields(const Mesh& mesh) { return mesh.file && !mesh.file->carried.empty(); }

@@ -100,6 +100,8 @@ void interpolate_to_faces(const Volumes& volumes, VolumeField& field) {
 VolumeField read_volume_scalar(const Mesh& mesh, const MeshFile& file, const std::string& word, int frame) {
   const LogScope scope("ReadField");
   if (!mesh.blocks.empty()) return pick(mesh, on_polyhedra(mesh, file.scalar(mesh, word, frame)), {0}, word);
+  if (const std::vector<double>* values = file.given(word))
+    return {1, *values, std::vector<double>(mesh.volumes->faces(), NAN)};
   const auto [name, component] = file.find_scalar(word).value();
   const PolyField given = read_pieces(mesh, file, name, frame);
   require_scalar(mesh.source, name, given.components, component);

@@ -54,6 +54,22 @@ void read_inner_options(const Newton& newton, SNES inner, const std::string& pre
 
 }  // namespace
 
+// The error at the usual tolerance is as large as the change that a difference quotient makes.
+SteadyResult SteadySolver::polish(SteadyResult converged) {
+  constexpr long least_iterations = 100;
+  const double promised = accuracy_;
+  SteadyResult further = solve(true, {least_usual_tolerance, least_iterations + 2 * converged.iterations});
+  accuracy_ = promised;
+  converged.iterations += further.iterations;
+  if (!(further.relative_residual <= std::max(converged.relative_residual, promised))) {
+    further = solve(true, {});
+    further.iterations += converged.iterations;
+    return further;
+  }
+  converged.relative_residual = further.relative_residual;
+  return converged;
+}
+
 Steady::Steady(Operator& op, Guarantee& guarantee, Vec u, const SteadySettings& settings, Vec initial)
     : SteadySolver(settings),
       op_(op),

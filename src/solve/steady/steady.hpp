@@ -50,6 +50,8 @@ class SteadySolver {
 
   /// Starts from the initial states, or if `warm` from the present ones, and leaves the best that it finds.
   virtual SteadyResult solve(bool warm, const Effort& effort) = 0;
+  /// Goes on from a solve that has converged, for as long as is reasonable. It need not get any further.
+  SteadyResult polish(SteadyResult converged);
   /// After `solve`: the fluxes of a converged state, and the fraction of the throughput by which they may
   /// miss.
   virtual Balance balance(int k) = 0;

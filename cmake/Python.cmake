@@ -1,0 +1,32 @@
+# The Python module, in the folder python/ of the build. SUBCELL_PYTHON is the interpreter for it and for the tests.
+if(SUBCELL_PYTHON_MODULE OR SUBCELL_TESTS)
+  find_program(SUBCELL_PYTHON python3 HINTS /usr/bin REQUIRED)
+endif()
+if(NOT SUBCELL_PYTHON_MODULE)
+  return()
+endif()
+set(Python_EXECUTABLE ${SUBCELL_PYTHON})
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 2.10 CONFIG REQUIRED)
+
+set(python_folder ${PROJECT_BINARY_DIR}/python/subcell)
+file(GLOB core_sources CONFIGURE_DEPENDS python/core/*.cpp)
+Python_add_library(subcell_python MODULE WITH_SOABI ${core_sources})
+subcell_join_sources(subcell_python ${core_sources})
+target_include_directories(subcell_python PRIVATE python)
+target_link_libraries(subcell_python PRIVATE subcell_app pybind11::headers)
+set_target_properties(subcell_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${python_folder}
+  CXX_VISIBILITY_PRESET hidden INSTALL_RPATH_USE_LINK_PATH ON)
+file(GLOB python_files CONFIGURE_DEPENDS python/subcell/*.py python/subcell/*.pyi python/subcell/py.typed)
+file(MAKE_DIRECTORY ${python_folder})
+foreach(file IN LISTS python_files)
+  configure_file(${file} ${python_folder}/ COPYONLY)
+endforeach()
+
+# Installed, the module finds the library in its own folder, as in a wheel, or else in that of the libraries.
+include(GNUInstallDirs)
+set(SUBCELL_PYTHON_FOLDER lib/python3/dist-packages CACHE STRING "Where the module is installed, below the prefix")
+file(RELATIVE_PATH library_from_module ${CMAKE_INSTALL_PREFIX}/${SUBCELL_PYTHON_FOLDER}/subcell ${CMAKE_INSTALL_FULL_LIBDIR})
+set_target_properties(subcell_python PROPERTIES INSTALL_RPATH "$ORIGIN;$ORIGIN/${library_from_module}")
+install(TARGETS subcell_python LIBRARY DESTINATION ${SUBCELL_PYTHON_FOLDER}/subcell)
+install(FILES ${python_files} DESTINATION ${SUBCELL_PYTHON_FOLDER}/subcell)

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "app/program.hpp"
+
+namespace subcell::python {
+
+/// What a new set of options keeps of the run before it.
+struct Kept {
+  bool mesh = false;
+  bool flow = false;
+  bool state = false;
+};
+
+/// The runs of one Python solver, one after another, and the domain that they share. Each run has a database
+/// of options of its own. All methods are collective.
+class Session {
+ public:
+  explicit Session(MPI_Comm comm) : comm_(comm) {}
+
+  /// Replaces the run by that of a command line. If that throws, the old run stays.
+  void pose(const std::vector<std::string>& words, Given given, Kept kept, std::function<bool()> stop_wanted);
+  /// Calls `body` while PETSc reads the options of the present run.
+  void with_run(const std::function<void(Program&)>& body);
+  /// Warns once of options that no solve has read.
+  void review_options();
+
+  MPI_Comm comm() const { return comm_; }
+  /// Before any adaptation.
+  Domain& domain() { return domain_.value(); }
+  const std::vector<std::string>& arguments() const { return arguments_; }
+
+ private:
+  using Database = std::shared_ptr<std::remove_pointer_t<PetscOptions>>;
+
+  void share_flow(Domain& domain, Problem& problem, bool same);
+
+  MPI_Comm comm_;
+  std::vector<std::string> arguments_;
+  Database options_;
+  std::optional<Domain> domain_;
+  std::optional<double> flow_until_;  ///< the end time for which the domain has this run's velocity
+  std::unique_ptr<Program> run_;
+  bool reviewed_ = false;
+};
+
+}  // namespace subcell::python
