@@ -52,6 +52,12 @@ foreach(script IN LISTS scripts)
     "SUBCELL=$<TARGET_FILE:subcell_program>;MPIEXEC=${MPIEXEC_EXECUTABLE};${mpi_environment}")
 endforeach()
 
+if(SUBCELL_PYTHON_MODULE)
+  add_test(NAME python COMMAND ${SUBCELL_PYTHON} -B -m pytest -q -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR}/python)
+  set_tests_properties(python PROPERTIES ENVIRONMENT
+    "SUBCELL=$<TARGET_FILE:subcell_program>;MPIEXEC=${MPIEXEC_EXECUTABLE};PYTHONPATH=${PROJECT_BINARY_DIR}/python;${mpi_environment}")
+endif()
+
 # Built on request, by studies/fuzz/run.
 set(fuzzed base/text base/options_files mesh/gmsh/msh_4 mesh/gmsh/msh_file mesh/gmsh/msh_sections
   mesh/file/foreign mesh/file/worker mesh/gmsh/msh_fields mesh/gmsh/pieces mesh/gmsh/script mesh/gmsh/sdk)

@@ -43,59 +43,67 @@ void pass_over_mesh_options() {
     if (name.starts_with("-dm_") || name == "-degree") static_cast<void>(has_option(name));
 }
 
-}  // namespace
-
-/// Moves the problem's velocity to the domain, which keeps its fit for later runs.
-void Session::share_flow(Domain& domain, Problem& problem, bool same) {
+/// The end time, if the fit of the velocity may depend on it; or 0.
+double span_of_flow(MPI_Comm comm, const Problem& problem) {
   const bool varies = !problem.velocity_field.empty() || problem.velocity_factor ||
                       problem.stream_function.time_dependent() ||
                       std::ranges::any_of(problem.velocity, &Field::time_dependent);
-  const double until = varies ? OptionGroup(comm_, "").real("-ts_max_time", "", problem.end_time) : 0;
-  Velocity velocity{std::exchange(problem.velocity, {}),
-                    std::exchange(problem.stream_function, {}),
-                    std::exchange(problem.velocity_field, {}),
-                    std::exchange(problem.velocity_factor, {}),
-                    problem.velocity_divergence,
-                    problem.file_time,
-                    problem.velocity_period};
-  if (!same || flow_until_ != until) domain.set_velocity(std::move(velocity));
-  flow_until_ = until;
+  return varies && !problem.steady ? OptionGroup(comm, "").real("-ts_max_time", "", problem.end_time) : 0;
 }
+
+/// For the domain, which keeps its fit for later runs.
+Velocity take_velocity(Problem& problem) {
+  return {std::exchange(problem.velocity, {}),
+          std::exchange(problem.stream_function, {}),
+          std::exchange(problem.velocity_field, {}),
+          std::exchange(problem.velocity_factor, {}),
+          problem.velocity_divergence,
+          problem.file_time,
+          problem.velocity_period};
+}
+
+}  // namespace
 
 void Session::pose(const std::vector<std::string>& words, Given given, Kept kept,
                    std::function<bool()> stop_wanted) {
   std::vector<std::string> arguments;
   collectively(comm_, [&] { arguments = prepare_arguments(words); });
+  tried_ = arguments;
   PetscOptions created = nullptr;
   check(PetscOptionsCreate(&created));
   const Database options(created, [](PetscOptions old) { static_cast<void>(PetscOptionsDestroy(&old)); });
   insert(created, arguments);
   if (std::ranges::none_of(arguments, sets_accuracy)) insert(created, {"-steady_polish"});
   const OptionsInUse in_use(created);
+  const std::optional<double> fitted = std::exchange(flow_until_, std::nullopt);  // in doubt until this ends
+  std::unique_ptr<Program> run;
+  std::optional<Domain> domain = kept.mesh ? domain_ : std::nullopt;
+  double until = 0;
   try {
-    auto run = std::make_unique<Program>(comm_, Program::Role::embedded, std::move(given));
-    Domain domain = kept.mesh ? *domain_ : run->options().make_domain(comm_);
-    if (kept.mesh) run->options().give_fields(domain);
-    if (kept.mesh) pass_over_mesh_options();
-    Problem problem = run->options().problem(domain);
-    share_flow(domain, problem, kept.mesh && kept.flow);
-    run->set_up(domain, std::move(problem));
+    run = std::make_unique<Program>(comm_, Program::Role::embedded, std::move(given));
+    if (domain) {
+      run->options().give_fields(*domain);
+      pass_over_mesh_options();
+    } else {
+      domain = run->options().make_domain(comm_);
+    }
+    Problem problem = run->options().problem(*domain);
+    until = span_of_flow(comm_, problem);
+    Velocity velocity = take_velocity(problem);
+    if (!kept.mesh || !kept.flow || fitted != until) domain->set_velocity(std::move(velocity));
+    run->set_up(*domain, std::move(problem));
     // An adaptive solve ends on a mesh of its own.
-    const bool goes_on = kept.state && run_->solver().passes().empty();
-    run->start(goes_on ? run_.get() : nullptr);
-    refuse_unused_options(comm_, arguments);
-    run->solver().stop_when(std::move(stop_wanted));
-    run_ = std::move(run);
-    domain_ = domain;
-  } catch (...) {
-    flow_until_.reset();
-    const auto [status, message] = current_failure(arguments);
-    if (status != bad_input) throw;
-    throw InputError(message + likely_misspelling());
+    run->start(kept.state && run_->solver().passes().empty() ? run_.get() : nullptr);
+  } catch (const InputError& error) {
+    throw InputError(error.what() + likely_misspelling());
   }
+  refuse_unused_options(comm_, arguments);
+  run->solver().stop_when(std::move(stop_wanted));
+  run_ = std::move(run);
+  domain_ = domain;
+  flow_until_ = until;
   options_ = options;
-  arguments_ = std::move(arguments);
-  reviewed_ = false;
+  unreviewed_ = std::move(arguments);
 }
 
 void Session::with_run(const std::function<void(Program&)>& body) {
@@ -103,8 +111,6 @@ void Session::with_run(const std::function<void(Program&)>& body) {
   body(*run_);
 }
 
-void Session::review_options() {
-  if (!std::exchange(reviewed_, true)) warn_of_unused_options(comm_, arguments_);
-}
+void Session::review_options() { warn_of_unused_options(comm_, std::exchange(unreviewed_, {})); }
 
 }  // namespace subcell::python

@@ -30,20 +30,19 @@ class Session {
   MPI_Comm comm() const { return comm_; }
   /// Before any adaptation.
   Domain& domain() { return domain_.value(); }
-  const std::vector<std::string>& arguments() const { return arguments_; }
+  /// The last command line that it has been given, good or bad.
+  const std::vector<std::string>& arguments() const { return tried_; }
 
  private:
   using Database = std::shared_ptr<std::remove_pointer_t<PetscOptions>>;
 
-  void share_flow(Domain& domain, Problem& problem, bool same);
-
   MPI_Comm comm_;
-  std::vector<std::string> arguments_;
+  std::vector<std::string> tried_;
+  std::vector<std::string> unreviewed_;  ///< those of the present run, until a solve has ended
   Database options_;
   std::optional<Domain> domain_;
-  std::optional<double> flow_until_;  ///< the end time for which the domain has this run's velocity
+  std::optional<double> flow_until_;  ///< the span for which the domain has the present velocity, if it has
   std::unique_ptr<Program> run_;
-  bool reviewed_ = false;
 };
 
 }  // namespace subcell::python

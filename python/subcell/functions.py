@@ -23,7 +23,7 @@ def may_read(function: Callable[..., Any], name: str) -> bool:
 
 
 def variables_of(option: str, function: Callable[..., Any], species: Sequence[str]) -> dict[str, str]:
-    """The variable that each parameter stands for: its namesake, or else that of its place in x, y, z, t, u."""
+    """The variable that each parameter stands for: its namesake, or among four or five that of its place."""
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except ValueError:
@@ -35,7 +35,7 @@ def variables_of(option: str, function: Callable[..., Any], species: Sequence[st
              and (one.default is one.empty or one.name in known)]
     if all(name in known for name in names):
         return {name: name for name in names}
-    if len(names) > len(VARIABLES) or any(name in known and name != own for name, own in zip(names, VARIABLES)):
+    if len(names) not in (4, 5) or any(name in known and name != own for name, own in zip(names, VARIABLES)):
         stray = next(name for name in names if name not in known)
         raise ValueError(f"{option}: the function has a parameter {stray}, which is none of {', '.join(known)}")
     return dict(zip(names, VARIABLES))

@@ -65,7 +65,7 @@ def components_of(key: str, value: Any) -> list[Any]:
     if isinstance(value, (list, tuple)) and len(value) <= 9:
         return [part for item in value for part in (item if is_list(item) and len(item) <= 3 else [item])]
     values = np.asarray(value)
-    if max(values.shape) <= 3:
+    if max(values.shape) <= 3 and (values.ndim == 2 or "diffusion" not in key):
         return list(values.ravel())
     axes = 0
     while axes < min(values.ndim - 1, 2 if "diffusion" in key else 1) and values.shape[-1 - axes] <= 3:

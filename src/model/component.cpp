@@ -71,8 +71,10 @@ const Space& Component::prepare(const Setting& setting) {
   watches_.emplace_back(problem, mesh);
   if (!has_storage(problem)) return SharedDomain::of(setting.domain).space();
   if (setting.same_storage != nullptr) return setting.same_storage->space;
-  return own_space_.emplace(mesh, setting.domain.degree(),
-                            RegionalField(mesh, "-storage", problem.storage, problem.region_storage));
+  const RegionalField storage(mesh, "-storage", problem.storage, problem.region_storage);
+  // The domain's space has been made for its flow.
+  if (setting.shares_flow) return own_space_.emplace(SharedDomain::of(setting.domain).space(), storage);
+  return own_space_.emplace(mesh, setting.domain.degree(), storage);
 }
 
 void Component::set_up_state(const Setting& setting) {

@@ -64,8 +64,10 @@ void Simulation::set_up_species() {
   const bool lent = SharedDomain::of(domain).lend_velocity(problem);
   if (!problem.steady) problem.end_time = read_end_time(mesh.comm, prefix(), problem.end_time);
   std::vector<Species> all = complete_species(problem);
+  // Only from degree 2 is a nodal source of the order of the space, and a steady solve clips nothing.
   for (std::size_t k = 0; k < all.size(); ++k)
-    if (has_nodal_terms(all, k)) join_smooth_sources(SharedDomain::of(domain).space(), all[k].problem);
+    if (has_nodal_terms(all, k) && !problem.steady && domain.degree() > 1)
+      join_smooth_sources(SharedDomain::of(domain).space(), all[k].problem);
   const bool coupled = all.size() > 1 || has_nodal_terms(all, 0);
   std::vector<std::string> names(all.size());
   std::ranges::transform(all, names.begin(), &Species::name);

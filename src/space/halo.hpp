@@ -15,6 +15,14 @@ class Halo {
   Halo() = default;
   /// `owners[g]` is the rank that owns ghost g, and its index there. Collective.
   Halo(MPI_Comm comm, int owned, const std::vector<PetscSFNode>& owners);
+  /// Copies share the PetscSF.
+  Halo(const Halo& other)
+      : sf_(other.active() ? Handle<PetscSF>::share(other.sf_) : Handle<PetscSF>()),
+        owned_(other.owned_),
+        owners_(other.owners_),
+        lent_(other.lent_) {}
+  Halo(Halo&&) = default;
+  Halo& operator=(Halo&&) = default;
 
   /// False on a single rank.
   bool active() const { return sf_ != nullptr; }

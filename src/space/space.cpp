@@ -63,7 +63,10 @@ RegionalField one_elsewhere(const RegionalField& storage) {
 }  // namespace
 
 Space::Space(const Mesh& mesh, int degree, const RegionalField& storage)
-    : Numbering(mesh, checked_degree(mesh, degree)),
+    : Space(mesh, degree, Numbering(mesh, checked_degree(mesh, degree)), storage) {}
+
+Space::Space(const Mesh& mesh, int degree, Numbering numbering, const RegionalField& storage)
+    : Numbering(std::move(numbering)),
       mesh_(&mesh),
       degree_(degree),
       storage_(one_elsewhere(storage)),

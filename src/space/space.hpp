@@ -19,6 +19,9 @@ class Space : public Numbering {
  public:
   /// Throws an InputError if the degree is not offered on the mesh's cells. Collective.
   Space(const Mesh& mesh, int degree, const RegionalField& storage = {});
+  /// The same with the numbering of another. Collective.
+  Space(const Space& other, const RegionalField& storage)
+      : Space(other.mesh(), other.degree(), other, storage) {}
 
   const Mesh& mesh() const { return *mesh_; }
   MPI_Comm comm() const { return mesh_->comm; }
@@ -51,6 +54,8 @@ class Space : public Numbering {
   void set_from(const CellValues& values, Vec u) const;
 
  private:
+  Space(const Mesh& mesh, int degree, Numbering numbering, const RegionalField& storage);
+
   const Mesh* mesh_;
   int degree_;
   RegionalField storage_;

@@ -34,8 +34,6 @@ bool is_resolved(const Space& space, const Field& given, double end_time) {
 }  // namespace
 
 void join_smooth_sources(const Space& space, Problem& problem) {
-  // Only from degree 2 is a nodal source of the order of the space, and a steady solve clips nothing.
-  if (space.degree() < 2 || problem.steady) return;
   for_each_field(problem, [&](const std::string& option, Field& field) {
     if (!option.starts_with("-source")) return;
     const auto [fixed, rest] = split_source(field);
