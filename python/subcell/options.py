@@ -118,7 +118,7 @@ def convert(key: str, value: Any, keywords: Mapping[str, Any]) -> Option:
     if key != "initial_projection" and _core.takes_formula(f"-{key}"):
         return datum(key, value, text_of("species", keywords.get("species", "")).replace(" ", "").split(","), box)
     if key == "history" and isinstance(value, bool):
-        return Option(["-history", "memory"] if value else [])
+        return Option(["-history", "memory" if value else "none"])
     if not isinstance(value, (bool, np.bool_)):
         return Option([f"-{key}", text_of(key, value)])
     # PETSc would take the value of a monitor for the name of a file.

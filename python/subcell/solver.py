@@ -139,7 +139,7 @@ class Solver:
     def history(self) -> dict[str, Array]:
         """The columns of `-history`, with a row for each step: t, mass, min, max, probe_1, mean_outlet and so on.
 
-        Those of the fluxes need `history=True`, or a file.
+        Those of the fluxes need `history=True`, or a file. `history=False` keeps none.
         """
         return self._call(self._core.history)
 

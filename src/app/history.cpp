@@ -26,12 +26,13 @@ std::vector<double> rate_of(const std::vector<double>& values, const std::vector
 
 }  // namespace
 
-History::History(MPI_Comm comm, Writes& writes, bool kept) : comm_(comm), writes_(writes), kept_(kept) {
+History::History(MPI_Comm comm, Writes& writes, bool kept) : comm_(comm), writes_(writes) {
   const OptionGroup options(comm, "History");
   path_ =
       options.text("-history", "mass, range, probes, and the groups' fluxes and means at every step (.csv)");
+  kept_ = kept && path_ != "none";
   with_fluxes_ = path_.has_value();
-  if (kept && path_ == "memory") path_.reset();
+  if (kept && (path_ == "memory" || path_ == "none")) path_.reset();
   if (path_) check_writable(comm, "-history", *path_, {".csv"});
   plot_ = options.text("-history_plot", "a picture of those (.png)");
   if (plot_) check_writable(comm, "-history_plot", *plot_, {".png"});

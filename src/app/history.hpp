@@ -15,7 +15,7 @@ class History {
  public:
   /// Reads the options, and refuses a path that cannot be written. Later failures go to `writes`. If
   /// `kept`, every rank has the rows of a run in time, with or without a file. The fluxes
-  /// cost a residual, so they need one, or the name "memory".
+  /// cost a residual, so they need one, or the name "memory". The name "none" keeps nothing.
   History(MPI_Comm comm, Writes& writes, bool kept);
 
   bool has_files() const { return path_ || plot_; }
@@ -36,7 +36,7 @@ class History {
 
   MPI_Comm comm_;
   Writes& writes_;
-  bool kept_;
+  bool kept_ = false;
   bool with_fluxes_ = false;
   std::optional<std::string> path_, plot_;
   const Solver* solver_ = nullptr;

@@ -188,6 +188,7 @@ def test_the_history_is_that_of_the_file_and_the_files_are_written():
     plain, whole = solved(**options), solved(**options, history=True)
     assert plain.history["mean_right"][-1] == whole.history["mean_right"][-1] == plain.inspect().boundary_mean["right"]
     assert "flux_right" in whole.history and "flux_right" not in plain.history
+    assert not solved(**options, history=False).history
     assert all(np.array_equal(written.history[name], table[name], equal_nan=True) for name in table.dtype.names)
     assert written.history["probe_1"][-1] == written.values(PLACES[0]) and Path("u_0001.vtu").exists()
     assert np.isnan(written.values([[[2, 2]]])).shape == (1, 1)
