@@ -52,6 +52,10 @@ def package_files(built: str | None) -> dict[str, bytes]:
         return {f"subcell/{path.name}": path.read_bytes() for path in paths}
 
 
+def digest(data: bytes) -> str:
+    return base64.urlsafe_b64encode(hashlib.sha256(data).digest()).rstrip(b"=").decode()
+
+
 def build_wheel(wheel_directory: str, config_settings: dict[str, str] | None = None,
                 metadata_directory: str | None = None) -> str:
     python = f"cp{sysconfig.get_config_var('py_version_nodot')}"
@@ -61,8 +65,7 @@ def build_wheel(wheel_directory: str, config_settings: dict[str, str] | None = N
     files[f"{about}/METADATA"] = METADATA.encode()
     files[f"{about}/LICENSE"] = (ROOT / "LICENSE").read_bytes()
     files[f"{about}/WHEEL"] = f"Wheel-Version: 1.0\nGenerator: subcell\nRoot-Is-Purelib: false\nTag: {tag}\n".encode()
-    digests = {name: base64.urlsafe_b64encode(hashlib.sha256(data).digest()).rstrip(b"=") for name, data in files.items()}
-    record = "".join(f"{name},sha256={digests[name].decode()},{len(data)}\n" for name, data in files.items())
+    record = "".join(f"{name},sha256={digest(data)},{len(data)}\n" for name, data in files.items())
     with zipfile.ZipFile(Path(wheel_directory, f"{NAME}-{tag}.whl"), "w", zipfile.ZIP_DEFLATED) as wheel:
         for name, data in {**files, f"{about}/RECORD": f"{record}{about}/RECORD,,\n".encode()}.items():
             wheel.writestr(name, data)

@@ -43,19 +43,20 @@ foreach(area IN LISTS areas)
 endforeach()
 
 # The tests of the program need a Python that has pytest, VTK and meshio: the system's, by default.
+set(script_environment SUBCELL=$<TARGET_FILE:subcell_program> MPIEXEC=${CMAKE_CURRENT_SOURCE_DIR}/support/launch
+  SUBCELL_MPIEXEC=${MPIEXEC_EXECUTABLE} ${mpi_environment})
 file(GLOB scripts CONFIGURE_DEPENDS cli/test_*.py)
 foreach(script IN LISTS scripts)
   get_filename_component(name ${script} NAME_WE)
   string(REPLACE test_ cli_ name ${name})
   add_test(NAME ${name} COMMAND ${SUBCELL_PYTHON} -B -m pytest -q -p no:cacheprovider ${script})
-  set_tests_properties(${name} PROPERTIES ENVIRONMENT
-    "SUBCELL=$<TARGET_FILE:subcell_program>;MPIEXEC=${MPIEXEC_EXECUTABLE};${mpi_environment}")
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${script_environment}")
 endforeach()
 
 if(SUBCELL_PYTHON_MODULE)
   add_test(NAME python COMMAND ${SUBCELL_PYTHON} -B -m pytest -q -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR}/python)
   set_tests_properties(python PROPERTIES ENVIRONMENT
-    "SUBCELL=$<TARGET_FILE:subcell_program>;MPIEXEC=${MPIEXEC_EXECUTABLE};PYTHONPATH=${PROJECT_BINARY_DIR}/python;${mpi_environment}")
+    "${script_environment};PYTHONPATH=${PROJECT_BINARY_DIR}/python")
 endif()
 
 # Built on request, by studies/fuzz/run.

@@ -17,7 +17,8 @@ def may_read(function: Callable[..., Any], name: str) -> bool:
     if not inspect.isfunction(function) or hasattr(function, "__wrapped__"):
         return True
     code = function.__code__
-    if name in code.co_cellvars or {"locals", "vars", "eval", "exec", "_getframe"} & set(code.co_names):
+    looks_itself_up = {"locals", "vars", "eval", "exec", "_getframe"} & set(code.co_names)
+    if name in code.co_cellvars or name not in code.co_varnames or looks_itself_up:
         return True
     return any("FAST" in step.opname and name in np.atleast_1d(step.argval) for step in dis.get_instructions(code))
 
@@ -25,11 +26,13 @@ def may_read(function: Callable[..., Any], name: str) -> bool:
 def variables_of(option: str, function: Callable[..., Any], species: Sequence[str]) -> dict[str, str]:
     """The variable that each parameter stands for: its namesake, or among four or five that of its place."""
     try:
-        parameters = list(inspect.signature(function).parameters.values())
+        parameters = list(inspect.signature(getattr(function, "pyfunc", function)).parameters.values())  # np.vectorize
     except ValueError:
         parameters = []
-    if not parameters or parameters[0].kind == parameters[0].VAR_POSITIONAL:
+    if not parameters:
         raise ValueError(f"{option}: a function must name its parameters, as in lambda x, y: f(x, y)")
+    if parameters[0].kind == parameters[0].VAR_POSITIONAL:
+        return {name: name for name in "xyzt"}
     known = (*VARIABLES, *species)
     names = [one.name for one in parameters if one.kind in (one.POSITIONAL_ONLY, one.POSITIONAL_OR_KEYWORD)
              and (one.default is one.empty or one.name in known)]

@@ -54,7 +54,8 @@ class Grid:
         places = self.points[:, ["xyz".index(axis) for axis in self.axes]]
         if not self.by_cell:
             return places.T, corners, values
-        return places[corners.ravel()].T, np.arange(corners.size).reshape(corners.shape), values[cell].repeat(dimension + 1)
+        apart = np.arange(corners.size).reshape(corners.shape)
+        return places[corners.ravel()].T, apart, values[cell].repeat(dimension + 1)
 
 
 def cell_stream(connectivity: Indices, ends: Indices, faces: Indices, face_ends: Indices) -> Indices:

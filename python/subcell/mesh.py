@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .functions import Array, Function
 
 Indices = NDArray[np.int64]
-SOLID_FACES = {
+SOLID_FACES: dict[int, list[tuple[int, ...]]] = {
     4: [(0, 1, 2), (0, 1, 3), (0, 2, 3), (1, 2, 3)],
     5: [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
     6: [(0, 1, 2), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
@@ -49,7 +49,7 @@ class Mesh:
         if places.ndim != 2 or not 1 <= places.shape[1] <= 3 or len(places) == 0:
             raise ValueError(f"the points have the shape {places.shape}, but need a row each, of 1 to 3 coordinates")
         self.cells = lists_of("the cells", cells)
-        if not self.cells or min(map(min, self.cells)) < 0 or max(map(max, self.cells)) >= len(places):
+        if not self.cells or not all(0 <= min(cell) and max(cell) < len(places) for cell in self.cells):
             raise ValueError(f"the mesh needs cells, whose points are numbered from 0 to {len(places) - 1}")
         # Files often give three coordinates to the points of a plane.
         self.dimension = max(np.count_nonzero(np.ptp(places, axis=0)), 1)
@@ -74,7 +74,7 @@ class Mesh:
         """The faces that only one cell has, as an array for each of their shapes."""
         found: dict[int, list[Indices]] = {}
         for count, cells in by_length(self.cells).items():
-            edges = [(k, (k + 1) % count)[:self.dimension] for k in range(count)]
+            edges: list[tuple[int, ...]] = [(k, (k + 1) % count)[:self.dimension] for k in range(count)]
             for face in SOLID_FACES.get(count, []) if self.dimension == 3 else edges:
                 found.setdefault(len(face), []).append(cells[:, face])
         boundary = []

@@ -186,9 +186,11 @@ class Solver:
         return self._open
 
     def _one(self, species: str | None) -> str | None:
-        if species is None and len(names := self.species) > 1:
+        if species is not None or not (names := self.species):
+            return species
+        if len(names) > 1:
             raise ValueError(f"name one of the species {', '.join(names)}")
-        return species if species is not None else next(iter(self.species), None)
+        return names[0]
 
     def _places(self, points: ArrayLike) -> Array:
         places = np.asarray(points, dtype=float)
@@ -243,12 +245,14 @@ class Solver:
         elif isinstance(mesh, (tuple, list)) and len(mesh) == 2:
             changes["mesh"] = Mesh(*mesh)
         elif mesh is not None and not isinstance(mesh, Mesh):
-            raise ValueError(f"a mesh is a file, a Mesh, a pair (points, cells) or a DMPlex, and no {type(mesh).__name__}")
+            raise ValueError(f"a mesh is a file, a Mesh, (points, cells) or a DMPlex, and no {type(mesh).__name__}")
         keywords = {key: value for key, value in {**self._keywords, **changes}.items() if value is not None}
         options = {key: convert(key, value, keywords) if key in changes else self._options[key]
                    for key, value in keywords.items() if key != "mesh"}
         changed = {key for key in changes if not options.get(key, Option()).is_like(self._options.get(key, Option()))}
-        return keywords, options, changed | ({"mesh"} if keywords.get("mesh") is not self._keywords.get("mesh") else set())
+        if keywords.get("mesh") is not self._keywords.get("mesh"):
+            changed.add("mesh")
+        return keywords, options, changed
 
     def _pose(self, changes: dict[str, Any], keep_state: bool, first: bool = False) -> None:
         keywords, options, changed = self._call(self._convert, changes)
@@ -262,7 +266,7 @@ class Solver:
                 "fields": {name: values for _, option in in_order for name, values in option.fields.items()},
                 "tables": {f"-{key}": option.table for key, option in in_order if option.table}}
         same_flow = not self._spoilt and not any(map(OF_FLOW.fullmatch, changed))
-        
+
         def pose() -> None:
             self._core.pose([word for _, option in in_order for word in option.words], data, not first and not of_mesh,
                             same_flow, keep_state)

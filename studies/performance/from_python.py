@@ -39,7 +39,7 @@ def compare(bench: Bench) -> None:
             summary, _ = bench(command_line(options))
             tries.append((whole, result.setup_seconds + result.solve_seconds,
                           summary["setup_seconds"] + summary["solve_seconds"]))
-        whole, own, of_program = map(min, zip(*tries))
+        whole, own, of_program = (min(times) for times in zip(*tries))
         rows.append([name, f"{whole:.3f}", f"{whole / own:.2f}", f"{whole / of_program:.2f}"])
     table("solve | from Python, s | over its set-up and solve | over the program's", rows)
 

@@ -97,10 +97,13 @@ def test_bad_arrays_and_functions_are_refused(options, cause):
     ({"velocity": "1,x*t", "inflow": "y*t"}, {"velocity": (1, lambda t, x: x * t), "inflow": lambda X, Y, Z, T: Y * T}),
     ({"diffusion": "0.1,0,0,1+x", "initial": "x*y", "thickness": "1+y"},
      {"diffusion": [[0.1, 0], [0, lambda x: 1 + x]], "initial": lambda x, y: x * y, "thickness": lambda y: 1 + y}),
+    ({"diffusion": "1+x*y", "source": "x*t"},
+     {"diffusion": np.vectorize(lambda x, y: 1 + x * y), "source": lambda *at: at[0] * at[3]}),
     ({"diffusion": 0.1, "source": "x-u^2"}, {"diffusion": lambda x: 0.1, "source": lambda x, u, power=2: x - u**power}),
     ({"species": "a,b", "initial": "1+x", "source": "-a*b"},
      {"species": ("a", "b"), "initial": lambda x: 1 + x, "source": lambda b, a: -a * b}),
-    ({"velocity": "1,0", "inflow": "min(2*t,1)"}, {"velocity": np.array([1, 0]), "inflow": "f(t)", "table_f": ([0, 0.5, 1], [0, 1, 1])})])
+    ({"velocity": "1,0", "inflow": "min(2*t,1)"},
+     {"velocity": np.array([1, 0]), "inflow": "f(t)", "table_f": ([0, 0.5, 1], [0, 1, 1])})])
 def test_functions_act_as_their_formulas(formulas, functions):
     first, second = (solved(**BOX, **data, ts_dt=0.005, ts_max_time=0.2) for data in (formulas, functions))
     name = "b" if first.species else None
@@ -169,7 +172,7 @@ def test_groups_and_regions_are_picked_in_any_way():
 
 @pytest.mark.parametrize("degree", [0, 1, 3])
 def test_matplotlib_gets_the_solution(degree):
-    solver = Solver(scattered(), diffusion=1, initial="x+2*y", degree=degree, initial_projection="l2" if degree else None)
+    solver = Solver(scattered(), diffusion=1, initial="x+2*y", degree=degree)
     x, y, triangles, u = solver.grid().triangles()
     if degree == 0:
         assert u[triangles].mean(axis=1) == pytest.approx((x + 2 * y)[triangles].mean(axis=1))

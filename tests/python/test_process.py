@@ -3,13 +3,13 @@
 import pytest
 from conftest import PROGRAM
 
-SOLVE = "assert abs(subcell.Solver(dm_plex_box_faces=(4, 4), velocity=(1, 0), inflow=1, steady=True).solve().mass - 1) < 1e-9"
+SOLVE = "assert abs(subcell.Solver(velocity=(1, 0), inflow=1, steady=True).solve().mass - 1) < 1e-9"
 PETSC = "from petsc4py import PETSc; PETSc.Options()['degree'] = 9; vector = PETSc.Vec().createMPI(8)"
 MPI = "from mpi4py import MPI; MPI.COMM_WORLD.barrier()"
 
 
-@pytest.mark.parametrize("lines, ranks", [([MPI, SOLVE, PETSC, SOLVE], 2), ([PETSC, SOLVE, MPI], 1), ([SOLVE, PETSC, MPI, SOLVE], 2),
-                                          ([SOLVE, MPI, PETSC, SOLVE], 1)])
+@pytest.mark.parametrize("lines, ranks", [([MPI, SOLVE, PETSC, SOLVE], 2), ([PETSC, SOLVE, MPI], 1),
+                                          ([SOLVE, PETSC, MPI, SOLVE], 2), ([SOLVE, MPI, PETSC, SOLVE], 1)])
 def test_it_lives_beside_mpi4py_and_petsc4py(script, lines, ranks):
     script("\n".join(["import subcell", *lines, "alive = subcell.Solver(velocity=(1, 0))",
                       "assert PETSc.Options().getAll().keys() - {'no_signal_handler'} == {'degree'}"]), ranks)
@@ -24,14 +24,16 @@ def test_all_ranks_get_all_results_and_all_exceptions(script):
         rank = MPI.COMM_WORLD.rank
         x, y = np.meshgrid(np.linspace(0, 1, 7), np.linspace(0, 1, 5))
         cells = [[k, k + 1, k + 8, k + 7] for k in range(28) if k % 7 < 6][::-1]
-        options = dict(mesh=(np.c_[x.ravel(), y.ravel()], cells), velocity=(1, 0), inflow=lambda y: y, storage=1 + np.arange(24))
+        options = dict(mesh=(np.c_[x.ravel(), y.ravel()], cells), velocity=(1, 0), inflow=lambda y: y,
+                       storage=1 + np.arange(24))
         for degree in (0, 2):
             together, alone = (subcell.Solver(comm=comm, degree=degree, **options) for comm in (None, MPI.COMM_SELF))
             assert (together.solve().ranks, alone.solve().ranks) == (3, 1)
             assert together.history["mass"] == pytest.approx(alone.history["mass"])
             assert together.cell_centres == pytest.approx(alone.cell_centres)
             assert together.values([0.1, 0.9]) == pytest.approx(alone.values([0.1, 0.9]))
-            assert np.sort(together.grid().triangles()[3]) == pytest.approx(np.sort(alone.grid().triangles()[3]), abs=1e-7)
+            first, second = (np.sort(one.grid().triangles()[3]) for one in (together, alone))
+            assert first == pytest.approx(second, abs=1e-7)
             assert (together._repr_png_() is not None) == (rank == 0)
         plex = PETSc.DMPlex().createBoxMesh([4, 4], simplex=False)
         assert subcell.Solver(plex, velocity=(1, 0), inflow=1, steady=True).solve().mass == pytest.approx(1)
@@ -80,7 +82,8 @@ def test_a_thousand_solvers_leak_no_memory(script):
         mallinfo = ctypes.CDLL(None).mallinfo2
         mallinfo.restype = Info
         KINDS = [dict(steady=True, degree=1), dict(ts_max_steps=2, ts_dt=0.5, ts_type="bounded_dirk"), dict(degree=9),
-                 dict(species="a,b", source="-a*b", steady=True, degree=0), dict(storage=np.ones(4), ts_max_time=0.01, ts_dt=0.01)]
+                 dict(species="a,b", source="-a*b", steady=True, degree=0),
+                 dict(storage=np.ones(4), ts_max_time=0.01, ts_dt=0.01)]
         def solve(options):
             solver = subcell.Solver(dm_plex_dim=1, dm_plex_box_faces=4, velocity=1, inflow=lambda x: 1, **options)
             solver.update(inflow=lambda x: solver and 2).solve()  # a cycle

@@ -72,7 +72,8 @@ def test_a_second_solve_repeats_no_set_up_and_starts_from_the_first(tmp_path):
     for_fit = len(calls) / 2
     calls.clear()
     warm = solver.update(dispersion=(0.0100001, 0.001), storage=0.3).solve()
-    assert warm.iterations < 0.6 * cold.iterations and solver.values(ACROSS) == pytest.approx(fresh.values(ACROSS), 1e-5)
+    assert warm.iterations < 0.6 * cold.iterations
+    assert solver.values(ACROSS) == pytest.approx(fresh.values(ACROSS), 1e-5)
     solver.reset(storage=None).solve()
     assert np.array_equal(solver.coefficients(), fresh.coefficients()) and len(calls) < 0.2 * for_fit
 
