@@ -242,9 +242,9 @@ class Solver:
         mesh = changes.get("mesh")
         if isinstance(mesh, (str, os.PathLike)):
             changes.update(mesh=None, dm_plex_filename=mesh)
-        elif isinstance(mesh, (tuple, list)) and len(mesh) == 2:
-            changes["mesh"] = Mesh(*mesh)
-        elif mesh is not None and not isinstance(mesh, Mesh):
+        elif isinstance(mesh, Mesh) or isinstance(mesh, (tuple, list)) and len(mesh) == 2:
+            changes = {"dm_plex_filename": None, **changes, "mesh": mesh if isinstance(mesh, Mesh) else Mesh(*mesh)}
+        elif mesh is not None:
             raise ValueError(f"a mesh is a file, a Mesh, (points, cells) or a DMPlex, and no {type(mesh).__name__}")
         keywords = {key: value for key, value in {**self._keywords, **changes}.items() if value is not None}
         options = {key: convert(key, value, keywords) if key in changes else self._options[key]

@@ -185,7 +185,8 @@ bool ProblemOptions::gives(const char* option) const {
 void ProblemOptions::read_tables(MPI_Comm comm) {
   const OptionGroup options(comm, "Tables");
   options.text("-table_<name>", "a .csv of two columns; formulas may then call name(t)");
-  for (const auto& [option, ignored] : unread_options()) {
+  for (const auto& entry : unread_options()) {
+    const std::string& option = entry.first;
     if (!lower_ascii(option).starts_with("-table_")) continue;
     const std::string name = option.substr(std::string_view("-table_").size());
     const std::string path = options.text(option, "a table").value_or("");
@@ -260,6 +261,8 @@ Domain ProblemOptions::make_domain(MPI_Comm comm) const {
       .box = {named_.dimension, named_.lower, named_.upper, named_.faces},
       .arrays = given_.arrays,
       .fields = given_.fields};
+  if (given_.dm != nullptr && given_.arrays)
+    throw InputError("a solver on a DMPlex cannot change to another mesh");
   if (formulas_.contains("-thickness"))
     settings.thickness = fields_of("-thickness", false, early_vocabulary()).front();
   return given_.dm != nullptr ? Domain(given_.dm, std::move(settings)) : Domain(std::move(settings), comm);

@@ -328,6 +328,8 @@ SteadyResult CoupledSteady::solve(bool warm, const Effort& effort) {
   ended_.reset();
   result_ = {.end = SteadyEnd::converged, .methods = {}};
   mixture_.bounds().follow(0);
+  for (Unknown* unknown : mixture_.unknowns())
+    unknown->op->cfl(unknown->guarantee->at(0));  // the fronts read it
   mixture_.fronts().forget();
   for (NodeEquation& equation : mixture_.equations) std::ranges::fill(equation.gain, 0);
   BlockSolver::Group& all = solver_.groups.front();
