@@ -54,8 +54,8 @@ class Program:
         self.folder = folder
         self.session = session or folder
 
-    def start(self, *options, ranks=1, **popen):
-        """Starts a run without waiting for it."""
+    def start(self, *options, ranks=1, launcher="SUBCELL_MPIEXEC", **popen):
+        """Starts a run without waiting for it. Its ranks do not go ahead of the test, which is to act on them."""
         words = [PROGRAM]
         for option in options:
             if isinstance(option, str):
@@ -67,7 +67,7 @@ class Program:
         environment["OMPI_MCA_orte_tmpdir_base"] = str(self.session)
         environment.pop("OMPI_MCA_ess_singleton_isolated", None)
         if ranks > 1:
-            words = [os.environ.get("MPIEXEC", "mpiexec"), "-n", str(ranks), *words]
+            words = [os.environ.get(launcher, os.environ.get("MPIEXEC", "mpiexec")), "-n", str(ranks), *words]
         else:
             environment["OMPI_MCA_ess_singleton_isolated"] = "1"
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **popen}
@@ -77,7 +77,7 @@ class Program:
         """Runs to the end with -summary, and asserts the exit status unless `status` is None."""
         summary = self.folder / "summary.json"
         summary.unlink(missing_ok=True)
-        process = self.start("-summary summary.json", *options, ranks=ranks)
+        process = self.start("-summary summary.json", *options, ranks=ranks, launcher="MPIEXEC")
         try:
             out, err = process.communicate(timeout=timeout)
         except subprocess.TimeoutExpired:

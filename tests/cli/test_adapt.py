@@ -134,7 +134,9 @@ def test_solves_that_keep_failing_end_the_run(subcell):
     assert len(run.summary["passes"]) == 3 and "limit on iterations" in run.err
 
 
-def test_a_first_mesh_beyond_the_limit_is_coarsened(subcell):
+def test_a_first_mesh_beyond_the_limit_is_coarsened(subcell, has_mmg):
+    if not has_mmg:
+        pytest.skip("only Mmg coarsens the boundary")
     summary = subcell("-problem circular -dm_plex_box_faces 96,96 -degree 1 -adapt_unknowns 300").summary
     assert 200 < summary["dofs"] <= 300
 

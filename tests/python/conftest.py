@@ -25,7 +25,7 @@ def script(tmp_path):
         Path("script.py").write_text(textwrap.dedent(text))
         launcher = [os.environ.get("MPIEXEC", "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
         environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path),
-                       "OMPI_MCA_orte_tmpdir_base": str(tmp_path),
+                       "OMPI_MCA_orte_tmpdir_base": str(tmp_path), "OMPI_MCA_btl": "^tcp,ofi,openib,uct",
                        "OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1", "OMPI_MCA_pml": "ob1",
                        "OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_mpi_yield_when_idle": "1"}
         done = subprocess.run([*launcher, sys.executable, "-B", "script.py"], env=environment, capture_output=True,

@@ -181,7 +181,7 @@ def test_matplotlib_gets_the_solution(degree):
     areas = [abs(np.linalg.det(np.c_[x[corners], y[corners], np.ones(3)])) / 2 for corners in triangles]
     assert sum(areas) == pytest.approx(1) and Triangulation(x, y, triangles).triangles.shape[1] == 3
     x, u = Solver(MESHES["segments"], diffusion=1, initial="x", degree=degree).grid().line()
-    assert np.all(np.diff(x) >= 0) and np.trapz(u, x) == pytest.approx(0.5, abs=1e-3)
+    assert np.all(np.diff(x) >= 0) and np.diff(x) @ (u[1:] + u[:-1]) / 2 == pytest.approx(0.5, abs=1e-3)
 
 
 def test_the_history_is_that_of_the_file_and_the_files_are_written():

@@ -259,10 +259,8 @@ void CoupledSteady::find_fronts() {
   SteadySettings own;
   own.nonlinear.prefix = "subcell_species_";
   CoupledSteady rough(mixture_, own);
-  for (BlockSolver::Group& group : rough.solver_.groups) {
-    rough.start(group.block);
-    rough.guess(group);
-  }
+  rough.only_guesses_ = true;
+  rough.solve(false, {});
 }
 
 SteadyEnd CoupledSteady::solve_group(BlockSolver::Group& group) {
@@ -296,6 +294,11 @@ SteadyEnd CoupledSteady::solve_group(BlockSolver::Group& group) {
 
 void CoupledSteady::solve_groups() {
   for (BlockSolver::Group& group : solver_.groups) {
+    if (only_guesses_) {
+      start(group.block);
+      guess(group);
+      continue;
+    }
     const std::vector<int>& members = group.block.members;
     const bool plain = !solver_.is_monolithic() && mixture_.is_plain(members[0]);
     const bool constant = plain && mixture_.unknown(members[0]).immobile;

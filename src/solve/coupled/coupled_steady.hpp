@@ -49,6 +49,7 @@ class CoupledSteady final : public SteadySolver {
   std::vector<double> ceilings_;  ///< for each species, to which the limiter cuts its local bounds down
   std::optional<Steady> plain_;
   int plain_species_ = -1;
+  bool only_guesses_ = false;  ///< whether it serves `find_fronts`
 
   // Of the present solve
   bool warm_ = false;
